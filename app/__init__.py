@@ -1,0 +1,1 @@
+"""The edge: routes, errors, middleware, settings and the command."""

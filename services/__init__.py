@@ -1,0 +1,1 @@
+"""What the product does. Knows nothing of HTTP."""

@@ -1,0 +1,77 @@
+"""What every function class takes and gives.
+
+Calibration rows have scores S_i, features φ_i and levels τ_i = 1 − α_i. For a new row x with a
+guessed score s, fit a quantile regression on all n + 1 rows and let η(s) ∈ [τ − 1, τ] be the new
+row's dual variable, which never falls as s grows. The cutoff at the threshold C is
+
+    S* = inf {s : η(s) ≥ C}
+
+C is τ for a deterministic set and uniform on [τ − 1, τ] for a randomised one. Solvers handle the
+upper side alone: a lower cutoff is minus the upper cutoff of −S.
+
+Ties are broken as if each score were S_i + ε key_i, for an infinitely small ε.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+class SolverError(RuntimeError):
+    """No answer passed its optimality check."""
+
+
+class Problem(NamedTuple):
+    """A calibration set. Every value is finite."""
+
+    features: Floats
+    """(n, d). The first column is all ones. Columns may be dependent, or all zero."""
+    scores: Floats
+    keys: Floats
+    """Independent and uniform on [0, 1): they order equal scores."""
+    levels: Floats
+    """τ_i for each row, strictly between 0 and 1."""
+
+
+class Queries(NamedTuple):
+    """New rows. Every value is finite, and every array is C-contiguous."""
+
+    features: Floats
+    """(m, d), in the columns and units of the problem's features."""
+    thresholds: Floats
+    """C for each row."""
+
+
+class Cutoffs(NamedTuple):
+    """The answers to a batch of queries. A row's answer does not depend on the other rows."""
+
+    values: Floats
+    """S*. Where no dual is feasible, +∞ for C > 0 and −∞ for C < 0. Never NaN."""
+    keys: Floats
+    """The ε part of S*: a new score equal to S* is in a randomised set if its key is below this."""
+    pivots: int
+    fallbacks: int
+    """Rows that the fast path could not certify, and a general solver answered."""
+
+
+class Fit(Protocol):
+    """A quantile regression on the calibration rows. Immutable, and safe to share among threads."""
+
+    @property
+    def duals(self) -> Floats:
+        """η_i for each calibration row, in the problem's order."""
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the fit holds."""
+
+    def cutoffs(self, queries: Queries) -> Cutoffs:
+        """Exact cutoffs, computed on the calling thread and without the GIL where possible."""
+
+    def left_out_coverage(self, randomize: bool) -> Floats:
+        """For each calibration row, its chance of being covered when predicted from the others."""
