@@ -1,0 +1,37 @@
+"""What all wire models share."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+
+
+class Request(BaseModel):
+    """Refuses unknown fields, NaN and infinity, and does not take "yes" for true."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True, frozen=True)
+
+
+class Reply(BaseModel):
+    """A reply, or a part of one."""
+
+
+ColumnName = Annotated[str, Field(description="A column's name.")]
+Alpha = Annotated[
+    float, Field(ge=1e-6, le=1 - 1e-6, description="The share of outcomes that may be missed.")
+]
+Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
+InvalidRows = Literal["error", "skip"]
+
+# Cells are checked a column at a time when they are used: a model for each is too slow.
+Data = Annotated[
+    Any,
+    WithJsonSchema(
+        {
+            "description": "A list of records, an object of columns, or `columns` and `data`.",
+            "anyOf": [
+                {"type": "array", "items": {"type": "object"}},
+                {"type": "object", "additionalProperties": {"type": "array"}},
+            ],
+        }
+    ),
+]

@@ -1,0 +1,67 @@
+"""The one family of errors that the product reports. Each says what is wrong and how to mend it."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from typing import TypedDict
+
+import orjson
+
+SHOWN_CHARACTERS = 80
+LISTED_NAMES = 12
+COMPARED_NAMES = 2_000
+
+
+class Place(TypedDict, total=False):
+    """Where a fault is: a JSON pointer into the request, or a row (from 0) and a column."""
+
+    pointer: str
+    row: int
+    column: str
+    detail: str
+
+
+class TiltproofError(Exception):
+    """A fault that the caller can act on."""
+
+    def __init__(self, detail: str, places: Sequence[Place] = ()) -> None:
+        super().__init__(detail)
+        self.detail = detail
+        self.places = list(places)
+
+
+class MalformedError(TiltproofError):
+    """The request cannot be parsed at all."""
+
+
+class InvalidError(TiltproofError):
+    """The request parses, but a field or a cell cannot be used."""
+
+    @classmethod
+    def at(cls, pointer: str, detail: str) -> "InvalidError":
+        return cls(detail, [Place(pointer=pointer, detail=detail)])
+
+
+class NotFoundError(TiltproofError):
+    """Nothing is stored under that name."""
+
+
+class UnavailableError(TiltproofError):
+    """A dependency is out of reach. The same request may succeed later."""
+
+
+def quoted(value: object) -> str:
+    """A user's value as a short, escaped piece of a message."""
+    text = orjson.dumps(value, default=str).decode()
+    return text if len(text) <= SHOWN_CHARACTERS else text[: SHOWN_CHARACTERS - 1] + "…"
+
+
+def suggestion(wrong: str, valid: Iterable[str]) -> str:
+    """A sentence that offers the nearest valid name, or lists the first few."""
+    names = list(valid)
+    folded = {name[:SHOWN_CHARACTERS].strip().casefold(): name for name in names[:COMPARED_NAMES]}
+    if near := get_close_matches(wrong[:SHOWN_CHARACTERS].strip().casefold(), folded, n=1):
+        return f"Did you mean {quoted(folded[near[0]])}?"
+    if not names:
+        return "There are none."
+    more = f" and {len(names) - LISTED_NAMES} more" if len(names) > LISTED_NAMES else ""
+    return f"Choose from {', '.join(map(quoted, names[:LISTED_NAMES]))}{more}."

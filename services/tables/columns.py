@@ -1,0 +1,211 @@
+"""Columns. Each can be read as numbers, as levels or as vectors, whatever it holds.
+
+A calibration decides how a column is used, and a prediction reads it the same way. So a batch
+in which a category happens to look like numbers still finds its levels.
+"""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from solvers.problem import Floats, Integers, Mask
+
+Kind = Literal["number", "boolean", "text", "vector"]
+
+LARGEST_EXACT_INTEGER = 2**53
+_WHOLE_DECIMAL = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0+")
+_NUMBER = re.compile(r"\s*[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\s*")
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+class Levels(NamedTuple):
+    """`names[codes[i]]` is row i's level. Names are distinct and in use; None means missing."""
+
+    codes: Integers
+    names: list[str | None]
+
+
+def level_name(value: str | float | bool) -> str:
+    """The one spelling of a level: 1, 1.0 and "1" agree, while "007" and "1.10" stay as typed."""
+    if isinstance(value, str):
+        if value in ("True", "TRUE", "False", "FALSE"):
+            return value.lower()
+        whole = _WHOLE_DECIMAL.fullmatch(value) if value.endswith("0") else None
+        return whole[1] if whole else value
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float) and value.is_integer() and abs(value) <= LARGEST_EXACT_INTEGER:
+        return str(int(value))
+    return str(value)
+
+
+def number_in(text: str | None) -> float:
+    """The number that a text spells, or NaN."""
+    if text is None:
+        return math.nan
+    return float(text) if _NUMBER.fullmatch(text) else _TRUTH.get(text, math.nan)
+
+
+class Column(ABC):
+    """Immutable: callers must not write to the arrays that they get."""
+
+    kind: Kind
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def numbers(self) -> Floats:
+        """One number a row. A missing or unusable cell is NaN or infinite."""
+
+    @abstractmethod
+    def missing(self) -> Mask: ...
+
+    @abstractmethod
+    def levels(self) -> Levels: ...
+
+    def vectors(self) -> Floats:
+        """One vector a row. A missing or unusable cell holds a NaN or an infinity."""
+        return np.full((len(self), 1), np.nan)
+
+    @abstractmethod
+    def cell(self, row: int) -> object:
+        """A cell as a JSON value."""
+
+    @abstractmethod
+    def take(self, rows: Integers) -> "Column": ...
+
+    @property
+    @abstractmethod
+    def nbytes(self) -> int: ...
+
+
+class NumberColumn(Column):
+    """Numbers or booleans. NaN is a missing cell."""
+
+    def __init__(self, values: Floats, kind: Kind = "number") -> None:
+        self._values = values
+        self.kind = kind
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def numbers(self) -> Floats:
+        return self._values
+
+    def missing(self) -> Mask:
+        return np.isnan(self._values)
+
+    def levels(self) -> Levels:
+        return self._levels
+
+    @cached_property
+    def _levels(self) -> Levels:
+        if len(self) == 1:
+            return Levels(np.zeros(1, np.int64), [self._name(self._values.item())])
+        distinct, codes = np.unique(self._values, return_inverse=True)
+        return Levels(codes, [self._name(value) for value in distinct.tolist()])
+
+    def _name(self, value: float) -> str | None:
+        if math.isnan(value):
+            return None
+        return level_name(bool(value) if self.kind == "boolean" else value)
+
+    def cell(self, row: int) -> object:
+        value = float(self._values[row])
+        if math.isnan(value):
+            return None
+        if math.isinf(value):
+            return str(value)
+        if self.kind == "boolean":
+            return bool(value)
+        return int(value) if value.is_integer() and abs(value) <= LARGEST_EXACT_INTEGER else value
+
+    def take(self, rows: Integers) -> Column:
+        return NumberColumn(self._values[rows], self.kind)
+
+    @property
+    def nbytes(self) -> int:
+        return self._values.nbytes
+
+
+class TextColumn(Column):
+    """Text. Its kind is `number` if it holds numbers with stray text, or too long for a float."""
+
+    def __init__(self, levels: Levels, kind: Kind = "text") -> None:
+        self._levels = levels
+        self.kind = kind
+
+    def __len__(self) -> int:
+        return len(self._levels.codes)
+
+    def numbers(self) -> Floats:
+        codes, names = self._levels
+        return np.array([number_in(name) for name in names], np.float64)[codes]
+
+    def missing(self) -> Mask:
+        codes, names = self._levels
+        return np.array([name is None for name in names], np.bool_)[codes]
+
+    def levels(self) -> Levels:
+        return self._levels
+
+    def cell(self, row: int) -> object:
+        return self._levels.names[int(self._levels.codes[row])]
+
+    def take(self, rows: Integers) -> Column:
+        used, codes = np.unique(self._levels.codes[rows], return_inverse=True)
+        return TextColumn(Levels(codes, [self._levels.names[i] for i in used.tolist()]), self.kind)
+
+    @property
+    def nbytes(self) -> int:
+        codes, names = self._levels
+        return codes.nbytes + sum(64 + len(name or "") for name in names)
+
+
+class VectorColumn(Column):
+    """Lists of numbers of one length. A missing cell is all NaN, an unusable one all infinite."""
+
+    kind: Kind = "vector"
+
+    def __init__(self, values: Floats) -> None:
+        self._values = values
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def numbers(self) -> Floats:
+        return np.full(len(self), np.nan)
+
+    def missing(self) -> Mask:
+        return np.asarray(np.isnan(self._values).all(axis=1))
+
+    def levels(self) -> Levels:
+        return levels_of([str(row) for row in self._values.tolist()])
+
+    def vectors(self) -> Floats:
+        return self._values
+
+    def cell(self, row: int) -> object:
+        return None if np.isnan(self._values[row]).all() else self._values[row].tolist()
+
+    def take(self, rows: Integers) -> Column:
+        return VectorColumn(self._values[rows])
+
+    @property
+    def nbytes(self) -> int:
+        return self._values.nbytes
+
+
+def levels_of(texts: list[str | None]) -> Levels:
+    """Code a list of texts, merging the spellings of one level."""
+    names: dict[str | None, int] = {}
+    code_of = {
+        text: names.setdefault(None if text is None else level_name(text), len(names))
+        for text in dict.fromkeys(texts)
+    }
+    return Levels(np.fromiter(map(code_of.__getitem__, texts), np.int64, len(texts)), list(names))

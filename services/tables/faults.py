@@ -1,0 +1,90 @@
+"""Collect the unusable cells of a table, to refuse the table or to skip their rows."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from services.errors import InvalidError, Place, quoted
+from services.tables.table import Table
+from solvers.problem import Floats, Mask
+
+LISTED_PLACES = 10
+
+
+class _Fault(NamedTuple):
+    rows: Mask
+    column: str
+    explain: Callable[[int], str]
+
+
+class Faults:
+    """The faults found so far in one table. False while there are none."""
+
+    __slots__ = ("_found", "table")
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self._found: list[_Fault] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
+    def add(self, rows: Mask, column: str, explain: Callable[[int], str]) -> None:
+        """Mark rows. `explain(row)` gives the fault and its cure, to follow "Row 3, column x: "."""
+        if np.count_nonzero(rows):
+            self._found.append(_Fault(rows, column, explain))
+
+    def add_non_numbers(self, rows: Mask, name: str) -> None:
+        """Mark rows whose cell in that column should have been a finite number."""
+        column = self.table.column(name)
+
+        def explain(row: int) -> str:
+            cell = column.cell(row)
+            found = "the value is missing" if cell is None else f"{quoted(cell)} is not usable"
+            return f"{found}. Give a finite number."
+
+        self.add(rows, name, explain)
+
+    def numbers(self, name: str) -> Floats:
+        """A column's numbers. Cells that are not finite are marked, and read as 1."""
+        values = self.table.column(name).numbers()
+        finite = np.isfinite(values)
+        if np.count_nonzero(finite) == len(values):
+            return values
+        self.add_non_numbers(~finite, name)
+        return np.where(finite, values, 1.0)
+
+    def vectors(self, name: str, width: int) -> Floats:
+        """A column's vectors. Cells that are not `width` finite numbers are marked, and read as 0."""
+        values = self.table.column(name).vectors()
+        if values.shape[1] != width:
+            values = np.full((self.table.rows, width), np.nan)
+        finite = np.isfinite(values)
+        if finite.all():
+            return values
+        self.add(~finite.all(axis=1), name, lambda _: f"give a list of {width} finite numbers.")
+        return np.where(finite, values, 0.0)
+
+    @property
+    def rows(self) -> Mask:
+        """The rows with any fault."""
+        marked = np.zeros(self.table.rows, np.bool_)
+        for fault in self._found:
+            marked |= fault.rows
+        return marked
+
+    def place(self, row: int) -> Place:
+        """The first fault of a marked row."""
+        fault = next(fault for fault in self._found if fault.rows[row])
+        detail = f"Row {row}, column {quoted(fault.column)}: {fault.explain(row)}"
+        return Place(row=row, column=fault.column, detail=detail)
+
+    def refuse(self, cure: str = 'Mend the data, or send "invalid_rows": "skip".') -> None:
+        """Raise an error that lists the first few faults, if there are any."""
+        if not self._found:
+            return
+        marked = np.flatnonzero(self.rows)
+        places = [self.place(row) for row in marked[:LISTED_PLACES].tolist()]
+        count = f" {len(marked):,} rows have faults." if len(marked) > 1 else ""
+        raise InvalidError(f"{places[0]['detail']}{count} {cure}", places)

@@ -1,0 +1,45 @@
+"""A table: named columns of one length."""
+
+from collections.abc import Mapping
+
+from services.errors import InvalidError, Place, quoted, suggestion
+from services.tables.columns import Column
+from solvers.problem import Integers
+
+
+class Table:
+    """Immutable. A subclass may build its columns on first use."""
+
+    def __init__(self, columns: Mapping[str, Column], rows: int) -> None:
+        self._columns = dict(columns)
+        self.rows = rows
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._columns)
+
+    def _build(self, name: str) -> Column | None:
+        return None
+
+    def column(self, name: str) -> Column:
+        """The named column, or an error that offers the nearest name."""
+        column = self._columns.get(name)
+        if column is None:
+            column = self._build(name)
+            if column is None:
+                detail = f"The data has no column {quoted(name)}. {suggestion(name, self.names)}"
+                raise InvalidError(detail, [Place(column=name, detail=detail)])
+            self._columns[name] = column
+        return column
+
+    def cells(self, name: str) -> list[object]:
+        """A column's cells as JSON values, as near as can be to how they were sent."""
+        column = self.column(name)
+        return [column.cell(row) for row in range(self.rows)]
+
+    def take(self, rows: Integers) -> "Table":
+        return Table({name: self.column(name).take(rows) for name in self.names}, len(rows))
+
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in self._columns.values())
