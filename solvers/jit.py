@@ -1,0 +1,109 @@
+"""Compiling kernels with numba, and caching them on disk.
+
+numba's own cache fails at import when it finds no writable folder, and it misses edits to a callee
+or a constant in another file. Here a kernel's cache folder is named after a hash of its module and
+of every solver module that this imports, directly or not. With no writable folder, kernels are
+compiled afresh in each process.
+"""
+
+import ast
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast, overload
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).resolve().parent
+
+
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(*, reorder: bool = False, inline: bool = False) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = False) -> Any:
+    """Compile a function to serial machine code that runs without the GIL.
+
+    `reorder` lets sums be regrouped and fused, so that dot products vectorise. Infinities and NaN
+    keep their meaning. `inline` pastes a small function into the kernels that call it.
+    """
+
+    def compile_lazily(source: Function) -> Function:
+        folder = _cache_folder(Path(source.__code__.co_filename))
+        previous = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder) if folder else previous
+        try:
+            decorate = numba.njit(
+                nogil=True,
+                error_model="numpy",
+                cache=folder is not None,
+                # Stated even when off, or a callee would inherit its first caller's setting.
+                fastmath={"reassoc", "contract"} if reorder else False,
+                forceinline=inline,
+                no_cfunc_wrapper=True,
+            )
+            return cast(Function, decorate(source))
+        finally:
+            numba.config.CACHE_DIR = previous
+
+    return compile_lazily if function is None else compile_lazily(function)
+
+
+def fingerprint(module: Path) -> str:
+    """A hash of a source file and of all the solver modules that it can reach."""
+    reached: set[Path] = set()
+    waiting = [module]
+    while waiting:
+        path = waiting.pop()
+        if path not in reached:
+            reached.add(path)
+            waiting.extend(_imported_by(path))
+    sources = sorted(path.read_bytes() for path in reached)
+    return hashlib.sha256(b"\0".join(sources)).hexdigest()[:16]
+
+
+@cache
+def _imported_by(module: Path) -> list[Path]:
+    names: list[str] = []
+    for node in ast.parse(module.read_bytes()).body:
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    ours = [name.split(".") for name in names if name.startswith(f"{_PACKAGE.name}.")]
+    stems = [_PACKAGE.parent.joinpath(*parts) for parts in ours]
+    files = [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")]
+    return [path for path in files if path.is_file()]
+
+
+@cache
+def _cache_folder(module: Path) -> Path | None:
+    for root in _cache_roots():
+        with suppress(OSError):
+            folder = root / f"{module.stem}-{fingerprint(module)}"
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    """Where compiled code may be kept, best first."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield _PACKAGE / "__pycache__" / "kernels"
+    with suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tiltproof"
+    # The cache is code, so a folder in a shared place must be ours alone. Windows has no getuid.
+    with suppress(OSError, AttributeError):
+        private = Path(tempfile.gettempdir()) / f"tiltproof-kernels-{os.getuid()}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+            yield private
