@@ -1,7 +1,7 @@
 """Read the three JSON shapes of a table. A column is converted only when it is asked for."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -19,6 +19,7 @@ from services.tables.columns import (
     levels_of,
 )
 from services.tables.table import Table
+from solvers.problem import Floats
 
 _NONE = type(None)
 _FLOATS = {float, _NONE}
@@ -46,6 +47,12 @@ class _JsonTable(Table):
     def _build(self, name: str) -> Column | None:
         values = self._values(name) if self.rows else []
         return None if values is None else column_from_values(values)
+
+    def numbers(self, names: Sequence[str]) -> Floats:
+        cells = [cell for name in names for cell in self._values(name) or ()]
+        if len(cells) == len(names) * self.rows and _NUMBERS.issuperset(map(type, cells)):
+            return np.array(cells, np.float64).reshape(len(names), self.rows)
+        return super().numbers(names)
 
     def cells(self, name: str) -> list[object]:
         self.column(name)

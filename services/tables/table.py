@@ -1,10 +1,12 @@
 """A table: named columns of one length."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from services.errors import InvalidError, Place, quoted, suggestion
 from services.tables.columns import Column
-from solvers.problem import Integers
+from solvers.problem import Floats, Integers
 
 
 class Table:
@@ -32,10 +34,18 @@ class Table:
             self._columns[name] = column
         return column
 
+    def numbers(self, names: Sequence[str]) -> Floats:
+        """(len(names), rows): the numbers of several columns."""
+        return np.array([self.column(name).numbers() for name in names])
+
     def cells(self, name: str) -> list[object]:
         """A column's cells as JSON values, as near as can be to how they were sent."""
         column = self.column(name)
         return [column.cell(row) for row in range(self.rows)]
+
+    def materialised(self) -> "Table":
+        """The same table with every column built, holding on to nothing else."""
+        return Table({name: self.column(name) for name in self.names}, self.rows)
 
     def take(self, rows: Integers) -> "Table":
         return Table({name: self.column(name).take(rows) for name in self.names}, len(rows))

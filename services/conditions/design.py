@@ -1,0 +1,163 @@
+"""The features that a calibration's conditions make of any table."""
+
+import math
+from collections.abc import Collection, Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from schemas.conditions import ConditionSummary
+from services.conditions import reasons, summaries
+from services.conditions.terms import (
+    ScalarTerms,
+    Terms,
+    Tilts,
+    learn_terms,
+    mark_faults,
+    recall_terms,
+)
+from services.errors import InvalidError, quoted
+from services.expressions import LIMITS, Expression, Limits, Scope, compile_expression
+from services.tables import Faults, Table
+from solvers.problem import Floats
+
+FEW_ROWS = 16
+"""Up to here a call into numpy costs more than a copy, so number columns are read together."""
+
+_quietly = np.errstate(all="ignore")
+
+
+def _compile(texts: Sequence[str], scope: Scope) -> list[Expression]:
+    if len(texts) > scope.limits.conditions:
+        raise InvalidError.at(
+            "/conditions",
+            f"There are {len(texts):,} conditions, and the limit is {scope.limits.conditions:,}. "
+            "Send many linear terms as one vector column.",
+        )
+    return [compile_expression(text, scope, f"/conditions/{i}") for i, text in enumerate(texts)]
+
+
+@_quietly
+def check_conditions(
+    texts: Sequence[str], faults: Faults, targets: Collection[str], limits: Limits = LIMITS
+) -> None:
+    """Refuse conditions that are invalid or use a target, and mark the rows they cannot use."""
+    scope = Scope(faults.table, limits)
+    for expression in _compile(texts, scope):
+        for name in expression.columns:
+            if name in targets:
+                expression.source.fail(
+                    f"a condition cannot use the target {quoted(name)}, which is unknown when "
+                    "predicting. Use the prediction, or ask for it as a tilt."
+                )
+        mark_faults(expression, scope, faults)
+
+
+@_quietly
+def tilts_of(text: str, faults: Faults, pointer: str, limits: Limits = LIMITS) -> Tilts:
+    """The tilts that an expression makes of the table. Rows that have none are marked."""
+    scope = Scope(faults.table, limits)
+    expression = compile_expression(text, scope, pointer)
+    mark_faults(expression, scope, faults)
+    return learn_terms(expression, faults.table, limits).tilts(faults.table, limits)
+
+
+class Design:
+    """Immutable. Reads each column as the kind that it had in the calibration."""
+
+    def __init__(self, conditions: list[Terms], scope: Scope) -> None:
+        self._conditions = conditions
+        self._scope = Scope(None, scope.limits, scope.kinds, scope.widths, scope.edges)
+        *starts, self.width = accumulate((terms.width for terms in conditions), initial=1)
+        self.columns = list(
+            dict.fromkeys(name for terms in conditions for name in terms.expression.columns)
+        )
+        self._all = list(zip(conditions, starts, strict=True))
+        plain = {start: name for terms, start in self._all if (name := _plain_column(terms))}
+        self._plain_names = list(plain.values())
+        self._plain_places = np.array(list(plain), np.intp)
+        self._others = [(terms, start) for terms, start in self._all if start not in plain]
+
+    @classmethod
+    @_quietly
+    def learn(cls, texts: Sequence[str], table: Table, limits: Limits = LIMITS) -> "Design":
+        """Learn kinds, levels and edges from rows that `check_conditions` did not mark."""
+        scope = Scope(table, limits)
+        conditions, width = [], 1
+        for expression in _compile(texts, scope):
+            conditions.append(learn_terms(expression, table, limits))
+            width += conditions[-1].width
+            if width > limits.features:
+                expression.source.fail(
+                    f"it brings the conditions to {width:,} terms, and the limit is "
+                    f"{limits.features:,}. Drop some, or pool levels with min_count."
+                )
+        return cls(conditions, scope)
+
+    def state(self) -> dict[str, Any]:
+        """All that was learned, as plain JSON."""
+        return {
+            "conditions": [terms.state() for terms in self._conditions],
+            "kinds": dict(self._scope.kinds),
+            "widths": dict(self._scope.widths),
+            "edges": dict(self._scope.edges),
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], limits: Limits = LIMITS) -> "Design":
+        scope = Scope(None, limits, state["kinds"], state["widths"], state["edges"])
+        stored = state["conditions"]
+        expressions = _compile([each["expression"] for each in stored], scope)
+        return cls(list(map(recall_terms, expressions, stored)), scope)
+
+    @_quietly
+    def features(self, faults: Faults) -> Floats:
+        """(rows, width), ones first. Faulty rows are marked, and their features are finite."""
+        table = faults.table
+        if table.rows * self.width > (most := self._scope.limits.cells):
+            raise InvalidError.at(
+                "/data",
+                f"{table.rows:,} rows of {self.width:,} terms make more than {most:,} numbers. "
+                f"Send at most {most // self.width:,} rows, or use fewer levels.",
+            )
+        matrix = np.zeros((table.rows, self.width))
+        matrix[:, 0] = 1.0
+        remaining = self._all
+        if self._plain_names and table.rows <= FEW_ROWS:
+            matrix.T[self._plain_places] = table.numbers(self._plain_names)
+            remaining = self._others
+        for terms, start in remaining:
+            terms.write(table, matrix, start)
+        if not math.isfinite(np.add.reduce(matrix, None)):
+            for terms in self._conditions:
+                mark_faults(terms.expression, self._scope, faults)
+            matrix[~np.isfinite(matrix)] = 0.0
+        return matrix
+
+    @_quietly
+    def tilts(self, faults: Faults) -> list[Tilts]:
+        """Each condition's tilts. A row of an unseen level has the code -1."""
+        for terms in self._conditions:
+            mark_faults(terms.expression, self._scope, faults)
+        return [terms.tilts(faults.table, self._scope.limits) for terms in self._conditions]
+
+    @_quietly
+    def describe(self, table: Table) -> list[ConditionSummary]:
+        return [summaries.describe(terms, table) for terms in self._conditions]
+
+    @_quietly
+    def warnings(self, table: Table, needed: int) -> list[str]:
+        """What a user should know, given that a finite set needs that many rows."""
+        return summaries.warnings(self._conditions, table, needed)
+
+    @_quietly
+    def explain(
+        self, table: Table, rows: Sequence[int], counts: list[ConditionSummary], needed: int
+    ) -> list[str | None]:
+        """For each row, the unseen level or small group that makes its set unbounded, if any."""
+        return reasons.explain(self._conditions, table, rows, counts, needed)
+
+
+def _plain_column(terms: Terms) -> str | None:
+    return terms.value.column if isinstance(terms, ScalarTerms) and not terms.value.group else None

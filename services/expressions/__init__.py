@@ -1,0 +1,21 @@
+"""The language of conditions and tilts: parsed, type-checked and compiled to numpy closures."""
+
+from services.expressions.compiler import Expression, compile_expression
+from services.expressions.limits import LIMITS, Limits
+from services.expressions.partitions import Key, Partition
+from services.expressions.scope import Scope
+from services.expressions.syntax import column_reference
+from services.expressions.values import Scalar, Vector
+
+__all__ = [
+    "LIMITS",
+    "Expression",
+    "Key",
+    "Limits",
+    "Partition",
+    "Scalar",
+    "Scope",
+    "Vector",
+    "column_reference",
+    "compile_expression",
+]

@@ -1,0 +1,32 @@
+"""What compiling needs to know of the columns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from services.expressions.limits import LIMITS, Limits
+from services.tables import Kind, Table
+
+
+@dataclass
+class Scope:
+    """Learns about columns from a table as they are named. With no table, it recalls them."""
+
+    table: Table | None
+    limits: Limits = LIMITS
+    kinds: dict[str, Kind] = field(default_factory=dict)
+    widths: dict[str, int] = field(default_factory=dict)
+    edges: dict[str, list[float]] = field(default_factory=dict)
+    """The edges of quantile bins, by the text of the call."""
+
+    @cached_property
+    def names(self) -> dict[str, None]:
+        return dict.fromkeys(self.kinds if self.table is None else self.table.names)
+
+    def kind(self, name: str) -> Kind:
+        if name not in self.kinds:
+            assert self.table is not None
+            column = self.table.column(name)
+            self.kinds[name] = column.kind
+            if column.kind == "vector":
+                self.widths[name] = column.vectors().shape[1]
+        return self.kinds[name]
