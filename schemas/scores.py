@@ -1,0 +1,107 @@
+"""The scores that a calibration can use."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from schemas.base import ColumnName, Request
+
+Label = str | bool | Annotated[int, Field(ge=-(2**63), lt=2**63)] | float
+SideChoice = Annotated[
+    Literal["upper", "lower", "both"],
+    Field(description="The bounds that a set has. With `both`, each runs at half of alpha."),
+]
+Target = Annotated[str, Field(description="The column of true outcomes.")]
+
+
+class IntervalSpec(Request):
+    range: list[float | None] | None = Field(
+        None,
+        min_length=2,
+        max_length=2,
+        description="The outcome's known limits, such as `[0, null]`. Sets are clipped to them.",
+    )
+
+
+class RawSpec(IntervalSpec):
+    """A score that you computed yourself. The bounds are on that score."""
+
+    type: Literal["raw"]
+    column: ColumnName
+    side: SideChoice = "upper"
+
+
+class ResidualSpec(IntervalSpec):
+    target: Target
+    prediction: str = Field(description="The column of point predictions.")
+    scale: str | None = Field(None, description="A column of positive sizes of the likely error.")
+
+
+class AbsoluteSpec(ResidualSpec):
+    """|target − prediction| / scale: an interval centred on the prediction."""
+
+    type: Literal["absolute"]
+
+
+class SignedSpec(ResidualSpec):
+    """(target − prediction) / scale: each end is calibrated by itself."""
+
+    type: Literal["signed"]
+    side: SideChoice = "both"
+
+
+class QuantileSpec(IntervalSpec):
+    """Conformalised quantile regression: moves the ends of a predicted interval."""
+
+    type: Literal["quantile"]
+    target: Target
+    lower: str = Field(description="The column of predicted lower quantiles.")
+    upper: str = Field(description="The column of predicted upper quantiles.")
+    symmetric: bool = Field(
+        False, description="Move both ends by one cutoff, in place of each at half of alpha."
+    )
+
+
+class LabelSpec(Request):
+    target: Target
+    probabilities: dict[str, str] | str | None = Field(
+        None, description='`{"label": "column", …}`, or one vector column together with `labels`.'
+    )
+    logits: dict[str, str] | str | None = Field(
+        None, description="In place of `probabilities`, and in the same form."
+    )
+    labels: list[Label] | None = Field(
+        None, description="The label of each entry of the vector column, in order."
+    )
+    temperature: Annotated[float, Field(ge=1e-6, le=1e6)] | Literal["fit"] | None = Field(
+        None,
+        description="Divides the logits. `fit` learns it on rows that the calibration then omits.",
+    )
+
+
+class LacSpec(LabelSpec):
+    """One minus the label's probability: the smallest sets on average."""
+
+    type: Literal["lac"]
+
+
+class ApsSpec(LabelSpec):
+    """The sum of the probabilities above the label's: sets that adapt to hard rows."""
+
+    type: Literal["aps"]
+
+
+class RapsSpec(LabelSpec):
+    """`aps` plus a penalty on the label's rank, which keeps long tails out of the sets."""
+
+    type: Literal["raps"]
+    penalty: float = Field(
+        0.01, ge=0, le=1e6, description="Added for each rank past the free ones."
+    )
+    free_ranks: int = Field(1, ge=0, le=10**9, description="How many top ranks have no penalty.")
+
+
+ScoreSpec = Annotated[
+    RawSpec | AbsoluteSpec | SignedSpec | QuantileSpec | LacSpec | ApsSpec | RapsSpec,
+    Field(discriminator="type", description="How far an outcome is from the model's prediction."),
+]

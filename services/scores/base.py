@@ -1,0 +1,107 @@
+"""What every score, and every batch of sets, offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from schemas.scores import Label
+from services.errors import InvalidError, quoted
+from services.tables import Faults, Table
+from solvers.problem import Floats, Integers, Mask
+
+Side = Literal["lower", "upper"]
+
+
+class Sets(ABC):
+    """One set for each row of a table."""
+
+    empty: Mask
+    infinite: Mask
+    """The set has an infinite cutoff, and is not empty."""
+
+    @abstractmethod
+    def sizes(self) -> Floats:
+        """Each set's width, or its number of labels."""
+
+    @abstractmethod
+    def covers(self, faults: Faults) -> Mask:
+        """Whether each set holds its row's target. Unusable targets are marked."""
+
+    @abstractmethod
+    def results(self) -> list[dict[str, Any]]:
+        """A fresh JSON object for each row."""
+
+    def statuses(self) -> list[str]:
+        statuses = ["ok"] * len(self.empty)
+        for row in self.infinite.nonzero()[0].tolist():
+            statuses[row] = "unbounded"
+        for row in self.empty.nonzero()[0].tolist():
+            statuses[row] = "empty"
+        return statuses
+
+
+class Score(ABC):
+    """Immutable. Scores and cutoffs are as the solver sees them: the lower side is negated."""
+
+    sides: tuple[Side, ...] = ("upper",)
+    target: str
+    columns: list[str]
+    """Every column that is read, the target included."""
+    labels: list[Label] | None = None
+
+    def learn(self, table: Table, rng: np.random.Generator) -> tuple["Score", Integers | None]:
+        """The score after learning from valid rows, and the rows left to calibrate on, or None."""
+        return self, None
+
+    def state(self) -> dict[str, Any]:
+        """What was learned, as JSON."""
+        return {}
+
+    def with_state(self, state: dict[str, Any]) -> "Score":
+        return self
+
+    def check_allow_empty(self, allow_empty: bool) -> None:
+        """Refuse false if the score has nothing to put in an empty set."""
+        return None
+
+    @abstractmethod
+    def scores(self, faults: Faults) -> list[Floats]:
+        """The finite scores of the table's rows, one array a side. Bad rows are marked."""
+
+    @abstractmethod
+    def read(self, faults: Faults) -> Any:
+        """What `sets` needs of the table, which is never the target. Bad rows are marked."""
+
+    @abstractmethod
+    def sets(
+        self,
+        inputs: Any,
+        cutoffs: Sequence[Floats],
+        closed: Sequence[Mask] | None,
+        allow_empty: bool,
+    ) -> Sets:
+        """The sets at these cutoffs, one array a side.
+
+        `closed` says whether a score equal to the cutoff belongs. With None, it always does.
+        """
+
+
+def columns_with(target: str, inputs: Sequence[str]) -> list[str]:
+    """The columns of a score, whose target must not be among its inputs."""
+    if target in inputs:
+        raise InvalidError.at(
+            "/score/target",
+            f"The score uses the column {quoted(target)} both as the target and as the model's "
+            "output. Name the column of true outcomes as the target alone.",
+        )
+    return list(dict.fromkeys([target, *inputs]))
+
+
+def nullable(values: Floats) -> list[float | None]:
+    """Numbers for JSON, with None in place of an infinity."""
+    listed: list[float | None] = values.tolist()
+    for row in np.isinf(values).nonzero()[0].tolist():
+        listed[row] = None
+    return listed

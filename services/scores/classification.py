@@ -1,0 +1,106 @@
+"""What the scores of labels share.
+
+Calibration and prediction both score all of a row's labels through `_rounded_scores`, which uses
+that row alone. So a label's score is the same, bit for bit, wherever it is computed.
+"""
+
+import copy
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from schemas.scores import LabelSpec
+from services.scores.base import Score, columns_with
+from services.scores.label_sets import LabelSets
+from services.scores.outputs import Outputs, chunks
+from services.scores.temperature import centred_logits, fit_temperature, softmax, split_rows
+from services.tables import Faults, Table
+from solvers.problem import Floats, Integers, Mask
+
+# Scores are rounded to twelve decimals, which makes 0.1 + 0.2 and 0.3 one score.
+GRID = 1e12
+# A cutoff this near a score differs by the solver's rounding, and ties with it.
+TIE = 1e-13
+
+
+class ClassificationScore(Score):
+    def __init__(self, spec: LabelSpec) -> None:
+        self._outputs = Outputs(spec)
+        self.target = spec.target
+        self.columns = columns_with(spec.target, self._outputs.columns)
+        self.labels = self._outputs.labels
+        self._fits_temperature = spec.temperature == "fit"
+        self._temperature = None if isinstance(spec.temperature, str) else spec.temperature
+
+    @abstractmethod
+    def label_scores(self, probabilities: Floats) -> Floats:
+        """The score of every label, in the shape of the probabilities."""
+
+    def learn(self, table: Table, rng: np.random.Generator) -> tuple[Score, Integers | None]:
+        if not self._fits_temperature:
+            return self, None
+        aside, remaining = split_rows(table.rows, rng)
+        faults = Faults(table)
+        values, truths = self._outputs.read(faults), self._outputs.known_truths(faults)
+        faults.refuse()
+        logits = centred_logits(values[aside], self._outputs.are_logits)
+        return self.with_state({"temperature": fit_temperature(logits, truths[aside])}), remaining
+
+    def state(self) -> dict[str, Any]:
+        return {} if self._temperature is None else {"temperature": self._temperature}
+
+    def with_state(self, state: dict[str, Any]) -> Score:
+        learned = copy.copy(self)
+        learned._temperature = state["temperature"]
+        return learned
+
+    def read(self, faults: Faults) -> Floats:
+        """The probabilities, after any temperature."""
+        values, are_logits = self._outputs.read(faults), self._outputs.are_logits
+        temperature = self._temperature or 1.0
+        if temperature == 1.0 and not are_logits:
+            return values
+        probabilities = np.empty(values.shape)
+        for part in chunks(*values.shape):
+            probabilities[part] = softmax(centred_logits(values[part], are_logits), temperature)
+        return probabilities
+
+    def scores(self, faults: Faults) -> list[Floats]:
+        probabilities, truths = self.read(faults), self._outputs.known_truths(faults)
+        scores = np.empty(len(truths))
+        for part in chunks(*probabilities.shape):
+            every = self._rounded_scores(probabilities[part])
+            scores[part] = every[np.arange(len(every)), truths[part]]
+        return [scores]
+
+    def sets(
+        self,
+        inputs: Floats,
+        cutoffs: Sequence[Floats],
+        closed: Sequence[Mask] | None,
+        allow_empty: bool,
+    ) -> LabelSets:
+        """Cutoffs and `closed` have a value for each row, or for each row and label."""
+        limits = _by_label(cutoffs[0])
+        members = np.empty(inputs.shape, np.bool_)
+        for part in chunks(*inputs.shape):
+            slack = TIE if closed is None else np.where(_by_label(closed[0])[part], TIE, -TIE)
+            members[part] = self._rounded_scores(inputs[part]) - limits[part] <= slack
+        empty = np.asarray(~members.any(axis=1))
+        if not allow_empty:
+            for row in empty.nonzero()[0].tolist():
+                members[row, inputs[row].argmax()] = True
+            empty = np.zeros_like(empty)
+        infinite = np.asarray((limits == math.inf).all(axis=1))
+        cutoff = cutoffs[0] if cutoffs[0].ndim == 1 else None
+        return LabelSets(self._outputs, inputs, members, cutoff, empty, infinite)
+
+    def _rounded_scores(self, probabilities: Floats) -> Floats:
+        return np.asarray(np.rint(self.label_scores(probabilities) * GRID) / GRID + 0.0)
+
+
+def _by_label(values: Any) -> Any:
+    return values[:, None] if values.ndim == 1 else values

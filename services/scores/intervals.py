@@ -1,0 +1,53 @@
+"""Sets of numbers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from services.scores.base import Sets, nullable
+from services.tables import Faults
+from solvers.problem import Floats, Mask
+
+
+@dataclass
+class Intervals(Sets):
+    target: str
+    lower: Floats
+    """+∞ in an empty set, whose upper bound is −∞."""
+    upper: Floats
+    closed: tuple[Mask, Mask] | None
+    """Whether the lower and the upper bound belong. None if they always do."""
+    cutoff: Floats
+    """In the score's own orientation, as is `lower_cutoff`."""
+    lower_cutoff: Floats | None
+    empty: Mask
+    infinite: Mask
+
+    def sizes(self) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.where(self.empty, 0.0, self.upper - self.lower)
+
+    def covers(self, faults: Faults) -> Mask:
+        outcomes = faults.numbers(self.target)
+        inside = (self.lower <= outcomes) & (outcomes <= self.upper)
+        if self.closed is not None:
+            inside &= self.closed[0] | (outcomes != self.lower)
+            inside &= self.closed[1] | (outcomes != self.upper)
+        return inside
+
+    def results(self) -> list[dict[str, Any]]:
+        fields = self.statuses(), nullable(self.lower), nullable(self.upper), nullable(self.cutoff)
+        results: list[dict[str, Any]] = [
+            {"status": status, "lower": lower, "upper": upper, "cutoff": cutoff}
+            for status, lower, upper, cutoff in zip(*fields, strict=True)
+        ]
+        if self.lower_cutoff is not None:
+            for result, cutoff in zip(results, nullable(self.lower_cutoff), strict=True):
+                result["lower_cutoff"] = cutoff
+        if self.closed is not None:
+            ends = self.closed[0].tolist(), self.closed[1].tolist()
+            for result, lower_closed, upper_closed in zip(results, *ends, strict=True):
+                result["lower_closed"] = lower_closed
+                result["upper_closed"] = upper_closed
+        return results

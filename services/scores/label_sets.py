@@ -1,0 +1,50 @@
+"""Sets of labels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from services.scores.base import Sets, nullable
+from services.scores.outputs import Outputs, chunks
+from services.tables import Faults
+from solvers.problem import Floats, Mask
+
+
+@dataclass
+class LabelSets(Sets):
+    outputs: Outputs
+    probabilities: Floats
+    members: Mask
+    """(rows, labels)."""
+    cutoff: Floats | None
+    """None where each label has its own."""
+    empty: Mask
+    infinite: Mask
+
+    def sizes(self) -> Floats:
+        return np.asarray(self.members.sum(axis=1), np.float64)
+
+    def covers(self, faults: Faults) -> Mask:
+        truths = self.outputs.truths(faults)
+        return np.asarray(self.members[np.arange(len(truths)), truths] & (truths >= 0))
+
+    def results(self) -> list[dict[str, Any]]:
+        cutoffs = [None] * len(self.empty) if self.cutoff is None else nullable(self.cutoff)
+        return [
+            {"status": status, "labels": labels, "cutoff": cutoff}
+            for status, labels, cutoff in zip(self.statuses(), self._lists(), cutoffs, strict=True)
+        ]
+
+    def _lists(self) -> list[list[Any]]:
+        """Each set's labels, most probable first. Equally probable ones keep the score's order."""
+        lists: list[list[Any]] = []
+        labels = self.outputs.labels
+        for part in chunks(*self.members.shape):
+            members = self.members[part]
+            rows, places = members.nonzero()
+            order = np.lexsort((-self.probabilities[part][rows, places], rows))
+            listed = [labels[place] for place in places[order].tolist()]
+            ends = members.sum(axis=1).cumsum().tolist()
+            lists += [listed[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+        return lists

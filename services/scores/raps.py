@@ -1,0 +1,16 @@
+"""`aps`, plus a penalty on rank. A label's rank is one more than the number of likelier labels."""
+
+import numpy as np
+
+from schemas.scores import RapsSpec
+from services.scores.aps import Aps
+from solvers.problem import Floats
+
+
+class Raps(Aps):
+    def __init__(self, spec: RapsSpec) -> None:
+        super().__init__(spec)
+        self._penalty, self._free_ranks = spec.penalty, spec.free_ranks
+
+    def rank_penalties(self, labels: int) -> Floats:
+        return self._penalty * np.maximum(np.arange(1.0, labels + 1) - self._free_ranks, 0.0)

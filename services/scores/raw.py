@@ -1,0 +1,25 @@
+"""The caller's own score."""
+
+import numpy as np
+
+from schemas.scores import RawSpec
+from services.errors import InvalidError
+from services.scores.regression import Anchors, RegressionScore, unit_scale
+from services.tables import Faults
+
+
+class Raw(RegressionScore):
+    def __init__(self, spec: RawSpec) -> None:
+        super().__init__(spec, spec.column, [], spec.side)
+
+    def check_allow_empty(self, allow_empty: bool) -> None:
+        if not allow_empty:
+            raise InvalidError.at(
+                "/allow_empty",
+                "A raw score has no point prediction to put in an empty set. "
+                'Leave out "allow_empty", or use the absolute or signed score.',
+            )
+
+    def read(self, faults: Faults) -> Anchors:
+        zeros = np.zeros(faults.table.rows)
+        return Anchors(zeros, zeros, unit_scale(len(zeros)))

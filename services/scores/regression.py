@@ -1,0 +1,166 @@
+"""What the scores of numeric outcomes share.
+
+Each measures how far the outcome lies beyond an anchor, in units of a scale:
+
+    lower side: (low − outcome) / scale        upper side: (outcome − high) / scale
+
+A symmetric score is the larger of the two, so that one cutoff moves both ends.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from schemas.scores import IntervalSpec, ResidualSpec
+from services.errors import InvalidError, quoted
+from services.scores.base import Score, Side, columns_with
+from services.scores.intervals import Intervals
+from services.tables import Faults
+from solvers.problem import Floats, Mask
+from solvers.rounding import shifted
+
+# Leaves the solver room to square a score.
+LARGEST_SCORE = 1e150
+
+SIDES: dict[str, tuple[Side, ...]] = {
+    "lower": ("lower",),
+    "upper": ("upper",),
+    "both": ("lower", "upper"),
+}
+
+
+class Anchors(NamedTuple):
+    low: Floats
+    high: Floats
+    scale: Floats
+
+
+class RegressionScore(Score):
+    def __init__(self, spec: IntervalSpec, target: str, inputs: list[str], side: str) -> None:
+        """`side` is a key of SIDES, or "symmetric"."""
+        self.target = target
+        self.columns = columns_with(target, inputs)
+        self._symmetric = side == "symmetric"
+        self.sides = SIDES["upper" if self._symmetric else side]
+        self._has_lower, self._has_upper = side != "upper", side != "lower"
+        least, most = spec.range or (None, None)
+        self._range = None if least is None and most is None else spec.range
+        self._least = -math.inf if least is None else least
+        self._most = math.inf if most is None else most
+        if self._least >= self._most:
+            detail = f"The range {quoted(spec.range)} must run from a lower limit to a higher one."
+            raise InvalidError.at("/score/range", detail)
+
+    @abstractmethod
+    def read(self, faults: Faults) -> Anchors: ...
+
+    def scores(self, faults: Faults) -> list[Floats]:
+        outcomes = faults.numbers(self.target)
+        low, high, scale = self.read(faults)
+        faults.add(
+            (outcomes < self._least) | (outcomes > self._most),
+            self.target,
+            lambda row: (
+                f"{quoted(faults.table.column(self.target).cell(row))} is outside the range "
+                f"{quoted(self._range)}. Correct it, or widen the score's range."
+            ),
+        )
+        with np.errstate(over="ignore"):
+            beyond = {"lower": (low - outcomes) / scale, "upper": (outcomes - high) / scale}
+        if self._symmetric:
+            beyond["upper"] = np.maximum(beyond["lower"], beyond["upper"])
+        scores = [beyond[side] for side in self.sides]
+        huge = np.asarray((np.abs(scores) > LARGEST_SCORE).any(axis=0))
+        advice = f"the score is beyond ±{LARGEST_SCORE:g}. Check the row, or change the units."
+        faults.add(huge, self.target, lambda _: advice)
+        return [np.where(huge, 0.0, side) for side in scores]
+
+    def sets(
+        self,
+        inputs: Anchors,
+        cutoffs: Sequence[Floats],
+        closed: Sequence[Mask] | None,
+        allow_empty: bool,
+    ) -> Intervals:
+        lower, upper = self._bounds(inputs, cutoffs, closed)
+        ends = None if closed is None else (closed[0], closed[-1])
+        if self._range is not None:
+            if ends is not None:
+                ends = ends[0] | (lower < self._least), ends[1] | (upper > self._most)
+            lower, upper = np.maximum(lower, self._least), np.minimum(upper, self._most)
+
+        infinite = cutoffs[0] == math.inf
+        if len(cutoffs) == 2:
+            infinite |= cutoffs[1] == math.inf
+        empty = lower >= upper
+        if np.count_nonzero(empty):
+            # Equal bounds hold one outcome, if they are finite and both belong.
+            single = (lower == upper) & np.isfinite(lower)
+            empty &= ~(single if ends is None else single & ends[0] & ends[1])
+            infinite &= ~empty
+            if allow_empty:
+                lower[empty], upper[empty] = math.inf, -math.inf
+            else:
+                lower[empty] = upper[empty] = self._points(inputs)[empty]
+                ends = None if ends is None else (ends[0] | empty, ends[1] | empty)
+                empty = np.zeros_like(empty)
+        if ends is not None:
+            ends = ends[0] & np.isfinite(lower), ends[1] & np.isfinite(upper)
+
+        cutoff = cutoffs[-1] if self._has_upper else 0.0 - cutoffs[0]
+        lower_cutoff = 0.0 - cutoffs[0] if len(cutoffs) == 2 else None
+        return Intervals(self.target, lower, upper, ends, cutoff, lower_cutoff, empty, infinite)
+
+    def _bounds(
+        self, inputs: Anchors, cutoffs: Sequence[Floats], closed: Sequence[Mask] | None
+    ) -> tuple[Floats, Floats]:
+        # The copies are contiguous and writable, so one compiled kernel serves every table.
+        low, high, scale = -inputs.low, inputs.high.copy(), inputs.scale.copy()
+        if self._has_lower:
+            lower = 0.0 - _bound(low, scale, cutoffs[0], None if closed is None else closed[0])
+        else:
+            lower = np.full(len(scale), -math.inf)
+        if self._has_upper:
+            upper = _bound(high, scale, cutoffs[-1], None if closed is None else closed[-1])
+        else:
+            upper = np.full(len(scale), math.inf)
+        return lower, upper
+
+    def _points(self, inputs: Anchors) -> Floats:
+        return np.clip(inputs.low / 2 + inputs.high / 2, self._least, self._most)
+
+
+class ResidualScore(RegressionScore):
+    """Both anchors are a point prediction."""
+
+    def __init__(self, spec: ResidualSpec, side: str) -> None:
+        self._prediction, self._scale = spec.prediction, spec.scale
+        inputs = [spec.prediction] if spec.scale is None else [spec.prediction, spec.scale]
+        super().__init__(spec, spec.target, inputs, side)
+
+    def read(self, faults: Faults) -> Anchors:
+        predictions = faults.numbers(self._prediction)
+        if self._scale is None:
+            return Anchors(predictions, predictions, unit_scale(len(predictions)))
+        given = faults.numbers(self._scale)
+        bad = given <= 0
+        faults.add(bad, self._scale, lambda row: f"the scale is {given[row]:g}. Give one above 0.")
+        return Anchors(predictions, predictions, np.where(bad, 1.0, given))
+
+
+def unit_scale(rows: int) -> Floats:
+    """As `np.ones`, at a third of its cost for one row."""
+    scale = np.empty(rows)
+    scale.fill(1.0)
+    return scale
+
+
+def _bound(anchors: Floats, scale: Floats, cutoffs: Floats, closed: Mask | None) -> Floats:
+    """An upper bound. An outcome whose score ties with the cutoff is inside just if it is closed."""
+    if closed is None:
+        return shifted(anchors, scale, cutoffs.copy())
+    sign = np.where(closed, 1.0, -1.0)
+    return sign * shifted(sign * anchors, scale, sign * cutoffs) + 0.0

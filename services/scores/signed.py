@@ -1,0 +1,9 @@
+"""(outcome − prediction) / scale."""
+
+from schemas.scores import SignedSpec
+from services.scores.regression import ResidualScore
+
+
+class Signed(ResidualScore):
+    def __init__(self, spec: SignedSpec) -> None:
+        super().__init__(spec, spec.side)

@@ -1,0 +1,61 @@
+"""Temperature scaling: softmax(logits / temperature)."""
+
+import math
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from services.errors import InvalidError
+from solvers.problem import Floats, Integers
+
+# One number is learned, so more rows than this are of more use to the calibration.
+MOST_ROWS = 2_000
+FEWEST_ROWS = 10
+SHARE = 0.2
+# On rows that are all classified rightly, the likelihood would drive the temperature to zero.
+COLDEST, HOTTEST = 0.05, 100.0
+
+
+def centred_logits(values: Floats, are_logits: bool) -> Floats:
+    """Logits whose largest in each row is 0. A probability of 0 gives −∞."""
+    with np.errstate(divide="ignore", over="ignore"):
+        logits = values if are_logits else np.log(values)
+        return np.asarray(logits - logits.max(axis=1, keepdims=True))
+
+
+def softmax(centred: Floats, temperature: float) -> Floats:
+    with np.errstate(over="ignore"):
+        weights = np.exp(centred / temperature)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def split_rows(rows: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
+    """The rows that fit the temperature, and the rest."""
+    if rows < 2 * FEWEST_ROWS:
+        raise InvalidError.at(
+            "/score/temperature",
+            f"Fitting the temperature needs {2 * FEWEST_ROWS} valid rows, and the data has "
+            f"{rows}. Add rows, or give the temperature as a number.",
+        )
+    count = min(max(round(rows * SHARE), FEWEST_ROWS), MOST_ROWS)
+    order = rng.permutation(rows)
+    return np.sort(order[:count]), np.sort(order[count:])
+
+
+def fit_temperature(centred: Floats, truths: Integers) -> float:
+    """The temperature under which the true labels are likeliest."""
+    true_logits = centred[np.arange(len(truths)), truths]
+    # A label that the model rules out stays so at any temperature, and says nothing about it.
+    possible = true_logits > -1e100
+    if not possible.any():
+        return 1.0
+    centred, mean_logit = centred[possible], true_logits[possible].mean()
+
+    def loss(log_temperature: float) -> float:
+        temperature = math.exp(log_temperature)
+        with np.errstate(over="ignore"):
+            totals = np.exp(centred / temperature).sum(axis=1)
+        return float(np.log(totals).mean() - mean_logit / temperature)
+
+    best = minimize_scalar(loss, bounds=(math.log(COLDEST), math.log(HOTTEST)), method="bounded")
+    return math.exp(best.x) if best.fun < loss(0.0) else 1.0
