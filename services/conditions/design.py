@@ -9,6 +9,7 @@ import numpy as np
 
 from schemas.conditions import ConditionSummary
 from services.conditions import reasons, summaries
+from services.conditions.single_row import SingleRow
 from services.conditions.terms import (
     ScalarTerms,
     Terms,
@@ -64,7 +65,7 @@ def tilts_of(text: str, faults: Faults, pointer: str, limits: Limits = LIMITS) -
 
 
 class Design:
-    """Immutable. Reads each column as the kind that it had in the calibration."""
+    """Safe to share among threads. Reads each column as the kind that it had in the calibration."""
 
     def __init__(self, conditions: list[Terms], scope: Scope) -> None:
         self._conditions = conditions
@@ -78,6 +79,7 @@ class Design:
         self._plain_names = list(plain.values())
         self._plain_places = np.array(list(plain), np.intp)
         self._others = [(terms, start) for terms, start in self._all if start not in plain]
+        self._single_row = SingleRow(self.width, plain, self._others)
 
     @classmethod
     @_quietly
@@ -111,9 +113,13 @@ class Design:
         expressions = _compile([each["expression"] for each in stored], scope)
         return cls(list(map(recall_terms, expressions, stored)), scope)
 
-    @_quietly
     def features(self, faults: Faults) -> Floats:
         """(rows, width), ones first. Faulty rows are marked, and their features are finite."""
+        matrix = self._single_row.features(faults.table) if faults.table.rows == 1 else None
+        return self._features(faults) if matrix is None else matrix
+
+    @_quietly
+    def _features(self, faults: Faults) -> Floats:
         table = faults.table
         if table.rows * self.width > (most := self._scope.limits.cells):
             raise InvalidError.at(

@@ -68,7 +68,7 @@ def _label(key: Key) -> str | None:
 
 
 def warnings(conditions: Sequence[Terms], table: Table, needed: int) -> list[str]:
-    found = []
+    found: list[str] = []
     for terms in conditions:
         found += _sizes(terms, table, needed)
         found += _absent_levels(terms, table)

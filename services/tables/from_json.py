@@ -54,6 +54,10 @@ class _JsonTable(Table):
             return np.array(cells, np.float64).reshape(len(names), self.rows)
         return super().numbers(names)
 
+    def first_cell(self, name: str) -> object:
+        values = self._values(name)
+        return values[0] if values else super().first_cell(name)
+
     def cells(self, name: str) -> list[object]:
         self.column(name)
         return self._values(name) or []

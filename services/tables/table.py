@@ -38,6 +38,10 @@ class Table:
         """(len(names), rows): the numbers of several columns."""
         return np.array([self.column(name).numbers() for name in names])
 
+    def first_cell(self, name: str) -> object:
+        """A column's first cell as a JSON value, without building the column if that can be."""
+        return self.column(name).cell(0)
+
     def cells(self, name: str) -> list[object]:
         """A column's cells as JSON values, as near as can be to how they were sent."""
         column = self.column(name)
