@@ -1,5 +1,6 @@
 """What every score, and every batch of sets, offers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -101,7 +102,9 @@ def columns_with(target: str, inputs: Sequence[str]) -> list[str]:
 
 def nullable(values: Floats) -> list[float | None]:
     """Numbers for JSON, with None in place of an infinity."""
-    listed: list[float | None] = values.tolist()
+    listed: list[Any] = values.tolist()
+    if len(listed) == 1:
+        return [None] if math.isinf(listed[0]) else listed
     for row in np.isinf(values).nonzero()[0].tolist():
         listed[row] = None
     return listed

@@ -159,7 +159,7 @@ def unit_scale(rows: int) -> Floats:
 
 
 def _bound(anchors: Floats, scale: Floats, cutoffs: Floats, closed: Mask | None) -> Floats:
-    """An upper bound. An outcome whose score ties with the cutoff is inside just if it is closed."""
+    """An upper bound, which holds an outcome that ties with the cutoff just if it is closed."""
     if closed is None:
         return shifted(anchors, scale, cutoffs.copy())
     sign = np.where(closed, 1.0, -1.0)

@@ -1,0 +1,37 @@
+import numpy as np
+from pydantic import TypeAdapter
+
+from schemas.scores import ScoreSpec
+from services.scores import make_score
+from services.tables import Faults, table_from_json
+
+SPECS = TypeAdapter(ScoreSpec)
+
+
+def score_of(spec, state=None, **more):
+    return make_score(SPECS.validate_python(spec | more), state)
+
+
+def faults_of(data):
+    return Faults(table_from_json(data))
+
+
+def scores_of(score, data):
+    faults = faults_of(data)
+    scores = score.scores(faults)
+    assert np.isfinite(scores).all()
+    faults.refuse()
+    return scores
+
+
+def sets_of(score, data, cutoffs, closed=None, allow_empty=True):
+    faults = faults_of(data)
+
+    def per_row(value, dtype):
+        return (
+            np.array(value, dtype) if np.ndim(value) else np.full(faults.table.rows, value, dtype)
+        )
+
+    closed = closed and [per_row(side, bool) for side in closed]
+    cutoffs = [per_row(side, float) for side in cutoffs]
+    return score.sets(score.read(faults), cutoffs, closed, allow_empty)
