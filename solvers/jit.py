@@ -21,6 +21,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parent
+_BARE = {"_nrt": False, "no_cpython_wrapper": True, "fastmath": {"contract", "reassoc"}}
 
 
 @overload
@@ -33,26 +34,36 @@ def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = Fal
     `reorder` lets sums be regrouped and fused, so that dot products vectorise. Infinities and NaN
     keep their meaning. `inline` pastes a small function into the kernels that call it.
     """
+    options = {"fastmath": {"reassoc", "contract"} if reorder else False, "forceinline": inline}
+    if function is None:
+        return lambda source: _compile_lazily(source, options)
+    return _compile_lazily(function, options)
 
-    def compile_lazily(source: Function) -> Function:
-        folder = _cache_folder(Path(source.__code__.co_filename))
-        previous = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder) if folder else previous
-        try:
-            decorate = numba.njit(
-                nogil=True,
-                error_model="numpy",
-                cache=folder is not None,
-                # Stated even when off, or a callee would inherit its first caller's setting.
-                fastmath={"reassoc", "contract"} if reorder else False,
-                forceinline=inline,
-                no_cfunc_wrapper=True,
-            )
-            return cast(Function, decorate(source))
-        finally:
-            numba.config.CACHE_DIR = previous
 
-    return compile_lazily if function is None else compile_lazily(function)
+def step(function: Function) -> Function:
+    """Compile a part of a hot loop, to be pasted into the kernels that call it.
+
+    A step counts no references, which would cost more than its work, so it cannot allocate or
+    return an array. Python cannot call it. Its sums may be regrouped.
+    """
+    return _compile_lazily(function, {**_BARE, "forceinline": True})
+
+
+def routine(function: Function) -> Function:
+    """Compile a step that is too large to paste into each of its callers."""
+    return _compile_lazily(function, {**_BARE, "forceinline": False})
+
+
+def _compile_lazily(source: Function, options: dict[str, Any]) -> Function:
+    folder = _cache_folder(Path(source.__code__.co_filename))
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder) if folder else previous
+    # A kernel inherits from its first caller any option that it leaves out, so all are stated.
+    always = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
+    try:
+        return cast(Function, numba.njit(cache=bool(folder), **always | options)(source))
+    finally:
+        numba.config.CACHE_DIR = previous
 
 
 def fingerprint(module: Path) -> str:

@@ -1,0 +1,10 @@
+"""Exact cutoffs for a linear function class.
+
+The fit reads in this order: `points` merges equal feature rows, `frame` finds independent columns,
+`start` gets near the optimum with HiGHS, and `polish` reaches it and stores it as a `tableau`.
+A query goes through `batch` to `simplex`, whose steps are `ratio`, `pivot`, `certify` and `value`.
+"""
+
+from solvers.linear.fit import LinearFit, fit_linear, warm_up
+
+__all__ = ["LinearFit", "fit_linear", "warm_up"]

@@ -1,0 +1,143 @@
+"""A fitted linear class, and the ways to ask it things."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.linear.batch import answer_batch
+from solvers.linear.coverage import covered_rows, row_shares
+from solvers.linear.frame import Frame, find_frame, place_rows
+from solvers.linear.points import Points, gather_points, sort_rows
+from solvers.linear.polish import Query, answer_carefully, optimal_tableau
+from solvers.linear.tableau import CURSOR, INVERSE, SCORE, Tableau, weighted_scores
+from solvers.problem import Cutoffs, Floats, Integers, Mask, Problem, Queries
+from solvers.rounding import shifted
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFit:
+    """A quantile regression on the calibration rows. Immutable, and safe to share among threads."""
+
+    frame: Frame
+    points: Points
+    tableau: Tableau
+    order: Integers
+    """The problem's row for each of the points' rows."""
+    duals: Floats
+
+    @property
+    def rank(self) -> int:
+        return len(self.tableau.shares)
+
+    @cached_property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self.arrays().values())
+
+    def cutoffs(self, queries: Queries) -> Cutoffs:
+        features, thresholds = self._checked(queries.features), _native(queries.thresholds)
+        if thresholds.shape != (len(features),):
+            raise ValueError("Give one threshold for each row of features.")
+        values, keys = np.empty(len(features)), np.empty(len(features))
+        pivots, failures = answer_batch(self._kernel_arrays, features, thresholds, values, keys)
+        if not failures:
+            return Cutoffs(values, keys, pivots, 0)
+
+        fallbacks = 0
+        answered = {}
+        for row in np.flatnonzero(np.isnan(values)):
+            placed = place_rows(self.frame, self.rank, features[row : row + 1])[0][0]
+            query = Query(placed, float(features[row, 0]), float(thresholds[row]))
+            name = (features[row].tobytes(), query.threshold)
+            if name not in answered:
+                answer, used_highs = answer_carefully(self.points, self.tableau, query)
+                answered[name] = answer.value, answer.key, used_highs
+                pivots += answer.pivots
+            values[row], keys[row], used_highs = answered[name]
+            fallbacks += used_highs
+        return Cutoffs(values, keys, pivots, fallbacks)
+
+    def left_out_coverage(self, randomize: bool) -> Floats:
+        coverage = np.empty(len(self.order))
+        measure = row_shares if randomize else covered_rows
+        coverage[self.order] = measure(self.points, self.tableau)
+        return coverage
+
+    def spans(self, features: Floats) -> Mask:
+        """Whether each row is in the row space of the calibration's features."""
+        return place_rows(self.frame, self.rank, self._checked(features))[1]
+
+    def fitted(self, features: Floats) -> Floats:
+        """The plain calibration fit φᵀβ₀. It means nothing for a row outside the row space."""
+        placed = place_rows(self.frame, self.rank, self._checked(features))[0]
+        scores = self.tableau.rows[SCORE, self.tableau.spans[CURSOR, : self.rank]]
+        return weighted_scores(placed, self.tableau.squares[INVERSE], scores)
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """Everything that the fit holds, as a flat set of named arrays."""
+        parts = {"frame": self.frame, "points": self.points, "tableau": self.tableau}
+        return {"order": self.order, "duals": self.duals} | {
+            f"{name}.{field}": np.asarray(value)
+            for name, part in parts.items()
+            for field, value in part._asdict().items()  # type: ignore[attr-defined]
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
+        """The inverse of `arrays`."""
+
+        def load(name: str) -> Any:
+            array = arrays[name]
+            return np.require(array, requirements=["C", "A", "W"]) if array.ndim else float(array)
+
+        return cls(
+            Frame(*(load(f"frame.{field}") for field in Frame._fields)),
+            Points(*(load(f"points.{field}") for field in Points._fields)),
+            Tableau(*(load(f"tableau.{field}") for field in Tableau._fields)),
+            load("order"),
+            load("duals"),
+        )
+
+    @cached_property
+    def _kernel_arrays(self) -> tuple[Any, ...]:
+        return (*self.frame, *self.tableau)
+
+    def _checked(self, features: Floats) -> Floats:
+        width = self.frame.columns.shape[1]
+        if features.ndim != 2 or features.shape[1] != width:
+            raise ValueError(f"Give {width} features for each row, not shape {features.shape}.")
+        return _native(features)
+
+
+def fit_linear(problem: Problem) -> LinearFit:
+    """Fit the calibration rows, or raise SolverError."""
+    problem = Problem(*map(_native, problem))
+    order, starts = sort_rows(problem)
+    all_distinct = len(starts) > len(order)
+    features = problem.features if all_distinct else problem.features[order[starts[:-1]]]
+    frame, rank = find_frame(features)
+    points = gather_points(problem, order, starts, place_rows(frame, rank, features)[0])
+    tableau = optimal_tableau(points)
+    duals = problem.levels.copy()
+    duals[order] -= row_shares(points, tableau)
+    return LinearFit(frame, points, tableau, order, duals)
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache, so that no request has to wait for that."""
+    steps = np.arange(8.0)
+    features = np.column_stack([np.ones(8), steps])
+    fit = fit_linear(Problem(features, steps**2, steps / 8, np.full(8, 0.5)))
+    fit.cutoffs(Queries(features, np.full(8, 0.5)))
+    fit.fitted(features)
+    shifted(steps, steps, steps)
+
+
+def _native(array: Floats) -> Floats:
+    """The one kind of array that the kernels are compiled for. Any other would compile afresh."""
+    if array.flags.carray and array.dtype == np.float64:
+        return array
+    return np.array(array, dtype=np.float64, order="C")

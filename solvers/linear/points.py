@@ -1,0 +1,112 @@
+"""Equal feature rows, merged into points.
+
+Group designs have few distinct feature rows. The simplex works on those, and the rows of one point
+are kept in order of (score, key), so that ties among them need no arithmetic at all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.jit import kernel, step
+from solvers.linear.tolerances import NEAR_TIE, SMALL_SCORE_QUANTILE
+from solvers.problem import Floats, Integers, Problem
+
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Points(NamedTuple):
+    """The calibration rows, sorted by point, then score, then key."""
+
+    features: Floats
+    """(points, rank), in the frame's columns."""
+    starts: Integers
+    """Point g holds the rows from starts[g] up to starts[g + 1]."""
+    masses: Floats
+    """Σ τ_i over each point's rows."""
+    scores: Floats
+    keys: Floats
+    tiebreaks: Floats
+    """The keys, offset where scores nearly tie so that both give the same order."""
+    distinct: Floats
+    """The distinct scores, in order."""
+    small_score: float
+
+    @property
+    def owners(self) -> Integers:
+        """The point of each row."""
+        return np.repeat(np.arange(len(self.masses)), np.diff(self.starts))
+
+
+def sort_rows(problem: Problem) -> tuple[Integers, Integers]:
+    """The order of the rows, and where each point starts in it."""
+    labels = _label_equal_rows(problem.features)
+    starts = np.concatenate([[0], np.cumsum(np.bincount(labels))])
+    if len(starts) > len(labels):
+        return labels, starts
+    return np.lexsort((problem.keys, problem.scores, labels)), starts
+
+
+def gather_points(problem: Problem, order: Integers, starts: Integers, features: Floats) -> Points:
+    scores, keys = problem.scores[order], problem.keys[order]
+    sizes = np.abs(scores[scores != 0])
+    return Points(
+        features=features,
+        starts=starts,
+        masses=np.add.reduceat(problem.levels[order], starts[:-1]),
+        scores=scores,
+        keys=keys,
+        tiebreaks=_offset_near_ties(scores, keys, starts),
+        distinct=np.unique(scores),
+        small_score=float(np.quantile(sizes, SMALL_SCORE_QUANTILE)) if len(sizes) else 0.0,
+    )
+
+
+@step
+def hash_row(features: Floats, row: int, seed: float) -> int:
+    """A non-negative hash of a row and one more number."""
+    state = np.float64(seed).view(np.uint64)
+    for column in range(features.shape[1]):
+        state = (state ^ np.float64(features[row, column]).view(np.uint64)) * GOLDEN
+        state ^= state >> np.uint64(32)
+    return int(np.int64((state * GOLDEN) >> np.uint64(24)))
+
+
+@step
+def same_row(features: Floats, one: int, other: int) -> bool:
+    column = 0
+    while column < features.shape[1] and features[one, column] == features[other, column]:
+        column += 1
+    return bool(column == features.shape[1])
+
+
+@kernel
+def _label_equal_rows(features: Floats) -> Integers:
+    """Number the distinct rows in order of first appearance."""
+    labels = np.empty(len(features), np.int64)
+    seen = np.full(2 * len(features) + 1, -1)
+    count = 0
+    for row in range(len(features)):
+        slot = hash_row(features, row, 0.0) % len(seen)
+        while seen[slot] >= 0 and not same_row(features, row, seen[slot]):
+            slot = (slot + 1) % len(seen)
+        if seen[slot] < 0:
+            seen[slot], labels[row] = row, count
+            count += 1
+        else:
+            labels[row] = labels[seen[slot]]
+    return labels
+
+
+@kernel
+def _offset_near_ties(scores: Floats, keys: Floats, starts: Integers) -> Floats:
+    tiebreaks = keys.copy()
+    for point in range(len(starts) - 1):
+        first, end = starts[point], starts[point + 1]
+        typical, offset = abs(scores[(first + end - 1) // 2]), 0.0
+        for row in range(first + 1, end):
+            gap = scores[row] - scores[row - 1]
+            if gap > 0:
+                offset = offset + 1 if gap <= NEAR_TIE * (abs(scores[row]) + typical) else 0.0
+            tiebreaks[row] += offset
+    return tiebreaks

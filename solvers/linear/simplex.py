@@ -1,0 +1,99 @@
+"""A bounded dual simplex, warm-started from the stored basis and screened to the nearest points.
+
+    minimise Σ x_i S_i   subject to   Σ x_i φ_i = Σ τ_i φ_i + C φ,   0 ≤ x_i ≤ 1
+
+Here x_i = τ_i − η_i. A query changes only the right-hand side, so every row stays on its proper
+side of the stored plane, and only the d basic shares can go out of bounds.
+
+1. Work out the basic shares.
+2. Pick the leaving row by steepest edge. If there is none, go to 5.
+3. Tilt the plane along that edge, over the working set alone, until a row can enter.
+4. Update the inverse, and go to 1.
+5. Certify against all the points. If some have changed sides, take them in and go to 1.
+"""
+
+from solvers.jit import step
+from solvers.linear.certify import certify
+from solvers.linear.pivot import choose_leaving, exchange, find_rates
+from solvers.linear.ratio import ratio_test
+from solvers.linear.tableau import GRAM, SLACK, Tableau
+from solvers.linear.tolerances import ROUNDING
+from solvers.linear.work import (
+    INFEASIBLE,
+    NEEDS_ROOM,
+    OPTIMAL,
+    PIVOTS,
+    TOO_NARROW,
+    TOUCHED,
+    UNCERTIFIED,
+    UNFINISHED,
+    WIDTH,
+    Work,
+    express,
+    largest,
+    move_cursor,
+    widen,
+)
+
+POINTS_PER_SLOT, SPARE_POINTS = 4, 8
+"""The first working set has 4 d + 8 points, the basic ones included."""
+GROWTH = 4
+"""How much wider a working set is made when it runs out of rows."""
+STEPS_PER_SLOT, SPARE_STEPS = 30, 100
+"""A run takes about d steps. One that takes 30 d + 100 has stalled."""
+
+
+@step
+def solve(tableau: Tableau, work: Work, threshold: float) -> int:
+    """Find the optimal basis for `work.query` just below a threshold, and say how that ended."""
+    rank, count = tableau.table.shape
+    width = min(count, POINTS_PER_SLOT * rank + SPARE_POINTS)
+    while width <= len(work.shifts):
+        _reset(tableau, work, threshold, width)
+        status = _iterate(tableau, work, threshold)
+        if status != TOO_NARROW:
+            return status
+        if work.counts[WIDTH] == count:
+            return INFEASIBLE
+        width = min(count, GROWTH * work.counts[WIDTH])
+    return NEEDS_ROOM
+
+
+@step
+def _reset(tableau: Tableau, work: Work, threshold: float, width: int) -> None:
+    work.counts[WIDTH] = work.counts[TOUCHED] = 0
+    widen(tableau, work, width)
+    for point in range(width):
+        work.shifts[point] = work.key_shifts[point] = 0.0
+    for slot in range(len(work.basis)):
+        work.basis[slot] = slot
+        work.target[slot] = tableau.shares[slot] + threshold * work.query[slot]
+        work.lengths[slot] = tableau.squares[GRAM, slot, slot]
+
+
+@step
+def _iterate(tableau: Tableau, work: Work, threshold: float) -> int:
+    rank = len(work.basis)
+    slack = tableau.limits[SLACK] + ROUNDING * abs(threshold) * largest(work.query, rank)
+    for _ in range(STEPS_PER_SLOT * rank + SPARE_STEPS):
+        express(work, work.target, work.shares)  # 1
+        slot = choose_leaving(work, slack)  # 2
+        if slot < 0:
+            status = certify(tableau, work) if work.counts[TOUCHED] else OPTIMAL  # 5
+            if status != UNFINISHED:
+                return status
+            continue
+
+        share, leaving = work.shares[slot], work.basis[slot]
+        direction = 1.0 if share > 0.5 else -1.0
+        if not find_rates(tableau, work, slot, direction):  # 3
+            return UNCERTIFIED
+        if direction > 0:
+            move_cursor(tableau, work, leaving, 1)
+        entering = ratio_test(tableau, work, abs(share - 0.5) - 0.5 - slack)
+        if entering < 0:
+            return TOO_NARROW
+        if entering != leaving:
+            exchange(tableau, work, slot, direction, entering)  # 4
+        work.counts[PIVOTS] += 1
+    return UNCERTIFIED

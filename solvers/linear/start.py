@@ -1,0 +1,118 @@
+"""A basis at or near the optimum, from HiGHS.
+
+With x_i = τ_i − η_i in [0, 1], the problem is to minimise Σ x_i S_i subject to
+Σ x_i φ_i = Σ τ_i φ_i + C φ. A large one is first cut down, as in Portnoy and Koenker (1997):
+
+1. Solve a subsample, drawn by leverage so that it holds every rare group.
+2. Keep the rows near that plane, and hold the others at their bounds.
+3. Solve, free the held rows that turn out to be on the wrong side, and repeat.
+
+The exact simplex finishes from here, so nothing in this file bears on the answer.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from solvers.linear.highs import minimise
+from solvers.linear.points import Points
+from solvers.linear.tableau import cholesky, whitened_lengths
+from solvers.linear.tolerances import INDEPENDENT, JITTER, LARGEST_COST, ON_PLANE, PENALTY
+from solvers.problem import Floats, Integers, Mask
+
+ROUNDS = 3
+
+
+def starting_basis(points: Points, pull: Floats) -> Integers:
+    """Independent rows on or near the optimal plane, when C φ is `pull`."""
+    features, owners, costs = points.features, points.owners, _scaled_scores(points)
+    count, rank = len(costs), features.shape[1]
+    size = int(max(500, 15 * rank, 0.4 * np.sqrt(rank) * count ** (2 / 3)))
+    target = points.masses @ features + pull
+    lengths = _leverages(points)[owners] ** 0.5
+
+    def residuals_of(rows: Mask, weights: Floats, goal: Floats) -> Floats:
+        plane = _solve(features[owners[rows]], costs[rows], weights[rows], goal)
+        residuals: Floats = costs - (features @ plane)[owners]
+        return residuals
+
+    ones = np.ones(count)
+    if count <= 3 * size:
+        sample = np.ones(count, np.bool_)
+        residuals = residuals_of(sample, ones, target)
+    else:
+        chances = np.minimum(1.0, size * (lengths**2 / rank + 1 / count) / 2)
+        sample = np.random.default_rng(0).random(count) < chances
+        levels = (points.masses / np.diff(points.starts))[owners[sample]]
+        goal = (levels / chances[sample]) @ features[owners[sample]] + pull
+        residuals = residuals_of(sample, 1 / chances, goal)
+        near = _smallest(np.abs(residuals) / lengths, 2 * size)
+        for _ in range(ROUNDS):
+            below = ~near & (residuals < 0)
+            held = np.bincount(owners[below], minlength=len(features)) @ features
+            trial = residuals_of(near, ones, target - held)
+            wrong = ~near & (below != (trial < 0))
+            if wrong.sum() > size:
+                near |= _smallest(np.abs(residuals) / lengths, 2 * int(near.sum()))
+                continue
+            residuals, near = trial, near | wrong
+            if wrong.sum() <= 10 * rank:
+                break
+
+    distances = np.abs(residuals)
+    basis, smallest_pivot = _nearest_independent(
+        points, owners, distances, sample | _smallest(distances, 4 * rank)
+    )
+    if smallest_pivot < INDEPENDENT:
+        basis, _ = _nearest_independent(points, owners, ones, ones > 0)
+    return basis
+
+
+def _scaled_scores(points: Points) -> Floats:
+    centred = points.scores - np.median(points.scores)
+    sizes = np.abs(centred[centred != 0])
+    spread = float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 1.0
+    limit = LARGEST_COST * spread
+    scaled: Floats = np.clip(centred, -limit, limit) / spread
+    return scaled + JITTER * points.keys if len(points.distinct) < len(scaled) else scaled
+
+
+def _leverages(points: Points) -> Floats:
+    scaled = points.features / np.abs(points.features).max(axis=0)
+    gram = (scaled.T * np.diff(points.starts)) @ scaled
+    return whitened_lengths(scaled.T, cholesky(gram)) ** 2
+
+
+def _smallest(values: Floats, count: int) -> Mask:
+    chosen = np.zeros(len(values), np.bool_)
+    chosen[np.argpartition(values, min(count, len(values)) - 1)[:count]] = True
+    return chosen
+
+
+def _solve(features: Floats, costs: Floats, weights: Floats, target: Floats) -> Floats:
+    """The coefficients of the optimal plane, or zeros if HiGHS fails."""
+    rank = len(target)
+    sizes = np.maximum(np.abs(features).max(axis=0), 1.0)
+    solution = minimise(
+        np.concatenate([costs, np.full(2 * rank, PENALTY)]),
+        np.vstack([features / sizes, np.eye(rank), -np.eye(rank)]),
+        np.concatenate([weights, np.full(2 * rank, np.inf)]),
+        target / sizes,
+    )
+    return np.zeros(rank) if solution is None else solution[1] / sizes
+
+
+def _nearest_independent(
+    points: Points, owners: Integers, distances: Floats, among: Mask
+) -> tuple[Integers, float]:
+    """A basis that favours rows near the plane, and the smallest pivot met in choosing it."""
+    rows = np.flatnonzero(among)
+    rows = rows[np.argsort(distances[rows], kind="stable")]
+    rows = rows[np.unique(owners[rows], return_index=True)[1]]
+    features = points.features[owners[rows]]
+    rank = features.shape[1]
+    weights = 1 / np.clip(distances[rows], ON_PLANE, 1.0)
+    weighted = features.T * (weights / np.abs(features).max(axis=1))
+    factor, order = linalg.qr(weighted, mode="r", pivoting=True)
+    if len(rows) < rank:
+        return rows, 0.0
+    return rows[order[:rank]], float(np.min(np.abs(np.diag(factor)) / weights[order[:rank]]))
