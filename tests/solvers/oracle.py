@@ -10,6 +10,8 @@ from scipy.optimize import linprog
 
 # How far either side of a cutoff to look, as a share of the scores' spread.
 STEP = 1e-6
+# A computed cutoff is rounded outward by its error, so it may be this share too high, but not low.
+OUTWARD = 1e-13
 # A dual this near its threshold has reached it: (n + 1) τ is often an integer but for rounding.
 REACHED = 1e-9
 # Directions this much weaker than the strongest are rounding noise from dependent columns.
@@ -20,6 +22,7 @@ KEY_STEP = 1e-3
 
 OPTIONS = {
     "presolve": False,
+    "time_limit": 30,
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
 }
@@ -47,17 +50,19 @@ def constraints(features):
 
 
 def maximise(gains, equalities, levels):
-    result = linprog(
-        -gains,
-        A_eq=equalities,
-        b_eq=np.zeros(len(equalities)),
-        bounds=np.column_stack([levels - 1, levels]),
-        method="highs-ds",
-        options=OPTIONS,
-    )
-    if result.status != 0:
-        raise RuntimeError(f"The oracle could not solve its own problem: {result.message}")
-    return result.x
+    # At these tolerances the simplex now and then ends without a verdict on a degenerate problem.
+    for method in ("highs-ds", "highs-ipm"):
+        result = linprog(
+            -gains,
+            A_eq=equalities,
+            b_eq=np.zeros(len(equalities)),
+            bounds=np.column_stack([levels - 1, levels]),
+            method=method,
+            options=OPTIONS,
+        )
+        if result.success:
+            return result.x
+    raise RuntimeError(f"The oracle could not solve its own problem: {result.message}")
 
 
 def plain_duals(problem):
@@ -101,11 +106,14 @@ class NewRow:
         """What is wrong with this cutoff, or None."""
         if np.isnan(cutoff):
             return "is not a number"
-        step = self.step(cutoff) if np.isfinite(cutoff) else 0.0
-        if cutoff > -np.inf and not self.accepts(cutoff - step):
-            return f"is too high: η = {self.dual(cutoff - step)} under it"
-        if cutoff < np.inf and self.accepts(cutoff + step):
-            return f"is too low: η = {self.dual(cutoff + step)} over it"
+        under = over = cutoff
+        if np.isfinite(cutoff):
+            under -= self.step(cutoff) + OUTWARD * abs(cutoff)
+            over += self.step(cutoff)
+        if cutoff > -np.inf and not self.accepts(under):
+            return f"is too high: η = {self.dual(under)} under it"
+        if cutoff < np.inf and self.accepts(over):
+            return f"is too low: η = {self.dual(over)} over it"
         return None
 
     def key_fault(self, cutoff, key):
