@@ -11,6 +11,12 @@ class Request(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True, frozen=True)
 
 
+class Query(BaseModel):
+    """A query string. Refuses unknown parameters, NaN and infinity."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+
 class Reply(BaseModel):
     """A reply, or a part of one."""
 
@@ -20,6 +26,9 @@ Alpha = Annotated[
     float, Field(ge=1e-6, le=1 - 1e-6, description="The share of outcomes that may be missed.")
 ]
 Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
+Reference = Annotated[
+    str, Field(max_length=200, description="`name` for the newest version, or `name@2` to pin one.")
+]
 InvalidRows = Literal["error", "skip"]
 
 # Cells are checked a column at a time when they are used: a model for each is too slow.

@@ -56,14 +56,15 @@ class Faults:
         return np.where(finite, values, 1.0)
 
     def vectors(self, name: str, width: int) -> Floats:
-        """A column's vectors. Cells that are not `width` finite numbers are marked, and read as 0."""
+        """A column's vectors. Cells other than `width` finite numbers are marked, and read as 0."""
         values = self.table.column(name).vectors()
         if values.shape[1] != width:
             values = np.full((self.table.rows, width), np.nan)
         finite = np.isfinite(values)
         if finite.all():
             return values
-        self.add(~finite.all(axis=1), name, lambda _: f"give a list of {width} finite numbers.")
+        unusable = np.asarray(~finite.all(axis=1))
+        self.add(unusable, name, lambda _: f"give a list of {width} finite numbers.")
         return np.where(finite, values, 0.0)
 
     @property

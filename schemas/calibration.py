@@ -1,0 +1,90 @@
+"""Making, describing and listing calibrations."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import Field
+
+from schemas.base import Alpha, Data, InvalidRows, Query, Reply, Request, Seed
+from schemas.conditions import ConditionSummary
+from schemas.scores import ScoreSpec
+
+Name = Annotated[
+    str,
+    Field(
+        pattern=r"^\w([\w .-]*[\w.-])?$",
+        max_length=100,
+        description="Up to 100 letters, digits, underscores, dots, hyphens and inner spaces.",
+    ),
+]
+
+
+class Recipe(Request):
+    """How rows become a calibration."""
+
+    alpha: Alpha = 0.1
+    score: ScoreSpec
+    conditions: list[str] = Field(
+        default=[], description="Groups and tilts to guarantee. None means split conformal."
+    )
+    randomize: bool = Field(default=False, description="Exact coverage in place of at-least.")
+    allow_empty: bool = Field(
+        default=True,
+        description="False turns an empty set into the point prediction or the top label.",
+    )
+
+
+class CalibrateRequest(Recipe):
+    name: Name | None = Field(default=None, description="Made up if absent.")
+    data: Data
+    invalid_rows: InvalidRows = "error"
+    seed: Seed | None = Field(
+        default=None, description="Fixes the order of tied scores and any split of the rows."
+    )
+
+
+class ColumnSummary(Reply):
+    name: str
+    kind: str
+
+
+class VersionSummary(Reply):
+    name: str
+    version: int
+    created_at: datetime
+    rows: int
+    alpha: float
+
+
+class Findings(Reply):
+    """What calibrating found in the rows."""
+
+    rows: int = Field(description="Rows that the calibration rests on.")
+    skipped_rows: int = Field(description="Invalid rows that were left out.")
+    features: int = Field(description="Terms that the conditions make, with the intercept.")
+    temperature: float | None = Field(default=None, description="The fitted temperature.")
+    conditions: list[ConditionSummary]
+    columns: list[ColumnSummary] = Field(description="Every stored column.")
+    inputs: list[str] = Field(description="The columns that a prediction needs.")
+    warnings: list[str]
+
+
+class CalibrationReply(Findings, VersionSummary):
+    score: ScoreSpec
+    randomize: bool
+    allow_empty: bool
+
+
+class CalibrationDetail(CalibrationReply):
+    versions: list[VersionSummary] = Field(description="Every version of the name, oldest first.")
+
+
+class PageQuery(Query):
+    limit: int = Field(default=100, ge=1, le=1000)
+    offset: int = Field(default=0, ge=0, le=2**31 - 1)
+
+
+class CalibrationPage(Reply):
+    calibrations: list[VersionSummary] = Field(description="The newest version of each, by name.")
+    total: int
+    next_offset: int | None = Field(description="The offset of the next page, if there is one.")

@@ -1,0 +1,40 @@
+"""Asking for prediction sets."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from schemas.base import Alpha, ColumnName, Data, InvalidRows, Reference, Reply, Request, Seed
+
+
+class PredictRequest(Request):
+    calibration: Reference
+    data: Data
+    alpha: Alpha | None = Field(default=None, description="Another level, fitted on first use.")
+    seed: Seed | None = Field(default=None, description="Makes randomised sets repeatable.")
+    id_column: ColumnName | None = Field(
+        default=None, description="Echoed as `id`. With `seed`, ties a row's draw to its id."
+    )
+    invalid_rows: InvalidRows = "error"
+
+
+class Result(Reply):
+    """One row's set. Fields that do not apply to the calibration's score are left out."""
+
+    status: Literal["ok", "unbounded", "empty", "invalid"]
+    reason: str | None = Field(default=None, description="Given unless the status is `ok`.")
+    id: Any = None
+    lower: float | None = None
+    upper: float | None = None
+    labels: list[Any] | None = Field(default=None, description="Most probable first.")
+    cutoff: float | None = None
+    lower_cutoff: float | None = None
+    lower_closed: bool | None = None
+    upper_closed: bool | None = None
+
+
+class PredictReply(Reply):
+    calibration: str
+    version: int
+    alpha: float
+    results: list[Result] = Field(description="In the order of the rows.")

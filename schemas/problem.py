@@ -1,0 +1,20 @@
+"""Errors, as RFC 9457 problem details."""
+
+from pydantic import Field
+
+from schemas.base import Reply
+
+
+class ProblemPlace(Reply):
+    pointer: str | None = Field(default=None, description="A JSON pointer into the request.")
+    row: int | None = Field(default=None, description="Counted from 0.")
+    column: str | None = None
+    detail: str
+
+
+class Problem(Reply):
+    type: str
+    title: str
+    status: int
+    detail: str = Field(description="What is wrong, and how to mend it.")
+    errors: list[ProblemPlace] = Field(description="The first few places.")

@@ -1,0 +1,39 @@
+"""The stored form of a table: a Parquet file.
+
+Columns are named by position, since users' names may be anything. The file's metadata holds
+their real names and kinds, under the key `tiltproof`.
+"""
+
+import io
+
+import orjson
+import polars as pl
+
+from services.tables import Table
+from services.tables.frames import column_from_series, series_from_column
+
+FORMAT = 1
+KEY = "tiltproof"
+
+
+def encode_table(table: Table) -> bytes:
+    columns = {name: table.column(name) for name in table.names}
+    frame = pl.DataFrame(
+        {f"c{place}": series_from_column(column) for place, column in enumerate(columns.values())}
+    )
+    header = {"format": FORMAT, "columns": [[name, each.kind] for name, each in columns.items()]}
+    file = io.BytesIO()
+    frame.write_parquet(
+        file, compression="lz4", statistics=False, metadata={KEY: orjson.dumps(header).decode()}
+    )
+    return file.getvalue()
+
+
+def decode_table(content: bytes) -> Table:
+    header = orjson.loads(pl.read_parquet_metadata(io.BytesIO(content))[KEY])
+    frame = pl.read_parquet(io.BytesIO(content))
+    columns = {
+        name: column_from_series(series, kind)
+        for (name, kind), series in zip(header["columns"], frame.get_columns(), strict=True)
+    }
+    return Table(columns, frame.height)
