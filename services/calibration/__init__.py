@@ -1,0 +1,1 @@
+"""Turn rows into calibrations, and keep the stored ones at hand."""

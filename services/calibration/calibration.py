@@ -1,0 +1,37 @@
+"""One stored version, ready for use."""
+
+from dataclasses import dataclass
+
+import orjson
+
+from schemas.calibration import CalibrationReply, Findings, VersionSummary
+from services.calibration.model import Model
+from services.storage import Record
+
+OBJECT_BYTES_PER_JSON_BYTE = 10
+"""Roughly what parsed JSON weighs in memory."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    id: str
+    summary: VersionSummary
+    model: Model
+    findings: Findings
+    nbytes: int
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Calibration":
+        stored = record.contents
+        return cls(
+            stored.id,
+            record.summary,
+            Model.restore(stored.recipe, stored.seed, stored.learned),
+            Findings.model_validate(stored.findings),
+            OBJECT_BYTES_PER_JSON_BYTE * len(orjson.dumps(stored)),
+        )
+
+    def reply(self) -> CalibrationReply:
+        return CalibrationReply(
+            **dict(self.model.recipe) | dict(self.summary) | dict(self.findings)
+        )

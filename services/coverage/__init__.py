@@ -1,0 +1,1 @@
+"""What coverage to expect under a tilt."""

@@ -1,0 +1,1 @@
+"""A prediction flows straight through: table, features, cutoffs, sets, reply."""

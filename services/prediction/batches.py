@@ -1,0 +1,34 @@
+"""Spread a large batch of queries over threads."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from solvers.problem import Cutoffs, Fit, Queries
+
+PIECE_WORK = 400_000
+"""Rows times features squared in one piece: some milliseconds, which repay a thread's hand-over."""
+SMALLEST_PIECE = 16
+
+
+class BatchSolver:
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="solver")
+
+    def cutoffs(self, fit: Fit, queries: Queries) -> Cutoffs:
+        rows, width = queries.features.shape
+        size = max(SMALLEST_PIECE, PIECE_WORK // width**2)
+        if rows <= size or self._threads == 1:
+            return fit.cutoffs(queries)
+        # A few pieces a thread even out the load, and leave equal rows together to share work.
+        size = max(size, -(-rows // (4 * self._threads)))
+        pieces = [
+            Queries(*(array[start : start + size] for array in queries))
+            for start in range(0, rows, size)
+        ]
+        values, keys, pivots, fallbacks = zip(*self._pool.map(fit.cutoffs, pieces), strict=True)
+        return Cutoffs(np.concatenate(values), np.concatenate(keys), sum(pivots), sum(fallbacks))
+
+    def close(self) -> None:
+        self._pool.shutdown()

@@ -1,0 +1,24 @@
+"""The draws behind randomised sets."""
+
+import numpy as np
+
+from services.draws import position_tokens, text_tokens, uniforms
+from services.tables import Faults
+from solvers.problem import Floats
+
+_FRESH = np.random.default_rng()
+
+
+def row_draws(faults: Faults, count: int, seed: int | None, id_column: str | None) -> list[Floats]:
+    """`count` independent uniforms for each row: fresh, or fixed by its place or its id."""
+    table = faults.table
+    if seed is None:
+        return list(_FRESH.random((count, table.rows)))
+    if id_column is None:
+        tokens = position_tokens(table.rows)
+    else:
+        ids = table.column(id_column)
+        faults.add(ids.missing(), id_column, lambda _: "the id is missing. Give every row one.")
+        codes, names = ids.levels()
+        tokens = text_tokens([name or "" for name in names])[codes]
+    return [uniforms(seed, f"prediction {place}", tokens) for place in range(count)]

@@ -1,0 +1,63 @@
+"""Say why a set is unbounded or empty."""
+
+import numpy as np
+
+from services.calibration.calibration import Calibration
+from services.calibration.model import Fits
+from services.scores import Sets
+from services.tables import Faults
+from solvers.problem import Floats, Integers
+
+EMPTY = (
+    "No outcome's score is within the cutoff. "
+    'Calibrate with "allow_empty": false to get the likeliest outcome in its place.'
+)
+DRAWN_EMPTY = "To keep coverage exact, a randomised set for such a row is at times empty."
+OUTSIDE = (
+    "No calibration rows have this combination of the conditions' values. "
+    "Add rows like this one, or use fewer conditions."
+)
+SPARSE = (
+    "Too few calibration rows are like this one in the conditions to bound its set. "
+    "Add such rows, use fewer conditions or raise alpha."
+)
+
+
+def reasons(
+    calibration: Calibration,
+    fits: Fits,
+    faults: Faults,
+    features: Floats,
+    cutoffs: list[Floats],
+    sets: Sets,
+) -> dict[int, str]:
+    """A reason for each valid row that needs one."""
+    unusual = sets.empty | sets.infinite
+    if not np.count_nonzero(unusual):
+        return {}
+    unusual &= ~faults.rows
+    found = dict.fromkeys(np.flatnonzero(unusual).tolist(), EMPTY)
+    rows = np.flatnonzero(unusual & np.isinf(cutoffs).reshape(len(cutoffs), -1).any(axis=0))
+    causes = _causes(calibration, fits, faults, features, rows)
+    for row, cause in zip(rows.tolist(), causes, strict=True):
+        if not sets.empty[row]:
+            found[row] = cause
+        elif calibration.model.recipe.randomize:
+            found[row] = f"{cause} {DRAWN_EMPTY}"
+    return found
+
+
+def _causes(
+    calibration: Calibration, fits: Fits, faults: Faults, features: Floats, rows: Integers
+) -> list[str]:
+    """Why each of these rows has an infinite cutoff."""
+    model, findings = calibration.model, calibration.findings
+    needed = model.rows_needed(fits.alpha)
+    if findings.rows < needed:
+        return [model.too_few_rows(findings.rows, fits.alpha)] * len(rows)
+    named = model.design.explain(faults.table, rows.tolist(), findings.conditions, needed)
+    spanned = fits.sides[0].spans(features[rows])
+    return [
+        cause or (SPARSE if inside else OUTSIDE)
+        for cause, inside in zip(named, spanned.tolist(), strict=True)
+    ]
