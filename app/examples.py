@@ -1,0 +1,45 @@
+"""The OpenAPI examples. Each runs as it stands, once the calibration of the same name is made."""
+
+from typing import Any
+
+_FLIGHTS = [
+    {
+        "delay": 3 + (row * 7 % 11 - 5) * (4 if row % 2 else 2),
+        "predicted": 3.2,
+        "carrier": "UA" if row % 2 else "DL",
+        "hour": 6 + row * 5 % 17,
+    }
+    for row in range(30)
+]
+_PETS = [
+    {"animal": "dog" if row % 3 == 0 else "cat", "p": [chance / 100, (100 - chance) / 100]}
+    for row, chance in enumerate([20, 90, 80, 35, 70, 95, 55, 60, 85, 10, 45, 75])
+]
+
+CALIBRATE: dict[str, dict[str, Any]] = {
+    "Intervals": {
+        "name": "example",
+        "alpha": 0.1,
+        "score": {"type": "absolute", "target": "delay", "prediction": "predicted"},
+        "conditions": ["carrier"],
+        "data": {
+            "columns": list(_FLIGHTS[0]),
+            "data": [list(flight.values()) for flight in _FLIGHTS],
+        },
+    },
+    "Label sets": {
+        "name": "example-labels",
+        "score": {
+            "type": "lac",
+            "target": "animal",
+            "probabilities": "p",
+            "labels": ["cat", "dog"],
+        },
+        "data": _PETS,
+    },
+}
+
+PREDICT: dict[str, dict[str, Any]] = {
+    "Intervals": {"calibration": "example", "data": [{"predicted": 3.2, "carrier": "UA"}]},
+    "Label sets": {"calibration": "example-labels", "data": [{"p": [0.9, 0.1]}, {"p": [0.5, 0.5]}]},
+}

@@ -1,0 +1,57 @@
+"""The OpenAPI document.
+
+Routes parse their own bodies and queries, for speed and for the wording of errors. These
+helpers describe that input from the same models.
+"""
+
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from schemas.calibration import CalibrateRequest
+from schemas.prediction import PredictRequest
+from schemas.problem import Problem
+
+_REFERENCE = "#/components/schemas/{model}"
+_MODELS: tuple[type[BaseModel], ...] = (CalibrateRequest, PredictRequest, Problem)
+
+
+def body_of(model: type[BaseModel], examples: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    media = {
+        "schema": {"$ref": _REFERENCE.format(model=model.__name__)},
+        "examples": {name: {"summary": name, "value": value} for name, value in examples.items()},
+    }
+    return {"requestBody": {"required": True, "content": {"application/json": media}}}
+
+
+def query_of(model: type[BaseModel]) -> dict[str, Any]:
+    schema = model.model_json_schema()
+    parameters = []
+    for name, field in schema["properties"].items():
+        if "anyOf" in field:  # a query has no null: an optional parameter is left out
+            field |= field.pop("anyOf")[0]
+            del field["default"]
+        example = {"example": field.pop("examples")[0]} if "examples" in field else {}
+        parameters.append(
+            {
+                "name": name,
+                "in": "query",
+                "required": name in schema.get("required", ()),
+                "description": field.get("description", ""),
+                "schema": field,
+                **example,
+            }
+        )
+    return {"parameters": parameters}
+
+
+def add_request_models(app: FastAPI) -> None:
+    """Add the models that only `body_of` and the problem replies refer to."""
+    _, found = models_json_schema(
+        [(each, "validation") for each in _MODELS], ref_template=_REFERENCE
+    )
+    schemas = app.openapi()["components"]["schemas"]
+    for name, schema in found["$defs"].items():
+        schemas.setdefault(name, schema)

@@ -1,0 +1,21 @@
+from fastapi import APIRouter, Request
+
+from app.problems import declared
+from app.routes import engine_of
+from services.errors import UnavailableError
+
+router = APIRouter(tags=["Health"])
+
+
+@router.get("/health/live")
+async def live() -> dict[str, str]:
+    """The process answers."""
+    return {"status": "live"}
+
+
+@router.get("/health/ready", responses=declared(503))
+async def ready(request: Request) -> dict[str, str]:
+    """The solvers are compiled."""
+    if not engine_of(request).ready.is_set():
+        raise UnavailableError("The solvers are still compiling. Try again in a few seconds.")
+    return {"status": "ready"}

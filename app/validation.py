@@ -1,0 +1,107 @@
+"""Check a request against its model, and word the faults for a person."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar, cast, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+from starlette.datastructures import QueryParams
+
+from services.errors import InvalidError, Place, quoted, suggestion
+
+LISTED_PLACES = 10
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(model: type[Model], fields: object) -> Model:
+    if not isinstance(fields, dict):
+        raise InvalidError.at("", "The body must be a JSON object. See /docs for an example.")
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        # A misspelt field explains the missing one, so it goes first.
+        faults = sorted(
+            error.errors(include_url=False), key=lambda f: f["type"] != "extra_forbidden"
+        )
+        places = [_place(model, fields, fault) for fault in faults[:LISTED_PLACES]]
+        raise InvalidError(places[0]["detail"], places) from None
+
+
+def validated_query(model: type[Model], query: QueryParams) -> Model:
+    fields: dict[str, Any] = {}
+    for name in query:
+        field, values = model.model_fields.get(name), query.getlist(name)
+        if field is None or get_origin(field.annotation) is list:
+            fields[name] = values
+        elif len(values) > 1:
+            raise InvalidError.at(f"/{name}", f"{name} is given more than once. Give it once.")
+        else:
+            fields[name] = values[0]
+    return validated(model, fields)
+
+
+def _place(model: type[BaseModel], fields: object, fault: Mapping[str, Any]) -> Place:
+    kind, context = fault["type"], fault.get("ctx", {})
+    path = _path(fields, fault["loc"], kind == "missing")
+    if kind.startswith("union_tag"):
+        path.append("type")
+    name = ".".join(path)
+    if kind == "extra_forbidden":
+        valid = _fields_at(model, fault["loc"][:-1])
+        detail = f"There is no field {quoted(name)}. {suggestion(path[-1], valid)}"
+    elif kind in ("missing", "union_tag_not_found"):
+        detail = f"The field {quoted(name)} is required. Add it."
+    elif kind == "union_tag_invalid":
+        tags = [tag.strip(" '") for tag in context["expected_tags"].split(",")]
+        detail = f"{name} cannot be {quoted(context['tag'])}. {suggestion(context['tag'], tags)}"
+    else:
+        rule = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")
+        if kind == "string_pattern_mismatch" and path == ["name"]:
+            rule = "should be letters, digits, underscores, dots, hyphens and inner spaces"
+        joint = " " if rule.startswith("should") else ": "
+        detail = f"{name}{joint}{rule}, but is {quoted(fault['input'])}."
+    pointer = "".join("/" + part.replace("~", "~0").replace("/", "~1") for part in path)
+    return Place(pointer=pointer, detail=detail)
+
+
+def _path(value: Any, location: tuple[int | str, ...], missing: bool) -> list[str]:
+    """The steps of a location that are in the request, without pydantic's names for unions."""
+    path = []
+    for number, step in enumerate(location, 1):
+        last = number == len(location)
+        if last and missing:
+            path.append(str(step))
+        elif isinstance(value, dict) and value.get("type") == step and not last:
+            continue
+        elif (isinstance(value, dict) and step in value) or (
+            isinstance(value, list) and isinstance(step, int)
+        ):
+            path.append(str(step))
+            value = cast(Any, value)[step]
+    return path
+
+
+def _fields_at(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+    models = [model]
+    for step in location:
+        tagged = [each for each in models if step in _tags(each)]
+        inner = [
+            found
+            for each in models
+            if step in each.model_fields
+            for found in _models_in(each.model_fields[str(step)].annotation)
+        ]
+        models = tagged or inner or models
+    return [field.alias or name for each in models for name, field in each.model_fields.items()]
+
+
+def _tags(model: type[BaseModel]) -> tuple[Any, ...]:
+    field = model.model_fields.get("type")
+    return get_args(field.annotation) if field else ()
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from _models_in(inner)

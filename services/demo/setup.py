@@ -1,0 +1,70 @@
+"""Calibrate the flights, and measure coverage on flights that the calibration never saw."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from schemas.calibration import CalibrateRequest, Recipe
+from schemas.prediction import PredictRequest
+from services.calibration.calibration import Calibration
+from services.conditions import Tilts
+from services.coverage.estimates import default_tilts
+from services.demo.flights import CONDITIONS, load_flights
+from services.engine import Engine
+from services.errors import InvalidError, NotFoundError
+from services.tables import Faults, Table
+from services.tables.frames import table_from_frame
+from solvers.problem import Floats
+
+SCORE = {"type": "absolute", "target": "delay", "prediction": "predicted"}
+
+
+class HeldOut(NamedTuple):
+    group: str
+    flights: int
+    split: float
+    conditional: float
+
+
+def set_up_demo(engine: Engine) -> list[HeldOut]:
+    """Store `flights` and its baseline `flights-split`, unless they are there."""
+    flights = load_flights()
+    rows, held_out = table_from_frame(flights.calibration), table_from_frame(flights.held_out)
+    conditional = _calibration(engine, "flights", list(CONDITIONS), rows)
+    split = _calibration(engine, "flights-split", [], rows)
+    covered = np.array([_covered(engine, each, held_out) for each in (split, conditional)])
+    return [
+        HeldOut(name, int(members.sum()), *covered[:, members].mean(axis=1).tolist())
+        for tilts in default_tilts(conditional.model, held_out)
+        for name, members in zip(tilts.names, _members(tilts), strict=True)
+        if members.any()
+    ]
+
+
+def _calibration(engine: Engine, name: str, conditions: list[str], rows: Table) -> Calibration:
+    fields = {"score": SCORE, "conditions": conditions}
+    try:
+        versions = engine.catalog.describe(name).versions
+    except NotFoundError:
+        request = CalibrateRequest.model_validate({"name": name, "data": None, "seed": 0, **fields})
+        return engine.calibrate(request, rows)
+    for version in versions:
+        stored = engine.catalog.get(f"{name}@{version.version}")
+        if stored.model.recipe == Recipe.model_validate(fields) and version.rows == rows.rows:
+            return stored
+    raise InvalidError(
+        f'The database has a calibration "{name}" that is not the demo\'s. Delete it, or give the '
+        "demo its own database: TILTPROOF_DATABASE_URL=sqlite:///demo.db."
+    )
+
+
+def _covered(engine: Engine, calibration: Calibration, table: Table) -> Floats:
+    reference = f"{calibration.summary.name}@{calibration.summary.version}"
+    sets = engine.predict(PredictRequest(calibration=reference, data=None), table).sets
+    return sets.covers(Faults(table)).astype(np.float64)
+
+
+def _members(tilts: Tilts) -> list[np.ndarray]:
+    if tilts.codes is None:
+        return [np.asarray(tilts.weights) > 0]
+    return [tilts.codes == code for code in range(len(tilts.names))]
