@@ -1,0 +1,1 @@
+"""One module for each measure. Its `measure()` yields rows of the table."""

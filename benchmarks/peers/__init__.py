@@ -1,0 +1,1 @@
+"""What tiltproof is timed against."""

@@ -1,0 +1,66 @@
+"""MAPIE's time for a cutoff. It runs in a process of its own, since it can loop."""
+
+import json
+import math
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.workloads import LEVEL, Workload
+from solvers.problem import Floats
+
+LIMIT_SECONDS = 150
+
+
+class Timing(NamedTuple):
+    seconds: float
+    """The mean for a cutoff. The one-off fit and the batches that failed are left out."""
+    cutoffs: dict[int, float]
+    failures: Counter[str]
+
+    def describe(self, ours: Floats | None = None) -> str:
+        text = f"MAPIE answered {len(self.cutoffs):,} rows"
+        if ours is not None:
+            same = sum(math.isclose(v, ours[row], rel_tol=1e-6) for row, v in self.cutoffs.items())
+            text += f", {same:,} of them with our cutoff"
+        if self.failures:
+            listed = ", ".join(f"{kind} × {count}" for kind, count in self.failures.items())
+            text += f"; its failures are not timed ({listed})"
+        return text + "."
+
+
+def time_mapie(workload: Workload, randomize: bool = False) -> Timing:
+    failures: Counter[str] = Counter()
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "workload.npz")
+        np.savez(
+            path,
+            features=workload.problem.features,
+            scores=workload.problem.scores,
+            new_rows=workload.new_rows,
+            level=LEVEL,
+            randomize=randomize,
+        )
+        command = [sys.executable, "-m", "benchmarks.peers.mapie_worker", str(path)]
+        try:
+            done = subprocess.run(command, stdout=subprocess.PIPE, timeout=LIMIT_SECONDS)
+            output = done.stdout
+            if done.returncode:
+                failures[f"exit status {done.returncode}"] += 1
+        except subprocess.TimeoutExpired as stopped:
+            output = stopped.stdout or b""
+            failures[f"stopped after {LIMIT_SECONDS} s"] += 1
+
+    seconds, cutoffs = 0.0, dict[int, float]()
+    for batch in map(json.loads, output.splitlines()):
+        if "failure" in batch:
+            failures[batch["failure"]] += 1
+        else:
+            seconds += batch["seconds"]
+            cutoffs.update(enumerate(batch["cutoffs"], batch["start"]))
+    return Timing(seconds / len(cutoffs) if cutoffs else math.nan, cutoffs, failures)

@@ -1,0 +1,47 @@
+"""The calibrations and the new rows that the measures share."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from services.demo.flights import load_flights
+from solvers.problem import Floats, Problem, Queries
+
+LEVEL = 0.9
+NEW_ROWS = 10_000
+
+
+class Workload(NamedTuple):
+    problem: Problem
+    new_rows: Floats
+
+    def queries(self, randomize: bool = False) -> Queries:
+        draws = np.random.default_rng(0).random(len(self.new_rows))
+        return Queries(self.new_rows, LEVEL - randomize * draws)
+
+
+def gaussian(rows: int, width: int, new_rows: int = NEW_ROWS, seed: int = 0) -> Workload:
+    """An intercept and normal features, with errors whose spread depends on one of them."""
+    rng = np.random.default_rng([rows, width, seed])
+    features = rng.normal(size=(rows + new_rows, width))
+    features[:, 0] = 1
+    scores = np.abs(rng.normal(size=rows)) * np.exp(0.3 * features[:rows, 1])
+    return Workload(_problem(features[:rows], scores), features[rows:])
+
+
+def flights() -> Workload:
+    """The demo's conditions as 20 independent columns. Scores are in tenths, so most are tied."""
+    data = load_flights()
+    both = pl.concat([data.calibration, data.held_out.head(NEW_ROWS)])
+    groups = both.select(
+        "carrier", "origin", pl.col("hour") >= 17, pl.col("month").is_in([6, 7])
+    ).to_dummies(["carrier", "origin"], drop_first=True)
+    features = np.ascontiguousarray(np.column_stack([np.ones(both.height), groups.to_numpy()]))
+    scores = (data.calibration["delay"] - data.calibration["predicted"]).abs().round(1).to_numpy()
+    return Workload(_problem(features[: len(scores)], scores), features[len(scores) :])
+
+
+def _problem(features: Floats, scores: Floats) -> Problem:
+    keys = np.random.default_rng(1).random(len(scores))
+    return Problem(features, scores.copy(), keys, np.full(len(scores), LEVEL))
