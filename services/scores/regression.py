@@ -7,10 +7,11 @@ Each measures how far the outcome lies beyond an anchor, in units of a scale:
 A symmetric score is the larger of the two, so that one cutoff moves both ends.
 """
 
+import copy
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,12 +19,15 @@ from schemas.scores import IntervalSpec, ResidualSpec
 from services.errors import InvalidError, quoted
 from services.scores.base import Score, Side, columns_with
 from services.scores.intervals import Intervals
-from services.tables import Faults
-from solvers.problem import Floats, Mask
-from solvers.rounding import shifted
+from services.tables import Faults, Table
+from solvers.problem import Floats, Integers, Mask
+from solvers.rounding import EPSILON, shifted
 
 # Leaves the solver room to square a score.
 LARGEST_SCORE = 1e150
+
+# Twice the most that `shifted` moves a bound, as a share of the larger of it and its anchor.
+NOISE = 16 * EPSILON
 
 SIDES: dict[str, tuple[Side, ...]] = {
     "lower": ("lower",),
@@ -39,6 +43,9 @@ class Anchors(NamedTuple):
 
 
 class RegressionScore(Score):
+    _noisy = False
+    """Outcomes lie a hair off short decimals, as 0.1 * 3 does, so bounds must not land on those."""
+
     def __init__(self, spec: IntervalSpec, target: str, inputs: list[str], side: str) -> None:
         """`side` is a key of SIDES, or "symmetric"."""
         self.target = target
@@ -56,6 +63,19 @@ class RegressionScore(Score):
 
     @abstractmethod
     def read(self, faults: Faults) -> Anchors: ...
+
+    def learn(self, table: Table, rng: np.random.Generator) -> tuple[Score, Integers | None]:
+        faults = Faults(table)
+        own_sets = self.sets(self.read(faults), self.scores(faults), None, allow_empty=True)
+        return self.with_state({"noisy_outcomes": not own_sets.covers(faults).all()}), None
+
+    def state(self) -> dict[str, Any]:
+        return {"noisy_outcomes": True} if self._noisy else {}
+
+    def with_state(self, state: dict[str, Any]) -> Score:
+        learned = copy.copy(self)
+        learned._noisy = state["noisy_outcomes"]
+        return learned
 
     def scores(self, faults: Faults) -> list[Floats]:
         outcomes = faults.numbers(self.target)
@@ -120,14 +140,27 @@ class RegressionScore(Score):
         # The copies are contiguous and writable, so one compiled kernel serves every table.
         low, high, scale = -inputs.low, inputs.high.copy(), inputs.scale.copy()
         if self._has_lower:
-            lower = 0.0 - _bound(low, scale, cutoffs[0], None if closed is None else closed[0])
+            lower = 0.0 - self._bound(low, scale, cutoffs[0], None if closed is None else closed[0])
         else:
             lower = np.full(len(scale), -math.inf)
         if self._has_upper:
-            upper = _bound(high, scale, cutoffs[-1], None if closed is None else closed[-1])
+            upper = self._bound(high, scale, cutoffs[-1], None if closed is None else closed[-1])
         else:
             upper = np.full(len(scale), math.inf)
         return lower, upper
+
+    def _bound(
+        self, anchors: Floats, scale: Floats, cutoffs: Floats, closed: Mask | None
+    ) -> Floats:
+        """An upper bound, which holds an outcome that ties with the cutoff just if it is closed."""
+        if closed is not None:
+            sign = np.where(closed, 1.0, -1.0)
+            return sign * self._bound(sign * anchors, scale, sign * cutoffs, None) + 0.0
+        bounds = shifted(anchors, scale, cutoffs.copy())
+        if self._noisy:
+            finite = np.isfinite(bounds)
+            bounds[finite] += NOISE * np.maximum(abs(anchors), abs(bounds))[finite]
+        return bounds
 
     def _points(self, inputs: Anchors) -> Floats:
         return np.clip(inputs.low / 2 + inputs.high / 2, self._least, self._most)
@@ -156,11 +189,3 @@ def unit_scale(rows: int) -> Floats:
     scale = np.empty(rows)
     scale.fill(1.0)
     return scale
-
-
-def _bound(anchors: Floats, scale: Floats, cutoffs: Floats, closed: Mask | None) -> Floats:
-    """An upper bound, which holds an outcome that ties with the cutoff just if it is closed."""
-    if closed is None:
-        return shifted(anchors, scale, cutoffs.copy())
-    sign = np.where(closed, 1.0, -1.0)
-    return sign * shifted(sign * anchors, scale, sign * cutoffs) + 0.0

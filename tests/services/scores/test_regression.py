@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from services.errors import InvalidError
+from services.tables import Faults, table_from_json
 from tests.services.scores.helpers import faults_of, score_of, scores_of, sets_of
 
 RAW = {"type": "raw", "column": "y"}
@@ -68,9 +69,14 @@ def test_a_tied_outcome_is_inside_just_when_the_set_is_closed(spec, decimals, ex
         assert (covered == closed).all()
 
 
-def test_a_bound_lands_on_the_short_decimal_next_to_a_noisy_outcome():
-    score, data = score_of(ABSOLUTE), [{"y": 0.1 * 3, "p": 0.1}]
-    assert sets_of(score, data, scores_of(score, data)).upper.tolist() == [0.3]
+@pytest.mark.parametrize("closed", [True, False])
+def test_outcomes_a_hair_off_short_decimals_still_tie_with_their_bounds(closed):
+    data = [{"y": 0.1 * y, "p": p / 10} for y in range(-30, 30) for p in range(-30, 30, 7)]
+    table = table_from_json(data)
+    learned, _ = score_of(ABSOLUTE).learn(table, None)
+    score = score_of(ABSOLUTE).with_state(learned.state())
+    sets = sets_of(score, data, scores_of(score, data), [closed])
+    assert (sets.covers(Faults(table)) == closed).all()
 
 
 def test_a_clipped_bound_is_closed_but_a_tie_at_the_limit_is_not():
