@@ -15,6 +15,8 @@ from benchmarks.workloads import LEVEL, Workload
 from solvers.problem import Floats
 
 LIMIT_SECONDS = 150
+# Half the gap between the flights' scores.
+JITTER = 0.05
 
 
 class Timing(NamedTuple):
@@ -22,19 +24,37 @@ class Timing(NamedTuple):
     """The mean for a cutoff. The one-off fit and the batches that failed are left out."""
     cutoffs: dict[int, float]
     failures: Counter[str]
+    on_ties: Counter[str] | None = None
+    """The failures on tied scores, if MAPIE had to be timed on scores with their ties broken."""
 
     def describe(self, ours: Floats | None = None) -> str:
         text = f"MAPIE answered {len(self.cutoffs):,} rows"
-        if ours is not None:
+        if self.on_ties is not None:
+            text = (
+                f"MAPIE answers no row on the tied scores ({_listed(self.on_ties)}), so it is "
+                f"timed with up to {JITTER} added to each. {text}"
+            )
+        elif ours is not None:
             same = sum(math.isclose(v, ours[row], rel_tol=1e-6) for row, v in self.cutoffs.items())
             text += f", {same:,} of them with our cutoff"
         if self.failures:
-            listed = ", ".join(f"{kind} × {count}" for kind, count in self.failures.items())
-            text += f"; its failures are not timed ({listed})"
+            text += f"; its failures are not timed ({_listed(self.failures)})"
         return text + "."
 
 
 def time_mapie(workload: Workload, randomize: bool = False) -> Timing:
+    timing, problem = _run(workload, randomize), workload.problem
+    if timing.cutoffs or len(np.unique(problem.scores)) == len(problem.scores):
+        return timing
+    untied = problem._replace(scores=problem.scores + JITTER * problem.keys)
+    return _run(workload._replace(problem=untied), randomize)._replace(on_ties=timing.failures)
+
+
+def _listed(failures: Counter[str]) -> str:
+    return ", ".join(f"{kind} × {count}" for kind, count in failures.items())
+
+
+def _run(workload: Workload, randomize: bool) -> Timing:
     failures: Counter[str] = Counter()
     with TemporaryDirectory() as folder:
         path = Path(folder, "workload.npz")
