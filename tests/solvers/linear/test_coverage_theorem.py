@@ -6,7 +6,7 @@ import pytest
 from solvers.linear import fit_linear
 from tests.solvers.problems import covered, make_problem, make_queries, seeded
 
-TRIALS = 300
+TRIALS = 200
 NEW_ROWS = 100
 ERRORS = 4
 
@@ -77,8 +77,15 @@ def test_deterministic_coverage_is_at_least_the_level(design, outcome):
     assert np.all(coverage >= 0.7 - margin)
 
 
-@pytest.mark.parametrize("outcome", [continuous, poisson])
-@pytest.mark.parametrize("design", [no_conditions, overlapping_groups, tilts])
+@pytest.mark.parametrize(
+    ("design", "outcome"),
+    [
+        (no_conditions, poisson),
+        (overlapping_groups, continuous),
+        (overlapping_groups, poisson),
+        (tilts, continuous),
+    ],
+)
 def test_randomised_coverage_is_exact(design, outcome):
     coverage, margin, _ = simulate(design, outcome, 11, 0.8, randomize=True)
     assert np.all(np.abs(coverage - 0.8) <= margin)

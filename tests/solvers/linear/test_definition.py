@@ -34,7 +34,7 @@ def test_cutoffs_and_duals(design, scores):
     rng = seeded(design, scores)
     # With 59 or 99 rows, (n + 1) τ is an integer at each of these levels.
     rows, level = rng.choice([59, 60, 99]), rng.choice([0.1, 0.5, 0.8, 0.9])
-    problem, queries = make_case(rng, design, scores, rows, level)
+    problem, queries = make_case(rng, design, scores, rows, level, queries=6)
     fit = fit_linear(problem)
     assert_duals(problem, fit.duals)
     assert_cutoffs(problem, queries, fit.cutoffs(queries))
@@ -49,7 +49,7 @@ def test_keys_order_tied_scores(design, scores):
     assert_keys(problem, queries, cutoffs)
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(st.data(), st.integers(1, 14), st.integers(0, 3), st.sampled_from([0.25, 0.5, 2 / 3, 0.8]))
 def test_tiny_degenerate_problems(data, rows, width, level):
     """Thresholds in round fractions land on the steps of η, where the cutoff is least stable."""

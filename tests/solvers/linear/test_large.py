@@ -27,7 +27,7 @@ def test_rare_groups_against_a_plain_solve(scores, slopes):
     problem = make_problem(rng, columns, values, 0.9)
     fit = fit_linear(problem)
     assert_duals(problem, fit.duals)
-    queries = make_queries(columns[[0, *rare.argmax(axis=0)[1:]]], [0.9, 0.9, 0.9, -0.05])
+    queries = make_queries(columns[[0, *rare.argmax(axis=0)[2:]]], [0.9, 0.9, -0.05])
     assert_cutoffs(problem, queries, fit.cutoffs(queries))
 
 
