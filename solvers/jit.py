@@ -49,9 +49,14 @@ def step(function: Function) -> Function:
     return _compile_lazily(function, {**_BARE, "forceinline": True})
 
 
-def routine(function: Function) -> Function:
-    """Compile a step that is too large to paste into each of its callers."""
-    return _compile_lazily(function, {**_BARE, "forceinline": False})
+def stage(function: Function) -> Function:
+    """A large step with one caller. It is compiled only as part of that, which halves the wait."""
+    return _compile_lazily(function, {**_BARE, "inline": "always"})
+
+
+def bare_kernel(function: Function) -> Function:
+    """A step that Python can call. Its caller supplies all the memory."""
+    return _compile_lazily(function, {**_BARE, "no_cpython_wrapper": False, "forceinline": False})
 
 
 def _compile_lazily(source: Function, options: dict[str, Any]) -> Function:

@@ -1,10 +1,12 @@
-"""The compiled entry to the simplex: a batch of queries in, their cutoffs out."""
+"""The entry to the simplex: a batch of queries in, their cutoffs out."""
 
+from functools import lru_cache
+from threading import get_ident
 from typing import Any
 
 import numpy as np
 
-from solvers.jit import kernel, routine, step
+from solvers.jit import bare_kernel, stage, step
 from solvers.linear.frame import Frame, place
 from solvers.linear.points import hash_row, same_row
 from solvers.linear.simplex import solve
@@ -17,77 +19,97 @@ from solvers.linear.work import (
     PIVOTS,
     WIDTH,
     Work,
-    new_work,
+    lay_out,
+    new_memory,
 )
 from solvers.problem import Floats, Integers
 
-FIRST_CAPACITY = 2048
+FIRST_CAPACITY = 8192
 """Points that a batch makes room for, until a query needs more. Room for a million takes time."""
 REMEMBERED = 4096
-"""Earlier rows that a batch looks among for an equal query."""
+"""Earlier rows that a batch looks among for an equal query. A power of two."""
 FRAME_FIELDS = len(Frame._fields)
 
+Memory = tuple[Floats, Floats, Integers, Floats, Integers]
+"""The simplex's three arrays, room for one row, and the earlier rows by their hash."""
 
-@kernel
+
 def answer_batch(
-    arrays: tuple[Any, ...], features: Floats, thresholds: Floats, values: Floats, keys: Floats
-) -> tuple[int, int]:
-    """Fill in each row's cutoff, or NaN if it was not certified. Counts the pivots and the NaNs.
+    arrays: tuple[Any, ...], features: Floats, thresholds: Floats
+) -> tuple[Floats, Floats, int, int, Integers]:
+    """The cutoffs (NaN if not certified), their keys, the pivots, the NaNs, and the last state.
 
     `arrays` is a frame's fields and then a tableau's: Python passes a plain tuple far faster.
     """
+    rank, count = arrays[FRAME_FIELDS].shape
+    rows, width = features.shape
+    values, keys = np.empty(rows), np.empty(rows)
+    memory = _kept_memory(get_ident(), width, rank, min(count, FIRST_CAPACITY))
+    progress = _answer_rows(arrays, features, thresholds, values, keys, memory, (0, 0, 0))
+    if progress[0] < rows:
+        memory = _memory(width, rank, count)
+        progress = _answer_rows(arrays, features, thresholds, values, keys, memory, progress)
+    return values, keys, progress[1], progress[2], memory[2]
+
+
+def _memory(width: int, rank: int, capacity: int) -> Memory:
+    return *new_memory(rank, capacity), np.empty(width + rank), np.zeros(REMEMBERED, np.int64)
+
+
+@lru_cache(maxsize=64)
+def _kept_memory(thread: int, width: int, rank: int, capacity: int) -> Memory:
+    """A thread's own memory, kept because allocating it takes longer than answering a row."""
+    return _memory(width, rank, capacity)
+
+
+@bare_kernel
+def _answer_rows(
+    arrays: tuple[Any, ...],
+    features: Floats,
+    thresholds: Floats,
+    values: Floats,
+    keys: Floats,
+    memory: Memory,
+    progress: tuple[int, int, int],
+) -> tuple[int, int, int]:
+    """Carry on from the rows done, the pivots and the failures so far, while there is room."""
     frame, tableau = Frame(*arrays[:FRAME_FIELDS]), Tableau(*arrays[FRAME_FIELDS:])
-    rank, count = tableau.table.shape
-    work = new_work(rank, min(count, FIRST_CAPACITY))
-    scaled, placed = np.empty(features.shape[1]), np.empty(rank)
-    earlier = np.full(REMEMBERED if len(features) > 1 else 1, -1, np.int32)
-    pivots = failures = 0
-    for row in range(len(features)):
+    work, scratch, earlier = lay_out(memory[0], memory[1], memory[2]), memory[3], memory[4]
+    scaled, placed = scratch[: features.shape[1]], scratch[features.shape[1] :]
+    done, pivots, failures = progress
+    for row in range(done, len(features)):
         threshold = thresholds[row]
-        slot = hash_row(features, row, threshold) & (len(earlier) - 1)
+        slot = hash_row(features, row, threshold) & (REMEMBERED - 1)
         twin, earlier[slot] = earlier[slot], row
-        if twin >= 0 and thresholds[twin] == threshold and same_row(features, row, twin):
+        if twin < row and thresholds[twin] == threshold and same_row(features, row, twin):
             values[row], keys[row] = values[twin], keys[twin]
         elif not place(frame, features[row], scaled, placed):
             values[row], keys[row] = _unbounded(threshold), 0.0
         else:
-            status, value, key = answer(tableau, work, placed, features[row, 0], threshold)
+            status, value, key = _answer(tableau, work, placed, features[row, 0], threshold)
             if status == NEEDS_ROOM:
-                work = new_work(rank, count)
-                status, value, key = answer(tableau, work, placed, features[row, 0], threshold)
+                return row, pivots, failures
             values[row], keys[row] = value, key
             pivots += work.counts[PIVOTS]
         failures += np.isnan(values[row])
-    return pivots, failures
+    return len(features), pivots, failures
 
 
-@kernel
-def answer_one(
-    tableau: Tableau, placed: Floats, intercept: float, threshold: float
-) -> tuple[float, float, int, Integers, Integers]:
-    """One cutoff or NaN, its key, the pivots, and the last basic points and working cursors."""
-    rank, count = tableau.table.shape
-    work = new_work(rank, count)
-    _, value, key = answer(tableau, work, placed, intercept, threshold)
-    return value, key, work.counts[PIVOTS], work.basis, work.cursors[: work.counts[WIDTH]]
-
-
-@routine
-def answer(
+@stage
+def _answer(
     tableau: Tableau, work: Work, placed: Floats, intercept: float, threshold: float
 ) -> tuple[int, float, float]:
     """The status, the cutoff and its key, for a query in the frame's columns."""
     coordinates(tableau.squares[INVERSE], placed, work.query, work.query_sizes)
     work.counts[PIVOTS] = work.counts[WIDTH] = 0
-    hopeless = _is_out_of_reach(tableau, work, threshold)
-    status = INFEASIBLE if hopeless else solve(tableau, work, threshold)
+    status, value, key = INFEASIBLE, np.nan, 0.0
+    if not _is_out_of_reach(tableau, work, threshold):
+        status = solve(tableau, work, threshold)
     if status == INFEASIBLE:
-        return status, _unbounded(threshold), 0.0
-    if status == OPTIMAL:
-        certified, value, key = read_cutoff(tableau, work, intercept)
-        if certified:
-            return status, value, key
-    return status, np.nan, 0.0
+        value = _unbounded(threshold)
+    elif status == OPTIMAL:
+        value, key = read_cutoff(tableau, work, intercept)
+    return status, value, key
 
 
 @step

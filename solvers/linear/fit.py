@@ -41,8 +41,7 @@ class LinearFit:
         features, thresholds = self._checked(queries.features), _native(queries.thresholds)
         if thresholds.shape != (len(features),):
             raise ValueError("Give one threshold for each row of features.")
-        values, keys = np.empty(len(features)), np.empty(len(features))
-        pivots, failures = answer_batch(self._kernel_arrays, features, thresholds, values, keys)
+        values, keys, pivots, failures, _ = answer_batch(self._kernel_arrays, features, thresholds)
         if not failures:
             return Cutoffs(values, keys, pivots, 0)
 

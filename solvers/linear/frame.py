@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from solvers.jit import kernel, step
-from solvers.linear.tolerances import OFFSET_WEIGHT, RANK, SPAN, WEAK
+from solvers.linear.tolerances import OFFSET_WEIGHT, RANK, SPAN, TYPICAL, WEAK
 from solvers.problem import Floats, Integers, Mask
 from solvers.rounding import EPSILON
 
@@ -67,14 +67,23 @@ def find_frame(features: Floats) -> tuple[Frame, int]:
     return Frame(columns, order[:rank][is_strong].astype(np.int64), relations), rank
 
 
+def plain_frame(rank: int) -> Frame:
+    """The frame of rows that hold an intercept and then columns that are already placed."""
+    columns = np.zeros((3, rank + 1))
+    columns[SCALE] = 1.0
+    return Frame(columns, np.arange(1, rank + 1), np.zeros((0, rank + 1)))
+
+
 def _offset_and_scale(column: Floats) -> tuple[float, float]:
-    """The median, and the power of two that brings the median non-zero distance from it near 1."""
-    offset = np.partition(column, len(column) // 2)[len(column) // 2]
-    distances = np.abs(column[column != offset] - offset)
-    if not len(distances):
+    """A middling value, and the power of two that brings a typical distance from it near one."""
+    sample = np.sort(column[:: 1 + len(column) // BLOCK])
+    offset = sample[len(sample) // 2]
+    furthest = max(column.max() - offset, offset - column.min())
+    if furthest == 0:
         return offset, 1.0
-    middle = (len(distances) - 1) // 2
-    exponent = np.frexp(np.partition(distances, middle)[middle])[1]
+    distances = np.append(np.abs(sample[sample != offset] - offset), furthest)
+    typical = np.quantile(distances, 0.5, method="lower")
+    exponent = np.frexp(max(typical, TYPICAL * furthest))[1]
     return offset, np.ldexp(1.0, min(1 - exponent, np.finfo(np.float64).maxexp - 1))
 
 

@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.linear.batch import answer_one
+from solvers.linear.batch import answer_batch
+from solvers.linear.frame import plain_frame
 from solvers.linear.points import Points
 from solvers.linear.start import starting_basis
 from solvers.linear.tableau import CURSOR, POINT, TIE, Tableau, tabulate
 from solvers.linear.tolerances import COARSENESS, ROUNDING
+from solvers.linear.work import last_state
 from solvers.problem import Floats, Integers, SolverError
 
 ROUNDS = 5
@@ -80,10 +82,13 @@ def _rounds(
 
 
 def _run(tableau: Tableau, query: Query) -> Answer:
-    value, key, pivots, basic, working = answer_one(tableau, *query)
+    rank, row = len(query.placed), np.append(query.intercept, query.placed)
+    arrays = (*plain_frame(rank), *tableau)
+    values, keys, pivots, _, state = answer_batch(arrays, row[None], np.array([query.threshold]))
+    basic, working = last_state(state, rank)
     if not len(working):
-        basic = np.arange(len(basic))
+        basic = np.arange(rank)
     by_margin = np.concatenate([working, tableau.spans[CURSOR, len(working) :]])
     cursors = np.empty_like(by_margin)
     cursors[tableau.spans[POINT]] = by_margin
-    return Answer(value, key, pivots, by_margin[basic], cursors)
+    return Answer(values[0], keys[0], pivots, by_margin[basic], cursors)

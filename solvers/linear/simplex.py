@@ -12,7 +12,7 @@ side of the stored plane, and only the d basic shares can go out of bounds.
 5. Certify against all the points. If some have changed sides, take them in and go to 1.
 """
 
-from solvers.jit import step
+from solvers.jit import stage, step
 from solvers.linear.certify import certify
 from solvers.linear.pivot import choose_leaving, exchange, find_rates
 from solvers.linear.ratio import ratio_test
@@ -43,7 +43,7 @@ STEPS_PER_SLOT, SPARE_STEPS = 30, 100
 """A run takes about d steps. One that takes 30 d + 100 has stalled."""
 
 
-@step
+@stage
 def solve(tableau: Tableau, work: Work, threshold: float) -> int:
     """Find the optimal basis for `work.query` just below a threshold, and say how that ended."""
     rank, count = tableau.table.shape
@@ -71,7 +71,7 @@ def _reset(tableau: Tableau, work: Work, threshold: float, width: int) -> None:
         work.lengths[slot] = tableau.squares[GRAM, slot, slot]
 
 
-@step
+@stage
 def _iterate(tableau: Tableau, work: Work, threshold: float) -> int:
     rank = len(work.basis)
     slack = tableau.limits[SLACK] + ROUNDING * abs(threshold) * largest(work.query, rank)

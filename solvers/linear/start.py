@@ -24,13 +24,14 @@ ROUNDS = 3
 
 def starting_basis(points: Points, pull: Floats) -> Integers:
     """Independent rows on or near the optimal plane, when C φ is `pull`."""
-    features, owners, costs = points.features, points.owners, _scaled_scores(points)
-    count, rank = len(costs), features.shape[1]
+    features, owners, scores = points.features, points.owners, _scaled_scores(points)
+    count, rank = len(scores), features.shape[1]
     size = int(max(500, 15 * rank, 0.4 * np.sqrt(rank) * count ** (2 / 3)))
     target = points.masses @ features + pull
     lengths = _leverages(points)[owners] ** 0.5
 
-    def residuals_of(rows: Mask, weights: Floats, goal: Floats) -> Floats:
+    def refit(costs: Floats, rows: Mask, weights: Floats, goal: Floats) -> Floats:
+        """The new residuals. Giving the old ones as costs starts HiGHS from the old plane."""
         plane = _solve(features[owners[rows]], costs[rows], weights[rows], goal)
         residuals: Floats = costs - (features @ plane)[owners]
         return residuals
@@ -38,18 +39,18 @@ def starting_basis(points: Points, pull: Floats) -> Integers:
     ones = np.ones(count)
     if count <= 3 * size:
         sample = np.ones(count, np.bool_)
-        residuals = residuals_of(sample, ones, target)
+        residuals = refit(scores, sample, ones, target)
     else:
         chances = np.minimum(1.0, size * (lengths**2 / rank + 1 / count) / 2)
         sample = np.random.default_rng(0).random(count) < chances
         levels = (points.masses / np.diff(points.starts))[owners[sample]]
         goal = (levels / chances[sample]) @ features[owners[sample]] + pull
-        residuals = residuals_of(sample, 1 / chances, goal)
+        residuals = refit(scores, sample, 1 / chances, goal)
         near = _smallest(np.abs(residuals) / lengths, 2 * size)
         for _ in range(ROUNDS):
             below = ~near & (residuals < 0)
             held = np.bincount(owners[below], minlength=len(features)) @ features
-            trial = residuals_of(near, ones, target - held)
+            trial = refit(residuals, near, ones, target - held)
             wrong = ~near & (below != (trial < 0))
             if wrong.sum() > size:
                 near |= _smallest(np.abs(residuals) / lengths, 2 * int(near.sum()))

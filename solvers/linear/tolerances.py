@@ -10,6 +10,9 @@ near 1e-15, and a column that was computed from others carries a few roundings m
 OFFSET_WEIGHT = 3e-5
 """The share of a column's offset that counts towards its length. With RANK, it makes variation of
 an ulp or two of the offset count as none."""
+TYPICAL = 1e-3
+"""A column's scale is its typical size, so that one far-off value hides no others, but at least
+this share of its largest, since most values of a narrow Gaussian tilt are next to nothing."""
 WEAK = 1e-3
 """A column with less than this share outside the others is replaced by that part, computed in twice
 the precision, so that collinearity costs the simplex at most three digits."""

@@ -12,15 +12,15 @@ from solvers.rounding import EPSILON, settle
 
 
 @step
-def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[bool, float, float]:
-    """Whether the basis meets its equations, then the cutoff and its key."""
+def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[float, float]:
+    """The cutoff and its key. The cutoff is NaN if the basis misses its equations."""
     weights, count = work.weights, work.counts[TOUCHED]
     express(work, work.query, weights)
     if count:
         drop_small(weights, CANCELLED)
     doubts, heights, rises = work.spare[0], work.spare[1], work.spare[2]
     if not _meets_equations(tableau, work, doubts):
-        return False, 0.0, 0.0
+        return np.nan, 0.0
 
     # The weights sum to the intercept, so heights can be measured from the weightiest score.
     anchor = tableau.rows[SCORE, work.cursors[work.basis[largest_at(weights)]]]
@@ -35,7 +35,7 @@ def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[bool, f
         size += abs(weights[slot] * score)
         level &= weights[slot] == 0.0 or score == anchor
     if level and intercept == 1.0:
-        return True, anchor, key
+        return anchor, key
 
     # A miss in the equations costs that much of the plane's height at the stored basic points.
     for i in range(count):
@@ -43,13 +43,14 @@ def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[bool, f
         for slot in range(len(weights)):
             height += work.inverse[i, slot] * rises[slot]
         heights[work.touched[i]] = height
-    error = 2 * EPSILON * size
+    value = intercept * anchor + rise
+    error = EPSILON * abs(value)
     for slot in range(len(weights)):
         error += doubts[slot] * abs(heights[slot])
         error += tableau.limits[TIE] * abs(weights[slot] * rises[slot])
     if not np.isfinite(error) or (count and is_blurred(tableau, error, size)):
-        return False, 0.0, 0.0
-    return True, _score_or_settled(tableau.distinct, intercept * anchor + rise, error), key
+        return np.nan, 0.0
+    return _tidy(tableau.distinct, value, error, error + EPSILON * size), key
 
 
 @step
@@ -73,19 +74,25 @@ def _meets_equations(tableau: Tableau, work: Work, doubts: Floats) -> bool:
                 sizes[other] += abs(weight * entry)
 
     allowed = tableau.limits[SLACK] + EQUATION * (1 + largest(work.target, rank))
-    met = True
+    allowed_miss, met = EQUATION * largest(sizes, rank), True
     for slot in range(rank):
-        met &= abs(misses[slot]) <= EQUATION * sizes[slot] and abs(share_misses[slot]) <= allowed
+        met &= abs(misses[slot]) <= allowed_miss and abs(share_misses[slot]) <= allowed
         doubts[slot] = 2 * abs(misses[slot]) + tableau.limits[TIE] * sizes[slot]
     return met
 
 
 @step
-def _score_or_settled(distinct: Floats, value: float, error: float) -> float:
-    """The largest score that the value cannot be told from, or else the value settled upward."""
+def _tidy(distinct: Floats, value: float, error: float, doubt: float) -> float:
+    """The largest score or the short decimal that the value stands for, or else an upper bound.
+
+    `error` is that of the arithmetic. `doubt` adds the scores' own rounding from decimals.
+    """
     low, count = 0, len(distinct)
     while count > 1:
         half = count >> 1
         low += half * int(distinct[np.uint64(low + half)] <= value + error)
         count -= half
-    return float(distinct[low]) if abs(distinct[low] - value) <= error else settle(value, error)
+    if abs(distinct[low] - value) <= error:
+        return float(distinct[low])
+    settled = settle(value, doubt)
+    return settled if settled != value + doubt else value + error

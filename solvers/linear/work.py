@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import kernel, step
+from solvers.jit import stage, step
 from solvers.linear.tableau import ABOVE, BELOW, CURSOR, END, FIRST, NOISE, RESIDUAL, Tableau
 from solvers.problem import Floats, Integers
 
@@ -60,21 +60,30 @@ class Work(NamedTuple):
     counts: Integers
 
 
-@kernel
-def new_work(rank: int, capacity: int) -> Work:
+def new_memory(rank: int, capacity: int) -> tuple[Floats, Floats, Integers]:
     """Room for runs that look at no more than `capacity` points."""
-    wide, narrow = np.empty((8, capacity)), np.empty((11 + rank, rank))
-    whole = np.empty(capacity + 2 * rank + 3, np.int64)
+    wide, narrow = np.empty(8 * capacity), np.empty((11 + rank, rank))
+    return wide, narrow, np.empty(3 + 2 * rank + capacity, np.int64)
+
+
+def last_state(whole: Integers, rank: int) -> tuple[Integers, Integers]:
+    """The basic points and the working set's cursors, as the last run left them."""
+    return whole[3 : 3 + rank], whole[3 + 2 * rank :][: whole[WIDTH]]
+
+
+@stage
+def lay_out(wide: Floats, narrow: Floats, whole: Integers) -> Work:
+    rank, size = narrow.shape[1], len(wide) // 8
     return Work(
-        cursors=whole[:capacity],
-        above=wide[0],
-        below=wide[1],
-        shifts=wide[2],
-        key_shifts=wide[3],
-        noise=wide[4],
-        rates=wide[5],
-        tree=wide[6:].reshape(2 * capacity),
-        basis=whole[capacity : capacity + rank],
+        cursors=whole[3 + 2 * rank :],
+        above=wide[:size],
+        below=wide[size : 2 * size],
+        shifts=wide[2 * size : 3 * size],
+        key_shifts=wide[3 * size : 4 * size],
+        noise=wide[4 * size : 5 * size],
+        rates=wide[5 * size : 6 * size],
+        tree=wide[6 * size :],
+        basis=whole[3 : 3 + rank],
         query=narrow[0],
         query_sizes=narrow[1],
         weights=narrow[2],
@@ -82,10 +91,10 @@ def new_work(rank: int, capacity: int) -> Work:
         shares=narrow[4],
         lengths=narrow[5],
         spare=narrow[6:10],
-        touched=whole[capacity + rank : capacity + 2 * rank],
+        touched=whole[3 + rank : 3 + 2 * rank],
         inverse=narrow[11:],
         edge=narrow[10],
-        counts=whole[capacity + 2 * rank :],
+        counts=whole[:3],
     )
 
 
