@@ -1,14 +1,22 @@
 """Check a request against its model, and word the faults for a person."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar, cast, get_args, get_origin
 
+import orjson
 from pydantic import BaseModel, ValidationError
 from starlette.datastructures import QueryParams
 
 from services.errors import InvalidError, Place, quoted, suggestion
 
 LISTED_PLACES = 10
+# Rules whose own words speak of Python, by the kind of fault.
+RULES = {
+    "dict_type": "should be an object",
+    "model_attributes_type": "should be an object",
+    "model_type": "should be an object",
+}
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -23,7 +31,7 @@ def validated(model: type[Model], fields: object) -> Model:
         faults = sorted(
             error.errors(include_url=False), key=lambda f: f["type"] != "extra_forbidden"
         )
-        places = [_place(model, fields, fault) for fault in faults[:LISTED_PLACES]]
+        places = [_place(model, fields, fault) for fault in _merged(fields, faults)]
         raise InvalidError(places[0]["detail"], places) from None
 
 
@@ -38,6 +46,31 @@ def validated_query(model: type[Model], query: QueryParams) -> Model:
         else:
             fields[name] = values[0]
     return validated(model, fields)
+
+
+def _merged(fields: object, faults: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """The first few faults, one for each place. A field that takes several forms lists them all."""
+    merged: dict[tuple[str, ...], dict[str, Any]] = {}
+    for fault in faults:
+        path = tuple(_path(fields, fault["loc"], fault["type"] == "missing"))
+        rule = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")
+        rule = RULES.get(fault["type"], rule)
+        if path in merged:
+            merged[path]["rule"] += f" or {rule.removeprefix('should be ')}"
+        elif len(merged) < LISTED_PLACES:
+            merged[path] = {**fault, "rule": rule}
+        else:
+            break
+    return list(merged.values())
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    try:
+        return quoted(value)
+    except orjson.JSONEncodeError:
+        return "a deeply nested value"
 
 
 def _place(model: type[BaseModel], fields: object, fault: Mapping[str, Any]) -> Place:
@@ -55,11 +88,11 @@ def _place(model: type[BaseModel], fields: object, fault: Mapping[str, Any]) -> 
         tags = [tag.strip(" '") for tag in context["expected_tags"].split(",")]
         detail = f"{name} cannot be {quoted(context['tag'])}. {suggestion(context['tag'], tags)}"
     else:
-        rule = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")
+        rule = fault["rule"]
         if kind == "string_pattern_mismatch" and path == ["name"]:
             rule = "should be letters, digits, underscores, dots, hyphens and inner spaces"
         joint = " " if rule.startswith("should") else ": "
-        detail = f"{name}{joint}{rule}, but is {quoted(fault['input'])}."
+        detail = f"{name}{joint}{rule}, but is {_shown(fault['input'])}."
     pointer = "".join("/" + part.replace("~", "~0").replace("/", "~1") for part in path)
     return Place(pointer=pointer, detail=detail)
 

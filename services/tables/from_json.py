@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from services.errors import InvalidError, quoted
+from services.errors import InvalidError, Place, quoted
 from services.tables.columns import (
     LARGEST_EXACT_INTEGER,
     Column,
@@ -20,6 +20,9 @@ from services.tables.columns import (
 )
 from services.tables.table import Table
 from solvers.problem import Floats
+
+DEEPEST_CELL = 100
+"""Well within the 254 levels that orjson writes, so a cell can be echoed in a reply."""
 
 _NONE = type(None)
 _FLOATS = {float, _NONE}
@@ -46,7 +49,13 @@ class _JsonTable(Table):
 
     def _build(self, name: str) -> Column | None:
         values = self._values(name) if self.rows else []
-        return None if values is None else column_from_values(values)
+        if values is None:
+            return None
+        try:
+            return column_from_values(values)
+        except orjson.JSONEncodeError:
+            _check_depth(name, values)
+            raise
 
     def numbers(self, names: Sequence[str]) -> Floats:
         cells = [cell for name in names for cell in self._values(name) or ()]
@@ -60,7 +69,28 @@ class _JsonTable(Table):
 
     def cells(self, name: str) -> list[object]:
         self.column(name)
-        return self._values(name) or []
+        values = self._values(name) or []
+        _check_depth(name, values)
+        return values
+
+
+def _check_depth(name: str, values: list[Any]) -> None:
+    if {list, dict}.isdisjoint(map(type, values)):
+        return
+    for row, value in enumerate(values):
+        if _nested_beyond(value, DEEPEST_CELL):
+            detail = (
+                f"Row {row}, column {quoted(name)}: the cell is nested more than {DEEPEST_CELL} "
+                "deep. Give a number, a text, a boolean or a list of numbers."
+            )
+            raise InvalidError(detail, [Place(row=row, column=name, detail=detail)])
+
+
+def _nested_beyond(value: object, depth: int) -> bool:
+    if not isinstance(value, list | dict):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return not depth or any(_nested_beyond(each, depth - 1) for each in inner)
 
 
 def table_from_json(data: object) -> Table:
