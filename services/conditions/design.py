@@ -16,6 +16,7 @@ from services.conditions.terms import (
     Tilts,
     learn_terms,
     mark_faults,
+    mark_huge_terms,
     recall_terms,
 )
 from services.errors import InvalidError, quoted
@@ -53,6 +54,7 @@ def check_conditions(
                     "predicting. Use the prediction, or ask for it as a tilt."
                 )
         mark_faults(expression, scope, faults)
+        mark_huge_terms(expression, faults)
 
 
 @_quietly

@@ -1,5 +1,6 @@
 """Describe conditions on a calibration's rows, and warn of their weak points."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from schemas.conditions import ConditionSummary, LevelSummary
 from services.conditions.terms import UNSEEN, LevelTerms, ScalarTerms, Terms, VectorTerms
 from services.errors import quoted, suggestion
-from services.expressions import Key
+from services.expressions import Key, column_reference
 from services.tables import Table
+from services.tables.columns import number_in
 
 LISTED_PER_CONDITION = 10
 LISTED_WARNINGS = 50
@@ -70,6 +72,7 @@ def _label(key: Key) -> str | None:
 def warnings(conditions: Sequence[Terms], table: Table, needed: int) -> list[str]:
     found: list[str] = []
     for terms in conditions:
+        found += _read_as_text(terms)
         found += _sizes(terms, table, needed)
         found += _absent_levels(terms, table)
     if (more := len(found) - LISTED_WARNINGS) > 0:
@@ -80,6 +83,28 @@ def warnings(conditions: Sequence[Terms], table: Table, needed: int) -> list[str
         for terms in conditions
         for choice in terms.expression.choices
     ]
+
+
+def _read_as_text(terms: Terms) -> Iterator[str]:
+    """A bare column that became levels, though it looks meant as linear terms."""
+    expression = terms.expression
+    if not isinstance(terms, LevelTerms) or not expression.columns:
+        return
+    if expression.text != column_reference(expression.columns[0]):
+        return
+    names = [key[0] for key in terms.keys if key[0] not in (None, "", "true", "false")]
+    numbers = sum(not math.isnan(number_in(name)) for name in names)
+    lists = sum(str(name).startswith("[") and str(name).endswith("]") for name in names)
+    if 2 * numbers >= len(names) > 0:
+        cure = "For a linear term, send numbers without quotes, and null where one is missing."
+    elif 2 * lists >= len(names) > 0:
+        cure = "For a vector, send lists of numbers of one length, without quotes."
+    else:
+        return
+    yield (
+        f"The column {shown(expression.text)} is read as text, so each value is a level. {cure} "
+        f"If levels are meant, write {shown(f'category({expression.text})')}."
+    )
 
 
 def _sizes(terms: Terms, table: Table, needed: int) -> Iterator[str]:

@@ -20,6 +20,8 @@ from services.tables import Faults, Table
 from solvers.problem import Floats, Integers, Mask
 
 UNSEEN = -1
+LARGEST_TERM = 1e300
+"""Leaves room to take the difference of two calibration rows."""
 
 
 class Tilts(NamedTuple):
@@ -187,6 +189,21 @@ def mark_faults(expression: Expression, scope: Scope, faults: Faults) -> None:
         "an overflow, or log or sqrt out of range."
     )
     faults.add(rows, next(iter(expression.columns), ""), lambda _: detail)
+
+
+def mark_huge_terms(expression: Expression, faults: Faults) -> None:
+    """Mark the rows on which a term is too large to fit."""
+    value, rows = expression.value, faults.table.rows
+    numbers = value.weight if isinstance(value, Partition) else value
+    if numbers is None:
+        return
+    huge = np.abs(numbers.run(faults.table)) > LARGEST_TERM
+    detail = (
+        f"{quoted(expression.text)} is beyond ±{LARGEST_TERM:g} here. "
+        "Check the row, or change the units."
+    )
+    marked = np.broadcast_to(huge.any(axis=1) if isinstance(numbers, Vector) else huge, rows)
+    faults.add(marked, next(iter(expression.columns), ""), lambda _: detail)
 
 
 def _faulty_rows(value: Scalar | Vector | Partition, table: Table) -> Mask:

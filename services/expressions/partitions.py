@@ -17,6 +17,8 @@ from solvers.problem import Floats, Integers, Mask
 Key = tuple[str | None, ...]
 """A level: its name in each factor."""
 
+_TRUTH_NAMES: dict[str | None, str] = {"1": "true", "0": "false"}
+
 
 class Factor(ABC):
     """One way to split rows. `text` can stand on either side of a comparison."""
@@ -43,7 +45,10 @@ class ColumnFactor(Factor):
     kind: Kind
 
     def split(self, table: Table) -> tuple[Levels, Mask | None]:
-        return table.column(self.column).levels(), None
+        levels = table.column(self.column).levels()
+        if self.kind == "boolean":
+            levels = Levels(levels.codes, [_TRUTH_NAMES.get(name, name) for name in levels.names])
+        return levels, None
 
     def selectors(self, names: set[str | None]) -> dict[str | None, str]:
         if self.kind == "boolean" and None not in names:

@@ -131,3 +131,39 @@ def test_remembered_cells_give_what_a_batch_gives():
         batch, batch_faults = features(design, [{"x": cell}] * 2)
         np.testing.assert_array_equal(single[0], batch[0])
         assert bool(single_faults) == bool(batch_faults)
+
+
+def test_a_boolean_category_takes_ones_and_zeros():
+    design = Design.learn(["category(flag, min_count=2)", "category(flag, city)"], TABLE)
+    spelt, _ = features(design, {"flag": [True, False, True], "city": ["JFK"] * 3})
+    mixed, _ = features(design, {"flag": [1, 0, True], "city": ["JFK"] * 3})
+    single, _ = features(design, {"flag": [1], "city": ["JFK"]})
+    assert mixed.tolist() == spelt.tolist()
+    assert single.tolist() == spelt[:1].tolist()
+
+
+@pytest.mark.parametrize("condition", ["x", "v", "g * x"])
+def test_a_term_too_large_to_fit_is_a_fault_of_its_row(condition):
+    data = {"x": [1e308, 1, -1e308], "v": [[0, 1e308], [1, 1], [-1e308, 0]], "g": ["a"] * 3}
+    faults = Faults(table_from_json(data))
+    check_conditions([condition], faults, [])
+    assert faults.rows.tolist() == [True, False, True]
+    assert "change the units" in faults.place(0)["detail"]
+
+
+@pytest.mark.parametrize(
+    ("condition", "cells", "warned"),
+    [
+        ("z", ["1.5", "2.5", "3"], True),
+        ("z", ["n/a", "n/a", 1.5], True),
+        ("z", [[1], [1, 2], [1, 2, 3]], True),
+        ("z", ["[1, 2]", "[3, 4]"], True),
+        ("z", ["a", "b", "3"], False),
+        ("z", ["true", "false"], False),
+        ("category(z)", ["1.5", "2.5", "3"], False),
+    ],
+)
+def test_numbers_that_become_levels_are_warned_of(condition, cells, warned):
+    table = table_from_json({"z": cells})
+    warnings = Design.learn([condition], table).warnings(table, 1)
+    assert any("read as text" in warning for warning in warnings) == warned
