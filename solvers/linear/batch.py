@@ -10,7 +10,8 @@ from solvers.jit import bare_kernel, stage, step
 from solvers.linear.frame import Frame, place
 from solvers.linear.points import hash_row, same_row
 from solvers.linear.simplex import solve
-from solvers.linear.tableau import GRAM, INVERSE, Tableau, coordinates
+from solvers.linear.tableau import INVERSE, SLACK, Tableau, coordinates
+from solvers.linear.tolerances import EQUATION
 from solvers.linear.value import read_cutoff
 from solvers.linear.work import (
     INFEASIBLE,
@@ -114,13 +115,14 @@ def _answer(
 
 @step
 def _is_out_of_reach(tableau: Tableau, work: Work, threshold: float) -> bool:
-    """Whether the query is too far off for all the rows together to balance it.
+    """Whether one equation is plainly beyond all the rows. An overflow counts as that.
 
-    The n rows can add at most Σ |W_j| ≤ √(n Σ W_j²) to slot j. An overflow counts as too far.
+    This settles a group with too few rows at once, where the simplex would visit every point.
     """
     for slot in range(len(work.query)):
-        most = 2 * tableau.rows.shape[1] * tableau.squares[GRAM, slot, slot]
-        if not (threshold * work.query[slot]) ** 2 <= most:
+        least, most = tableau.ranges[slot, 0], tableau.ranges[slot, 1]
+        room = tableau.limits[SLACK] + EQUATION * (most - least)
+        if not least - room <= threshold * work.query[slot] <= most + room:
             return True
     return False
 

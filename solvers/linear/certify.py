@@ -107,12 +107,16 @@ def _find_movement(tableau: Tableau, work: Work) -> float:
         key_residuals[slot] = tableau.rows[KEY_RESIDUAL, row]
     total = 0.0
     for i in range(count):
-        move = key_move = size = 0.0
+        move = key_move = size = mass = touching = 0.0
         for slot in range(len(residuals)):
             entry = work.inverse[i, slot]
             move += entry * residuals[slot]
             size += abs(entry * residuals[slot])
             key_move += entry * key_residuals[slot]
+            mass += abs(entry)
+            touching += abs(residuals[slot]) if entry != 0.0 else 0.0
+        # A tiny entry may be a rounded zero, so its error is that of an ordinary entry.
+        size += touching * (1 + mass / len(residuals))
         work.spare[MOVE, i], work.spare[KEY_MOVE, i] = move, key_move
         work.spare[MOVE_NOISE, i] = drift * size
         total += drift * size

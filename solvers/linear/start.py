@@ -53,8 +53,7 @@ def starting_basis(points: Points, pull: Floats) -> Integers:
             trial = refit(residuals, near, ones, target - held)
             wrong = ~near & (below != (trial < 0))
             if wrong.sum() > size:
-                near |= _smallest(np.abs(residuals) / lengths, 2 * int(near.sum()))
-                continue
+                break  # The band missed the plane, and the simplex will find it sooner.
             residuals, near = trial, near | wrong
             if wrong.sum() <= 10 * rank:
                 break
@@ -70,11 +69,18 @@ def starting_basis(points: Points, pull: Floats) -> Integers:
 
 def _scaled_scores(points: Points) -> Floats:
     centred = points.scores - np.median(points.scores)
-    sizes = np.abs(centred[centred != 0])
-    spread = float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 1.0
-    limit = LARGEST_COST * spread
-    scaled: Floats = np.clip(centred, -limit, limit) / spread
+    scaled = _clipped(centred, _spread(centred))
     return scaled + JITTER * points.keys if len(points.distinct) < len(scaled) else scaled
+
+
+def _spread(values: Floats) -> float:
+    sizes = np.abs(values[values != 0])
+    return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 1.0
+
+
+def _clipped(values: Floats, spread: float) -> Floats:
+    scaled: Floats = np.clip(values, -LARGEST_COST * spread, LARGEST_COST * spread) / spread
+    return scaled
 
 
 def _leverages(points: Points) -> Floats:
@@ -91,15 +97,15 @@ def _smallest(values: Floats, count: int) -> Mask:
 
 def _solve(features: Floats, costs: Floats, weights: Floats, target: Floats) -> Floats:
     """The coefficients of the optimal plane, or zeros if HiGHS fails."""
-    rank = len(target)
+    rank, spread = len(target), _spread(costs)
     sizes = np.maximum(np.abs(features).max(axis=0), 1.0)
     solution = minimise(
-        np.concatenate([costs, np.full(2 * rank, PENALTY)]),
+        np.concatenate([_clipped(costs, spread), np.full(2 * rank, PENALTY)]),
         np.vstack([features / sizes, np.eye(rank), -np.eye(rank)]),
         np.concatenate([weights, np.full(2 * rank, np.inf)]),
         target / sizes,
     )
-    return np.zeros(rank) if solution is None else solution[1] / sizes
+    return np.zeros(rank) if solution is None else solution[1] * spread / sizes
 
 
 def _nearest_independent(

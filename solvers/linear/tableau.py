@@ -36,6 +36,8 @@ class Tableau(NamedTuple):
     """(3, d, d): the basis's INVERSE, the GRAM matrix of W, and its lower Cholesky ROOT."""
     shares: Floats
     """x_j for each basic row, at C = 0."""
+    ranges: Floats
+    """(d, 2): the least and the most of C W_j that all the rows together can balance."""
     gaps: Floats
     """(6, points): the residuals of the nearest rows ABOVE and BELOW the plane and their NOISE,
     the SIZE max |W_g|, and the MARGIN and KEY_MARGIN: how far the plane must move to meet a row."""
@@ -67,7 +69,9 @@ def tabulate(points: Points, basis: Integers, cursors: Integers, coarseness: flo
 
     excess = points.masses - (cursors - points.starts[:-1])
     shares = np.array([np.sum(line * excess) for line in table])
-    gram = (table * np.diff(points.starts)) @ table.T
+    counts = np.diff(points.starts).astype(np.float64)
+    ranges = [[np.minimum(line, 0) @ counts, np.maximum(line, 0) @ counts] for line in table]
+    gram = (table * counts) @ table.T
     root = cholesky(gram)
     gaps[MARGIN:] /= whitened_lengths(table, root)
     gaps[MARGIN, basic] = np.arange(-rank, 0)
@@ -82,6 +86,7 @@ def tabulate(points: Points, basis: Integers, cursors: Integers, coarseness: flo
         table=table,
         squares=np.ascontiguousarray([inverse, gram, root]),
         shares=shares,
+        ranges=np.array(ranges) - (table @ points.masses[order])[:, None],
         gaps=gaps,
         spans=np.array([points.starts[order], points.starts[order + 1], cursors[order], order]),
         rows=rows,
@@ -107,10 +112,12 @@ def _invert(matrix: Floats) -> Floats:
         rough = np.linalg.inv(matrix)
     except np.linalg.LinAlgError as error:
         raise SolverError("The basis is singular.") from error
-    miss = np.eye(len(matrix)) - matrix.astype(np.longdouble) @ rough.astype(np.longdouble)
-    inverse: Floats = rough + rough @ miss.astype(np.float64)
+    miss = (np.eye(len(matrix)) - matrix.astype(np.longdouble) @ rough).astype(np.float64)
+    inverse: Floats = rough + rough @ miss
     doubt = np.abs(rough) @ np.abs(matrix) @ np.abs(rough) * float(np.finfo(np.longdouble).eps)
-    inverse[np.abs(inverse) <= HYSTERESIS * doubt + tolerances.REFINED_AWAY * np.abs(rough)] = 0.0
+    correction = np.abs(rough) @ np.abs(miss)
+    doubt += correction @ np.abs(miss) + tolerances.REFINED_AWAY * correction
+    inverse[np.abs(inverse) <= HYSTERESIS * doubt] = 0.0
     return inverse
 
 
@@ -189,7 +196,8 @@ def _fill(
         # The weights sum to one, so an offset common to the scores can be left out.
         main = largest_at(weights)
         anchor, size = scores[basis[main]], abs(weights[main])
-        height = key_height = noise = 0.0
+        # Above the finest tolerance, scores also tie if they differ only in their last digits.
+        height, key_height, noise = 0.0, 0.0, (tie - ROUNDING) * abs(anchor)
         for slot in range(rank):
             table[slot, point] = weights[slot]
             height += weights[slot] * (scores[basis[slot]] - anchor)

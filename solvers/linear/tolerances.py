@@ -54,7 +54,7 @@ CANCELLED = 1e-13
 """A coordinate this small beside its terms is set to zero. Exact zeros keep one group's scores out
 of another's arithmetic."""
 REFINED_AWAY = 1e-6
-"""An entry of an inverse that refinement shrinks to this share of itself was a rounded zero."""
+"""A refined entry of an inverse that is this share of its correction is a rounded zero."""
 EQUATION = 1e-9
 """The most by which a certified answer may miss its equations, as a share of their terms."""
 REACH = 1e-6

@@ -113,3 +113,16 @@ def test_queries_of_the_wrong_shape_are_refused():
         fit.cutoffs(Queries(queries.features[:, :3], queries.thresholds))
     with pytest.raises(ValueError, match="one threshold"):
         fit.cutoffs(Queries(queries.features, queries.thresholds[:2]))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_many_groups_whose_scores_are_mostly_zero(seed):
+    """Beside a score of zero, a rounded zero in the inverse would break ties by chance."""
+    rng = seeded("zeros", seed)
+    scores = (rng.random(1000) < 0.2) * rng.exponential(size=1000)
+    problem = make_problem(rng, rng.random((1000, 25)) < 0.15, scores, 0.8)
+    fit = fit_linear(problem)
+    residuals = scores - fit.fitted(problem.features)
+    losses = np.maximum(0.8 * residuals, -0.2 * residuals)
+    assert fit.duals @ scores == pytest.approx(losses.sum(), rel=1e-10)
+    np.testing.assert_allclose(fit.duals @ problem.features, 0, atol=1e-9)
