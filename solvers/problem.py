@@ -12,7 +12,8 @@ upper side alone: a lower cutoff is minus the upper cutoff of −S.
 Ties are broken as if each score were S_i + ε key_i, for an infinitely small ε.
 """
 
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Progress = Callable[[float], None]
+"""Told the share of a task that is done. It may raise, to stop the task."""
 
 
 class SolverError(RuntimeError):
@@ -30,7 +33,8 @@ class Problem(NamedTuple):
     """A calibration set. Every value is finite."""
 
     features: Floats
-    """(n, d). The first column is all ones. Columns may be dependent, or all zero."""
+    """(n, d). The first column is all ones. Columns may be dependent, or all zero. A penalised
+    class takes its coordinates from the last columns, and φ is the rest."""
     scores: Floats
     keys: Floats
     """Independent and uniform on [0, 1): they order equal scores."""
@@ -67,11 +71,24 @@ class Fit(Protocol):
         """η_i for each calibration row, in the problem's order."""
 
     @property
+    def rank(self) -> int:
+        """The number of independent columns of φ."""
+
+    @property
     def nbytes(self) -> int:
         """The memory that the fit holds."""
 
     def cutoffs(self, queries: Queries) -> Cutoffs:
         """Exact cutoffs, computed on the calling thread and without the GIL where possible."""
+
+    def spans(self, features: Floats) -> Mask:
+        """Whether each row's φ is in the row space of the calibration's."""
+
+    def fitted(self, features: Floats) -> Floats:
+        """The plain calibration fit, which means nothing outside that row space."""
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """Everything that the fit holds, for its class's `from_arrays`."""
 
     def left_out_coverage(self, randomize: bool) -> Floats:
         """For each calibration row, its chance of being covered when predicted from the others."""
