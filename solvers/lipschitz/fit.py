@@ -14,7 +14,7 @@ from solvers.lipschitz import solve, tolerances
 from solvers.lipschitz.network import Network, build_network
 from solvers.lipschitz.programme import NewRow, Surface
 from solvers.lipschitz.solve import Answer, Start, Vertex
-from solvers.problem import Cutoffs, Floats, Mask, Problem, Queries
+from solvers.problem import Cutoffs, Fit, Floats, Mask, Problem, Queries
 
 PARTS: dict[str, Any] = {"frame": Frame, "network": Network, "vertex": Vertex, "surface": Surface}
 HALF_WAY = 8
@@ -127,13 +127,13 @@ def fit_lipschitz(
     problem: Problem,
     columns: int,
     strength: float,
-    start: Floats | None = None,
+    start: Fit | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> LipschitzFit:
     """Fit the calibration rows, or raise SolverError.
 
-    The last `columns` features are the coordinates, and `strength` is λ (n + 1). `start` is unused:
-    duals alone do not give a basis. `progress` is told the share done, and may raise to cancel.
+    The last `columns` features are the coordinates, and `strength` is λ (n + 1). A `start` on the
+    same rows lends its basis. `progress` is told the share done, and may raise to cancel.
     """
     if not 0 < columns < problem.features.shape[1]:
         raise ValueError("The features must hold an intercept and then at least one coordinate.")
@@ -146,7 +146,13 @@ def fit_lipschitz(
             progress(1 - HALF_WAY / (HALF_WAY + next(runs)))
 
     frame, network = build_network(problem, columns, strength)
-    (vertex, surface), _ = solve.persist(partial(solve.solve_fit, network, tick))
+    basis = None
+    if isinstance(start, LipschitzFit) and all(
+        np.array_equal(getattr(start.network, part), getattr(network, part))
+        for part in ("nodes", "conditions")
+    ):
+        basis = start._start
+    (vertex, surface), _ = solve.persist(partial(solve.solve_fit, network, basis, tick))
     return LipschitzFit(frame, network, vertex, surface)
 
 

@@ -67,11 +67,13 @@ def persist(attempt: Callable[[dict[str, Any]], Result]) -> tuple[Result, bool]:
 
 
 def solve_fit(
-    network: Network, tick: Callable[[], None], options: dict[str, Any]
+    network: Network, start: Start | None, tick: Callable[[], None], options: dict[str, Any]
 ) -> tuple[Vertex, Surface]:
     budget, gains = network.budget(), np.append(network.gains, 0.0)
-    arcs = np.zeros((2, 0), np.int64)
+    arcs = np.zeros((2, 0), np.int64) if start is None else start.arcs
     programme = Programme(network, arcs, max(budget, tolerances.WEAKEST), options, tick=tick)
+    if start is not None and not options:
+        programme.highs.setBasis(start.basis)
     programme.add_arcs(first_arcs(network))
     if budget < tolerances.WEAKEST:
         programme.maximise(gains)

@@ -136,3 +136,9 @@ def test_a_solve_that_is_cut_short_gives_no_number(case, fit, monkeypatch):
 def test_bad_arguments_are_refused(case, columns, strength, words):
     with pytest.raises(ValueError, match=words):
         fit_lipschitz(case[0], columns, strength)
+
+
+@pytest.mark.parametrize("strength", [0.1, 30.0])
+def test_starting_from_another_penalty_gives_the_same_duals(case, fit, strength):
+    cold, warm = (fit_lipschitz(case[0], case[2], strength, start) for start in (None, fit))
+    np.testing.assert_allclose(warm.duals, cold.duals, atol=1e-8)
