@@ -115,6 +115,6 @@ def lipschitz_grid(problem: Problem, columns: int) -> Floats:
 
 def _grid(largest: float, smallest: float) -> Floats:
     largest = min(max(largest, 1e-280), 1e280)
-    smallest = min(max(smallest, 1e-20 * largest), largest / 10)
+    smallest = min(max(smallest, 1e-20 * largest), largest / 4)
     count = 1 + math.ceil(math.log(largest / smallest, WIDEST_STEP))
     return np.geomspace(largest, smallest, min(max(count, FEWEST_PENALTIES), MOST_PENALTIES))
