@@ -1,0 +1,112 @@
+"""A problem in the solver's own columns: independent ones for φ, then the kernel's coordinates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.kernel import model as m
+from solvers.kernel.kernels import Kernel
+from solvers.kernel.tolerances import FEASIBLE, FEASIBLE_PER_ROW
+from solvers.kernel.vectors import kernel_sums
+from solvers.linear.frame import BLOCK, Frame, find_frame, place_rows
+from solvers.problem import Floats, Problem, SolverError
+
+KINDS = {"rbf": m.RBF, "polynomial": m.POLYNOMIAL, "linear": m.LINEAR}
+FLAT = 1e-12
+"""The share of the scores' spread that stands in for a kernel that is zero."""
+
+
+class Design(NamedTuple):
+    frame: Frame
+    rank: int
+    centre: Floats
+    """Taken from ridge coordinates. With an intercept in φ, that changes no fit."""
+    settings: Floats
+    table: Floats
+    """(d + p, n)"""
+    rows: Floats
+    """(3, n): scores, keys and levels."""
+    scales: Floats
+    """The typical size of each column that has a coefficient."""
+
+
+def find_design(problem: Problem, kernel: Kernel, strength: float) -> Design:
+    count, width = problem.features.shape
+    if not 0 < kernel.columns < width:
+        raise ValueError(f"The kernel needs from 1 to {width - 1} of the {width} columns.")
+    if not 0 < strength < np.inf:
+        raise ValueError("The strength of the penalty must be positive and finite.")
+    phi = np.array(problem.features[:, : -kernel.columns], np.float64, order="C")
+    points, is_ridge = problem.features[:, -kernel.columns :], kernel.kind == "linear"
+    frame, rank = find_frame(phi)
+    centre = points.mean(axis=0) if is_ridge else np.zeros(kernel.columns)
+    table = np.empty((rank + kernel.columns, count))
+    table[:rank] = place_rows(frame, rank, phi)[0].T
+    for first in range(0, count, BLOCK):
+        table[rank:, first : first + BLOCK] = (points[first : first + BLOCK] - centre).T
+
+    settings = np.zeros(9)
+    settings[: m.KAPPA] = KINDS[kernel.kind], kernel.gamma, kernel.degree, kernel.offset
+    settings[m.KAPPA] = 1 / (2 * strength)
+    settings[m.SLACK] = FEASIBLE + FEASIBLE_PER_ROW * count
+    with np.errstate(over="ignore"):
+        diagonal = settings[m.KAPPA] * _diagonal(settings, table[rank:])
+    if not np.isfinite(diagonal).all():
+        raise SolverError("The kernel's values overflow. Standardise its columns.")
+    typical = _typical(diagonal)
+    settings[m.SPREAD] = _typical(problem.scores - np.median(problem.scores)) or (
+        _typical(problem.scores) or typical or 1.0
+    )
+    settings[m.DIAGONAL] = typical or FLAT * settings[m.SPREAD]
+    linear = table if is_ridge else table[:rank]
+    scales = np.sqrt(np.einsum("ij,ij->i", linear, linear) / count)
+    rows = np.array([problem.scores, problem.keys, problem.levels], np.float64)
+    return Design(frame, rank, centre, settings, table, rows, np.where(scales > 0, scales, 1.0))
+
+
+def _typical(values: Floats) -> float:
+    """The median size of the values that are not zero, or zero if there are none."""
+    sizes = np.abs(values[values != 0])
+    return (
+        float(np.partition(sizes, (len(sizes) - 1) // 2)[(len(sizes) - 1) // 2])
+        if len(sizes)
+        else 0.0
+    )
+
+
+def _diagonal(settings: Floats, points: Floats) -> Floats:
+    """K(x, x) for each column x."""
+    if settings[m.KIND] == m.RBF:
+        return np.ones(points.shape[1])
+    squares: Floats = np.einsum("ij,ij->j", points, points)
+    if settings[m.KIND] == m.LINEAR:
+        return squares
+    return np.asarray((settings[m.GAMMA] * squares + settings[m.OFFSET]) ** settings[m.DEGREE])
+
+
+def row_lengths(design: Design) -> Floats:
+    """The most that the fit at each row can move for a change of unit size, and at least one."""
+    linear = design.table[: len(design.scales)]
+    squares = np.einsum("ij,ij,i->j", linear, linear, design.scales**-2.0)
+    if design.settings[m.KIND] != m.LINEAR:
+        squares += _diagonal(design.settings, design.table[design.rank :])
+    return np.asarray(np.sqrt(np.maximum(squares, 1.0)))
+
+
+def fit_heights(design: Design, weights: Floats) -> tuple[Floats, Floats]:
+    """Q times the weights, and the size of each sum's terms."""
+    points = design.table[design.rank :]
+    if design.settings[m.KIND] == m.LINEAR:
+        heights = design.settings[m.KAPPA] * (points @ weights) @ points
+        return heights, np.abs(heights)
+    return kernel_heights(design.settings, points, weights, points.T)
+
+
+def kernel_heights(
+    settings: Floats, points: Floats, weights: Floats, at: Floats
+) -> tuple[Floats, Floats]:
+    """Σ weights_i Q(x_i, x) for each row x of `at`, and the size of its terms."""
+    used, out = np.flatnonzero(weights), np.empty((len(at), 2))
+    sources = points.take(used, axis=1)
+    kernel_sums(settings, sources, weights[used], np.array(at, order="C"), np.empty(len(used)), out)
+    return out[:, 0], out[:, 1]

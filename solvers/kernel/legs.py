@@ -1,0 +1,93 @@
+"""Reach a target by legs: follow the path over the working rows, check, and correct what is off."""
+
+import numpy as np
+
+from solvers.jit import bare_kernel, stage
+from solvers.kernel.certify import is_balanced, is_infeasible, last_wrong, measure, reach
+from solvers.kernel.factor import load_line, refactor
+from solvers.kernel.model import (
+    DUAL,
+    FAILED,
+    FULL,
+    GAP,
+    INFEASIBLE,
+    JITTERED,
+    KEY,
+    LEFT,
+    LEG,
+    MEMBERS,
+    NOISE,
+    PAUSED,
+    RESIDUAL,
+    SIDE,
+    SOLVED,
+    WORKING,
+    Model,
+    Work,
+)
+from solvers.kernel.path import follow
+from solvers.kernel.tolerances import LEGS
+from solvers.kernel.vectors import add, copy
+
+REFACTOR_EVERY = 3
+
+
+@bare_kernel
+def aim(model: Model, work: Work, jitter: float) -> None:
+    """Set up a leg that corrects the measured residuals and takes ε to `jitter`.
+
+    A row on the wrong side starts from its mirror image, so that no two rows start level.
+    """
+    working, gaps, residuals = work.counts[WORKING], work.rows[GAP], work.rows[RESIDUAL]
+    for row in range(working):
+        side, residual = work.rows[SIDE, row], residuals[row]
+        if side == 0.0:
+            residuals[row] = 0.0
+        elif side * residual < -work.rows[NOISE, row]:
+            residuals[row] = -residual
+        gaps[row] = residual - residuals[row]
+    add(gaps, jitter - work.values[JITTERED], model.rows[KEY], working)
+    work.values[JITTERED], work.values[LEFT] = jitter, 1.0
+
+
+@stage
+def _widen(model: Model, work: Work, count: int) -> None:
+    first = work.counts[WORKING]
+    work.counts[WORKING] = count
+    copy(work.rows[DUAL, first:], model.rows[DUAL, first:], count - first)
+    copy(work.rows[SIDE, first:], model.rows[SIDE, first:], count - first)
+    for slot in range(work.counts[MEMBERS]):
+        load_line(model, work, slot, first)
+
+
+@bare_kernel
+def arrive(model: Model, work: Work) -> int:
+    """Finish the leg under way, and add more until the target's optimum is certified."""
+    total = model.rows.shape[1]
+    while True:
+        status = follow(model, work)
+        if status == FULL or status == PAUSED:
+            return status
+        working, balanced = work.counts[WORKING], is_balanced(model, work)
+        if status == INFEASIBLE and working == total and is_infeasible(model, work):
+            return INFEASIBLE
+        measure(model, work, np.int64(0), working)
+        count = reach(model, work) if status == SOLVED else min(4 * working, total)
+        if count > work.rows.shape[1]:
+            return FULL
+        if count > working:
+            measure(model, work, working, count)
+        wrong = last_wrong(model, work, count) if status == SOLVED else count - 1
+        if wrong < 0 and balanced:
+            work.counts[LEG] = 0
+            return SOLVED
+
+        if wrong >= working:
+            _widen(model, work, min(count, wrong + 1 + wrong // 4))
+        else:
+            work.counts[LEG] += 1
+            if work.counts[LEG] > LEGS:
+                return FAILED
+            if work.counts[LEG] % REFACTOR_EVERY == 0:
+                refactor(model, work)
+        aim(model, work, work.values[JITTERED])

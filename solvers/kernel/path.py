@@ -1,0 +1,239 @@
+"""One leg of a path: from a point that is optimal for some problem, to the optimum of the target.
+
+The leg adds GAP to the residuals and IMBALANCE to Φᵀη, both at an even pace. The solution is
+linear in between the events at which a row reaches the fit or a dual reaches a bound.
+"""
+
+import math
+
+import numpy as np
+
+from solvers.jit import bare_kernel, stage, step
+from solvers.kernel.factor import (
+    append,
+    express,
+    load_line,
+    multiply,
+    nugget,
+    pivot_inverse,
+    remove,
+    solve_lower,
+    solve_upper,
+    swap,
+)
+from solvers.kernel.model import (
+    BUDGET,
+    CHANGE,
+    COEFFICIENT,
+    DUAL,
+    FULL,
+    GAP,
+    IMBALANCE,
+    INFEASIBLE,
+    KAPPA,
+    KIND,
+    LEFT,
+    LEVEL,
+    LINEAR,
+    MEMBERS,
+    MOVE,
+    NOISE,
+    PAUSED,
+    PIVOTS,
+    PRODUCT,
+    RATE,
+    RAY,
+    RESIDUAL,
+    SIDE,
+    SLACK,
+    SOLVED,
+    WEIGHT,
+    WORKING,
+    Model,
+    Work,
+)
+from solvers.kernel.tolerances import GROWTH, PIVOT
+from solvers.kernel.vectors import add, clear, copy, dot
+
+
+@bare_kernel
+def find_moves(model: Model, work: Work) -> None:
+    """The rates of the members' duals that keep them on the fit."""
+    rank, count = len(work.inverse), work.counts[MEMBERS]
+    moves, free = work.slots[MOVE], work.slots[MOVE, rank:]
+    for basic in range(rank):
+        work.slots[WEIGHT, basic] = dot(work.inverse[basic], work.columns[IMBALANCE], rank)
+    multiply(model, work, count, 0.0)
+    for slot in range(count):
+        moves[slot] = work.rows[GAP, work.members[slot]] - work.slots[PRODUCT, slot]
+    for basic in range(rank):
+        add(free, -moves[basic], work.shares[basic], count - rank)
+    solve_lower(work.factor, free, count - rank)
+    solve_upper(work.factor, free, count - rank)
+    for basic in range(rank):
+        moves[basic] = work.slots[WEIGHT, basic] - dot(work.shares[basic], free, count - rank)
+
+
+@stage
+def _find_rates(model: Model, work: Work) -> None:
+    """The rates of the coefficients, and of the working rows' residuals."""
+    rank, working, rates = len(work.inverse), work.counts[WORKING], work.rows[RATE]
+    moves, change, width = work.slots[MOVE], work.columns[CHANGE], model.columns.shape[1]
+    copy(rates, work.rows[GAP], working)
+    clear(change, width)
+    for slot in range(work.counts[MEMBERS]):
+        row, line = work.members[slot], work.cache[work.lines[slot]]
+        if model.settings[KIND] == LINEAR:
+            add(change[rank:], model.settings[KAPPA] * moves[slot], line, width - rank)
+        else:
+            add(
+                rates, -moves[slot], model.stored[row] if row < len(model.stored) else line, working
+            )
+    for axis in range(rank, width):
+        add(rates, -change[axis], model.table[axis], working)
+    for basic in range(rank):
+        rest = rates[work.members[basic]] - nugget(model, work, basic) * moves[basic]
+        add(change, rest, work.inverse[basic], rank)
+    for axis in range(rank):
+        add(rates, -change[axis], model.table[axis], working)
+
+
+@step
+def _first_row(work: Work, limit: float) -> tuple[int, float]:
+    """The first row to cross the fit by more than its error, if one does before the limit."""
+    sides, residuals, rates = work.rows[SIDE], work.rows[RESIDUAL], work.rows[RATE]
+    noises, first = work.rows[NOISE], -1
+    for row in range(work.counts[WORKING]):
+        room, speed = max(sides[row] * residuals[row] + noises[row], 0.0), -sides[row] * rates[row]
+        if room < limit * speed:
+            first, limit = row, room / speed
+    return first, limit
+
+
+@stage
+def _first_bound(model: Model, work: Work, limit: float) -> tuple[int, float]:
+    """The first member whose dual passes a bound, if one does before the limit."""
+    first = -1
+    for slot in range(work.counts[MEMBERS]):
+        row, move = work.members[slot], work.slots[MOVE, slot]
+        below = model.rows[LEVEL, row] - work.rows[DUAL, row]
+        room = max((below if move > 0 else 1 - below) + model.settings[SLACK], 0.0)
+        if room < limit * abs(move):
+            first, limit = slot, room / abs(move)
+    return first, limit
+
+
+@step
+def is_pivot(model: Model, row: int, entry: float, ray_size: float, rank: int) -> bool:
+    """Whether φ_rowᵀ ray is more than a rounded zero."""
+    size = 0.0
+    for axis in range(rank):
+        size = max(size, abs(model.table[axis, row]))
+    return abs(entry) > PIVOT * size * ray_size
+
+
+@step
+def enter(model: Model, work: Work, row: int, least: float) -> None:
+    """Put a row on the fit, unless less than the share `least` of it is outside the members."""
+    rank, free = len(work.inverse), work.counts[MEMBERS] - len(work.inverse)
+    if append(model, work, row) < least:
+        work.counts[MEMBERS] -= 1
+        return
+    work.rows[SIDE, row] = work.rows[RESIDUAL, row] = 0.0
+    best = 0
+    for basic in range(rank):
+        if abs(work.shares[basic, free]) > abs(work.shares[best, free]):
+            best = basic
+    if abs(work.shares[best, free]) > GROWTH:
+        swap(work, best, free)
+
+
+@stage
+def _leave(model: Model, work: Work, slot: int, side: float) -> bool:
+    """Take a member off the fit. False if no working row can stand in for it."""
+    rank, row = len(work.inverse), work.members[slot]
+    if slot < rank:
+        ray_size = math.sqrt(dot(work.inverse[slot], work.inverse[slot], rank))
+        best, largest = -1, 0.0
+        for free in range(work.counts[MEMBERS] - rank):
+            entry = abs(work.shares[slot, free])
+            if entry > largest and is_pivot(
+                model, work.members[rank + free], entry, ray_size, rank
+            ):
+                best, largest = free, entry
+        if best < 0:
+            return _tilt(model, work, slot, side, ray_size)
+        swap(work, slot, best)
+        slot = rank + best
+    remove(work, slot)
+    work.rows[SIDE, row], work.rows[RESIDUAL, row] = side, 0.0
+    return True
+
+
+@stage
+def _tilt(model: Model, work: Work, basic: int, side: float, ray_size: float) -> bool:
+    """Φ_E would lose rank without this row, so move β alone until another row is met."""
+    rank, working, rates = len(work.inverse), work.counts[WORKING], work.rows[RATE]
+    ray, leaving, spare = work.columns[RAY], work.members[basic], work.counts[MEMBERS] - rank
+    clear(rates, working)
+    for axis in range(rank):
+        ray[axis] = side * work.inverse[basic, axis]
+        add(rates, ray[axis], model.table[axis], working)
+    for row in range(working):
+        if rates[row] != 0.0 and not is_pivot(model, row, rates[row], ray_size, rank):
+            rates[row] = 0.0
+    row, _ = _first_row(work, np.inf)
+    if row < 0:
+        return False
+    length = max(-work.rows[RESIDUAL, row] / rates[row], 0.0)
+    add(work.rows[RESIDUAL], length, rates, working)
+    add(work.columns[COEFFICIENT], -length, ray, rank)
+    work.rows[SIDE, leaving], work.rows[RESIDUAL, leaving] = side, length
+    work.rows[SIDE, row] = work.rows[RESIDUAL, row] = 0.0
+    clear(work.shares[basic], spare)
+    express(model, work, row, spare)
+    pivot_inverse(work, basic, spare)
+    work.members[basic] = row
+    load_line(model, work, basic, np.int64(0))
+    return True
+
+
+@stage
+def follow(model: Model, work: Work) -> int:
+    """Go to the end of the leg. After FULL or PAUSED, another call goes on from the same place."""
+    width = model.columns.shape[1]
+    moves, duals, coefficients = work.slots[MOVE], work.rows[DUAL], work.columns[COEFFICIENT]
+    while True:
+        if work.counts[MEMBERS] == len(work.members):
+            return FULL
+        if work.counts[PIVOTS] >= work.counts[BUDGET]:
+            return PAUSED
+        find_moves(model, work)
+        _find_rates(model, work)
+        length = work.values[LEFT]
+        slot, limit = _first_bound(model, work, length)
+        row, _ = _first_row(work, limit)
+        side = bound = 0.0
+        if row >= 0:
+            length = -work.rows[RESIDUAL, row] / work.rows[RATE, row]
+        elif slot >= 0:
+            side = 1.0 if moves[slot] > 0 else -1.0
+            bound = model.rows[LEVEL, work.members[slot]] - (side < 0)
+            length = (bound - duals[work.members[slot]]) / moves[slot]
+
+        length = min(max(length, 0.0), work.values[LEFT])
+        work.values[LEFT] -= length
+        add(work.rows[RESIDUAL], length, work.rows[RATE], work.counts[WORKING])
+        add(coefficients, length, work.columns[CHANGE], width)
+        for member in range(work.counts[MEMBERS]):
+            duals[work.members[member]] += length * moves[member]
+        if row < 0 and slot < 0:
+            return SOLVED
+
+        work.counts[PIVOTS] += 1
+        if row >= 0:
+            enter(model, work, row, 0.0)
+        else:
+            duals[work.members[slot]] = bound
+            if not _leave(model, work, slot, side):
+                return INFEASIBLE

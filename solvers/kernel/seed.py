@@ -1,0 +1,147 @@
+"""Turn approximate duals into the first leg of a path.
+
+The duals are exactly optimal for some nearby scores. The leg takes those scores to the true ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from solvers.jit import bare_kernel
+from solvers.kernel import model as m
+from solvers.kernel.certify import measure
+from solvers.kernel.design import Design, fit_heights, row_lengths
+from solvers.kernel.factor import refactor
+from solvers.kernel.model import MEMBERS, Model, Work, enlarged, new_work
+from solvers.kernel.path import enter
+from solvers.kernel.tolerances import (
+    INDEPENDENT,
+    INTERIOR,
+    JITTER,
+    JITTER_OVER_ROUNDING,
+    ROUNDING,
+    SMALL_SCORE,
+)
+from solvers.problem import Floats, Integers, Mask, SolverError
+
+MOST_MEMBERS = 8_000
+PLANE_ROUNDS = 12
+
+
+class Path(NamedTuple):
+    model: Model
+    work: Work
+    order: Integers
+    """The problem's row for each of the model's."""
+
+
+def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
+    """A dual of exactly zero says nothing about its row."""
+    rank, settings, (scores, keys, levels) = design.rank, design.settings.copy(), design.rows
+    is_ridge, count, spread = settings[m.KIND] == m.LINEAR, len(scores), settings[m.SPREAD]
+    duals = np.clip(start, levels - 1, levels)
+    heights, sizes = fit_heights(design, duals)
+    size = min(settings[m.DIAGONAL], 100 * spread) if is_ridge else np.median(sizes)
+    rounding = coarseness * ROUNDING * (size + np.median(np.abs(scores)))
+    settings[m.EPS] = max(JITTER * spread, JITTER_OVER_ROUNDING * rounding)
+
+    room = np.minimum(levels - duals, duals - levels + 1)
+    interior = (room > INTERIOR) & (duals != 0)
+    # Rounding by key keeps Φᵀη near zero, however many duals are tied in the interior.
+    sides = np.where(keys >= levels - duals, 1.0, -1.0) * (duals != 0)
+    targets = scores + settings[m.EPS] * keys
+    beta, residuals = _plane(design, targets, heights, sides, interior)
+    sides = np.where(duals == 0, np.where(residuals > 0, 1.0, -1.0), sides)
+    margins = np.maximum(sides * residuals, 0.0) / row_lengths(design)
+    order = _basic_rows_first(design, np.argsort(np.where(interior, -room, margins)), interior)
+
+    rows = np.zeros((10, count))
+    rows[[m.SCORE, m.KEY, m.LEVEL]] = design.rows[:, order]
+    columns = np.zeros((3, len(design.scales)))
+    columns[m.COEFFICIENT, :rank], columns[m.SCALE] = beta, design.scales
+    model = Model(settings, design.table.take(order, axis=1), rows, columns, np.empty((0, count)))
+    candidates = rank + np.count_nonzero(interior[order[rank:]])
+    candidates = min(candidates, 3 * len(design.table) if is_ridge else MOST_MEMBERS)
+    work = _seat(model, rank, candidates, coarseness)
+
+    members = order[work.members[: work.counts[MEMBERS]]]
+    sides[members] = 0.0
+    snapped = np.where(sides == 0, duals, levels - (sides < 0))
+    rows[m.DUAL], rows[m.SIDE] = snapped[order], sides[order]
+    rows[m.SIZE] = SMALL_SCORE * spread
+    if is_ridge:
+        columns[m.COEFFICIENT, rank:] = settings[m.KAPPA] * (design.table[rank:] @ snapped)
+    else:
+        rises, more = fit_heights(design, snapped - duals)
+        rows[m.HEIGHT] = (heights + rises)[order]
+        rows[m.SIZE] += (sizes + more)[order]
+    columns[m.IMBALANCE, :rank] = [-np.sum(line * snapped) for line in design.table[:rank]]
+
+    working = work.counts[m.WORKING]
+    work.rows[: m.RESIDUAL], work.rows[m.QUERY] = rows[: m.RESIDUAL], 0.0
+    work.columns[: m.SCALE, : len(design.scales)] = columns[: m.SCALE]
+    work.values[[m.JITTERED, m.LEFT]] = settings[m.EPS], 1.0
+    measure(model, work, 0, working)
+    nearby = (sides * np.abs(residuals))[order[:working]]
+    work.rows[m.GAP, :working] = work.rows[m.RESIDUAL, :working] - nearby
+    work.rows[m.RESIDUAL, :working] = nearby
+    return Path(model, work, order)
+
+
+def grown(model: Model, work: Work) -> Work:
+    if len(work.members) > MOST_MEMBERS:
+        raise SolverError(
+            f"The fit passes through more than {MOST_MEMBERS:,} rows. Use a larger lambda."
+        )
+    return enlarged(model, work, min(2 * len(work.members), MOST_MEMBERS + 1))
+
+
+def _plane(
+    design: Design, targets: Floats, heights: Floats, sides: Floats, interior: Mask
+) -> tuple[Floats, Floats]:
+    """β and residuals that best suit the sides. The heights may be scaled, as for another λ."""
+    unit = max(np.abs(heights).max(), SMALL_SCORE * design.settings[m.SPREAD])
+    terms = np.vstack([design.table[: design.rank], heights / unit])
+    weights, residuals = np.zeros(len(terms)), targets - heights
+    active = interior if interior.any() else ~interior
+    for _ in range(PLANE_ROUNDS):
+        free = design.rank + (np.count_nonzero(interior) > design.rank)
+        weights[:free] += np.linalg.lstsq(terms[:free, active].T, residuals[active], rcond=1e-8)[0]
+        residuals = targets - heights - weights @ terms
+        before, active = active, interior | (sides * residuals < 0)
+        if not active.any() or np.array_equal(before, active):
+            break
+    return weights[:-1], residuals
+
+
+def _basic_rows_first(design: Design, order: Integers, interior: Mask) -> Integers:
+    """Bring to the front d rows with independent φ, from near the front where possible."""
+    weights = np.where(interior[order], 1.0, 1e-2 / np.minimum(np.arange(len(order)) + 1, 1e4))
+    weighted = design.table[: design.rank, order] * weights
+    chosen = linalg.qr(weighted, mode="r", pivoting=True, overwrite_a=True)[1][: design.rank]
+    return np.concatenate([order[chosen], np.delete(order, chosen)])
+
+
+def _seat(model: Model, rank: int, candidates: int, coarseness: float) -> Work:
+    """Factor the system of the basic rows and of those candidates that are independent."""
+    count = model.rows.shape[1]
+    work = new_work(model, rank, min(candidates, 1024) + 64, count, coarseness)
+    work.counts[MEMBERS], work.members[:rank] = rank, np.arange(rank)
+    wanted = max(1000, 4 * candidates, min(count // 8, 8000))
+    work.counts[m.WORKING] = min(count, wanted) if coarseness == 1 else count
+    refactor(model, work)
+    row = rank
+    while (row := _admit(model, work, row, candidates)) < candidates:
+        work = grown(model, work)
+    return work
+
+
+@bare_kernel
+def _admit(model: Model, work: Work, first: int, last: int) -> int:
+    """Offer these rows a place on the fit. Returns the first for which there was no space."""
+    for row in range(first, last):
+        if work.counts[MEMBERS] == len(work.members):
+            return row
+        enter(model, work, row, INDEPENDENT)
+    return last

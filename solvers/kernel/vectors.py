@@ -1,0 +1,116 @@
+"""Loops over contiguous vectors, written so that they compile to SIMD code."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from solvers.jit import bare_kernel, kernel, step
+from solvers.kernel.model import DEGREE, GAMMA, KAPPA, KIND, OFFSET, RBF
+from solvers.problem import Floats
+
+LOG2_E = 1 / math.log(2)
+LN2_HIGH, LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
+"""Their sum is ln 2, and the first has few enough bits to be multiplied exactly."""
+SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+FARTHEST = 200.0
+"""e^−200 stands for anything smaller, since subnormal products are very slow."""
+
+
+@step
+def dot(left: Floats, right: Floats, count: int) -> float:
+    total = 0.0
+    for index in range(count):
+        total += left[index] * right[index]
+    return total
+
+
+@step
+def add(out: Floats, weight: float, vector: Floats, count: int) -> None:
+    for index in range(count):
+        out[index] += weight * vector[index]
+
+
+@step
+def copy(out: Floats, vector: Floats, count: int) -> None:
+    for index in range(count):
+        out[index] = vector[index]
+
+
+@step
+def clear(out: Floats, count: int) -> None:
+    for index in range(count):
+        out[index] = 0.0
+
+
+@step
+def add_with_sizes(out: Floats, sizes: Floats, weight: float, vector: Floats, count: int) -> None:
+    for index in range(count):
+        term = weight * vector[index]
+        out[index] += term
+        sizes[index] += abs(term)
+
+
+@step
+def dot_with_size(left: Floats, right: Floats, count: int) -> tuple[float, float]:
+    total = size = 0.0
+    for index in range(count):
+        term = left[index] * right[index]
+        total += term
+        size += abs(term)
+    return total, size
+
+
+@intrinsic
+def _from_bits(_context: Any, _bits: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
+
+    return types.float64(types.int64), generate
+
+
+@kernel
+def _decay(values: Floats, gamma: float, scale: float) -> None:
+    """scale × exp(−γ value), in place and to an ulp or two. The library's exp does not vectorise."""
+    for index in range(len(values)):
+        exponent = -min(gamma * values[index], FARTHEST)
+        twos = np.rint(exponent * LOG2_E)
+        rest = (exponent - twos * LN2_HIGH) - twos * LN2_LOW
+        total = 0.0
+        for coefficient in SERIES:
+            total = total * rest + coefficient
+        values[index] = scale * total * _from_bits((np.int64(np.int32(twos)) + 1023) << 52)
+
+
+@bare_kernel
+def fill_column(settings: Floats, points: Floats, point: Floats, first: int, out: Floats) -> None:
+    """Q between a point and as many columns of `points`, from `first` on, as `out` holds."""
+    count = len(out)
+    clear(out, count)
+    if settings[KIND] == RBF:
+        for axis in range(len(points)):
+            line, centre = points[axis, first:], point[axis]
+            for index in range(count):
+                out[index] += (line[index] - centre) * (line[index] - centre)
+        _decay(out, settings[GAMMA], settings[KAPPA])
+        return
+    for axis in range(len(points)):
+        add(out, point[axis], points[axis, first:], count)
+    gamma, offset, degree = settings[GAMMA], settings[OFFSET], int(settings[DEGREE])
+    for index in range(count):
+        base, value = gamma * out[index] + offset, settings[KAPPA]
+        for _ in range(degree):
+            value *= base
+        out[index] = value
+
+
+@bare_kernel
+def kernel_sums(
+    settings: Floats, points: Floats, weights: Floats, at: Floats, spare: Floats, out: Floats
+) -> None:
+    """For each row x of `at`, Σ weights_i Q(x_i, x) and the size of its terms."""
+    for row in range(len(at)):
+        fill_column(settings, points, at[row], np.int64(0), spare)
+        out[row, 0], out[row, 1] = dot_with_size(spare, weights, len(weights))
