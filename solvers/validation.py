@@ -98,7 +98,7 @@ def lipschitz_grid(problem: Problem, columns: int) -> Floats:
     """From a λ that leaves the fit flat, down to one that lets it follow single rows.
 
     About τ (1 − τ) of dual mass a row has to travel, and λ is the budget for its journey: at most
-    across the data, at least to the nearest neighbour. The scores' units cancel, since the loss
+    across the data, at least halfway to a neighbour. The scores' units cancel, since the loss
     and the penalty both carry them.
     """
     points = np.unique(bounded_sample(problem.features[:, -columns:], DISTANCE_ROWS), axis=0)
@@ -110,7 +110,7 @@ def lipschitz_grid(problem: Problem, columns: int) -> Floats:
         np.fill_diagonal(neighbours, np.inf)
         far, near = unit * float(distances.mean()), unit * float(neighbours.min(axis=1).mean())
     mass = float(np.mean(problem.levels * (1 - problem.levels)))
-    return _grid(mass * far, mass * min(near, far / 4))
+    return _grid(mass * far, mass * min(near / 2, far / 4))
 
 
 def _grid(largest: float, smallest: float) -> Floats:

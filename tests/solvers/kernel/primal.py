@@ -4,6 +4,7 @@ With K = LLᵀ, minimise Σ τ_i u_i + (1 − τ_i) v_i + strength ‖w‖² ove
 Lw + Φβ + u − v = S. The multipliers of those equalities are η.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import clarabel
@@ -39,6 +40,22 @@ def linear_part(arrays, kernel):
     return arrays._replace(features=arrays.features[:, : -kernel.columns])
 
 
+def solve_sharply(*programme):
+    """Clarabel now and then stalls short of these tolerances, and another setting gets there."""
+    for step, regularisation in product((0.99, 0.9, 0.7), (1e-11, 1e-8, 1e-13)):
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads = False, 1
+        settings.max_step_fraction, settings.static_regularization_constant = step, regularisation
+        settings.iterative_refinement_abstol = settings.iterative_refinement_reltol = 1e-16
+        settings.tol_gap_abs = settings.tol_gap_rel = 1e-13
+        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-12
+        settings.tol_feas, settings.reduced_tol_feas = 1e-12, 1e-10
+        result = clarabel.DefaultSolver(*programme, settings).solve()
+        if str(result.status) in ("Solved", "AlmostSolved"):
+            return result
+    raise RuntimeError(f"The oracle could not solve its own problem: {result.status}")
+
+
 class Primal:
     def __init__(self, features, levels, kernel, strength):
         values, vectors = np.linalg.eigh(gram(kernel, features[:, -kernel.columns :]))
@@ -56,22 +73,13 @@ class Primal:
         equalities = np.hstack([self.factor * shrink, self.phi, eye, -eye])
         signs = -np.eye(2 * rows, equalities.shape[1], rank + free)
         curvature = np.r_[np.full(rank, penalty * shrink**2), np.zeros(free + 2 * rows)]
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        settings.tol_gap_abs = settings.tol_gap_rel = 1e-13
-        settings.tol_feas, settings.static_regularization_constant = 1e-12, 1e-11
-        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-9
-        settings.reduced_tol_feas = 1e-8
-        result = clarabel.DefaultSolver(
+        result = solve_sharply(
             sparse.diags(curvature, format="csc"),
             np.r_[np.zeros(rank + free), self.levels, 1 - self.levels],
             sparse.csc_matrix(np.vstack([equalities, signs])),
             np.r_[(scores - np.median(scores)) / unit, np.zeros(2 * rows)],
             [clarabel.ZeroConeT(rows), clarabel.NonnegativeConeT(2 * rows)],
-            settings,
-        ).solve()
-        if not str(result.status).endswith("Solved"):
-            raise RuntimeError(f"The oracle could not solve its own problem: {result.status}")
+        )
         smooth = self.factor @ result.x[:rank] * (shrink * unit)
         return Solution(-np.array(result.z[:rows]), smooth, result.obj_val * unit)
 
