@@ -2,8 +2,25 @@
 
 import argparse
 import sys
+from functools import partial
+from pathlib import Path
 
-from benchmarks.measures import batch, cutoff, fit, flights, growth, scaling, single
+from polars.exceptions import PolarsError
+
+from benchmarks.crime import crime
+from benchmarks.measures import (
+    batch,
+    cutoff,
+    fit,
+    flights,
+    growth,
+    kernel,
+    kernel_growth,
+    lipschitz,
+    scaling,
+    single,
+    validation,
+)
 from benchmarks.report import HEADER, describe_machine
 
 MEASURES = {
@@ -14,28 +31,52 @@ MEASURES = {
     "single": single.measure,
     "fit": fit.measure,
     "scaling": scaling.measure,
+    "kernel_growth": kernel_growth.measure,
+    "lipschitz": lipschitz.measure,
 }
+CRIME_MEASURES = {"kernel": kernel.measure, "validation": validation.measure}
+NAMES = [*MEASURES, *CRIME_MEASURES]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(
         prog="scripts/bench", description=__doc__, epilog="Exits with 1 if a target is missed."
     )
-    parser.add_argument("names", nargs="*", help=f"any of: {', '.join(MEASURES)}")
-    names = parser.parse_args().names or list(MEASURES)
-    if unknown := [name for name in names if name not in MEASURES]:
-        parser.error(f"no measure is called {unknown[0]}: choose from {', '.join(MEASURES)}")
+    parser.add_argument("names", nargs="*", help=f"any of: {', '.join(NAMES)}")
+    parser.add_argument(
+        "--crime",
+        type=Path,
+        metavar="PATH",
+        help="UCI's normalised Communities and Crime, as a CSV file with a header, for "
+        + " and ".join(CRIME_MEASURES),
+    )
+    arguments = parser.parse_args()
+    names = arguments.names or NAMES
+    if unknown := [name for name in names if name not in NAMES]:
+        parser.error(f"no measure is called {unknown[0]}: choose from {', '.join(NAMES)}")
+    measures = dict(MEASURES)
+    if arguments.crime:
+        try:
+            workload = crime(arguments.crime)
+        except (OSError, ValueError, PolarsError) as error:
+            parser.error(f"--crime: {str(error).splitlines()[0]}")
+        measures |= {name: partial(measure, workload) for name, measure in CRIME_MEASURES.items()}
+    skipped = " and ".join(name for name in names if name not in measures)
+    if skipped and arguments.names:
+        parser.error(f"give --crime PATH to run {skipped}")
 
     print(describe_machine(), HEADER, sep="\n\n", flush=True)
     rows = []
-    for name in names:
-        for row in MEASURES[name]():
+    for measure in (measures[name] for name in names if name in measures):
+        for row in measure():
             print(row.markdown(), flush=True)
             rows.append(row)
     print()
     for row in rows:
         if row.note:
             print(f"- {row.measure}: {row.note}")
+    if skipped:
+        print(f"- Not run, for want of --crime PATH: {skipped}.")
     return int(any(row.met is False for row in rows))
 
 
