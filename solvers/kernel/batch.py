@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import bare_kernel, stage, step
+from solvers.jit import bare_kernel, stage
 from solvers.kernel.certify import own_kernel
 from solvers.kernel.factor import load_line, refactor
-from solvers.kernel.legs import aim, arrive
+from solvers.kernel.legs import add_push, aim, arrive
 from solvers.kernel.model import (
     BUDGET,
     COARSE,
@@ -23,7 +23,6 @@ from solvers.kernel.model import (
     IMBALANCE,
     INFEASIBLE,
     JITTERED,
-    KAPPA,
     KEY,
     KIND,
     LEG,
@@ -42,12 +41,13 @@ from solvers.kernel.model import (
     SPREAD,
     THRESHOLD,
     WORKING,
+    ZERO,
     Model,
     Work,
 )
 from solvers.kernel.path import find_moves
 from solvers.kernel.tolerances import BELOW, BLUR, ROUNDING, SMALL_SCORE
-from solvers.kernel.vectors import add, clear, copy, dot_with_size, fill_column
+from solvers.kernel.vectors import clear, copy, dot_with_size, fill_column
 from solvers.problem import Floats
 from solvers.rounding import settle
 
@@ -78,7 +78,7 @@ def _restore(model: Model, origin: Origin, work: Work, working: int) -> None:
         copy(work.columns[field], model.columns[field], model.columns.shape[1])
     for slot in range(rank + free):
         work.members[slot] = slot
-        load_line(model, work, slot, np.int64(0))
+        load_line(model, work, slot, ZERO)
     for basic in range(rank):
         copy(work.inverse[basic], origin.inverse[basic], rank)
         copy(work.shares[basic], origin.shares[basic], free)
@@ -86,28 +86,6 @@ def _restore(model: Model, origin: Origin, work: Work, working: int) -> None:
         copy(work.factor[index, index:], origin.factor[index, index:], free - index)
     if work.values[COARSE] != 1.0:
         refactor(model, work)
-
-
-@step
-def _push(model: Model, work: Work, amount: float) -> None:
-    """Add to the leg a change in the query's dual."""
-    rank, working, point = len(work.inverse), work.counts[WORKING], work.columns[POINT]
-    add(work.columns[IMBALANCE], -amount, point, rank)
-    add(work.rows[GAP], -amount, work.rows[QUERY], working)
-
-
-@stage
-def _find_query_column(model: Model, work: Work) -> None:
-    """Q(x_i, x). Ridge needs it for the working rows alone."""
-    rank, point, column = len(work.inverse), work.columns[POINT], work.rows[QUERY]
-    if model.settings[KIND] == LINEAR:
-        clear(column, work.counts[WORKING])
-        for axis in range(rank, len(point)):
-            add(
-                column, model.settings[KAPPA] * point[axis], model.table[axis], work.counts[WORKING]
-            )
-    else:
-        fill_column(model.settings, model.table[rank:], point[rank:], np.int64(0), column)
 
 
 @stage
@@ -133,8 +111,8 @@ def _sensitivity(model: Model, work: Work) -> tuple[float, float, float]:
     The cutoff's slope in a member's score is minus the slope of that member's dual in C.
     """
     clear(work.rows[GAP], work.counts[WORKING])
-    clear(work.columns[IMBALANCE], len(work.inverse))
-    _push(model, work, -1.0)
+    clear(work.columns[IMBALANCE], model.columns.shape[1])
+    add_push(model, work, -1.0)
     find_moves(model, work)
     key = correction = error = 0.0
     for slot in range(work.counts[MEMBERS]):
@@ -157,27 +135,23 @@ def _nearest_score(distinct: Floats, value: float, error: float) -> float:
 
 @stage
 def _answer(model: Model, origin: Origin, work: Work, threshold: float, out: Floats) -> int:
-    rank, settings, is_ridge = len(work.inverse), model.settings, model.settings[KIND] == LINEAR
+    rank, settings = len(work.inverse), model.settings
     value = size = jittered = 0.0
     pivots = 0
-    _find_query_column(model, work)
+    if settings[KIND] != LINEAR:
+        point = work.columns[POINT, rank:]
+        fill_column(settings, model.table[rank:], point, ZERO, work.rows[QUERY])
     for leg in range(2):
         target = threshold if leg else threshold - BELOW * settings[SLACK]
-        amount, work.values[THRESHOLD] = target - work.values[THRESHOLD], target
-        jittered, pivots, working = value, work.counts[PIVOTS], work.counts[WORKING]
-        aim(model, work, 0.0 if leg else settings[EPS])
-        _push(model, work, amount)
-        if is_ridge:
-            weights, point = work.columns[COEFFICIENT, rank:], work.columns[POINT, rank:]
-            add(weights, settings[KAPPA] * amount, point, len(point))
+        push, work.values[THRESHOLD] = target - work.values[THRESHOLD], target
+        jittered, pivots = value, work.counts[PIVOTS]
+        aim(model, work, 0.0 if leg else settings[EPS], push)
         status = arrive(model, work)
         if status == INFEASIBLE:
             out[VALUE] = np.inf if threshold > 0 else -np.inf
             return SOLVED
         if status != SOLVED:
             return status
-        if is_ridge and work.counts[WORKING] > working:
-            _find_query_column(model, work)
         value, size = _height(model, work)
 
     key, correction, error = _sensitivity(model, work)

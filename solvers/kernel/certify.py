@@ -31,6 +31,7 @@ from solvers.kernel.model import (
     RESIDUAL,
     SCALE,
     SCORE,
+    SHRINK,
     SIDE,
     SIZE,
     SLACK,
@@ -41,8 +42,17 @@ from solvers.kernel.model import (
     Work,
 )
 from solvers.kernel.path import is_pivot
-from solvers.kernel.tolerances import DRIFT, EQUATION, HYSTERESIS, REACH, ROUNDING
-from solvers.kernel.vectors import add, add_with_sizes, clear, copy, dot, dot_with_size, fill_column
+from solvers.kernel.tolerances import EQUATION, HYSTERESIS, REACH, ROUNDING
+from solvers.kernel.vectors import (
+    add,
+    add_with_sizes,
+    clear,
+    copy,
+    dot,
+    dot_with_size,
+    fill_column,
+    subtract_rows,
+)
 
 
 @step
@@ -65,18 +75,22 @@ def measure(model: Model, work: Work, first: int, last: int) -> None:
     if model.settings[KIND] != LINEAR:
         points, point = model.table[rank:], work.columns[SPARE]
         add_with_sizes(heights, sizes, work.values[THRESHOLD], work.rows[QUERY, first:], count)
+        weights, column = work.rows[RATE, : len(model.stored)], work.rows[COLUMN, first:last]
+        clear(weights, len(weights))
+        size = 0.0
         for row in range(work.counts[WORKING]):
             moved = work.rows[DUAL, row] - model.rows[DUAL, row]
-            if moved == 0.0:
-                continue
-            if row < len(model.stored):
-                column = model.stored[row, first:]
-            else:
-                column = work.rows[COLUMN, first:last]
+            if row < len(weights):
+                weights[row] = -moved
+                size += abs(moved) * model.stored[row, row] if moved != 0.0 else 0.0
+            elif moved != 0.0:
                 for axis in range(len(points)):
                     point[axis] = points[axis, row]
                 fill_column(model.settings, points, point, first, column)
-            add_with_sizes(heights, sizes, moved, column, count)
+                add_with_sizes(heights, sizes, moved, column, count)
+        subtract_rows(work.rows[HEIGHT, first:last], weights, model.stored, first)
+        for index in range(count):
+            sizes[index] += size
 
     residuals, noises = work.rows[RESIDUAL, first:], work.rows[NOISE, first:]
     scores, keys = model.rows[SCORE, first:], model.rows[KEY, first:]
@@ -144,14 +158,13 @@ def is_balanced(model: Model, work: Work) -> bool:
         total, size = dot_with_size(moved, model.table[axis], working)
         own = work.values[THRESHOLD] * work.columns[POINT, axis]
         size += abs(own) + model.columns[SCALE, axis]
-        if axis < rank:
-            miss = work.columns[IMBALANCE, axis] = model.columns[IMBALANCE, axis] - total - own
-            balanced &= abs(miss) <= EQUATION * work.values[COARSE] * size
-        else:
-            weight, kappa = work.columns[COEFFICIENT, axis], model.settings[KAPPA]
-            miss = weight - model.columns[COEFFICIENT, axis] - kappa * (total + own)
-            allowed = DRIFT + HYSTERESIS * model.settings[SLACK]
-            balanced &= abs(miss) <= allowed * work.values[COARSE] * kappa * size
+        if axis >= rank:
+            softness = model.columns[SHRINK, axis] ** 2 / model.settings[KAPPA]
+            now, before = work.columns[COEFFICIENT, axis], model.columns[COEFFICIENT, axis]
+            total -= softness * (now - before)
+            size += softness * (abs(now) + abs(before))
+        miss = work.columns[IMBALANCE, axis] = model.columns[IMBALANCE, axis] - total - own
+        balanced &= abs(miss) <= EQUATION * work.values[COARSE] * size
     return balanced
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers.kernel import model as m
 from solvers.kernel.kernels import Kernel
+from solvers.kernel.lift import Lift, find_monomials, find_turn, lifted, turned
 from solvers.kernel.tolerances import FEASIBLE, FEASIBLE_PER_ROW
 from solvers.kernel.vectors import kernel_sums
 from solvers.linear.frame import BLOCK, Frame, find_frame, place_rows
@@ -19,8 +20,9 @@ FLAT = 1e-12
 class Design(NamedTuple):
     frame: Frame
     rank: int
-    centre: Floats
-    """Taken from ridge coordinates. With an intercept in φ, that changes no fit."""
+    lift: Lift
+    kernel: Kernel
+    """The kernel of the table's coordinates."""
     settings: Floats
     table: Floats
     """(d + p, n)"""
@@ -28,8 +30,10 @@ class Design(NamedTuple):
     """(3, n): scores, keys and levels."""
     scales: Floats
     """The typical size of each column that has a coefficient."""
+    shrinks: Floats
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def find_design(problem: Problem, kernel: Kernel, strength: float) -> Design:
     count, width = problem.features.shape
     if not 0 < kernel.columns < width:
@@ -37,7 +41,11 @@ def find_design(problem: Problem, kernel: Kernel, strength: float) -> Design:
     if not 0 < strength < np.inf:
         raise ValueError("The strength of the penalty must be positive and finite.")
     phi = np.array(problem.features[:, : -kernel.columns], np.float64, order="C")
-    points, is_ridge = problem.features[:, -kernel.columns :], kernel.kind == "linear"
+    factors, weights = find_monomials(kernel)
+    points = lifted(factors, weights, problem.features[:, -kernel.columns :])
+    if len(factors):
+        kernel = Kernel("linear", len(factors))
+    is_ridge = kernel.kind == "linear"
     frame, rank = find_frame(phi)
     centre = points.mean(axis=0) if is_ridge else np.zeros(kernel.columns)
     table = np.empty((rank + kernel.columns, count))
@@ -49,29 +57,33 @@ def find_design(problem: Problem, kernel: Kernel, strength: float) -> Design:
     settings[: m.KAPPA] = KINDS[kernel.kind], kernel.gamma, kernel.degree, kernel.offset
     settings[m.KAPPA] = 1 / (2 * strength)
     settings[m.SLACK] = FEASIBLE + FEASIBLE_PER_ROW * count
-    with np.errstate(over="ignore"):
-        diagonal = settings[m.KAPPA] * _diagonal(settings, table[rank:])
-    if not np.isfinite(diagonal).all():
+    diagonal = _diagonal(settings, table[rank:])
+    if not np.isfinite(settings[m.KAPPA] * diagonal).all():
         raise SolverError("The kernel's values overflow. Standardise its columns.")
-    typical = _typical(diagonal)
-    settings[m.SPREAD] = _typical(problem.scores - np.median(problem.scores)) or (
-        _typical(problem.scores) or typical or 1.0
-    )
-    settings[m.DIAGONAL] = typical or FLAT * settings[m.SPREAD]
+    spread = _typical(problem.scores - np.median(problem.scores)) or _typical(problem.scores)
+    settings[m.SPREAD] = spread or settings[m.KAPPA] * _typical(diagonal) or 1.0
+    turn, shrinks = np.empty((0, len(table))), np.empty(0)
+    if is_ridge:
+        turn, shrinks = find_turn(table, rank, settings[m.SPREAD] / settings[m.KAPPA])
+    if len(turn):
+        for first in range(0, count, BLOCK):
+            block = table[:, first : first + BLOCK]
+            block[rank:] = turned(turn, block.T).T
+        diagonal = _diagonal(settings, table[rank:])
+    settings[m.DIAGONAL] = settings[m.KAPPA] * _typical(diagonal) or FLAT * settings[m.SPREAD]
     linear = table if is_ridge else table[:rank]
     scales = np.sqrt(np.einsum("ij,ij->i", linear, linear) / count)
+    scales[scales == 0] = 1.0
     rows = np.array([problem.scores, problem.keys, problem.levels], np.float64)
-    return Design(frame, rank, centre, settings, table, rows, np.where(scales > 0, scales, 1.0))
+    lift, shrinks = Lift(factors, weights, centre, turn), np.append(np.ones(rank), shrinks)
+    return Design(frame, rank, lift, kernel, settings, table, rows, scales, shrinks)
 
 
 def _typical(values: Floats) -> float:
     """The median size of the values that are not zero, or zero if there are none."""
     sizes = np.abs(values[values != 0])
-    return (
-        float(np.partition(sizes, (len(sizes) - 1) // 2)[(len(sizes) - 1) // 2])
-        if len(sizes)
-        else 0.0
-    )
+    middle = (len(sizes) - 1) // 2
+    return float(np.partition(sizes, middle)[middle]) if len(sizes) else 0.0
 
 
 def _diagonal(settings: Floats, points: Floats) -> Floats:

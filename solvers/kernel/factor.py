@@ -12,6 +12,7 @@ from solvers.jit import bare_kernel, step
 from solvers.kernel.model import (
     COARSE,
     DIAGONAL,
+    GAIN,
     KAPPA,
     KIND,
     LINEAR,
@@ -21,6 +22,7 @@ from solvers.kernel.model import (
     SUM,
     WEIGHT,
     WORKING,
+    ZERO,
     Model,
     Work,
 )
@@ -37,7 +39,7 @@ def load_line(model: Model, work: Work, slot: int, first: int) -> None:
         points, is_ridge = model.table[rank:], model.settings[KIND] == LINEAR
         point = line if is_ridge else work.columns[SPARE]
         for axis in range(len(points)):
-            point[axis] = points[axis, row]
+            point[axis] = points[axis, row] * (work.columns[GAIN, rank + axis] if is_ridge else 1.0)
         if not is_ridge:
             fill_column(model.settings, points, point, first, line[first : work.counts[WORKING]])
 
@@ -54,7 +56,7 @@ def nugget(model: Model, work: Work, slot: int) -> float:
 
 @bare_kernel
 def multiply(model: Model, work: Work, count: int, last_weight: float) -> None:
-    """PRODUCT = Qz on `count` members, for z of WEIGHT on the basic rows and a weight on the last."""
+    """PRODUCT = Qz on `count` members, for z of WEIGHT on basic rows and a weight on the last."""
     rank, out, total = len(work.inverse), work.slots[PRODUCT], work.columns[SUM]
     is_ridge, width = model.settings[KIND] == LINEAR, len(model.table) - len(work.inverse)
     clear(out, count)
@@ -106,7 +108,7 @@ def append(model: Model, work: Work, row: int) -> float:
     free, products = slot - rank, work.slots[PRODUCT]
     work.members[slot] = row
     work.counts[MEMBERS] += 1
-    load_line(model, work, slot, np.int64(0))
+    load_line(model, work, slot, ZERO)
     express(model, work, row, free)
     for basic in range(rank):
         work.slots[WEIGHT, basic] = -work.shares[basic, free]
@@ -205,7 +207,7 @@ def refactor(model: Model, work: Work) -> None:
         clear(work.inverse[basic], rank)
         work.inverse[basic, basic] = 1.0
     for basic in range(rank):
-        express(model, work, work.members[basic], 0)
+        express(model, work, work.members[basic], ZERO)
         best = basic
         for other in range(basic, rank):
             if abs(work.shares[other, 0]) > abs(work.shares[best, 0]):
@@ -214,8 +216,8 @@ def refactor(model: Model, work: Work) -> None:
         copy(work.inverse[basic], work.inverse[best], rank)
         copy(work.inverse[best], spare, rank)
         work.shares[basic, 0], work.shares[best, 0] = work.shares[best, 0], work.shares[basic, 0]
-        pivot_inverse(work, basic, 0)
-        load_line(model, work, basic, np.int64(0))
+        pivot_inverse(work, basic, ZERO)
+        load_line(model, work, basic, ZERO)
     work.counts[MEMBERS] = rank
     for slot in range(rank, count):
         append(model, work, work.members[slot])

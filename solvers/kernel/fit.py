@@ -13,6 +13,7 @@ from solvers.kernel.answers import Launch, answer_rows, prepare_launch
 from solvers.kernel.coverage import covered_rows, row_shares
 from solvers.kernel.design import find_design, kernel_heights
 from solvers.kernel.kernels import Kernel
+from solvers.kernel.lift import Lift, lifted, turned
 from solvers.kernel.model import Model
 from solvers.kernel.optimum import Optimum, find_optimum
 from solvers.linear.frame import Frame, place_rows
@@ -24,7 +25,7 @@ class KernelFit:
     """A penalised quantile regression. Immutable, and safe to share among threads."""
 
     frame: Frame
-    centre: Floats
+    lift: Lift
     model: Model
     optimum: Optimum
 
@@ -35,7 +36,7 @@ class KernelFit:
 
     @property
     def rank(self) -> int:
-        return len(self.model.table) - len(self.centre)
+        return len(self.model.table) - len(self.lift.centre)
 
     @cached_property
     def nbytes(self) -> int:
@@ -76,8 +77,13 @@ class KernelFit:
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Everything that the fit holds, as a flat set of named arrays."""
-        parts = {"frame": self.frame, "model": self.model, "optimum": self.optimum}
-        return {"centre": self.centre} | {
+        parts = {
+            "frame": self.frame,
+            "lift": self.lift,
+            "model": self.model,
+            "optimum": self.optimum,
+        }
+        return {
             f"{name}.{field}": value
             for name, part in parts.items()
             for field, value in part._asdict().items()  # type: ignore[attr-defined]
@@ -92,7 +98,7 @@ class KernelFit:
 
         return cls(
             Frame(*(load(f"frame.{field}") for field in Frame._fields)),
-            load("centre"),
+            Lift(*(load(f"lift.{field}") for field in Lift._fields)),
             Model(*(load(f"model.{field}") for field in Model._fields)),
             Optimum(*(load(f"optimum.{field}") for field in Optimum._fields)),
         )
@@ -111,12 +117,16 @@ class KernelFit:
     def _placed(self, features: Floats) -> tuple[Floats, Mask]:
         """Rows in the table's columns, and whether each is in the row space."""
         split = self.frame.columns.shape[1]
-        width = split + len(self.centre)
+        factors, weights, centre, turn = self.lift
+        width = split + (factors.max() + 1 if len(factors) else len(centre))
         if features.ndim != 2 or features.shape[1] != width:
             raise ValueError(f"Give {width} features for each row, not shape {features.shape}.")
         phi = np.array(features[:, :split], np.float64, order="C")
         placed, inside = place_rows(self.frame, self.rank, phi)
-        return np.hstack([placed, features[:, split:] - self.centre]), inside
+        points = np.hstack([placed, lifted(factors, weights, features[:, split:]) - centre])
+        if len(turn):
+            points[:, self.rank :] = turned(turn, points)
+        return points, inside
 
 
 def fit_kernel(
@@ -141,7 +151,7 @@ def fit_kernel(
             progress(reached)
 
     design = find_design(problem, kernel, strength)
-    return KernelFit(design.frame, design.centre, *find_optimum(design, kernel, start, report))
+    return KernelFit(design.frame, design.lift, *find_optimum(design, start, report))
 
 
 def warm_up() -> None:
@@ -150,3 +160,4 @@ def warm_up() -> None:
     features = np.column_stack([np.ones(8), steps])
     fit = fit_kernel(Problem(features, steps**2, steps / 8, np.full(8, 0.5)), Kernel("rbf", 1), 1.0)
     fit.cutoffs(Queries(features, np.full(8, 0.5)))
+    turned(features, features)

@@ -1,27 +1,34 @@
 """Reach a target by legs: follow the path over the working rows, check, and correct what is off."""
 
-import numpy as np
-
-from solvers.jit import bare_kernel, stage
+from solvers.jit import bare_kernel, stage, step
 from solvers.kernel.certify import is_balanced, is_infeasible, last_wrong, measure, reach
 from solvers.kernel.factor import load_line, refactor
 from solvers.kernel.model import (
+    COEFFICIENT,
     DUAL,
     FAILED,
     FULL,
+    GAIN,
     GAP,
+    IMBALANCE,
     INFEASIBLE,
     JITTERED,
+    KAPPA,
     KEY,
+    KIND,
     LEFT,
     LEG,
+    LINEAR,
     MEMBERS,
     NOISE,
     PAUSED,
+    POINT,
+    QUERY,
     RESIDUAL,
     SIDE,
     SOLVED,
     WORKING,
+    ZERO,
     Model,
     Work,
 )
@@ -33,8 +40,8 @@ REFACTOR_EVERY = 3
 
 
 @bare_kernel
-def aim(model: Model, work: Work, jitter: float) -> None:
-    """Set up a leg that corrects the measured residuals and takes ε to `jitter`.
+def aim(model: Model, work: Work, jitter: float, push: float) -> None:
+    """Set up a leg that corrects what was measured, takes ε to `jitter` and adds `push` to C.
 
     A row on the wrong side starts from its mirror image, so that no two rows start level.
     """
@@ -48,6 +55,22 @@ def aim(model: Model, work: Work, jitter: float) -> None:
         gaps[row] = residual - residuals[row]
     add(gaps, jitter - work.values[JITTERED], model.rows[KEY], working)
     work.values[JITTERED], work.values[LEFT] = jitter, 1.0
+    add_push(model, work, push)
+
+
+@step
+def add_push(model: Model, work: Work, push: float) -> None:
+    """Add to the leg a change in C. Ridge weights take up their imbalance at once."""
+    working, gaps, width = work.counts[WORKING], work.rows[GAP], model.columns.shape[1]
+    add(work.columns[IMBALANCE], -push, work.columns[POINT], width)
+    if model.settings[KIND] != LINEAR:
+        add(gaps, -push, work.rows[QUERY], working)
+    for axis in range(len(work.inverse), width):
+        shift = (
+            model.settings[KAPPA] * work.columns[GAIN, axis] ** 2 * work.columns[IMBALANCE, axis]
+        )
+        work.columns[COEFFICIENT, axis] -= shift
+        add(gaps, shift, model.table[axis], working)
 
 
 @stage
@@ -66,12 +89,12 @@ def arrive(model: Model, work: Work) -> int:
     total = model.rows.shape[1]
     while True:
         status = follow(model, work)
-        if status == FULL or status == PAUSED:
+        if status in (FULL, PAUSED):
             return status
         working, balanced = work.counts[WORKING], is_balanced(model, work)
         if status == INFEASIBLE and working == total and is_infeasible(model, work):
             return INFEASIBLE
-        measure(model, work, np.int64(0), working)
+        measure(model, work, ZERO, working)
         count = reach(model, work) if status == SOLVED else min(4 * working, total)
         if count > work.rows.shape[1]:
             return FULL
@@ -90,4 +113,4 @@ def arrive(model: Model, work: Work) -> int:
                 return FAILED
             if work.counts[LEG] % REFACTOR_EVERY == 0:
                 refactor(model, work)
-        aim(model, work, work.values[JITTERED])
+        aim(model, work, work.values[JITTERED], 0.0)

@@ -4,11 +4,14 @@ With Q = κK, row i has the residual r_i = S_i + ε key_i − (Qη)_i − C Q(x_
 optimum Φᵀη = −Cφ(x), and each row is above the fit with η = τ, below it with η = τ − 1, or on it.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from solvers.problem import Floats, Integers
+
+ZERO = cast(int, np.int64(0))
+"""An index. A kernel that is passed a literal is compiled once more, for that literal alone."""
 
 RBF, POLYNOMIAL, LINEAR = range(3)
 KIND, GAMMA, DEGREE, OFFSET, KAPPA, SPREAD, EPS, SLACK, DIAGONAL = range(9)
@@ -20,8 +23,8 @@ HEIGHT is the part of the fit that is a sum over kernel columns, and SIZE that o
 SCORE, KEY, LEVEL, MARGIN = range(6, 10)
 GAP, RATE, QUERY, COLUMN = range(6, 10)
 
-COEFFICIENT, IMBALANCE, SCALE = range(3)
-CHANGE, POINT, SUM, SPARE, RAY = range(2, 7)
+COEFFICIENT, IMBALANCE, SCALE, SHRINK = range(4)
+CHANGE, POINT, SUM, SPARE, RAY, GAIN = range(2, 8)
 MOVE, PRODUCT, WEIGHT = range(3)
 MEMBERS, WORKING, PIVOTS, BUDGET, LEG = range(5)
 THRESHOLD, JITTERED, LEFT, COARSE, MISS = range(5)
@@ -38,8 +41,9 @@ class Model(NamedTuple):
     rows: Floats
     """(10, n): each row's state, then its SCORE, KEY, LEVEL and MARGIN."""
     columns: Floats
-    """(3, c). COEFFICIENT is β, followed for ridge by the weights of the coordinates. IMBALANCE is
-    −Φᵀη, and SCALE is a column's typical size."""
+    """(4, c). COEFFICIENT is β, followed for ridge by the weights w of the coordinates. IMBALANCE
+    is −Φᵀη, then SHRINK² w / κ − Xᵀη. SCALE is a column's typical size in the table, and SHRINK
+    the factor by which it was scaled down."""
     stored: Floats
     """The first rows of Q. Ridge has none."""
 
@@ -51,8 +55,8 @@ class Work(NamedTuple):
     """(10, room): each row's state, the GAP that the leg adds to its residual, the residual's RATE
     of change, the QUERY's kernel column and a spare COLUMN."""
     columns: Floats
-    """(7, d + p): COEFFICIENT, IMBALANCE, the coefficients' CHANGE, the query's POINT, and
-    scratch."""
+    """(8, d + p): COEFFICIENT, IMBALANCE, the coefficients' CHANGE, the query's POINT, scratch,
+    and the GAIN by which a retry undoes SHRINK."""
     slots: Floats
     """(3, capacity): a number for each member. MOVE is the rate of change of its dual."""
     members: Integers
@@ -79,9 +83,11 @@ def new_work(model: Model, rank: int, capacity: int, room: int, coarseness: floa
     width = len(model.table)
     values = np.zeros(5)
     values[COARSE] = coarseness
+    columns = np.zeros((8, width))
+    columns[GAIN, : model.columns.shape[1]] = 1.0 if coarseness == 1 else 1 / model.columns[SHRINK]
     return Work(
         np.empty((10, room)),
-        np.zeros((7, width)),
+        columns,
         np.empty((3, capacity)),
         np.empty(capacity, np.int64),
         np.arange(capacity),

@@ -7,7 +7,6 @@ import numpy as np
 
 from solvers.kernel import model as m
 from solvers.kernel.design import Design, row_lengths
-from solvers.kernel.kernels import Kernel
 from solvers.kernel.legs import aim, arrive
 from solvers.kernel.model import Model
 from solvers.kernel.seed import Path, first_leg, grown
@@ -35,9 +34,7 @@ class Optimum(NamedTuple):
     """The problem's row for each of the model's."""
 
 
-def find_optimum(
-    design: Design, kernel: Kernel, start: Floats | None, progress: Progress
-) -> tuple[Model, Optimum]:
+def find_optimum(design: Design, start: Floats | None, progress: Progress) -> tuple[Model, Optimum]:
     pauses = 0
 
     def finish(path: Path, budget: int) -> Path | None:
@@ -55,12 +52,12 @@ def find_optimum(
                 return Path(model, work, order) if status == m.SOLVED else None
         return None
 
-    for duals, coarseness, budget in _attempts(design, kernel, start, progress):
+    for duals, coarseness, budget in _attempts(design, start, progress):
         if jittered := finish(first_leg(design, duals, coarseness), budget):
             model, work, _ = jittered
             state, columns = _state(jittered), work.columns[: m.SCALE].copy()
             members = work.members[: work.counts[m.MEMBERS]].copy()
-            aim(model, work, 0.0)
+            aim(model, work, 0.0, 0.0)
             if plain := finish(jittered, work.counts[m.PIVOTS] + budget):
                 return _stored(design, plain, state, columns, members)
     raise SolverError(
@@ -70,14 +67,14 @@ def find_optimum(
 
 
 def _attempts(
-    design: Design, kernel: Kernel, start: Floats | None, progress: Progress
+    design: Design, start: Floats | None, progress: Progress
 ) -> Iterator[tuple[Floats, float, int]]:
     """Starting duals, with the coarseness and the budget of pivots for each."""
     if start is not None:
         yield start, COARSENESS[0], WARM_BUDGET
     scores, keys, levels = design.rows
     phi, points = design.table[: design.rank].T, design.table[design.rank :].T
-    strength = 1 / (2 * design.settings[m.KAPPA])
+    kernel, strength = design.kernel, 1 / (2 * design.settings[m.KAPPA])
     duals = approximate_duals(
         phi, points, scores, levels, kernel, strength, lambda s: progress(START_SHARE * s), keys
     )

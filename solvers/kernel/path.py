@@ -25,8 +25,10 @@ from solvers.kernel.model import (
     BUDGET,
     CHANGE,
     COEFFICIENT,
+    COLUMN,
     DUAL,
     FULL,
+    GAIN,
     GAP,
     IMBALANCE,
     INFEASIBLE,
@@ -49,11 +51,12 @@ from solvers.kernel.model import (
     SOLVED,
     WEIGHT,
     WORKING,
+    ZERO,
     Model,
     Work,
 )
 from solvers.kernel.tolerances import GROWTH, PIVOT
-from solvers.kernel.vectors import add, clear, copy, dot
+from solvers.kernel.vectors import add, clear, copy, dot, subtract_rows
 
 
 @bare_kernel
@@ -77,32 +80,36 @@ def find_moves(model: Model, work: Work) -> None:
 @stage
 def _find_rates(model: Model, work: Work) -> None:
     """The rates of the coefficients, and of the working rows' residuals."""
-    rank, working, rates = len(work.inverse), work.counts[WORKING], work.rows[RATE]
+    rank, working = len(work.inverse), work.counts[WORKING]
+    rates = work.rows[RATE, :working]
     moves, change, width = work.slots[MOVE], work.columns[CHANGE], model.columns.shape[1]
     copy(rates, work.rows[GAP], working)
     clear(change, width)
+    weights = work.rows[COLUMN, : len(model.stored)]
+    clear(weights, len(weights))
     for slot in range(work.counts[MEMBERS]):
         row, line = work.members[slot], work.cache[work.lines[slot]]
-        if model.settings[KIND] == LINEAR:
+        if row < len(weights):
+            weights[row] = moves[slot]
+        elif model.settings[KIND] == LINEAR:
             add(change[rank:], model.settings[KAPPA] * moves[slot], line, width - rank)
         else:
-            add(
-                rates, -moves[slot], model.stored[row] if row < len(model.stored) else line, working
-            )
+            add(rates, -moves[slot], line, working)
     for axis in range(rank, width):
-        add(rates, -change[axis], model.table[axis], working)
+        change[axis] *= work.columns[GAIN, axis]
+    subtract_rows(rates, weights, model.stored, ZERO)
+    subtract_rows(rates, change[:width], model.table, ZERO)
     for basic in range(rank):
         rest = rates[work.members[basic]] - nugget(model, work, basic) * moves[basic]
         add(change, rest, work.inverse[basic], rank)
-    for axis in range(rank):
-        add(rates, -change[axis], model.table[axis], working)
+    subtract_rows(rates, change[:rank], model.table, ZERO)
 
 
 @step
 def _first_row(work: Work, limit: float) -> tuple[int, float]:
     """The first row to cross the fit by more than its error, if one does before the limit."""
     sides, residuals, rates = work.rows[SIDE], work.rows[RESIDUAL], work.rows[RATE]
-    noises, first = work.rows[NOISE], -1
+    noises, first = work.rows[NOISE], ZERO - 1
     for row in range(work.counts[WORKING]):
         room, speed = max(sides[row] * residuals[row] + noises[row], 0.0), -sides[row] * rates[row]
         if room < limit * speed:
@@ -113,7 +120,7 @@ def _first_row(work: Work, limit: float) -> tuple[int, float]:
 @stage
 def _first_bound(model: Model, work: Work, limit: float) -> tuple[int, float]:
     """The first member whose dual passes a bound, if one does before the limit."""
-    first = -1
+    first = ZERO - 1
     for slot in range(work.counts[MEMBERS]):
         row, move = work.members[slot], work.slots[MOVE, slot]
         below = model.rows[LEVEL, row] - work.rows[DUAL, row]
@@ -140,7 +147,7 @@ def enter(model: Model, work: Work, row: int, least: float) -> None:
         work.counts[MEMBERS] -= 1
         return
     work.rows[SIDE, row] = work.rows[RESIDUAL, row] = 0.0
-    best = 0
+    best = ZERO
     for basic in range(rank):
         if abs(work.shares[basic, free]) > abs(work.shares[best, free]):
             best = basic
@@ -154,7 +161,7 @@ def _leave(model: Model, work: Work, slot: int, side: float) -> bool:
     rank, row = len(work.inverse), work.members[slot]
     if slot < rank:
         ray_size = math.sqrt(dot(work.inverse[slot], work.inverse[slot], rank))
-        best, largest = -1, 0.0
+        best, largest = ZERO - 1, 0.0
         for free in range(work.counts[MEMBERS] - rank):
             entry = abs(work.shares[slot, free])
             if entry > largest and is_pivot(
@@ -194,7 +201,7 @@ def _tilt(model: Model, work: Work, basic: int, side: float, ray_size: float) ->
     express(model, work, row, spare)
     pivot_inverse(work, basic, spare)
     work.members[basic] = row
-    load_line(model, work, basic, np.int64(0))
+    load_line(model, work, basic, ZERO)
     return True
 
 

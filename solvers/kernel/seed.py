@@ -27,6 +27,7 @@ from solvers.problem import Floats, Integers, Mask, SolverError
 
 MOST_MEMBERS = 8_000
 PLANE_ROUNDS = 12
+RIDGE_SIZE = 3e5
 
 
 class Path(NamedTuple):
@@ -42,7 +43,12 @@ def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
     is_ridge, count, spread = settings[m.KIND] == m.LINEAR, len(scores), settings[m.SPREAD]
     duals = np.clip(start, levels - 1, levels)
     heights, sizes = fit_heights(design, duals)
-    size = min(settings[m.DIAGONAL], 100 * spread) if is_ridge else np.median(sizes)
+    # Ridge residuals are precise however large Q is, but ε should stand clear of the nugget.
+    size = (
+        min(settings[m.DIAGONAL], RIDGE_SIZE * coarseness * spread)
+        if is_ridge
+        else np.median(sizes)
+    )
     rounding = coarseness * ROUNDING * (size + np.median(np.abs(scores)))
     settings[m.EPS] = max(JITTER * spread, JITTER_OVER_ROUNDING * rounding)
 
@@ -58,10 +64,11 @@ def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
 
     rows = np.zeros((10, count))
     rows[[m.SCORE, m.KEY, m.LEVEL]] = design.rows[:, order]
-    columns = np.zeros((3, len(design.scales)))
+    columns = np.zeros((4, len(design.scales)))
     columns[m.COEFFICIENT, :rank], columns[m.SCALE] = beta, design.scales
+    columns[m.SHRINK] = design.shrinks
     model = Model(settings, design.table.take(order, axis=1), rows, columns, np.empty((0, count)))
-    candidates = rank + np.count_nonzero(interior[order[rank:]])
+    candidates = rank + int(np.count_nonzero(interior[order[rank:]]))
     candidates = min(candidates, 3 * len(design.table) if is_ridge else MOST_MEMBERS)
     work = _seat(model, rank, candidates, coarseness)
 
@@ -70,13 +77,14 @@ def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
     snapped = np.where(sides == 0, duals, levels - (sides < 0))
     rows[m.DUAL], rows[m.SIDE] = snapped[order], sides[order]
     rows[m.SIZE] = SMALL_SCORE * spread
-    if is_ridge:
-        columns[m.COEFFICIENT, rank:] = settings[m.KAPPA] * (design.table[rank:] @ snapped)
-    else:
+    if not is_ridge:
         rises, more = fit_heights(design, snapped - duals)
         rows[m.HEIGHT] = (heights + rises)[order]
         rows[m.SIZE] += (sizes + more)[order]
-    columns[m.IMBALANCE, :rank] = [-np.sum(line * snapped) for line in design.table[:rank]]
+    sums = np.array([np.sum(line * snapped) for line in design.table[: len(design.scales)]])
+    ridge = sums[rank:] * work.columns[m.GAIN, rank : len(sums)] ** 2
+    columns[m.COEFFICIENT, rank:], columns[m.IMBALANCE] = settings[m.KAPPA] * ridge, -sums
+    columns[m.IMBALANCE, rank:] += design.shrinks[rank:] ** 2 * ridge
 
     working = work.counts[m.WORKING]
     work.rows[: m.RESIDUAL], work.rows[m.QUERY] = rows[: m.RESIDUAL], 0.0

@@ -27,8 +27,6 @@ BELOW = 100.0
 """A path first aims this many of those below C, so as to end on the piece just below it."""
 EQUATION = 1e-13
 """The most by which a certified answer may miss Φᵀη = −Cφ, as a share of its terms."""
-DRIFT = 1e-9
-"""The most by which ridge coefficients may differ from their duals' sum, as a share of its terms."""
 PIVOT = 1e-10
 """The smallest pivot, as a share of the largest possible one. Anything less is a rounded zero."""
 GROWTH = 4.0
@@ -42,6 +40,14 @@ COARSENESS = (1.0, 30.0, 1000.0)
 """Multiples of ROUNDING, EQUATION and NUGGET to try in turn. A cutoff's error grows with them."""
 LEGS = 12
 """How many times a path may be corrected before the attempt is given up."""
+
+# Ridge columns
+
+STIFF = 1e6
+"""A column is stiff if κ times its mean square is this many spreads. It would swamp the factor."""
+SOFTENED = 1e4
+"""What stiff columns are scaled down to. A leg then penalises a change in their weights too much,
+as the method of multipliers does, and the next leg corrects for that."""
 
 # The start, which affects only the time taken
 

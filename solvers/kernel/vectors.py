@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from solvers.jit import bare_kernel, kernel, step
-from solvers.kernel.model import DEGREE, GAMMA, KAPPA, KIND, OFFSET, RBF
+from solvers.kernel.model import DEGREE, GAMMA, KAPPA, KIND, OFFSET, RBF, ZERO
 from solvers.problem import Floats
 
 LOG2_E = 1 / math.log(2)
@@ -53,6 +53,28 @@ def add_with_sizes(out: Floats, sizes: Floats, weight: float, vector: Floats, co
         sizes[index] += abs(term)
 
 
+@bare_kernel
+def subtract_rows(out: Floats, weights: Floats, matrix: Floats, first: int) -> None:
+    """out −= Σ weights_j matrix[j, first:], four rows at a time and skipping zero weights."""
+    a = b = c = waiting = ZERO
+    for row in range(len(weights)):
+        if weights[row] != 0.0 and waiting < 3:
+            a, b, c, waiting = row, a, b, waiting + 1
+        elif weights[row] != 0.0:
+            p, q, r, s = (
+                matrix[a, first:],
+                matrix[b, first:],
+                matrix[c, first:],
+                matrix[row, first:],
+            )
+            t, u, v, w, waiting = weights[a], weights[b], weights[c], weights[row], ZERO
+            for index in range(len(out)):
+                out[index] -= t * p[index] + u * q[index] + v * r[index] + w * s[index]
+    for _ in range(waiting):
+        add(out, -weights[a], matrix[a, first:], len(out))
+        a, b = b, c
+
+
 @step
 def dot_with_size(left: Floats, right: Floats, count: int) -> tuple[float, float]:
     total = size = 0.0
@@ -63,7 +85,7 @@ def dot_with_size(left: Floats, right: Floats, count: int) -> tuple[float, float
     return total, size
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _from_bits(_context: Any, _bits: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.float64))
@@ -73,7 +95,7 @@ def _from_bits(_context: Any, _bits: Any) -> Any:
 
 @kernel
 def _decay(values: Floats, gamma: float, scale: float) -> None:
-    """scale × exp(−γ value), in place and to an ulp or two. The library's exp does not vectorise."""
+    """scale × exp(−γ value), in place, to an ulp or two. The library's exp is not SIMD."""
     for index in range(len(values)):
         exponent = -min(gamma * values[index], FARTHEST)
         twos = np.rint(exponent * LOG2_E)
@@ -112,5 +134,5 @@ def kernel_sums(
 ) -> None:
     """For each row x of `at`, Σ weights_i Q(x_i, x) and the size of its terms."""
     for row in range(len(at)):
-        fill_column(settings, points, at[row], np.int64(0), spare)
+        fill_column(settings, points, at[row], ZERO, spare)
         out[row, 0], out[row, 1] = dot_with_size(spare, weights, len(weights))
