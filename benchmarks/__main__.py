@@ -20,6 +20,7 @@ from benchmarks.measures import (
     scaling,
     single,
     validation,
+    width,
 )
 from benchmarks.report import HEADER, describe_machine
 
@@ -34,7 +35,11 @@ MEASURES = {
     "kernel_growth": kernel_growth.measure,
     "lipschitz": lipschitz.measure,
 }
-CRIME_MEASURES = {"kernel": kernel.measure, "validation": validation.measure}
+CRIME_MEASURES = {
+    "kernel": kernel.measure,
+    "validation": validation.measure,
+    "width": width.measure,
+}
 NAMES = [*MEASURES, *CRIME_MEASURES]
 
 
@@ -48,7 +53,7 @@ def main() -> int:
         type=Path,
         metavar="PATH",
         help="UCI's normalised Communities and Crime, as a CSV file with a header, for "
-        + " and ".join(CRIME_MEASURES),
+        + ", ".join(CRIME_MEASURES),
     )
     arguments = parser.parse_args()
     names = arguments.names or NAMES
@@ -61,7 +66,7 @@ def main() -> int:
         except (OSError, ValueError, PolarsError) as error:
             parser.error(f"--crime: {str(error).splitlines()[0]}")
         measures |= {name: partial(measure, workload) for name, measure in CRIME_MEASURES.items()}
-    skipped = " and ".join(name for name in names if name not in measures)
+    skipped = ", ".join(name for name in names if name not in measures)
     if skipped and arguments.names:
         parser.error(f"give --crime PATH to run {skipped}")
 

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
+SMALLEST_ALPHA, LARGEST_ALPHA = 1e-6, 1 - 1e-6
+
 
 class Request(BaseModel):
     """Refuses unknown fields, NaN and infinity, and does not take "yes" for true."""
@@ -23,7 +25,10 @@ class Reply(BaseModel):
 
 ColumnName = Annotated[str, Field(description="A column's name.")]
 Alpha = Annotated[
-    float, Field(ge=1e-6, le=1 - 1e-6, description="The share of outcomes that may be missed.")
+    float,
+    Field(
+        ge=SMALLEST_ALPHA, le=LARGEST_ALPHA, description="The share of outcomes that may be missed."
+    ),
 ]
 Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
 Reference = Annotated[

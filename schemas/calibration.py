@@ -8,6 +8,7 @@ from pydantic import Field
 from schemas.base import Alpha, Data, InvalidRows, Query, Reply, Request, Seed
 from schemas.conditions import ConditionSummary
 from schemas.scores import ScoreSpec
+from schemas.smooth import SmoothSpec, SmoothSummary
 
 Name = Annotated[
     str,
@@ -32,6 +33,13 @@ class Recipe(Request):
         default=True,
         description="False turns an empty set into the point prediction or the top label.",
     )
+    smooth: SmoothSpec | None = Field(
+        default=None, description="A penalised class on top of the conditions."
+    )
+    by_label: bool = Field(default=False, description="Also guarantee each true label.")
+    alpha_column: str | None = Field(
+        default=None, description="A column that gives each row its own alpha, in place of `alpha`."
+    )
 
 
 class CalibrateRequest(Recipe):
@@ -53,7 +61,7 @@ class VersionSummary(Reply):
     version: int
     created_at: datetime
     rows: int
-    alpha: float
+    alpha: float = Field(description="With `alpha_column`, its mean over the rows.")
 
 
 class Findings(Reply):
@@ -64,6 +72,7 @@ class Findings(Reply):
     features: int = Field(description="Terms that the conditions make, with the intercept.")
     temperature: float | None = Field(default=None, description="The fitted temperature.")
     conditions: list[ConditionSummary]
+    smooth: SmoothSummary | None
     columns: list[ColumnSummary] = Field(description="Every stored column.")
     inputs: list[str] = Field(description="The columns that a prediction needs.")
     warnings: list[str]
@@ -73,6 +82,8 @@ class CalibrationReply(Findings, VersionSummary):
     score: ScoreSpec
     randomize: bool
     allow_empty: bool
+    by_label: bool
+    alpha_column: str | None
 
 
 class CalibrationDetail(CalibrationReply):

@@ -26,6 +26,10 @@ class Estimate(Reply):
     effective_n: float = Field(description="How many equally weighted rows the estimate is worth.")
     guaranteed: bool = Field(description="The tilt is in the span of the conditions.")
     split_coverage: float = Field(description="What split conformal would give.")
+    target: float = Field(description="1 − alpha. With `alpha_column`, its mean under the tilt.")
+    floor: float | None = Field(
+        default=None, description="Guaranteed by the Lipschitz class, for a Gaussian tilt."
+    )
 
 
 class CoverageReply(Reply):

@@ -16,6 +16,12 @@ class PredictRequest(Request):
         default=None, description="Echoed as `id`. With `seed`, ties a row's draw to its id."
     )
     invalid_rows: InvalidRows = "error"
+    method: Literal["exact", "bisection", "conservative", "split", "quantile_regression"] = Field(
+        default="exact", description="The last two are baselines with no conditional guarantee."
+    )
+    score_bound: float | None = Field(
+        default=None, ge=-1e150, le=1e150, description="For `conservative`: no score is above it."
+    )
 
 
 class Result(Reply):
@@ -24,6 +30,7 @@ class Result(Reply):
     status: Literal["ok", "unbounded", "empty", "invalid"]
     reason: str | None = Field(default=None, description="Given unless the status is `ok`.")
     id: Any = None
+    alpha: float | None = Field(default=None, description="The row's own, with `alpha_column`.")
     lower: float | None = None
     upper: float | None = None
     labels: list[Any] | None = Field(default=None, description="Most probable first.")

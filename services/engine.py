@@ -9,17 +9,24 @@ from schemas.prediction import PredictRequest
 from services.cache import MemoryCache
 from services.calibration.calibration import Calibration
 from services.calibration.catalog import Catalog
-from services.calibration.draft import make_draft
+from services.calibration.draft import make_draft, make_plan
 from services.coverage.audit import make_audit
 from services.coverage.estimates import default_tilts, estimate, named_tilts, size_warnings
 from services.prediction.batches import BatchSolver
+from services.prediction.methods import (
+    Exact,
+    QuantileRegression,
+    Refitting,
+    check_alpha,
+    check_method,
+)
 from services.prediction.predict import Prediction, predict
 from services.storage import Database, VersionStore
 from services.tables import Table
-from solvers import linear
+from solvers import kernel, linear, lipschitz
 
 QUICK_WORK = 20_000
-"""Rows times features squared that take about a millisecond."""
+"""Rows times the work of each, that take about a millisecond."""
 
 
 class Engine:
@@ -38,6 +45,8 @@ class Engine:
     def warm_up(self) -> None:
         """Compile the solvers, or load them from disk."""
         linear.warm_up()
+        kernel.warm_up()
+        lipschitz.warm_up()
         self.ready.set()
 
     def close(self) -> None:
@@ -47,33 +56,50 @@ class Engine:
     def calibrate(self, request: CalibrateRequest, table: Table) -> Calibration:
         """Fit the rows, and only then store them as the name's next version."""
         recipe = Recipe(**{field: getattr(request, field) for field in Recipe.model_fields})
-        draft = make_draft(recipe, table, request.invalid_rows, request.seed)
+        draft = make_draft(make_plan(recipe, table, request.invalid_rows, request.seed))
         return self.catalog.publish(request.name or f"calibration-{secrets.token_hex(5)}", draft)
 
     def predict(self, request: PredictRequest, table: Table) -> Prediction:
         calibration = self.catalog.get(request.calibration)
-        fits = self.catalog.fits(calibration, request.alpha)
-        return predict(calibration, fits, request, table, self._solver)
+        return predict(calibration, self._method(calibration, request, table), request, table)
+
+    def _method(self, calibration: Calibration, request: PredictRequest, table: Table) -> Exact:
+        model, alpha = calibration.model, request.alpha
+        check_method(request, model)
+        if request.method == "split":
+            return Exact(model.split(), self.catalog.split_fits(calibration, alpha), self._solver)
+        fits = self.catalog.fits(calibration, alpha)
+        if request.method == "exact":
+            return Exact(model, fits, self._solver)
+        if request.method == "quantile_regression":
+            return QuantileRegression(model, fits, self._solver)
+        rows = self.catalog.rows(calibration)
+        return Refitting(model, fits, self._solver, rows, request, table.rows)
 
     def predict_at_once(self, request: PredictRequest, table: Table) -> Prediction | None:
         """The prediction, if it is small and needs neither the database nor a fit."""
         calibration = self.catalog.peek(request.calibration)
-        if calibration is None or table.rows * calibration.findings.features**2 > QUICK_WORK:
+        if calibration is None or request.method != "exact":
             return None
+        model = calibration.model
+        if table.rows * model.work * max(1, len(model.labels)) > QUICK_WORK:
+            return None
+        check_method(request, model)
         fits = self.catalog.peek_fits(calibration, request.alpha)
         if fits is None or not self.ready.is_set():
             return None
-        return predict(calibration, fits, request, table, self._solver)
+        return predict(calibration, Exact(model, fits, self._solver), request, table)
 
     def coverage(self, query: CoverageQuery) -> CoverageReply:
         calibration = self.catalog.get(query.calibration)
         model, table = calibration.model, self.catalog.rows(calibration)
+        check_alpha(query.alpha, model)
         tilts = named_tilts(query.tilt, table) if query.tilt else default_tilts(model, table)
         fits = self.catalog.fits(calibration, query.alpha)
         audit = self._cache.get(
             (calibration.id, ("audit", fits.alpha)), lambda: make_audit(model, fits, table)
         )
-        estimates = [one for each in tilts for one in estimate(audit, each, model.score.target)]
+        estimates = [one for each in tilts for one in estimate(audit, each, model)]
         return CoverageReply(
             calibration=calibration.summary.name,
             version=calibration.summary.version,

@@ -10,8 +10,8 @@ from solvers.kernel.fourier import bounded_sample
 from solvers.kernel.kernels import Kernel, kernel_matrix
 from solvers.problem import Fit, Floats, Integers, Problem, Progress, SolverError
 
-Fitter = Callable[[Problem, float, Floats | None], Fit]
-"""Takes a problem, the strength λ (n + 1), and duals to start from."""
+Fitter = Callable[[Problem, float, Fit | None], Fit]
+"""Takes a problem, the strength λ (n + 1), and a fit of the same rows to start from."""
 
 FEWEST_PENALTIES, MOST_PENALTIES = 10, 20
 WIDEST_STEP = 4.0
@@ -56,7 +56,7 @@ def cross_validate(
                 continue
             if start is None:
                 scored[held] &= trained.spans(test.features)
-            start = trained.duals
+            start = trained
             residuals = test.scores - trained.fitted(test.features)
             losses[index, held] += residuals * (test.levels - (residuals < 0))
     losses[list(failed)] = np.nan

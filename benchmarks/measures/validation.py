@@ -48,8 +48,8 @@ def measure(crime: Workload) -> Iterator[Row]:
     )
 
 
-def _fit(problem: Problem, strength: float, start: Floats | None) -> Fit:
-    return fit_kernel(problem, KERNEL, strength, start)
+def _fit(problem: Problem, strength: float, start: Fit | None) -> Fit:
+    return fit_kernel(problem, KERNEL, strength, None if start is None else start.duals)
 
 
 def _validate(problem: Problem) -> tuple[Floats, Floats]:

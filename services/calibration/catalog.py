@@ -8,7 +8,7 @@ from schemas.calibration import CalibrationDetail, CalibrationPage
 from services.cache import MemoryCache
 from services.calibration.calibration import Calibration
 from services.calibration.draft import Draft
-from services.calibration.model import Fits
+from services.calibration.model import Fits, Model
 from services.errors import COMPARED_NAMES, NotFoundError, quoted, suggestion
 from services.storage import Contents, VersionStore
 from services.tables import Table
@@ -87,8 +87,19 @@ class Catalog:
         """The fits at α, or at the calibration's own, made on first use."""
         alpha = alpha or calibration.summary.alpha
         return self._cache.get(
-            (calibration.id, alpha), lambda: calibration.model.fit(self.rows(calibration), alpha)
+            (calibration.id, alpha), lambda: self._fit(calibration, calibration.model, alpha)
         )
+
+    def split_fits(self, calibration: Calibration, alpha: float | None) -> Fits:
+        """The same for `Model.split`."""
+        alpha = alpha or calibration.summary.alpha
+        return self._cache.get(
+            (calibration.id, ("split", alpha)),
+            lambda: self._fit(calibration, calibration.model.split(), alpha),
+        )
+
+    def _fit(self, calibration: Calibration, model: Model, alpha: float) -> Fits:
+        return model.fit(model.problems(self.rows(calibration), alpha), alpha)
 
     def describe(self, reference: str) -> CalibrationDetail:
         calibration = self.get(reference)

@@ -1,17 +1,34 @@
 """Check a table and fit it. Nothing here is stored, so a failure changes nothing."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from schemas.base import InvalidRows
 from schemas.calibration import ColumnSummary, Findings, Recipe
-from services.calibration.model import Fits, Model
+from services.calibration.labels import label_warnings, seen_labels
+from services.calibration.model import Fits, Model, read_alphas
+from services.classes import make_class
 from services.conditions import Design, check_conditions
-from services.errors import InvalidError
-from services.scores import Score, make_score
+from services.errors import InvalidError, quoted
+from services.progress import ignore, portion
+from services.scores import make_score
 from services.tables import Faults, Table
+from solvers.problem import Progress
+
+VALIDATION_SHARE = 0.8
+"""The part of the progress that goes to cross-validation, if there is any."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Valid rows, and all that can be learned from them without a fit."""
+
+    model: Model
+    table: Table
+    skipped_rows: int
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -22,47 +39,75 @@ class Draft:
     findings: Findings
 
 
-def make_draft(recipe: Recipe, table: Table, invalid_rows: InvalidRows, seed: int | None) -> Draft:
+def make_plan(recipe: Recipe, table: Table, invalid_rows: InvalidRows, seed: int | None) -> Plan:
+    """Quick, and raises every error that the request itself can be blamed for."""
     if not table.rows:
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows to calibrate on.")
     seed = secrets.randbits(63) if seed is None else seed
-    score = make_score(recipe.score)
-    score.check_allow_empty(recipe.allow_empty)
-
-    valid, warnings = _valid_rows(recipe, score, table, invalid_rows)
-    score, remaining = score.learn(valid, np.random.default_rng(seed))
+    valid, warnings = _valid_rows(_find_faults(recipe, table), invalid_rows)
+    score, remaining = make_score(recipe.score).learn(valid, np.random.default_rng(seed))
     used = valid if remaining is None else valid.take(remaining)
     if used.rows < valid.rows:
         warnings.append(
             f"{valid.rows - used.rows:,} rows were set aside to fit the temperature, "
             "and the calibration omits them."
         )
-
-    model = Model(recipe, seed, score, Design.learn(recipe.conditions, used))
-    fits = model.fit(used, recipe.alpha)
-    findings = Findings(
-        rows=used.rows,
-        skipped_rows=table.rows - valid.rows,
-        features=model.design.width,
-        temperature=score.state().get("temperature"),
-        conditions=model.design.describe(used),
-        columns=[ColumnSummary(name=name, kind=used.column(name).kind) for name in used.names],
-        inputs=[
-            name
-            for name in dict.fromkeys([*score.columns, *model.design.columns])
-            if name != score.target
-        ],
-        warnings=warnings + _size_warnings(model, used, fits),
+    if recipe.alpha_column is not None:
+        mean = float(read_alphas(Faults(used), recipe.alpha_column).mean())
+        recipe = recipe.model_copy(update={"alpha": float(f"{mean:.12g}")})
+    function_class = make_class(recipe.smooth).learn(used, seed)
+    labels = seen_labels(score, used) if recipe.by_label else []
+    model = Model(
+        recipe, seed, score, Design.learn(recipe.conditions, used), function_class, labels
     )
-    return Draft(model, used, fits, findings)
+    return Plan(model, used, table.rows - valid.rows, warnings)
 
 
-def _valid_rows(
-    recipe: Recipe, score: Score, table: Table, invalid_rows: InvalidRows
-) -> tuple[Table, list[str]]:
+def make_draft(plan: Plan, progress: Progress = ignore) -> Draft:
+    model, table, recipe = plan.model, plan.table, plan.model.recipe
+    problems = model.problems(table, recipe.alpha)
+    share = VALIDATION_SHARE if recipe.smooth and recipe.smooth.penalty == "cv" else 0.0
+    tuned = model.function_class.tune(problems, portion(progress, 0, share))
+    model = replace(model, function_class=tuned)
+    fits = model.fit(problems, recipe.alpha, portion(progress, share, 1))
+    read = [*model.score.columns, *model.design.columns, *tuned.columns, recipe.alpha_column]
+    findings = Findings(
+        rows=table.rows,
+        skipped_rows=plan.skipped_rows,
+        features=model.linear_width,
+        temperature=model.score.state().get("temperature"),
+        conditions=model.design.describe(table),
+        smooth=tuned.summary(),
+        columns=[ColumnSummary(name=name, kind=table.column(name).kind) for name in table.names],
+        inputs=[
+            name for name in dict.fromkeys(read) if name is not None and name != model.score.target
+        ],
+        warnings=plan.warnings + _size_warnings(model, table, fits) + tuned.warnings(),
+    )
+    return Draft(model, table, fits, findings)
+
+
+def _find_faults(recipe: Recipe, table: Table) -> Faults:
+    score, function_class = make_score(recipe.score), make_class(recipe.smooth)
+    score.check_allow_empty(recipe.allow_empty)
+    for pointer, columns in (
+        ("/smooth/columns", function_class.columns),
+        ("/alpha_column", [recipe.alpha_column]),
+    ):
+        if score.target in columns:
+            detail = f"The target {quoted(score.target)} is unknown when predicting. Use another."
+            raise InvalidError.at(pointer, detail)
     faults = Faults(table)
     score.scores(faults)
     check_conditions(recipe.conditions, faults, [score.target])
+    function_class.check(faults)
+    if recipe.alpha_column is not None:
+        read_alphas(faults, recipe.alpha_column)
+    return faults
+
+
+def _valid_rows(faults: Faults, invalid_rows: InvalidRows) -> tuple[Table, list[str]]:
+    table = faults.table
     if not faults:
         return table.materialised(), []
     if invalid_rows == "error":
@@ -79,6 +124,8 @@ def _size_warnings(model: Model, table: Table, fits: Fits) -> list[str]:
     alpha = model.recipe.alpha
     needed = model.rows_needed(alpha)
     warnings = model.design.warnings(table, needed)
+    if model.labels:
+        warnings += label_warnings(model.score, table, needed)
     rank = fits.sides[0].rank
     if table.rows < needed:
         warnings.insert(0, model.too_few_rows(table.rows, alpha))

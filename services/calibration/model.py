@@ -1,18 +1,21 @@
 """A calibration's model: how it reads a row, and how it is fitted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from schemas.base import LARGEST_ALPHA, SMALLEST_ALPHA
 from schemas.calibration import Recipe
+from services.calibration.labels import label_terms
+from services.classes import FunctionClass, make_class
 from services.conditions import Design
 from services.draws import position_tokens, uniforms
+from services.progress import ignore, portion
 from services.scores import Score, make_score
 from services.tables import Faults, Table
-from solvers.linear import LinearFit, fit_linear
-from solvers.problem import Problem
+from solvers.problem import Fit, Floats, Problem, Progress
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Fits:
     """The fits at one α, one for each side of the score."""
 
     alpha: float
-    sides: tuple[LinearFit, ...]
+    sides: tuple[Fit, ...]
 
     @property
     def nbytes(self) -> int:
@@ -29,24 +32,56 @@ class Fits:
 
 @dataclass(frozen=True)
 class Model:
+    """Its features are the conditions' terms, then the labels', then the function class's."""
+
     recipe: Recipe
     seed: int
     score: Score
     design: Design
+    function_class: FunctionClass = field(default_factory=FunctionClass)
+    labels: list[int] = field(default_factory=list)
+    """With `by_label`, the places of the labels that have a term."""
 
     @classmethod
     def restore(cls, recipe: dict[str, Any], seed: int, learned: dict[str, Any]) -> "Model":
         parsed = Recipe.model_validate(recipe)
-        score = make_score(parsed.score, learned["score"])
-        return cls(parsed, seed, score, Design.from_state(learned["conditions"]))
+        return cls(
+            parsed,
+            seed,
+            make_score(parsed.score, learned["score"]),
+            Design.from_state(learned["conditions"]),
+            make_class(parsed.smooth, learned["smooth"]),
+            learned["labels"],
+        )
 
     def learned(self) -> dict[str, Any]:
         """All that was learned from the rows, other than the fits, as JSON."""
-        return {"score": self.score.state(), "conditions": self.design.state()}
+        return {
+            "score": self.score.state(),
+            "conditions": self.design.state(),
+            "smooth": self.function_class.state(),
+            "labels": self.labels,
+        }
 
-    def level(self, alpha: float) -> float:
-        """The quantile that each side of the score is fitted at."""
-        return 1 - alpha / len(self.score.sides)
+    def split(self) -> "Model":
+        """Split conformal on the same scores."""
+        return Model(self.recipe, self.seed, self.score, Design.learn([], Table({}, 0)))
+
+    @property
+    def linear_width(self) -> int:
+        return self.design.width + len(self.labels)
+
+    @property
+    def work(self) -> int:
+        """Roughly what one cutoff costs: a hundred units take a few microseconds."""
+        return self.linear_width**2 + self.function_class.extra_work
+
+    def levels(self, faults: Faults, alpha: float) -> Floats:
+        """The quantile that each side of each row's score is fitted at."""
+        sides, column = len(self.score.sides), self.recipe.alpha_column
+        if column is None:
+            return np.full(faults.table.rows, 1 - alpha / sides)
+        return 1 - read_alphas(faults, column) / sides
 
     def rows_needed(self, alpha: float) -> int:
         """The fewest rows that give a group a finite deterministic set."""
@@ -58,15 +93,36 @@ class Model:
             f"{self.rows_needed(alpha):,} rows. Add rows or raise alpha."
         )
 
+    def features(self, faults: Faults, labelled: bool = False) -> Floats:
+        """The solver's features. Unless the rows are labelled, the labels' terms are zero."""
+        linear = self.design.features(faults)
+        if self.labels and labelled:
+            linear = np.hstack([linear, label_terms(self.score, faults.table, self.labels)])
+        elif self.labels:
+            linear = np.pad(linear, ((0, 0), (0, len(self.labels))))
+        return self.function_class.extend(linear, faults)
+
     def problems(self, table: Table, alpha: float) -> list[Problem]:
         """The quantile regression of each side, on the calibration's rows."""
         faults = Faults(table)
-        features = self.design.features(faults)
+        features, levels = self.features(faults, labelled=True), self.levels(faults, alpha)
         scores = self.score.scores(faults)
         faults.refuse("Mend the data.")
         keys = uniforms(self.seed, "calibration keys", position_tokens(table.rows))
-        levels = np.full(table.rows, self.level(alpha))
         return [Problem(features, side, keys, levels) for side in scores]
 
-    def fit(self, table: Table, alpha: float) -> Fits:
-        return Fits(alpha, tuple(fit_linear(problem) for problem in self.problems(table, alpha)))
+    def fit(self, problems: list[Problem], alpha: float, progress: Progress = ignore) -> Fits:
+        fits = []
+        for side, problem in enumerate(problems):
+            part = portion(progress, side / len(problems), (side + 1) / len(problems))
+            fits.append(self.function_class.fit(problem, len(problem.scores), progress=part))
+            part(1.0)
+        return Fits(alpha, tuple(fits))
+
+
+def read_alphas(faults: Faults, column: str) -> Floats:
+    """Each row's own α. Rows with an unusable one are marked."""
+    alphas = faults.numbers(column)
+    outside = (alphas < SMALLEST_ALPHA) | (alphas > LARGEST_ALPHA)
+    faults.add(outside, column, lambda row: f"alpha is {alphas[row]:g}. Give one between 0 and 1.")
+    return np.where(outside, 0.5, alphas)

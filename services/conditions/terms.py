@@ -7,6 +7,7 @@ import numpy as np
 
 from services.errors import quoted
 from services.expressions import (
+    Axis,
     Expression,
     Key,
     Limits,
@@ -31,6 +32,8 @@ class Tilts(NamedTuple):
     codes: Integers | None
     weights: Floats | None
     columns: frozenset[str]
+    precisions: dict[Axis, float] | None = None
+    """Set for a Gaussian tilt: 1 / width² along each axis."""
 
 
 class Terms(ABC):
@@ -63,7 +66,8 @@ class ScalarTerms(Terms):
         return np.broadcast_to(self.value.run(table), table.rows)
 
     def tilts(self, table: Table, limits: Limits) -> Tilts:
-        return self._weighted([self.expression.text], self.values(table))
+        tilts = self._weighted([self.expression.text], self.values(table))
+        return tilts._replace(precisions=self.value.precisions)
 
 
 class VectorTerms(Terms):

@@ -14,8 +14,8 @@ from solvers.split import split_left_out_coverage
 @dataclass(frozen=True)
 class Audit:
     measures: Floats
-    """(2 + probes, n): each row's chance of being covered when it is left out, its chance under
-    split conformal, and then vectors that are orthogonal to exactly the guaranteed tilts."""
+    """(3 + probes, n): each row's chance of being covered when it is left out, its chance under
+    split conformal, its 1 − α, and then vectors orthogonal to exactly the guaranteed tilts."""
 
     @property
     def nbytes(self) -> int:
@@ -36,7 +36,9 @@ def make_audit(model: Model, fits: Fits, table: Table) -> Audit:
     if not model.recipe.allow_empty and len(fits.sides) == 1:
         certain = _always_covered(model, table)
         covered, split = np.maximum(covered, certain), np.maximum(split, certain)
-    return Audit(np.vstack([covered, split, span_probes(problems[0].features)]))
+    targets = 1 - (1 - problems[0].levels) * len(problems)
+    probes = span_probes(problems[0].features[:, : model.linear_width])
+    return Audit(np.vstack([covered, split, targets, probes]))
 
 
 def _always_covered(model: Model, table: Table) -> Floats:

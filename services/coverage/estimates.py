@@ -9,6 +9,7 @@ from services.calibration.model import Model
 from services.conditions import Tilts, tilts_of
 from services.coverage.audit import Audit
 from services.errors import InvalidError, Place, quoted
+from services.expressions import column_reference
 from services.tables import Faults, Table
 from solvers.problem import Floats
 from solvers.span import in_span
@@ -58,7 +59,11 @@ def _check_weights(tilts: Tilts) -> None:
 def default_tilts(model: Model, table: Table) -> list[Tilts]:
     """All rows, and each condition. A term that is negative somewhere is shifted to start at 0."""
     found = [Tilts([ALL_ROWS], None, np.ones(table.rows), frozenset())]
-    for tilts in model.design.tilts(Faults(table)):
+    conditions = model.design.tilts(Faults(table))
+    if model.labels:
+        labels = f"category({column_reference(model.score.target)})"
+        conditions.append(tilts_of(labels, Faults(table), "/by_label"))
+    for tilts in conditions:
         if tilts.weights is None:
             found.append(tilts)
             continue
@@ -76,7 +81,7 @@ def _each(weights: Floats) -> Floats:
     return weights.reshape(len(weights), -1).T
 
 
-def estimate(audit: Audit, tilts: Tilts, target: str) -> list[Estimate]:
+def estimate(audit: Audit, tilts: Tilts, model: Model) -> list[Estimate]:
     """One estimate for each of the tilts that weights any row."""
     if tilts.codes is not None:
         count = len(tilts.names)
@@ -88,10 +93,11 @@ def estimate(audit: Audit, tilts: Tilts, target: str) -> list[Estimate]:
         weights = weights / np.maximum(weights.max(axis=1, keepdims=True), np.finfo(float).tiny)
         total, squares = weights.sum(axis=1), np.einsum("ij,ij->i", weights, weights)
         sums = audit.measures @ weights.T
-    guaranteed = in_span(sums[2:], np.sqrt(squares))
+    guaranteed = in_span(sums[3:], np.sqrt(squares))
+    guaranteed &= model.recipe.by_label or model.score.target not in tilts.columns
     estimates = []
     for place in np.flatnonzero(total).tolist():
-        coverage, split = np.clip(sums[:2, place] / total[place], 0, 1).tolist()
+        coverage, split, target = np.clip(sums[:3, place] / total[place], 0, 1).tolist()
         size = float(total[place] ** 2 / squares[place])
         low, high = wilson(coverage, size)
         estimates.append(
@@ -101,11 +107,24 @@ def estimate(audit: Audit, tilts: Tilts, target: str) -> list[Estimate]:
                 low=low,
                 high=high,
                 effective_n=size,
-                guaranteed=bool(guaranteed[place]) and target not in tilts.columns,
+                guaranteed=bool(guaranteed[place]),
                 split_coverage=split,
+                target=round(target, 10),
+                floor=_floor(tilts, model, target),
             )
         )
     return estimates
+
+
+def _floor(tilts: Tilts, model: Model, target: float) -> float | None:
+    """The coverage that the function class guarantees under a Gaussian tilt, if it has a bound."""
+    if tilts.precisions is None or tilts.weights is None:
+        return None
+    shortfall = model.function_class.shortfall(tilts.precisions)
+    if shortfall is None:
+        return None
+    loss, mean = len(model.score.sides) * shortfall, float(tilts.weights.mean())
+    return target - loss / mean if loss < target * mean else 0.0
 
 
 def wilson(share: float, size: float, quantile: float = NORMAL_QUANTILE) -> tuple[float, float]:

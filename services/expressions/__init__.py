@@ -5,10 +5,11 @@ from services.expressions.limits import LIMITS, Limits
 from services.expressions.partitions import Key, Partition
 from services.expressions.scope import Scope
 from services.expressions.syntax import column_reference
-from services.expressions.values import Scalar, Vector
+from services.expressions.values import Axis, Scalar, Vector
 
 __all__ = [
     "LIMITS",
+    "Axis",
     "Expression",
     "Key",
     "Limits",

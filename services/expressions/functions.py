@@ -2,10 +2,11 @@
 
 import ast
 import sys
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,14 +102,16 @@ def _gaussian(context: Context, node: ast.Call) -> Value:
             f"gaussian() has {len(axes)} coordinates, so give it {len(axes)} centres, "
             "and one width or one for each."
         )
-    squares = []
+    squares, precisions = [], defaultdict[Any, float](float)
     for place, axis in enumerate(axes):
         centre = context.constant(centres[place], "a centre")
         width = context.constant(widths[place % len(widths)], "a width")
         if width <= 0:
             context.fail("the width of gaussian() must be above 0.")
         squares.append(apply(_squared_distance(centre, width), [axis]))
-    return apply(lambda total: np.exp(-0.5 * total), [fold(np.add, squares)])
+        precisions[axis.axis] += 1 / width / width
+    value = apply(lambda total: np.exp(-0.5 * total), [fold(np.add, squares)])
+    return value if None in precisions else replace(value, precisions=dict(precisions))
 
 
 def _squared_distance(centre: float, width: float) -> Operation:
@@ -123,7 +126,8 @@ def _axes(context: Context, node: ast.expr) -> list[Scalar]:
 
 
 def entry(vector: Vector, place: int) -> Scalar:
-    return Scalar(lambda table: vector.run(table)[:, place])
+    axis = (vector.column, place) if vector.weight is None else None
+    return Scalar(lambda table: vector.run(table)[:, place], axis=axis)
 
 
 def _varying(context: Context, node: ast.expr, value: Value | None = None) -> Scalar:

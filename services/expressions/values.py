@@ -17,6 +17,8 @@ from services.tables import Table
 from solvers.problem import Floats
 
 Run = Callable[[Table], Floats]
+Axis = tuple[str, int]
+"""A column, and a place in it if it holds vectors."""
 Operation = Callable[..., Any]
 
 _ZERO = np.zeros(())
@@ -31,6 +33,10 @@ class Scalar:
     constant: float | None = None
     column: str | None = None
     """Set if the value is a column as it stands."""
+    axis: Axis | None = None
+    """Set if the value is a column, or an entry of a vector column, as it stands."""
+    precisions: dict[Axis, float] | None = None
+    """Set if the value is a Gaussian of such axes: 1 / width² along each."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ def constant(value: float, group: bool = False) -> Scalar:
 
 
 def number_column(name: str) -> Scalar:
-    return Scalar(lambda table: table.column(name).numbers(), column=name)
+    return Scalar(lambda table: table.column(name).numbers(), column=name, axis=(name, 0))
 
 
 def boolean_column(name: str) -> Scalar:

@@ -7,8 +7,7 @@ import numpy as np
 from solvers.problem import Cutoffs, Fit, Queries
 
 PIECE_WORK = 400_000
-"""Rows times features squared in one piece: some milliseconds, which repay a thread's hand-over."""
-SMALLEST_PIECE = 16
+"""Rows times the work of each, in one piece: milliseconds, which repay a hand-over."""
 
 
 class BatchSolver:
@@ -16,9 +15,8 @@ class BatchSolver:
         self._threads = threads
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="solver")
 
-    def cutoffs(self, fit: Fit, queries: Queries) -> Cutoffs:
-        rows, width = queries.features.shape
-        size = max(SMALLEST_PIECE, PIECE_WORK // width**2)
+    def cutoffs(self, fit: Fit, queries: Queries, work: int) -> Cutoffs:
+        rows, size = len(queries.thresholds), max(1, PIECE_WORK // work)
         if rows <= size or self._threads == 1:
             return fit.cutoffs(queries)
         # A few pieces a thread even out the load, and leave equal rows together to share work.

@@ -6,13 +6,11 @@ import numpy as np
 
 from schemas.prediction import PredictRequest
 from services.calibration.calibration import Calibration
-from services.calibration.model import Fits
-from services.prediction.batches import BatchSolver
+from services.prediction.methods import Answers, Exact, Questions
 from services.prediction.randomness import row_draws
 from services.prediction.reasons import reasons
 from services.scores import Sets
 from services.tables import Faults, Table
-from solvers.problem import Queries
 
 
 class Prediction(NamedTuple):
@@ -23,7 +21,8 @@ class Prediction(NamedTuple):
     faults: Faults
     reasons: dict[int, str]
     """For each valid row whose set is unbounded or empty."""
-    ids: list[object] | None
+    echoes: dict[str, list[object]]
+    """Fields of the results that repeat a column of the request."""
 
     def reply(self) -> dict[str, Any]:
         """The JSON of a `PredictReply`, built directly since a model for each row is slow."""
@@ -34,9 +33,9 @@ class Prediction(NamedTuple):
             for row in np.flatnonzero(self.faults.rows).tolist():
                 reason = self.faults.place(row)["detail"]
                 results[row] = dict.fromkeys(results[row]) | {"status": "invalid", "reason": reason}
-        if self.ids is not None:
-            for result, row_id in zip(results, self.ids, strict=True):
-                result["id"] = row_id
+        for field, cells in self.echoes.items():
+            for result, cell in zip(results, cells, strict=True):
+                result[field] = cell
         summary = self.calibration.summary
         return {
             "calibration": summary.name,
@@ -47,28 +46,48 @@ class Prediction(NamedTuple):
 
 
 def predict(
-    calibration: Calibration, fits: Fits, request: PredictRequest, table: Table, solver: BatchSolver
+    calibration: Calibration, method: Exact, request: PredictRequest, table: Table
 ) -> Prediction:
-    model = calibration.model
+    model, alpha, sides = method.model, method.fits.alpha, len(method.fits.sides)
     faults = Faults(table)
     inputs = model.score.read(faults)
-    features = model.design.features(faults)
-    ids = None if request.id_column is None else table.cells(request.id_column)
-    level, sides = model.level(fits.alpha), len(fits.sides)
+    features, levels = model.features(faults), model.levels(faults, alpha)
+    echoes = {
+        field: table.cells(column)
+        for field, column in (("id", request.id_column), ("alpha", model.recipe.alpha_column))
+        if column is not None
+    }
     if model.recipe.randomize:
         draws = row_draws(faults, 2 * sides, request.seed, request.id_column)
-        thresholds, keys = [level - draw for draw in draws[:sides]], draws[sides:]
+        asked = [
+            Questions(features, levels, levels - draws[side], draws[sides + side])
+            for side in range(sides)
+        ]
     else:
-        thresholds, keys = [np.full(table.rows, level)] * sides, None
+        asked = [Questions(features, levels, levels, None)] * sides
     if request.invalid_rows == "error":
         faults.refuse()
 
-    answers = [
-        solver.cutoffs(fit, Queries(features, side))
-        for fit, side in zip(fits.sides, thresholds, strict=True)
-    ]
-    cutoffs = [answer.values for answer in answers]
-    closed = [key < each.keys for key, each in zip(keys, answers, strict=True)] if keys else None
+    if model.labels:
+        answers = [_by_label(method, asked[0])]
+    else:
+        answers = [method.answer(side, questions) for side, questions in enumerate(asked)]
+    cutoffs = [values for values, _ in answers]
+    closed = [belongs for _, belongs in answers if belongs is not None] or None
     sets = model.score.sets(inputs, cutoffs, closed, model.recipe.allow_empty)
-    why = reasons(calibration, fits, faults, features, cutoffs, sets)
-    return Prediction(calibration, fits.alpha, sets, faults, why, ids)
+    why = reasons(calibration, method, faults, features, cutoffs, sets)
+    return Prediction(calibration, alpha, sets, faults, why, echoes)
+
+
+def _by_label(method: Exact, questions: Questions) -> Answers:
+    """A cutoff for each row and label. A label that the calibration never saw is always in."""
+    model, features = method.model, questions.features
+    shape = len(features), len(model.score.labels or ())
+    cutoffs, closed = np.full(shape, np.inf), np.ones(shape, np.bool_)
+    for term, label in enumerate(model.labels, model.design.width):
+        features[:, term] = 1.0
+        cutoffs[:, label], belongs = method.answer(0, questions)
+        features[:, term] = 0.0
+        if belongs is not None:
+            closed[:, label] = belongs
+    return cutoffs, None if questions.keys is None else closed

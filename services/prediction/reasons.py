@@ -3,7 +3,7 @@
 import numpy as np
 
 from services.calibration.calibration import Calibration
-from services.calibration.model import Fits
+from services.prediction.methods import Exact
 from services.scores import Sets
 from services.tables import Faults
 from solvers.problem import Floats, Integers
@@ -25,7 +25,7 @@ SPARSE = (
 
 def reasons(
     calibration: Calibration,
-    fits: Fits,
+    method: Exact,
     faults: Faults,
     features: Floats,
     cutoffs: list[Floats],
@@ -37,8 +37,9 @@ def reasons(
         return {}
     unusual &= ~faults.rows
     found = dict.fromkeys(np.flatnonzero(unusual).tolist(), EMPTY)
-    rows = np.flatnonzero(unusual & np.isinf(cutoffs).reshape(len(cutoffs), -1).any(axis=0))
-    causes = _causes(calibration, fits, faults, features, rows)
+    infinite = np.isinf(cutoffs).reshape(len(cutoffs), len(unusual), -1)
+    rows = np.flatnonzero(unusual & infinite.all(axis=2).any(axis=0))
+    causes = _causes(calibration, method, faults, features, rows)
     for row, cause in zip(rows.tolist(), causes, strict=True):
         if not sets.empty[row]:
             found[row] = cause
@@ -48,15 +49,17 @@ def reasons(
 
 
 def _causes(
-    calibration: Calibration, fits: Fits, faults: Faults, features: Floats, rows: Integers
+    calibration: Calibration, method: Exact, faults: Faults, features: Floats, rows: Integers
 ) -> list[str]:
     """Why each of these rows has an infinite cutoff."""
-    model, findings = calibration.model, calibration.findings
+    model, fits, findings = method.model, method.fits, calibration.findings
     needed = model.rows_needed(fits.alpha)
     if findings.rows < needed:
         return [model.too_few_rows(findings.rows, fits.alpha)] * len(rows)
+    if model.design.width == 1:
+        return [SPARSE] * len(rows)
     named = model.design.explain(faults.table, rows.tolist(), findings.conditions, needed)
-    spanned = fits.sides[0].spans(features[rows])
+    spanned = fits.sides[0].spans(features[rows]) | bool(model.labels)
     return [
         cause or (SPARSE if inside else OUTSIDE)
         for cause, inside in zip(named, spanned.tolist(), strict=True)

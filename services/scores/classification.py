@@ -68,6 +68,10 @@ class ClassificationScore(Score):
             probabilities[part] = softmax(centred_logits(values[part], are_logits), temperature)
         return probabilities
 
+    def truths(self, faults: Faults) -> Integers:
+        """The place of each row's label in `labels`."""
+        return self._outputs.known_truths(faults)
+
     def scores(self, faults: Faults) -> list[Floats]:
         probabilities, truths = self.read(faults), self._outputs.known_truths(faults)
         scores = np.empty(len(truths))

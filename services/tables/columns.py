@@ -6,6 +6,7 @@ in which a category happens to look like numbers still finds its levels.
 
 import math
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -32,6 +33,8 @@ class Levels(NamedTuple):
 def level_name(value: str | float | bool) -> str:
     """The one spelling of a level: 1, 1.0 and "1" agree, while "007" and "1.10" stay as typed."""
     if isinstance(value, str):
+        if not value.isascii():
+            return unicodedata.normalize("NFC", value)
         if value in ("True", "TRUE", "False", "FALSE"):
             return value.lower()
         whole = _WHOLE_DECIMAL.fullmatch(value) if value.endswith("0") else None

@@ -15,7 +15,7 @@ FOLDS = np.arange(42) % 3
 
 
 def fit_rbf(problem, strength, start):
-    return fit_kernel(problem, RBF, strength, start)
+    return fit_kernel(problem, RBF, strength, start and start.duals)
 
 
 def fit_steepness(problem, strength, start):
@@ -61,7 +61,7 @@ def test_each_fit_starts_from_the_next_stronger_one(problem):
     assert [call[0] for call in calls] == pytest.approx([29, 0.29] * 3)
     for first, second in zip(calls[::2], calls[1::2], strict=True):
         assert first[1] is None
-        np.testing.assert_array_equal(second[1], first[2].duals)
+        assert second[1] is first[2]
 
 
 def test_a_penalty_that_defeats_the_solver_has_no_loss(problem):

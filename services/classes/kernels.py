@@ -1,0 +1,51 @@
+"""The classes with a squared norm as their penalty."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from schemas.smooth import PolynomialSpec
+from services.classes.penalised import PenalisedClass
+from solvers.kernel import Kernel, fit_kernel
+from solvers.problem import Fit, Problem, Progress
+from solvers.validation import kernel_grid
+
+
+class KernelClass(PenalisedClass):
+    most_rows = 20_000
+    validation_rows = 4_000
+
+    @property
+    @abstractmethod
+    def kernel(self) -> Kernel: ...
+
+    def solve(
+        self, problem: Problem, strength: float, start: Fit | None, progress: Progress | None
+    ) -> Fit:
+        duals = None
+        if start is not None:
+            duals = np.pad(start.duals, (0, len(problem.scores) - len(start.duals)))
+        return fit_kernel(problem, self.kernel, strength, duals, progress)
+
+    def grid(self, problem: Problem) -> Sequence[float]:
+        return list(kernel_grid(problem, self.kernel))
+
+
+class Polynomial(KernelClass):
+    _spec: PolynomialSpec
+    way_on = "Send the powers and products as columns, and use the ridge class."
+
+    @property
+    def kernel(self) -> Kernel:
+        return Kernel("polynomial", self.width, degree=self._spec.degree, offset=self._spec.offset)
+
+
+class Ridge(KernelClass):
+    most_rows = 2_000_000
+    way_on = "Calibrate on a random sample of them."
+    validation_rows = 20_000
+
+    @property
+    def kernel(self) -> Kernel:
+        return Kernel("linear", self.width)

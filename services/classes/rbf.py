@@ -1,0 +1,85 @@
+"""The Gaussian kernel's class: exact, or by random Fourier features."""
+
+import math
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from schemas.smooth import RbfSpec
+from services.classes.kernels import KernelClass
+from services.draws import position_tokens, uniforms
+from services.errors import InvalidError
+from services.tables import Faults, Table
+from solvers.kernel import Kernel
+from solvers.kernel.fourier import fourier_features, median_gamma
+from solvers.problem import Floats
+
+MOST_FOURIER_CELLS = 256_000_000
+"""Rows times features: 2 GB."""
+
+
+class Rbf(KernelClass):
+    _spec: RbfSpec
+    way_on = 'Add "features": 200 to smooth: random Fourier features take up to 1,000,000 rows.'
+
+    def learn(self, table: Table, seed: int) -> Self:
+        learned = super().learn(table, seed)
+        gamma = self._spec.gamma or median_gamma(learned.coordinates.read(Faults(table)))
+        return learned._with(gamma=gamma)
+
+    @property
+    def gamma(self) -> float:
+        return float(self._state["gamma"])
+
+    @property
+    def kernel(self) -> Kernel:
+        return Kernel("rbf", self.width, gamma=self.gamma)
+
+    def warnings(self) -> list[str]:
+        if self._spec.gamma:
+            return super().warnings()
+        return [
+            *super().warnings(),
+            f"gamma = {self.gamma:.3g} was chosen by the median heuristic, "
+            "which makes the guarantee approximate.",
+        ]
+
+
+class FourierRbf(Rbf):
+    """Ridge on features whose products approximate the kernel. Cutoffs are exact for those."""
+
+    most_rows = 1_000_000
+    way_on = "Calibrate on a random sample of them."
+    validation_rows = 10_000
+
+    @property
+    def kernel(self) -> Kernel:
+        return Kernel("linear", self._spec.features or 0)
+
+    @cached_property
+    def _waves(self) -> tuple[Floats, Floats]:
+        seed, count = self._state["seed"], self.kernel.columns
+        draws = uniforms(seed, "frequencies", position_tokens(self.width * count))
+        normal = ndtri(np.maximum(draws, 2.0**-54)).reshape(self.width, count)
+        phases = 2 * math.pi * uniforms(seed, "phases", position_tokens(count))
+        return math.sqrt(2 * self.gamma) * normal, phases
+
+    def extend(self, linear: Floats, faults: Faults) -> Floats:
+        (rows, width), count = linear.shape, self.kernel.columns
+        if rows * count > MOST_FOURIER_CELLS:
+            raise InvalidError.at(
+                "/data",
+                f"{rows:,} rows of {count:,} Fourier features make over {MOST_FOURIER_CELLS:,} "
+                f"numbers. Send at most {MOST_FOURIER_CELLS // count:,} rows, or calibrate with "
+                f'"features": {MOST_FOURIER_CELLS // rows}.',
+            )
+        features = np.empty((rows, width + count))
+        features[:, :width] = linear
+        fourier_features(self.coordinates.read(faults), *self._waves, out=features[:, width:])
+        return features
+
+
+def make_rbf(spec: RbfSpec, state: dict[str, Any]) -> Rbf:
+    return (FourierRbf if spec.features else Rbf)(spec, state)

@@ -1,0 +1,124 @@
+"""The ways to find cutoffs: the exact one, two by refitting, and two baselines."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from schemas.prediction import PredictRequest
+from services.calibration.model import Fits, Model
+from services.errors import InvalidError
+from services.prediction.batches import BatchSolver
+from services.tables import Table
+from solvers.problem import Floats, Mask, Queries
+from solvers.refit import NewRow, Refitter
+
+MOST_REFITTED_ROWS = 50_000_000
+"""Fits times their rows in one request: some minutes."""
+FITS_A_CUTOFF = {"bisection": 40, "conservative": 1}
+
+
+class Questions(NamedTuple):
+    """What one side of the score is asked about a batch of rows."""
+
+    features: Floats
+    levels: Floats
+    thresholds: Floats
+    keys: Floats | None
+    """None for deterministic sets."""
+
+
+Answers = tuple[Floats, Mask | None]
+"""Cutoffs, and for randomised sets whether a score equal to the cutoff belongs."""
+
+
+class Exact:
+    """The warm-started solve. On the split model, it is split conformal."""
+
+    def __init__(self, model: Model, fits: Fits, solver: BatchSolver) -> None:
+        self.model, self.fits, self._solver = model, fits, solver
+
+    def answer(self, side: int, questions: Questions) -> Answers:
+        queries = Queries(questions.features, questions.thresholds)
+        cutoffs = self._solver.cutoffs(self.fits.sides[side], queries, self.model.work)
+        return cutoffs.values, None if questions.keys is None else questions.keys < cutoffs.keys
+
+
+class QuantileRegression(Exact):
+    """The calibration fit itself, with no correction for the new row."""
+
+    def answer(self, side: int, questions: Questions) -> Answers:
+        fit, features = self.fits.sides[side], questions.features
+        return _closed(np.where(fit.spans(features), fit.fitted(features), np.inf), questions)
+
+
+class Refitting(Exact):
+    """`bisection` and `conservative`, which fit the calibration's rows again with each new row."""
+
+    def __init__(
+        self,
+        model: Model,
+        fits: Fits,
+        solver: BatchSolver,
+        rows: Table,
+        request: PredictRequest,
+        new_rows: int,
+    ) -> None:
+        super().__init__(model, fits, solver)
+        cutoffs = len(fits.sides) * max(1, len(model.labels))
+        most = max(1, MOST_REFITTED_ROWS // (FITS_A_CUTOFF[request.method] * cutoffs * rows.rows))
+        if new_rows > most:
+            raise InvalidError.at(
+                "/method",
+                f"{request.method} fits the calibration again for each row, so it takes at most "
+                f"{most:,} rows a request here. Send fewer, or use the exact method.",
+            )
+        problems = model.problems(rows, fits.alpha)
+        self._bound = request.score_bound
+        largest = max(float(problem.scores.max()) for problem in problems)
+        if self._bound is not None and self._bound < largest:
+            raise InvalidError.at(
+                "/score_bound",
+                f"score_bound is {self._bound:g}, but a calibration row has a score of size "
+                f"{largest:g}. Give a bound that no score can pass.",
+            )
+        self._refitters = [
+            Refitter(
+                problem, fit, lambda more, start: model.function_class.fit(more, rows.rows, start)
+            )
+            for problem, fit in zip(problems, fits.sides, strict=True)
+        ]
+
+    def answer(self, side: int, questions: Questions) -> Answers:
+        refitter = self._refitters[side]
+        keys = np.zeros(len(questions.levels)) if questions.keys is None else questions.keys
+        rows = list(map(NewRow, questions.features, questions.levels, questions.thresholds, keys))
+        if self._bound is not None:
+            values = [refitter.conservative(row, self._bound) for row in rows]
+            return _closed(np.array(values, np.float64), questions)
+        # Whether a cutoff is infinite does not depend on the score, so no search can tell.
+        cutoffs, closed = super().answer(side, questions)
+        for place in np.flatnonzero(np.isfinite(cutoffs)).tolist():
+            cutoffs[place], belongs = refitter.bisect(rows[place])
+            if closed is not None and belongs is not None:
+                closed[place] = belongs
+        return cutoffs, closed
+
+
+def _closed(cutoffs: Floats, questions: Questions) -> Answers:
+    return cutoffs, None if questions.keys is None else np.ones(len(cutoffs), np.bool_)
+
+
+def check_method(request: PredictRequest, model: Model) -> None:
+    if (request.method == "conservative") != (request.score_bound is not None):
+        raise InvalidError.at(
+            "/score_bound",
+            'score_bound goes with "method": "conservative". Give both, or neither.',
+        )
+    check_alpha(request.alpha, model)
+
+
+def check_alpha(alpha: float | None, model: Model) -> None:
+    if alpha is not None and model.recipe.alpha_column is not None:
+        raise InvalidError.at(
+            "/alpha", "This calibration takes each row's alpha from its alpha_column. Remove alpha."
+        )

@@ -1,0 +1,12 @@
+"""Report how far a long task has come."""
+
+from solvers.problem import Progress
+
+
+def ignore(share: float) -> None:
+    """For a task that nobody watches."""
+
+
+def portion(progress: Progress, start: float, end: float) -> Progress:
+    """The reporter of a step that takes the whole task from `start` to `end`."""
+    return lambda share: progress(start + (end - start) * share)
