@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.kernel import model as m
 from solvers.kernel.batch import STATUS, STEPS, TIE_KEY, VALUE, Origin, answer_batch
-from solvers.kernel.factor import refactor
+from solvers.kernel.members import larger_capacity, seat
 from solvers.kernel.model import Model, new_work
 from solvers.kernel.tolerances import COARSENESS
 from solvers.kernel.vectors import fill_column
@@ -32,13 +32,16 @@ def prepare_launch(model: Model, rank: int) -> Launch:
         model = model._replace(stored=np.empty((lines, count)))
         for row, line in enumerate(model.stored):
             fill_column(model.settings, model.table[rank:], model.table[rank:, row].copy(), 0, line)
-    work = new_work(model, rank, members + 1, members, COARSENESS[0])
-    work.members[:] = np.arange(members + 1)
-    work.counts[[m.MEMBERS, m.WORKING]] = members
-    refactor(model, work)
-    free, distinct = members - rank, np.unique(model.rows[m.SCORE])
-    factor = np.triu(work.factor[:free, :free])
-    return Launch(model, Origin(work.inverse, work.shares[:, :free].copy(), factor, distinct))
+    return Launch(model, _origin(model, rank, COARSENESS[0]))
+
+
+def _origin(model: Model, rank: int, coarseness: float) -> Origin:
+    """The stored fit's members are the model's first rows."""
+    count = int(np.count_nonzero(model.rows[m.SIDE] == 0))
+    work, free = seat(model, rank, count, 0.0, (count, count), coarseness), count - rank
+    shares, factor = work.shares[:, :free].copy(), np.triu(work.factor[:free, :free])
+    distinct = np.unique(model.rows[m.SCORE])
+    return Origin(work.members[:count].copy(), work.inverse, shares, factor, distinct)
 
 
 def answer_rows(launch: Launch, points: Floats, thresholds: Floats) -> Cutoffs:
@@ -63,13 +66,15 @@ def _attempt(launch: Launch, points: Floats, thresholds: Floats, coarseness: flo
     members = rank + len(origin.factor)
     is_ridge, capacity = model.settings[m.KIND] == m.LINEAR, members + members // 4 + 32
     working = min(count, 2 * members + 4 * (width if is_ridge else rank) + 64)
-    working = working if coarseness == COARSENESS[0] else count
+    if coarseness != COARSENESS[0]:
+        origin, working = _origin(model, rank, coarseness), count
     room = min(count, max(FIRST_ROOM, 4 * working)) if is_ridge else count
 
     out, waiting = np.zeros((len(points), 4)), np.arange(len(points))
-    while len(waiting):
+    while True:
         work, found = new_work(model, rank, capacity, room, coarseness), np.zeros((len(waiting), 4))
         answer_batch(model, origin, work, working, points[waiting], thresholds[waiting], found)
         out[waiting], waiting = found, waiting[found[:, STATUS] == m.FULL]
-        capacity, room = 2 * capacity, count
-    return out
+        if not len(waiting):
+            return out
+        capacity, room = larger_capacity(capacity) if room == count else capacity, count

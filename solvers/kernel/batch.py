@@ -10,11 +10,10 @@ import numpy as np
 
 from solvers.jit import bare_kernel, stage
 from solvers.kernel.certify import own_kernel
-from solvers.kernel.factor import load_line, refactor
+from solvers.kernel.factor import load_line
 from solvers.kernel.legs import add_push, aim, arrive
 from solvers.kernel.model import (
     BUDGET,
-    COARSE,
     COEFFICIENT,
     DUAL,
     EPS,
@@ -48,7 +47,7 @@ from solvers.kernel.model import (
 from solvers.kernel.path import find_moves
 from solvers.kernel.tolerances import BELOW, BLUR, ROUNDING, SMALL_SCORE
 from solvers.kernel.vectors import clear, copy, dot_with_size, fill_column
-from solvers.problem import Floats
+from solvers.problem import Floats, Integers
 from solvers.rounding import settle
 
 VALUE, TIE_KEY, STATUS, STEPS = range(4)
@@ -56,8 +55,9 @@ PIVOTS_PER_ROW, LEAST_BUDGET = 20, 2000
 
 
 class Origin(NamedTuple):
-    """The factored system of the stored fit, whose members are the model's first rows."""
+    """The factored system of the stored fit."""
 
+    members: Integers
     inverse: Floats
     shares: Floats
     factor: Floats
@@ -77,15 +77,13 @@ def _restore(model: Model, origin: Origin, work: Work, working: int) -> None:
     for field in (COEFFICIENT, IMBALANCE):
         copy(work.columns[field], model.columns[field], model.columns.shape[1])
     for slot in range(rank + free):
-        work.members[slot] = slot
+        work.members[slot] = origin.members[slot]
         load_line(model, work, slot, ZERO)
     for basic in range(rank):
         copy(work.inverse[basic], origin.inverse[basic], rank)
         copy(work.shares[basic], origin.shares[basic], free)
     for index in range(free):
         copy(work.factor[index, index:], origin.factor[index, index:], free - index)
-    if work.values[COARSE] != 1.0:
-        refactor(model, work)
 
 
 @stage

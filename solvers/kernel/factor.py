@@ -27,7 +27,7 @@ from solvers.kernel.model import (
     Work,
 )
 from solvers.kernel.tolerances import NUGGET
-from solvers.kernel.vectors import add, clear, copy, dot, fill_column
+from solvers.kernel.vectors import add, clear, dot, fill_column
 from solvers.problem import Floats
 
 
@@ -197,27 +197,3 @@ def swap(work: Work, basic: int, free: int) -> None:
         _rotate(factor, index, index, index, count)
     work.members[basic], work.members[slot] = work.members[slot], work.members[basic]
     work.lines[basic], work.lines[slot] = work.lines[slot], work.lines[basic]
-
-
-@bare_kernel
-def refactor(model: Model, work: Work) -> None:
-    """Factor the members' system from nothing."""
-    rank, count, spare = len(work.inverse), work.counts[MEMBERS], work.slots[WEIGHT]
-    for basic in range(rank):
-        clear(work.inverse[basic], rank)
-        work.inverse[basic, basic] = 1.0
-    for basic in range(rank):
-        express(model, work, work.members[basic], ZERO)
-        best = basic
-        for other in range(basic, rank):
-            if abs(work.shares[other, 0]) > abs(work.shares[best, 0]):
-                best = other
-        copy(spare, work.inverse[basic], rank)
-        copy(work.inverse[basic], work.inverse[best], rank)
-        copy(work.inverse[best], spare, rank)
-        work.shares[basic, 0], work.shares[best, 0] = work.shares[best, 0], work.shares[basic, 0]
-        pivot_inverse(work, basic, ZERO)
-        load_line(model, work, basic, ZERO)
-    work.counts[MEMBERS] = rank
-    for slot in range(rank, count):
-        append(model, work, work.members[slot])

@@ -2,7 +2,7 @@
 
 from solvers.jit import bare_kernel, stage, step
 from solvers.kernel.certify import is_balanced, is_infeasible, last_wrong, measure, reach
-from solvers.kernel.factor import load_line, refactor
+from solvers.kernel.factor import load_line
 from solvers.kernel.model import (
     COEFFICIENT,
     DUAL,
@@ -35,8 +35,6 @@ from solvers.kernel.model import (
 from solvers.kernel.path import follow
 from solvers.kernel.tolerances import LEGS
 from solvers.kernel.vectors import add, copy
-
-REFACTOR_EVERY = 3
 
 
 @bare_kernel
@@ -111,6 +109,4 @@ def arrive(model: Model, work: Work) -> int:
             work.counts[LEG] += 1
             if work.counts[LEG] > LEGS:
                 return FAILED
-            if work.counts[LEG] % REFACTOR_EVERY == 0:
-                refactor(model, work)
         aim(model, work, work.values[JITTERED], 0.0)

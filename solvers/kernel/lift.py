@@ -7,7 +7,7 @@ of a ridge column that lies in its span can be removed, and the columns can be t
 import math
 from collections import Counter
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -68,7 +68,7 @@ def find_turn(table: Floats, rank: int, unit: float) -> tuple[Floats, Floats]:
     squares = np.einsum("ij,ij->i", points, points) / count
     if squares.max() <= STIFF * unit:
         return np.empty((0, width)), np.ones(width - rank)
-    factor = np.zeros((width, width))
+    factor: Any = np.zeros((width, width))
     for first in range(0, count, BLOCK):
         factor = np.linalg.qr(np.vstack([factor, table[:, first : first + BLOCK].T]), mode="r")
     # With the largest columns first, small singular values keep their relative precision.

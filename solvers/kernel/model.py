@@ -98,11 +98,3 @@ def new_work(model: Model, rank: int, capacity: int, room: int, coarseness: floa
         np.zeros(5, np.int64),
         values,
     )
-
-
-def enlarged(model: Model, work: Work, capacity: int) -> Work:
-    """The same place on the path, with space for more rows on the fit."""
-    larger = new_work(model, len(work.inverse), capacity, work.rows.shape[1], 1.0)
-    for old, new in zip(work, larger, strict=True):
-        new[tuple(map(slice, old.shape))] = old
-    return larger

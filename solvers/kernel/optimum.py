@@ -8,8 +8,9 @@ import numpy as np
 from solvers.kernel import model as m
 from solvers.kernel.design import Design, row_lengths
 from solvers.kernel.legs import aim, arrive
+from solvers.kernel.members import grown
 from solvers.kernel.model import Model
-from solvers.kernel.seed import Path, first_leg, grown
+from solvers.kernel.seed import Path, first_leg
 from solvers.kernel.start import approximate_duals
 from solvers.kernel.tolerances import COARSENESS, HYSTERESIS
 from solvers.problem import Floats, Integers, Mask, Progress, SolverError

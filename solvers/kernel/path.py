@@ -55,7 +55,7 @@ from solvers.kernel.model import (
     Model,
     Work,
 )
-from solvers.kernel.tolerances import GROWTH, PIVOT
+from solvers.kernel.tolerances import GROWTH, PIVOT, RATE_ERROR
 from solvers.kernel.vectors import add, clear, copy, dot, subtract_rows
 
 
@@ -78,8 +78,8 @@ def find_moves(model: Model, work: Work) -> None:
 
 
 @stage
-def _find_rates(model: Model, work: Work) -> None:
-    """The rates of the coefficients, and of the working rows' residuals."""
+def _find_rates(model: Model, work: Work) -> float:
+    """The rates of the coefficients and of the working rows' residuals. Returns the error."""
     rank, working = len(work.inverse), work.counts[WORKING]
     rates = work.rows[RATE, :working]
     moves, change, width = work.slots[MOVE], work.columns[CHANGE], model.columns.shape[1]
@@ -87,8 +87,10 @@ def _find_rates(model: Model, work: Work) -> None:
     clear(change, width)
     weights = work.rows[COLUMN, : len(model.stored)]
     clear(weights, len(weights))
+    pace = error = 0.0
     for slot in range(work.counts[MEMBERS]):
         row, line = work.members[slot], work.cache[work.lines[slot]]
+        pace += abs(moves[slot])
         if row < len(weights):
             weights[row] = moves[slot]
         elif model.settings[KIND] == LINEAR:
@@ -100,18 +102,21 @@ def _find_rates(model: Model, work: Work) -> None:
     subtract_rows(rates, weights, model.stored, ZERO)
     subtract_rows(rates, change[:width], model.table, ZERO)
     for basic in range(rank):
-        rest = rates[work.members[basic]] - nugget(model, work, basic) * moves[basic]
-        add(change, rest, work.inverse[basic], rank)
+        extra = nugget(model, work, basic)
+        error = max(error, RATE_ERROR * extra * pace)
+        add(change, rates[work.members[basic]] - extra * moves[basic], work.inverse[basic], rank)
     subtract_rows(rates, change[:rank], model.table, ZERO)
+    return error
 
 
 @step
-def _first_row(work: Work, limit: float) -> tuple[int, float]:
+def _first_row(work: Work, limit: float, rate_error: float) -> tuple[int, float]:
     """The first row to cross the fit by more than its error, if one does before the limit."""
     sides, residuals, rates = work.rows[SIDE], work.rows[RESIDUAL], work.rows[RATE]
     noises, first = work.rows[NOISE], ZERO - 1
     for row in range(work.counts[WORKING]):
-        room, speed = max(sides[row] * residuals[row] + noises[row], 0.0), -sides[row] * rates[row]
+        room = max(sides[row] * residuals[row] + noises[row], 0.0)
+        speed = -sides[row] * rates[row] - rate_error
         if room < limit * speed:
             first, limit = row, room / speed
     return first, limit
@@ -139,7 +144,7 @@ def is_pivot(model: Model, row: int, entry: float, ray_size: float, rank: int) -
     return abs(entry) > PIVOT * size * ray_size
 
 
-@step
+@stage
 def enter(model: Model, work: Work, row: int, least: float) -> None:
     """Put a row on the fit, unless less than the share `least` of it is outside the members."""
     rank, free = len(work.inverse), work.counts[MEMBERS] - len(work.inverse)
@@ -189,7 +194,7 @@ def _tilt(model: Model, work: Work, basic: int, side: float, ray_size: float) ->
     for row in range(working):
         if rates[row] != 0.0 and not is_pivot(model, row, rates[row], ray_size, rank):
             rates[row] = 0.0
-    row, _ = _first_row(work, np.inf)
+    row, _ = _first_row(work, np.inf, 0.0)
     if row < 0:
         return False
     length = max(-work.rows[RESIDUAL, row] / rates[row], 0.0)
@@ -216,10 +221,10 @@ def follow(model: Model, work: Work) -> int:
         if work.counts[PIVOTS] >= work.counts[BUDGET]:
             return PAUSED
         find_moves(model, work)
-        _find_rates(model, work)
+        rate_error = _find_rates(model, work)
         length = work.values[LEFT]
         slot, limit = _first_bound(model, work, length)
-        row, _ = _first_row(work, limit)
+        row, _ = _first_row(work, limit, rate_error)
         side = bound = 0.0
         if row >= 0:
             length = -work.rows[RESIDUAL, row] / work.rows[RATE, row]

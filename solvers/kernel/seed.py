@@ -8,13 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from solvers.jit import bare_kernel
 from solvers.kernel import model as m
 from solvers.kernel.certify import measure
 from solvers.kernel.design import Design, fit_heights, row_lengths
-from solvers.kernel.factor import refactor
-from solvers.kernel.model import MEMBERS, Model, Work, enlarged, new_work
-from solvers.kernel.path import enter
+from solvers.kernel.members import MOST_MEMBERS, seat
+from solvers.kernel.model import Model, Work
 from solvers.kernel.tolerances import (
     INDEPENDENT,
     INTERIOR,
@@ -23,9 +21,9 @@ from solvers.kernel.tolerances import (
     ROUNDING,
     SMALL_SCORE,
 )
-from solvers.problem import Floats, Integers, Mask, SolverError
+from solvers.problem import Floats, Integers, Mask
 
-MOST_MEMBERS = 8_000
+LEAST_WORKING = 1_000
 PLANE_ROUNDS = 12
 RIDGE_SIZE = 3e5
 
@@ -42,6 +40,8 @@ def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
     rank, settings, (scores, keys, levels) = design.rank, design.settings.copy(), design.rows
     is_ridge, count, spread = settings[m.KIND] == m.LINEAR, len(scores), settings[m.SPREAD]
     duals = np.clip(start, levels - 1, levels)
+    room = np.minimum(levels - duals, duals - levels + 1)
+    duals = np.where(room > INTERIOR, duals, levels - np.rint(levels - duals))
     heights, sizes = fit_heights(design, duals)
     # Ridge residuals are precise however large Q is, but ε should stand clear of the nugget.
     size = (
@@ -52,7 +52,6 @@ def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
     rounding = coarseness * ROUNDING * (size + np.median(np.abs(scores)))
     settings[m.EPS] = max(JITTER * spread, JITTER_OVER_ROUNDING * rounding)
 
-    room = np.minimum(levels - duals, duals - levels + 1)
     interior = (room > INTERIOR) & (duals != 0)
     # Rounding by key keeps Φᵀη near zero, however many duals are tied in the interior.
     sides = np.where(keys >= levels - duals, 1.0, -1.0) * (duals != 0)
@@ -70,9 +69,11 @@ def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
     model = Model(settings, design.table.take(order, axis=1), rows, columns, np.empty((0, count)))
     candidates = rank + int(np.count_nonzero(interior[order[rank:]]))
     candidates = min(candidates, 3 * len(design.table) if is_ridge else MOST_MEMBERS)
-    work = _seat(model, rank, candidates, coarseness)
+    wanted = max(LEAST_WORKING, 4 * candidates, min(count // 8, 8 * LEAST_WORKING))
+    working = min(count, wanted) if coarseness == 1 else count
+    work = seat(model, rank, candidates, INDEPENDENT, (working, count), coarseness)
 
-    members = order[work.members[: work.counts[MEMBERS]]]
+    members = order[work.members[: work.counts[m.MEMBERS]]]
     sides[members] = 0.0
     snapped = np.where(sides == 0, duals, levels - (sides < 0))
     rows[m.DUAL], rows[m.SIDE] = snapped[order], sides[order]
@@ -86,7 +87,6 @@ def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
     columns[m.COEFFICIENT, rank:], columns[m.IMBALANCE] = settings[m.KAPPA] * ridge, -sums
     columns[m.IMBALANCE, rank:] += design.shrinks[rank:] ** 2 * ridge
 
-    working = work.counts[m.WORKING]
     work.rows[: m.RESIDUAL], work.rows[m.QUERY] = rows[: m.RESIDUAL], 0.0
     work.columns[: m.SCALE, : len(design.scales)] = columns[: m.SCALE]
     work.values[[m.JITTERED, m.LEFT]] = settings[m.EPS], 1.0
@@ -95,14 +95,6 @@ def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
     work.rows[m.GAP, :working] = work.rows[m.RESIDUAL, :working] - nearby
     work.rows[m.RESIDUAL, :working] = nearby
     return Path(model, work, order)
-
-
-def grown(model: Model, work: Work) -> Work:
-    if len(work.members) > MOST_MEMBERS:
-        raise SolverError(
-            f"The fit passes through more than {MOST_MEMBERS:,} rows. Use a larger lambda."
-        )
-    return enlarged(model, work, min(2 * len(work.members), MOST_MEMBERS + 1))
 
 
 def _plane(
@@ -129,27 +121,3 @@ def _basic_rows_first(design: Design, order: Integers, interior: Mask) -> Intege
     weighted = design.table[: design.rank, order] * weights
     chosen = linalg.qr(weighted, mode="r", pivoting=True, overwrite_a=True)[1][: design.rank]
     return np.concatenate([order[chosen], np.delete(order, chosen)])
-
-
-def _seat(model: Model, rank: int, candidates: int, coarseness: float) -> Work:
-    """Factor the system of the basic rows and of those candidates that are independent."""
-    count = model.rows.shape[1]
-    work = new_work(model, rank, min(candidates, 1024) + 64, count, coarseness)
-    work.counts[MEMBERS], work.members[:rank] = rank, np.arange(rank)
-    wanted = max(1000, 4 * candidates, min(count // 8, 8000))
-    work.counts[m.WORKING] = min(count, wanted) if coarseness == 1 else count
-    refactor(model, work)
-    row = rank
-    while (row := _admit(model, work, row, candidates)) < candidates:
-        work = grown(model, work)
-    return work
-
-
-@bare_kernel
-def _admit(model: Model, work: Work, first: int, last: int) -> int:
-    """Offer these rows a place on the fit. Returns the first for which there was no space."""
-    for row in range(first, last):
-        if work.counts[MEMBERS] == len(work.members):
-            return row
-        enter(model, work, row, INDEPENDENT)
-    return last

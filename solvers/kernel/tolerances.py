@@ -34,6 +34,9 @@ GROWTH = 4.0
 NUGGET = 1e-14
 """Added to the kernel's diagonal in the factor alone, as a share of it, so that the factor exists
 for a singular K_E. It pulls each leg towards its start, and the next leg corrects for that."""
+RATE_ERROR = 0.2
+"""The error in a residual's rate, in nuggets for each unit of the duals' rates. A row that entered
+on less might leave again at once, and so on for ever."""
 REACH = 1e-6
 """Safety on the radius beyond which no row can have changed sides."""
 COARSENESS = (1.0, 30.0, 1000.0)

@@ -19,7 +19,7 @@ FARTHEST = 200.0
 """e^−200 stands for anything smaller, since subnormal products are very slow."""
 
 
-@step
+@bare_kernel
 def dot(left: Floats, right: Floats, count: int) -> float:
     total = 0.0
     for index in range(count):
@@ -27,13 +27,13 @@ def dot(left: Floats, right: Floats, count: int) -> float:
     return total
 
 
-@step
+@bare_kernel
 def add(out: Floats, weight: float, vector: Floats, count: int) -> None:
     for index in range(count):
         out[index] += weight * vector[index]
 
 
-@step
+@bare_kernel
 def copy(out: Floats, vector: Floats, count: int) -> None:
     for index in range(count):
         out[index] = vector[index]
@@ -45,7 +45,7 @@ def clear(out: Floats, count: int) -> None:
         out[index] = 0.0
 
 
-@step
+@bare_kernel
 def add_with_sizes(out: Floats, sizes: Floats, weight: float, vector: Floats, count: int) -> None:
     for index in range(count):
         term = weight * vector[index]
@@ -75,7 +75,7 @@ def subtract_rows(out: Floats, weights: Floats, matrix: Floats, first: int) -> N
         a, b = b, c
 
 
-@step
+@bare_kernel
 def dot_with_size(left: Floats, right: Floats, count: int) -> tuple[float, float]:
     total = size = 0.0
     for index in range(count):
