@@ -65,7 +65,7 @@ def _attempt(launch: Launch, points: Floats, thresholds: Floats, coarseness: flo
     (width, count), rank = model.table.shape, len(origin.inverse)
     members = rank + len(origin.factor)
     is_ridge, capacity = model.settings[m.KIND] == m.LINEAR, members + members // 4 + 32
-    working = min(count, 2 * members + 4 * (width if is_ridge else rank) + 64)
+    working = min(count, members + members // 2 + 4 * (width if is_ridge else rank) + 32)
     if coarseness != COARSENESS[0]:
         origin, working = _origin(model, rank, coarseness), count
     room = min(count, max(FIRST_ROOM, 4 * working)) if is_ridge else count

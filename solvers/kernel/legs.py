@@ -1,5 +1,7 @@
 """Reach a target by legs: follow the path over the working rows, check, and correct what is off."""
 
+import numpy as np
+
 from solvers.jit import bare_kernel, stage, step
 from solvers.kernel.certify import is_balanced, is_infeasible, last_wrong, measure, reach
 from solvers.kernel.factor import load_line
@@ -33,7 +35,7 @@ from solvers.kernel.model import (
     Work,
 )
 from solvers.kernel.path import follow
-from solvers.kernel.tolerances import LEGS
+from solvers.kernel.tolerances import BOOST, HYSTERESIS, LEGS
 from solvers.kernel.vectors import add, copy
 
 
@@ -81,10 +83,27 @@ def _widen(model: Model, work: Work, count: int) -> None:
         load_line(model, work, slot, first)
 
 
+@stage
+def _hasten(work: Work, before: float, boost: float) -> tuple[float, float]:
+    """Overstate the members' residuals if they have not shrunk. Returns their size and the boost.
+
+    Such residuals lie along a direction with no curvature, where the nugget holds the duals to a
+    creep. They have to go on until one reaches a bound.
+    """
+    worst = 0.0
+    for slot in range(work.counts[MEMBERS]):
+        row = work.members[slot]
+        worst = max(worst, abs(work.rows[RESIDUAL, row]) / work.rows[NOISE, row])
+    boost = BOOST * boost if worst > max(HYSTERESIS, before / 2) else 1.0
+    for slot in range(work.counts[MEMBERS]):
+        work.rows[RESIDUAL, work.members[slot]] *= boost
+    return worst, boost
+
+
 @bare_kernel
 def arrive(model: Model, work: Work) -> int:
     """Finish the leg under way, and add more until the target's optimum is certified."""
-    total = model.rows.shape[1]
+    total, before, boost = model.rows.shape[1], np.inf, 1.0
     while True:
         status = follow(model, work)
         if status in (FULL, PAUSED):
@@ -109,4 +128,6 @@ def arrive(model: Model, work: Work) -> int:
             work.counts[LEG] += 1
             if work.counts[LEG] > LEGS:
                 return FAILED
+            if work.counts[LEG] % 2 == 0:
+                before, boost = _hasten(work, before, boost)
         aim(model, work, work.values[JITTERED], 0.0)

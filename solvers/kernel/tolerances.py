@@ -41,7 +41,9 @@ REACH = 1e-6
 """Safety on the radius beyond which no row can have changed sides."""
 COARSENESS = (1.0, 30.0, 1000.0)
 """Multiples of ROUNDING, EQUATION and NUGGET to try in turn. A cutoff's error grows with them."""
-LEGS = 12
+BOOST = 100.0
+"""How much further each try at a stalled correction goes."""
+LEGS = 16
 """How many times a path may be corrected before the attempt is given up."""
 
 # Ridge columns
