@@ -17,6 +17,7 @@ from solvers.kernel.model import (
     KAPPA,
     KEY,
     KIND,
+    LEG,
     LEVEL,
     LINEAR,
     MARGIN,
@@ -36,13 +37,14 @@ from solvers.kernel.model import (
     SIZE,
     SLACK,
     SPARE,
+    SPREAD,
     THRESHOLD,
     WORKING,
     Model,
     Work,
 )
 from solvers.kernel.path import is_pivot
-from solvers.kernel.tolerances import EQUATION, HYSTERESIS, REACH, ROUNDING
+from solvers.kernel.tolerances import EQUATION, HYSTERESIS, REACH, ROUNDING, STRICT_LEGS
 from solvers.kernel.vectors import (
     add,
     add_with_sizes,
@@ -101,8 +103,10 @@ def measure(model: Model, work: Work, first: int, last: int) -> None:
     for axis in range(model.columns.shape[1]):
         weight = -work.columns[COEFFICIENT, axis]
         add_with_sizes(residuals, noises, weight, model.table[axis, first:], count)
+    # A row that depends on rows with larger scores inherits their error, and no leg removes that.
+    inherited = model.settings[SPREAD] * max(work.counts[LEG] - STRICT_LEGS, 0)
     for index in range(count):
-        noises[index] *= rounding
+        noises[index] = rounding * (noises[index] + inherited)
 
 
 @stage

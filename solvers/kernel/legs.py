@@ -1,7 +1,5 @@
 """Reach a target by legs: follow the path over the working rows, check, and correct what is off."""
 
-import numpy as np
-
 from solvers.jit import bare_kernel, stage, step
 from solvers.kernel.certify import is_balanced, is_infeasible, last_wrong, measure, reach
 from solvers.kernel.factor import load_line
@@ -24,6 +22,7 @@ from solvers.kernel.model import (
     MEMBERS,
     NOISE,
     PAUSED,
+    PIVOTS,
     POINT,
     QUERY,
     RESIDUAL,
@@ -35,7 +34,7 @@ from solvers.kernel.model import (
     Work,
 )
 from solvers.kernel.path import follow
-from solvers.kernel.tolerances import BOOST, HYSTERESIS, LEGS
+from solvers.kernel.tolerances import BOOST, BOOSTS, LEGS
 from solvers.kernel.vectors import add, copy
 
 
@@ -84,28 +83,27 @@ def _widen(model: Model, work: Work, count: int) -> None:
 
 
 @stage
-def _hasten(work: Work, before: float, boost: float) -> tuple[float, float]:
-    """Overstate the members' residuals if they have not shrunk. Returns their size and the boost.
+def _hasten(work: Work, idle: int) -> None:
+    """Overstate the members' residuals, after `idle` legs with no pivot have not removed them.
 
     Such residuals lie along a direction with no curvature, where the nugget holds the duals to a
-    creep. They have to go on until one reaches a bound.
+    creep. They have to go on until one reaches a bound. Plain legs in between clear up the error.
     """
-    worst = 0.0
-    for slot in range(work.counts[MEMBERS]):
-        row = work.members[slot]
-        worst = max(worst, abs(work.rows[RESIDUAL, row]) / work.rows[NOISE, row])
-    boost = BOOST * boost if worst > max(HYSTERESIS, before / 2) else 1.0
-    for slot in range(work.counts[MEMBERS]):
-        work.rows[RESIDUAL, work.members[slot]] *= boost
-    return worst, boost
+    if idle % 2 == 0 and 0 < idle <= 2 * BOOSTS:
+        for slot in range(work.counts[MEMBERS]):
+            row = work.members[slot]
+            if abs(work.rows[RESIDUAL, row]) > work.rows[NOISE, row]:
+                work.rows[RESIDUAL, row] *= BOOST ** (idle / 2)
 
 
 @bare_kernel
 def arrive(model: Model, work: Work) -> int:
     """Finish the leg under way, and add more until the target's optimum is certified."""
-    total, before, boost = model.rows.shape[1], np.inf, 1.0
+    total, idle = model.rows.shape[1], ZERO
     while True:
+        pivots = work.counts[PIVOTS]
         status = follow(model, work)
+        idle = idle + 1 if work.counts[PIVOTS] == pivots else ZERO
         if status in (FULL, PAUSED):
             return status
         working, balanced = work.counts[WORKING], is_balanced(model, work)
@@ -128,6 +126,5 @@ def arrive(model: Model, work: Work) -> int:
             work.counts[LEG] += 1
             if work.counts[LEG] > LEGS:
                 return FAILED
-            if work.counts[LEG] % 2 == 0:
-                before, boost = _hasten(work, before, boost)
+            _hasten(work, idle)
         aim(model, work, work.values[JITTERED], 0.0)

@@ -41,8 +41,10 @@ REACH = 1e-6
 """Safety on the radius beyond which no row can have changed sides."""
 COARSENESS = (1.0, 30.0, 1000.0)
 """Multiples of ROUNDING, EQUATION and NUGGET to try in turn. A cutoff's error grows with them."""
-BOOST = 100.0
-"""How much further each try at a stalled correction goes."""
+BOOST, BOOSTS = 100.0, 3
+"""How much further each try at a stalled correction goes, and how many tries there are."""
+STRICT_LEGS = 1
+"""Each correction after this many adds the scores' spread to the size of every residual's terms."""
 LEGS = 16
 """How many times a path may be corrected before the attempt is given up."""
 
