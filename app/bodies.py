@@ -9,12 +9,16 @@ import orjson
 from fastapi import Response
 from pydantic import BaseModel
 
-from services.errors import MalformedError
+from app.settings import Settings
+from services.errors import MalformedError, TooLargeError
 
+SPARE_OBJECTS = 1_000
+"""A request has some objects that are not rows."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def parse_json(body: bytes) -> object:
+def parse_json(body: bytes, settings: Settings) -> object:
+    _check_size(body, settings)
     try:
         return orjson.loads(body)
     except orjson.JSONDecodeError as error:
@@ -31,6 +35,24 @@ def parse_json(body: bytes) -> object:
             else "The body is empty. Send a JSON object: see /docs for an example."
         ) from None
     return value
+
+
+def _check_size(body: bytes, settings: Settings) -> None:
+    """A parsed value takes many times its bytes, so values are counted first, by their marks."""
+    if len(body) < min(settings.max_rows, settings.max_json_values):
+        return
+    objects = body.count(b"{")
+    if objects > settings.max_rows + SPARE_OBJECTS:
+        settings.limits.check_size(objects - 1)
+    if objects + body.count(b"[") + body.count(b",") > settings.max_json_values:
+        raise TooLargeError(
+            f"The body holds over {settings.max_json_values:,} values, which is the limit. "
+            "Send fewer rows, or raise TILTPROOF_MAX_JSON_VALUES."
+        )
+
+
+def model_reply(model: BaseModel, status: int, location: str) -> Response:
+    return Response(model.model_dump_json(), status, {"Location": location}, "application/json")
 
 
 def json_reply(content: object) -> Response:

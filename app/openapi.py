@@ -10,6 +10,7 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from app.middleware.access import role_needed
 from schemas.calibration import CalibrateRequest
 from schemas.prediction import PredictRequest
 from schemas.problem import Problem
@@ -55,3 +56,13 @@ def add_request_models(app: FastAPI) -> None:
     schemas = app.openapi()["components"]["schemas"]
     for name, schema in found["$defs"].items():
         schemas.setdefault(name, schema)
+
+
+def add_security(app: FastAPI) -> None:
+    """Give /docs its Authorize button. A server without keys needs none."""
+    document = app.openapi()
+    document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    for path, methods in document["paths"].items():
+        for method, operation in methods.items():
+            if role_needed(method.upper(), path):
+                operation["security"] = [{"key": []}, {}]

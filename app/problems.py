@@ -9,25 +9,32 @@ from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from services.errors import (
-    InvalidError,
-    MalformedError,
-    NotFoundError,
-    Place,
-    TiltproofError,
-    UnavailableError,
-    quoted,
-    suggestion,
-)
+from services import errors
+from services.errors import Place, TiltproofError, quoted, suggestion
 from solvers.problem import SolverError
 
 MEDIA_TYPE = "application/problem+json"
 STATUSES: dict[type[TiltproofError], int] = {
-    MalformedError: 400,
-    NotFoundError: 404,
-    InvalidError: 422,
-    UnavailableError: 503,
+    errors.MalformedError: 400,
+    errors.UnauthorizedError: 401,
+    errors.ForbiddenError: 403,
+    errors.NotFoundError: 404,
+    errors.ConflictError: 409,
+    errors.TooLargeError: 413,
+    errors.InvalidError: 422,
+    errors.BusyError: 429,
+    errors.InternalError: 500,
+    errors.UnavailableError: 503,
 }
+HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    429: {"Retry-After": "2"},
+    503: {"Retry-After": "2"},
+}
+EVERYWHERE = (401, 403, 429)
+"""What the middleware can answer on any guarded route."""
+WITH_BODY = (400, 413, 415, 422, 503)
+HANDLED = (TiltproofError, SolverError, HTTPException, ClientDisconnect, MemoryError)
 
 
 def problem(
@@ -46,23 +53,25 @@ def problem(
 def declared(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The OpenAPI entries of the problems that a route can answer with."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
-    return {code: {"description": HTTPStatus(code).phrase, "content": content} for code in statuses}
+    codes = sorted({*statuses, *EVERYWHERE})
+    return {code: {"description": HTTPStatus(code).phrase, "content": content} for code in codes}
 
 
-async def _handle(request: Request, error: Exception) -> Response:
+def reply_to(error: TiltproofError) -> Response:
+    status = STATUSES[type(error)]
+    return problem(status, error.detail, error.places, HEADERS.get(status))
+
+
+async def handle(request: Request, error: Exception) -> Response:
     if isinstance(error, TiltproofError):
-        return problem(STATUSES[type(error)], error.detail, error.places)
+        return reply_to(error)
     if isinstance(error, SolverError):
-        return problem(
-            422,
-            f"No answer passed the solver's check ({error}). The conditions may be nearly "
-            "dependent, or a value extreme: drop or rescale a condition.",
-        )
+        return reply_to(errors.unsolved(error))
     if isinstance(error, HTTPException):
         return problem(error.status_code, _explain(request, error), headers=error.headers)
-    if isinstance(error, ClientDisconnect):
-        return problem(400, "The connection closed before the body was complete. Send it again.")
-    return problem(500, "The server met a fault of its own. Its log has the details.")
+    if isinstance(error, MemoryError):
+        return problem(413, "The server has too little memory for this request. Send fewer rows.")
+    return problem(400, "The connection closed before the body was complete. Send it again.")
 
 
 def _explain(request: Request, error: HTTPException) -> str:
@@ -77,5 +86,5 @@ def _explain(request: Request, error: HTTPException) -> str:
 
 
 def handle_errors(app: FastAPI) -> None:
-    for kind in (TiltproofError, SolverError, HTTPException, ClientDisconnect, Exception):
-        app.add_exception_handler(kind, _handle)
+    for kind in HANDLED:
+        app.add_exception_handler(kind, handle)

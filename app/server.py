@@ -6,14 +6,17 @@ from contextlib import asynccontextmanager, closing
 from importlib.metadata import PackageNotFoundError, version
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from app.openapi import add_request_models
+from app.middleware.access import Access
+from app.middleware.admission import Admission
+from app.middleware.observe import Observe
+from app.openapi import add_request_models, add_security
 from app.problems import handle_errors
-from app.routes import calibrations, coverage, health, predictions
+from app.routes import calibrations, coverage, health, jobs, metrics, predictions
 from app.settings import Settings
-from services.engine import Engine
 
 DESCRIPTION = (
     "Prediction intervals and label sets with coverage guaranteed in every group and under every "
@@ -32,10 +35,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     chosen = settings or Settings()
 
     @asynccontextmanager
-    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Engine]]:
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, object]]:
         with closing(chosen.open_engine()) as engine:
             threading.Thread(target=engine.warm_up, name="warm-up", daemon=True).start()
-            yield {"engine": engine}
+            if chosen.queue == "local":
+                engine.take_jobs()
+            yield {"engine": engine, "settings": chosen}
 
     app = FastAPIOffline(
         title="tiltproof",
@@ -43,13 +48,32 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         description=DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
-        openapi_tags=[{"name": name} for name in ("Calibrations", "Predict", "Coverage", "Health")],
+        openapi_tags=[
+            {"name": name} for name in ("Calibrations", "Predict", "Coverage", "Jobs", "Health")
+        ],
         generate_unique_id_function=lambda route: route.name,
     )
     # Routes are tried in order, so the busiest comes first.
-    for module in (predictions, calibrations, coverage, health):
+    for module in (predictions, calibrations, coverage, jobs, health, metrics):
         app.include_router(module.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     handle_errors(app)
     add_request_models(app)
+    add_security(app)
+    _add_middleware(app, chosen)
     return app
+
+
+def _add_middleware(app: FastAPI, settings: Settings) -> None:
+    """From the inside out."""
+    app.add_middleware(Admission, settings=settings)
+    app.add_middleware(Access, settings=settings)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST", "DELETE"],
+            allow_headers=["*"],
+            expose_headers=["Location", "Retry-After", "X-Request-ID"],
+        )
+    app.add_middleware(Observe, logged=settings.log_level in ("debug", "info"))

@@ -1,23 +1,118 @@
 """Settings, read from `TILTPROOF_*` environment variables."""
 
 import os
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import Field
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from services.engine import Engine
+from services.limits import DEEPEST, LIMITS, Limits
+
+if TYPE_CHECKING:
+    from services.engine import Engine
+
+ROLES = ("read", "predict", "write")
+"""Each may do all that the ones before it may."""
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _listed(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    return [entry.strip() for entry in value.split(",")]
+
+
+Listed = Annotated[list[str], NoDecode, BeforeValidator(_listed)]
+Count = Annotated[int, Field(ge=1)]
+
+
 class Settings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix="TILTPROOF_", env_ignore_empty=True, frozen=True)
+    model_config = SettingsConfigDict(
+        env_prefix="TILTPROOF_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
 
-    database_url: str = "sqlite:///tiltproof.db"
-    cache_mb: int = Field(default=1024, ge=1)
-    threads: int = Field(default_factory=_cores, ge=1)
+    database_url: str = Field(default="sqlite:///tiltproof.db", repr=False)
+    redis_url: str | None = Field(default=None, repr=False)
+    queue: Literal["local", "redis"] = "local"
+    cache_mb: Count = 1024
+    redis_ttl_seconds: Count = 7 * 24 * 3600
+    threads: Count = Field(default_factory=_cores)
+    job_threads: Count = 2
+    job_lease_seconds: float = Field(default=10, ge=1)
+    wait_seconds: float = Field(default=30, ge=0)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
 
-    def open_engine(self) -> Engine:
-        return Engine(self.database_url, self.cache_mb << 20, self.threads)
+    api_keys: Listed = Field(default=[], repr=False)
+    allow_anonymous: bool = False
+    allowed_hosts: Listed = []
+    cors_origins: Listed = []
+
+    max_body_mb: Count = 256
+    max_json_values: Count = 50_000_000
+    max_rows: Count = LIMITS.rows
+    max_columns: Count = LIMITS.columns
+    max_cells: Count = LIMITS.cells
+    max_conditions: Count = LIMITS.conditions
+    max_features: Count = LIMITS.features
+    max_levels: Count = LIMITS.levels
+    max_expression_length: Count = LIMITS.characters
+    max_expression_depth: int = Field(default=LIMITS.depth, ge=1, le=DEEPEST)
+    max_jobs: Count = LIMITS.jobs
+    max_pending_requests: Count = 1_000
+    max_pending_mb: Count = 1_024
+
+    @field_validator("api_keys")
+    @classmethod
+    def _check_keys(cls, entries: list[str]) -> list[str]:
+        seen = set()
+        for number, entry in enumerate(entries, 1):
+            key, _, role = entry.rpartition(":")
+            if role not in ROLES or not key or key in seen or not key.isascii() or " " in key:
+                raise ValueError(
+                    f"entry {number} must be key:role, with a key of its own in ASCII without "
+                    f"spaces, and one of the roles {', '.join(ROLES)}"
+                )
+            seen.add(key)
+        return entries
+
+    @field_validator("queue")
+    @classmethod
+    def _check_queue(cls, queue: str, others: ValidationInfo) -> str:
+        if queue == "redis" and not others.data.get("redis_url"):
+            raise ValueError("redis needs TILTPROOF_REDIS_URL too")
+        return queue
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(
+            characters=self.max_expression_length,
+            depth=self.max_expression_depth,
+            conditions=self.max_conditions,
+            levels=self.max_levels,
+            features=self.max_features,
+            cells=self.max_cells,
+            rows=self.max_rows,
+            columns=self.max_columns,
+            jobs=self.max_jobs,
+        )
+
+    def open_engine(self) -> "Engine":
+        # Imported here, so that a bad setting is reported without waiting for the solvers.
+        from services.engine import Engine, Options
+
+        return Engine(
+            Options(
+                database_url=self.database_url,
+                redis_url=self.redis_url,
+                remote_jobs=self.queue == "redis",
+                cache_bytes=self.cache_mb << 20,
+                redis_seconds=self.redis_ttl_seconds,
+                threads=self.threads,
+                job_threads=self.job_threads,
+                job_lease_seconds=self.job_lease_seconds,
+                limits=self.limits,
+            )
+        )

@@ -2,108 +2,116 @@
 
 import secrets
 import threading
+import uuid
+from dataclasses import dataclass
 
 from schemas.calibration import CalibrateRequest, Recipe
-from schemas.coverage import CoverageQuery, CoverageReply
-from schemas.prediction import PredictRequest
-from services.cache import MemoryCache
+from schemas.jobs import Job
+from services.cache import MemoryCache, SharedCache
 from services.calibration.calibration import Calibration
 from services.calibration.catalog import Catalog
-from services.calibration.draft import make_draft, make_plan
-from services.coverage.audit import make_audit
-from services.coverage.estimates import default_tilts, estimate, named_tilts, size_warnings
-from services.prediction.batches import BatchSolver
-from services.prediction.methods import (
-    Exact,
-    QuantileRegression,
-    Refitting,
-    check_alpha,
-    check_method,
-)
-from services.prediction.predict import Prediction, predict
-from services.storage import Database, VersionStore
+from services.calibration.draft import Plan, make_draft, make_plan
+from services.coverage.analyst import Analyst
+from services.jobs.broker import PATIENCE_SECONDS, Broker
+from services.jobs.desk import Desk
+from services.jobs.runner import Runner
+from services.limits import LIMITS, Limits
+from services.prediction.predictor import Predictor
+from services.progress import ignore
+from services.storage import Database, JobStore, Receipt, VersionStore
 from services.tables import Table
+from services.ticker import Ticker
 from solvers import kernel, linear, lipschitz
+from solvers.problem import Progress
 
-QUICK_WORK = 20_000
-"""Rows times the work of each, that take about a millisecond."""
+WATCH_SECONDS = 0.2
+"""How often a process asks the database what other processes have changed."""
+PURGE_SECONDS = 3600
+
+
+@dataclass(frozen=True)
+class Options:
+    database_url: str
+    redis_url: str | None = None
+    remote_jobs: bool = False
+    cache_bytes: int = 1 << 30
+    redis_seconds: int = 7 * 24 * 3600
+    threads: int = 1
+    job_threads: int = 2
+    job_lease_seconds: float = 10.0
+    limits: Limits = LIMITS
 
 
 class Engine:
-    def __init__(self, database_url: str, cache_bytes: int, threads: int) -> None:
-        self._database = Database(database_url)
+    def __init__(self, options: Options) -> None:
+        self.limits = limits = options.limits
+        self._shared = SharedCache(options.redis_url, options.redis_seconds)
+        self._database = Database(options.database_url)
         try:
             self._database.migrate()
+            versions = VersionStore(self._database)
+            self.catalog = Catalog(versions, MemoryCache(options.cache_bytes), self._shared)
         except BaseException:
             self._database.close()
             raise
-        self._cache = MemoryCache(cache_bytes)
-        self._solver = BatchSolver(threads)
-        self.catalog = Catalog(VersionStore(self._database), self._cache)
         self.ready = threading.Event()
+        self.predictor = Predictor(self.catalog, limits, options.threads, self.ready)
+        self.analyst = Analyst(self.catalog, limits)
+        jobs = JobStore(self._database, options.job_lease_seconds, limits.jobs)
+        self._runner = Runner(jobs, versions, self.catalog, options.job_threads)
+        self._broker = None
+        if options.remote_jobs and options.redis_url:
+            self._broker = Broker(options.redis_url, self._runner.run)
+        self.jobs = Desk(
+            jobs, self.catalog, self._broker.send if self._broker else self._runner.wake
+        )
+        self._chores = [
+            Ticker("names", WATCH_SECONDS, self.catalog.names.catch_up),
+            Ticker("redis", 1.0, self._shared.tidy),
+            Ticker("purge", PURGE_SECONDS, jobs.purge),
+        ]
 
     def warm_up(self) -> None:
         """Compile the solvers, or load them from disk."""
-        linear.warm_up()
-        kernel.warm_up()
-        lipschitz.warm_up()
+        compile_solvers()
         self.ready.set()
 
+    def take_jobs(self) -> None:
+        """Start running fits in this process."""
+        if self._broker:
+            self._broker.consume(self._runner.threads)
+        self._runner.start(PATIENCE_SECONDS if self._broker else 0.0)
+
     def close(self) -> None:
-        self._solver.close()
+        self._runner.stop()
+        if self._broker:
+            self._broker.close()
+        for chore in self._chores:
+            chore.stop()
+        self.predictor.close()
+        self._shared.close()
         self._database.close()
 
-    def calibrate(self, request: CalibrateRequest, table: Table) -> Calibration:
-        """Fit the rows, and only then store them as the name's next version."""
+    def submit(self, request: CalibrateRequest, table: Table, receipt: Receipt | None) -> Job:
+        """Check the rows, store them, and queue their fit."""
+        return self.jobs.submit(_name(request), self._plan(request, table), receipt)
+
+    def calibrate(
+        self, request: CalibrateRequest, table: Table, progress: Progress = ignore
+    ) -> Calibration:
+        """Fit the rows on this thread, and only then store them as the name's next version."""
+        draft = make_draft(self._plan(request, table), progress)
+        return self.catalog.publish(_name(request), uuid.uuid4().hex, draft)
+
+    def _plan(self, request: CalibrateRequest, table: Table) -> Plan:
         recipe = Recipe(**{field: getattr(request, field) for field in Recipe.model_fields})
-        draft = make_draft(make_plan(recipe, table, request.invalid_rows, request.seed))
-        return self.catalog.publish(request.name or f"calibration-{secrets.token_hex(5)}", draft)
+        return make_plan(recipe, table, request.invalid_rows, request.seed, self.limits)
 
-    def predict(self, request: PredictRequest, table: Table) -> Prediction:
-        calibration = self.catalog.get(request.calibration)
-        return predict(calibration, self._method(calibration, request, table), request, table)
 
-    def _method(self, calibration: Calibration, request: PredictRequest, table: Table) -> Exact:
-        model, alpha = calibration.model, request.alpha
-        check_method(request, model)
-        if request.method == "split":
-            return Exact(model.split(), self.catalog.split_fits(calibration, alpha), self._solver)
-        fits = self.catalog.fits(calibration, alpha)
-        if request.method == "exact":
-            return Exact(model, fits, self._solver)
-        if request.method == "quantile_regression":
-            return QuantileRegression(model, fits, self._solver)
-        rows = self.catalog.rows(calibration)
-        return Refitting(model, fits, self._solver, rows, request, table.rows)
+def compile_solvers() -> None:
+    for solver in (linear, kernel, lipschitz):
+        solver.warm_up()
 
-    def predict_at_once(self, request: PredictRequest, table: Table) -> Prediction | None:
-        """The prediction, if it is small and needs neither the database nor a fit."""
-        calibration = self.catalog.peek(request.calibration)
-        if calibration is None or request.method != "exact":
-            return None
-        model = calibration.model
-        if table.rows * model.work * max(1, len(model.labels)) > QUICK_WORK:
-            return None
-        check_method(request, model)
-        fits = self.catalog.peek_fits(calibration, request.alpha)
-        if fits is None or not self.ready.is_set():
-            return None
-        return predict(calibration, Exact(model, fits, self._solver), request, table)
 
-    def coverage(self, query: CoverageQuery) -> CoverageReply:
-        calibration = self.catalog.get(query.calibration)
-        model, table = calibration.model, self.catalog.rows(calibration)
-        check_alpha(query.alpha, model)
-        tilts = named_tilts(query.tilt, table) if query.tilt else default_tilts(model, table)
-        fits = self.catalog.fits(calibration, query.alpha)
-        audit = self._cache.get(
-            (calibration.id, ("audit", fits.alpha)), lambda: make_audit(model, fits, table)
-        )
-        estimates = [one for each in tilts for one in estimate(audit, each, model)]
-        return CoverageReply(
-            calibration=calibration.summary.name,
-            version=calibration.summary.version,
-            alpha=fits.alpha,
-            estimates=estimates,
-            warnings=size_warnings(estimates),
-        )
+def _name(request: CalibrateRequest) -> str:
+    return request.name or f"calibration-{secrets.token_hex(5)}"

@@ -45,8 +45,40 @@ class NotFoundError(TiltproofError):
     """Nothing is stored under that name."""
 
 
+class UnauthorizedError(TiltproofError):
+    """The caller has shown no valid key."""
+
+
+class ForbiddenError(TiltproofError):
+    """The caller may not do this."""
+
+
+class ConflictError(TiltproofError):
+    """Another request got there first."""
+
+
+class TooLargeError(TiltproofError):
+    """The request is past a limit."""
+
+
+class BusyError(TiltproofError):
+    """Too much work is waiting. The same request may succeed later."""
+
+
+class InternalError(TiltproofError):
+    """A fault of the product's own, which the log describes."""
+
+
 class UnavailableError(TiltproofError):
     """A dependency is out of reach. The same request may succeed later."""
+
+
+def unsolved(error: Exception) -> InvalidError:
+    """What a caller can do about a `SolverError`."""
+    return InvalidError(
+        f"No answer passed the solver's check ({error}). The conditions may be nearly "
+        "dependent, or a value extreme: drop or rescale a condition."
+    )
 
 
 def quoted(value: object) -> str:

@@ -13,11 +13,11 @@ router = APIRouter(tags=["Coverage"])
 @router.get(
     "/coverage-estimate",
     response_model=CoverageReply,
-    responses={200: {"content": {"text/csv": {}}}, **declared(404, 422, 503)},
+    responses={200: {"content": {"text/csv": {}}}, **declared(404, 413, 422, 503)},
     openapi_extra=query_of(CoverageQuery),
 )
 def estimate_coverage(request: Request) -> CoverageReply | Response:
     """The coverage to expect under each tilt, beside what split conformal would give."""
     query = validated_query(CoverageQuery, request.query_params)
-    reply = engine_of(request).coverage(query)
+    reply = engine_of(request).analyst.coverage(query)
     return csv_reply(Estimate, reply.estimates) if query.format == "csv" else reply

@@ -31,6 +31,10 @@ class Calibration:
             OBJECT_BYTES_PER_JSON_BYTE * len(orjson.dumps(stored)),
         )
 
+    @property
+    def reference(self) -> str:
+        return f"{self.summary.name}@{self.summary.version}"
+
     def reply(self) -> CalibrationReply:
         return CalibrationReply(
             **dict(self.model.recipe) | dict(self.summary) | dict(self.findings)

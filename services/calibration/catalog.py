@@ -1,65 +1,72 @@
-"""The stored calibrations by name, with their rows and fits cached in the process."""
+"""The stored calibrations by name, with their rows and fits from the nearest cache."""
 
-import re
-import time
-import uuid
+from collections.abc import Callable, Hashable, Sequence
 
 from schemas.calibration import CalibrationDetail, CalibrationPage
-from services.cache import MemoryCache
+from services import metrics
+from services.cache import MemoryCache, SharedCache
+from services.cache.memory import Value
 from services.calibration.calibration import Calibration
 from services.calibration.draft import Draft
-from services.calibration.model import Fits, Model
-from services.errors import COMPARED_NAMES, NotFoundError, quoted, suggestion
-from services.storage import Contents, VersionStore
+from services.calibration.model import Fits
+from services.calibration.names import Names, parse_reference
+from services.errors import COMPARED_NAMES, NotFoundError, UnavailableError, quoted, suggestion
+from services.storage import Claim, Contents, Receipt, VersionStore
 from services.tables import Table
-
-TRUST_SECONDS = 0.5
-"""How long a name is taken to mean the same version, since another process may change it."""
-
-_REFERENCE = re.compile(r"(?P<name>[^@\x00]+)(?:@(?P<version>[0-9]{1,9}))?")
+from solvers.problem import Fit
 
 
 class Catalog:
-    def __init__(self, store: VersionStore, cache: MemoryCache) -> None:
-        self._store = store
-        self._cache = cache
-        self._resolved: dict[str, tuple[str, float]] = {}
+    def __init__(self, store: VersionStore, memory: MemoryCache, shared: SharedCache) -> None:
+        self._store, self._memory, self._shared = store, memory, shared
+        self.names = Names(store, self._forget)
 
-    def publish(self, name: str, draft: Draft) -> Calibration:
+    def publish(
+        self, name: str, version_id: str, draft: Draft, job: Claim | None = None
+    ) -> Calibration:
         """Commit a draft as the name's next version."""
         contents = Contents(
-            id=uuid.uuid4().hex,
+            id=version_id,
             seed=draft.model.seed,
             recipe=draft.model.recipe.model_dump(mode="json"),
             learned=draft.model.learned(),
             findings=draft.findings.model_dump(mode="json"),
         )
-        calibration = Calibration.from_record(self._store.add(name, contents, draft.table))
-        self._cache.put((contents.id, "rows"), draft.table)
-        self._cache.put((contents.id, "calibration"), calibration)
-        self._cache.put((contents.id, draft.fits.alpha), draft.fits)
-        self._resolved = {}
+        # The fit is cached first, so that no replica sees the version and has to fit it.
+        self._shared.put(version_id, repr(draft.fits.alpha), draft.fits.sides)
+        self._memory.put((version_id, "rows"), draft.table)
+        self._memory.put((version_id, draft.fits.alpha), draft.fits)
+        try:
+            calibration = Calibration.from_record(self._store.add(name, contents, draft.table, job))
+        except BaseException:
+            self._forget(version_id)
+            raise
+        self._memory.put((version_id, "calibration"), calibration)
+        self.note_change(name)
         return calibration
+
+    def note_change(self, name: str) -> None:
+        """Make a committed change show here at once."""
+        try:
+            self.names.reload(name)
+        except UnavailableError:
+            self.names.forget(name)
 
     def peek(self, reference: str) -> Calibration | None:
         """The calibration, if it can be had without the database."""
-        resolved = self._resolved.get(reference)
-        if resolved is None or time.monotonic() > resolved[1]:
-            return None
-        calibration: Calibration | None = self._cache.peek((resolved[0], "calibration"))
+        version_id = self.names.peek(*parse_reference(reference))
+        calibration: Calibration | None = self._memory.peek((version_id or "", "calibration"))
         return calibration
 
     def get(self, reference: str) -> Calibration:
         """The calibration that `name` or `name@version` means."""
         if calibration := self.peek(reference):
             return calibration
-        # A write replaces the dictionary, so what was read before it is never kept after it.
-        resolved, expiry = self._resolved, time.monotonic() + TRUST_SECONDS
-        version_id = self._store.find(*_parse(reference))
+        name, version = parse_reference(reference)
+        self.names.reload(name)
+        version_id = self.names.peek(name, version)
         if version_id is None:
-            resolved.pop(reference, None)
             raise self._not_found(reference)
-        resolved[reference] = (version_id, expiry)
 
         def load() -> Calibration:
             record = self._store.record(version_id)
@@ -67,41 +74,53 @@ class Catalog:
                 raise self._not_found(reference)
             return Calibration.from_record(record)
 
-        return self._cache.get((version_id, "calibration"), load)
+        return self._memory.get((version_id, "calibration"), load)
+
+    def derived(
+        self, calibration: Calibration, what: Hashable, build: Callable[[], Value]
+    ) -> Value:
+        """Something that is worked out from a version once, and dropped with it."""
+        value = self._memory.get((calibration.id, what), build)
+        summary = calibration.summary
+        if self.names.peek(summary.name, summary.version) is None:  # deleted in the meantime
+            self._forget(calibration.id)
+        return value
 
     def rows(self, calibration: Calibration) -> Table:
         def load() -> Table:
             table = self._store.rows(calibration.id)
             if table is None:
-                raise self._not_found(f"{calibration.summary.name}@{calibration.summary.version}")
+                raise self._not_found(calibration.reference)
             return table
 
-        return self._cache.get((calibration.id, "rows"), load)
+        return self.derived(calibration, "rows", load)
 
     def peek_fits(self, calibration: Calibration, alpha: float | None) -> Fits | None:
         """The fits at α, or at the calibration's own, if they are in memory."""
-        fits: Fits | None = self._cache.peek((calibration.id, alpha or calibration.summary.alpha))
+        fits: Fits | None = self._memory.peek((calibration.id, alpha or calibration.summary.alpha))
+        if fits is not None:
+            metrics.MEMORY_HITS.inc()
         return fits
 
-    def fits(self, calibration: Calibration, alpha: float | None) -> Fits:
+    def fits(self, calibration: Calibration, alpha: float | None, split: bool = False) -> Fits:
         """The fits at α, or at the calibration's own, made on first use."""
-        alpha = alpha or calibration.summary.alpha
-        return self._cache.get(
-            (calibration.id, alpha), lambda: self._fit(calibration, calibration.model, alpha)
-        )
+        if not split and (fits := self.peek_fits(calibration, alpha)):
+            return fits
+        level = alpha or calibration.summary.alpha
+        what = ("split", level) if split else level
 
-    def split_fits(self, calibration: Calibration, alpha: float | None) -> Fits:
-        """The same for `Model.split`."""
-        alpha = alpha or calibration.summary.alpha
-        return self._cache.get(
-            (calibration.id, ("split", alpha)),
-            lambda: self._fit(calibration, calibration.model.split(), alpha),
-        )
+        def fit() -> Sequence[Fit]:
+            model = calibration.model.split() if split else calibration.model
+            return model.fit(model.problems(self.rows(calibration), level), level).sides
 
-    def _fit(self, calibration: Calibration, model: Model, alpha: float) -> Fits:
-        return model.fit(model.problems(self.rows(calibration), alpha), alpha)
+        return self.derived(
+            calibration,
+            what,
+            lambda: Fits(level, self._shared.get(calibration.id, repr(what), fit)),
+        )
 
     def describe(self, reference: str) -> CalibrationDetail:
+        self.names.reload(parse_reference(reference)[0])
         calibration = self.get(reference)
         versions = self._store.versions(calibration.summary.name)
         return CalibrationDetail(**dict(calibration.reply()), versions=versions)
@@ -111,17 +130,20 @@ class Catalog:
         following = offset + limit if offset + limit < total else None
         return CalibrationPage(calibrations=page, total=total, next_offset=following)
 
-    def delete(self, reference: str) -> None:
+    def delete(self, reference: str, receipt: Receipt | None = None) -> None:
         """Delete the pinned version, or every version of the name."""
-        deleted = self._store.delete(*_parse(reference))
-        if not deleted:
+        name, version = parse_reference(reference)
+        self.names.reload(name)  # so that the ids which go are known, and leave the caches
+        if not self._store.delete(name, version, receipt):
             raise self._not_found(reference)
-        self._resolved = {}
-        for version_id in deleted:
-            self._cache.forget(version_id)
+        self.note_change(name)
+
+    def _forget(self, version_id: str) -> None:
+        self._memory.forget(version_id)
+        self._shared.forget(version_id)
 
     def _not_found(self, reference: str) -> NotFoundError:
-        name, version = _parse(reference)
+        name, version = parse_reference(reference)
         if known := self._store.versions(name):
             numbers = ", ".join(str(each.version) for each in known[-10:])
             return NotFoundError(
@@ -130,12 +152,3 @@ class Catalog:
         others = [each.name for each in self._store.page(COMPARED_NAMES, 0)[0]]
         cure = suggestion(name, others) if others else "Make one with POST /calibrate."
         return NotFoundError(f"There is no calibration named {quoted(name)}. {cure}")
-
-
-def _parse(reference: str) -> tuple[str, int | None]:
-    parts = _REFERENCE.fullmatch(reference)
-    if parts is None:
-        raise NotFoundError(
-            f"{quoted(reference)} names no calibration. Write a name, or name@2 for a version."
-        )
-    return parts["name"], None if parts["version"] is None else int(parts["version"])

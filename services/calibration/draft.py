@@ -2,6 +2,7 @@
 
 import secrets
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from services.calibration.model import Fits, Model, read_alphas
 from services.classes import make_class
 from services.conditions import Design, check_conditions
 from services.errors import InvalidError, quoted
+from services.limits import Limits
 from services.progress import ignore, portion
 from services.scores import make_score
 from services.tables import Faults, Table
@@ -30,6 +32,19 @@ class Plan:
     skipped_rows: int
     warnings: list[str]
 
+    def state(self) -> dict[str, Any]:
+        """All but the rows, as JSON."""
+        model = self.model
+        return {
+            "model": [model.recipe.model_dump(mode="json"), model.seed, model.learned()],
+            "skipped_rows": self.skipped_rows,
+            "warnings": self.warnings,
+        }
+
+    @classmethod
+    def restore(cls, state: dict[str, Any], table: Table) -> "Plan":
+        return cls(Model.restore(*state["model"]), table, state["skipped_rows"], state["warnings"])
+
 
 @dataclass(frozen=True)
 class Draft:
@@ -39,12 +54,16 @@ class Draft:
     findings: Findings
 
 
-def make_plan(recipe: Recipe, table: Table, invalid_rows: InvalidRows, seed: int | None) -> Plan:
+def make_plan(
+    recipe: Recipe, table: Table, invalid_rows: InvalidRows, seed: int | None, limits: Limits
+) -> Plan:
     """Quick, and raises every error that the request itself can be blamed for."""
     if not table.rows:
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows to calibrate on.")
+    limits.check_size(table.rows)
+    limits.check_table(table.rows, len(table.names))
     seed = secrets.randbits(63) if seed is None else seed
-    valid, warnings = _valid_rows(_find_faults(recipe, table), invalid_rows)
+    valid, warnings = _valid_rows(_find_faults(recipe, table, limits), invalid_rows)
     score, remaining = make_score(recipe.score).learn(valid, np.random.default_rng(seed))
     used = valid if remaining is None else valid.take(remaining)
     if used.rows < valid.rows:
@@ -58,8 +77,9 @@ def make_plan(recipe: Recipe, table: Table, invalid_rows: InvalidRows, seed: int
     function_class = make_class(recipe.smooth).learn(used, seed)
     labels = seen_labels(score, used) if recipe.by_label else []
     model = Model(
-        recipe, seed, score, Design.learn(recipe.conditions, used), function_class, labels
+        recipe, seed, score, Design.learn(recipe.conditions, used, limits), function_class, labels
     )
+    limits.check_size(used.rows, model.width, "terms")
     return Plan(model, used, table.rows - valid.rows, warnings)
 
 
@@ -87,7 +107,7 @@ def make_draft(plan: Plan, progress: Progress = ignore) -> Draft:
     return Draft(model, table, fits, findings)
 
 
-def _find_faults(recipe: Recipe, table: Table) -> Faults:
+def _find_faults(recipe: Recipe, table: Table, limits: Limits) -> Faults:
     score, function_class = make_score(recipe.score), make_class(recipe.smooth)
     score.check_allow_empty(recipe.allow_empty)
     for pointer, columns in (
@@ -99,7 +119,7 @@ def _find_faults(recipe: Recipe, table: Table) -> Faults:
             raise InvalidError.at(pointer, detail)
     faults = Faults(table)
     score.scores(faults)
-    check_conditions(recipe.conditions, faults, [score.target])
+    check_conditions(recipe.conditions, faults, [score.target], limits)
     function_class.check(faults)
     if recipe.alpha_column is not None:
         read_alphas(faults, recipe.alpha_column)

@@ -1,17 +1,21 @@
 """A calibration's model: how it reads a row, and how it is fitted."""
 
 import math
+import time
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from schemas.base import LARGEST_ALPHA, SMALLEST_ALPHA
 from schemas.calibration import Recipe
+from services import metrics
 from services.calibration.labels import label_terms
 from services.classes import FunctionClass, make_class
 from services.conditions import Design
 from services.draws import position_tokens, uniforms
+from services.limits import UNLIMITED
 from services.progress import ignore, portion
 from services.scores import Score, make_score
 from services.tables import Faults, Table
@@ -49,7 +53,7 @@ class Model:
             parsed,
             seed,
             make_score(parsed.score, learned["score"]),
-            Design.from_state(learned["conditions"]),
+            Design.from_state(learned["conditions"], UNLIMITED),
             make_class(parsed.smooth, learned["smooth"]),
             learned["labels"],
         )
@@ -72,6 +76,10 @@ class Model:
         return self.design.width + len(self.labels)
 
     @property
+    def width(self) -> int:
+        return self.linear_width + self.function_class.terms
+
+    @cached_property
     def work(self) -> int:
         """Roughly what one cutoff costs: a hundred units take a few microseconds."""
         return self.linear_width**2 + self.function_class.extra_work
@@ -112,11 +120,12 @@ class Model:
         return [Problem(features, side, keys, levels) for side in scores]
 
     def fit(self, problems: list[Problem], alpha: float, progress: Progress = ignore) -> Fits:
-        fits = []
+        fits, started = [], time.perf_counter()
         for side, problem in enumerate(problems):
             part = portion(progress, side / len(problems), (side + 1) / len(problems))
             fits.append(self.function_class.fit(problem, len(problem.scores), progress=part))
             part(1.0)
+        metrics.FIT_SECONDS.observe(time.perf_counter() - started)
         return Fits(alpha, tuple(fits))
 
 

@@ -17,6 +17,11 @@ class FunctionClass:
     extra_work = 0
     """What a cutoff costs beyond the linear class, in the units of features squared."""
 
+    @property
+    def terms(self) -> int:
+        """How many features the class adds."""
+        return 0
+
     def check(self, faults: Faults) -> None:
         """Mark the rows that the class cannot use."""
 

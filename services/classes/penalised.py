@@ -43,6 +43,10 @@ class PenalisedClass(FunctionClass, ABC):
     def grid(self, problem: Problem) -> Sequence[float]:
         """The values of λ to try, from large to small."""
 
+    @property
+    def terms(self) -> int:
+        return self.width
+
     def _with(self, **learned: Any) -> Self:
         return type(self)(self._spec, self._state | learned)
 

@@ -10,14 +10,10 @@ from scipy.special import ndtri
 from schemas.smooth import RbfSpec
 from services.classes.kernels import KernelClass
 from services.draws import position_tokens, uniforms
-from services.errors import InvalidError
 from services.tables import Faults, Table
 from solvers.kernel import Kernel
 from solvers.kernel.fourier import fourier_features, median_gamma
 from solvers.problem import Floats
-
-MOST_FOURIER_CELLS = 256_000_000
-"""Rows times features: 2 GB."""
 
 
 class Rbf(KernelClass):
@@ -58,6 +54,10 @@ class FourierRbf(Rbf):
     def kernel(self) -> Kernel:
         return Kernel("linear", self._spec.features or 0)
 
+    @property
+    def terms(self) -> int:
+        return self.kernel.columns
+
     @cached_property
     def _waves(self) -> tuple[Floats, Floats]:
         seed, count = self._state["seed"], self.kernel.columns
@@ -68,13 +68,6 @@ class FourierRbf(Rbf):
 
     def extend(self, linear: Floats, faults: Faults) -> Floats:
         (rows, width), count = linear.shape, self.kernel.columns
-        if rows * count > MOST_FOURIER_CELLS:
-            raise InvalidError.at(
-                "/data",
-                f"{rows:,} rows of {count:,} Fourier features make over {MOST_FOURIER_CELLS:,} "
-                f"numbers. Send at most {MOST_FOURIER_CELLS // count:,} rows, or calibrate with "
-                f'"features": {MOST_FOURIER_CELLS // rows}.',
-            )
         features = np.empty((rows, width + count))
         features[:, :width] = linear
         fourier_features(self.coordinates.read(faults), *self._waves, out=features[:, width:])

@@ -123,12 +123,7 @@ class Design:
     @_quietly
     def _features(self, faults: Faults) -> Floats:
         table = faults.table
-        if table.rows * self.width > (most := self._scope.limits.cells):
-            raise InvalidError.at(
-                "/data",
-                f"{table.rows:,} rows of {self.width:,} terms make more than {most:,} numbers. "
-                f"Send at most {most // self.width:,} rows, or use fewer levels.",
-            )
+        self._scope.limits.check_size(table.rows, self.width, "terms")
         matrix = np.zeros((table.rows, self.width))
         matrix[:, 0] = 1.0
         remaining = self._all

@@ -1,6 +1,6 @@
 """Estimate coverage under tilts from an audit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from services.conditions import Tilts, tilts_of
 from services.coverage.audit import Audit
 from services.errors import InvalidError, Place, quoted
 from services.expressions import column_reference
+from services.limits import Limits
 from services.tables import Faults, Table
 from solvers.problem import Floats
 from solvers.span import in_span
@@ -22,19 +23,20 @@ TRUSTED_ROWS = 30
 LISTED_TILTS = 5
 
 
-def named_tilts(texts: Sequence[str], table: Table) -> list[Tilts]:
-    """The tilts that the expressions give on the calibration's rows."""
-    found = []
+def named_tilts(texts: Sequence[str], table: Table, limits: Limits) -> Iterator[Tilts]:
+    """The tilts that the expressions give on the calibration's rows, one at a time."""
+    if len(texts) > limits.conditions:
+        detail = f"There are {len(texts):,} tilts. Send at most {limits.conditions:,} at a time."
+        raise InvalidError.at("/tilt", detail)
     for text in texts:
         faults = Faults(table)
-        tilts = tilts_of(text, faults, "/tilt")
+        tilts = tilts_of(text, faults, "/tilt", limits)
         faults.refuse(
             f"Make the tilt {quoted(text)} defined on every calibration row, "
             "as in `not missing(x) and x > 0`."
         )
         _check_weights(tilts)
-        found.append(tilts)
-    return found
+        yield tilts
 
 
 def _check_weights(tilts: Tilts) -> None:

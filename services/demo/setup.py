@@ -59,8 +59,8 @@ def _calibration(engine: Engine, name: str, conditions: list[str], rows: Table) 
 
 
 def _covered(engine: Engine, calibration: Calibration, table: Table) -> Floats:
-    reference = f"{calibration.summary.name}@{calibration.summary.version}"
-    sets = engine.predict(PredictRequest(calibration=reference, data=None), table).sets
+    request = PredictRequest(calibration=calibration.reference, data=None)
+    sets = engine.predictor.predict(request, table).sets
     return sets.covers(Faults(table)).astype(np.float64)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from services.expressions.limits import LIMITS, Limits
+from services.limits import LIMITS, Limits
 from services.tables import Kind, Table
 
 

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from services import metrics
 from solvers.problem import Cutoffs, Fit, Queries
 
 PIECE_WORK = 400_000
@@ -16,6 +17,13 @@ class BatchSolver:
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="solver")
 
     def cutoffs(self, fit: Fit, queries: Queries, work: int) -> Cutoffs:
+        cutoffs = self._solve(fit, queries, work)
+        metrics.PIVOTS.inc(cutoffs.pivots)
+        if cutoffs.fallbacks:
+            metrics.FALLBACKS.inc(cutoffs.fallbacks)
+        return cutoffs
+
+    def _solve(self, fit: Fit, queries: Queries, work: int) -> Cutoffs:
         rows, size = len(queries.thresholds), max(1, PIECE_WORK // work)
         if rows <= size or self._threads == 1:
             return fit.cutoffs(queries)

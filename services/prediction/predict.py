@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from schemas.prediction import PredictRequest
+from services import metrics
 from services.calibration.calibration import Calibration
 from services.prediction.methods import Answers, Exact, Questions
 from services.prediction.randomness import row_draws
@@ -23,6 +24,17 @@ class Prediction(NamedTuple):
     """For each valid row whose set is unbounded or empty."""
     echoes: dict[str, list[object]]
     """Fields of the results that repeat a column of the request."""
+
+    def tally(self) -> None:
+        """Add the sets to the metrics."""
+        rows = self.faults.table.rows
+        if self.reasons or self.faults:
+            invalid = self.faults.rows
+            unusual = self.sets.infinite & ~invalid, self.sets.empty & ~invalid, invalid
+            for status, marked in zip(("unbounded", "empty", "invalid"), unusual, strict=True):
+                metrics.SETS[status].inc(count := int(marked.sum()))
+                rows -= count
+        metrics.SETS["ok"].inc(rows)
 
     def reply(self) -> dict[str, Any]:
         """The JSON of a `PredictReply`, built directly since a model for each row is slow."""

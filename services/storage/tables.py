@@ -10,6 +10,7 @@ names = sa.Table(
     metadata,
     sa.Column("name", sa.String(100), primary_key=True),
     sa.Column("last_version", sa.Integer, nullable=False),
+    sa.Column("revision", sa.BigInteger, nullable=False, index=True),
 )
 
 versions = sa.Table(
@@ -28,16 +29,40 @@ versions = sa.Table(
     sa.UniqueConstraint("name", "version", name="one_row_a_version"),
 )
 
-# One Parquet file a version, cut into parts that every database and its dump tool can hold.
+# One Parquet file for each version or job, in parts that every database and its dump tool can hold.
 row_parts = sa.Table(
     "row_parts",
     metadata,
-    sa.Column(
-        "version_id",
-        sa.String(32),
-        sa.ForeignKey("versions.id", ondelete="CASCADE", name="row_parts_version"),
-        primary_key=True,
-    ),
+    sa.Column("owner", sa.String(32), primary_key=True),
     sa.Column("part", sa.Integer, primary_key=True),
     sa.Column("content", sa.LargeBinary, nullable=False),
+)
+
+# One row, which counts the changes to names. Its lock makes revisions commit in order.
+clock = sa.Table("clock", metadata, sa.Column("revision", sa.BigInteger, nullable=False))
+
+# A job that succeeds hands its id, and so its rows, to the version that it makes.
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    sa.Column("id", sa.String(32), primary_key=True),
+    sa.Column("name", sa.String(100), nullable=False),
+    sa.Column("status", sa.String(10), nullable=False, index=True),
+    sa.Column("created_at", sa.Float, nullable=False),
+    sa.Column("progress", sa.Float, nullable=False),
+    sa.Column("attempt", sa.Integer, nullable=False),
+    sa.Column("crashes", sa.Integer, nullable=False),
+    sa.Column("held_until", sa.Float, nullable=False),
+    sa.Column("plan", sa.JSON),
+    sa.Column("error", sa.JSON),
+    sa.Column("version", sa.Integer),
+)
+
+receipts = sa.Table(
+    "receipts",
+    metadata,
+    sa.Column("key", sa.String(64), primary_key=True),
+    sa.Column("fingerprint", sa.String(64), nullable=False),
+    sa.Column("result", sa.Text, nullable=False),
+    sa.Column("created_at", sa.Float, nullable=False, index=True),
 )

@@ -3,18 +3,20 @@
 import time
 from dataclasses import asdict, dataclass, fields
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import sqlite
 
 from schemas.calibration import VersionSummary
+from services.errors import ConflictError, quoted
 from services.storage.database import Database
+from services.storage.dialects import upsert
+from services.storage.jobs import Claim, cancel, finish
 from services.storage.parquet import decode_table, encode_table
-from services.storage.tables import names, row_parts, versions
+from services.storage.receipts import Receipt, redeem
+from services.storage.rows import read_rows, write_rows
+from services.storage.tables import clock, jobs, names, row_parts, versions
 from services.tables import Table
-
-PART_BYTES = 16 << 20
 
 _SUMMARY = (
     versions.c.name,
@@ -43,44 +45,70 @@ class Record:
     contents: Contents
 
 
+class History(NamedTuple):
+    """A name's versions, as of a revision."""
+
+    revision: int
+    ids: dict[int | None, str]
+    """By version number. None stands for the newest."""
+
+
 class VersionStore:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def add(self, name: str, contents: Contents, table: Table) -> Record:
-        """Store the name's next version, whole or not at all."""
-        rows = memoryview(encode_table(table))
-        claim = (
-            sqlite.insert(names)
-            .values(name=name, last_version=1)
-            .on_conflict_do_update(["name"], set_={"last_version": names.c.last_version + 1})
-            .returning(names.c.last_version)
-        )
+    def add(self, name: str, contents: Contents, table: Table, job: Claim | None = None) -> Record:
+        """Store the name's next version, whole or not at all. A job has stored its rows already."""
+        content = None if job else encode_table(table)
         with self._database.writing() as connection:
+            if job:
+                finish(connection, job)
+            if content:
+                write_rows(connection, contents.id, content)
+            number = connection.execute(
+                upsert(connection, names)
+                .values(name=name, last_version=1, revision=0)
+                .on_conflict_do_update(
+                    index_elements=["name"], set_={"last_version": names.c.last_version + 1}
+                )
+                .returning(names.c.last_version)
+            ).scalar_one()
+            if job:
+                _check_base(connection, name, job.plan.get("base"))
+                connection.execute(jobs.update().where(jobs.c.id == job.id).values(version=number))
             insert = versions.insert().values(
                 name=name,
-                version=connection.execute(claim).scalar_one(),
+                version=number,
                 created_at=time.time(),
                 row_count=table.rows,
                 alpha=contents.recipe["alpha"],
                 **asdict(contents),
             )
             summary = _summary(connection.execute(insert.returning(*_SUMMARY)).one())
-            for part, start in enumerate(range(0, len(rows), PART_BYTES)):
-                content = rows[start : start + PART_BYTES].tobytes()
-                connection.execute(
-                    row_parts.insert(),
-                    {"version_id": contents.id, "part": part, "content": content},
-                )
+            _announce(connection, name)
         return Record(summary, contents)
 
-    def find(self, name: str, version: int | None) -> str | None:
-        """The id of that version, or of the newest."""
-        query = sa.select(versions.c.id).where(*_matching(name, version))
+    def revision(self) -> int:
+        """How many changes have been made to names."""
         with self._database.reading() as connection:
-            found: str | None = connection.scalar(
-                query.order_by(versions.c.version.desc()).limit(1)
-            )
+            return int(connection.execute(clock.select()).scalar_one())
+
+    def history(self, name: str) -> History | None:
+        return self._histories(names.c.name == name).get(name)
+
+    def changes(self, revision: int) -> dict[str, History]:
+        """The names that changed after that revision."""
+        return self._histories(names.c.revision > revision)
+
+    def _histories(self, chosen: sa.ColumnElement[bool]) -> dict[str, History]:
+        query = sa.select(names.c.name, names.c.revision, versions.c.version, versions.c.id)
+        query = query.outerjoin(versions, versions.c.name == names.c.name).where(chosen)
+        found: dict[str, History] = {}
+        with self._database.reading() as connection:
+            for row in connection.execute(query.order_by(versions.c.version)):
+                ids = found.setdefault(row.name, History(row.revision, {})).ids
+                if row.id is not None:
+                    ids[row.version] = ids[None] = row.id
         return found
 
     def record(self, version_id: str) -> Record | None:
@@ -92,9 +120,8 @@ class VersionStore:
         return Record(_summary(row), contents)
 
     def rows(self, version_id: str) -> Table | None:
-        query = sa.select(row_parts.c.content).where(row_parts.c.version_id == version_id)
         with self._database.reading() as connection:
-            content = b"".join(connection.scalars(query.order_by(row_parts.c.part)))
+            content = read_rows(connection, version_id)
         return decode_table(content) if content else None
 
     def versions(self, name: str) -> list[VersionSummary]:
@@ -118,16 +145,41 @@ class VersionStore:
             total = connection.execute(sa.select(sa.func.count()).select_from(newest)).scalar_one()
         return page, total
 
-    def delete(self, name: str, version: int | None) -> list[str]:
-        """Delete that version, or all of them, with their rows. Returns their ids."""
-        delete = versions.delete().where(*_matching(name, version)).returning(versions.c.id)
+    def delete(self, name: str, version: int | None, receipt: Receipt | None = None) -> bool:
+        """Delete that version, or all of them and the name's jobs. False if there is none."""
+        chosen = [versions.c.name == name]
+        if version is not None:
+            chosen.append(versions.c.version == version)
         with self._database.writing() as connection:
-            return list(connection.scalars(delete))
+            if redeem(connection, receipt, "deleted"):
+                return True
+            # Locks are taken in the order of `add`: the job, the name, the clock.
+            if version is None:
+                cancel(connection, jobs.c.name == name)
+            connection.execute(sa.select(names).where(names.c.name == name).with_for_update())
+            owned = row_parts.c.owner.in_(sa.select(versions.c.id).where(*chosen))
+            connection.execute(row_parts.delete().where(owned))
+            if not connection.execute(versions.delete().where(*chosen)).rowcount:
+                connection.rollback()
+                return False
+            _announce(connection, name)
+        return True
 
 
-def _matching(name: str, version: int | None) -> list[sa.ColumnElement[bool]]:
-    pinned = [] if version is None else [versions.c.version == version]
-    return [versions.c.name == name, *pinned]
+def _check_base(connection: sa.Connection, name: str, base: int | None) -> None:
+    """A version that extends another must follow it, or it would drop a third one's rows."""
+    newest = sa.select(sa.func.max(versions.c.version)).where(versions.c.name == name)
+    if base is not None and connection.scalar(newest) != base:
+        raise ConflictError(
+            f"{quoted(name)} changed while this version was made from version {base}. "
+            "Nothing was added: send the request again."
+        )
+
+
+def _announce(connection: sa.Connection, name: str) -> None:
+    tick = clock.update().values(revision=clock.c.revision + 1).returning(clock.c.revision)
+    revision = connection.execute(tick).scalar_one()
+    connection.execute(names.update().where(names.c.name == name).values(revision=revision))
 
 
 def _summary(row: Any) -> VersionSummary:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from solvers.kernel.tolerances import PIVOT
-from solvers.linear.coverage import _can_cancel
+from solvers.linear.coverage import can_cancel
 from solvers.problem import Floats, Mask
 
 
@@ -27,5 +27,5 @@ def covered_rows(phi: Floats, shares: Floats, tied: Mask) -> Mask:
         interior = np.vstack([phi[covered & (shares < 1)], np.zeros(phi.shape[1])])
         directions = phi[at_bound] @ linalg.null_space(interior, rcond=PIVOT)
         directions[np.abs(directions) <= PIVOT * np.abs(phi[at_bound]).max(1, keepdims=True)] = 0.0
-        covered[at_bound] |= _can_cancel(directions * (1 - 2 * shares[at_bound, None]))
+        covered[at_bound] |= can_cancel(directions * (1 - 2 * shares[at_bound, None]))
     return covered

@@ -38,12 +38,12 @@ def covered_rows(points: Points, tableau: Tableau) -> Mask:
     binding = tableau.table[np.flatnonzero(~(can_gain & can_lose)[:rank])]
     directions = np.hstack([binding[:, can_gain], -binding[:, can_lose]]).T
     gains = np.zeros(len(order), np.bool_)
-    gains[order[can_gain]] = _can_cancel(directions)[: np.count_nonzero(can_gain)]
+    gains[order[can_gain]] = can_cancel(directions)[: np.count_nonzero(can_gain)]
     covered: Mask = (shares > 0) | (tied & gains[owners])
     return covered
 
 
-def _can_cancel(directions: Floats) -> Mask:
+def can_cancel(directions: Floats) -> Mask:
     """Which directions have a positive weight in some non-negative combination that is zero."""
     sizes = np.abs(directions).max(axis=1, initial=0.0)
     answer: Mask = sizes == 0

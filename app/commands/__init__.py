@@ -1,0 +1,1 @@
+"""The subcommands. Each imports the service only when it runs, so that --help is quick."""

@@ -1,0 +1,91 @@
+"""`tiltproof serve`, `worker` and `compile`."""
+
+import logging.config
+import os
+import signal
+import threading
+from contextlib import ExitStack, closing
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from app import logs
+from app.settings import Settings
+from services.errors import InvalidError
+
+SHUTDOWN_SECONDS = 30
+Port = Annotated[int, typer.Option(min=0, max=65535)]
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Port = 8000,
+    workers: Annotated[int, typer.Option(min=1, help="Server processes.")] = 1,
+    demo: Annotated[bool, typer.Option("--demo", help="Calibrate `flights` on real data.")] = False,
+) -> None:
+    """Run the service."""
+    import uvicorn
+
+    from app.middleware.access import is_loopback
+
+    settings = Settings()
+    if not (settings.api_keys or settings.allow_anonymous or is_loopback(host)):
+        raise InvalidError(
+            f"With no API key, anyone who reaches {host} could read and delete calibrations. Set "
+            "TILTPROOF_API_KEYS=key:role, or TILTPROOF_ALLOW_ANONYMOUS=true if that is meant."
+        )
+    # Opening the database first reports a bad setting once, and in plain words.
+    logging.disable(logging.WARNING)
+    with closing(settings.open_engine()) as engine:
+        if demo:
+            from app.commands.demo import show_demo
+
+            show_demo(engine, f"http://{host}:{port}")
+    logging.disable(logging.NOTSET)
+    with ExitStack() as stack:
+        if workers > 1:
+            from services.engine import compile_solvers
+
+            compile_solvers()  # once, and not in each worker
+            folder = stack.enter_context(TemporaryDirectory(prefix="tiltproof-metrics-"))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+        uvicorn.run(
+            "app.server:create_app",
+            factory=True,
+            host=host,
+            port=port,
+            workers=workers,
+            access_log=False,
+            log_config=logs.configuration(settings.log_level),
+            timeout_graceful_shutdown=SHUTDOWN_SECONDS,
+            # Parsing a large body holds the interpreter, and must not look like a hang.
+            timeout_worker_healthcheck=60,
+            ws="none",
+        )
+
+
+def worker() -> None:
+    """Run the fits of servers that have TILTPROOF_QUEUE=redis."""
+    settings = Settings()
+    if settings.redis_url is None:
+        raise InvalidError("A worker needs TILTPROOF_REDIS_URL, and the servers' database.")
+    # Nothing here predicts, so there is nothing to keep.
+    settings = settings.model_copy(update={"queue": "redis", "cache_mb": 1})
+    logging.config.dictConfig(logs.configuration(settings.log_level))
+    stopped = threading.Event()
+    with closing(settings.open_engine()) as engine:
+        engine.warm_up()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: stopped.set())
+        engine.take_jobs()
+        logging.getLogger(__name__).info("The worker is ready.")
+        while not stopped.wait(1):
+            pass
+
+
+def compile_now() -> None:
+    """Compile the solvers now, so that later starts are quick."""
+    from services.engine import compile_solvers
+
+    compile_solvers()

@@ -1,0 +1,58 @@
+import asyncio
+import time
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import quote
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app.bodies import model_reply
+from app.problems import declared
+from app.receipts import HEADER
+from app.routes import engine_of, settings_of
+from schemas.calibration import CalibrationReply
+from schemas.jobs import Job
+from services.errors import UnavailableError
+
+ACCEPTED: dict[int | str, dict[str, Any]] = {
+    202: {"model": Job, "description": "The fit goes on as the job at `Location`."}
+}
+PREFER = {
+    "name": "Prefer",
+    "in": "header",
+    "description": "`respond-async` answers with the job at once.",
+    "schema": {"type": "string"},
+}
+JOB_HEADERS = {"parameters": [HEADER, PREFER]}
+
+router = APIRouter(tags=["Jobs"])
+
+
+@router.get("/jobs/{id}", responses=declared(404, 422, 503))
+def describe_job(request: Request, id: str) -> Job:
+    """How far a fit has come, and then its result."""
+    return engine_of(request).jobs.get(id)
+
+
+@router.delete("/jobs/{id}", responses=declared(404, 409, 422, 503))
+def cancel_job(request: Request, id: str) -> Job:
+    """Stop a fit. It makes no version."""
+    return engine_of(request).jobs.cancel(id)
+
+
+async def run_job(request: Request, submit: Callable[[], Job]) -> Response:
+    """Answer with the job's version if it comes soon enough, and otherwise with the job."""
+    patient = "respond-async" not in request.headers.get("prefer", "").lower()
+    outcome: CalibrationReply | Job
+    outcome = job = await run_in_threadpool(submit)
+    started, wait = time.monotonic(), settings_of(request).wait_seconds if patient else 0
+    while isinstance(outcome, Job) and (waited := time.monotonic() - started) < wait:
+        await asyncio.sleep(min(0.25, 0.01 + waited / 10))
+        try:
+            outcome = await run_in_threadpool(engine_of(request).jobs.outcome, job.id)
+        except UnavailableError:
+            break  # the job is stored, and resumes when the database does
+    if isinstance(outcome, Job):
+        return model_reply(outcome, 202, f"/jobs/{job.id}")
+    return model_reply(outcome, 201, f"/calibrations/{quote(outcome.name)}@{outcome.version}")

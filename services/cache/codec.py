@@ -1,0 +1,81 @@
+"""The bytes of a fit in Redis.
+
+    magic and format (8 bytes) | SHA-256 (32) | header length (4) | header | arrays
+
+The header is JSON: for each side, its class and its arrays' names, types and shapes. The checksum
+covers the cache key too, so a value under the wrong key is junk like any other.
+"""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+import solvers
+from solvers.kernel import KernelFit
+from solvers.linear import LinearFit
+from solvers.lipschitz import LipschitzFit
+from solvers.problem import Fit
+
+MAGIC = b"tiltfit1"
+CLASSES: dict[str, Any] = {each.__name__: each for each in (LinearFit, KernelFit, LipschitzFit)}
+PLAIN_KINDS = "biufU"
+
+
+class JunkError(ValueError):
+    """The bytes are not a fit of this format under this key."""
+
+
+def _format() -> str:
+    """Compiled kernels trust a fit's layout, so any change to a solver is a new format."""
+    sources = sorted(path.read_bytes() for path in Path(solvers.__file__).parent.rglob("*.py"))
+    return f"{MAGIC.decode()}-{hashlib.sha256(b''.join(sources)).hexdigest()[:12]}"
+
+
+FORMAT = _format()
+
+
+def encode_fits(key: str, fits: Sequence[Fit]) -> bytes:
+    sides = [(type(fit).__name__, fit.arrays()) for fit in fits]
+    header = orjson.dumps(
+        [
+            [kind, [[name, array.dtype.str, array.shape] for name, array in arrays.items()]]
+            for kind, arrays in sides
+        ]
+    )
+    parts = [len(header).to_bytes(4, "little"), header]
+    parts += [array.tobytes() for _, arrays in sides for array in arrays.values()]
+    return b"".join([MAGIC, _checksum(key, parts), *parts])
+
+
+def decode_fits(key: str, content: bytes) -> tuple[Fit, ...]:
+    body = memoryview(content)[len(MAGIC) + 32 :]
+    if not content.startswith(MAGIC + _checksum(key, [body])):
+        raise JunkError("The format or the checksum is wrong.")
+    start = 4 + int.from_bytes(body[:4], "little")
+    fits = []
+    try:
+        for kind, listed in orjson.loads(body[4:start]):
+            arrays = {}
+            for name, code, shape in listed:
+                if np.dtype(code).kind not in PLAIN_KINDS:
+                    raise JunkError("An array does not hold plain values.")
+                arrays[name] = np.frombuffer(body, code, math.prod(shape), start).reshape(shape)
+                start += arrays[name].nbytes
+            fits.append(CLASSES[kind].from_arrays({name: a.copy() for name, a in arrays.items()}))
+    except (ValueError, TypeError, LookupError, OverflowError, SyntaxError) as error:
+        raise JunkError("The header does not describe a fit.") from error
+    if start != len(body) or not fits:
+        raise JunkError("The header does not match the arrays.")
+    return tuple(fits)
+
+
+def _checksum(key: str, parts: Sequence[bytes | memoryview]) -> bytes:
+    digest = hashlib.sha256(f"{FORMAT} {key} ".encode())
+    for part in parts:
+        digest.update(part)
+    return digest.digest()

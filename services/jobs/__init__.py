@@ -1,0 +1,1 @@
+"""Fits as jobs. A job's row in the database is the truth, and a queue only says where to look."""

@@ -1,0 +1,115 @@
+"""Run jobs on threads of this process."""
+
+import logging
+import threading
+from contextlib import suppress
+
+from services.calibration.catalog import Catalog
+from services.calibration.draft import Plan, make_draft
+from services.errors import InternalError, TiltproofError, UnavailableError, unsolved
+from services.storage import Claim, JobStore, VersionStore
+from services.storage.jobs import LostError
+from services.ticker import Ticker
+from solvers.problem import SolverError
+
+POLL_SECONDS = 1.0
+HEARTBEAT_SECONDS = 0.4
+FAULT = "The fit met a fault of the server's own. Its log has the details."
+OUT_OF_MEMORY = "The fit ran out of memory. Send fewer rows or conditions."
+
+logger = logging.getLogger(__name__)
+
+
+class Runner:
+    def __init__(
+        self, jobs: JobStore, versions: VersionStore, catalog: Catalog, threads: int
+    ) -> None:
+        self._jobs, self._versions, self._catalog = jobs, versions, catalog
+        self.threads = threads
+        self._slots = threading.Semaphore(threads)
+        self._held: dict[tuple[str, int], Claim] = {}
+        self._pollers: list[Ticker] = []
+        self._stopping = False
+
+    def start(self, patience: float = 0.0) -> None:
+        """Keep taking the jobs that nobody has held for that many seconds."""
+
+        def drain() -> None:
+            while any(map(self.run, self._jobs.unheld(patience))):
+                pass
+
+        self._pollers = [Ticker("jobs", POLL_SECONDS, drain) for _ in range(self.threads)]
+        self.wake()
+
+    def wake(self, job_id: str = "") -> None:
+        for poller in self._pollers:
+            poller.wake()
+
+    def stop(self) -> None:
+        """Give back the jobs under way, so that another process takes them at once."""
+        self._stopping = True
+        for claim in list(self._held.values()):
+            with suppress(UnavailableError):
+                self._jobs.release(claim)
+        for poller in self._pollers:
+            poller.stop()
+
+    def run(self, job_id: str) -> bool:
+        """Run the job to its end. False if it could not be claimed."""
+        with self._slots:
+            claim = None if self._stopping else self._jobs.claim(job_id)
+            if claim is None:
+                return False
+            self._held[claim.id, claim.attempt] = claim
+            logger.info("A job started.", extra={"fields": {"job": claim.id}})
+            try:
+                outcome = self._attempt(claim)
+            finally:
+                del self._held[claim.id, claim.attempt]
+            logger.info("A job %s.", outcome, extra={"fields": {"job": claim.id}})
+            return True
+
+    def _attempt(self, claim: Claim) -> str:
+        failure: TiltproofError
+        try:
+            self._fit(claim)
+        except LostError:
+            return "was cancelled or handed on"
+        except UnavailableError:
+            raise  # the claim lapses, and the job runs again
+        except TiltproofError as error:
+            failure = error
+        except SolverError as error:
+            failure = unsolved(error)
+        except MemoryError:
+            failure = InternalError(OUT_OF_MEMORY)
+        except Exception:
+            logger.exception("A job met a fault.", extra={"fields": {"job": claim.id}})
+            failure = InternalError(FAULT)
+        else:
+            return "is done"
+        self._jobs.fail(claim, failure)
+        return "failed"
+
+    def _fit(self, claim: Claim) -> None:
+        done, lost = 0.0, False
+
+        def heartbeat() -> None:
+            nonlocal lost
+            try:
+                self._jobs.renew(claim, done)
+            except LostError:
+                lost = True
+
+        def progress(share: float) -> None:
+            nonlocal done
+            if lost or self._stopping:
+                raise LostError
+            done = min(max(done, float(share)), 0.99)
+
+        with Ticker("heartbeat", HEARTBEAT_SECONDS, heartbeat):
+            table = self._versions.rows(claim.id)
+            if table is None:
+                raise LostError
+            draft = make_draft(Plan.restore(claim.plan, table), progress)
+            self._catalog.publish(claim.name, claim.id, draft, claim)

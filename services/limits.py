@@ -1,0 +1,53 @@
+"""How large requests, and what they make, may be."""
+
+import sys
+from dataclasses import dataclass, fields, replace
+
+from services.errors import TooLargeError
+
+
+@dataclass(frozen=True)
+class Limits:
+    characters: int = 10_000
+    """The length of one expression."""
+    depth: int = 100
+    """Operations inside one another. Compiling takes a few stack frames for each."""
+    conditions: int = 1_000
+    """Conditions in one calibration, or tilts in one request."""
+    levels: int = 2_000
+    """Levels or bins of one expression."""
+    features: int = 2_000
+    """Linear terms of all conditions together."""
+    cells: int = 300_000_000
+    """Rows times columns or terms in one matrix, at 8 bytes each."""
+    rows: int = 5_000_000
+    columns: int = 10_000
+    jobs: int = 32
+    """Fits that are queued or running."""
+
+    def check_size(self, rows: int, width: int = 1, what: str = "columns") -> None:
+        if rows > self.rows:
+            raise TooLargeError(
+                f"The data has {rows:,} rows, and the limit is {self.rows:,}. "
+                "Send fewer, or raise TILTPROOF_MAX_ROWS."
+            )
+        if rows * width > self.cells:
+            raise TooLargeError(
+                f"{rows:,} rows of {width:,} {what} make more than {self.cells:,} values. Send at "
+                f"most {self.cells // width:,} rows or fewer {what}, or raise TILTPROOF_MAX_CELLS."
+            )
+
+    def check_table(self, rows: int, columns: int) -> None:
+        if columns > self.columns:
+            raise TooLargeError(
+                f"The data has {columns:,} columns, and the limit is {self.columns:,}. "
+                "Send fewer, or raise TILTPROOF_MAX_COLUMNS."
+            )
+        self.check_size(rows, columns)
+
+
+LIMITS = Limits()
+DEEPEST = 150
+"""The most that `depth` may be, within Python's own limit on recursion."""
+UNLIMITED = replace(Limits(*(sys.maxsize for _ in fields(Limits))), depth=DEEPEST)
+"""For what is stored, which must open under any settings."""
