@@ -3,7 +3,7 @@ import orjson
 import pytest
 
 from services.conditions import Design, Limits, check_conditions, tilts_of
-from services.errors import InvalidError
+from services.errors import InvalidError, TooLargeError
 from services.tables import Faults, table_from_json
 
 DATA = {
@@ -96,7 +96,7 @@ def test_the_target_is_refused():
 
 @pytest.mark.parametrize("limit", ["conditions", "levels", "features", "cells"])
 def test_limits(limit):
-    with pytest.raises(InvalidError, match=r"limit is 1|more than 1"):
+    with pytest.raises((InvalidError, TooLargeError), match=r"limit is 1|more than 1"):
         features(Design.learn(["city", "x"], TABLE, Limits(**{limit: 1})), DATA)
 
 
