@@ -88,18 +88,19 @@ class SharedCache:
         self._call(store)
 
     def forget(self, version_id: str) -> None:
-        """Delete a version's fits, now or once Redis is back."""
+        """Mark a version's fits for `tidy`. Never waits."""
         if self._redis is not None:
             self._doomed.add(version_id)
-            self.tidy()
 
     def tidy(self) -> None:
+        """Delete the marked fits. If Redis is down, they stay marked."""
         doomed = list(self._doomed)
         if doomed and self._call(lambda client: client.unlink(*map(_key, doomed))) is not None:
             self._doomed.difference_update(doomed)
 
     def close(self) -> None:
         if self._redis is not None:
+            self.tidy()
             self._redis.close()
 
     def _load(self, version_id: str, name: str) -> tuple[Fit, ...] | None:

@@ -40,9 +40,11 @@ class Catalog:
             calibration = Calibration.from_record(self._store.add(name, contents, draft.table, job))
         except BaseException:
             self._forget(version_id)
+            self._shared.tidy()
             raise
         self._memory.put((version_id, "calibration"), calibration)
         self.note_change(name)
+        self._forget_if_deleted(calibration)
         return calibration
 
     def note_change(self, name: str) -> None:
@@ -50,7 +52,7 @@ class Catalog:
         try:
             self.names.reload(name)
         except UnavailableError:
-            self.names.forget(name)
+            self.names.doubt(name)
 
     def peek(self, reference: str) -> Calibration | None:
         """The calibration, if it can be had without the database."""
@@ -74,16 +76,16 @@ class Catalog:
                 raise self._not_found(reference)
             return Calibration.from_record(record)
 
-        return self._memory.get((version_id, "calibration"), load)
+        calibration = self._memory.get((version_id, "calibration"), load)
+        self._forget_if_deleted(calibration)
+        return calibration
 
     def derived(
         self, calibration: Calibration, what: Hashable, build: Callable[[], Value]
     ) -> Value:
         """Something that is worked out from a version once, and dropped with it."""
         value = self._memory.get((calibration.id, what), build)
-        summary = calibration.summary
-        if self.names.peek(summary.name, summary.version) is None:  # deleted in the meantime
-            self._forget(calibration.id)
+        self._forget_if_deleted(calibration)
         return value
 
     def rows(self, calibration: Calibration) -> Table:
@@ -137,6 +139,12 @@ class Catalog:
         if not self._store.delete(name, version, receipt):
             raise self._not_found(reference)
         self.note_change(name)
+        self._shared.tidy()
+
+    def _forget_if_deleted(self, calibration: Calibration) -> None:
+        """A deletion may overtake the work that fills the caches."""
+        if self.names.is_deleted(calibration.summary.name, calibration.summary.version):
+            self._forget(calibration.id)
 
     def _forget(self, version_id: str) -> None:
         self._memory.forget(version_id)

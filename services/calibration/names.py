@@ -20,22 +20,30 @@ class Names:
         """`on_deleted` is told the id of each version that is seen to go."""
         self._store, self._on_deleted = store, on_deleted
         self._known: dict[str, History] = {}
+        self._doubted: set[str] = set()
         self._seen = store.revision()
         self._lock = threading.Lock()
 
     def peek(self, name: str, version: int | None) -> str | None:
         """The id of that version, or of the newest, as far as this process knows."""
         history = self._known.get(name)
-        return None if history is None else history.ids.get(version)
+        return None if history is None or name in self._doubted else history.ids.get(version)
+
+    def is_deleted(self, name: str, version: int) -> bool:
+        """Whether a version that this process has seen is known to have gone."""
+        history = self._known.get(name)
+        return history is not None and name not in self._doubted and version not in history.ids
 
     def reload(self, name: str) -> None:
+        doubted = name in self._doubted
         if history := self._store.history(name):
             self._learn(name, history)
+        if doubted:
+            self._doubted.discard(name)
 
-    def forget(self, name: str) -> None:
+    def doubt(self, name: str) -> None:
         """Stop trusting a name that has changed, and could not be read again."""
-        with self._lock:
-            self._known.pop(name, None)
+        self._doubted.add(name)
 
     def catch_up(self) -> None:
         revision = self._store.revision()

@@ -27,6 +27,8 @@ class Desk:
         """Queue a fit. With `base`, it fails unless that is still the newest version at its end."""
         fresh = uuid.uuid4().hex
         job_id = self.store.add(fresh, name, plan.state() | {"base": base}, plan.table, receipt)
+        if job_id != fresh:
+            return self.get(job_id)
         self._notify(job_id)
         return self._reply(
             JobRow(job_id, name, "queued", datetime.now().timestamp(), 0, None, None)
@@ -59,7 +61,7 @@ class Desk:
         return row
 
     def _result(self, row: JobRow) -> CalibrationReply:
-        self._catalog.note_change(row.name)  # whoever hears of the version can use it here
+        # This lookup also brings the name up to date, so whoever hears of the version can use it.
         return self._catalog.get(f"{row.name}@{row.version}").reply()
 
     def _reply(self, row: JobRow) -> Job:

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from contextlib import suppress
 
 from services.calibration.catalog import Catalog
@@ -14,6 +15,8 @@ from solvers.problem import SolverError
 
 POLL_SECONDS = 1.0
 HEARTBEAT_SECONDS = 0.4
+OUTAGE_SECONDS = 600
+"""How long a finished fit waits for a database that is out of reach or full."""
 FAULT = "The fit met a fault of the server's own. Its log has the details."
 OUT_OF_MEMORY = "The fit ran out of memory. Send fewer rows or conditions."
 
@@ -57,7 +60,9 @@ class Runner:
     def run(self, job_id: str) -> bool:
         """Run the job to its end. False if it could not be claimed."""
         with self._slots:
-            claim = None if self._stopping else self._jobs.claim(job_id)
+            # An outage lets a claim lapse while its fit goes on, which is no reason to start over.
+            ours = any(held == job_id for held, _ in list(self._held))
+            claim = None if self._stopping or ours else self._jobs.claim(job_id)
             if claim is None:
                 return False
             self._held[claim.id, claim.attempt] = claim
@@ -74,6 +79,8 @@ class Runner:
         try:
             self._fit(claim)
         except LostError:
+            if self._stopping:  # `stop` misses a claim that is made while it runs
+                self._jobs.release(claim)
             return "was cancelled or handed on"
         except UnavailableError:
             raise  # the claim lapses, and the job runs again
@@ -112,4 +119,13 @@ class Runner:
             if table is None:
                 raise LostError
             draft = make_draft(Plan.restore(claim.plan, table), progress)
-            self._catalog.publish(claim.name, claim.id, draft, claim)
+            deadline = time.monotonic() + OUTAGE_SECONDS
+            while True:
+                progress(1.0)
+                try:
+                    self._catalog.publish(claim.name, claim.id, draft, claim)
+                    return
+                except UnavailableError:
+                    if time.monotonic() > deadline:
+                        raise
+                    time.sleep(POLL_SECONDS)

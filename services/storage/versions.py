@@ -157,11 +157,12 @@ class VersionStore:
             if version is None:
                 cancel(connection, jobs.c.name == name)
             connection.execute(sa.select(names).where(names.c.name == name).with_for_update())
-            owned = row_parts.c.owner.in_(sa.select(versions.c.id).where(*chosen))
-            connection.execute(row_parts.delete().where(owned))
-            if not connection.execute(versions.delete().where(*chosen)).rowcount:
+            gone = connection.scalars(versions.delete().where(*chosen).returning(versions.c.id))
+            if not (owners := [{"gone": each} for each in gone]):
                 connection.rollback()
                 return False
+            owned = row_parts.c.owner == sa.bindparam("gone")
+            connection.execute(row_parts.delete().where(owned), owners)
             _announce(connection, name)
         return True
 
