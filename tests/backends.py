@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import time
 import uuid
@@ -36,6 +37,21 @@ def new_postgres_database():
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
+@contextmanager
+def outage(url):
+    """Cut every connection to a test's own database, and refuse new ones."""
+    name = sa.make_url(url).database
+    with psycopg.connect(POSTGRES, autocommit=True) as admin:
+        admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
+        try:
+            cut = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = %s"
+            while admin.execute(cut, [name]).fetchall():
+                time.sleep(0.01)
+            yield
+        finally:
+            admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
+
+
 class RedisServer:
     """A Redis of the test's own, which it may stop, freeze and fill with junk."""
 
@@ -56,6 +72,15 @@ class RedisServer:
                 return self.client.ping()
             time.sleep(0.01)
         raise AssertionError("Redis did not start.")
+
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
+
+    def fit_keys(self):
+        return self.client.keys("tiltproof:fits:*")
 
     def kill(self):
         self.process.kill()

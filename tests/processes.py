@@ -54,6 +54,31 @@ def serving(log, *arguments, **settings):
             process.terminate()
 
 
+@contextmanager
+def working(log, **settings):
+    """Yields the process of a worker, which may still be starting."""
+    command = [sys.executable, "-m", "app", "worker"]
+    with (
+        log.open("a") as output,
+        subprocess.Popen(
+            command, cwd=ROOT, env=environment(**settings), stdout=output, stderr=output
+        ) as process,
+    ):
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def eventually(check, seconds=60):
+    """The first true result of `check`."""
+    deadline = time.monotonic() + seconds
+    while not (result := check()):
+        assert time.monotonic() < deadline, f"It did not happen within {seconds} s."
+        time.sleep(0.02)
+    return result
+
+
 def _wait_until_ready(process, http, log):
     deadline = time.monotonic() + 300
     while process.poll() is None and time.monotonic() < deadline:
