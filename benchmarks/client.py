@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import secrets
 import socket
 import time
 from collections.abc import Sequence
@@ -10,6 +11,8 @@ from typing import NamedTuple
 
 HOST = "127.0.0.1"
 CONNECTIONS = 16
+KEY = secrets.token_hex(16)
+"""The API key of the servers that this run starts."""
 CONTENT_LENGTH = re.compile(rb"content-length: (\d+)", re.IGNORECASE)
 
 
@@ -19,7 +22,7 @@ class RefusedError(RuntimeError):
 
 def request(method: str, path: str, body: bytes = b"") -> bytes:
     return (
-        f"{method} {path} HTTP/1.1\r\nHost: {HOST}\r\n"
+        f"{method} {path} HTTP/1.1\r\nHost: {HOST}\r\nAuthorization: Bearer {KEY}\r\n"
         f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n\r\n"
     ).encode() + body
 
@@ -37,6 +40,8 @@ class Connection:
         reply = bytearray()
         while (end := reply.find(b"\r\n\r\n")) < 0:
             reply += self._read()
+        if reply.startswith(b"HTTP/1.1 204"):
+            return bytearray()
         length = CONTENT_LENGTH.search(reply, 0, end)
         if length is None:
             raise RefusedError(f"A reply has no length: {reply[:500]!r}")

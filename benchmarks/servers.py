@@ -1,4 +1,4 @@
-"""Servers on a free loopback port, each held to one core and stopped after use."""
+"""Servers on a free loopback port, each stopped after use."""
 
 import os
 import socket
@@ -6,24 +6,45 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import orjson
 
-from benchmarks.client import HOST, RefusedError, exchange, request
+from benchmarks.client import HOST, KEY, RefusedError, exchange, request
 from benchmarks.workloads import LEVEL, Workload
 from solvers.problem import Floats
 
 NAME = "benchmark"
 # The first start compiles the solvers.
 START_SECONDS = 300
+STOP_SECONDS = 40
+
+
+class Process(NamedTuple):
+    handle: subprocess.Popen[bytes]
+    log: Path
 
 
 @contextmanager
 def tiltproof(workload: Workload) -> Iterator[int]:
-    """The port of a server that holds this calibration."""
+    """The port of a server on one core that holds this calibration."""
+    with serve("app", "serve") as (port, _):
+        exchange(port, calibration(workload))
+        yield port
+
+
+@contextmanager
+def bare_route() -> Iterator[int]:
+    """Under the same uvicorn settings as `tiltproof serve`."""
+    options = "--no-access-log", "--ws", "none"
+    with serve("uvicorn", "benchmarks.peers.bare_route:app", *options) as (port, _):
+        yield port
+
+
+def calibration(workload: Workload, **fields: object) -> bytes:
     rows = _records(workload.problem.features)
     for row, score in zip(rows, workload.problem.scores.tolist(), strict=True):
         row["target"] = row["predicted"] + score
@@ -34,14 +55,7 @@ def tiltproof(workload: Workload) -> Iterator[int]:
         "conditions": [name for name in rows[0] if name.startswith("x")],
         "data": rows,
     }
-    with _serve("app", "serve") as port:
-        exchange(port, request("POST", "/calibrate", orjson.dumps(body)))
-        yield port
-
-
-def bare_route() -> AbstractContextManager[int]:
-    """Under the same uvicorn settings as `tiltproof serve`."""
-    return _serve("uvicorn", "benchmarks.peers.bare_route:app", "--no-access-log", "--ws", "none")
+    return request("POST", "/calibrate", orjson.dumps(body | fields))
 
 
 def prediction(features: Floats) -> bytes:
@@ -56,25 +70,48 @@ def _records(features: Floats) -> list[dict[str, float]]:
     ]
 
 
-@contextmanager
-def _serve(*module: str) -> Iterator[int]:
+def free_port() -> int:
     with socket.create_server((HOST, 0)) as probe:
-        port = probe.getsockname()[1]
-    with TemporaryDirectory() as folder, Path(folder, "log").open("w+") as log:
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def run(*module: str, settings: dict[str, str] | None = None) -> Iterator[Process]:
+    """Run a module with an API key set, and its request logs going to a file."""
+    with TemporaryDirectory() as folder, (path := Path(folder, "log")).open("w") as log:
         # The caller's own settings could point at a database or a cache that is in use.
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("TILTPROOF_")}
-        settings = {"TILTPROOF_DATABASE_URL": f"sqlite:///{folder}/x.db", "TILTPROOF_THREADS": "1"}
-        command = [sys.executable, "-m", *module, "--host", HOST, "--port", str(port)]
-        process = subprocess.Popen(command, env=inherited | settings, stdout=log, stderr=log)
+        chosen = {
+            "database_url": f"sqlite:///{folder}/x.db",
+            "threads": "1",
+            "api_keys": f"{KEY}:write",
+            "log_level": "info",
+        } | (settings or {})
+        environment = inherited | {f"TILTPROOF_{k.upper()}": v for k, v in chosen.items()}
+        command = [sys.executable, "-m", *module]
+        process = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
         try:
-            os.sched_setaffinity(process.pid, {max(os.sched_getaffinity(0))})
-            if not _becomes_ready(process, port):
-                log.seek(0)
-                raise RuntimeError(f"{' '.join(module)} did not become ready:\n{log.read()}")
-            yield port
+            yield Process(process, path)
         finally:
+            process.terminate()  # a kill would leave its workers running
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(STOP_SECONDS)
             process.kill()
             process.wait()
+
+
+@contextmanager
+def serve(
+    *module: str, settings: dict[str, str] | None = None, one_core: bool = True
+) -> Iterator[tuple[int, Process]]:
+    port = free_port()
+    with run(*module, "--host", HOST, "--port", str(port), settings=settings) as process:
+        if one_core:
+            os.sched_setaffinity(process.handle.pid, {max(os.sched_getaffinity(0))})
+        if not _becomes_ready(process.handle, port):
+            log = process.log.read_text()
+            raise RuntimeError(f"{' '.join(module)} did not become ready:\n{log}")
+        yield port, process
 
 
 def _becomes_ready(process: subprocess.Popen[bytes], port: int) -> bool:

@@ -1,4 +1,7 @@
-"""Single-row requests a second on one worker, against a bare FastAPI route with the same bodies."""
+"""Single-row requests a second on one worker, against a bare FastAPI route with the same bodies.
+
+Ours checks an API key, counts metrics and logs each request. The bare route does none of that.
+"""
 
 import statistics
 from collections.abc import Iterator
@@ -29,5 +32,6 @@ def measure() -> Iterator[Row]:
         f"{peer:,.0f}",
         ours / peer,
         at_least=0.5,
-        note=f"2,000 × 10, {CONNECTIONS} connections. The client used {client:.0%} of a core.",
+        note=f"2,000 × 10, {CONNECTIONS} connections, with keys, metrics and request logs on. "
+        f"The client used {client:.0%} of a core.",
     )
