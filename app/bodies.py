@@ -4,7 +4,9 @@ import csv
 import io
 import json
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import orjson
 from fastapi import Response
 from pydantic import BaseModel
@@ -12,8 +14,13 @@ from pydantic import BaseModel
 from app.settings import Settings
 from services.errors import MalformedError, TooLargeError
 
+CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
+"""The OpenAPI entry of a route that also answers in CSV."""
 SPARE_OBJECTS = 1_000
 """A request has some objects that are not rows."""
+CONTAINER_VALUES = 4
+"""A parsed list or object takes about the memory of this many numbers."""
+_PIECE_BYTES = 1 << 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -39,16 +46,39 @@ def parse_json(body: bytes, settings: Settings) -> object:
 
 def _check_size(body: bytes, settings: Settings) -> None:
     """A parsed value takes many times its bytes, so values are counted first, by their marks."""
-    if len(body) < min(settings.max_rows, settings.max_json_values):
+    if len(body) < min(settings.max_rows, settings.max_json_values // CONTAINER_VALUES):
         return
-    objects = body.count(b"{")
+    objects, values = _count_marks(body)
+    if objects > settings.max_rows + SPARE_OBJECTS or values > settings.max_json_values:
+        objects, values = _count_marks_outside_text(body)
     if objects > settings.max_rows + SPARE_OBJECTS:
-        settings.limits.check_size(objects - 1)
-    if objects + body.count(b"[") + body.count(b",") > settings.max_json_values:
         raise TooLargeError(
-            f"The body holds over {settings.max_json_values:,} values, which is the limit. "
-            "Send fewer rows, or raise TILTPROOF_MAX_JSON_VALUES."
+            f"The body holds {objects:,} objects, and the limit on rows is {settings.max_rows:,}. "
+            "Send fewer, or raise TILTPROOF_MAX_ROWS."
         )
+    if values > settings.max_json_values:
+        raise TooLargeError(
+            f"The body holds over {settings.max_json_values:,} values, which is the limit. A list "
+            f"or object counts as {CONTAINER_VALUES}. Send fewer rows, or raise "
+            "TILTPROOF_MAX_JSON_VALUES."
+        )
+
+
+def _count_marks(content: bytes) -> tuple[int, int]:
+    objects = content.count(b"{")
+    return objects, CONTAINER_VALUES * (objects + content.count(b"[")) + content.count(b",")
+
+
+def _count_marks_outside_text(body: bytes) -> tuple[int, int]:
+    """Slower, so it is kept for a body that would otherwise be refused."""
+    plain = body.replace(b"\\\\", b"").replace(b'\\"', b"")
+    objects, values, inside = 0, 0, False
+    for start in range(0, len(plain), _PIECE_BYTES):
+        piece = np.frombuffer(plain[start : start + _PIECE_BYTES], np.uint8)
+        in_text = np.logical_xor.accumulate(piece == ord('"')) ^ inside
+        more_objects, more_values = _count_marks(piece[~in_text].tobytes())
+        objects, values, inside = objects + more_objects, values + more_values, in_text[-1]
+    return objects, values
 
 
 def model_reply(model: BaseModel, status: int, location: str) -> Response:
@@ -63,7 +93,7 @@ def csv_reply(model: type[BaseModel], rows: Sequence[BaseModel]) -> Response:
     file = io.StringIO()
     writer = csv.writer(file)
     writer.writerow(model.model_fields)
-    writer.writerows([_csv_cell(value) for _, value in row] for row in rows)
+    writer.writerows([_csv_cell(getattr(row, name)) for name in model.model_fields] for row in rows)
     return Response(file.getvalue(), media_type="text/csv")
 
 

@@ -8,6 +8,7 @@ _FLIGHTS = [
         "predicted": 3.2,
         "carrier": "UA" if row % 2 else "DL",
         "hour": 6 + row * 5 % 17,
+        "distance": 200 + row * 370 % 2300,
     }
     for row in range(30)
 ]
@@ -42,4 +43,13 @@ CALIBRATE: dict[str, dict[str, Any]] = {
 PREDICT: dict[str, dict[str, Any]] = {
     "Intervals": {"calibration": "example", "data": [{"predicted": 3.2, "carrier": "UA"}]},
     "Label sets": {"calibration": "example-labels", "data": [{"p": [0.9, 0.1]}, {"p": [0.5, 0.5]}]},
+}
+
+LABELLED: dict[str, dict[str, Any]] = {"Labelled rows": {"data": _FLIGHTS[:2]}}
+
+RECALIBRATE: dict[str, dict[str, Any]] = {"Other conditions": {"conditions": ["carrier", "hour"]}}
+
+COVERAGE: dict[str, dict[str, Any]] = {
+    "Tilts": {"calibration": "example", "tilts": ["hour >= 17", "carrier"]},
+    "Expected traffic": {"calibration": "example", "data": {"hour": list(range(10, 22)) * 3}},
 }

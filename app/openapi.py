@@ -11,12 +11,22 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app.middleware.access import role_needed
-from schemas.calibration import CalibrateRequest
+from schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
+from schemas.coverage import CoverageRequest
+from schemas.monitor import OutcomesRequest
 from schemas.prediction import PredictRequest
 from schemas.problem import Problem
 
 _REFERENCE = "#/components/schemas/{model}"
-_MODELS: tuple[type[BaseModel], ...] = (CalibrateRequest, PredictRequest, Problem)
+_MODELS: tuple[type[BaseModel], ...] = (
+    CalibrateRequest,
+    RowsRequest,
+    RecalibrateRequest,
+    PredictRequest,
+    CoverageRequest,
+    OutcomesRequest,
+    Problem,
+)
 
 
 def body_of(model: type[BaseModel], examples: dict[str, dict[str, Any]]) -> dict[str, Any]:

@@ -7,20 +7,42 @@ from importlib.metadata import PackageNotFoundError, version
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from app.middleware.access import Access
 from app.middleware.admission import Admission
 from app.middleware.observe import Observe
+from app.middleware.shortcut import Shortcut
 from app.openapi import add_request_models, add_security
 from app.problems import handle_errors
-from app.routes import calibrations, coverage, health, jobs, metrics, predictions
+from app.routes import (
+    calibrations,
+    coverage,
+    dashboard,
+    exploration,
+    health,
+    jobs,
+    metrics,
+    monitor,
+    predictions,
+)
 from app.settings import Settings
 
 DESCRIPTION = (
     "Prediction intervals and label sets with coverage guaranteed in every group and under every "
     "covariate shift that you name. Run the example of `POST /calibrate` first: the others use it."
+)
+TAGS = ("Calibrations", "Predict", "Coverage", "Monitor", "Jobs", "Health")
+ROUTES = (
+    predictions,
+    calibrations,
+    coverage,
+    exploration,
+    monitor,
+    jobs,
+    health,
+    metrics,
+    dashboard,
 )
 
 
@@ -48,15 +70,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         description=DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
-        openapi_tags=[
-            {"name": name} for name in ("Calibrations", "Predict", "Coverage", "Jobs", "Health")
-        ],
+        openapi_tags=[{"name": name} for name in TAGS],
         generate_unique_id_function=lambda route: route.name,
     )
-    # Routes are tried in order, so the busiest comes first.
-    for module in (predictions, calibrations, coverage, jobs, health, metrics):
+    for module in ROUTES:
         app.include_router(module.router)
-    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     handle_errors(app)
     add_request_models(app)
     add_security(app)
@@ -66,6 +84,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
 def _add_middleware(app: FastAPI, settings: Settings) -> None:
     """From the inside out."""
+    app.add_middleware(Shortcut, route=predictions.router.routes[0])
     app.add_middleware(Admission, settings=settings)
     app.add_middleware(Access, settings=settings)
     if settings.cors_origins:

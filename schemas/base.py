@@ -34,6 +34,7 @@ Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
 Reference = Annotated[
     str, Field(max_length=200, description="`name` for the newest version, or `name@2` to pin one.")
 ]
+Format = Literal["json", "csv"]
 InvalidRows = Literal["error", "skip"]
 
 # Cells are checked a column at a time when they are used: a model for each is too slow.

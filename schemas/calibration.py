@@ -51,6 +51,17 @@ class CalibrateRequest(Recipe):
     )
 
 
+class RowsRequest(Request):
+    data: Data
+    keep_last: int | None = Field(default=None, ge=1, description="Keep only the latest rows.")
+    invalid_rows: InvalidRows = "error"
+
+
+class RecalibrateRequest(Request):
+    conditions: list[str] = Field(description="All the conditions of the new version.")
+    invalid_rows: InvalidRows = "error"
+
+
 class ColumnSummary(Reply):
     name: str
     kind: str

@@ -1,10 +1,8 @@
 """Estimates of coverage under a tilt."""
 
-from typing import Literal
-
 from pydantic import Field
 
-from schemas.base import Alpha, Query, Reference, Reply
+from schemas.base import Alpha, Data, Format, InvalidRows, Query, Reference, Reply, Request
 
 
 class CoverageQuery(Query):
@@ -15,7 +13,23 @@ class CoverageQuery(Query):
         examples=[["hour >= 17"]],
     )
     alpha: Alpha | None = None
-    format: Literal["json", "csv"] = "json"
+    format: Format = "json"
+
+
+class CoverageRequest(Request):
+    """Give one of `tilts`, `weights` and `data`."""
+
+    calibration: Reference
+    tilts: list[str] | None = Field(default=None, description="Expressions, as for GET.")
+    weights: list[float] | None = Field(default=None, description="One for each calibration row.")
+    data: Data = Field(default=None, description="Unlabelled rows of the expected traffic.")
+    columns: list[str] | None = Field(
+        default=None,
+        description="With `data`: the columns to compare. By default, all shared ones.",
+    )
+    alpha: Alpha | None = None
+    invalid_rows: InvalidRows = "error"
+    format: Format = "json"
 
 
 class Estimate(Reply):
@@ -32,9 +46,14 @@ class Estimate(Reply):
     )
 
 
-class CoverageReply(Reply):
+class About(Reply):
+    """The version that a reply is about."""
+
     calibration: str
     version: int
     alpha: float
-    estimates: list[Estimate]
     warnings: list[str]
+
+
+class CoverageReply(About):
+    estimates: list[Estimate]

@@ -5,20 +5,27 @@ import threading
 import uuid
 from dataclasses import dataclass
 
-from schemas.calibration import CalibrateRequest, Recipe
+from schemas.calibration import CalibrateRequest, RecalibrateRequest, Recipe, RowsRequest
+from schemas.exploration import SetSizes
 from schemas.jobs import Job
 from services.cache import MemoryCache, SharedCache
 from services.calibration.calibration import Calibration
 from services.calibration.catalog import Catalog
 from services.calibration.draft import Plan, make_draft, make_plan
+from services.calibration.names import parse_reference
+from services.calibration.revisions import plan_with_conditions, plan_with_rows
 from services.coverage.analyst import Analyst
+from services.coverage.sizes import measure_sizes
+from services.errors import ConflictError, quoted
 from services.jobs.broker import PATIENCE_SECONDS, Broker
 from services.jobs.desk import Desk
 from services.jobs.runner import Runner
 from services.limits import LIMITS, Limits
+from services.monitor.watcher import Watcher
 from services.prediction.predictor import Predictor
 from services.progress import ignore
 from services.storage import Database, JobStore, Receipt, VersionStore
+from services.storage.outcomes import OutcomeStore
 from services.tables import Table
 from services.ticker import Ticker
 from solvers import kernel, linear, lipschitz
@@ -57,6 +64,7 @@ class Engine:
         self.ready = threading.Event()
         self.predictor = Predictor(self.catalog, limits, options.threads, self.ready)
         self.analyst = Analyst(self.catalog, limits)
+        self.watcher = Watcher(OutcomeStore(self._database), self.catalog, self.predictor)
         jobs = JobStore(self._database, options.job_lease_seconds, limits.jobs)
         self._runner = Runner(jobs, versions, self.catalog, options.job_threads)
         self._broker = None
@@ -102,6 +110,36 @@ class Engine:
         """Fit the rows on this thread, and only then store them as the name's next version."""
         draft = make_draft(self._plan(request, table), progress)
         return self.catalog.publish(_name(request), uuid.uuid4().hex, draft)
+
+    def add_rows(
+        self, reference: str, request: RowsRequest, table: Table, receipt: Receipt | None
+    ) -> Job:
+        name, pinned = parse_reference(reference)
+        self.catalog.names.reload(name)
+        base = self.catalog.get(reference)
+        if pinned and receipt is None and base.id != self.catalog.names.peek(name, None):
+            raise ConflictError(
+                f"Rows are added to the newest version. Write {quoted(name)} alone."
+            )
+        plan = plan_with_rows(base, self.catalog.rows(base), request, table, self.limits)
+        return self.jobs.submit(name, plan, receipt, base.summary.version)
+
+    def recalibrate(
+        self, reference: str, request: RecalibrateRequest, receipt: Receipt | None
+    ) -> Job:
+        """Queue a version with a stored one's rows, and other conditions."""
+        name, pinned = parse_reference(reference)
+        self.catalog.names.reload(name)
+        base = self.catalog.get(reference)
+        plan = plan_with_conditions(base, self.catalog.rows(base), request, self.limits)
+        return self.jobs.submit(name, plan, receipt, None if pinned else base.summary.version)
+
+    def set_sizes(self, reference: str) -> SetSizes:
+        calibration = self.catalog.get(reference)
+        rows = self.catalog.rows(calibration)
+        return self.catalog.derived(
+            calibration, "sizes", lambda: measure_sizes(calibration, rows, self.predictor)
+        ).reply
 
     def _plan(self, request: CalibrateRequest, table: Table) -> Plan:
         recipe = Recipe(**{field: getattr(request, field) for field in Recipe.model_fields})

@@ -17,4 +17,5 @@ def show_demo(engine: Engine, url: str) -> None:
     typer.echo(f"  {'':<20}{'flights':>9}{'split conformal':>17}{'tiltproof':>11}")
     for group, flights, split, conditional in groups:
         typer.echo(f"  {group:<20}{flights:>9,}{split:>17.1%}{conditional:>11.1%}")
-    typer.echo(f"\nBrowse the API at {url}/docs, or try:\n\n{EXAMPLE.format(url=url)}\n")
+    typer.echo(f"\nOpen the dashboard at {url}, browse the API at {url}/docs, or try:\n")
+    typer.echo(EXAMPLE.format(url=url) + "\n")

@@ -1,9 +1,19 @@
 """Thin routes: each reads its request, calls the engine and declares its errors."""
 
-from fastapi import Request
+from typing import Annotated
+
+from fastapi import Path, Request
 
 from app.settings import Settings
 from services.engine import Engine
+
+Reference = Annotated[
+    str,
+    Path(
+        description="`name`, or `name@2` for one version.",
+        openapi_examples={"example": {"value": "example"}},
+    ),
+]
 
 
 def engine_of(request: Request) -> Engine:

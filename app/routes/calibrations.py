@@ -1,16 +1,16 @@
-from typing import Annotated
+from typing import Any
 
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app import examples
-from app.bodies import parse_json
 from app.openapi import body_of, query_of
 from app.problems import WITH_BODY, declared
 from app.receipts import HEADER, receipt_of
-from app.routes import engine_of, settings_of
+from app.routes import Reference, engine_of
 from app.routes.jobs import ACCEPTED, JOB_HEADERS, run_job
-from app.validation import validated, validated_query
+from app.uploads import Upload, receive
+from app.validation import validated_query
 from schemas.base import Query
 from schemas.calibration import (
     CalibrateRequest,
@@ -18,40 +18,62 @@ from schemas.calibration import (
     CalibrationPage,
     CalibrationReply,
     PageQuery,
+    RecalibrateRequest,
+    RowsRequest,
 )
-from schemas.jobs import Job
-from services.tables import table_from_json
 
-Reference = Annotated[
-    str,
-    Path(
-        description="`name`, or `name@2` for one version.",
-        openapi_examples={"example": {"value": "example"}},
-    ),
-]
+MAKES_VERSION: dict[str, Any] = {
+    "status_code": 201,
+    "response_model": CalibrationReply,
+    "responses": ACCEPTED | declared(404, 409, *WITH_BODY),
+}
 
 router = APIRouter(tags=["Calibrations"])
 
 
 @router.post(
     "/calibrate",
-    status_code=201,
-    response_model=CalibrationReply,
-    responses=ACCEPTED | declared(404, 409, *WITH_BODY),
+    **MAKES_VERSION,
     openapi_extra=body_of(CalibrateRequest, examples.CALIBRATE) | JOB_HEADERS,
 )
 async def calibrate(request: Request) -> Response:
     """Calibrate on labelled rows that the model was not trained on. A known name gets a version."""
-    engine = engine_of(request)
+    engine, upload = engine_of(request), await _receive_for_job(request)
+    return await run_job(
+        request, lambda: engine.submit(*upload.read(CalibrateRequest), upload.receipt())
+    )
+
+
+@router.post(
+    "/calibrations/{name}/rows",
+    **MAKES_VERSION,
+    openapi_extra=body_of(RowsRequest, examples.LABELLED) | JOB_HEADERS,
+)
+async def add_rows(request: Request, name: Reference) -> Response:
+    """Add labelled rows to the newest version, as a new one. `keep_last` makes a sliding window."""
+    engine, upload = engine_of(request), await _receive_for_job(request)
+    return await run_job(
+        request, lambda: engine.add_rows(name, *upload.read(RowsRequest), upload.receipt())
+    )
+
+
+@router.post(
+    "/calibrations/{name}/recalibrate",
+    **MAKES_VERSION,
+    openapi_extra=body_of(RecalibrateRequest, examples.RECALIBRATE) | JOB_HEADERS,
+)
+async def recalibrate(request: Request, name: Reference) -> Response:
+    """Make a new version from this one's rows, with other conditions."""
+    engine, upload = engine_of(request), await _receive_for_job(request)
+    return await run_job(
+        request, lambda: engine.recalibrate(name, upload.spec(RecalibrateRequest), upload.receipt())
+    )
+
+
+async def _receive_for_job(request: Request) -> Upload:
     if "idempotency-key" not in request.headers:  # a retry needs no room
-        await run_in_threadpool(engine.jobs.store.check_room)
-    body = await request.body()
-
-    def submit() -> Job:
-        spec = validated(CalibrateRequest, parse_json(body, settings_of(request)))
-        return engine.submit(spec, table_from_json(spec.data), receipt_of(request, body))
-
-    return await run_job(request, submit)
+        await run_in_threadpool(engine_of(request).jobs.store.check_room)
+    return await receive(request)
 
 
 @router.get("/calibrations", responses=declared(422, 503), openapi_extra=query_of(PageQuery))

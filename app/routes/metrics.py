@@ -14,6 +14,14 @@ from app.routes import engine_of
 from services.engine import Engine
 from services.errors import UnavailableError
 
+COVERAGE = {
+    "tiltproof_coverage_alarm": ("alarm", "1 if the group's coverage has fallen."),
+    "tiltproof_coverage_realised": ("coverage", "The share of its outcomes that were covered."),
+    "tiltproof_coverage_target": ("target", "The share that was promised."),
+    "tiltproof_coverage_outcomes": ("rows", "The outcomes that were reported in the group."),
+    "tiltproof_set_size": ("mean_size", "The mean size of their finite sets."),
+}
+
 router = APIRouter(tags=["Health"])
 
 
@@ -30,8 +38,19 @@ class StoredState(Collector):
             for status, count in self._engine.jobs.store.counts().items():
                 jobs.add_metric([status], count)
             yield jobs
+            yield from self._coverage()
             reached = True
         yield GaugeMetricFamily("tiltproof_database_up", "The database answers.", int(reached))
+
+    def _coverage(self) -> Iterator[Metric]:
+        states = self._engine.watcher.states()
+        for name, (field, meaning) in COVERAGE.items():
+            gauge = GaugeMetricFamily(name, meaning, labels=["calibration", "version", "tilt"])
+            for (calibration, version), groups in states.items():
+                for group in groups:
+                    if (value := getattr(group, field)) is not None:
+                        gauge.add_metric([calibration, str(version), group.tilt], float(value))
+            yield gauge
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=declared())

@@ -1,6 +1,7 @@
 """One stored version, ready for use."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import orjson
 
@@ -34,6 +35,15 @@ class Calibration:
     @property
     def reference(self) -> str:
         return f"{self.summary.name}@{self.summary.version}"
+
+    def about(self, alpha: float | None = None) -> dict[str, Any]:
+        """The fields that name this version in a reply."""
+        summary = self.summary
+        return {
+            "calibration": summary.name,
+            "version": summary.version,
+            "alpha": alpha or summary.alpha,
+        }
 
     def reply(self) -> CalibrationReply:
         return CalibrationReply(

@@ -63,7 +63,7 @@ def make_plan(
     limits.check_size(table.rows)
     limits.check_table(table.rows, len(table.names))
     seed = secrets.randbits(63) if seed is None else seed
-    valid, warnings = _valid_rows(_find_faults(recipe, table, limits), invalid_rows)
+    valid, warnings = valid_rows(find_faults(recipe, table, limits), invalid_rows)
     score, remaining = make_score(recipe.score).learn(valid, np.random.default_rng(seed))
     used = valid if remaining is None else valid.take(remaining)
     if used.rows < valid.rows:
@@ -107,7 +107,7 @@ def make_draft(plan: Plan, progress: Progress = ignore) -> Draft:
     return Draft(model, table, fits, findings)
 
 
-def _find_faults(recipe: Recipe, table: Table, limits: Limits) -> Faults:
+def find_faults(recipe: Recipe, table: Table, limits: Limits) -> Faults:
     score, function_class = make_score(recipe.score), make_class(recipe.smooth)
     score.check_allow_empty(recipe.allow_empty)
     for pointer, columns in (
@@ -126,7 +126,7 @@ def _find_faults(recipe: Recipe, table: Table, limits: Limits) -> Faults:
     return faults
 
 
-def _valid_rows(faults: Faults, invalid_rows: InvalidRows) -> tuple[Table, list[str]]:
+def valid_rows(faults: Faults, invalid_rows: InvalidRows) -> tuple[Table, list[str]]:
     table = faults.table
     if not faults:
         return table.materialised(), []

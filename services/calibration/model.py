@@ -91,6 +91,10 @@ class Model:
             return np.full(faults.table.rows, 1 - alpha / sides)
         return 1 - read_alphas(faults, column) / sides
 
+    def targets(self, faults: Faults, alpha: float) -> Floats:
+        """The coverage that each row is promised."""
+        return 1 - (1 - self.levels(faults, alpha)) * len(self.score.sides)
+
     def rows_needed(self, alpha: float) -> int:
         """The fewest rows that give a group a finite deterministic set."""
         return max(1, math.ceil(len(self.score.sides) / alpha * (1 - 1e-12)) - 1)

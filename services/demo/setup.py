@@ -3,13 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from schemas.calibration import CalibrateRequest, Recipe
+from schemas.monitor import MonitorQuery, OutcomesRequest
 from schemas.prediction import PredictRequest
 from services.calibration.calibration import Calibration
 from services.conditions import Tilts
 from services.coverage.estimates import default_tilts
-from services.demo.flights import CONDITIONS, load_flights
+from services.demo.flights import CONDITIONS, YEAR, load_flights
 from services.engine import Engine
 from services.errors import InvalidError, NotFoundError
 from services.tables import Faults, Table
@@ -32,6 +34,7 @@ def set_up_demo(engine: Engine) -> list[HeldOut]:
     rows, held_out = table_from_frame(flights.calibration), table_from_frame(flights.held_out)
     conditional = _calibration(engine, "flights", list(CONDITIONS), rows)
     split = _calibration(engine, "flights-split", [], rows)
+    _report_outcomes(engine, conditional, flights.held_out)
     covered = np.array([_covered(engine, each, held_out) for each in (split, conditional)])
     return [
         HeldOut(name, int(members.sum()), *covered[:, members].mean(axis=1).tolist())
@@ -56,6 +59,16 @@ def _calibration(engine: Engine, name: str, conditions: list[str], rows: Table) 
         f'The database has a calibration "{name}" that is not the demo\'s. Delete it, or give the '
         "demo its own database: TILTPROOF_DATABASE_URL=sqlite:///demo.db."
     )
+
+
+def _report_outcomes(engine: Engine, calibration: Calibration, flights: pl.DataFrame) -> None:
+    """Give the monitor a past: the held-out flights, in the weeks in which they flew."""
+    if engine.watcher.monitor(calibration.reference, MonitorQuery()).groups[0].rows:
+        return
+    week = pl.datetime(YEAR, "month", "day", time_zone="UTC").dt.truncate("1w").alias("week")
+    for (start,), flown in flights.group_by(week):
+        request = OutcomesRequest(data=None, observed_at=start)
+        engine.watcher.add(calibration.reference, request, table_from_frame(flown))
 
 
 def _covered(engine: Engine, calibration: Calibration, table: Table) -> Floats:

@@ -66,3 +66,30 @@ receipts = sa.Table(
     sa.Column("result", sa.Text, nullable=False),
     sa.Column("created_at", sa.Float, nullable=False, index=True),
 )
+
+monitors = sa.Table(
+    "monitors",
+    metadata,
+    sa.Column(
+        "version_id",
+        sa.String(32),
+        sa.ForeignKey("versions.id", ondelete="CASCADE", name="monitors_version"),
+        primary_key=True,
+    ),
+    sa.Column("groups", sa.JSON, nullable=False),
+    sa.Column("reported_at", sa.Float, nullable=False),
+)
+
+# Little-endian doubles: a row for each measure, and a column for each of the monitor's groups.
+tallies = sa.Table(
+    "tallies",
+    metadata,
+    sa.Column(
+        "version_id",
+        sa.String(32),
+        sa.ForeignKey("versions.id", ondelete="CASCADE", name="tallies_version"),
+        primary_key=True,
+    ),
+    sa.Column("hour", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("sums", sa.LargeBinary, nullable=False),
+)

@@ -1,0 +1,40 @@
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app import examples
+from app.bodies import CSV, csv_reply
+from app.openapi import body_of, query_of
+from app.problems import WITH_BODY, declared
+from app.receipts import HEADER
+from app.routes import Reference, engine_of
+from app.uploads import receive
+from app.validation import validated_query
+from schemas.monitor import GroupState, Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
+
+router = APIRouter(tags=["Monitor"])
+
+
+@router.post(
+    "/calibrations/{name}/outcomes",
+    responses=declared(404, *WITH_BODY),
+    openapi_extra=body_of(OutcomesRequest, examples.LABELLED) | {"parameters": [HEADER]},
+)
+async def report_outcomes(request: Request, name: Reference) -> OutcomesReply:
+    """Report labelled rows that were seen in production. Only sums over them are kept."""
+    upload, watcher = await receive(request), engine_of(request).watcher
+    return await run_in_threadpool(
+        lambda: watcher.add(name, *upload.read(OutcomesRequest), upload.receipt())
+    )
+
+
+@router.get(
+    "/calibrations/{name}/monitor",
+    response_model=Monitor,
+    responses=CSV | declared(404, 422, 503),
+    openapi_extra=query_of(MonitorQuery),
+)
+def monitor(request: Request, name: Reference) -> Monitor | Response:
+    """Realised coverage and set size, with an alarm that may be read as often as you like."""
+    query = validated_query(MonitorQuery, request.query_params)
+    reply = engine_of(request).watcher.monitor(name, query)
+    return csv_reply(GroupState, reply.groups) if query.format == "csv" else reply

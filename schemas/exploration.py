@@ -1,0 +1,59 @@
+"""Looking for where coverage fails: weak spots, the heat map and the sizes of sets."""
+
+from pydantic import Field
+
+from schemas.base import Alpha, Format, Query, Reply
+from schemas.coverage import About, Estimate
+
+
+class WeakSpotsQuery(Query):
+    limit: int = Field(default=5, ge=1, le=20, description="The most spots to report.")
+    alpha: Alpha | None = None
+    format: Format = "json"
+
+
+class WeakSpots(About):
+    spots: list[Estimate] = Field(
+        description="Worst first. Each `tilt` works as a condition. Estimates use rows that the "
+        "search did not see, and their intervals hold together."
+    )
+    columns: list[str] = Field(description="The columns that were searched.")
+
+
+class HeatmapQuery(Query):
+    x: str = Field(description="A number column.", examples=["hour"])
+    y: str = Field(description="Another.", examples=["distance"])
+    size: int = Field(default=20, ge=2, le=60, description="The most cells along each column.")
+    width: float = Field(
+        default=0.3, ge=0.01, le=10, description="Each tilt's width, in standard deviations."
+    )
+    alpha: Alpha | None = None
+    format: Format = "json"
+
+
+class Cell(Estimate):
+    x: float
+    y: float
+
+
+class Heatmap(About):
+    x: str
+    y: str
+    cells: list[Cell] = Field(description="A grid of Gaussian tilts, less any that weight no row.")
+
+
+class SizeBin(Reply):
+    low: float
+    high: float
+    share: float
+
+
+class SetSizes(About):
+    """The sets of a sample of the calibration's rows. A size is a width, or a label count."""
+
+    rows: int = Field(description="The size of the sample.")
+    bins: list[SizeBin] = Field(description="A histogram of the finite sizes.")
+    unbounded: float = Field(description="The share of sets with no finite size.")
+    median: float | None
+    mean: float | None
+    split_mean: float | None = Field(description="The mean size under split conformal.")

@@ -1,0 +1,60 @@
+"""Plan a new version from a stored one: with more rows, or with other conditions."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from schemas.calibration import RecalibrateRequest, Recipe, RowsRequest
+from services.calibration.calibration import Calibration
+from services.calibration.draft import Plan, find_faults, make_plan, valid_rows
+from services.errors import InvalidError, quoted
+from services.limits import Limits
+from services.tables import Table
+from services.tables.stacking import stacked
+
+CHOSEN_AFTER_LOOKING = (
+    "The conditions were changed on the same rows. If they were chosen by looking at those rows, "
+    "as a weak spot is, the guarantee is approximate until you calibrate on new ones."
+)
+
+
+def plan_with_rows(
+    base: Calibration, stored: Table, request: RowsRequest, new: Table, limits: Limits
+) -> Plan:
+    if not new.rows:
+        raise InvalidError.at("/data", "The data has no rows. Send labelled rows to add.")
+    recipe = _recipe(base)
+    limits.check_size(new.rows)
+    limits.check_table(new.rows, len(new.names))
+    # The new rows are checked by themselves, so that an error has the request's row numbers.
+    faults = find_faults(recipe.model_copy(update={"conditions": [], "smooth": None}), new, limits)
+    base.model.features(faults)
+    valid, warnings = valid_rows(faults, request.invalid_rows)
+    kept = request.keep_last or stored.rows + valid.rows
+    old, added = _last(stored, kept - valid.rows), _last(valid, kept)
+    limits.check_table(old.rows + added.rows, len({*old.names, *added.names}))
+    if absent := [name for name in stored.names if name not in set(valid.names)]:
+        warnings.append(f"The new rows lack the columns {quoted(absent)}, which count as missing.")
+    plan = make_plan(recipe, stacked(old, added), "error", base.model.seed, limits)
+    return replace(plan, skipped_rows=new.rows - valid.rows, warnings=warnings + plan.warnings)
+
+
+def plan_with_conditions(
+    base: Calibration, stored: Table, request: RecalibrateRequest, limits: Limits
+) -> Plan:
+    recipe = _recipe(base).model_copy(update={"conditions": request.conditions})
+    plan = make_plan(recipe, stored, request.invalid_rows, base.model.seed, limits)
+    return replace(plan, warnings=[*plan.warnings, CHOSEN_AFTER_LOOKING])
+
+
+def _recipe(base: Calibration) -> Recipe:
+    """A fitted temperature is kept, since its rows are gone and more would have to follow."""
+    recipe, temperature = base.model.recipe, base.findings.temperature
+    if temperature is None:
+        return recipe
+    score = recipe.score.model_copy(update={"temperature": temperature})
+    return recipe.model_copy(update={"score": score})
+
+
+def _last(table: Table, rows: int) -> Table:
+    return table if rows >= table.rows else table.take(np.arange(table.rows - rows, table.rows))

@@ -1,0 +1,62 @@
+"""How large a calibration's sets are, on a sample of its own rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from schemas.exploration import SetSizes, SizeBin
+from schemas.prediction import PredictRequest
+from services.calibration.calibration import Calibration
+from services.prediction.predictor import Predictor
+from services.tables import Table
+from solvers.problem import Floats
+
+MOST_ROWS, FEWEST_ROWS = 5_000, 20
+WORK = 20_000_000
+"""Rows times the work of each: about a second."""
+BINS = 30
+
+
+@dataclass(frozen=True)
+class Sizes:
+    reply: SetSizes
+    nbytes: int = 20_000
+
+
+def measure_sizes(calibration: Calibration, table: Table, predictor: Predictor) -> Sizes:
+    model = calibration.model
+    count = np.clip(WORK // (model.work * (len(model.labels) or 1)), FEWEST_ROWS, MOST_ROWS)
+    sample = table.take(np.random.default_rng(0).permutation(table.rows)[:count])
+
+    def finite_sizes(method: str) -> Floats:
+        fields = {"calibration": calibration.reference, "data": None, "seed": 0, "method": method}
+        sizes = predictor.predict(PredictRequest.model_validate(fields), sample).sets.sizes()
+        return sizes[np.isfinite(sizes)]
+
+    sizes, split = finite_sizes("exact"), finite_sizes("split")
+    bins = _histogram(sizes, sample.rows, model.score.labels is not None) if len(sizes) else []
+    return Sizes(
+        SetSizes(
+            **calibration.about(),
+            warnings=[],
+            rows=sample.rows,
+            bins=bins,
+            unbounded=1 - len(sizes) / sample.rows,
+            median=float(np.median(sizes)) if len(sizes) else None,
+            mean=float(sizes.mean()) if len(sizes) else None,
+            split_mean=float(split.mean()) if len(split) else None,
+        )
+    )
+
+
+def _histogram(sizes: Floats, rows: int, whole: bool) -> list[SizeBin]:
+    """A bin holds both its ends if sizes are whole, or are all the same."""
+    low, high = float(sizes.min()), float(sizes.max())
+    if high - low <= 1e-9 * high:
+        return [SizeBin(low=low, high=high, share=len(sizes) / rows)]
+    step = np.ceil((high - low + 1) / BINS)
+    edges = np.arange(low, high + step + 1, step) if whole else np.linspace(low, high, BINS + 1)
+    return [
+        SizeBin(low=edges[place], high=edges[place + 1] - whole, share=count / rows)
+        for place, count in enumerate(np.histogram(sizes, edges)[0].tolist())
+    ]

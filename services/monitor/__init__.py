@@ -1,0 +1,1 @@
+"""Realised coverage, from outcomes that are reported in production."""

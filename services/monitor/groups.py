@@ -1,0 +1,89 @@
+"""The groups that are watched: all rows, and each level, group or term of the conditions.
+
+A term counts each row by its value, scaled so that the calibration's rows lie between 0 and 1.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from services.calibration.model import Model
+from services.conditions import Tilts
+from services.coverage.estimates import condition_tilts, default_tilts
+from services.tables import Faults, Table
+from solvers.problem import Floats
+
+ROWS, WEIGHT, COVERED, TARGET, SIZED, SIZE = range(6)
+"""The measures that are stored for each group. Their order is part of the stored format."""
+
+
+class Watched(NamedTuple):
+    name: str
+    size: float
+    """Its effective number of calibration rows."""
+    target: float
+    shift: float
+    scale: float
+
+
+@dataclass(frozen=True)
+class Groups:
+    model: Model
+    parts: list[list[Watched]]
+    """For each of `condition_tilts`."""
+
+    @classmethod
+    def of(cls, model: Model, table: Table) -> "Groups":
+        parts, faults = [], Faults(table)
+        targets = model.targets(faults, model.recipe.alpha)
+        for plain, shifted in zip(
+            condition_tilts(model, table), default_tilts(model, table), strict=True
+        ):
+            if plain.weights is None:
+                assert plain.codes is not None
+                sizes = totals = np.bincount(plain.codes, minlength=len(plain.names)).astype(float)
+                aims = np.bincount(plain.codes, targets, len(sizes))
+                shifts, scales = 0 * sizes, 1 + 0 * sizes
+            else:
+                values = plain.weights.reshape(table.rows, -1)
+                shifts = np.maximum(-values.min(axis=0), 0)
+                scales = values.max(axis=0) + shifts
+                scales[scales == 0] = 1
+                weights = (values + shifts) / scales
+                totals, aims = weights.sum(axis=0), targets @ weights
+                sizes = totals**2 / np.maximum((weights**2).sum(axis=0), 1)
+            aims = np.where(totals > 0, aims / np.maximum(totals, 1), targets.mean())
+            figures = (array.tolist() for array in (sizes, aims, shifts, scales))
+            parts.append(list(map(Watched, shifted.names, *figures)))
+        return cls(model, parts)
+
+    @property
+    def all(self) -> list[Watched]:
+        return [group for part in self.parts for group in part]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(300 + len(group.name) for group in self.all)
+
+    def sums(self, table: Table, covered: Floats, sizes: Floats) -> Floats:
+        """(measures, groups), over valid outcomes and their sets."""
+        finite, ones = np.isfinite(sizes), np.ones(table.rows)
+        targets = self.model.targets(Faults(table), self.model.recipe.alpha)
+        measures = np.array([ones, ones, covered, targets, finite, np.where(finite, sizes, 0)])
+        tilts = condition_tilts(self.model, table)
+        return np.hstack([_sums(measures, *pair) for pair in zip(tilts, self.parts, strict=True)])
+
+
+def _sums(measures: Floats, tilts: Tilts, groups: list[Watched]) -> Floats:
+    if tilts.weights is None:
+        assert tilts.codes is not None
+        # An unseen level has the code -1, and so lands in the place that is dropped.
+        places = {group.name: place for place, group in enumerate(groups, 1)}
+        codes = np.array([*(places.get(name, 0) for name in tilts.names), 0])[tilts.codes]
+        return np.array([np.bincount(codes, row, len(groups) + 1)[1:] for row in measures])
+    shifts, scales = np.transpose([(group.shift, group.scale) for group in groups])
+    weights = np.clip((tilts.weights.reshape(measures.shape[1], -1) + shifts) / scales, 0, 1)
+    sums: Floats = measures @ weights
+    sums[ROWS] = np.count_nonzero(weights, axis=0)
+    return sums

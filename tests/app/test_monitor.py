@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.api import ABSOLUTE, answer, noisy_rows, refusal
+
+
+def report(api, data, name="c", headers=None, **fields):
+    return api.http.post(
+        f"/calibrations/{name}/outcomes", json={"data": data, **fields}, headers=headers
+    )
+
+
+def groups(api, name="c", **query):
+    reply = answer(api.http.get(f"/calibrations/{name}/monitor", params=query))
+    return {group["tilt"]: group for group in reply["groups"]}
+
+
+def test_realised_figures_equal_those_of_the_predicted_sets(api):
+    api.calibrate(noisy_rows(900), ABSOLUTE, conditions=["g", "x > 1", "x - 1"])
+    assert groups(api)["all rows"]["rows"] == 0
+    new = noisy_rows(600, seed=1)
+    new["g"][0] = "unseen"
+    widths = np.array([2 * (each["cutoff"] or np.inf) for each in api.predict(new)])
+    covered, members = 2 * np.abs(new["y"]) <= widths, np.array(new["g"]) == "b"
+    for day in ("2024-03-01", "2024-03-09"):
+        reply = answer(report(api, new, observed_at=f"{day}T10:30:00Z"))
+        assert reply["coverage"] == pytest.approx(covered.mean())
+    found = groups(api)
+    assert len(found) == 6
+    assert found["all rows"]["unbounded"] == pytest.approx(1 / 600)
+    group = found['g == "b"']
+    assert group["rows"] == 2 * members.sum()
+    assert group["coverage"] == pytest.approx(covered[members].mean())
+    assert group["mean_size"] == pytest.approx(widths[members].mean())
+    assert [point["start"][:13] for point in group["series"]] == ["2024-03-01T00", "2024-03-09T00"]
+    assert groups(api, period="week")["x > 1"]["series"][0]["start"].startswith("2024-02-26")
+    assert not any(each["alarm"] for each in found.values())
+
+
+def test_drift_in_one_group_raises_its_alarm_and_its_metric(api):
+    api.calibrate(noisy_rows(3000), ABSOLUTE, conditions=["g"])
+    new = noisy_rows(1500, seed=1)
+    new["y"] = [y * (1.7 if g == "a" else 1) for y, g in zip(new["y"], new["g"], strict=True)]
+    answer(report(api, new))
+    alarms = {name: group["alarm"] for name, group in groups(api).items() if name != "all rows"}
+    assert alarms == {'g == "a"': True, 'g == "b"': False, 'g == "c"': False}
+    families = text_string_to_metric_families(api.http.get("/metrics").text)
+    (family,) = (each for each in families if each.name == "tiltproof_coverage_alarm")
+    assert alarms.items() <= {each.labels["tilt"]: each.value for each in family.samples}.items()
+    assert "alarm" in api.http.get("/calibrations/c/monitor?format=csv").text.splitlines()[0]
+    api.calibrate(new, ABSOLUTE, conditions=["g"])
+    assert groups(api)["all rows"]["rows"] == 0
+    assert groups(api, "c@1")["all rows"]["rows"] == 1500
+
+
+def test_outcomes_without_drift_seldom_raise_an_alarm(api):
+    fired = 0
+    for seed in range(40):
+        conditions = ["g", "x", "x > 1.5"]
+        api.calibrate(
+            noisy_rows(150, seed), ABSOLUTE, conditions=conditions, randomize=True, seed=0
+        )
+        answer(report(api, noisy_rows(5000, 1000 + seed), seed=seed))
+        fired += any(group["alarm"] for group in groups(api).values())
+    assert fired / 40 <= 0.05
+
+
+def test_labels_are_watched_whichever_of_them_a_batch_has(api):
+    score = {"type": "lac", "target": "y", "probabilities": "p", "labels": ["a", "b"]}
+    api.calibrate({"y": ["a", "b"] * 20, "p": [[0.6, 0.4]] * 40}, score, by_label=True)
+    answer(report(api, [{"y": "b", "p": [0.9, 0.1]}]))
+    found = groups(api)
+    assert (found['y == "a"']["rows"], found['y == "b"']["coverage"]) == (0, 0)
+
+
+def test_a_retry_counts_once_and_bad_rows_count_never(api):
+    api.calibrate(noisy_rows(50), ABSOLUTE)
+    rows = [{"y": 0, "p": 0}, {"y": None, "p": 0}]
+    assert refusal(report(api, rows))["errors"][0]["row"] == 1
+    assert "future" in refusal(report(api, rows, observed_at="2999-01-01T00:00:00Z"))["detail"]
+    assert "no rows" in refusal(report(api, []))["detail"]
+    for _ in range(2):
+        reply = answer(report(api, rows, headers={"Idempotency-Key": "k"}, invalid_rows="skip"))
+        assert (reply["rows"], reply["skipped_rows"]) == (1, 1)
+    assert groups(api)["all rows"]["rows"] == 1
