@@ -1,6 +1,7 @@
 """Settings, read from `TILTPROOF_*` environment variables."""
 
 import os
+import re
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
@@ -41,7 +42,7 @@ class Settings(BaseSettings):
     redis_ttl_seconds: Count = 7 * 24 * 3600
     threads: Count = Field(default_factory=_cores)
     job_threads: Count = 2
-    job_lease_seconds: float = Field(default=10, ge=1)
+    job_lease_seconds: float = Field(default=10, ge=1, allow_inf_nan=False)
     wait_seconds: float = Field(default=30, ge=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
@@ -70,13 +71,21 @@ class Settings(BaseSettings):
         seen = set()
         for number, entry in enumerate(entries, 1):
             key, _, role = entry.rpartition(":")
-            if role not in ROLES or not key or key in seen or not key.isascii() or " " in key:
+            if role not in ROLES or key in seen or not re.fullmatch("[!-~]+", key):
                 raise ValueError(
                     f"entry {number} must be key:role, with a key of its own in ASCII without "
                     f"spaces, and one of the roles {', '.join(ROLES)}"
                 )
             seen.add(key)
         return entries
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _check_origins(cls, origins: list[str]) -> list[str]:
+        for number, origin in enumerate(origins, 1):
+            if not re.fullmatch(r"\*|null|[\w+.-]+://[^/\s]+", origin):
+                raise ValueError(f"entry {number} must look like https://host:port, with no path")
+        return origins
 
     @field_validator("queue")
     @classmethod

@@ -47,7 +47,7 @@ class Limits:
 
 
 LIMITS = Limits()
-DEEPEST = 150
+DEEPEST = 120
 """The most that `depth` may be, within Python's own limit on recursion."""
 UNLIMITED = replace(Limits(*(sys.maxsize for _ in fields(Limits))), depth=DEEPEST)
 """For what is stored, which must open under any settings."""

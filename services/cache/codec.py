@@ -8,6 +8,7 @@ covers the cache key too, so a value under the wrong key is junk like any other.
 
 import hashlib
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from solvers.problem import Fit
 
 MAGIC = b"tiltfit1"
 CLASSES: dict[str, Any] = {each.__name__: each for each in (LinearFit, KernelFit, LipschitzFit)}
-PLAIN_KINDS = "biufU"
+PLAIN_TYPE = re.compile(r"[<>|][biufU][1-9][0-9]*")
 
 
 class JunkError(ValueError):
@@ -62,16 +63,22 @@ def decode_fits(key: str, content: bytes) -> tuple[Fit, ...]:
         for kind, listed in orjson.loads(body[4:start]):
             arrays = {}
             for name, code, shape in listed:
-                if np.dtype(code).kind not in PLAIN_KINDS:
-                    raise JunkError("An array does not hold plain values.")
+                _check_array(code, shape)
                 arrays[name] = np.frombuffer(body, code, math.prod(shape), start).reshape(shape)
                 start += arrays[name].nbytes
             fits.append(CLASSES[kind].from_arrays({name: a.copy() for name, a in arrays.items()}))
-    except (ValueError, TypeError, LookupError, OverflowError, SyntaxError) as error:
+    except (ValueError, TypeError, LookupError, OverflowError) as error:
         raise JunkError("The header does not describe a fit.") from error
     if start != len(body) or not fits:
         raise JunkError("The header does not match the arrays.")
     return tuple(fits)
+
+
+def _check_array(code: str, shape: Sequence[object]) -> None:
+    if not (PLAIN_TYPE.fullmatch(code) and np.dtype(code).isnative):
+        raise JunkError("An array does not hold plain values.")
+    if not all(type(size) is int and size >= 0 for size in shape):
+        raise JunkError("An array's shape does not hold sizes.")
 
 
 def _checksum(key: str, parts: Sequence[bytes | memoryview]) -> bytes:
