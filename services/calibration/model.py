@@ -69,7 +69,7 @@ class Model:
 
     def split(self) -> "Model":
         """Split conformal on the same scores."""
-        return Model(self.recipe, self.seed, self.score, Design.learn([], Table({}, 0)))
+        return Model(self.recipe, self.seed, self.score, Design.learn([], Table({}, 0), UNLIMITED))
 
     @property
     def linear_width(self) -> int:
