@@ -11,6 +11,7 @@ from benchmarks.crime import crime
 from benchmarks.measures import (
     batch,
     cutoff,
+    estimate,
     fit,
     flights,
     growth,
@@ -33,6 +34,7 @@ MEASURES = {
     "single": single.measure,
     "production": production.measure,
     "fit": fit.measure,
+    "estimate": estimate.measure,
     "scaling": scaling.measure,
     "kernel_growth": kernel_growth.measure,
     "lipschitz": lipschitz.measure,

@@ -57,3 +57,6 @@ class About(Reply):
 
 class CoverageReply(About):
     estimates: list[Estimate]
+    columns: list[str] | None = Field(
+        default=None, description="With `data`: the columns that were compared."
+    )

@@ -32,6 +32,6 @@ def span_probes(features: Floats) -> Floats:
     return probes
 
 
-def in_span(products: Floats, norms: Floats) -> Mask:
+def in_span(products: Floats, norms: Floats, distance: float = DISTANCE) -> Mask:
     """For k vectors, from their (PROBES, k) products with the probes and their norms."""
-    return np.asarray(np.abs(products).max(axis=0) <= DISTANCE * norms)
+    return np.asarray(np.abs(products).max(axis=0) <= distance * norms)

@@ -1,11 +1,14 @@
 from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
-from app.bodies import csv_reply
-from app.openapi import query_of
-from app.problems import declared
+from app import examples
+from app.bodies import CSV, csv_reply
+from app.openapi import body_of, query_of
+from app.problems import WITH_BODY, declared
 from app.routes import engine_of
+from app.uploads import receive
 from app.validation import validated_query
-from schemas.coverage import CoverageQuery, CoverageReply, Estimate
+from schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
 
 router = APIRouter(tags=["Coverage"])
 
@@ -13,7 +16,7 @@ router = APIRouter(tags=["Coverage"])
 @router.get(
     "/coverage-estimate",
     response_model=CoverageReply,
-    responses={200: {"content": {"text/csv": {}}}, **declared(404, 413, 422, 503)},
+    responses=CSV | declared(404, 413, 422, 503),
     openapi_extra=query_of(CoverageQuery),
 )
 def estimate_coverage(request: Request) -> CoverageReply | Response:
@@ -21,3 +24,21 @@ def estimate_coverage(request: Request) -> CoverageReply | Response:
     query = validated_query(CoverageQuery, request.query_params)
     reply = engine_of(request).analyst.coverage(query)
     return csv_reply(Estimate, reply.estimates) if query.format == "csv" else reply
+
+
+@router.post(
+    "/coverage-estimate",
+    response_model=CoverageReply,
+    responses=CSV | declared(404, *WITH_BODY),
+    openapi_extra=body_of(CoverageRequest, examples.COVERAGE),
+)
+async def estimate_coverage_for(request: Request) -> CoverageReply | Response:
+    """The coverage to expect under tilts, under weights, or for a sample of expected traffic."""
+    upload, analyst = await receive(request), engine_of(request).analyst
+
+    def answer() -> CoverageReply | Response:
+        spec = upload.spec(CoverageRequest)
+        reply = analyst.coverage_for(spec, None if spec.data is None else upload.table(spec))
+        return csv_reply(Estimate, reply.estimates) if spec.format == "csv" else reply
+
+    return await run_in_threadpool(answer)

@@ -1,35 +1,112 @@
 """Answer questions about a stored calibration's coverage."""
 
-from schemas.coverage import CoverageQuery, CoverageReply
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
+from services.calibration.calibration import Calibration
 from services.calibration.catalog import Catalog
-from services.coverage.audit import make_audit
-from services.coverage.estimates import default_tilts, estimate, named_tilts, size_warnings
+from services.conditions import Tilts
+from services.coverage.audit import Audit, make_audit
+from services.coverage.estimates import (
+    default_tilts,
+    estimate,
+    given_tilt,
+    named_tilts,
+    size_warnings,
+    wilson,
+)
+from services.coverage.traffic import weigh_traffic
+from services.errors import InvalidError
 from services.limits import Limits
 from services.prediction.methods import check_alpha
+from services.tables import Table
+
+
+class Examined(NamedTuple):
+    calibration: Calibration
+    table: Table
+    audit: Audit
+    alpha: float
 
 
 class Analyst:
     def __init__(self, catalog: Catalog, limits: Limits) -> None:
         self._catalog, self._limits = catalog, limits
 
-    def coverage(self, query: CoverageQuery) -> CoverageReply:
-        calibration = self._catalog.get(query.calibration)
-        model, table = calibration.model, self._catalog.rows(calibration)
-        check_alpha(query.alpha, model)
-        fits = self._catalog.fits(calibration, query.alpha)
+    def examine(self, reference: str, alpha: float | None) -> Examined:
+        """A version with its rows and its audit at α, or at its own."""
+        calibration = self._catalog.get(reference)
+        model, rows = calibration.model, partial(self._catalog.rows, calibration)
+        check_alpha(alpha, model)
+        fits = self._catalog.fits(calibration, alpha)
         audit = self._catalog.derived(
-            calibration, ("audit", fits.alpha), lambda: make_audit(model, fits, table)
+            calibration, ("audit", fits.alpha), lambda: make_audit(model, fits, rows)
         )
-        tilts = (
-            named_tilts(query.tilt, table, self._limits)
-            if query.tilt
-            else default_tilts(model, table)
+        return Examined(calibration, rows(), audit, fits.alpha)
+
+    def coverage(self, query: CoverageQuery) -> CoverageReply:
+        return self._under_tilts(self.examine(query.calibration, query.alpha), query.tilt, False)
+
+    def coverage_for(self, request: CoverageRequest, traffic: Table | None) -> CoverageReply:
+        """Under the request's tilts or weights, or for a sample of traffic."""
+        _check_choice(request, traffic)
+        if traffic is not None:
+            self._limits.check_table(traffic.rows, len(traffic.names))
+        examined = self.examine(request.calibration, request.alpha)
+        if traffic is not None:
+            return _for_traffic(examined, request, traffic)
+        if request.weights is None:
+            return self._under_tilts(examined, request.tilts or [], True)
+        tilt = given_tilt(request.weights, examined.table.rows)
+        return _reply(examined, estimate(examined.audit, tilt, examined.calibration.model))
+
+    def _under_tilts(self, examined: Examined, texts: list[str], in_body: bool) -> CoverageReply:
+        calibration, table, audit, _ = examined
+        model, estimates = calibration.model, []
+        for text, tilts in zip(
+            texts, named_tilts(texts, table, self._limits, in_body), strict=True
+        ):
+            estimates += estimate(audit, tilts, model, text in model.recipe.conditions or None)
+        for tilts in [] if texts else default_tilts(model, table):
+            estimates += estimate(audit, tilts, model, promised=True)
+        return _reply(examined, estimates)
+
+
+def _check_choice(request: CoverageRequest, traffic: Table | None) -> None:
+    choices = {"tilts": request.tilts, "weights": request.weights, "data": traffic}
+    given = [name for name, value in choices.items() if value is not None]
+    if len(given) != 1:
+        found = " and ".join(f"`{name}`" for name in given) or "none"
+        raise InvalidError.at(
+            f"/{given[-1]}" if given else "",
+            f"Give exactly one of `tilts`, `weights` and `data`. The request has {found}.",
         )
-        estimates = [one for each in tilts for one in estimate(audit, each, model)]
-        return CoverageReply(
-            calibration=calibration.summary.name,
-            version=calibration.summary.version,
-            alpha=fits.alpha,
-            estimates=estimates,
-            warnings=size_warnings(estimates),
-        )
+    if request.columns is not None and traffic is None:
+        raise InvalidError.at("/columns", "`columns` picks among those of `data`. Leave it out.")
+
+
+def _for_traffic(examined: Examined, request: CoverageRequest, sent: Table) -> CoverageReply:
+    model = examined.calibration.model
+    traffic = weigh_traffic(model, examined.table, sent, request.columns, request.invalid_rows)
+    tilt = Tilts(["expected traffic"], None, traffic.weights, frozenset())
+    (found,) = estimate(examined.audit, tilt, model, promised=False)
+    # The traffic is a sample too. It adds at most the variance of as many labelled rows.
+    low, high = wilson(found.coverage, 1 / (1 / found.effective_n + 1 / traffic.rows))
+    widened = found.model_copy(update={"low": low, "high": high})
+    return _reply(examined, [widened], traffic.warnings, traffic.columns)
+
+
+def _reply(
+    examined: Examined,
+    estimates: list[Estimate],
+    warnings: Sequence[str] = (),
+    columns: list[str] | None = None,
+) -> CoverageReply:
+    return CoverageReply(
+        **examined.calibration.about(examined.alpha),
+        estimates=estimates,
+        columns=columns,
+        warnings=[*warnings, *size_warnings(estimates)],
+    )

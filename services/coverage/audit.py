@@ -1,44 +1,97 @@
 """What each calibration row says about coverage. Estimates are weighted means of this."""
 
-from dataclasses import dataclass
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from services.calibration.model import Fits, Model
+from services.classes import FunctionClass
+from services.conditions import Tilts
 from services.tables import Faults, Table
-from solvers.problem import Floats
-from solvers.span import span_probes
+from solvers.problem import Floats, Integers, Mask
+from solvers.span import PROBES, in_span, span_probes
 from solvers.split import split_left_out_coverage
 
+SAMPLE_ROWS = 10_000
+SAMPLE_DISTANCE = 1e-6
+"""Looser than the test on all rows, so that a close call is left to that."""
 
-@dataclass(frozen=True)
+
+def tilted_sums(measures: Floats, tilts: Tilts, rows: Integers | slice = slice(None)) -> Floats:
+    """(measures, tilts): the sum of each measure of those rows, under each tilt."""
+    if tilts.codes is not None:
+        codes, count = tilts.codes[rows], len(tilts.names)
+        return np.array([np.bincount(codes, row, count) for row in measures], float)
+    assert tilts.weights is not None
+    return measures @ tilts.weights[rows].reshape(measures.shape[1], -1)
+
+
 class Audit:
-    measures: Floats
-    """(3 + probes, n): each row's chance of being covered when it is left out, its chance under
-    split conformal, its 1 − α, and then vectors orthogonal to exactly the guaranteed tilts."""
+    """Safe to share among threads.
+
+    A tilt that is outside the span of the conditions on a sample of the rows is outside it on all.
+    So the features of all rows are built only once a tilt passes on the sample.
+    """
+
+    def __init__(self, chances: Floats, model: Model, rows: Callable[[], Table]) -> None:
+        self._model, self._rows = replace(model, function_class=FunctionClass()), rows
+        count = chances.shape[1]
+        self._measures = np.empty((len(chances) + PROBES, count))
+        self._measures[:-PROBES] = chances
+        self._lock, self._probed = threading.Lock(), False
+        self.nbytes = self._measures.nbytes + 8 * (PROBES + 1) * min(count, SAMPLE_ROWS)
 
     @property
-    def nbytes(self) -> int:
-        return self.measures.nbytes
+    def chances(self) -> Floats:
+        """(3, n): each row's chance of being covered when it is left out, its chance under split
+        conformal, and its 1 − α."""
+        return self._measures[:-PROBES]
+
+    @property
+    def measures(self) -> Floats:
+        """(3 + probes, n): the chances, then vectors orthogonal to exactly the guaranteed tilts."""
+        with self._lock:
+            if not self._probed:
+                self._measures[-PROBES:] = self._probes(self._rows())
+                self._probed = True
+        return self._measures
+
+    def spans(self, tilts: Tilts, norms: Floats) -> Mask:
+        """Whether each of the tilts, which have these norms, is in the span of the conditions."""
+        if not self._probed and self._measures.shape[1] > 2 * SAMPLE_ROWS:
+            sample, probes = self._sampled
+            if not in_span(tilted_sums(probes, tilts, sample), norms, SAMPLE_DISTANCE).any():
+                return np.zeros(len(norms), np.bool_)
+        return in_span(tilted_sums(self.measures[-PROBES:], tilts), norms)
+
+    @cached_property
+    def _sampled(self) -> tuple[Integers, Floats]:
+        table, names = self._rows(), [*self._model.design.columns, self._model.score.target]
+        sample = np.random.default_rng(0).choice(table.rows, SAMPLE_ROWS, replace=False)
+        needed = Table({name: table.column(name) for name in names}, table.rows)
+        return sample, self._probes(needed.take(sample))
+
+    def _probes(self, table: Table) -> Floats:
+        return span_probes(self._model.features(Faults(table), labelled=True))
 
 
-def make_audit(model: Model, fits: Fits, table: Table) -> Audit:
-    randomize = model.recipe.randomize
-    problems = model.problems(table, fits.alpha)
-    covered = np.prod([fit.left_out_coverage(randomize) for fit in fits.sides], axis=0)
-    split = np.prod(
-        [
-            split_left_out_coverage(problem.scores, problem.keys, problem.levels, randomize)
-            for problem in problems
-        ],
-        axis=0,
-    )
+def make_audit(model: Model, fits: Fits, rows: Callable[[], Table]) -> Audit:
+    """The audit asks for the rows when it needs them, so that the cache is free to drop them."""
+    randomize, table = model.recipe.randomize, rows()
+    problems = model.split().problems(table, fits.alpha)
+    chances = np.ones((3, table.rows))
+    for fit, problem in zip(fits.sides, problems, strict=True):
+        chances[0] *= fit.left_out_coverage(randomize)
+        chances[1] *= split_left_out_coverage(
+            problem.scores, problem.keys, problem.levels, randomize
+        )
+        chances[2] -= 1 - problem.levels
     if not model.recipe.allow_empty and len(fits.sides) == 1:
-        certain = _always_covered(model, table)
-        covered, split = np.maximum(covered, certain), np.maximum(split, certain)
-    targets = 1 - (1 - problems[0].levels) * len(problems)
-    probes = span_probes(problems[0].features[:, : model.linear_width])
-    return Audit(np.vstack([covered, split, targets, probes]))
+        chances[:2] = np.maximum(chances[:2], _always_covered(model, table))
+    return Audit(chances, model, rows)
 
 
 def _always_covered(model: Model, table: Table) -> Floats:

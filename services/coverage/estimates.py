@@ -7,13 +7,12 @@ import numpy as np
 from schemas.coverage import Estimate
 from services.calibration.model import Model
 from services.conditions import Tilts, tilts_of
-from services.coverage.audit import Audit
+from services.coverage.audit import Audit, tilted_sums
 from services.errors import InvalidError, Place, quoted
 from services.expressions import column_reference
 from services.limits import Limits
 from services.tables import Faults, Table
 from solvers.problem import Floats
-from solvers.span import in_span
 
 ALL_ROWS = "all rows"
 NORMAL_QUANTILE = 1.959963984540054
@@ -23,23 +22,42 @@ TRUSTED_ROWS = 30
 LISTED_TILTS = 5
 
 
-def named_tilts(texts: Sequence[str], table: Table, limits: Limits) -> Iterator[Tilts]:
+def named_tilts(
+    texts: Sequence[str], table: Table, limits: Limits, in_body: bool = False
+) -> Iterator[Tilts]:
     """The tilts that the expressions give on the calibration's rows, one at a time."""
     if len(texts) > limits.conditions:
         detail = f"There are {len(texts):,} tilts. Send at most {limits.conditions:,} at a time."
-        raise InvalidError.at("/tilt", detail)
-    for text in texts:
-        faults = Faults(table)
-        tilts = tilts_of(text, faults, "/tilt", limits)
+        raise InvalidError.at("/tilts" if in_body else "/tilt", detail)
+    for place, text in enumerate(texts):
+        faults, pointer = Faults(table), f"/tilts/{place}" if in_body else "/tilt"
+        tilts = tilts_of(text, faults, pointer, limits)
         faults.refuse(
             f"Make the tilt {quoted(text)} defined on every calibration row, "
             "as in `not missing(x) and x > 0`."
         )
-        _check_weights(tilts)
+        _check_weights(tilts, pointer)
         yield tilts
 
 
-def _check_weights(tilts: Tilts) -> None:
+def given_tilt(given: Sequence[float], rows: int) -> Tilts:
+    """The tilt of a weight for each of the calibration's rows."""
+    if len(given) != rows:
+        raise InvalidError.at(
+            "/weights",
+            f"There are {len(given):,} weights, and the calibration stores {rows:,} rows. Send one "
+            "for each, in order, with none for rows that it skipped or set aside.",
+        )
+    weights = np.array(given, np.float64)
+    if (row := int((weights < 0).argmax())) or weights[0] < 0:
+        detail = f"The weight of calibration row {row} is {weights[row]:g}. Give 0 or more."
+        raise InvalidError(detail, [Place(pointer=f"/weights/{row}", row=row, detail=detail)])
+    if not weights.any():
+        raise InvalidError.at("/weights", "Every weight is zero. Make some of them positive.")
+    return Tilts(["weights"], None, weights, frozenset())
+
+
+def _check_weights(tilts: Tilts, pointer: str) -> None:
     if tilts.weights is None:
         return
     for name, weights in zip(tilts.names, _each(tilts.weights), strict=True):
@@ -49,23 +67,29 @@ def _check_weights(tilts: Tilts) -> None:
                 f"The tilt {quoted(name)} is {weights[row]:g} on calibration row {row}. A tilt "
                 "weights rows, so it cannot be negative: compare it, or wrap it in exp() or abs()."
             )
-            raise InvalidError(detail, [Place(pointer="/tilt", row=row, detail=detail)])
+            raise InvalidError(detail, [Place(pointer=pointer, row=row, detail=detail)])
     if not tilts.weights.any():
         raise InvalidError.at(
-            "/tilt",
+            pointer,
             f"The tilt {quoted(tilts.names[0])} is zero on every calibration row, so nothing is "
             "known of its coverage. Widen it.",
         )
 
 
-def default_tilts(model: Model, table: Table) -> list[Tilts]:
-    """All rows, and each condition. A term that is negative somewhere is shifted to start at 0."""
-    found = [Tilts([ALL_ROWS], None, np.ones(table.rows), frozenset())]
-    conditions = model.design.tilts(Faults(table))
+def condition_tilts(model: Model, table: Table) -> list[Tilts]:
+    """All rows, and each condition."""
+    conditions = [Tilts([ALL_ROWS], None, np.ones(table.rows), frozenset())]
+    conditions += model.design.tilts(Faults(table))
     if model.labels:
         labels = f"category({column_reference(model.score.target)})"
         conditions.append(tilts_of(labels, Faults(table), "/by_label"))
-    for tilts in conditions:
+    return conditions
+
+
+def default_tilts(model: Model, table: Table) -> list[Tilts]:
+    """The same, with a term that is negative somewhere shifted to start at 0."""
+    found = []
+    for tilts in condition_tilts(model, table):
         if tilts.weights is None:
             found.append(tilts)
             continue
@@ -83,23 +107,32 @@ def _each(weights: Floats) -> Floats:
     return weights.reshape(len(weights), -1).T
 
 
-def estimate(audit: Audit, tilts: Tilts, model: Model) -> list[Estimate]:
-    """One estimate for each of the tilts that weights any row."""
+def estimate(
+    audit: Audit, tilts: Tilts, model: Model, promised: bool | None = None
+) -> list[Estimate]:
+    """One estimate for each of the tilts that weights any row.
+
+    `promised` says whether they are guaranteed, for a caller who knows.
+    """
+    scaled = tilts
     if tilts.codes is not None:
-        count = len(tilts.names)
-        total = squares = np.bincount(tilts.codes, minlength=count).astype(np.float64)
-        sums = np.array([np.bincount(tilts.codes, row, count) for row in audit.measures], float)
+        total = squares = np.bincount(tilts.codes, minlength=len(tilts.names)).astype(np.float64)
     else:
         assert tilts.weights is not None
         weights = _each(tilts.weights)
-        weights = weights / np.maximum(weights.max(axis=1, keepdims=True), np.finfo(float).tiny)
+        largest = weights.max(axis=1, keepdims=True)
+        weights = weights / np.where(largest > 0, largest, 1)
         total, squares = weights.sum(axis=1), np.einsum("ij,ij->i", weights, weights)
-        sums = audit.measures @ weights.T
-    guaranteed = in_span(sums[3:], np.sqrt(squares))
-    guaranteed &= model.recipe.by_label or model.score.target not in tilts.columns
+        scaled = tilts._replace(weights=weights.T)
+    sums = tilted_sums(audit.chances, scaled)
+    if model.score.target in tilts.columns and not model.recipe.by_label:
+        promised = False
+    guaranteed = (
+        audit.spans(scaled, np.sqrt(squares)) if promised is None else np.full(len(total), promised)
+    )
     estimates = []
     for place in np.flatnonzero(total).tolist():
-        coverage, split, target = np.clip(sums[:3, place] / total[place], 0, 1).tolist()
+        coverage, split, target = np.clip(sums[:, place] / total[place], 0, 1).tolist()
         size = float(total[place] ** 2 / squares[place])
         low, high = wilson(coverage, size)
         estimates.append(

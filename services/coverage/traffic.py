@@ -1,0 +1,189 @@
+"""Estimate the tilt that turns the calibration's rows into a sample of expected traffic."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from schemas.base import InvalidRows
+from services.calibration.model import Model
+from services.coverage.contrasts import Gap, contrast, crossed
+from services.errors import LISTED_NAMES, InvalidError, quoted, suggestion
+from services.tables import Column, Faults, Table
+from solvers.problem import Floats
+from solvers.ratio import FOLDS, Ratios, log_ratios
+
+FEWEST_ROWS, ENOUGH_ROWS = 2 * FOLDS, 100
+MOST_COLUMNS = 500
+CHANCE = 1e-3
+"""A gap that is likelier than this with no shift gets no warning."""
+SEPARATED_SHARE = 0.01
+LISTED_GAPS = 5
+ID_VALUES = 20
+"""Fewer distinct values than these are never taken for ids."""
+_ID_NAME = re.compile(r"(?:^|[\W_])(?i:id|uuid)$|[a-z]I[dD]$")
+
+
+class Traffic(NamedTuple):
+    weights: Floats
+    """One for each calibration row."""
+    rows: int
+    """How many of the traffic's rows the weights were fitted to."""
+    columns: list[str]
+    warnings: list[str]
+
+
+def weigh_traffic(
+    model: Model, table: Table, sent: Table, asked: list[str] | None, invalid_rows: InvalidRows
+) -> Traffic:
+    _check_rows(table, sent.rows)
+    columns, warnings = _choose_columns(model, table, sent, asked)
+    sent = Table({name: sent.column(name) for name in columns}, sent.rows)
+    faults = _find_faults(table, sent)
+    if invalid_rows == "error":
+        faults.refuse()
+    if faults:
+        warnings.append(f"{faults.rows.sum():,} of the traffic's rows are invalid, and left out.")
+        sent = sent.take(np.flatnonzero(~faults.rows))
+        _check_rows(table, sent.rows)
+    if sent.rows < ENOUGH_ROWS:
+        warnings.append(
+            f"The traffic has {sent.rows} rows, so only a large shift can be seen. "
+            f"Send at least {ENOUGH_ROWS}."
+        )
+    contrasts = [contrast(name, table.column(name), sent.column(name)) for name in columns]
+    blocks = [block for each in contrasts for block in each.blocks] + crossed(contrasts)
+    if not blocks:
+        raise InvalidError.at("/data", "The shared columns hold no values. Send others.")
+    ratios = log_ratios(blocks, table.rows, sent.rows)
+    gaps = [gap for each in contrasts for gap in each.gaps if _matters(gap, table.rows)]
+    warnings += _gap_warnings(gaps + _separated(ratios, gaps))
+    return Traffic(np.exp(ratios.first - ratios.first.max()), len(ratios.fitted), columns, warnings)
+
+
+def _check_rows(table: Table, sent: int) -> None:
+    if min(table.rows, sent) < FEWEST_ROWS:
+        raise InvalidError.at(
+            "/data",
+            f"The traffic has {sent:,} usable rows and the calibration {table.rows:,}. Comparing "
+            f"them takes at least {FEWEST_ROWS} of each: add rows, or send `tilts`.",
+        )
+
+
+def _choose_columns(
+    model: Model, table: Table, sent: Table, asked: list[str] | None
+) -> tuple[list[str], list[str]]:
+    """The columns to compare, with those of the conditions first, and warnings about the rest."""
+    usable = [name for name in table.names if name != model.score.target]
+    offered, warnings = set(sent.names), []
+    if asked is not None:
+        _check_asked(asked, model, usable, sent)
+        columns, cure = list(dict.fromkeys(asked)), "Name one in `columns`, or leave that out."
+    else:
+        read = {*model.design.columns, *model.function_class.columns, *model.score.columns}
+        shared = sorted((name for name in usable if name in offered), key=lambda n: n not in read)
+        ids = [name for name in shared if name not in read and _is_id(name, table.column(name))]
+        columns = [name for name in shared if name not in ids]
+        cure = f"Send a column of the calibration, other than its target: {_listed(usable)}."
+        if ids:
+            warnings.append(
+                f"These columns look like ids or timestamps, and are not compared: {_listed(ids)}. "
+                "To compare one, name it in `columns`."
+            )
+            cure = f"{warnings[0]} {cure}"
+        if absent := [name for name in usable if name in read and name not in offered]:
+            warnings.append(
+                f"The traffic lacks {_listed(absent)}, which the calibration reads. The estimate "
+                "assumes no shift there beyond what the compared columns explain."
+            )
+    if not columns:
+        pointer = "/data" if asked is None else "/columns"
+        raise InvalidError.at(pointer, f"There is no column to compare. {cure}")
+    if len(columns) > MOST_COLUMNS:
+        raise InvalidError.at(
+            "/columns",
+            f"There are {len(columns):,} columns to compare. Name at most {MOST_COLUMNS} in "
+            "`columns`.",
+        )
+    return columns, warnings
+
+
+def _check_asked(asked: list[str], model: Model, usable: list[str], sent: Table) -> None:
+    sides = {"calibration": dict.fromkeys(usable), "traffic": dict.fromkeys(sent.names)}
+    for place, name in enumerate(asked):
+        if name == model.score.target:
+            detail = f"{quoted(name)} is the outcome, unknown for traffic. Ask for it as a tilt."
+            raise InvalidError.at(f"/columns/{place}", detail)
+        for side, names in sides.items():
+            if name not in names:
+                detail = f"The {side} has no column {quoted(name)}. {suggestion(name, names)}"
+                raise InvalidError.at(f"/columns/{place}", detail)
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - LISTED_NAMES} more" if len(names) > LISTED_NAMES else ""
+    return (", ".join(map(quoted, names[:LISTED_NAMES])) or "there are none") + more
+
+
+def _is_id(name: str, column: Column) -> bool:
+    """Text that seldom repeats, or whole numbers that count the rows or are named as ids."""
+    if column.kind == "text":
+        return len(column.levels().names) >= max(ID_VALUES, len(column) / 2)
+    if column.kind != "number":
+        return False
+    values = column.numbers()
+    if not np.isfinite(values).all() or (values != np.floor(values)).any():
+        return False
+    distinct = np.unique(values)
+    if len(distinct) < max(ID_VALUES, len(column) / 2):
+        return False
+    dense = float(distinct[-1]) - float(distinct[0]) < 2 * len(values)
+    counts_rows = len(distinct) == len(values) and (dense or (values == distinct).all())
+    return bool(counts_rows or _ID_NAME.search(name))
+
+
+def _find_faults(table: Table, sent: Table) -> Faults:
+    """Cells that are neither missing nor of the calibration's kind."""
+    faults = Faults(sent)
+    for name in sent.names:
+        stored, column = table.column(name), sent.column(name)
+        if stored.kind == "vector":
+            width, values = stored.vectors().shape[1], column.vectors()
+            usable = np.isfinite(values).all(axis=1) & (values.shape[1] == width)
+            cure = f"give a list of {width} finite numbers."
+            faults.add(~usable & ~column.missing(), name, cure.format)
+        elif stored.kind != "text":
+            faults.add_non_numbers(~np.isfinite(column.numbers()) & ~column.missing(), name)
+    return faults
+
+
+def _matters(gap: Gap, stored: int) -> bool:
+    """With no shift, k of the traffic's rows are the most extreme with about this chance."""
+    count, sent = int(gap.rows.sum()), len(gap.rows)
+    chance = (count + 1) * math.exp(count * math.log(sent / (sent + stored)))
+    return count > 0 and (not gap.by_chance or chance < CHANCE)
+
+
+def _separated(ratios: Ratios, found: list[Gap]) -> list[Gap]:
+    """Rows in no other gap, which the classifier sets beyond every calibration row."""
+    rows = ratios.second > ratios.first.max()
+    for other in found:
+        rows &= ~other.rows[ratios.fitted]
+    what = "a mix of values that a classifier separates from every calibration row"
+    gap = Gap(rows, what, by_chance=True)
+    return [gap] if rows.mean() >= SEPARATED_SHARE and _matters(gap, len(ratios.first)) else []
+
+
+def _gap_warnings(gaps: list[Gap]) -> list[str]:
+    gaps = sorted(gaps, key=lambda gap: -gap.rows.mean())
+    warnings = [
+        f"{100 * gap.rows.mean():.3g}% of the traffic lies outside the calibration data: it has "
+        f"{gap.what}. The estimate does not hold for those rows. Calibrate on some like them."
+        for gap in gaps[:LISTED_GAPS]
+    ]
+    if len(gaps) > LISTED_GAPS:
+        more = len(gaps) - LISTED_GAPS
+        warnings.append(f"Smaller shares lie outside the calibration data in {more} more ways.")
+    return warnings
