@@ -1,0 +1,45 @@
+from fastapi import APIRouter, Request, Response
+
+from app.bodies import CSV, csv_reply
+from app.openapi import query_of
+from app.problems import declared
+from app.routes import Reference, engine_of
+from app.validation import validated_query
+from schemas.coverage import Estimate
+from schemas.exploration import Cell, Heatmap, HeatmapQuery, SetSizes, WeakSpots, WeakSpotsQuery
+from services.coverage.heatmap import make_heatmap
+from services.coverage.weak_spots import find_weak_spots
+
+router = APIRouter(tags=["Coverage"])
+
+
+@router.get(
+    "/calibrations/{name}/weak-spots",
+    response_model=WeakSpots,
+    responses=CSV | declared(404, 413, 422, 503),
+    openapi_extra=query_of(WeakSpotsQuery),
+)
+def weak_spots(request: Request, name: Reference) -> WeakSpots | Response:
+    """Slices of one or two columns that are covered less often than the target."""
+    query = validated_query(WeakSpotsQuery, request.query_params)
+    reply = find_weak_spots(engine_of(request).analyst.examine(name, query.alpha), query.limit)
+    return csv_reply(Estimate, reply.spots) if query.format == "csv" else reply
+
+
+@router.get(
+    "/calibrations/{name}/heatmap",
+    response_model=Heatmap,
+    responses=CSV | declared(404, 413, 422, 503),
+    openapi_extra=query_of(HeatmapQuery),
+)
+def heatmap(request: Request, name: Reference) -> Heatmap | Response:
+    """Coverage under a grid of Gaussian tilts across two number columns."""
+    query = validated_query(HeatmapQuery, request.query_params)
+    reply = make_heatmap(engine_of(request).analyst.examine(name, query.alpha), query)
+    return csv_reply(Cell, reply.cells) if query.format == "csv" else reply
+
+
+@router.get("/calibrations/{name}/set-sizes", responses=declared(404, 422, 503))
+def set_sizes(request: Request, name: Reference) -> SetSizes:
+    """How large the sets are on the calibration's own rows, beside split conformal."""
+    return engine_of(request).set_sizes(name)

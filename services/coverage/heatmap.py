@@ -1,0 +1,177 @@
+"""Coverage under a grid of Gaussian tilts across two columns."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from schemas.exploration import Cell, Heatmap, HeatmapQuery
+from services.conditions import tilts_of
+from services.coverage.analyst import Examined
+from services.coverage.estimates import TRUSTED_ROWS, wilson
+from services.coverage.slices import is_whole
+from services.errors import InvalidError, quoted, suggestion
+from services.expressions import column_reference
+from services.expressions.syntax import number_literal
+from services.limits import UNLIMITED
+from services.tables import Faults, Table
+from solvers.problem import Floats
+from solvers.span import in_span
+
+TAIL = 0.005
+"""The share of rows that may lie beyond each end of the grid."""
+LIGHTEST = 1e-6
+"""A tilt with less weight than this in all has no row within five widths."""
+FAR = 150.0
+"""Squared distances are capped here, where weights are nil, as subnormal numbers are slow."""
+SMALLEST, LARGEST = 1e-150, 1e150
+CHUNK = 4_096
+
+
+@dataclass(frozen=True)
+class _Axis:
+    values: Floats
+    centres: list[float]
+    width: float
+
+    def weights(self, rows: slice) -> Floats:
+        """(centres, rows)."""
+        with np.errstate(over="ignore"):
+            distances = (self.values[rows] - np.array(self.centres)[:, None]) / self.width
+            return np.asarray(np.exp(-0.5 * np.minimum(distances * distances, FAR)))
+
+
+def make_heatmap(examined: Examined, query: HeatmapQuery) -> Heatmap:
+    table, model = examined.table, examined.calibration.model
+    xs, ys = _numbers(table, query.x, "/x"), _numbers(table, query.y, "/y")
+    if query.x == query.y:
+        raise InvalidError.at("/y", f"x and y are both {quoted(query.x)}. Name two columns.")
+    kept = ~(np.isnan(xs) | np.isnan(ys))
+    if not kept.any():
+        detail = f"No row has both {quoted(query.x)} and {quoted(query.y)}. Choose other columns."
+        raise InvalidError.at("/y", detail)
+    x, y = _axis(xs[kept], query.x, "/x", query), _axis(ys[kept], query.y, "/y", query)
+    measures = examined.audit.measures
+    total, squares, sums = _sums(x, y, measures if kept.all() else measures[:, kept])
+    guaranteed = in_span(sums[3:], np.sqrt(squares))
+    guaranteed &= model.recipe.by_label or model.score.target not in (query.x, query.y)
+
+    names = [column_reference(query.x), column_reference(query.y)]
+    gaps = [
+        f"missing({name})" for name, v in zip(names, (xs, ys), strict=True) if np.isnan(v).any()
+    ]
+    guard = f"0 if {' or '.join(gaps)} else " if gaps else ""
+
+    def tilt(*centre: float) -> str:
+        centres, widths = (", ".join(map(number_literal, v)) for v in (centre, (x.width, y.width)))
+        return f"{guard}gaussian([{', '.join(names)}], [{centres}], [{widths}])"
+
+    # All cells share their widths, and so what the function class can promise for them.
+    first = tilts_of(tilt(x.centres[0], y.centres[0]), Faults(table), "/x", UNLIMITED)
+    shortfall = model.function_class.shortfall(first.precisions) if first.precisions else None
+    loss = None if shortfall is None else len(model.score.sides) * shortfall * table.rows
+    cells = []
+    for i, j in np.argwhere(total >= LIGHTEST).tolist():
+        weight = float(total[i, j])
+        coverage, split, target = np.clip(sums[:3, i, j] / weight, 0, 1).tolist()
+        size = weight**2 / float(squares[i, j])
+        low, high = wilson(coverage, size)
+        cells.append(
+            Cell(
+                tilt=tilt(x.centres[i], y.centres[j]),
+                coverage=coverage,
+                low=low,
+                high=high,
+                effective_n=size,
+                guaranteed=bool(guaranteed[i, j]),
+                split_coverage=split,
+                target=round(target, 10),
+                floor=None if loss is None else max(0.0, target - loss / weight),
+                x=x.centres[i],
+                y=y.centres[j],
+            )
+        )
+    return Heatmap(
+        **examined.calibration.about(examined.alpha),
+        x=query.x,
+        y=query.y,
+        cells=cells,
+        warnings=_warnings(cells, table.rows - len(x.values), query),
+    )
+
+
+def _numbers(table: Table, name: str, pointer: str) -> Floats:
+    if name not in table.names:
+        detail = f"The calibration has no column {quoted(name)}. {suggestion(name, table.names)}"
+        raise InvalidError.at(pointer, detail)
+    column = table.column(name)
+    if column.kind != "number":
+        others = [each for each in table.names if table.column(each).kind == "number"]
+        raise InvalidError.at(
+            pointer,
+            f"{quoted(name)} is a {column.kind} column, and a heat map needs number columns. "
+            f"{suggestion('', others)}",
+        )
+    values = column.numbers()
+    unusable = ~((np.abs(values) <= LARGEST) | column.missing())
+    if unusable.any():
+        row = int(unusable.argmax())
+        raise InvalidError.at(
+            pointer,
+            f"{quoted(name)} is {quoted(column.cell(row))} on calibration row {row}, which has no "
+            "place on a heat map. Mend the cell, or choose another column.",
+        )
+    return values
+
+
+def _axis(values: Floats, name: str, pointer: str, query: HeatmapQuery) -> _Axis:
+    """Evenly spaced centres and a width, neither of which a few outliers can stretch."""
+    least, most, whole = float(values.min()), float(values.max()), is_whole(values)
+    if most - least < SMALLEST:
+        detail = f"{quoted(name)} is {least:g} on every usable row. Choose a column that varies."
+        raise InvalidError.at(pointer, detail)
+    low, high = np.quantile(values, [TAIL, 1 - TAIL], method="nearest").tolist()
+    if high - low < SMALLEST or (whole and most - least < query.size):
+        low, high = least, most
+    spread = float(((values.clip(low, high) - low) / (high - low)).std()) * (high - low)
+    step = (high - low) / (query.size - 1)
+    if whole and step <= 10:
+        stride = math.ceil(step)
+        centres = np.arange(low + (high - low) % stride // 2, high + 1, stride).tolist()
+    else:
+        digits = 1 - math.floor(math.log10(step))
+        centres = [round(each, digits) for each in np.linspace(low, high, query.size).tolist()]
+    return _Axis(values, sorted(set(centres)), float(f"{query.width * spread:.3g}"))
+
+
+def _sums(x: _Axis, y: _Axis, measures: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each cell, the sum of the weights, of their squares, and of each weighted measure.
+
+    A cell's weights are a product of one factor for each axis, so each sum is a matrix product.
+    """
+    shape = (len(x.centres), len(y.centres))
+    total, squares, sums = np.zeros(shape), np.zeros(shape), np.zeros((len(measures), *shape))
+    for start in range(0, measures.shape[1], CHUNK):
+        rows = slice(start, start + CHUNK)
+        across, up = x.weights(rows), y.weights(rows).T
+        total += across @ up
+        squares += np.square(across) @ np.square(up)
+        for into, measure in zip(sums, measures[:, rows], strict=True):
+            into += (across * measure) @ up
+    return total, squares, sums
+
+
+def _warnings(cells: list[Cell], left_out: int, query: HeatmapQuery) -> list[str]:
+    warnings = []
+    if left_out:
+        warnings.append(
+            f"Rows with {quoted(query.x)} or {quoted(query.y)} missing are left out: {left_out:,}."
+        )
+    if not cells:
+        warnings.append("No cell has a row near it. Raise `width` or `size`.")
+    if thin := sum(cell.effective_n < TRUSTED_ROWS for cell in cells):
+        warnings.append(
+            f"The effective sample size is below {TRUSTED_ROWS}, too small to trust the estimate, "
+            f"in {thin:,} of {len(cells):,} cells. Raise `width`, or add calibration rows there."
+        )
+    return warnings

@@ -1,0 +1,152 @@
+"""Find weak spots: search on some rows, and judge what turns up on the others."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from scipy.special import betaincinv
+
+from schemas.coverage import Estimate
+from schemas.exploration import WeakSpots
+from services.conditions import tilts_of
+from services.coverage.analyst import Examined
+from services.coverage.leaks import outcome_columns
+from services.coverage.search import suspects
+from services.coverage.slices import FEWEST_ROWS, Slicing, slice_levels, slice_numbers
+from services.errors import LISTED_NAMES, quoted
+from services.limits import UNLIMITED
+from services.tables import Faults, Table
+from solvers.problem import Floats, Integers, Mask
+
+RISK = 0.05
+"""The chance that any interval misses. That of any false finding is half of it."""
+MOST_ROWS, MOST_CELLS = 200_000, 10_000_000
+"""Of the searched part, which is otherwise half of the rows."""
+SPARE_ROUNDS = 5
+"""For slices that are passed over as near-duplicates, or because they are guaranteed."""
+FEW_MISSES = 50
+SEED = 0x51C3_7A09_E4B6_2D85
+
+
+def find_weak_spots(examined: Examined, limit: int) -> WeakSpots:
+    table, chances = examined.table, examined.audit.chances
+    shuffled = np.random.default_rng(SEED).permutation(table.rows)
+    searched = shuffled[: min(table.rows // 2, MOST_ROWS, MOST_CELLS // len(table.names))]
+    about = examined.calibration.about(examined.alpha)
+    if len(searched) < 2 * FEWEST_ROWS:
+        warning = (
+            f"The calibration has {table.rows:,} rows, and a search for weak spots needs "
+            f"{4 * FEWEST_ROWS}. Add rows."
+        )
+        return WeakSpots(**about, spots=[], columns=[], warnings=[warning])
+
+    names, warnings = _columns(examined, searched)
+    searched = np.sort(searched)
+    misses = 1 - chances[:, searched][[0, 2]]
+    slicings = _slicings(table, names, searched, misses[0] - misses[1])
+    if not slicings:
+        warnings.append(
+            "No column can be searched. Calibrate with the columns that describe each row, "
+            "whether or not a condition names them."
+        )
+    elif (expected := (1 - chances[2]).sum()) < FEW_MISSES:
+        warnings.append(
+            f"Only about {expected:.0f} of the {table.rows:,} rows are expected to be missed, so "
+            "the search can find only the worst of weak spots. Add rows."
+        )
+
+    unseen = np.ones(table.rows, np.bool_)
+    unseen[searched] = False
+    texts = suspects(slicings, misses, limit + SPARE_ROUNDS)
+    candidates = list(islice(_unguaranteed(texts, examined), limit))
+    spots = _confirmed([(text, rows & unseen) for text, rows in candidates], chances)
+    return WeakSpots(
+        **about,
+        spots=sorted(spots, key=lambda spot: spot.coverage - spot.target),
+        columns=[slicing.column for slicing in slicings],
+        warnings=warnings,
+    )
+
+
+def _columns(examined: Examined, searched: Integers) -> tuple[list[str], list[str]]:
+    """The columns that a condition could slice, and warnings about those left out."""
+    table, model = examined.table, examined.calibration.model
+    names = [
+        name
+        for name in table.names
+        if name != model.score.target and table.column(name).kind != "vector"
+    ]
+    unusable = [
+        name
+        for name in names
+        if (column := table.column(name)).kind != "text"
+        and not (np.isfinite(column.numbers()) | column.missing()).all()
+    ]
+    leaks = outcome_columns(model, table, names, searched)
+    warnings = [
+        f"Left out of the search, {reason}: {', '.join(map(quoted, left[:LISTED_NAMES]))}"
+        f"{' and more' if len(left) > LISTED_NAMES else ''}. {cure}"
+        for left, reason, cure in [
+            (unusable, "for holding infinities or stray text", "Mend those cells."),
+            (
+                leaks,
+                "for following the outcome exactly",
+                "If one is known before the outcome, try it as a tilt.",
+            ),
+        ]
+        if left
+    ]
+    left_out = {*unusable, *leaks}
+    return [name for name in names if name not in left_out], warnings
+
+
+def _slicings(table: Table, names: list[str], rows: Integers, excess: Floats) -> list[Slicing]:
+    found = (
+        slice_numbers(table, name, rows)
+        if table.column(name).kind == "number"
+        else slice_levels(table, name, rows, excess)
+        for name in names
+    )
+    return [slicing for slicing in found if slicing is not None]
+
+
+def _unguaranteed(texts: Iterator[str], examined: Examined) -> Iterator[tuple[str, Mask]]:
+    """Each slice that the conditions do not cover, with the rows that its expression selects."""
+    for text in texts:
+        tilts = tilts_of(text, Faults(examined.table), "/tilt", UNLIMITED)
+        assert tilts.weights is not None
+        rows = tilts.weights.ravel() > 0
+        if not examined.audit.spans(tilts, np.sqrt([rows.sum()]))[0]:
+            yield text, rows
+
+
+def _confirmed(candidates: list[tuple[str, Mask]], chances: Floats) -> list[Estimate]:
+    """Those whose whole interval is below the target, and not only through an earlier spot."""
+    spots, reported = [], np.zeros(chances.shape[1], np.bool_)
+    for text, rows in candidates:
+        fresh = rows & ~reported
+        if not fresh.any():
+            continue
+        spot = _estimate(text, chances[:, rows], RISK / len(candidates))
+        rest = _estimate(text, chances[:, fresh], RISK)
+        if spot.high < spot.target and rest.high < rest.target:
+            spots.append(spot)
+            reported |= rows
+    return spots
+
+
+def _estimate(text: str, chances: Floats, risk: float) -> Estimate:
+    """With Clopper and Pearson's interval, since Wilson's is too short this far into the tails."""
+    size = chances.shape[1]
+    coverage, split, target = np.clip(chances.mean(axis=1), 0, 1).tolist()
+    hits, misses = coverage * size, (1 - coverage) * size
+    return Estimate(
+        tilt=text,
+        coverage=coverage,
+        low=float(betaincinv(hits, misses + 1, risk / 2)) if hits else 0.0,
+        high=float(betaincinv(hits + 1, misses, 1 - risk / 2)) if misses else 1.0,
+        effective_n=size,
+        guaranteed=False,
+        split_coverage=split,
+        target=round(target, 10),
+    )
