@@ -128,7 +128,7 @@ def _axis(values: Floats, name: str, pointer: str, query: HeatmapQuery) -> _Axis
     """Evenly spaced centres and a width, neither of which a few outliers can stretch."""
     least, most, whole = float(values.min()), float(values.max()), is_whole(values)
     if most - least < SMALLEST:
-        detail = f"{quoted(name)} is {least:g} on every usable row. Choose a column that varies."
+        detail = f"{quoted(name)} only spans {least:g} to {most:g}. Choose a column that varies."
         raise InvalidError.at(pointer, detail)
     low, high = np.quantile(values, [TAIL, 1 - TAIL], method="nearest").tolist()
     if high - low < SMALLEST or (whole and most - least < query.size):
