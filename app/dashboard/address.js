@@ -1,0 +1,13 @@
+// What the page shows lives in its address, so that a link opens the same view.
+
+const parameters = () => new URLSearchParams(location.hash.slice(1));
+
+export const recall = (name) => parameters().get(name);
+export const linkTo = (calibration, choices) =>
+  `#${new URLSearchParams({ calibration, ...choices })}`;
+
+/** Notes choices in the address, with no new entry in the history. */
+export function remember(choices) {
+  const all = new URLSearchParams({ ...Object.fromEntries(parameters()), ...choices });
+  history.replaceState(null, "", `#${all}`);
+}

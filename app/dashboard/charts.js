@@ -1,0 +1,114 @@
+// Plotly, loaded on first use, in an element that draws itself to fit and cleans up when removed.
+
+import { el, failure, fill } from "./dom.js";
+
+export const COLOURS = {
+  ours: "#2458d3",
+  split: "#d9822b",
+  bad: "#c0302b",
+  ink: "#1a2233",
+  faint: "#8d97a8",
+};
+const GRID = "#e9ecf2";
+const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false };
+const AXIS = {
+  gridcolor: GRID,
+  zeroline: false,
+  automargin: true,
+  fixedrange: true,
+  ticklabelstandoff: 5,
+};
+let library = null;
+
+/** Plotly reads some tags in its labels, links among them. Pass every text of a user through this. */
+export const plain = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const axis = (title, options) => ({
+  ...AXIS,
+  title: { text: plain(title), standoff: 10 },
+  ...options,
+});
+
+function plotly() {
+  library ??= new Promise((resolve, reject) => {
+    const onerror = () => {
+      library = null;
+      reject(new Error("The chart library could not be loaded."));
+    };
+    document.head.append(
+      el("script", {
+        src: "dashboard/plotly.min.js",
+        onload: () => resolve(window.Plotly),
+        onerror,
+      }),
+    );
+  });
+  return library;
+}
+
+class Chart extends HTMLElement {
+  #canvas = el("div");
+  #width = 0;
+  #observer = new ResizeObserver(() => {
+    if (this.clientWidth !== this.#width) this.#draw();
+  });
+
+  connectedCallback() {
+    this.#observer.observe(this);
+  }
+
+  disconnectedCallback() {
+    this.#observer.disconnect();
+    window.Plotly?.purge(this.#canvas);
+  }
+
+  async #draw() {
+    this.#width = this.clientWidth;
+    try {
+      const Plotly = await plotly();
+      if (!this.isConnected) return;
+      const { traces, layout } = this.figure(this.#width);
+      const common = {
+        width: this.#width,
+        height: this.clientHeight,
+        margin: { l: 8, r: 12, t: 8, b: 8 },
+        font: { family: getComputedStyle(this).fontFamily, size: 12, color: "#4a556a" },
+        legend: {
+          orientation: "h",
+          x: 1,
+          xanchor: "right",
+          y: 1.01,
+          yanchor: "bottom",
+          itemclick: false,
+          itemdoubleclick: false,
+        },
+        hoverlabel: {
+          bgcolor: COLOURS.ink,
+          bordercolor: COLOURS.ink,
+          font: { color: "#fff" },
+          align: "left",
+        },
+        dragmode: false,
+      };
+      await Plotly.react(
+        fill(this, this.#canvas).firstChild,
+        traces,
+        { ...common, ...layout },
+        CONFIG,
+      );
+    } catch (error) {
+      fill(
+        this,
+        failure(error, () => this.#draw()),
+      );
+    }
+  }
+}
+customElements.define("plotly-chart", Chart);
+
+/** `figure` takes the width in pixels, and gives Plotly's `traces` and `layout`. */
+export function chart(description, height, figure) {
+  const node = el("plotly-chart", { role: "img", "aria-label": description });
+  node.style.height = `${height}px`;
+  return Object.assign(node, { figure });
+}

@@ -1,0 +1,118 @@
+// Estimates of coverage, as a verdict, a table and a chart.
+
+import { COLOURS, axis, chart, plain } from "./charts.js";
+import { badge, code, table } from "./dom.js";
+import { count, groupName, level, percent, shorten, span } from "./format.js";
+
+/** The service warns below this effective sample size. */
+export const FEW_ROWS = 30;
+const MOST_IN_TABLE = 500;
+
+export function verdict(estimate) {
+  if (estimate.guaranteed) return badge("Guaranteed", "good");
+  if (estimate.effective_n < FEW_ROWS) return badge("Too few rows to tell", "warning");
+  if (estimate.high < estimate.target) return badge("Below target", "bad");
+  return badge("Estimated, not guaranteed");
+}
+
+export function estimateTable(estimates) {
+  const row = (each) => [
+    code(groupName(each.tilt)),
+    percent(each.coverage),
+    span(each),
+    percent(each.split_coverage),
+    level(each.target),
+    count(each.effective_n),
+    verdict(each),
+  ];
+  const headings = [
+    "Group",
+    "Coverage",
+    "95% interval",
+    "Split conformal",
+    "Target",
+    "Effective rows",
+    "Status",
+  ];
+  return [
+    table("Estimates of coverage", headings, estimates.slice(0, MOST_IN_TABLE).map(row)),
+    estimates.length > MOST_IN_TABLE && `The CSV has all ${count(estimates.length)} rows.`,
+  ];
+}
+
+export function describe(estimate) {
+  return [
+    `Coverage ${percent(estimate.coverage)} (${span(estimate)})`,
+    `Split conformal ${percent(estimate.split_coverage)}`,
+    `Effective rows ${count(estimate.effective_n)}`,
+  ].join("<br>");
+}
+
+/** Holds every dot. The interval of a tiny group may run off the edge, so as not to squash the rest. */
+function rangeOf(estimates) {
+  const trusted = estimates.filter((each) => each.effective_n >= FEW_ROWS);
+  const values = [
+    ...estimates.flatMap((each) => [each.coverage, each.split_coverage, each.target]),
+    ...(trusted.length ? trusted : estimates).flatMap((each) => [each.low, each.high]),
+  ];
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const margin = Math.max(0.05 * (high - low), 0.002);
+  return [low - margin, high + margin];
+}
+
+export function estimateChart(estimates) {
+  const column = (name) => estimates.map((each) => each[name]);
+  const y = estimates.map((_, place) => place);
+  const hovertext = estimates.map(
+    (each) => `<b>${plain(shorten(groupName(each.tilt), 60))}</b><br>${describe(each)}`,
+  );
+  const dots = { y, mode: "markers", hoverinfo: "text", hovertext };
+  const figure = (width) => ({
+    traces: [
+      {
+        name: "Target",
+        x: column("target").flatMap((target) => [target, target]),
+        y: y.flatMap((place) => [place - 0.5, place + 0.5]),
+        mode: "lines",
+        line: { color: COLOURS.ink, width: 1.2, dash: "dash" },
+        hoverinfo: "skip",
+        legendrank: 3,
+      },
+      {
+        ...dots,
+        name: "Split conformal",
+        x: column("split_coverage"),
+        marker: { color: COLOURS.split, size: 9, symbol: "diamond" },
+        legendrank: 2,
+      },
+      {
+        ...dots,
+        name: "tiltproof",
+        x: column("coverage"),
+        marker: { color: COLOURS.ours, size: 9 },
+        error_x: {
+          array: estimates.map((each) => each.high - each.coverage),
+          arrayminus: estimates.map((each) => each.coverage - each.low),
+          color: COLOURS.ours,
+          thickness: 1.5,
+          width: 3,
+        },
+        legendrank: 1,
+      },
+    ],
+    layout: {
+      xaxis: axis("Coverage", { tickformat: ".3~%", range: rangeOf(estimates) }),
+      yaxis: axis("", {
+        tickvals: y,
+        ticktext: column("tilt").map((tilt) =>
+          plain(shorten(groupName(tilt), Math.floor(width / 15))),
+        ),
+        ticklabelstandoff: 8,
+        range: [y.length - 0.5, -0.5],
+      }),
+    },
+  });
+  const description =
+    "Coverage of each group with its 95% interval, beside split conformal and the target";
+  return chart(description, 110 + 22 * Math.max(estimates.length, 3), figure);
+}

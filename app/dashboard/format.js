@@ -1,0 +1,25 @@
+const ABSENT = "–";
+const digits = new Intl.NumberFormat("en", {
+  maximumSignificantDigits: 4,
+  maximumFractionDigits: 0,
+  roundingPriority: "morePrecision",
+});
+const shares = new Intl.NumberFormat("en", { style: "percent", maximumSignificantDigits: 8 });
+
+export const percent = (share) => (share == null ? ABSENT : `${(100 * share).toFixed(1)}%`);
+/** A level that a user chose, such as 99.95%, is never rounded to another. */
+export const level = (share) => shares.format(Number(share.toFixed(6)));
+export const span = ({ low, high }) => `${percent(low)} to ${percent(high)}`;
+export const count = (value) => Math.round(value).toLocaleString("en");
+export const number = (value) => (value == null ? ABSENT : digits.format(value));
+export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const moment = (time) =>
+  new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+export const groupName = (tilt) => (tilt === "all rows" ? "All rows" : tilt);
+
+export function shorten(text, length) {
+  const letters = [...text];
+  if (letters.length <= length) return text;
+  const half = Math.floor((length - 1) / 2);
+  return `${letters.slice(0, half).join("")}…${letters.slice(-half).join("")}`;
+}

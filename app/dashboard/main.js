@@ -1,0 +1,58 @@
+// Opens the calibration that the address names, or else the first.
+
+import { recall, remember } from "./address.js";
+import { get, pathOf } from "./api.js";
+import { el, load } from "./dom.js";
+import { askForKey } from "./key.js";
+import { coveragePanel } from "./panels/coverage.js";
+import { heatmapPanel } from "./panels/heatmap.js";
+import { calibrationList, firstPage } from "./panels/list.js";
+import { monitorPanel } from "./panels/monitor.js";
+import { rowPanel } from "./panels/row.js";
+import { sizesPanel } from "./panels/sizes.js";
+import { spotsPanel } from "./panels/spots.js";
+import { summary } from "./panels/summary.js";
+import { tiltPanel } from "./panels/tilt.js";
+import { welcome } from "./panels/welcome.js";
+
+const [list, view] = ["list", "view"].map((id) => document.getElementById(id));
+const column = (...panels) => el("div", { class: "column" }, panels);
+let visits = 0;
+
+function panels(calibration) {
+  return [
+    summary(calibration),
+    el(
+      "div",
+      { class: "columns" },
+      column(coveragePanel(calibration), tiltPanel(calibration), sizesPanel(calibration)),
+      column(heatmapPanel(calibration), spotsPanel(calibration)),
+    ),
+    monitorPanel(calibration),
+    rowPanel(calibration),
+  ];
+}
+
+function show() {
+  return load(view, async () => {
+    const visit = ++visits;
+    const page = await firstPage();
+    if (visit !== visits) return null;
+    const reference = recall("calibration") || page.calibrations[0]?.name;
+    list.replaceChildren(calibrationList(page, reference?.split("@")[0]));
+    document.title = reference ? `${reference} · tiltproof` : "tiltproof";
+    if (!reference) return welcome();
+    remember({ calibration: reference });
+    const calibration = await get(pathOf(reference));
+    return visit === visits && panels(calibration);
+  });
+}
+
+addEventListener("hashchange", () => {
+  scrollTo(0, 0);
+  view.focus({ preventScroll: true });
+  show();
+});
+document.getElementById("skip").onclick = () => view.focus();
+document.getElementById("key-open").onclick = async () => (await askForKey()) && show();
+show();

@@ -1,0 +1,41 @@
+import { get, referenceOf } from "../api.js";
+import { el, folded, hint, load, panel, warnings } from "../dom.js";
+import { estimateChart, estimateTable } from "../estimates.js";
+import { exportButton } from "../export.js";
+import { count } from "../format.js";
+
+const MOST_IN_CHART = 24;
+
+/** The first estimate, and as many of the others as fit, those worth the most rows first. */
+function largest([first, ...others]) {
+  const kept = new Set(
+    others.toSorted((a, b) => b.effective_n - a.effective_n).slice(0, MOST_IN_CHART - 1),
+  );
+  return [first, ...others.filter((each) => kept.has(each))];
+}
+
+export function groups(estimates) {
+  const shown = largest(estimates);
+  return [
+    estimateChart(shown),
+    shown.length < estimates.length &&
+      hint(`The chart shows the ${shown.length} largest of ${count(estimates.length)} groups.`),
+    folded("Show the numbers", estimateTable(estimates)),
+  ];
+}
+
+export function coveragePanel(calibration) {
+  const query = { calibration: referenceOf(calibration) };
+  const body = el("div");
+  load(body, async () => {
+    const reply = await get("coverage-estimate", query);
+    return [
+      groups(reply.estimates),
+      warnings(reply.warnings),
+      exportButton(`${calibration.name}-coverage`, "coverage-estimate", query),
+    ];
+  });
+  const purpose =
+    "How often the sets hold the outcome, with 95% intervals. Split conformal uses one cutoff for all.";
+  return panel("coverage", "Coverage by group", purpose, body);
+}

@@ -1,0 +1,138 @@
+import { recall, remember } from "../address.js";
+import { get, pathOf, referenceOf } from "../api.js";
+import { axis, chart } from "../charts.js";
+import { controls, el, empty, field, hint, load, panel, select, warnings } from "../dom.js";
+import { FEW_ROWS, describe } from "../estimates.js";
+import { exportButton } from "../export.js";
+import { number, percent } from "../format.js";
+
+const SCALE = [
+  [0, "#b2262b"],
+  [0.25, "#ee9470"],
+  [0.5, "#f4f1ea"],
+  [0.75, "#86b3e3"],
+  [1, "#1f4fb8"],
+];
+const METHODS = [
+  ["coverage", "tiltproof"],
+  ["split_coverage", "Split conformal"],
+];
+
+/** Number columns, the most telling first: those in conditions, other features, outputs, the outcome. */
+export function numberColumns({ columns, inputs, score, alpha_column }) {
+  const outcomes = [score.target, score.column];
+  const outputs = [score.prediction, score.scale, score.lower, score.upper, alpha_column];
+  for (const each of [score.probabilities, score.logits])
+    outputs.push(...Object.values(each ?? {}));
+  const rank = (name) => {
+    if (outcomes.includes(name)) return 4;
+    if (/(^|_)id$/i.test(name)) return 3;
+    if (outputs.includes(name)) return 2;
+    return inputs.includes(name) ? 0 : 1;
+  };
+  const names = columns.filter((each) => each.kind === "number").map((each) => each.name);
+  return names.sort((a, b) => rank(a) - rank(b));
+}
+
+function map(reply, measure) {
+  const steps = (name) => [...new Set(reply.cells.map((cell) => cell[name]))].sort((a, b) => a - b);
+  const [x, y] = [steps("x"), steps("y")];
+  const cells = new Map(reply.cells.map((cell) => [`${cell.x} ${cell.y}`, cell]));
+  const grid = (read, keep) =>
+    y.map((row) =>
+      x
+        .map((column) => cells.get(`${column} ${row}`))
+        .map((cell) => (cell && keep(cell) ? read(cell) : null)),
+    );
+  // Both methods share one scale, so that switching between them compares like with like.
+  const reach = Math.min(0.15, Math.max(0.02, Math.min(reply.alpha, 1 - reply.alpha)));
+  const layer = (keep, options) => ({
+    type: "heatmap",
+    x,
+    y,
+    z: grid((cell) => cell[measure] - cell.target, keep),
+    hovertext: grid(
+      (cell) => `<b>Near ${number(cell.x)}, ${number(cell.y)}</b><br>${describe(cell)}`,
+      keep,
+    ),
+    hoverinfo: "text",
+    hoverongaps: false,
+    colorscale: SCALE,
+    zmin: -reach,
+    zmax: reach,
+    xgap: 1,
+    ygap: 1,
+    ...options,
+  });
+  const points = `${number(100 * reach)} pts`;
+  const colorbar = {
+    thickness: 10,
+    outlinewidth: 0,
+    tickvals: [-reach, 0, reach],
+    ticktext: [`−${points}`, "target", `+${points}`],
+  };
+  const traces = [
+    layer((cell) => cell.effective_n >= FEW_ROWS, { colorbar }),
+    layer((cell) => cell.effective_n < FEW_ROWS, { opacity: 0.2, showscale: false }),
+  ];
+  const layout = {
+    xaxis: axis(reply.x, { showgrid: false }),
+    yaxis: axis(reply.y, { showgrid: false }),
+  };
+  return chart(`A heat map of coverage over ${reply.x} and ${reply.y}`, 380, () => ({
+    traces,
+    layout,
+  }));
+}
+
+function caption({ cells, x, y }, measure) {
+  const [lowest] = cells
+    .filter((cell) => cell.effective_n >= FEW_ROWS)
+    .sort((a, b) => a[measure] - b[measure]);
+  return hint(
+    lowest &&
+      `The lowest cell has ${percent(lowest[measure])}, near ${x} ${number(lowest.x)} and ${y} ${number(lowest.y)}. `,
+    `Cells worth fewer than ${FEW_ROWS} rows are faded.`,
+  );
+}
+
+export function heatmapPanel(calibration) {
+  const framed = (...children) =>
+    panel(
+      "heatmap",
+      "Coverage map",
+      "Coverage when traffic gathers near a point. Red is below the target.",
+      children,
+    );
+  const names = numberColumns(calibration);
+  if (names.length < 2) return framed(empty("The map needs two number columns."));
+
+  const path = pathOf(referenceOf(calibration), "heatmap");
+  const chosen = (name, fallback) => (names.includes(recall(name)) ? recall(name) : fallback);
+  const options = names.map((name) => [name, name]);
+  const choose = () => {
+    remember({ x: x.value, y: y.value });
+    draw();
+  };
+  const x = select(options, chosen("x", names[0]), choose);
+  const y = select(options, chosen("y", names[1]), choose);
+  const method = select(METHODS, "coverage", draw);
+  const body = el("div");
+
+  function draw() {
+    const [query, measure] = [{ x: x.value, y: y.value }, method.value];
+    load(body, async () => {
+      if (query.x === query.y) return empty("Choose two different columns.");
+      const reply = await get(path, query);
+      return [
+        map(reply, measure),
+        caption(reply, measure),
+        warnings(reply.warnings),
+        exportButton(`${calibration.name}-heatmap`, path, query),
+      ];
+    });
+  }
+
+  draw();
+  return framed(controls(field("Across", x), field("Up", y), field("Method", method)), body);
+}

@@ -1,0 +1,159 @@
+import { get, pathOf, referenceOf } from "../api.js";
+import { COLOURS, axis, chart, plain } from "../charts.js";
+import {
+  badge,
+  button,
+  code,
+  controls,
+  el,
+  empty,
+  field,
+  fill,
+  folded,
+  load,
+  panel,
+  select,
+  table,
+  warnings,
+} from "../dom.js";
+import { exportButton } from "../export.js";
+import { count, groupName, level, number, percent, plural, shorten, span } from "../format.js";
+
+const PERIODS = [
+  ["", "Automatic"],
+  ["hour", "Hour"],
+  ["day", "Day"],
+  ["week", "Week"],
+];
+
+function history(group, overall, period) {
+  const line = ({ tilt, series }, color) => ({
+    name: plain(shorten(groupName(tilt), 36)),
+    x: series.map((point) => point.start),
+    y: series.map((point) => point.coverage),
+    mode: "lines+markers",
+    line: { color, width: 2 },
+    marker: { size: 5 },
+    hoverinfo: "x+text",
+    hovertext: series.map(
+      (point) =>
+        `${percent(point.coverage)} of ${plural(point.rows, "outcome")}<br>Mean size ${number(point.mean_size)}`,
+    ),
+  });
+  const rule = (name, y, color, dash) => ({
+    type: "line",
+    xref: "paper",
+    x0: 0,
+    x1: 1,
+    y0: y,
+    y1: y,
+    name,
+    showlegend: true,
+    line: { color, dash, width: 1.2 },
+  });
+  const traces = [
+    ...(group === overall ? [] : [line(overall, COLOURS.faint)]),
+    line(group, group.alarm ? COLOURS.bad : COLOURS.ours),
+  ];
+  const layout = {
+    showlegend: true,
+    xaxis: axis(`Start of the ${period}, UTC`, { type: "date", showgrid: false }),
+    yaxis: axis("Realised coverage", { tickformat: ".3~%" }),
+    shapes: [
+      rule("Target", group.target, COLOURS.ink, "dash"),
+      rule("Alarm threshold", group.threshold, COLOURS.bad, "dot"),
+    ],
+  };
+  return chart(`Realised coverage over time: ${groupName(group.tilt)}`, 320, () => ({
+    traces,
+    layout,
+  }));
+}
+
+function groupTable(groups) {
+  const row = (group) => [
+    code(groupName(group.tilt)),
+    group.alarm ? badge("Alarm", "bad") : badge(group.rows ? "No alarm" : "No outcomes"),
+    count(group.rows),
+    percent(group.coverage),
+    span(group),
+    level(group.target),
+    percent(group.threshold),
+    number(group.mean_size),
+  ];
+  const headings = [
+    "Group",
+    "Status",
+    "Outcomes",
+    "Coverage",
+    "Interval",
+    "Target",
+    "Threshold",
+    "Mean size",
+  ];
+  return table("Monitored groups", headings, groups.map(row));
+}
+
+export function monitorPanel(calibration) {
+  const path = pathOf(referenceOf(calibration), "monitor");
+  const period = select(PERIODS, "", refresh);
+  const group = select([], null, () => draw());
+  const bar = controls(field("Group", group), field("Period", period), button("Refresh", refresh));
+  const [state, picture, body] = [el("div", { role: "status" }), el("div"), el("div")];
+  let draw = () => {};
+
+  function present(reply) {
+    const [overall] = reply.groups;
+    const alarms = reply.groups.filter((each) => each.alarm);
+    const active = reply.groups.filter((each) => each.rows);
+    group.parentNode.hidden = period.parentNode.hidden = !active.length;
+    if (!active.length) {
+      const route = code(`POST /calibrations/${referenceOf(calibration)}/outcomes`);
+      return [
+        empty("This version has no outcomes yet. Report labelled rows with ", route, "."),
+        warnings(reply.warnings),
+      ];
+    }
+    const [worst] = alarms.toSorted((a, b) => a.coverage - b.coverage);
+    const chosen = group.value || (worst ?? overall).tilt;
+    const option = ({ tilt, alarm }) =>
+      el(
+        "option",
+        { value: tilt, selected: tilt === chosen },
+        shorten(groupName(tilt), 60),
+        alarm && " (alarm)",
+      );
+    fill(group, active.map(option));
+    draw = () => fill(picture, history(active[group.selectedIndex], overall, reply.period));
+    draw();
+    const seen = `Overall coverage is ${percent(overall.coverage)}, on ${plural(overall.rows, "outcome")}.`;
+    const news = reply.alarm
+      ? el(
+          "p",
+          { class: "notice error" },
+          `Alarm in ${plural(alarms.length, "group")}: coverage fell below the threshold, over the whole record or a recent stretch. ${seen}`,
+        )
+      : el("p", { class: "notice good" }, `No alarm. ${seen}`);
+    return [
+      fill(state, news),
+      picture,
+      alarms.length > 0 && groupTable(alarms),
+      folded(`All groups (${count(reply.groups.length)})`, groupTable(reply.groups)),
+      warnings(reply.warnings),
+      exportButton(`${calibration.name}-monitor`, path),
+    ];
+  }
+
+  function refresh() {
+    load(body, async () => present(await get(path, { period: period.value || null })));
+  }
+
+  refresh();
+  return panel(
+    "monitor",
+    "Monitor",
+    "Coverage in production, from the outcomes that you report.",
+    bar,
+    body,
+  );
+}

@@ -1,0 +1,53 @@
+import { get, pathOf, referenceOf } from "../api.js";
+import { COLOURS, axis, chart } from "../charts.js";
+import { el, empty, figures, load, panel, warnings } from "../dom.js";
+import { number, percent, plural } from "../format.js";
+
+function histogram(bins, ofLabels) {
+  const range = ({ low, high }) =>
+    low === high ? number(low) : `${number(low)} to ${number(high)}`;
+  const bars = {
+    type: "bar",
+    x: bins.map(({ low, high }) => (low + high) / 2),
+    y: bins.map((bin) => bin.share),
+    width: bins.every(({ low, high }) => high > low)
+      ? bins.map(({ low, high }) => high - low)
+      : undefined,
+    marker: { color: COLOURS.ours, line: { color: "#fff", width: 1 } },
+    hovertext: bins.map((bin) => `${range(bin)}: ${percent(bin.share)} of sets`),
+    hoverinfo: "text",
+  };
+  const layout = {
+    xaxis: axis(ofLabels ? "Labels in the set" : "Width of the interval", { showgrid: false }),
+    yaxis: axis("Share of sets", { tickformat: ".3~%" }),
+  };
+  return chart("A histogram of the sizes of sets", 210, () => ({ traces: [bars], layout }));
+}
+
+export function sizesPanel(calibration) {
+  const body = el("div");
+  load(body, async () => {
+    const sizes = await get(pathOf(referenceOf(calibration), "set-sizes"));
+    return [
+      figures([
+        ["Median", number(sizes.median)],
+        ["Mean", number(sizes.mean)],
+        ["Split conformal mean", number(sizes.split_mean)],
+        [
+          "Unbounded",
+          sizes.unbounded > 0 && sizes.unbounded < 0.001 ? "< 0.1%" : percent(sizes.unbounded),
+        ],
+      ]),
+      sizes.bins.length
+        ? histogram(sizes.bins, "temperature" in calibration.score)
+        : empty(`No set has a finite size, in a sample of ${plural(sizes.rows, "row")}.`),
+      warnings(sizes.warnings),
+    ];
+  });
+  return panel(
+    "sizes",
+    "Set sizes",
+    "What the guarantee costs, on a sample of the calibration's own rows.",
+    body,
+  );
+}

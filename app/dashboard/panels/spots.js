@@ -1,0 +1,63 @@
+import { linkTo } from "../address.js";
+import { get, pathOf, referenceOf } from "../api.js";
+import { button, code, el, empty, hint, load, panel, warnings } from "../dom.js";
+import { exportButton } from "../export.js";
+import { level, percent, plural, span } from "../format.js";
+import { runJob } from "../jobs.js";
+
+export function spotsPanel(calibration) {
+  const reference = referenceOf(calibration);
+  const path = pathOf(reference, "weak-spots");
+  const body = el("div");
+
+  async function recalibrate(spot, progress, pressed) {
+    const buttons = body.querySelectorAll(".spot > button");
+    const conditions = [...calibration.conditions.map((each) => each.expression), spot.tilt];
+    for (const each of buttons) each.disabled = true;
+    const job = await runJob(progress, pathOf(reference, "recalibrate"), { json: { conditions } });
+    for (const each of buttons) each.disabled = false;
+    if (job) location.hash = linkTo(referenceOf(job), { tilt: spot.tilt });
+    else pressed.focus();
+  }
+
+  function entry(spot) {
+    const progress = el("div", { class: "progress" });
+    return el(
+      "li",
+      { class: "spot" },
+      el("strong", {}, percent(spot.coverage)),
+      el(
+        "div",
+        {},
+        code(spot.tilt),
+        hint(`${span(spot)} on ${plural(spot.effective_n, "row")}; target ${level(spot.target)}`),
+      ),
+      button("Recalibrate", ({ target }) => recalibrate(spot, progress, target), {
+        "aria-label": `Recalibrate with ${spot.tilt}`,
+      }),
+      progress,
+    );
+  }
+
+  async function search() {
+    const { spots, columns, warnings: notes } = await get(path);
+    if (!spots.length) {
+      const searched = `No weak spot was found in ${plural(columns.length, "column")}.`;
+      return [empty(searched, " A small or mild one can go unseen."), warnings(notes)];
+    }
+    return [
+      el("ul", { class: "spots" }, spots.map(entry)),
+      hint("Recalibrating adds the spot as a condition, in a new version that becomes the newest."),
+      warnings(notes),
+      exportButton(`${calibration.name}-weak-spots`, path),
+    ];
+  }
+
+  load(body, search, "Searching…");
+  return panel(
+    "spots",
+    "Weak spots",
+    "Slices with low coverage, confirmed on rows that the search did not see.",
+    body,
+  );
+}

@@ -1,0 +1,71 @@
+import { recall, remember } from "../address.js";
+import { get, referenceOf } from "../api.js";
+import { code, el, field, figures, form, hint, load, panel, warnings } from "../dom.js";
+import { verdict } from "../estimates.js";
+import { exportButton } from "../export.js";
+import { count, level, percent, span } from "../format.js";
+import { groups } from "./coverage.js";
+import { numberColumns } from "./heatmap.js";
+
+function single(estimate) {
+  return [
+    figures([
+      ["Coverage", percent(estimate.coverage)],
+      ["Split conformal", percent(estimate.split_coverage)],
+      ["Effective rows", count(estimate.effective_n)],
+      ...(estimate.floor == null ? [] : [["Guaranteed floor", percent(estimate.floor)]]),
+    ]),
+    hint(
+      verdict(estimate),
+      ` 95% interval ${span(estimate)}, for a target of ${level(estimate.target)}.`,
+    ),
+  ];
+}
+
+export function tiltPanel(calibration) {
+  const column = numberColumns(calibration).find((name) => /^[a-z_]\w*$/i.test(name)) ?? "x";
+  const input = el("input", {
+    class: "expression",
+    value: recall("tilt"),
+    placeholder: `${column} > 10`,
+    required: true,
+    spellcheck: "false",
+    autocapitalize: "off",
+  });
+  const body = el(
+    "div",
+    { "aria-live": "polite" },
+    hint("Try ", code(`bins(${column}, 5)`), " or ", code(`gaussian(${column}, 10, 2)`), "."),
+  );
+
+  function estimate() {
+    const query = { calibration: referenceOf(calibration), tilt: input.value };
+    remember({ tilt: input.value });
+    load(body, async () => {
+      const reply = await get("coverage-estimate", query);
+      return [
+        reply.estimates.length === 1 ? single(reply.estimates[0]) : groups(reply.estimates),
+        warnings(reply.warnings),
+        exportButton(`${calibration.name}-tilt`, "coverage-estimate", query),
+      ];
+    });
+  }
+
+  if (input.value) estimate();
+  return panel(
+    "tilt",
+    "Test a tilt",
+    "Describe a group or a shift in traffic, and see the coverage to expect.",
+    form(estimate, field("Tilt", input), el("button", { class: "primary" }, "Estimate")),
+    body,
+    el(
+      "p",
+      { class: "hint" },
+      `Columns: ${calibration.columns
+        .slice(0, 40)
+        .map((each) => each.name)
+        .join(", ")}`,
+      calibration.columns.length > 40 && ", …",
+    ),
+  );
+}
