@@ -35,7 +35,7 @@ class CoverageRequest(Request):
 class Estimate(Reply):
     tilt: str
     coverage: float
-    low: float = Field(description="The lower end of a 95% Wilson interval.")
+    low: float = Field(description="The lower end of a 95% interval.")
     high: float
     effective_n: float = Field(description="How many equally weighted rows the estimate is worth.")
     guaranteed: bool = Field(description="The tilt is in the span of the conditions.")
