@@ -27,6 +27,15 @@ _MODELS: tuple[type[BaseModel], ...] = (
     OutcomesRequest,
     Problem,
 )
+_PARTS = {
+    "file": {"type": "string", "format": "binary", "description": "The table, in place of `data`."},
+    "spec": {"type": "string", "description": "The rest of the request, as JSON."},
+}
+_FORM: dict[str, Any] = {
+    "multipart/form-data": {
+        "schema": {"type": "object", "properties": _PARTS, "required": ["file"]}
+    }
+}
 
 
 def body_of(model: type[BaseModel], examples: dict[str, dict[str, Any]]) -> dict[str, Any]:
@@ -34,7 +43,8 @@ def body_of(model: type[BaseModel], examples: dict[str, dict[str, Any]]) -> dict
         "schema": {"$ref": _REFERENCE.format(model=model.__name__)},
         "examples": {name: {"summary": name, "value": value} for name, value in examples.items()},
     }
-    return {"requestBody": {"required": True, "content": {"application/json": media}}}
+    content = {"application/json": media} | (_FORM if "data" in model.model_fields else {})
+    return {"requestBody": {"required": True, "content": content}}
 
 
 def query_of(model: type[BaseModel]) -> dict[str, Any]:

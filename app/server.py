@@ -9,6 +9,7 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
+from app import downloads
 from app.middleware.access import Access
 from app.middleware.admission import Admission
 from app.middleware.observe import Observe
@@ -93,6 +94,6 @@ def _add_middleware(app: FastAPI, settings: Settings) -> None:
             allow_origins=settings.cors_origins,
             allow_methods=["GET", "POST", "DELETE"],
             allow_headers=["*"],
-            expose_headers=["Location", "Retry-After", "X-Request-ID"],
+            expose_headers=["Location", "Retry-After", "X-Request-ID", *downloads.HEADERS],
         )
     app.add_middleware(Observe, logged=settings.log_level in ("debug", "info"))

@@ -1,15 +1,23 @@
-"""A request that carries a table."""
+"""A request that carries a table: as JSON, or as a form with the parts `file` and `spec`."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from fastapi import Request
+from starlette.datastructures import UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.bodies import parse_json
 from app.receipts import receipt_of
 from app.routes import settings_of
 from app.validation import Model, validated
+from schemas.files import FileOptions, WithTable
+from services.errors import InvalidError, MalformedError, quoted
 from services.storage import Receipt
 from services.tables import Table, table_from_json
+from services.tables.files import read_file
+
+PARTS = "Send the table as the file part `file`, and the rest of the request as JSON in `spec`."
+Tabled = TypeVar("Tabled", bound=WithTable)
 
 
 class Upload(NamedTuple):
@@ -17,20 +25,54 @@ class Upload(NamedTuple):
 
     request: Request
     body: bytes
+    file: bytes | None = None
+    filename: str = ""
 
     def spec(self, model: type[Model]) -> Model:
-        return validated(model, parse_json(self.body, settings_of(self.request)))
+        fields = parse_json(self.body, settings_of(self.request))
+        if self.file is not None and isinstance(fields, dict):
+            if fields.get("data") is not None or "data" not in model.model_fields:
+                raise InvalidError.at("/data", "The request has one table too many. Remove one.")
+            fields["data"] = None
+        return validated(model, fields)
 
-    def table(self, spec: Any) -> Table:
-        return table_from_json(spec.data)
+    def table(self, spec: WithTable) -> Table:
+        if self.file is None:
+            if spec.file is not None:
+                raise InvalidError.at("/file", f"file holds the options of an upload. {PARTS}")
+            return table_from_json(spec.data)
+        settings, options = settings_of(self.request), spec.file or FileOptions()
+        return read_file(
+            self.file, self.filename, options, settings.limits, settings.max_body_mb << 20
+        )
 
-    def read(self, model: type[Model]) -> tuple[Model, Table]:
+    def read(self, model: type[Tabled]) -> tuple[Tabled, Table]:
         spec = self.spec(model)
         return spec, self.table(spec)
 
     def receipt(self) -> Receipt | None:
-        return receipt_of(self.request, self.body)
+        return receipt_of(self.request, self.body, self.file or b"")
 
 
 async def receive(request: Request) -> Upload:
-    return Upload(request, await request.body())
+    kind = request.scope["header_map"].get(b"content-type", b"")
+    if kind[:19].lower() != b"multipart/form-data":
+        return Upload(request, await request.body())
+    most = settings_of(request).max_body_mb << 20
+    parser = MultiPartParser(
+        request.headers, request.stream(), max_files=3, max_fields=3, max_part_size=most
+    )
+    parser.spool_max_size = most  # users' rows do not go to a temporary file
+    try:
+        form = await parser.parse()
+    except (MultiPartException, ValueError) as error:
+        raise MalformedError(f"The form cannot be read ({error}). {PARTS}") from None
+    try:
+        names, file = [name for name, _ in form.multi_items()], form.get("file")
+        if sorted(names) not in (["file"], ["file", "spec"]) or not isinstance(file, UploadFile):
+            raise InvalidError(f"The form has the parts {quoted(names)}. {PARTS}")
+        spec = form.get("spec", "{}")
+        body = spec.encode() if isinstance(spec, str) else await spec.read()
+        return Upload(request, body, await file.read(), file.filename or "")
+    finally:
+        await form.close()

@@ -5,8 +5,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from schemas.base import Alpha, Data, InvalidRows, Query, Reply, Request, Seed
+from schemas.base import Alpha, InvalidRows, Query, Reply, Request, Seed
 from schemas.conditions import ConditionSummary
+from schemas.files import WithTable
 from schemas.scores import ScoreSpec
 from schemas.smooth import SmoothSpec, SmoothSummary
 
@@ -42,17 +43,15 @@ class Recipe(Request):
     )
 
 
-class CalibrateRequest(Recipe):
+class CalibrateRequest(Recipe, WithTable):
     name: Name | None = Field(default=None, description="Made up if absent.")
-    data: Data
     invalid_rows: InvalidRows = "error"
     seed: Seed | None = Field(
         default=None, description="Fixes the order of tied scores and any split of the rows."
     )
 
 
-class RowsRequest(Request):
-    data: Data
+class RowsRequest(WithTable):
     keep_last: int | None = Field(default=None, ge=1, description="Keep only the latest rows.")
     invalid_rows: InvalidRows = "error"
 

@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from schemas.base import Alpha, Data, Format, InvalidRows, Query, Reference, Reply, Request
+from schemas.base import Alpha, Data, Format, InvalidRows, Query, Reference, Reply
+from schemas.files import WithTable
 
 
 class CoverageQuery(Query):
@@ -16,7 +17,7 @@ class CoverageQuery(Query):
     format: Format = "json"
 
 
-class CoverageRequest(Request):
+class CoverageRequest(WithTable):
     """Give one of `tilts`, `weights` and `data`."""
 
     calibration: Reference

@@ -5,14 +5,14 @@ from typing import Literal
 
 from pydantic import AwareDatetime, Field
 
-from schemas.base import ColumnName, Data, Format, InvalidRows, Query, Reply, Request, Seed
+from schemas.base import ColumnName, Format, InvalidRows, Query, Reply, Seed
 from schemas.coverage import About
+from schemas.files import WithTable
 
 Period = Literal["hour", "day", "week"]
 
 
-class OutcomesRequest(Request):
-    data: Data
+class OutcomesRequest(WithTable):
     observed_at: AwareDatetime | None = Field(
         default=None, strict=False, description="When these outcomes were seen. Now, if absent."
     )

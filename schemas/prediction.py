@@ -4,16 +4,22 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from schemas.base import Alpha, ColumnName, Data, InvalidRows, Reference, Reply, Request, Seed
+from schemas.base import Alpha, ColumnName, InvalidRows, Reference, Reply, Seed
+from schemas.files import WithTable
 
 
-class PredictRequest(Request):
+class PredictRequest(WithTable):
     calibration: Reference
-    data: Data
     alpha: Alpha | None = Field(default=None, description="Another level, fitted on first use.")
     seed: Seed | None = Field(default=None, description="Makes randomised sets repeatable.")
     id_column: ColumnName | None = Field(
         default=None, description="Echoed as `id`. With `seed`, ties a row's draw to its id."
+    )
+    first_row: int = Field(
+        default=0, ge=0, le=2**53, description="For part of a larger batch: its first row's place."
+    )
+    include_input: bool = Field(
+        default=False, description="In a file, put the input's columns first."
     )
     invalid_rows: InvalidRows = "error"
     method: Literal["exact", "bisection", "conservative", "split", "quantile_regression"] = Field(

@@ -38,7 +38,8 @@ async def estimate_coverage_for(request: Request) -> CoverageReply | Response:
 
     def answer() -> CoverageReply | Response:
         spec = upload.spec(CoverageRequest)
-        reply = analyst.coverage_for(spec, None if spec.data is None else upload.table(spec))
+        tabled = spec.data is not None or upload.file is not None
+        reply = analyst.coverage_for(spec, upload.table(spec) if tabled else None)
         return csv_reply(Estimate, reply.estimates) if spec.format == "csv" else reply
 
     return await run_in_threadpool(answer)

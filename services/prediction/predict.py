@@ -22,8 +22,8 @@ class Prediction(NamedTuple):
     faults: Faults
     reasons: dict[int, str]
     """For each valid row whose set is unbounded or empty."""
-    echoes: dict[str, list[object]]
-    """Fields of the results that repeat a column of the request."""
+    echoes: dict[str, str]
+    """Fields of the results that repeat a column of the request, and its name."""
 
     def tally(self) -> None:
         """Add the sets to the metrics."""
@@ -45,8 +45,8 @@ class Prediction(NamedTuple):
             for row in np.flatnonzero(self.faults.rows).tolist():
                 reason = self.faults.place(row)["detail"]
                 results[row] = dict.fromkeys(results[row]) | {"status": "invalid", "reason": reason}
-        for field, cells in self.echoes.items():
-            for result, cell in zip(results, cells, strict=True):
+        for field, name in self.echoes.items():
+            for result, cell in zip(results, self.faults.table.cells(name), strict=True):
                 result[field] = cell
         summary = self.calibration.summary
         return {
@@ -65,12 +65,14 @@ def predict(
     inputs = model.score.read(faults)
     features, levels = model.features(faults), model.levels(faults, alpha)
     echoes = {
-        field: table.cells(column)
+        field: column
         for field, column in (("id", request.id_column), ("alpha", model.recipe.alpha_column))
         if column is not None
     }
+    for column in echoes.values():
+        table.column(column)  # a wrong name is refused before the work
     if model.recipe.randomize:
-        draws = row_draws(faults, 2 * sides, request.seed, request.id_column)
+        draws = row_draws(faults, 2 * sides, request)
         asked = [
             Questions(features, levels, levels - draws[side], draws[sides + side])
             for side in range(sides)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from schemas.prediction import PredictRequest
 from services.draws import position_tokens, text_tokens, uniforms
 from services.tables import Faults
 from solvers.problem import Floats
@@ -9,13 +10,13 @@ from solvers.problem import Floats
 _FRESH = np.random.default_rng()
 
 
-def row_draws(faults: Faults, count: int, seed: int | None, id_column: str | None) -> list[Floats]:
+def row_draws(faults: Faults, count: int, request: PredictRequest) -> list[Floats]:
     """`count` independent uniforms for each row: fresh, or fixed by its place or its id."""
-    table = faults.table
+    table, seed, id_column = faults.table, request.seed, request.id_column
     if seed is None:
         return list(_FRESH.random((count, table.rows)))
     if id_column is None:
-        tokens = position_tokens(table.rows)
+        tokens = position_tokens(table.rows) + np.uint64(request.first_row)
     else:
         ids = table.column(id_column)
         faults.add(ids.missing(), id_column, lambda _: "the id is missing. Give every row one.")

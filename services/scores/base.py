@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
+import polars as pl
 
 from schemas.scores import Label
 from services.errors import InvalidError, quoted
@@ -33,6 +34,10 @@ class Sets(ABC):
     @abstractmethod
     def results(self) -> list[dict[str, Any]]:
         """A fresh JSON object for each row."""
+
+    @abstractmethod
+    def series(self) -> list[pl.Series]:
+        """The same fields as columns, but for the status."""
 
     def statuses(self) -> list[str]:
         statuses = ["ok"] * len(self.empty)
@@ -98,6 +103,10 @@ def columns_with(target: str, inputs: Sequence[str]) -> list[str]:
             "output. Name the column of true outcomes as the target alone.",
         )
     return list(dict.fromkeys([target, *inputs]))
+
+
+def nullable_series(name: str, values: Floats) -> pl.Series:
+    return pl.Series(name, np.where(np.isinf(values), np.nan, values), nan_to_null=True)
 
 
 def nullable(values: Floats) -> list[float | None]:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import polars as pl
 
-from services.scores.base import Sets, nullable
+from services.scores.base import Sets, nullable, nullable_series
 from services.tables import Faults
 from solvers.problem import Floats, Mask
 
@@ -35,6 +36,13 @@ class Intervals(Sets):
             inside &= self.closed[0] | (outcomes != self.lower)
             inside &= self.closed[1] | (outcomes != self.upper)
         return inside
+
+    def series(self) -> list[pl.Series]:
+        bounds = {
+            name: getattr(self, name) for name in ("lower", "upper", "cutoff", "lower_cutoff")
+        }
+        found = [nullable_series(*each) for each in bounds.items() if each[1] is not None]
+        return found + list(map(pl.Series, ("lower_closed", "upper_closed"), self.closed or ()))
 
     def results(self) -> list[dict[str, Any]]:
         fields = self.statuses(), nullable(self.lower), nullable(self.upper), nullable(self.cutoff)

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import polars as pl
 
-from services.scores.base import Sets, nullable
+from schemas.scores import Label
+from services.scores.base import Sets, nullable, nullable_series
 from services.scores.outputs import Outputs, chunks
-from services.tables import Faults
+from services.tables import Faults, level_name
 from solvers.problem import Floats, Mask
 
 
@@ -29,17 +31,27 @@ class LabelSets(Sets):
         truths = self.outputs.truths(faults)
         return np.asarray(self.members[np.arange(len(truths)), truths] & (truths >= 0))
 
+    def series(self) -> list[pl.Series]:
+        # A column has one type, so labels of several become text.
+        labels = self.outputs.labels
+        if len(set(map(type, labels))) > 1:
+            labels = [level_name(label) for label in labels]
+        kind = pl.List(pl.Series(labels).dtype)
+        cutoffs = np.full(len(self.empty), np.inf) if self.cutoff is None else self.cutoff
+        return [pl.Series("labels", self._lists(labels), kind), nullable_series("cutoff", cutoffs)]
+
     def results(self) -> list[dict[str, Any]]:
         cutoffs = [None] * len(self.empty) if self.cutoff is None else nullable(self.cutoff)
         return [
             {"status": status, "labels": labels, "cutoff": cutoff}
-            for status, labels, cutoff in zip(self.statuses(), self._lists(), cutoffs, strict=True)
+            for status, labels, cutoff in zip(
+                self.statuses(), self._lists(self.outputs.labels), cutoffs, strict=True
+            )
         ]
 
-    def _lists(self) -> list[list[Any]]:
+    def _lists(self, labels: list[Label]) -> list[list[Any]]:
         """Each set's labels, most probable first. Equally probable ones keep the score's order."""
         lists: list[list[Any]] = []
-        labels = self.outputs.labels
         for part in chunks(*self.members.shape):
             members = self.members[part]
             rows, places = members.nonzero()

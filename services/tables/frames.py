@@ -21,6 +21,22 @@ def table_from_frame(frame: pl.DataFrame) -> Table:
     return Table(columns, frame.height)
 
 
+def frame_of(table: Table, names: list[str] | None = None) -> pl.DataFrame:
+    """Those columns, or all, as near as can be to how they arrived."""
+    columns = {}
+    for name in table.names if names is None else names:
+        series = series_from_column(column := table.column(name))
+        if isinstance(column, NumberColumn):
+            series = series.fill_nan(None)
+            present = column.numbers()[~column.missing()]
+            if column.kind == "boolean":
+                series = series.cast(pl.Boolean)
+            elif ((np.abs(present) <= 2**53) & (present == np.round(present))).all():
+                series = series.cast(pl.Int64)
+        columns[name] = series
+    return pl.DataFrame(columns)
+
+
 def column_from_series(series: pl.Series, kind: Kind | None = None) -> Column:
     """The column that a series makes. `kind` overrides what its type suggests."""
     if isinstance(series.dtype, pl.Array):

@@ -1,0 +1,41 @@
+"""Sets as a file, by the `Accept` header."""
+
+from functools import lru_cache
+from urllib.parse import quote
+
+from fastapi import Response
+
+from services.prediction.frames import results_frame
+from services.prediction.predict import Prediction
+from services.tables.writing import FileKind, write_frame
+
+MEDIA_TYPES: dict[str, FileKind] = {
+    "text/csv": "csv",
+    "application/vnd.apache.parquet": "parquet",
+    "application/x-parquet": "parquet",
+    "application/vnd.apache.arrow.file": "arrow",
+    "application/vnd.apache.arrow.stream": "arrow stream",
+}
+HEADERS = ("X-Calibration", "X-Calibration-Version", "X-Alpha")
+
+
+@lru_cache(maxsize=64)
+def wanted_type(accept: bytes | None) -> str | None:
+    """The file type that the caller likes best, or None for JSON."""
+    best, liking = None, 0.0
+    for entry in (accept or b"").decode("latin-1").lower().replace(" ", "").split(","):
+        kind, *parameters = entry.split(";")
+        try:
+            quality = next((float(each[2:]) for each in parameters if each.startswith("q=")), 1.0)
+        except ValueError:
+            continue
+        if quality > liking and (kind in MEDIA_TYPES or kind == "application/json"):
+            best, liking = kind if kind in MEDIA_TYPES else None, quality
+    return best
+
+
+def file_reply(prediction: Prediction, media_type: str, include_input: bool) -> Response:
+    content = write_frame(results_frame(prediction, include_input), MEDIA_TYPES[media_type])
+    summary = prediction.calibration.summary
+    values = quote(summary.name), str(summary.version), repr(prediction.alpha)
+    return Response(content, media_type=media_type, headers=dict(zip(HEADERS, values, strict=True)))
