@@ -16,6 +16,7 @@ const AXIS = {
   zeroline: false,
   automargin: true,
   fixedrange: true,
+  tickangle: 0,
   ticklabelstandoff: 5,
 };
 let library = null;
@@ -71,17 +72,9 @@ class Chart extends HTMLElement {
       const common = {
         width: this.#width,
         height: this.clientHeight,
-        margin: { l: 8, r: 12, t: 8, b: 8 },
+        margin: { l: 8, r: 20, t: 8, b: 8 },
         font: { family: getComputedStyle(this).fontFamily, size: 12, color: "#4a556a" },
-        legend: {
-          orientation: "h",
-          x: 1,
-          xanchor: "right",
-          y: 1.01,
-          yanchor: "bottom",
-          itemclick: false,
-          itemdoubleclick: false,
-        },
+        showlegend: false,
         hoverlabel: {
           bgcolor: COLOURS.ink,
           bordercolor: COLOURS.ink,
@@ -111,4 +104,14 @@ export function chart(description, height, figure) {
   const node = el("plotly-chart", { role: "img", "aria-label": description });
   node.style.height = `${height}px`;
   return Object.assign(node, { figure });
+}
+
+/** Each entry is a name, a colour and a shape. Unlike Plotly's own legend, it wraps on a phone. */
+export function legend(...entries) {
+  const entry = ([name, colour, shape]) => {
+    const mark = el("i", { class: shape });
+    mark.style.color = colour;
+    return el("span", {}, mark, name);
+  };
+  return el("p", { class: "legend", "aria-hidden": "true" }, entries.map(entry));
 }

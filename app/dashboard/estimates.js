@@ -1,6 +1,6 @@
 // Estimates of coverage, as a verdict, a table and a chart.
 
-import { COLOURS, axis, chart, plain } from "./charts.js";
+import { COLOURS, axis, chart, legend, plain } from "./charts.js";
 import { badge, code, table } from "./dom.js";
 import { count, groupName, level, percent, shorten, span } from "./format.js";
 
@@ -76,14 +76,12 @@ export function estimateChart(estimates) {
         mode: "lines",
         line: { color: COLOURS.ink, width: 1.2, dash: "dash" },
         hoverinfo: "skip",
-        legendrank: 3,
       },
       {
         ...dots,
         name: "Split conformal",
         x: column("split_coverage"),
-        marker: { color: COLOURS.split, size: 9, symbol: "diamond" },
-        legendrank: 2,
+        marker: { color: COLOURS.split, size: 10, symbol: "diamond" },
       },
       {
         ...dots,
@@ -97,15 +95,18 @@ export function estimateChart(estimates) {
           thickness: 1.5,
           width: 3,
         },
-        legendrank: 1,
       },
     ],
     layout: {
-      xaxis: axis("Coverage", { tickformat: ".3~%", range: rangeOf(estimates) }),
+      xaxis: axis("Coverage", {
+        tickformat: ".3~%",
+        range: rangeOf(estimates),
+        nticks: width < 420 ? 4 : 0,
+      }),
       yaxis: axis("", {
         tickvals: y,
         ticktext: column("tilt").map((tilt) =>
-          plain(shorten(groupName(tilt), Math.floor(width / 15))),
+          plain(shorten(groupName(tilt), Math.floor(Math.min(width, 900) / 15))),
         ),
         ticklabelstandoff: 8,
         range: [y.length - 0.5, -0.5],
@@ -114,5 +115,12 @@ export function estimateChart(estimates) {
   });
   const description =
     "Coverage of each group with its 95% interval, beside split conformal and the target";
-  return chart(description, 110 + 22 * Math.max(estimates.length, 3), figure);
+  return [
+    legend(
+      ["tiltproof", COLOURS.ours, "dot"],
+      ["Split conformal", COLOURS.split, "diamond"],
+      ["Target", COLOURS.ink, "dashed"],
+    ),
+    chart(description, 70 + 22 * Math.max(estimates.length, 4), figure),
+  ];
 }

@@ -25,11 +25,11 @@ function panels(calibration) {
     el(
       "div",
       { class: "columns" },
-      column(coveragePanel(calibration), tiltPanel(calibration), sizesPanel(calibration)),
+      column(coveragePanel(calibration), tiltPanel(calibration)),
       column(heatmapPanel(calibration), spotsPanel(calibration)),
     ),
     monitorPanel(calibration),
-    rowPanel(calibration),
+    el("div", { class: "columns" }, column(sizesPanel(calibration)), column(rowPanel(calibration))),
   ];
 }
 

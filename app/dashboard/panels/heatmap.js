@@ -52,7 +52,7 @@ function map(reply, measure) {
     y,
     z: grid((cell) => cell[measure] - cell.target, keep),
     hovertext: grid(
-      (cell) => `<b>Near ${number(cell.x)}, ${number(cell.y)}</b><br>${describe(cell)}`,
+      (cell) => `<b>Near ${number(cell.x)} across, ${number(cell.y)} up</b><br>${describe(cell)}`,
       keep,
     ),
     hoverinfo: "text",
@@ -123,7 +123,12 @@ export function heatmapPanel(calibration) {
     const [query, measure] = [{ x: x.value, y: y.value }, method.value];
     load(body, async () => {
       if (query.x === query.y) return empty("Choose two different columns.");
-      const reply = await get(path, query);
+      const reply = await get(path, query).catch((error) => {
+        if (error.status !== 422) throw error;
+        return { unusable: error.message }; // such as a column that never varies
+      });
+      if (reply.unusable) return empty(reply.unusable);
+      if (!reply.cells.length) return empty("No cell has a row near it. Choose other columns.");
       return [
         map(reply, measure),
         caption(reply, measure),

@@ -1,5 +1,5 @@
 import { get, pathOf, referenceOf } from "../api.js";
-import { COLOURS, axis, chart, plain } from "../charts.js";
+import { COLOURS, axis, chart, legend, plain } from "../charts.js";
 import {
   badge,
   button,
@@ -20,7 +20,7 @@ import { exportButton } from "../export.js";
 import { count, groupName, level, number, percent, plural, shorten, span } from "../format.js";
 
 const PERIODS = [
-  ["", "Automatic"],
+  ["", "Auto"],
   ["hour", "Hour"],
   ["day", "Day"],
   ["week", "Week"],
@@ -28,7 +28,7 @@ const PERIODS = [
 
 function history(group, overall, period) {
   const line = ({ tilt, series }, color) => ({
-    name: plain(shorten(groupName(tilt), 36)),
+    name: plain(tilt),
     x: series.map((point) => point.start),
     y: series.map((point) => point.coverage),
     mode: "lines+markers",
@@ -40,34 +40,40 @@ function history(group, overall, period) {
         `${percent(point.coverage)} of ${plural(point.rows, "outcome")}<br>Mean size ${number(point.mean_size)}`,
     ),
   });
-  const rule = (name, y, color, dash) => ({
+  const rule = (y, color, dash) => ({
     type: "line",
     xref: "paper",
     x0: 0,
     x1: 1,
     y0: y,
     y1: y,
-    name,
-    showlegend: true,
     line: { color, dash, width: 1.2 },
   });
-  const traces = [
-    ...(group === overall ? [] : [line(overall, COLOURS.faint)]),
-    line(group, group.alarm ? COLOURS.bad : COLOURS.ours),
+  const drawn = [
+    ...(group === overall ? [] : [[overall, COLOURS.faint]]),
+    [group, group.alarm ? COLOURS.bad : COLOURS.ours],
   ];
-  const layout = {
-    showlegend: true,
-    xaxis: axis(`Start of the ${period}, UTC`, { type: "date", showgrid: false }),
+  const traces = drawn.map((each) => line(...each));
+  const layout = (width) => ({
+    xaxis: axis(`Start of the ${period}, UTC`, {
+      type: "date",
+      nticks: width < 420 ? 3 : 0,
+      showgrid: false,
+    }),
     yaxis: axis("Realised coverage", { tickformat: ".3~%" }),
-    shapes: [
-      rule("Target", group.target, COLOURS.ink, "dash"),
-      rule("Alarm threshold", group.threshold, COLOURS.bad, "dot"),
-    ],
-  };
-  return chart(`Realised coverage over time: ${groupName(group.tilt)}`, 320, () => ({
-    traces,
-    layout,
-  }));
+    shapes: [rule(group.target, COLOURS.ink, "dash"), rule(group.threshold, COLOURS.bad, "dot")],
+  });
+  return [
+    legend(
+      ...drawn.map(([{ tilt }, colour]) => [shorten(groupName(tilt), 60), colour, "solid"]),
+      ["Target", COLOURS.ink, "dashed"],
+      ["Alarm threshold", COLOURS.bad, "dotted"],
+    ),
+    chart(`Realised coverage over time: ${groupName(group.tilt)}`, 320, (width) => ({
+      traces,
+      layout: layout(width),
+    })),
+  ];
 }
 
 function groupTable(groups) {
@@ -101,6 +107,7 @@ export function monitorPanel(calibration) {
   const bar = controls(field("Group", group), field("Period", period), button("Refresh", refresh));
   const [state, picture, body] = [el("div", { role: "status" }), el("div"), el("div")];
   let draw = () => {};
+  group.parentNode.hidden = period.parentNode.hidden = true;
 
   function present(reply) {
     const [overall] = reply.groups;
@@ -109,10 +116,7 @@ export function monitorPanel(calibration) {
     group.parentNode.hidden = period.parentNode.hidden = !active.length;
     if (!active.length) {
       const route = code(`POST /calibrations/${referenceOf(calibration)}/outcomes`);
-      return [
-        empty("This version has no outcomes yet. Report labelled rows with ", route, "."),
-        warnings(reply.warnings),
-      ];
+      return empty("This version has no outcomes yet. Report labelled rows with ", route, ".");
     }
     const [worst] = alarms.toSorted((a, b) => a.coverage - b.coverage);
     const chosen = group.value || (worst ?? overall).tilt;

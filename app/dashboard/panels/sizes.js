@@ -24,6 +24,14 @@ function histogram(bins, ofLabels) {
   return chart("A histogram of the sizes of sets", 210, () => ({ traces: [bars], layout }));
 }
 
+function spread({ bins, rows, median }, ofLabels) {
+  const sample = `in a sample of ${plural(rows, "row")}`;
+  if (!bins.length) return empty(`No set has a finite size, ${sample}.`);
+  if (bins.length === 1)
+    return empty(`Every finite set has the size ${number(median)}, ${sample}.`);
+  return histogram(bins, ofLabels);
+}
+
 export function sizesPanel(calibration) {
   const body = el("div");
   load(body, async () => {
@@ -38,9 +46,7 @@ export function sizesPanel(calibration) {
           sizes.unbounded > 0 && sizes.unbounded < 0.001 ? "< 0.1%" : percent(sizes.unbounded),
         ],
       ]),
-      sizes.bins.length
-        ? histogram(sizes.bins, "temperature" in calibration.score)
-        : empty(`No set has a finite size, in a sample of ${plural(sizes.rows, "row")}.`),
+      spread(sizes, "temperature" in calibration.score),
       warnings(sizes.warnings),
     ];
   });

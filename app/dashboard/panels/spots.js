@@ -30,7 +30,9 @@ export function spotsPanel(calibration) {
         "div",
         {},
         code(spot.tilt),
-        hint(`${span(spot)} on ${plural(spot.effective_n, "row")}; target ${level(spot.target)}`),
+        hint(
+          `${span(spot)} on ${plural(spot.effective_n, "row")}; target\u00a0${level(spot.target)}`,
+        ),
       ),
       button("Recalibrate", ({ target }) => recalibrate(spot, progress, target), {
         "aria-label": `Recalibrate with ${spot.tilt}`,

@@ -16,6 +16,8 @@ function single(estimate) {
       ...(estimate.floor == null ? [] : [["Guaranteed floor", percent(estimate.floor)]]),
     ]),
     hint(
+      code(estimate.tilt),
+      " ",
       verdict(estimate),
       ` 95% interval ${span(estimate)}, for a target of ${level(estimate.target)}.`,
     ),
