@@ -13,6 +13,7 @@ from pydantic.json_schema import models_json_schema
 from app.middleware.access import role_needed
 from schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
 from schemas.coverage import CoverageRequest
+from schemas.files import WithTable
 from schemas.monitor import OutcomesRequest
 from schemas.prediction import PredictRequest
 from schemas.problem import Problem
@@ -26,6 +27,7 @@ _MODELS: tuple[type[BaseModel], ...] = (
     CoverageRequest,
     OutcomesRequest,
     Problem,
+    WithTable,
 )
 _PARTS = {
     "file": {"type": "string", "format": "binary", "description": "The table, in place of `data`."},

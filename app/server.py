@@ -26,6 +26,7 @@ from app.routes import (
     metrics,
     monitor,
     predictions,
+    preview,
 )
 from app.settings import Settings
 
@@ -37,6 +38,7 @@ TAGS = ("Calibrations", "Predict", "Coverage", "Monitor", "Jobs", "Health")
 ROUTES = (
     predictions,
     calibrations,
+    preview,
     coverage,
     exploration,
     monitor,

@@ -20,10 +20,12 @@ class RefusedError(RuntimeError):
     """A reply whose status is not a success."""
 
 
-def request(method: str, path: str, body: bytes = b"") -> bytes:
+def request(
+    method: str, path: str, body: bytes = b"", headers: str = "Content-Type: application/json\r\n"
+) -> bytes:
     return (
         f"{method} {path} HTTP/1.1\r\nHost: {HOST}\r\nAuthorization: Bearer {KEY}\r\n"
-        f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n\r\n"
+        f"{headers}Content-Length: {len(body)}\r\n\r\n"
     ).encode() + body
 
 

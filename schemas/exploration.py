@@ -1,5 +1,7 @@
 """Looking for where coverage fails: weak spots, the heat map and the sizes of sets."""
 
+from typing import Any
+
 from pydantic import Field
 
 from schemas.base import Alpha, Format, Query, Reply
@@ -56,4 +58,5 @@ class SetSizes(About):
     unbounded: float = Field(description="The share of sets with no finite size.")
     median: float | None
     mean: float | None
+    example: dict[str, Any] = Field(description="The inputs of one of those rows.")
     split_mean: float | None = Field(description="The mean size under split conformal.")

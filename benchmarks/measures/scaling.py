@@ -2,11 +2,12 @@
 
 import ctypes
 import gc
+import os
 from collections.abc import Iterator
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.memory import peak_bytes, reset_peak
 from benchmarks.report import Row, duration, megabytes
 from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
@@ -50,17 +51,9 @@ def _cost(rows: int) -> Cost:
 
 
 def _peak_memory(problem: Problem) -> int:
-    """Resident memory, unlike tracemalloc, sees what HiGHS allocates."""
     gc.collect()
     # Free pages that the allocator still holds would hide the fit's use of them.
     ctypes.CDLL(None).malloc_trim(0)
-    # Writing 5 resets this process's high-water mark.
-    Path("/proc/self/clear_refs").write_text("5")
-    before = _status_bytes("VmRSS")
+    before = reset_peak(os.getpid())
     fit_linear(problem)
-    return _status_bytes("VmHWM") - before + sum(array.nbytes for array in problem)
-
-
-def _status_bytes(field: str) -> int:
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(field))
+    return peak_bytes(os.getpid()) - before + sum(array.nbytes for array in problem)

@@ -41,6 +41,7 @@ def measure_sizes(calibration: Calibration, table: Table, predictor: Predictor) 
             warnings=[],
             rows=sample.rows,
             bins=bins,
+            example={name: sample.column(name).cell(0) for name in calibration.findings.inputs},
             unbounded=1 - len(sizes) / sample.rows,
             median=float(np.median(sizes)) if len(sizes) else None,
             mean=float(sizes.mean()) if len(sizes) else None,

@@ -1,0 +1,104 @@
+import io
+import json
+
+import polars as pl
+import pytest
+
+from tests.api import ABSOLUTE, answer, noisy_rows, refusal
+
+READERS = {
+    "text/csv": pl.read_csv,
+    "application/vnd.apache.parquet": pl.read_parquet,
+    "application/vnd.apache.arrow.file": pl.read_ipc,
+    "application/vnd.apache.arrow.stream": pl.read_ipc_stream,
+}
+
+
+def upload(api, path, rows, headers=None, **spec):
+    content = rows if isinstance(rows, bytes) else pl.DataFrame(rows).write_csv().encode()
+    files = {"file": ("rows.csv", content)}
+    return api.http.post(path, files=files, data={"spec": json.dumps(spec)}, headers=headers)
+
+
+def test_every_route_that_takes_data_gives_the_same_for_a_file(api):
+    rows, new = noisy_rows(200), noisy_rows(60, seed=1)
+    calls = [
+        ("/calibrate", rows, {"name": "c", "score": ABSOLUTE, "conditions": ["g", "x"], "seed": 0}),
+        ("/calibrations/c/rows", new, {}),
+        ("/predict-set", new, {"calibration": "c"}),
+        ("/coverage-estimate", new, {"calibration": "c"}),
+        ("/calibrations/c/outcomes", new, {}),
+    ]
+    by_json = [api.http.post(path, json={"data": data, **spec}) for path, data, spec in calls]
+    by_file = [upload(api, path, data, **spec) for path, data, spec in calls]
+    for ours, theirs in zip(by_file, by_json, strict=True):
+        assert ours.is_success, ours.text
+        unstamped = {"version": 0, "created_at": 0}
+        assert ours.json() | unstamped == theirs.json() | unstamped
+
+
+@pytest.mark.parametrize("kind", READERS)
+def test_a_reply_as_a_file_holds_the_json_results(api, kind):
+    score = {"type": "signed", "target": "y", "prediction": "p"}
+    api.calibrate(noisy_rows(300), score, conditions=["g"], randomize=True)
+    data = {"p": [1.5, None, 0, 0], "g": ["a", "a", "new", "b"], "key": [7, 8, 9, 10]}
+    fields = {"seed": 3, "id_column": "key", "invalid_rows": "skip"}
+    request = {"calibration": "c", "data": data, **fields}
+    reply = api.http.post("/predict-set", json=request, headers={"Accept": f"{kind}, */*;q=0.1"})
+    assert reply.headers["content-type"].startswith(kind)
+    assert reply.headers["x-calibration-version"] == "1"
+    expected = [{"reason": None} | result for result in api.predict(data, **fields)]
+    assert READERS[kind](io.BytesIO(reply.content)).to_dicts() == expected
+
+
+def test_the_inputs_rows_come_back_as_written_and_never_as_formulas(api):
+    score = {"type": "lac", "target": "y", "probabilities": {"=a": "pa", "b,c": "pb"}}
+    api.calibrate({"y": ["=a", "b,c"] * 10, "pa": [0.5] * 20, "pb": [0.5] * 20}, score)
+    content = b"pa,pb,=code,status,n\n0.50,0.5,007,=1+1,-3\n"
+    reply = upload(
+        api, "/predict-set", content, {"Accept": "text/csv"}, calibration="c", include_input=True
+    )
+    assert reply.text.splitlines() == [
+        "pa,pb,'=code,status,n,set_status,labels,cutoff,reason",
+        '0.50,0.5,007,\'=1+1,-3,ok,"[""=a"",""b,c""]",0.5,',
+    ]
+
+
+def test_a_seeded_batch_may_be_sent_in_parts(api):
+    api.calibrate(noisy_rows(50), ABSOLUTE, conditions=["x"], randomize=True)
+    rows = pl.DataFrame(noisy_rows(20, seed=1)).to_dicts()
+    parts = api.predict(rows[:7], seed=1) + api.predict(rows[7:], seed=1, first_row=7)
+    assert parts == api.predict(rows, seed=1)
+
+
+def test_a_retried_upload_makes_one_version(api):
+    for _ in range(2):
+        reply = upload(
+            api, "/calibrate", noisy_rows(20), {"Idempotency-Key": "k"}, name="c", score=ABSOLUTE
+        )
+        assert answer(reply, 201)["version"] == 1
+
+
+def test_a_bad_cell_is_named_by_its_line(api):
+    reply = upload(api, "/calibrate", b"My title\n\ny,p\n1,2\n\n3,4\n5,oops\n", score=ABSOLUTE)
+    assert refusal(reply)["errors"][0]["line"] == 7
+
+
+def test_a_form_of_the_wrong_shape_is_explained(api):
+    post, file = api.http.post, ("a.csv", b"s\n1\n")
+    assert "`file`" in refusal(post("/calibrate", files={"data": file}))["detail"]
+    assert '"score"' in refusal(post("/calibrate", files={"file": file}))["detail"]
+    assert "too many" in refusal(upload(api, "/calibrate", b"s\n1\n", data=[]))["detail"]
+    broken = post(
+        "/calibrate", content=b"x", headers={"Content-Type": "multipart/form-data; boundary=b"}
+    )
+    assert "`spec`" in refusal(broken, 400)["detail"]
+
+
+def test_columns_shows_how_a_file_is_read(api):
+    reply = answer(upload(api, "/columns", b"Unit price,g\n1.5,a\n,b\n1.5,a\n"))
+    assert reply["rows"] == 3
+    price, group = reply["columns"]
+    assert price["expression"] == 'col("Unit price")'
+    assert (price["levels"], price["missing"], price["examples"]) == (1, 1, [1.5, None, 1.5])
+    assert (group["kind"], group["levels"]) == ("text", 2)
