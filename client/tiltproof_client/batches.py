@@ -1,0 +1,59 @@
+"""Predict a table in parts, with the results and the row numbers of a single request."""
+
+import re
+from dataclasses import replace
+
+from tiltproof_client.errors import ApiError, Json
+from tiltproof_client.progress import Bar
+from tiltproof_client.tables import Table
+from tiltproof_client.transport import Transport
+
+PART_CELLS = 2_000_000
+
+
+def predict_in_parts(
+    transport: Transport, table: Table, needed: list[str], fields: Json, most_rows: int, bar: Bar
+) -> list[Json]:
+    """`fields` must pin a version, since a new one may land between two parts."""
+    names = [name for name in dict.fromkeys(needed) if name in table.columns]
+    if not set(needed) <= set(names):
+        # The server needs only the other columns' names to offer the nearest one.
+        blanks = dict.fromkeys(table.columns, [None] * table.rows)
+        table = replace(table, columns=blanks | {name: table.columns[name] for name in names})
+        names, most_rows = list(table.columns), min(most_rows, 100)
+    first = [cell for name in names for cell in table.cells(name, 0, 1)]
+    width = sum(len(cell) if isinstance(cell, list) else 1 for cell in first)
+    size = max(1, min(most_rows, PART_CELLS // max(width, 1)))
+    results: list[Json] = []
+    while (start := len(results)) < table.rows:
+        stop = min(start + size, table.rows)
+        place = fields.get("first_row", 0) + start
+        part = fields | {"data": table.json(names, start, stop), "first_row": place}
+        try:
+            answers = transport.post("/predict-set", part)["results"]
+        except ApiError as error:
+            if error.status == 413 and stop - start > 1:
+                size = (stop - start) // 2
+                continue
+            raise _placed(error, start, stop, table.rows) from None
+        for answer in answers:
+            if answer["status"] == "invalid":
+                answer["reason"] = _moved(answer["reason"], start)
+        results += answers
+        bar.show(stop / table.rows)
+    return results
+
+
+def _moved(text: str, start: int) -> str:
+    return re.sub(r"^Row (\d+)", lambda match: f"Row {int(match[1]) + start}", text)
+
+
+def _placed(error: ApiError, start: int, stop: int, rows: int) -> ApiError:
+    if all(place.row is None for place in error.places):
+        return error
+    places = [
+        p if p.row is None else replace(p, row=p.row + start, detail=_moved(p.detail, start))
+        for p in error.places
+    ]
+    unseen = f" Rows from {stop} on were not checked." if stop < rows else ""
+    return ApiError(_moved(error.detail, start) + unseen, places, error.status, error.request_id)

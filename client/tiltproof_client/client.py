@@ -1,0 +1,248 @@
+"""A method for each route."""
+
+import builtins
+import os
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import httpx
+
+from tiltproof_client.batches import predict_in_parts
+from tiltproof_client.cells import option
+from tiltproof_client.errors import JobError, Json, TiltproofError, places_of, warned
+from tiltproof_client.progress import Bar
+from tiltproof_client.results import columns_of, records_of, shaped_like
+from tiltproof_client.tables import Columns, table_of
+from tiltproof_client.transport import Transport, write_headers
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+Reference = str | Mapping[str, Any]
+"""`name`, `name@2`, or a reply of `calibrate`, which means its own version."""
+Expressions = str | Sequence[str]
+
+
+class Client:
+    """A tiltproof server. Other keywords of a method are the fields of its route."""
+
+    def __init__(
+        self,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        timeout: float | None = 300,
+        retries: int = 4,
+        batch_rows: int = 50_000,
+        progress: bool | None = None,
+        **httpx_options: Any,
+    ) -> None:
+        """`url` defaults to TILTPROOF_URL, then to `DEFAULT_URL`; the key to TILTPROOF_API_KEY."""
+        self.url = url or os.environ.get("TILTPROOF_URL") or DEFAULT_URL
+        if not self.url.startswith(("http://", "https://")):
+            raise TiltproofError("Start the URL with http:// or https://.")
+        self.batch_rows, self.progress = batch_rows, progress
+        local = httpx.URL(self.url).host in ("127.0.0.1", "localhost", "::1")
+        httpx_options.setdefault("trust_env", not local)  # a proxy cannot reach this machine
+        limit = httpx.Timeout(timeout, connect=10)
+        http = httpx.Client(base_url=self.url, timeout=limit, **httpx_options)
+        if key := (os.environ.get("TILTPROOF_API_KEY") if api_key is None else api_key):
+            http.headers["Authorization"] = f"Bearer {key.strip()}"
+        self._transport = Transport(http, retries)
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._transport.http.close()
+
+    def calibrate(
+        self,
+        data: Any,
+        score: Mapping[str, Any],
+        *,
+        name: str | None = None,
+        conditions: Expressions = (),
+        alpha: float = 0.1,
+        columns: Columns = None,
+        wait: bool = True,
+        **options: Any,
+    ) -> Json:
+        """Calibrate on labelled rows. Gives the new version, or with `wait=False` its job."""
+        options |= {"score": score, "name": name, "conditions": _list(conditions), "alpha": alpha}
+        return self._fit(self._post("/calibrate", options, data, columns, write=True), wait)
+
+    def add_rows(
+        self,
+        calibration: Reference,
+        data: Any,
+        *,
+        columns: Columns = None,
+        wait: bool = True,
+        **options: Any,
+    ) -> Json:
+        """A new version with more labelled rows. `keep_last` makes a sliding window."""
+        path = _path(calibration, "/rows")
+        return self._fit(self._post(path, options, data, columns, write=True), wait)
+
+    def recalibrate(
+        self, calibration: Reference, conditions: Expressions, *, wait: bool = True, **options: Any
+    ) -> Json:
+        """A new version from the same rows, with these conditions in place of the old."""
+        options["conditions"] = _list(conditions)
+        path = _path(calibration, "/recalibrate")
+        return self._fit(self._post(path, options, write=True), wait)
+
+    def predict(
+        self, calibration: Reference, data: Any, *, columns: Columns = None, **options: Any
+    ) -> Any:
+        """A set for each row, in the kind of table that `data` is. A file gives records."""
+        known = self.describe(calibration)
+        options["calibration"] = _reference(known)
+        if isinstance(data, str | os.PathLike):
+            reply = self._post("/predict-set", options, data, columns)
+            return records_of(columns_of(reply["results"], known))
+        table, id_column = table_of(data, columns), options.get("id_column")
+        needed = [n for n in (*known["inputs"], known["alpha_column"], id_column) if n is not None]
+        with Bar("Predicting", self.progress) as bar:
+            fields = _fields(options)
+            results = predict_in_parts(self._transport, table, needed, fields, self.batch_rows, bar)
+        return shaped_like(table, columns_of(results, known), id_column)
+
+    def coverage(
+        self,
+        calibration: Reference,
+        tilts: Expressions | None = None,
+        *,
+        weights: Any = None,
+        traffic: Any = None,
+        columns: Columns = None,
+        compare: Columns = None,
+        **options: Any,
+    ) -> Json:
+        """The coverage under `tilts`, under `weights`, or for `traffic` compared on `compare`."""
+        options["calibration"] = _reference(calibration)
+        if all(given is None for given in (tilts, weights, traffic, compare)):
+            return warned(self._transport.get("/coverage-estimate", **options))
+        if weights is not None:
+            options["weights"] = [float(weight) for weight in weights]
+        options |= {"tilts": None if tilts is None else _list(tilts), "columns": compare}
+        return warned(self._post("/coverage-estimate", options, traffic, columns))
+
+    def list(self) -> builtins.list[Json]:
+        """The newest version of every name."""
+        found, offset = [], 0
+        while offset is not None:
+            page = self._transport.get("/calibrations", limit=1000, offset=offset)
+            found += page["calibrations"]
+            offset = page["next_offset"]
+        return found
+
+    def describe(self, calibration: Reference) -> Json:
+        """One version as it was understood, with the list of all `versions`."""
+        return self._transport.get(_path(calibration))
+
+    def delete(self, calibration: Reference) -> None:
+        """Delete every version of a name, or one that is pinned."""
+        self._transport.send("DELETE", _path(calibration), headers=write_headers())
+
+    def weak_spots(self, calibration: Reference, **options: Any) -> Json:
+        """Slices that are covered less often than the target, as `spots`."""
+        return warned(self._transport.get(_path(calibration, "/weak-spots"), **options))
+
+    def heatmap(self, calibration: Reference, x: str, y: str, **options: Any) -> Json:
+        """Coverage across two number columns, as `cells`."""
+        return warned(self._transport.get(_path(calibration, "/heatmap"), x=x, y=y, **options))
+
+    def set_sizes(self, calibration: Reference) -> Json:
+        """How large the sets are, beside those of split conformal."""
+        return warned(self._transport.get(_path(calibration, "/set-sizes")))
+
+    def report_outcomes(
+        self, calibration: Reference, data: Any, *, columns: Columns = None, **options: Any
+    ) -> Json:
+        """Give the monitor labelled rows that were seen in production."""
+        return self._post(_path(calibration, "/outcomes"), options, data, columns, write=True)
+
+    def monitor(self, calibration: Reference, **options: Any) -> Json:
+        """The coverage of the reported outcomes, as `groups`, and the `alarm`."""
+        return warned(self._transport.get(_path(calibration, "/monitor"), **options))
+
+    def job(self, job: str | Mapping[str, Any]) -> Json:
+        """A job's present state."""
+        return self._transport.get(_job_path(job))
+
+    def cancel(self, job: str | Mapping[str, Any]) -> Json:
+        """Stop a job. It makes no version."""
+        return self._transport.send("DELETE", _job_path(job))
+
+    def wait(self, job: str | Mapping[str, Any]) -> Json:
+        """The version that a job makes. Ctrl-C cancels the job."""
+        started = time.monotonic()
+        try:
+            with Bar("Calibrating", self.progress) as bar:
+                while (state := self.job(job))["status"] in ("queued", "running"):
+                    bar.show(state["progress"])
+                    time.sleep(min(0.5, 0.01 + (time.monotonic() - started) / 10))
+                bar.show(1 if state["status"] == "done" else state["progress"])
+        except KeyboardInterrupt:
+            with suppress(TiltproofError):  # it may have just finished
+                self.cancel(job)
+            raise
+        if state["error"]:
+            raise JobError(state["error"]["detail"], places_of(state["error"]))
+        if state["result"] is None:
+            raise JobError(f"{state['name']}@{state['version']} was deleted. Calibrate again.")
+        return warned(state["result"])
+
+    def _fit(self, job: Json, wait: bool) -> Json:
+        if "status" not in job:  # a proxy dropped `Prefer`, and the fit is over
+            return warned(job)
+        return self.wait(job) if wait else job
+
+    def _post(
+        self, path: str, options: Json, data: Any = None, names: Columns = None, write: bool = False
+    ) -> Json:
+        fields = _fields(options)
+        if isinstance(data, str | os.PathLike):
+            if names is not None:
+                raise TiltproofError("A file names its own columns. Leave columns= out.")
+            return self._transport.post(path, fields, Path(data).expanduser(), write)
+        if data is not None:
+            fields["data"] = table_of(data, names).json()
+        return self._transport.post(path, fields, None, write)
+
+
+def _fields(options: Json) -> Json:
+    return {name: option(value) for name, value in options.items() if value is not None}
+
+
+def _list(expressions: Expressions) -> list[str]:
+    return [expressions] if isinstance(expressions, str) else list(expressions)
+
+
+def _reference(calibration: Reference) -> str:
+    if isinstance(calibration, str):
+        return calibration
+    if calibration.get("version") is None:
+        raise TiltproofError("That has no version. If it is a job, pass it to wait() first.")
+    return f"{calibration.get('name') or calibration['calibration']}@{calibration['version']}"
+
+
+def _path(calibration: Reference, rest: str = "") -> str:
+    return f"/calibrations/{_segment(_reference(calibration))}{rest}"
+
+
+def _job_path(job: str | Mapping[str, Any]) -> str:
+    return f"/jobs/{_segment(job if isinstance(job, str) else job['id'])}"
+
+
+def _segment(name: str) -> str:
+    if not name.strip(".") or "/" in name:
+        raise TiltproofError(f"{name!r} is not a name. list() gives those that exist.")
+    return quote(name, safe="@")

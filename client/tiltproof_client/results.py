@@ -1,0 +1,85 @@
+"""Give the sets back in the kind of table that the rows came in."""
+
+import math
+import sys
+from typing import Any
+
+from tiltproof_client.cells import listed
+from tiltproof_client.errors import Json
+from tiltproof_client.tables import Table
+
+_NUMBERS = ("lower", "upper", "cutoff", "lower_cutoff", "alpha")
+_FLAGS = ("lower_closed", "upper_closed")
+_TEXTS = ("status", "reason")
+
+
+def columns_of(results: list[Json], calibration: Json) -> dict[str, list[Any]]:
+    """The results by field. JSON has null both for an infinite bound and for none at all."""
+    columns: dict[str, list[Any]] = {}
+    if "probabilities" in calibration["score"] or "logits" in calibration["score"]:
+        columns["labels"] = [result["labels"] for result in results]
+    else:
+        columns["lower"] = [_bound(result, "lower", -math.inf) for result in results]
+        columns["upper"] = [_bound(result, "upper", math.inf) for result in results]
+    for field in (*_TEXTS, *(results[0] if results else ())):
+        if field in columns:
+            continue
+        values = [result.get(field) for result in results]
+        if field in _NUMBERS:
+            values = [_number(value) for value in values]
+        columns[field] = list(map(bool, values)) if field in _FLAGS else values
+    return columns
+
+
+def _bound(result: Json, field: str, infinity: float) -> float:
+    if result["status"] not in ("ok", "unbounded"):
+        return math.nan
+    return infinity if result[field] is None else float(result[field])
+
+
+def _number(value: Any) -> float:
+    """A row's own alpha is echoed as it was sent, which need not be as a number."""
+    try:
+        return math.nan if value is None else float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def records_of(columns: dict[str, list[Any]]) -> list[Json]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def shaped_like(table: Table, columns: dict[str, list[Any]], id_column: str | None) -> Any:
+    """Ids are the caller's own values, so that they keep their type."""
+    ids = {} if id_column is None or not table.rows else {"id": table.columns[id_column]}
+    columns = {field: values for field, values in columns.items() if field != "id"}
+    if table.kind == "pandas":
+        own = {field: values.array for field, values in ids.items()}
+        return sys.modules["pandas"].DataFrame(own | _arrays(columns), index=table.index)
+    if table.kind == "polars":
+        polars = sys.modules["polars"]
+        types = dict.fromkeys(_NUMBERS, polars.Float64) | dict.fromkeys(_TEXTS, polars.String)
+        series = {f: polars.Series(f, v, types.get(f), strict=False) for f, v in columns.items()}
+        return polars.DataFrame(ids | series)
+    if table.kind == "arrow":
+        return sys.modules["pyarrow"].table(ids | columns)
+    if table.kind in ("lists", "records"):
+        lists = {field: listed(values) for field, values in ids.items()} | columns
+        return lists if table.kind == "lists" else records_of(lists)
+    numpy = sys.modules["numpy"]
+    arrays = {field: numpy.array(values) for field, values in ids.items()} | _arrays(columns)
+    if table.kind == "arrays":
+        return arrays
+    structured = numpy.empty(table.rows, [(f, array.dtype) for f, array in arrays.items()])
+    for field, array in arrays.items():
+        structured[field] = array
+    return structured
+
+
+def _arrays(columns: dict[str, list[Any]]) -> dict[str, Any]:
+    types: dict[str, type] = dict.fromkeys(_NUMBERS, float)
+    types.update(dict.fromkeys(_FLAGS, bool))
+    return {
+        field: sys.modules["numpy"].fromiter(values, types.get(field, object), len(values))
+        for field, values in columns.items()
+    }

@@ -1,0 +1,117 @@
+"""One view of every kind of table. A column is converted only when it is sent."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, Literal
+
+from tiltproof_client.cells import cell, is_a, listed
+from tiltproof_client.errors import Place, TiltproofError
+
+Kind = Literal["pandas", "polars", "arrow", "array", "arrays", "lists", "records"]
+Columns = Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: Kind
+    rows: int
+    columns: dict[str, Any]
+    """Each can be sliced by position."""
+    index: Any = None
+
+    def cells(self, name: str, start: int, stop: int) -> list[Any]:
+        values = self.columns[name]
+        cells: list[Any] = []
+        entries = listed(getattr(values, "iloc", values)[start:stop])
+        try:
+            for entry in entries:
+                cells.append(cell(entry))
+        except (TypeError, ValueError) as error:
+            row = start + len(cells)
+            detail = f'Row {row}, column "{name}": {error}. Convert the column, or leave it out.'
+            raise TiltproofError(detail, [Place(detail, row=row, column=name)]) from None
+        return cells
+
+    def json(self, names: Columns = None, start: int = 0, stop: int | None = None) -> Any:
+        """Those columns, or all, as a request's `data`."""
+        stop = self.rows if stop is None else stop
+        data = {n: self.cells(n, start, stop) for n in (self.columns if names is None else names)}
+        if data and not {"columns", "data"} <= data.keys():
+            return data
+        # An object of no columns has no length, and these two names would mean another shape.
+        return [{name: data[name][row] for name in data} for row in range(stop - start)]
+
+
+def table_of(data: Any, columns: Columns = None) -> Table:
+    """`columns` names the columns of a 2-D array or of a list of rows."""
+    if is_a(data, "numpy", "ndarray") and not data.dtype.names:
+        if data.ndim != 2:
+            raise TiltproofError(f"The array's shape is {data.shape}. Give it rows and columns.")
+        array = data.A if is_a(data, "numpy", "matrix") else data
+        names = _names_for(array.shape[1], columns)
+        return _table("array", len(array), names, lambda place, _: array[:, place])
+    if isinstance(data, list | tuple) and data and isinstance(data[0], list | tuple):
+        return _from_rows(data, _names_for(len(data[0]), columns))
+    if columns is not None:
+        raise TiltproofError("columns= is for a 2-D array or a list of rows. Leave it out.")
+    if isinstance(data, Table):
+        return data
+    if is_a(data, "pandas", "DataFrame"):
+        return _table("pandas", len(data), data.columns, lambda i, _: data.iloc[:, i], data.index)
+    if is_a(data, "polars", "DataFrame"):
+        return _table("polars", len(data), data.columns, lambda _, name: data[name])
+    if is_a(data, "pyarrow", "Table"):
+        return _table("arrow", len(data), data.column_names, lambda place, _: data[place])
+    if is_a(data, "numpy", "ndarray") and data.ndim == 1:
+        return _table("array", len(data), data.dtype.names, lambda _, name: data[name])
+    if isinstance(data, Mapping):
+        return _from_columns(data)
+    if isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data):
+        keys = list(dict.fromkeys(chain.from_iterable(data)))
+        return _table("records", len(data), keys, lambda _, key: [row.get(key) for row in data])
+    raise TiltproofError(
+        f"This {type(data).__name__} is not a table. Give a data frame, an array, a dict of "
+        "columns, a list of records or a file's path."
+    )
+
+
+def _table(
+    kind: Kind, rows: int, keys: Sequence[Any], column: Callable[[int, Any], Any], index: Any = None
+) -> Table:
+    columns = {str(key): column(place, key) for place, key in enumerate(keys)}
+    if len(columns) < len(keys):
+        twice = Counter(map(str, keys)).most_common(1)[0][0]
+        raise TiltproofError(f'Two columns are named "{twice}". Rename one.')
+    return Table(kind, rows, columns, index)
+
+
+def _names_for(width: int, columns: Columns) -> list[str]:
+    if columns is None or isinstance(columns, str) or len(columns) != width:
+        raise TiltproofError(f"The data has {width} columns. List their names in columns=.")
+    return list(columns)
+
+
+def _from_rows(rows: Sequence[Any], names: list[str]) -> Table:
+    for number, row in enumerate(rows):
+        if not isinstance(row, list | tuple) or len(row) != len(names):
+            raise TiltproofError(f"Row {number} is not a list of {len(names)} values. Mend it.")
+    return _table("records", len(rows), names, lambda place, _: [row[place] for row in rows])
+
+
+def _from_columns(data: Mapping[Any, Any]) -> Table:
+    for name, values in data.items():
+        if isinstance(values, str | bytes | Mapping | set) or not hasattr(values, "__len__"):
+            raise TiltproofError(f'Column "{name}" is not a list. To send one row, give [row].')
+    lengths = {name: len(values) for name, values in data.items()}
+    if len(set(lengths.values())) > 1:
+        raise TiltproofError(f"The columns differ in length: {lengths}. Give one value a row.")
+    indexes = [values.index for values in data.values() if is_a(values, "pandas", "Series")]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise TiltproofError("The series have different indexes. Align them in one data frame.")
+    if any(is_a(values, "pandas", "DataFrame") for values in data.values()):
+        raise TiltproofError("A column is a data frame. For vectors, give its to_numpy().")
+    arrays = any(is_a(values, "numpy", "ndarray") for values in data.values())
+    rows = max(lengths.values(), default=0)
+    return _table("arrays" if arrays else "lists", rows, list(data), lambda _, name: data[name])
