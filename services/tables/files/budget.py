@@ -1,0 +1,71 @@
+"""Refuse a file that is damaged, or that would expand past the limits."""
+
+import csv
+import gzip
+import io
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+from zipfile import BadZipFile
+
+from fastexcel import FastExcelError
+from polars.exceptions import PanicException, PolarsError
+
+from services.errors import MalformedError, TooLargeError, quoted
+from services.limits import Limits
+
+CELL_BYTES = 2
+"""The least that a cell counts for: a digit and a delimiter."""
+PIECE_BYTES = 1 << 22
+_READERS_FAULTS = (
+    *(PolarsError, PanicException, FastExcelError, BadZipFile, csv.Error, struct.error, zlib.error),
+    *(OSError, EOFError, ValueError, LookupError, TypeError, OverflowError, RuntimeError),
+)
+
+
+class Budget(NamedTuple):
+    limits: Limits
+    most_bytes: int
+
+    def check_bytes(self, size: int) -> None:
+        if size > self.most_bytes:
+            raise TooLargeError(
+                f"The file expands to more than {self.most_bytes:,} bytes. "
+                "Send fewer rows or columns, or raise TILTPROOF_MAX_BODY_MB."
+            )
+
+    def check_table(self, rows: int, columns: int) -> None:
+        self.limits.check_table(rows, columns)
+        self.check_bytes(rows * columns * CELL_BYTES)
+
+    def check_values(self, count: int) -> None:
+        """For the values of all cells together, where a cell may be a list."""
+        if count > self.limits.cells:
+            raise TooLargeError(
+                f"The file holds {count:,} values, and the limit is {self.limits.cells:,}. "
+                "Send fewer, or raise TILTPROOF_MAX_CELLS."
+            )
+        self.check_bytes(count * CELL_BYTES)
+
+
+@contextmanager
+def damaged(kind: str) -> Iterator[None]:
+    """Turn whatever a format's reader raises into an error for the sender."""
+    try:
+        yield
+    except _READERS_FAULTS as error:
+        raise MalformedError(
+            f"The {kind} file cannot be read: {quoted(str(error).strip())}. "
+            "It may be damaged or cut short. Save it again."
+        ) from None
+
+
+def gunzip(content: bytes, budget: Budget) -> bytes:
+    expanded = io.BytesIO()
+    with damaged("gzip"), gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+        while piece := file.read(PIECE_BYTES):
+            budget.check_bytes(expanded.tell() + len(piece))
+            expanded.write(piece)
+    return expanded.getvalue()

@@ -1,0 +1,98 @@
+"""Turn a text file into UTF-8."""
+
+import codecs
+import re
+
+from services.errors import InvalidError, MalformedError, quoted
+from services.tables.files.budget import PIECE_BYTES
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_CHARACTER_SETS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined"}
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff](?:"
+    rb"(?<=[\x81\x8d\x8f\x90\x9d])"  # not in Windows-1252
+    rb"|(?<=[\xc0-\xff])[\x80-\xff]{2}"  # words of another script
+    rb"|(?<=[\xc2\xc3])[\x80-\x9f\xa1-\xba]"  # UTF-8 among other bytes
+    rb"|(?<=[\x82-\x89\xa1-\xa9\xac\xaf\xb3\xb9\xbc-\xbe])[\x80-\xff]"
+    rb"|(?<=[A-Za-z][\xa3\xa5\xaf\xb3\xb9\xbc\xbe\xbf])[A-Za-z])"  # a symbol inside a word
+)
+_CURE = 'Save the file as UTF-8, or name its encoding, as in "file": {"encoding": "cp1250"}.'
+
+
+def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
+    """The text without a byte-order mark, and a note if its encoding is a guess."""
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(content)
+    notes = []
+    if encoding is not None:
+        content = _recoded(content, encoding)
+    if b"\0" in content:
+        line = content.count(b"\n", 0, content.index(b"\0")) + 1
+        raise MalformedError(
+            f"The file is not text: line {line} has a zero byte. "
+            "Send CSV, .xlsx, Parquet, Arrow or JSON Lines."
+        )
+    if encoding is None and (place := _first_fault(content)) is not None:
+        if odd := _NOT_WESTERN.search(content):
+            raise InvalidError.at(
+                "/file/encoding",
+                "The file is not UTF-8, and its encoding cannot be told: in Windows-1252, "
+                f"{_reading(content, odd.start())}. {_CURE}",
+            )
+        notes.append(
+            f"The file is not UTF-8, and was read as Windows-1252: {_reading(content, place)}. "
+            f"Is that wrong? {_CURE}"
+        )
+        content = _recoded(content, "cp1252")
+    marks = re.match(rb"(?:\xef\xbb\xbf)*", content)
+    return content[marks.end() if marks else 0 :], notes
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    head = content[:1024]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= len(head) // 8 + 4 * min(even, odd):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _first_fault(content: bytes) -> int | None:
+    """Where the content stops being UTF-8."""
+    place = len(content) if content.isascii() else 0
+    while place < len(content):
+        end = place + PIECE_BYTES
+        try:
+            place += codecs.utf_8_decode(content[place:end], "strict", end >= len(content))[1]
+        except UnicodeDecodeError as error:
+            return place + error.start
+    return None
+
+
+def _recoded(content: bytes, encoding: str) -> bytes:
+    try:
+        name = codecs.lookup(encoding).name
+        if name in _NOT_CHARACTER_SETS:
+            raise LookupError(name)
+        if name == "utf-8" and _first_fault(content) is None:
+            return content
+        return content.decode(name).encode()
+    except UnicodeDecodeError as error:
+        line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+        fault = f"Line {line} is not in the encoding {quoted(encoding)}."
+    except (LookupError, ValueError):
+        fault = f"The file cannot be read in the encoding {quoted(encoding)}."
+    raise InvalidError.at("/file/encoding", f"{fault} {_CURE}")
+
+
+def _reading(content: bytes, place: int) -> str:
+    """The line and the cell around a byte."""
+    line = (content.count(b"\n", 0, place) or content.count(b"\r", 0, place)) + 1
+    before = re.split(rb'[\r\n,;\t"]', content[max(place - 30, 0) : place])[-1]
+    after = re.split(rb'[\r\n,;\t"]', content[place : place + 30])[0]
+    return f"line {line} has {quoted((before + after).decode('cp1252', 'replace'))}"

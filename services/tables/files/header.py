@@ -1,0 +1,83 @@
+"""Find the header among the first rows of a sheet or a text file, and name the columns."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from schemas.files import FileOptions
+from services.errors import InvalidError, quoted
+
+SAMPLED_ROWS = 100
+_VALUE = re.compile(r"\s*(?:[-+\u2212]?[.,]?[0-9][-+0-9.,:/eE %]*|NA|NaN|nan|null)\s*")
+
+Rows = dict[int, list[str]]
+"""The cells of some rows, by line number."""
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number or a date, and so unlike a name."""
+    return _VALUE.fullmatch(cell) is not None
+
+
+def find_header(rows: Rows, options: FileOptions) -> tuple[int, list[str]]:
+    """The header's line, and a note if something above it is left out."""
+    filled = {line: count for line, cells in rows.items() if (count := _filled(cells))}
+    if options.header_line is not None:
+        if options.header_line not in filled:
+            detail = f"Line {options.header_line} holds no names. Give the line of the header."
+            raise InvalidError.at("/file/header_line", detail)
+        return options.header_line, []
+    if not filled:
+        raise InvalidError("The file has no header. Put the columns' names in its first line.")
+    counts = {line: count for line, count in filled.items() if not is_comment(rows[line])} or filled
+    widest = max(counts.values())
+    header = next(line for line, count in counts.items() if 2 * count > widest)
+    full = next(line for line, count in counts.items() if count == widest)
+    if not _has_values(rows[full]) and _has_values(rows.get(full + 1, [])):
+        header = full
+    elif _has_values(rows[header]):
+        # Names above a row of values are a header with gaps, and not a title.
+        above = [line for line in counts if line == header - 1 and not _has_values(rows[line])]
+        header = above[0] if above and not _has_names_only(rows, header) else header
+    if header == min(filled):
+        return header, []
+    return header, [
+        f"Line {header} was taken for the header, and the lines above it were left out. "
+        f'To choose another, send "file": {{"header_line": {min(filled)}}}.'
+    ]
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    """`# made by hand` is a comment, while `#,name` and `# of rooms,price` are headers."""
+    return bool(cells) and cells[0].startswith("#") and _filled(cells) == 1
+
+
+def _filled(cells: Sequence[str]) -> int:
+    """The cells with text. The gap above an index column counts too."""
+    count = sum(bool(cell.strip()) for cell in cells)
+    return count + (len(cells) > 1 and not cells[0].strip() and bool(cells[1].strip()))
+
+
+def _has_values(cells: Sequence[str]) -> bool:
+    return any(map(is_value, cells))
+
+
+def _has_names_only(rows: Rows, line: int) -> bool:
+    """Whether a row has a name above a value, as a header with some numeric names has."""
+    pairs = zip(rows[line], rows.get(line + 1, []), strict=False)
+    return any(name.strip() and not is_value(name) and is_value(cell) for name, cell in pairs)
+
+
+def column_names(cells: Sequence[str], line: int, options: FileOptions) -> list[str]:
+    """The names in a header, with "" for a column that has none."""
+    names = [cell if cell.strip() else "" for cell in cells]
+    for name, count in Counter(names).items():
+        if name and count > 1:
+            raise InvalidError(
+                f"Line {line}, the header, has {count} columns named {quoted(name)}. Rename one, "
+                'or give the line of the header, as in "file": {"header_line": 3}.'
+            )
+    trimmed = Counter(name.strip() for name in names)
+    if options.exact_headers:
+        return names
+    return [name.strip() if trimmed[name.strip()] == 1 else name for name in names]

@@ -1,0 +1,63 @@
+"""Read JSON Lines, or a table in one of the JSON shapes that a request takes."""
+
+import io
+import json
+import re
+
+import numpy as np
+import orjson
+
+from services.errors import InvalidError, MalformedError
+from services.tables.files.budget import Budget
+from services.tables.from_json import table_from_json
+from services.tables.table import Table
+
+VALUE_BYTES = 16
+"""What each value counts for, since it takes far more memory once parsed than as text."""
+_TWO_RECORDS = re.compile(rb"\s*\{[^\n]*\}[ \t\r]*\n\s*\S")
+
+
+def read_json(text: bytes, named_lines: bool, budget: Budget) -> Table:
+    containers = text.count(b"{") + text.count(b"[")
+    budget.check_bytes(VALUE_BYTES * (text.count(b",") + 3 * containers))
+    if b"\n" not in text:
+        text = text.replace(b"\r", b"\n")
+    if _TWO_RECORDS.match(text):
+        table = _from_lines(text, budget)
+    else:
+        value = _parsed(text, 1)
+        is_record = isinstance(value, dict) and (
+            named_lines or not any(isinstance(each, list | dict) for each in value.values())
+        )
+        table = table_from_json([value] if is_record else value)
+    budget.check_table(table.rows, len(table.names))
+    return table
+
+
+def _from_lines(text: bytes, budget: Budget) -> Table:
+    records, lines = [], []
+    for number, line in enumerate(io.BytesIO(text), 1):
+        if line.isspace():
+            continue
+        records.append(_parsed(line.rstrip(), number))
+        lines.append(number)
+        if not isinstance(records[-1], dict):
+            raise InvalidError(f"Line {number} is not an object. Give one JSON object a line.")
+        if len(records) > budget.limits.rows:
+            budget.limits.check_size(max(len(records), text.count(b"\n")))
+    table = table_from_json(records)
+    table.lines = np.array(lines, np.int64)
+    return table
+
+
+def _parsed(text: bytes, first_line: int) -> object:
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        line, fault = first_line + error.lineno - 1, f"{error.msg} at column {error.colno}"
+    try:
+        value = json.loads(text)  # Python writes NaN and Infinity
+        orjson.dumps(value)  # refuses whatever a reply could not hold
+    except (ValueError, TypeError, RecursionError):
+        raise MalformedError(f"Line {line} is not valid JSON: {fault}. Mend it there.") from None
+    return value

@@ -1,0 +1,81 @@
+"""Read Parquet, once its footer shows that it fits. Polars does not tell the declared sizes."""
+
+import io
+import struct
+from typing import Any
+
+import polars as pl
+
+from services.tables.files.budget import Budget
+from services.tables.files.typed import TypedTable
+from services.tables.table import Table
+
+# Field numbers in the format's Thrift definition.
+_FILE_ROWS, _ROW_GROUPS = 3, 4
+_GROUP_CHUNKS, _GROUP_ROWS = 1, 3
+_CHUNK_METADATA = 3
+_VALUES, _EXPANDED_BYTES = 5, 6
+
+
+def read_parquet(content: bytes, budget: Budget) -> Table:
+    (length,) = struct.unpack("<I", content[-8:-4])
+    if not content.endswith(b"PAR1") or length > len(content) - 12:
+        raise ValueError("the footer is missing")
+    footer = _Thrift(content[-8 - length : -8]).struct()
+    groups = footer.get(_ROW_GROUPS, [])
+    chunks = [chunk[_CHUNK_METADATA] for group in groups for chunk in group[_GROUP_CHUNKS]]
+    rows = max(abs(footer[_FILE_ROWS]), sum(abs(group[_GROUP_ROWS]) for group in groups))
+    budget.check_table(rows, len(pl.read_parquet_schema(io.BytesIO(content))))
+    budget.check_values(sum(abs(chunk[_VALUES]) for chunk in chunks))
+    budget.check_bytes(sum(abs(chunk[_EXPANDED_BYTES]) for chunk in chunks))
+    return TypedTable(pl.read_parquet(content), "Parquet")
+
+
+class _Thrift:
+    """Thrift's compact protocol, as far as a footer needs it. Only integers are kept."""
+
+    def __init__(self, content: bytes) -> None:
+        self._content = content
+        self._place = 0
+
+    def struct(self) -> dict[int, Any]:
+        fields, number = {}, 0
+        while head := self._byte():
+            number = number + (head >> 4) if head >> 4 else self._signed()
+            fields[number] = None if head & 15 in (1, 2) else self._value(head & 15)
+        return fields
+
+    def _value(self, kind: int) -> Any:
+        match kind:
+            case 1 | 2 | 3:
+                return self._byte()
+            case 4 | 5 | 6:
+                return self._signed()
+            case 7 | 8:
+                length = 8 if kind == 7 else self._unsigned()
+                self._place += length
+                return None
+            case 9 | 10:
+                head = self._byte()
+                count = self._unsigned() if head >> 4 == 15 else head >> 4
+                return [self._value(head & 15) for _ in range(count)]
+            case 12:
+                return self.struct()
+        raise ValueError("the footer is not valid")
+
+    def _byte(self) -> int:
+        self._place += 1
+        return self._content[self._place - 1]
+
+    def _unsigned(self) -> int:
+        value = 0
+        for shift in range(0, 70, 7):
+            byte = self._byte()
+            value |= (byte & 127) << shift
+            if byte < 128:
+                return value
+        raise ValueError("the footer is not valid")
+
+    def _signed(self) -> int:
+        value = self._unsigned()
+        return (value >> 1) ^ -(value & 1)

@@ -1,0 +1,25 @@
+"""A table whose file gives each column a type. A column is converted when it is asked for."""
+
+import polars as pl
+
+from services.tables.columns import Column
+from services.tables.files.budget import damaged
+from services.tables.frames import column_from_series
+from services.tables.table import Table
+
+
+class TypedTable(Table):
+    def __init__(self, frame: pl.DataFrame, kind: str) -> None:
+        super().__init__({}, frame.height)
+        self.source = frame
+        self._series = {series.name: series for series in frame.get_columns()}
+        self._kind = kind
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._series)
+
+    def _build(self, name: str) -> Column | None:
+        series = self._series.get(name)
+        with damaged(self._kind):
+            return None if series is None else column_from_series(series)
