@@ -5,10 +5,16 @@ import sys
 import typer
 from pydantic import ValidationError
 
-from app.commands import serve
+from app.commands import calibrate, coverage, predict, sample, serve
+from app.commands.wording import with_flags
 from services.errors import TiltproofError
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+cli.command()(calibrate.calibrate)
+cli.command()(predict.predict)
+cli.command()(coverage.coverage)
+cli.command("list")(calibrate.list_calibrations)
+cli.command()(sample.sample)
 cli.command()(serve.serve)
 cli.command()(serve.worker)
 cli.command("compile")(serve.compile_now)
@@ -23,7 +29,7 @@ def main() -> None:
     try:
         cli()
     except TiltproofError as error:
-        sys.exit(f"tiltproof: {error.detail}")
+        sys.exit(f"tiltproof: {with_flags(error.detail)}")
     except ValidationError as error:
         fault = error.errors()[0]
         rule = fault["msg"].removeprefix("Value error, ")

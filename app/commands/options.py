@@ -1,0 +1,104 @@
+"""Flags that several commands share, and how flags become a request."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import orjson
+from typer import Option
+
+from services.errors import InvalidError, quoted
+
+Fields = dict[str, Any]
+AsJson = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]
+Spec = Annotated[str, Option(metavar="JSON", help="More fields of the request. Flags win.")]
+Alpha = Annotated[float | None, Option(help="The share of outcomes that may be missed.")]
+Reference = Annotated[str, Option("--calibration", "-c", help="A name, or name@2 for a version.")]
+SkipInvalid = Annotated[bool, Option("--skip-invalid", help="Go on past rows with bad cells.")]
+
+
+class Source(NamedTuple):
+    """A user's file."""
+
+    name: str
+    content: bytes
+
+    @classmethod
+    def read(cls, path: Path) -> "Source":
+        try:
+            return cls(path.name, path.read_bytes())
+        except OSError as error:
+            raise InvalidError(f"{quoted(path)} cannot be read: {error.strerror}.") from None
+
+
+def _reading(text: str, *names: str) -> Any:
+    return Option(*names, help=text, rich_help_panel="Reading the file")
+
+
+@dataclass(frozen=True)
+class FileFlags:
+    encoding: Annotated[str | None, _reading("Such as cp1252.")] = None
+    delimiter: Annotated[str | None, _reading("One character, or \\t for a tab.")] = None
+    decimal: Annotated[str | None, _reading("A point or a comma. Settles 1,234.")] = None
+    day_first: Annotated[
+        bool | None, _reading("Settles 01/02/2024.", "--day-first/--month-first")
+    ] = None
+    header_line: Annotated[int | None, _reading("The line of the names, from 1.")] = None
+    sheet: Annotated[str | None, _reading("The sheet of an Excel workbook.")] = None
+    text_columns: Annotated[
+        list[str] | None, _reading("Keep it as written. Repeatable.", "--text-column")
+    ] = None
+    exact_headers: Annotated[
+        bool, _reading("Let case and spaces tell names apart.", "--exact-headers")
+    ] = False
+
+    def fields(self) -> Fields:
+        fields = asdict(self) | {"exact_headers": self.exact_headers or None}
+        return given(fields | ({"delimiter": "\t"} if self.delimiter == "\\t" else {}))
+
+
+def given(fields: Fields) -> Fields:
+    return {name: value for name, value in fields.items() if value not in (None, [], {})}
+
+
+def request_fields(spec: str, **flags: Any) -> Fields:
+    """`--spec`, with the flags that were given laid over it. Conditions and tilts add up."""
+    try:
+        fields = orjson.loads(spec)
+    except orjson.JSONDecodeError as error:
+        raise InvalidError(f"--spec is not JSON: {error}.") from None
+    if not isinstance(fields, dict) or "data" in fields:
+        raise InvalidError('--spec must be an object without "data", such as {"by_label": true}.')
+    for name, value in given(flags).items():
+        if isinstance(value, dict | list) and isinstance(fields.get(name), type(value)):
+            fields[name] = fields[name] | value if isinstance(value, dict) else fields[name] + value
+        else:
+            fields[name] = value
+    return fields
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Show each dataclass parameter to typer as one flag for each of its fields."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def run(**flags: Any) -> None:
+        built = {
+            name: group(**{field: flags.pop(field) for field in members[name]})
+            for name, group in groups.items()
+        }
+        command(**flags, **built)
+
+    flat = [
+        each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name in own
+        for each in members.get(name, {name: own[name]}).values()
+    ]
+    vars(run)["__signature__"] = inspect.Signature(flat)
+    run.__annotations__ = {each.name: each.annotation for each in flat}
+    return run

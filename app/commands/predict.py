@@ -1,0 +1,112 @@
+"""`tiltproof predict`."""
+
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from app.commands import display
+from app.commands.backend import ServerFlags, Sets
+from app.commands.options import (
+    Alpha,
+    AsJson,
+    FileFlags,
+    Reference,
+    SkipInvalid,
+    Source,
+    Spec,
+    grouped,
+    request_fields,
+)
+from app.commands.saving import save
+from app.validation import validated
+from schemas.prediction import PredictRequest
+from services.errors import InvalidError, quoted
+
+if TYPE_CHECKING:
+    from services.tables.writing import FileKind
+
+KINDS: dict[str, "FileKind"] = {".csv": "csv", ".parquet": "parquet", ".arrow": "arrow"}
+STATUSES = ("ok", "unbounded", "empty", "invalid")
+HEAD_ROWS, HEAD_INPUTS = 10, 3
+
+
+@grouped
+def predict(
+    file: Annotated[Path, Argument(help="New rows, with the model's predictions.")],
+    *,
+    calibration: Reference,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A .csv, .parquet or .arrow file to write.")
+    ] = None,
+    alpha: Alpha = None,
+    seed: Annotated[int | None, Option(help="Makes randomised sets repeatable.")] = None,
+    id_column: Annotated[str | None, Option(help="With --seed, ties a draw to a row's id.")] = None,
+    skip_invalid: SkipInvalid = False,
+    spec: Spec = "{}",
+    as_json: AsJson = False,
+    reading: FileFlags,
+    server: ServerFlags,
+) -> None:
+    """Write a file's rows with their sets beside them."""
+    from services.tables.writing import write_frame
+
+    fields = request_fields(
+        spec,
+        calibration=calibration,
+        alpha=alpha,
+        seed=seed,
+        id_column=id_column,
+        invalid_rows="skip" if skip_invalid else None,
+        file=reading.fields(),
+    )
+    request = validated(PredictRequest, {"data": None, "include_input": True, **fields})
+    source = Source.read(file)
+    kind = _kind_of(output, file) if output else "csv"
+    with display.working("Predicting"), server.open() as backend:
+        sets = backend.predict(request, source)
+    frame = sets.frame
+    # The sets come after the input, which may have a `status` of its own.
+    status = [name for name in frame.columns if re.fullmatch("(set_)*status", name)][-1]
+    counts = {each: int((frame[status] == each).sum()) for each in STATUSES}
+    if output:
+        save(output, write_frame(frame, kind))
+    if as_json:
+        about = {"calibration": sets.calibration, "version": sets.version, "alpha": sets.alpha}
+        rest = {"output": str(output)} if output else {"results": frame.to_dicts()}
+        display.show_json(about | {"counts": counts} | rest)
+    elif output:
+        display.note(f"Wrote {output}.")
+    elif sys.stdout.isatty():
+        _show_head(sets, status)
+    else:
+        typer.echo(write_frame(frame, kind), nl=False)
+    display.note(
+        f"{frame.height:,} rows by {sets.calibration}@{sets.version} at alpha {sets.alpha:g}: "
+        f"{', '.join(f'{count:,} {each}' for each, count in counts.items())}."
+    )
+
+
+def _kind_of(output: Path, file: Path) -> "FileKind":
+    if output.suffix.lower() not in KINDS:
+        raise InvalidError(f"--output must end in one of {', '.join(KINDS)}.")
+    if not output.parent.is_dir():
+        raise InvalidError(f"There is no folder {quoted(output.parent)}. Check --output.")
+    if output.exists() and output.samefile(file):
+        raise InvalidError("--output is the input file. Choose another name.")
+    return KINDS[output.suffix.lower()]
+
+
+def _show_head(sets: Sets, status: str) -> None:
+    columns = sets.frame.columns
+    place = columns.index(status)
+    bounds = [name for name in columns[place:] if re.fullmatch("(set_)*(lower|upper|labels)", name)]
+    head = sets.frame.head(HEAD_ROWS)[[*columns[:place][:HEAD_INPUTS], status, *bounds]]
+    display.show_table(
+        head.columns,
+        [[f"{c:.8g}" if isinstance(c, float) else c for c in row] for row in head.rows()],
+    )
+    display.note("For every row and column, use --output or a pipe.")
