@@ -11,13 +11,14 @@ from services.errors import InvalidError, Place
 from services.tables.columns import (
     LARGEST_EXACT_INTEGER,
     Column,
+    DateColumn,
     Kind,
     Levels,
     NumberColumn,
     TextColumn,
     VectorColumn,
 )
-from services.tables.files.dates import ISO, looks_like_dates, spelled_dates
+from services.tables.files.dates import looks_like_dates, spelled_dates
 from services.tables.files.numbers import (
     PATTERNS,
     Mark,
@@ -52,12 +53,15 @@ class DoubtfulColumn(TextColumn):
     def numbers(self) -> NoReturn:
         raise InvalidError(self._fault["detail"], [self._fault])
 
+    def dates(self) -> NoReturn:
+        self.numbers()
+
     def take(self, rows: Integers) -> Column:
         return DoubtfulColumn(super().take(rows).levels(), self.kind, self._fault)
 
 
 def as_written(cells: pl.Series, kind: Kind = "text") -> Column:
-    return TextColumn(column_from_series(_without(cells, cells == ""), "text").levels(), kind)
+    return column_from_series(_without(cells, cells == ""), kind)
 
 
 def column_from_cells(
@@ -103,14 +107,12 @@ def _other_than_numbers(cells: pl.Series, sample: pl.Series, options: FileOption
         return _vectors(cells)
     if not looks_like_dates(sample):
         return None
-    if cells.str.contains(ISO).all():
-        return as_written(cells)  # as in JSON
     seconds = spelled_dates(cells, options.day_first)
     if 2 * seconds.count() < cells.count():
         return None
-    moments = (seconds * 1e6).round().cast(pl.Int64).cast(pl.Datetime("us"))
     if seconds.count() == cells.count():
-        return column_from_series(moments)
+        return DateColumn(_floats(seconds))
+    moments = (seconds * 1e6).round().cast(pl.Int64).cast(pl.Datetime("us"))
     return as_written(moments.dt.to_string("%Y-%m-%dT%H:%M:%S%.f").fill_null(cells))
 
 

@@ -1,10 +1,9 @@
-"""Read dates that are not written as ISO 8601: `31/01/2024`, `Jan 31, 2024 2:05 PM`."""
+"""Read dates as people write them: `2024-01-31`, `31/01/2024`, `Jan 31, 2024 2:05 PM`."""
 
 import polars as pl
 
 from services.tables.files.numbers import DoubtError
 
-ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}[0-9:.]*(?:Z|[-+][0-9:]+)?)?$"
 LAST_SHORT_YEAR = 68
 """As in POSIX, 68 is 2068 and 69 is 1969."""
 
@@ -70,6 +69,7 @@ def _in_order(by_day: pl.Series, by_month: pl.Series, day_first: bool | None) ->
         raise DoubtError(
             differing[0],
             'may have the day or the month first. Send "file": {"day_first": true} or false.',
+            "text",
         )
     return by_day.fill_null(by_month)
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import polars as pl
 
+from services.tables.columns import Kind
+
 Mark = str
 """A decimal mark: a point or a comma."""
 
@@ -17,9 +19,10 @@ _SHORT = r"^[-+]?[0-9]{1,3}(?:\.[0-9]{3})?$"
 class DoubtError(Exception):
     """A cell can be read in two ways. The text follows the cell in a message."""
 
-    def __init__(self, row: int, reason: str) -> None:
+    def __init__(self, row: int, reason: str, kind: Kind = "number") -> None:
         super().__init__(reason)
         self.row = row
+        self.kind = kind
 
 
 def _pattern(mark: Mark) -> str:

@@ -1,7 +1,7 @@
 """A table of cells as someone wrote them. A column is read only when it is asked for."""
 
 import re
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -10,6 +10,7 @@ from schemas.files import FileOptions
 from services.errors import InvalidError, Place, quoted, suggestion
 from services.tables.columns import Column
 from services.tables.files.cells import (
+    MISSING,
     SAMPLED_CELLS,
     DoubtfulColumn,
     as_written,
@@ -67,12 +68,18 @@ class WrittenTable(Table):
             return as_written(cells)
         exact = None if self._exact is None else self._exact[cells.name]
         try:
-            return column_from_cells(cells, self._options, lambda row: self._mark(name, row), exact)
+            column = column_from_cells(cells, self._options, partial(self._mark, name), exact)
         except DoubtError as doubt:
             detail = f"{self._cell(name, doubt.row)} {doubt}"
             self.notes.append(f"{detail} The column is kept as written.")
             fault = Place(row=doubt.row, column=name, detail=detail)
-            return DoubtfulColumn(as_written(cells).levels(), "number", fault)
+            return DoubtfulColumn(as_written(present_cells(cells)).levels(), doubt.kind, fault)
+        if column.kind == "text" and all(map(_may_be_missing, column.levels().names)):
+            self.notes.append(
+                f"{self._cell(name, int(column.missing().argmin()))} was read as a level, since "
+                "the column holds no number. If the value is missing, leave the cell empty."
+            )
+        return column
 
     def _cell(self, name: str, row: int) -> str:
         line = row if self.lines is None else self.lines[row]
@@ -137,6 +144,10 @@ def _named(cells: pl.DataFrame, names: list[str]) -> dict[str, pl.Series]:
                 label += "_"
             columns[label] = series
     return columns
+
+
+def _may_be_missing(level: str | None) -> bool:
+    return level is None or level.strip().lower() in MISSING
 
 
 def _folded(name: str) -> str:

@@ -85,7 +85,7 @@ def test_cells(cells, text, values):
      "31-Jan-24 14:05", "2024/1/31 14:05", "Wednesday, 31 January 2024 14:05"],
 )  # fmt: skip
 def test_dates(read, spelling):
-    seconds = read(f"t;b\n{spelling};a\nNA;b\n").column("t").numbers()
+    seconds = read(f"t;b\n{spelling};a\nNA;b\n").column("t").dates()
     assert seconds[0] == datetime(2024, 1, 31, 14, 5, tzinfo=UTC).timestamp()
     assert np.isnan(seconds[1])
 
@@ -102,12 +102,13 @@ def test_dates(read, spelling):
 )
 def test_a_doubt_names_its_cure_and_blocks_only_its_column(read, cell, option, value):
     text = f"x;n\n\n{cell};1\n"
+    use = "dates" if "day_first" in option else "numbers"
     table = read(text).materialised()
     assert table.column("n").numbers().tolist() == [1]
     assert cell in table.notes[0]
     with pytest.raises(InvalidError, match=f"Line 3.*{cell}.*{next(iter(option))}"):
-        table.take(np.array([0])).column("x").numbers()
-    assert read(text, **option).column("x").numbers().tolist() == [value]
+        getattr(table.take(np.array([0])).column("x"), use)()
+    assert getattr(read(text, **option).column("x"), use)().tolist() == [value]
 
 
 def test_a_guess_is_noted(read):
@@ -115,6 +116,7 @@ def test_a_guess_is_noted(read):
         (MESSES["cp1252"], "encoding"),
         (MESSES["title"], "header_line"),
         (MESSES["thousands"], "decimal"),
+        ("x,b\nNA,1\n", "read as a level"),
     ]:
         assert option in read(content).materialised().notes[0]
     assert read(CLEAN).materialised().notes == []
