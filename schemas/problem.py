@@ -8,6 +8,7 @@ from schemas.base import Reply
 class ProblemPlace(Reply):
     pointer: str | None = Field(default=None, description="A JSON pointer into the request.")
     row: int | None = Field(default=None, description="Counted from 0.")
+    line: int | None = Field(default=None, description="The line of a file, counted from 1.")
     column: str | None = None
     detail: str
 

@@ -12,10 +12,14 @@ COMPARED_NAMES = 2_000
 
 
 class Place(TypedDict, total=False):
-    """Where a fault is: a JSON pointer into the request, or a row (from 0) and a column."""
+    """Where a fault is: a JSON pointer into the request, or a row (from 0) and a column.
+
+    A row of a file also has the file's own line number, from 1.
+    """
 
     pointer: str
     row: int
+    line: int
     column: str
     detail: str
 

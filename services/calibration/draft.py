@@ -129,7 +129,7 @@ def find_faults(recipe: Recipe, table: Table, limits: Limits) -> Faults:
 def valid_rows(faults: Faults, invalid_rows: InvalidRows) -> tuple[Table, list[str]]:
     table = faults.table
     if not faults:
-        return table.materialised(), []
+        return table.materialised(), list(table.notes)
     if invalid_rows == "error":
         faults.refuse()
     invalid = faults.rows
@@ -137,7 +137,7 @@ def valid_rows(faults: Faults, invalid_rows: InvalidRows) -> tuple[Table, list[s
         faults.refuse("No valid row is left to calibrate on: mend the data.")
     first = faults.place(int(invalid.argmax()))["detail"]
     warning = f"{invalid.sum():,} of {table.rows:,} rows were invalid and left out. {first}"
-    return table.take(np.flatnonzero(~invalid)), [warning]
+    return table.materialised().take(np.flatnonzero(~invalid)), [*table.notes, warning]
 
 
 def _size_warnings(model: Model, table: Table, fits: Fits) -> list[str]:

@@ -29,6 +29,7 @@ def plan_with_rows(
     # The new rows are checked by themselves, so that an error has the request's row numbers.
     faults = find_faults(recipe.model_copy(update={"conditions": [], "smooth": None}), new, limits)
     base.model.features(faults)
+    new.adopt(stored.names)
     valid, warnings = valid_rows(faults, request.invalid_rows)
     kept = request.keep_last or stored.rows + valid.rows
     old, added = _last(stored, kept - valid.rows), _last(valid, kept)

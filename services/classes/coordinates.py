@@ -28,10 +28,10 @@ class Coordinates:
             column, pointer = table.column(name), f"/smooth/columns/{place}"
             if name in widths:
                 raise InvalidError.at(pointer, f"smooth names {quoted(name)} twice. Remove one.")
-            if column.kind == "text":
+            if column.kind in ("text", "date"):
                 raise InvalidError.at(
                     pointer,
-                    f"smooth needs numbers, and the column {quoted(name)} holds text. "
+                    f"smooth needs numbers, and the column {quoted(name)} holds text or dates. "
                     "Make it a condition instead.",
                 )
             widths[name] = column.vectors().shape[1] if column.kind == "vector" else None

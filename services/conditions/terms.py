@@ -187,6 +187,10 @@ def mark_faults(expression: Expression, scope: Scope, faults: Faults) -> None:
     for name in expression.columns:
         if not rows.any():
             return
+        if name in expression.dated:
+            undated = rows & np.isnan(faults.table.column(name).dates())
+            faults.add_non_dates(undated, name)
+            rows = rows & ~undated
         rows = rows & ~_blame(name, rows, scope, faults)
     detail = (
         f"{quoted(expression.text)} is not a finite number here. Look for a division by zero, "

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from services.errors import quoted
 from services.tables import Column
+from services.tables.columns import TEXTUAL
 from solvers.problem import Floats, Integers, Mask
 from solvers.ratio import Block
 
@@ -50,7 +51,7 @@ class Contrast(NamedTuple):
 
 def contrast(name: str, stored: Column, traffic: Column) -> Contrast:
     """The traffic's column is read as the kind that the calibration's has."""
-    if stored.kind == "text":
+    if stored.kind in TEXTUAL:
         return _levels(name, stored, traffic)
     if stored.kind == "vector":
         return _vectors(name, stored, traffic)

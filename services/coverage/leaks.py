@@ -4,7 +4,7 @@ import numpy as np
 
 from services.calibration.model import Model
 from services.tables import Faults, Table
-from services.tables.columns import Column
+from services.tables.columns import TEXTUAL, Column
 from solvers.problem import Floats, Integers
 
 SAMPLE = 5_000
@@ -33,7 +33,7 @@ def outcome_columns(model: Model, table: Table, names: list[str], rows: Integers
 
 
 def _values(column: Column, rows: Integers) -> Floats:
-    if column.kind == "text":
+    if column.kind in TEXTUAL:
         return column.levels().codes[rows].astype(np.float64)
     return column.numbers()[rows]
 

@@ -12,6 +12,7 @@ from services.calibration.model import Model
 from services.coverage.contrasts import Gap, contrast, crossed
 from services.errors import LISTED_NAMES, InvalidError, quoted, suggestion
 from services.tables import Column, Faults, Table
+from services.tables.columns import TEXTUAL
 from solvers.problem import Floats
 from solvers.ratio import FOLDS, Ratios, log_ratios
 
@@ -39,8 +40,11 @@ def weigh_traffic(
     model: Model, table: Table, sent: Table, asked: list[str] | None, invalid_rows: InvalidRows
 ) -> Traffic:
     _check_rows(table, sent.rows)
-    columns, warnings = _choose_columns(model, table, sent, asked)
-    sent = Table({name: sent.column(name) for name in columns}, sent.rows)
+    headers, whole = sent.adopt(table.names), sent
+    columns, warnings = _choose_columns(model, table, list(headers), asked)
+    sent = Table({name: whole.column(name) for name in columns}, whole.rows)
+    sent.lines = whole.lines
+    warnings += whole.notes
     faults = _find_faults(table, sent)
     if invalid_rows == "error":
         faults.refuse()
@@ -73,11 +77,11 @@ def _check_rows(table: Table, sent: int) -> None:
 
 
 def _choose_columns(
-    model: Model, table: Table, sent: Table, asked: list[str] | None
+    model: Model, table: Table, sent: list[str], asked: list[str] | None
 ) -> tuple[list[str], list[str]]:
     """The columns to compare, with those of the conditions first, and warnings about the rest."""
     usable = [name for name in table.names if name != model.score.target]
-    offered, warnings = set(sent.names), []
+    offered, warnings = set(sent), []
     if asked is not None:
         _check_asked(asked, model, usable, sent)
         columns, cure = list(dict.fromkeys(asked)), "Name one in `columns`, or leave that out."
@@ -110,8 +114,8 @@ def _choose_columns(
     return columns, warnings
 
 
-def _check_asked(asked: list[str], model: Model, usable: list[str], sent: Table) -> None:
-    sides = {"calibration": dict.fromkeys(usable), "traffic": dict.fromkeys(sent.names)}
+def _check_asked(asked: list[str], model: Model, usable: list[str], sent: list[str]) -> None:
+    sides = {"calibration": dict.fromkeys(usable), "traffic": dict.fromkeys(sent)}
     for place, name in enumerate(asked):
         if name == model.score.target:
             detail = f"{quoted(name)} is the outcome, unknown for traffic. Ask for it as a tilt."
@@ -129,7 +133,7 @@ def _listed(names: Sequence[str]) -> str:
 
 def _is_id(name: str, column: Column) -> bool:
     """Text that seldom repeats, or whole numbers that count the rows or are named as ids."""
-    if column.kind == "text":
+    if column.kind in TEXTUAL:
         return len(column.levels().names) >= max(ID_VALUES, len(column) / 2)
     if column.kind != "number":
         return False
@@ -154,7 +158,7 @@ def _find_faults(table: Table, sent: Table) -> Faults:
             usable = np.isfinite(values).all(axis=1) & (values.shape[1] == width)
             cure = f"give a list of {width} finite numbers."
             faults.add(~usable & ~column.missing(), name, cure.format)
-        elif stored.kind != "text":
+        elif stored.kind not in TEXTUAL:
             faults.add_non_numbers(~np.isfinite(column.numbers()) & ~column.missing(), name)
     return faults
 

@@ -16,6 +16,7 @@ from services.coverage.slices import FEWEST_ROWS, Slicing, slice_levels, slice_n
 from services.errors import LISTED_NAMES, quoted
 from services.limits import UNLIMITED
 from services.tables import Faults, Table
+from services.tables.columns import TEXTUAL
 from solvers.problem import Floats, Integers, Mask
 
 RISK = 0.05
@@ -79,7 +80,7 @@ def _columns(examined: Examined, searched: Integers) -> tuple[list[str], list[st
     unusable = [
         name
         for name in names
-        if (column := table.column(name)).kind != "text"
+        if (column := table.column(name)).kind not in TEXTUAL
         and not (np.isfinite(column.numbers()) | column.missing()).all()
     ]
     leaks = outcome_columns(model, table, names, searched)

@@ -1,10 +1,10 @@
-"""Compile comparisons: of numbers by size, and of text by level."""
+"""Compile comparisons: of numbers and dates by size, and of text by level."""
 
 import ast
 
 import numpy as np
 
-from services.expressions import values
+from services.expressions import dates, values
 from services.expressions.context import Context, Value, items
 from services.expressions.values import Scalar, Text, apply, strict
 from services.tables import level_name
@@ -33,7 +33,12 @@ def compare(context: Context, node: ast.Compare) -> Scalar:
     operands = [(each, context.value(each)) for each in (node.left, *node.comparators)]
     if signs in ([ast.Eq], [ast.NotEq]) and (same := _same_level(context, *operands)):
         return _negated(same, signs == [ast.NotEq])
-    numbers = [context.number(*operand) for operand in operands]
+    texts = all(isinstance(value, Text) for _, value in operands)
+    dated = texts and any(dates.is_date(context, value) for _, value in operands)
+    numbers = [
+        dates.seconds(context, *operand) if dated else context.number(*operand)
+        for operand in operands
+    ]
     return apply(values.chain([_TESTS[sign] for sign in signs]), numbers, group=True)
 
 

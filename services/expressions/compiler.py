@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from services.errors import quoted
+from services.errors import InvalidError, quoted
 from services.expressions import values
 from services.expressions.comparisons import compare
 from services.expressions.context import Context, Value
@@ -48,6 +48,8 @@ class Expression:
     """Each column and level that a comparison names."""
     choices: tuple[str, ...]
     """What is chosen from the data."""
+    dated: tuple[str, ...]
+    """The columns that are read as dates."""
 
 
 def compile_expression(text: str, scope: Scope, pointer: str) -> Expression:
@@ -58,13 +60,14 @@ def compile_expression(text: str, scope: Scope, pointer: str) -> Expression:
     if name is not None:
         value, text = context.column(name), column_reference(name)
     else:
-        tree = source.parse(scope.limits)
-        for node in ast.walk(tree):
-            # These bind tighter than comparisons, so any other error would mislead.
-            if type(node) in _OPERATOR_CURES:
-                source.fail(_OPERATOR_CURES[type(node)])
-        with np.errstate(all="ignore"):
-            value = context.value(tree)
+        try:
+            value = _parsed(context)
+        except InvalidError:
+            # A file's header is the last resort, so `x - 1` never means a column "X-1".
+            if not scope.has(name := text.strip()):
+                raise
+            context = Context(source, scope, _visit)
+            value, text = context.column(name), column_reference(name)
     value = context.widened(value)
     if isinstance(value, Text):
         source.fail('it is only a quoted text. Name a column bare, or as col("Unit price").')
@@ -75,7 +78,18 @@ def compile_expression(text: str, scope: Scope, pointer: str) -> Expression:
         tuple(dict.fromkeys(context.columns)),
         tuple(dict.fromkeys(context.compared)),
         tuple(dict.fromkeys(context.choices)),
+        tuple(dict.fromkeys(context.dated)),
     )
+
+
+def _parsed(context: Context) -> Value:
+    tree = context.source.parse(context.scope.limits)
+    for node in ast.walk(tree):
+        # These bind tighter than comparisons, so any other error would mislead.
+        if type(node) in _OPERATOR_CURES:
+            context.fail(_OPERATOR_CURES[type(node)])
+    with np.errstate(all="ignore"):
+        return context.value(tree)
 
 
 def _visit(context: Context, node: ast.expr) -> Value:

@@ -25,6 +25,8 @@ class Context:
         """Every mention of a column, in order."""
         self.compared: list[tuple[str, str]] = []
         """Each column and level that a comparison names."""
+        self.dated: list[str] = []
+        """The columns that are read as dates."""
         self.choices: list[str] = []
         """What was chosen from the data."""
 
@@ -43,7 +45,7 @@ class Context:
         return self._visit(self, node)
 
     def column(self, name: str, cure: str = "") -> Value:
-        if name not in self.scope.names:
+        if not self.scope.has(name):
             nearest = suggestion(name, self.scope.names)
             self.fail(f"the data has no column {quoted(name)}. {nearest}{cure}")
         self.columns.append(name)
@@ -54,7 +56,7 @@ class Context:
                 return values.boolean_column(name)
             case "vector":
                 return Vector(name, self.scope.widths[name])
-            case "text":
+            case "text" | "date":
                 return Text(column=name)
 
     def column_factor(self, name: str) -> ColumnFactor:
@@ -72,7 +74,10 @@ class Context:
         if isinstance(value, Scalar):
             return value
         if isinstance(value, Text):
-            found = "text. Test text with ==, != or in, and send numbers without quotes"
+            found = (
+                "text. Test text with ==, != or in, and send numbers without quotes. "
+                'For a date, write month(t) or t >= "2024-03-01"'
+            )
         elif isinstance(value, Vector):
             found = f"a vector. Pick one entry, as in {column_reference(value.column)}[0]"
         else:

@@ -12,6 +12,7 @@ import numpy as np
 
 from services.errors import quoted, suggestion
 from services.expressions.context import Context, Value, items
+from services.expressions.dates import PARTS, part_of_date
 from services.expressions.partitions import (
     BinFactor,
     Factor,
@@ -200,4 +201,5 @@ FUNCTIONS = {
     "min": _of_many("min", np.minimum),
     "missing": Function(_missing, 1, 1, "missing(x)"),
     "sqrt": _of_one("sqrt", np.sqrt),
+    **{part: Function(part_of_date, 1, 1, f"{part}(t)") for part in PARTS},
 }

@@ -22,11 +22,14 @@ class Scope:
     def names(self) -> dict[str, None]:
         return dict.fromkeys(self.kinds if self.table is None else self.table.names)
 
+    def has(self, name: str) -> bool:
+        return name in self.names or (self.table is not None and self.table.matches_loosely(name))
+
     def kind(self, name: str) -> Kind:
         if name not in self.kinds:
             assert self.table is not None
             column = self.table.column(name)
-            self.kinds[name] = column.kind
+            self.kinds[name] = "text" if column.kind == "date" else column.kind
             if column.kind == "vector":
                 self.widths[name] = column.vectors().shape[1]
         return self.kinds[name]

@@ -17,7 +17,7 @@ KEY = "tiltproof"
 
 
 def encode_table(table: Table) -> bytes:
-    columns = {name: table.column(name) for name in table.names}
+    columns = {name: table.exactly(name) for name in table.names}
     frame = pl.DataFrame(
         {f"c{place}": series_from_column(column) for place, column in enumerate(columns.values())}
     )

@@ -13,9 +13,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from services.tables.dates import date_level, date_text, date_texts, microseconds, seconds_in
 from solvers.problem import Floats, Integers, Mask
 
-Kind = Literal["number", "boolean", "text", "vector"]
+Kind = Literal["number", "boolean", "text", "vector", "date"]
+TEXTUAL = ("text", "date")
+"""The kinds that are read as levels. Dates are, since in JSON they are texts."""
 
 LARGEST_EXACT_INTEGER = 2**53
 _WHOLE_DECIMAL = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0+")
@@ -37,6 +40,8 @@ def level_name(value: str | float | bool) -> str:
             return unicodedata.normalize("NFC", value)
         if value in ("True", "TRUE", "False", "FALSE"):
             return value.lower()
+        if len(value) > 15 and value[4] == "-":
+            return date_level(value)
         whole = _WHOLE_DECIMAL.fullmatch(value) if value.endswith("0") else None
         return whole[1] if whole else value
     if isinstance(value, bool):
@@ -70,6 +75,10 @@ class Column(ABC):
 
     @abstractmethod
     def levels(self) -> Levels: ...
+
+    def dates(self) -> Floats:
+        """One date a row, in seconds since 1970. A missing or unusable cell is NaN."""
+        return np.full(len(self), np.nan)
 
     def vectors(self) -> Floats:
         """One vector a row. A missing or unusable cell holds a NaN or an infinity."""
@@ -150,6 +159,14 @@ class TextColumn(Column):
         codes, names = self._levels
         return np.array([number_in(name) for name in names], np.float64)[codes]
 
+    def dates(self) -> Floats:
+        return self._dates
+
+    @cached_property
+    def _dates(self) -> Floats:
+        codes, names = self._levels
+        return np.array([seconds_in(name) for name in names], np.float64)[codes]
+
     def missing(self) -> Mask:
         codes, names = self._levels
         return np.array([name is None for name in names], np.bool_)[codes]
@@ -168,6 +185,45 @@ class TextColumn(Column):
     def nbytes(self) -> int:
         codes, names = self._levels
         return codes.nbytes + sum(64 + len(name or "") for name in names)
+
+
+class DateColumn(Column):
+    """Seconds since 1970 on the clock as written; NaN is missing. It acts as its ISO texts do."""
+
+    kind: Kind = "date"
+
+    def __init__(self, seconds: Floats) -> None:
+        self._seconds = seconds
+
+    def __len__(self) -> int:
+        return len(self._seconds)
+
+    def numbers(self) -> Floats:
+        return np.full(len(self), np.nan)
+
+    def dates(self) -> Floats:
+        return self._seconds
+
+    def missing(self) -> Mask:
+        return np.isnan(self._seconds)
+
+    def levels(self) -> Levels:
+        return self._levels
+
+    @cached_property
+    def _levels(self) -> Levels:
+        distinct, codes = np.unique(microseconds(self._seconds).view(np.int64), return_inverse=True)
+        return Levels(codes, date_texts(distinct.view("datetime64[us]")))
+
+    def cell(self, row: int) -> object:
+        return date_text(float(self._seconds[row]))
+
+    def take(self, rows: Integers) -> Column:
+        return DateColumn(self._seconds[rows])
+
+    @property
+    def nbytes(self) -> int:
+        return self._seconds.nbytes
 
 
 class VectorColumn(Column):

@@ -55,6 +55,17 @@ class Faults:
         self.add_non_numbers(~finite, name)
         return np.where(finite, values, 1.0)
 
+    def add_non_dates(self, rows: Mask, name: str) -> None:
+        """Mark rows whose cell in that column should have been a date."""
+        column = self.table.column(name)
+
+        def explain(row: int) -> str:
+            cell = column.cell(row)
+            found = "the value is missing" if cell is None else f"{quoted(cell)} is not a date"
+            return f'{found}. Give a date such as "2024-03-01" or "2024-03-01T14:30:00".'
+
+        self.add(rows, name, explain)
+
     def vectors(self, name: str, width: int) -> Floats:
         """A column's vectors. Cells other than `width` finite numbers are marked, and read as 0."""
         values = self.table.column(name).vectors()
@@ -78,8 +89,11 @@ class Faults:
     def place(self, row: int) -> Place:
         """The first fault of a marked row."""
         fault = next(fault for fault in self._found if fault.rows[row])
-        detail = f"Row {row}, column {quoted(fault.column)}: {fault.explain(row)}"
-        return Place(row=row, column=fault.column, detail=detail)
+        said = f"column {quoted(fault.column)}: {fault.explain(row)}"
+        if self.table.lines is None:
+            return Place(row=row, column=fault.column, detail=f"Row {row}, {said}")
+        line = int(self.table.lines[row])
+        return Place(row=row, line=line, column=fault.column, detail=f"Line {line}, {said}")
 
     def refuse(self, cure: str = 'Mend the data, or send "invalid_rows": "skip".') -> None:
         """Raise an error that lists the first few faults, if there are any."""

@@ -1,10 +1,13 @@
 """Convert between columns and polars."""
 
 import numpy as np
+import orjson
 import polars as pl
 
 from services.tables.columns import (
+    LARGEST_EXACT_INTEGER,
     Column,
+    DateColumn,
     Kind,
     Levels,
     NumberColumn,
@@ -12,39 +15,117 @@ from services.tables.columns import (
     VectorColumn,
     levels_of,
 )
+from services.tables.dates import FIRST_SECOND, LAST_SECOND, microseconds
 from services.tables.table import Table
 
 
 def table_from_frame(frame: pl.DataFrame) -> Table:
-    """A table of a frame's number, boolean, text and array columns."""
     columns = {series.name: column_from_series(series) for series in frame.get_columns()}
     return Table(columns, frame.height)
 
 
 def frame_of(table: Table, names: list[str] | None = None) -> pl.DataFrame:
     """Those columns, or all, as near as can be to how they arrived."""
+    arrived = {} if table.source is None else table.source.to_dict()
     columns = {}
     for name in table.names if names is None else names:
-        series = series_from_column(column := table.column(name))
-        if isinstance(column, NumberColumn):
-            series = series.fill_nan(None)
-            present = column.numbers()[~column.missing()]
-            if column.kind == "boolean":
-                series = series.cast(pl.Boolean)
-            elif ((np.abs(present) <= 2**53) & (present == np.round(present))).all():
-                series = series.cast(pl.Int64)
-        columns[name] = series
+        header = name if names is None else table.header(name)
+        columns[name] = arrived[header] if header in arrived else _echo(table.exactly(header))
     return pl.DataFrame(columns)
 
 
+def _echo(column: Column) -> pl.Series:
+    series = series_from_column(column)
+    if isinstance(column, NumberColumn):
+        series = series.fill_nan(None)
+        present = column.numbers()[~column.missing()]
+        if column.kind == "boolean":
+            return series.cast(pl.Boolean)
+        if ((np.abs(present) <= LARGEST_EXACT_INTEGER) & (present == np.round(present))).all():
+            return series.cast(pl.Int64)
+    return series
+
+
 def column_from_series(series: pl.Series, kind: Kind | None = None) -> Column:
-    """The column that a series makes. `kind` overrides what its type suggests."""
-    if isinstance(series.dtype, pl.Array):
-        return VectorColumn(np.ascontiguousarray(series.to_numpy(), np.float64))
-    if series.dtype == pl.Boolean or series.dtype.is_numeric():
-        values = series.cast(pl.Float64).to_numpy(writable=True)
-        return NumberColumn(values, kind or ("boolean" if series.dtype == pl.Boolean else "number"))
-    return TextColumn(_levels(series.cast(pl.String)), kind or "text")
+    """The column that a series of any type makes. `kind` overrides what its type suggests."""
+    dtype = series.dtype
+    if isinstance(dtype, pl.Array | pl.List) and (vectors := _vectors(series)) is not None:
+        return vectors
+    if dtype in (pl.Date, pl.Datetime):
+        return _dates(series)
+    if dtype == pl.Duration:
+        per_second = {"ms": 1e3, "us": 1e6, "ns": 1e9}[getattr(dtype, "time_unit", "us")]
+        return NumberColumn(series.to_physical().cast(pl.Float64).to_numpy() / per_second)
+    if dtype in (pl.Boolean, pl.Null) or dtype.is_numeric():
+        return _numbers(series, kind or ("boolean" if dtype == pl.Boolean else "number"))
+    return TextColumn(_levels(_texts(series)), kind or "text")
+
+
+def _numbers(series: pl.Series, kind: Kind) -> Column:
+    exact = series.dtype.is_integer() or series.dtype.is_decimal()
+    if exact and series.count():
+        ends = series.to_frame("x").select(low=pl.min("x"), high=pl.max("x")).row(0)
+        if max(map(abs, ends)) > LARGEST_EXACT_INTEGER:
+            return TextColumn(_levels(series.cast(pl.String)), kind)
+    if series.dtype == pl.Float32 or series.dtype.is_decimal():
+        series = series.cast(pl.String)  # so that 0.1 becomes the float nearest to 0.1
+    return NumberColumn(series.cast(pl.Float64).to_numpy(writable=True), kind)
+
+
+def _dates(series: pl.Series) -> DateColumn:
+    """The clock in the column's own time zone. A date outside the years 1 to 9999 is missing."""
+    if isinstance(series.dtype, pl.Datetime):
+        per_second = 1_000 if series.dtype.time_unit == "ms" else 1_000_000
+        ticks = series.dt.replace_time_zone(None).to_physical()
+        if series.dtype.time_unit == "ns":
+            ticks = ticks // 1_000
+        seconds = ticks.cast(pl.Float64).to_numpy() / per_second
+    else:
+        seconds = series.to_physical().cast(pl.Float64).to_numpy() * 86_400.0
+    usable = (seconds >= FIRST_SECOND) & (seconds < LAST_SECOND + 1)
+    return DateColumn(np.where(usable, seconds, np.nan))
+
+
+def _vectors(series: pl.Series) -> VectorColumn | None:
+    """The column of vectors, if at least half of the present cells are numbers of one length."""
+    dtype = series.dtype
+    assert isinstance(dtype, pl.Array | pl.List)
+    if not dtype.inner.is_numeric():
+        return None
+    if isinstance(dtype, pl.Array):
+        if dtype.size and not series.has_nulls():
+            floats = series.cast(pl.Array(pl.Float64, dtype.size))
+            return VectorColumn(np.ascontiguousarray(floats.to_numpy(), np.float64))
+        series = series.arr.to_list()
+    lengths = series.list.len().fill_null(0).to_numpy()
+    widths, counts = np.unique(lengths[lengths > 0], return_counts=True)
+    if not len(widths) or 2 * counts.max() < series.count():
+        return None
+    width = int(widths[counts.argmax()])
+    fitting = lengths == width
+    matrix = np.full((len(series), width), np.inf)
+    matrix[series.is_null().to_numpy()] = np.nan
+    matrix[fitting] = series.filter(fitting).cast(pl.Array(pl.Float64, width)).to_numpy()
+    return VectorColumn(matrix)
+
+
+def _texts(series: pl.Series) -> pl.Series:
+    if series.dtype == pl.Time:
+        return series.dt.to_string("%H:%M:%S%.f")
+    if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Object):
+        return pl.Series(values=list(map(_text, series.to_list())), dtype=pl.String)
+    return series.cast(pl.String)
+
+
+def _text(cell: object) -> str | None:
+    if cell is None:
+        return None
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    try:
+        return orjson.dumps(cell, default=str).decode()
+    except orjson.JSONEncodeError:
+        return str(cell)
 
 
 def _levels(texts: pl.Series) -> Levels:
@@ -58,4 +139,6 @@ def series_from_column(column: Column) -> pl.Series:
     if isinstance(column, TextColumn):
         codes, names = column.levels()
         return pl.Series(values=names, dtype=pl.String).gather(codes)
+    if isinstance(column, DateColumn):
+        return pl.Series(values=microseconds(column.dates()))
     return pl.Series(values=column.vectors() if column.kind == "vector" else column.numbers())

@@ -58,17 +58,21 @@ class _JsonTable(Table):
             raise
 
     def numbers(self, names: Sequence[str]) -> Floats:
+        if self.loose:
+            return super().numbers(names)
         cells = [cell for name in names for cell in self._values(name) or ()]
         if len(cells) == len(names) * self.rows and _NUMBERS.issuperset(map(type, cells)):
             return np.array(cells, np.float64).reshape(len(names), self.rows)
         return super().numbers(names)
 
     def first_cell(self, name: str) -> object:
-        values = self._values(name)
+        values = self._values(self.header(name) if self.loose else name)
         return values[0] if values else super().first_cell(name)
 
     def cells(self, name: str) -> list[object]:
-        self.column(name)
+        if self.loose and name not in self.names:
+            name = self.header(name)
+        self.exactly(name)
         values = self._values(name) or []
         _check_depth(name, values)
         return values

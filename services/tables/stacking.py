@@ -3,7 +3,14 @@
 import numpy as np
 
 from services.errors import InvalidError, Place, quoted
-from services.tables.columns import Column, Levels, NumberColumn, TextColumn, VectorColumn
+from services.tables.columns import (
+    Column,
+    DateColumn,
+    Levels,
+    NumberColumn,
+    TextColumn,
+    VectorColumn,
+)
 from services.tables.table import Table
 
 
@@ -34,6 +41,8 @@ def _stacked(name: str, upper: Column, lower: Column) -> Column:
             for part in parts
         ]
         return VectorColumn(np.vstack(blocks))
+    if kind == "date" and all((np.isfinite(part.dates()) | part.missing()).all() for part in parts):
+        return DateColumn(np.concatenate([part.dates() for part in parts]))
     if isinstance(present[0], NumberColumn) and all(_fits(part, present[0]) for part in present):
         return NumberColumn(np.concatenate([part.numbers() for part in parts]), kind)
     places: dict[str | None, int] = {}
@@ -45,7 +54,7 @@ def _stacked(name: str, upper: Column, lower: Column) -> Column:
         )
         codes.append(recoded[levels.codes])
     return TextColumn(
-        Levels(np.concatenate(codes), list(places)), "text" if kind == "boolean" else kind
+        Levels(np.concatenate(codes), list(places)), "text" if kind in ("boolean", "date") else kind
     )
 
 

@@ -1,16 +1,31 @@
 """A table: named columns of one length."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from services.errors import InvalidError, Place, quoted, suggestion
 from services.tables.columns import Column
+from services.tables.headers import Headers
 from solvers.problem import Floats, Integers
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class Table:
     """Immutable. A subclass may build its columns on first use."""
+
+    lines: Integers | None = None
+    """The file's own line number of each row."""
+    notes: list[str] = []  # noqa: RUF012
+    """What a reader has to say about the file. Assign a new list: the default is shared."""
+    loose: bool = False
+    """Whether a name finds a header that differs only in letter case or spaces."""
+    source: "pl.DataFrame | None" = None
+    """The cells as they arrived."""
 
     def __init__(self, columns: Mapping[str, Column], rows: int) -> None:
         self._columns = dict(columns)
@@ -23,8 +38,35 @@ class Table:
     def _build(self, name: str) -> Column | None:
         return None
 
+    @cached_property
+    def _headers(self) -> Headers:
+        return Headers(self.names)
+
+    def matches_loosely(self, name: str) -> bool:
+        return self.loose and bool(self._headers.matches(name))
+
+    def header(self, name: str) -> str:
+        """The table's own name for the column that a request names."""
+        return self._headers.claim(name) if self.loose else name
+
+    def adopt(self, names: Collection[str]) -> dict[str, str]:
+        """Match those names to headers, where that can be. Gives the header of each name."""
+        headers = self.names
+        if not self.loose:
+            return dict(zip(headers, headers, strict=True))
+        wanted, spellings = set(names), self._headers.spellings
+        for name in names:
+            found = self._headers.matches(name)
+            if wanted.isdisjoint(found) and spellings.keys().isdisjoint(found):
+                self.header(name)
+        return {spellings.get(header, header): header for header in headers}
+
     def column(self, name: str) -> Column:
-        """The named column, or an error that offers the nearest name."""
+        """The column that a request names, or an error that offers the nearest name."""
+        return self.exactly(self._headers.claim(name) if self.loose else name)
+
+    def exactly(self, name: str) -> Column:
+        """The column under one of the table's own `names`."""
         column = self._columns.get(name)
         if column is None:
             column = self._build(name)
@@ -44,15 +86,26 @@ class Table:
 
     def cells(self, name: str) -> list[object]:
         """A column's cells as JSON values, as near as can be to how they were sent."""
-        column = self.column(name)
+        column = self.exactly(name) if self.loose and name in self.names else self.column(name)
         return [column.cell(row) for row in range(self.rows)]
 
     def materialised(self) -> "Table":
-        """The same table with every column built, holding on to nothing else."""
-        return Table({name: self.column(name) for name in self.names}, self.rows)
+        """The same table with every column built, holding on to nothing else.
+
+        A column that was found loosely takes the name that it was asked for by.
+        """
+        table = Table({name: self.exactly(own) for name, own in self.adopt(()).items()}, self.rows)
+        table.lines, table.notes = self.lines, self.notes
+        return table
 
     def take(self, rows: Integers) -> "Table":
-        return Table({name: self.column(name).take(rows) for name in self.names}, len(rows))
+        table = Table({name: self.exactly(name).take(rows) for name in self.names}, len(rows))
+        table.notes, table.loose = self.notes, self.loose
+        if self.loose:
+            table._headers = self._headers
+        table.lines = None if self.lines is None else self.lines[rows]
+        table.source = None if self.source is None else self.source[rows]
+        return table
 
     @property
     def nbytes(self) -> int:
