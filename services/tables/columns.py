@@ -23,6 +23,8 @@ TEXTUAL = ("text", "date")
 LARGEST_EXACT_INTEGER = 2**53
 _WHOLE_DECIMAL = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0+")
 _NUMBER = re.compile(r"\s*[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?\s*")
+MAY_BE_RESPELLED = r"[^\x00-\x7f]|^(?:True|TRUE|False|FALSE)$|\.0+$|^[0-9]{4}-[0-9]{2}-.{8}"
+"""Matches every text that `level_name` changes."""
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 

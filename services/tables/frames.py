@@ -6,6 +6,7 @@ import polars as pl
 
 from services.tables.columns import (
     LARGEST_EXACT_INTEGER,
+    MAY_BE_RESPELLED,
     Column,
     DateColumn,
     Kind,
@@ -130,9 +131,14 @@ def _text(cell: object) -> str | None:
 
 def _levels(texts: pl.Series) -> Levels:
     distinct = texts.drop_nulls().unique(maintain_order=True)
-    places = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64).fill_null(len(distinct))
-    codes, names = levels_of(distinct.to_list() + [None] * texts.has_nulls())
-    return Levels(codes[places.to_numpy()], names)
+    numbered = distinct.to_frame("text").with_row_index("place")
+    joined = texts.to_frame("text").join(numbered, "text", "left", maintain_order="left")
+    places = joined["place"].cast(pl.Int64).fill_null(len(distinct)).to_numpy()
+    spellings = distinct.to_list() + [None] * texts.has_nulls()
+    if not distinct.str.contains(MAY_BE_RESPELLED).any():
+        return Levels(places, spellings)
+    codes, names = levels_of(spellings)
+    return Levels(codes[places], names)
 
 
 def series_from_column(column: Column) -> pl.Series:
