@@ -8,9 +8,9 @@ const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /**
  * POSTs `options` (as for `send`) to `path`, and reports in `node`. Resolves to the finished job,
- * or to null if it failed, was cancelled, or `node` has left the page.
+ * or to null if it failed, was cancelled, or `node` has left the page. `onerror` hears of a failure.
  */
-export async function runJob(node, path, options) {
+export async function runJob(node, path, options, onerror) {
   const status = el("span", { role: "status" }, "Sending…");
   const bar = el("progress", { max: 1, "aria-label": "Progress of the fit" });
   const trouble = el("div");
@@ -52,6 +52,7 @@ export async function runJob(node, path, options) {
     if (job.status === "failed" && !job.cancelled) throw new ApiError(job.error.detail);
   } catch (error) {
     fill(node, failure(error));
+    onerror?.(error);
     return null;
   }
   fill(

@@ -1,10 +1,12 @@
 // Opens the calibration that the address names, or else the first.
 
 import { recall, remember } from "./address.js";
-import { get, pathOf } from "./api.js";
+import { get, pathOf, referenceOf } from "./api.js";
 import { el, load } from "./dom.js";
 import { askForKey } from "./key.js";
+import { batchPanel } from "./panels/batch.js";
 import { coveragePanel } from "./panels/coverage.js";
+import { createView } from "./panels/create.js";
 import { heatmapPanel } from "./panels/heatmap.js";
 import { calibrationList, firstPage } from "./panels/list.js";
 import { monitorPanel } from "./panels/monitor.js";
@@ -20,6 +22,7 @@ const column = (...panels) => el("div", { class: "column" }, panels);
 let visits = 0;
 
 function panels(calibration) {
+  const sizes = get(pathOf(referenceOf(calibration), "set-sizes"));
   return [
     summary(calibration),
     el(
@@ -29,7 +32,13 @@ function panels(calibration) {
       column(heatmapPanel(calibration), spotsPanel(calibration)),
     ),
     monitorPanel(calibration),
-    el("div", { class: "columns" }, column(sizesPanel(calibration)), column(rowPanel(calibration))),
+    el(
+      "div",
+      { class: "columns" },
+      column(sizesPanel(calibration, sizes)),
+      column(rowPanel(calibration, sizes)),
+    ),
+    batchPanel(calibration),
   ];
 }
 
@@ -38,9 +47,11 @@ function show() {
     const visit = ++visits;
     const page = await firstPage();
     if (visit !== visits) return null;
-    const reference = recall("calibration") || page.calibrations[0]?.name;
+    const creating = recall("new") != null;
+    const reference = creating ? null : recall("calibration") || page.calibrations[0]?.name;
     list.replaceChildren(calibrationList(page, reference?.split("@")[0]));
     document.title = reference ? `${reference} · tiltproof` : "tiltproof";
+    if (creating) return createView();
     if (!reference) return welcome();
     remember({ calibration: reference });
     const calibration = await get(pathOf(reference));
@@ -53,6 +64,12 @@ addEventListener("hashchange", () => {
   view.focus({ preventScroll: true });
   show();
 });
+// A file that misses its mark must not replace the page.
+for (const name of ["dragover", "drop"]) {
+  addEventListener(name, (event) => {
+    if (event.dataTransfer.types.includes("Files")) event.preventDefault();
+  });
+}
 document.getElementById("skip").onclick = () => view.focus();
 document.getElementById("key-open").onclick = async () => (await askForKey()) && show();
 show();

@@ -5,6 +5,8 @@ import { count, plural } from "../format.js";
 
 export const firstPage = () => get("calibrations");
 
+export const newLink = () => el("a", { class: "new", href: "#new" }, "New calibration");
+
 export function calibrationList(page, current) {
   const entry = ({ name, version, rows }) =>
     el(
@@ -23,6 +25,7 @@ export function calibrationList(page, current) {
   return el(
     "div",
     {},
+    newLink(),
     el("h2", {}, `Calibrations (${count(page.total)})`),
     page.total ? el("div", { class: "entries" }, entries(page)) : hint("None yet."),
   );

@@ -60,7 +60,7 @@ function setOf(result) {
   return `${lower}, ${upper}`;
 }
 
-export function rowPanel(calibration) {
+export function rowPanel(calibration, sizes) {
   const inputs = calibration.inputs.map((name, place) => {
     const kind = calibration.columns.find((each) => each.name === name)?.kind ?? "text";
     const levels = levelsOf(name, kind, calibration.conditions);
@@ -110,7 +110,17 @@ export function rowPanel(calibration) {
     });
   }
 
+  function prefill({ example = {} }) {
+    const blank = inputs.filter(({ kind, input }) => kind === "number" && !input.value);
+    if (!blank.length || answer.hasChildNodes()) return;
+    for (const { name, input } of blank) {
+      if (input !== document.activeElement) input.value = example[name] ?? "";
+    }
+    edited();
+  }
+
   edited();
+  sizes.then(prefill, () => {}); // the panel of sizes shows the error
   return panel(
     "row",
     "Try a row",

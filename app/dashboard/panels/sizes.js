@@ -32,10 +32,10 @@ function spread({ bins, rows, median }, ofLabels) {
   return histogram(bins, ofLabels);
 }
 
-export function sizesPanel(calibration) {
+export function sizesPanel(calibration, asked) {
   const body = el("div");
   load(body, async () => {
-    const sizes = await get(pathOf(referenceOf(calibration), "set-sizes"));
+    const sizes = await asked.catch(() => get(pathOf(referenceOf(calibration), "set-sizes")));
     return [
       figures([
         ["Median", number(sizes.median)],

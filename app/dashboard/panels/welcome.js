@@ -1,5 +1,6 @@
 import { commandBox, curlCommand } from "../curl.js";
 import { code, hint, panel } from "../dom.js";
+import { newLink } from "./list.js";
 
 const EXAMPLE = {
   name: "first",
@@ -12,7 +13,9 @@ export function welcome() {
   return panel(
     "welcome",
     "No calibrations yet",
-    "Send labelled rows that your model was not trained on, then reload this page. For example:",
+    "Start from a file of labelled rows that your model was not trained on.",
+    newLink(),
+    hint("Or send the rows yourself, then reload this page. For example:"),
     commandBox(curlCommand("calibrate", EXAMPLE)),
     hint(
       "Or start the service with ",

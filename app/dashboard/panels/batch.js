@@ -1,0 +1,42 @@
+import { referenceOf, send } from "../api.js";
+import { button, el, load, panel } from "../dom.js";
+import { saveFile } from "../export.js";
+import { filePicker, skipBox } from "../upload.js";
+
+export function batchPanel(calibration) {
+  const answer = el("div", { "aria-live": "polite" });
+  const picker = filePicker(predict);
+  const skip = skipBox("Skip invalid rows (they stay in the file, with no set)", predict);
+  skip.node.hidden = true;
+
+  function predict() {
+    skip.node.hidden = false;
+    load(answer, sets, "Making the sets…");
+  }
+
+  async function sets() {
+    const name = `${picker.stem()}-sets.csv`;
+    const body = picker.body({
+      calibration: referenceOf(calibration),
+      include_input: true,
+      invalid_rows: skip.read(),
+    });
+    try {
+      const headers = { Accept: "text/csv" };
+      const blob = await (await send("predict-set", { method: "POST", body, headers })).blob();
+      return el(
+        "div",
+        { class: "notice good" },
+        el("span", {}, `${name} is ready.`),
+        button("Download sets", () => saveFile(blob, name), { class: "primary" }),
+      );
+    } catch (error) {
+      picker.heed(error);
+      throw error;
+    }
+  }
+
+  const needs = calibration.inputs.length ? ` It needs ${calibration.inputs.join(", ")}.` : "";
+  const purpose = `Get a file's rows back with their sets beside them.${needs}`;
+  return panel("batch", "Sets for a file", purpose, picker.node, skip.node, answer);
+}

@@ -1,0 +1,82 @@
+// A file to send: where to drop it, and the options that settle how it is read.
+
+import { controls, el, field, fill, folded, hint, select } from "./dom.js";
+
+const DETECT = ["", "Detect"];
+const NAMES_AN_OPTION = /\b(decimal|day_first|encoding|sheet|header_line|delimiter|exact_headers)\b/;
+
+function fileOptions(onchange) {
+  const choice = (...options) => select([DETECT, ...options], "", onchange);
+  const typed = (attributes) => el("input", { placeholder: "Detect", onchange, ...attributes });
+  const options = [
+    ["decimal", "Decimal mark", choice([".", "Point: 1.5"], [",", "Comma: 1,5"])],
+    ["day_first", "Dates", choice(["true", "Day first"], ["false", "Month first"]), JSON.parse],
+    ["delimiter", "Separator", choice([",", "Comma"], [";", "Semicolon"], ["\t", "Tab"])],
+    ["encoding", "Encoding", typed({ autocapitalize: "off" })],
+    ["sheet", "Sheet", typed()],
+    ["header_line", "Header line", typed({ type: "number", min: 1 }), Number],
+    ["exact_headers", "Headers", choice(["true", "Match exactly"]), JSON.parse],
+  ];
+  const read = () =>
+    Object.fromEntries(
+      options
+        .filter(([, , input]) => input.value)
+        .map(([name, , input, parse = String]) => [name, parse(input.value)]),
+    );
+  const fields = options.map(([, label, input]) => field(label, input));
+  const reset = () => options.forEach(([, , input]) => (input.value = ""));
+  return { node: folded("File options", controls(fields)), read, reset };
+}
+
+/** Calls `onchange` when the file, or the way to read it, changes. */
+export function filePicker(onchange) {
+  let file;
+  const options = fileOptions(() => file && onchange());
+  const title = el("strong", {}, "Drop a file here, or choose one");
+  const note = hint("CSV, Excel, Parquet, Arrow or JSON Lines");
+  const input = el("input", { type: "file", onchange: () => take(input.files) });
+  const hover = (over) => (event) => {
+    event.preventDefault();
+    zone.classList.toggle("over", over);
+  };
+  const ondrop = (event) => {
+    hover(false)(event);
+    take(event.dataTransfer.files);
+  };
+  const handlers = { ondragover: hover(true), ondragleave: hover(false), ondrop };
+  const zone = el("label", { class: "drop", ...handlers }, input, title, note);
+
+  function take([first]) {
+    if (!first) return;
+    if (file && file.name !== first.name) options.reset(); // they could misread another file
+    file = first;
+    input.value = ""; // so that a mended file of the same name counts as a change
+    fill(title, file.name);
+    fill(note, "Drop or choose another file to replace it");
+    onchange();
+  }
+
+  return {
+    node: el("div", {}, zone, options.node),
+    stem: () => file.name.replace(/\.\w+(\.gz)?$/, ""),
+    /** The form that carries the file and `spec`. */
+    body(spec = {}) {
+      const parts = new FormData();
+      parts.append("file", file);
+      parts.append("spec", JSON.stringify({ ...spec, file: options.read() }));
+      return parts;
+    },
+    /** Opens the options if an error or a warning names one. */
+    heed(error) {
+      if (NAMES_AN_OPTION.test(error.message)) options.node.open = true;
+    },
+  };
+}
+
+export function skipBox(label, onchange) {
+  const box = el("input", { type: "checkbox", onchange });
+  return {
+    node: el("label", { class: "check" }, box, label),
+    read: () => (box.checked ? "skip" : "error"),
+  };
+}
