@@ -6,7 +6,7 @@ from schemas.preview import ColumnPreview, TablePreview
 from services.expressions import column_reference
 from services.limits import Limits
 from services.tables import Column, Table
-from services.tables.columns import TextColumn
+from services.tables.columns import DateColumn, TextColumn
 
 EXAMPLES = 5
 
@@ -23,7 +23,7 @@ def _describe(name: str, column: Column) -> ColumnPreview:
     missing = column.missing()
     if column.kind == "vector":
         levels = None
-    elif isinstance(column, TextColumn):
+    elif isinstance(column, TextColumn | DateColumn):
         levels = sum(level is not None for level in column.levels().names)
     else:
         levels = len(np.unique(column.numbers()[~missing]))
