@@ -57,9 +57,10 @@ def _read(content: bytes, filename: str, options: FileOptions, budget: Budget) -
     text, notes = as_utf8(content, options.encoding)
     if not text or text.isspace():
         raise InvalidError("The file is empty. Send a header and at least one row.")
-    if _JSON.match(text):
+    named_lines = filename.endswith((".jsonl", ".ndjson"))
+    if _JSON.match(text) or (named_lines and b'{"' in text[:4096]):
         with damaged("JSON"):
-            table = read_json(text, filename.endswith((".jsonl", ".ndjson")), budget)
+            table = read_json(text, named_lines, budget)
     else:
         with damaged("CSV"):
             table = read_delimited(text, options, budget)

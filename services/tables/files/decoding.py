@@ -39,6 +39,10 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             "Send CSV, .xlsx, Parquet, Arrow or JSON Lines."
         )
     if encoding is None and (place := _first_fault(content)) is not None:
+        if re.search(rb"[\xc3-\xc5]", content[:place]):
+            line = content.count(b"\n", 0, place) + 1
+            detail = f"Line {line} has a byte that is not UTF-8, unlike the text before it."
+            raise InvalidError.at("/file/encoding", f"{detail} {_CURE}")
         if odd := _NOT_WESTERN.search(content):
             raise InvalidError.at(
                 "/file/encoding",

@@ -124,11 +124,12 @@ def _whole_records(
         if (count == 1 and record.startswith(b"#")) or (has_footer and place > last_full):
             remarks.append(line + records.lines[place])
             continue
+        shown = quoted(record[:200].decode(errors="ignore"))
         raise InvalidError(
-            f"Line {line + records.lines[place]} has {count:,} cells, and the header on line "
-            f"{line} has {width:,}: {quoted(record[:200].decode(errors='ignore'))}. Give one cell "
-            f"for each column, and quote any that holds {quoted(delimiter)}. If the file is "
-            'laid out otherwise, send "file": {"delimiter": ...} or {"header_line": ...}.'
+            f"Line {line + records.lines[place]} has {count:,} cell{'s' * (count > 1)}, and the "
+            f"header on line {line} has {width:,}: {shown}. "
+            f"Give one cell for each column, and quote any that holds {quoted(delimiter)}. If the "
+            'file is laid out otherwise, send "file": {"delimiter": ...} or a "header_line".'
         )
     if remarks:
         notes.append(f"Remarks were left out: {len(remarks):,}, the first on line {remarks[0]}.")

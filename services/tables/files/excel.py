@@ -22,7 +22,7 @@ _SHARED_CELL = re.compile(rb"""\st=["']s["'][^<>]*><(?:\w+:)?v>([0-9]{1,9})<""")
 
 
 def read_excel(content: bytes, options: FileOptions, budget: Budget) -> Table:
-    _check_archive(content, budget)
+    has_errors = _check_archive(content, budget)
     book = fastexcel.read_excel(content)
     sheet = _sheet(book, options.sheet)
     texts, numbers, truths = (
@@ -48,6 +48,8 @@ def read_excel(content: bytes, options: FileOptions, budget: Budget) -> Table:
     head = cells.slice(first, SAMPLED_ROWS).fill_null("").rows()
     rows = {line: list(row) for line, row in enumerate(head, first + 1)}
     line, notes = find_header(rows, options)
+    if has_errors:
+        notes.append("The workbook has error cells, such as #DIV/0!. They were read as missing.")
     budget.limits.check_table(cells.height - line, cells.width)
     names = column_names(rows[line], line, options)
     lines = np.arange(line + 1, cells.height + 1)
@@ -74,7 +76,9 @@ def _sheet(book: fastexcel.ExcelReader, wanted: str | None) -> str:
     return filled[0]
 
 
-def _check_archive(content: bytes, budget: Budget) -> None:
+def _check_archive(content: bytes, budget: Budget) -> bool:
+    """Refuse what would not fit in memory. Tells whether any sheet has an error cell."""
+    has_errors = False
     with ZipFile(io.BytesIO(content)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise MalformedError(
@@ -91,9 +95,11 @@ def _check_archive(content: bytes, budget: Budget) -> None:
                 lengths = [*np.diff([*starts, len(part)]).tolist(), 0]
             elif b"sheetData" in part:
                 _check_extent(part, budget)
+                has_errors |= b' t="e"' in part
                 used.append(np.array([int(each[1]) for each in _SHARED_CELL.finditer(part)], int))
     sizes = np.array(lengths)
     budget.check_bytes(sum(int(sizes.take(each, mode="clip").sum()) for each in used))
+    return has_errors
 
 
 def _check_extent(sheet: bytes, budget: Budget) -> None:

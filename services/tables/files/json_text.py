@@ -8,13 +8,39 @@ import numpy as np
 import orjson
 
 from services.errors import InvalidError, MalformedError
+from services.tables.columns import Column
 from services.tables.files.budget import Budget
+from services.tables.files.remarks import remarks_on
 from services.tables.from_json import table_from_json
 from services.tables.table import Table
 
 VALUE_BYTES = 16
 """What each value counts for, since it takes far more memory once parsed than as text."""
 _TWO_RECORDS = re.compile(rb"\s*\{[^\n]*\}[ \t\r]*\n\s*\S")
+
+
+class _JsonFileTable(Table):
+    """A JSON table that gathers remarks on its columns, as the other formats do."""
+
+    def __init__(self, table: Table) -> None:
+        super().__init__({}, table.rows)
+        self.lines, self.notes = table.lines, []
+        self._table = table
+        self._names = dict.fromkeys(table.names)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._names)
+
+    def _build(self, name: str) -> Column | None:
+        if self.rows and name not in self._names:
+            return None
+        column = self._table.column(name)
+        self.notes += remarks_on(name, column)
+        return column
+
+    def cells(self, name: str) -> list[object]:
+        return self._table.cells(name) if name in self._names else super().cells(name)
 
 
 def read_json(text: bytes, named_lines: bool, budget: Budget) -> Table:
@@ -31,7 +57,7 @@ def read_json(text: bytes, named_lines: bool, budget: Budget) -> Table:
         )
         table = table_from_json([value] if is_record else value)
     budget.check_table(table.rows, len(table.names))
-    return table
+    return _JsonFileTable(table)
 
 
 def _from_lines(text: bytes, budget: Budget) -> Table:

@@ -9,6 +9,9 @@ from services.tables.columns import Kind
 Mark = str
 """A decimal mark: a point or a comma."""
 
+TYPO_ODDS = 50
+"""One `1,23` among more cells like `1,234` than this may be a slip, and settles nothing."""
+
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _CURRENCY = r"[$€£¥₹]"
 _DIGITS = dict(zip("０１２３４５６７８９．－−–", "0123456789.---", strict=True))
@@ -76,7 +79,7 @@ def spelled_numbers(
     only = {".": fits["."] & ~fits[","], ",": fits[","] & ~fits["."]}
     either = cells.str.contains(_EITHER).fill_null(False)
     mark = given
-    if mark is None and (only["."].any() or only[","].any()):
+    if mark is None and (only["."].any() or 0 < only[","].sum() >= either.sum() / TYPO_ODDS):
         mark = "," if only[","].sum() > only["."].sum() else "."
         if either.any() and only["."].any() and only[","].any():
             raise DoubtError(either.arg_true()[0], _two_readings(cells.filter(either)[0]))

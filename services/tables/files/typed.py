@@ -4,6 +4,7 @@ import polars as pl
 
 from services.tables.columns import Column
 from services.tables.files.budget import damaged
+from services.tables.files.remarks import remarks_on
 from services.tables.frames import column_from_series
 from services.tables.table import Table
 
@@ -11,7 +12,7 @@ from services.tables.table import Table
 class TypedTable(Table):
     def __init__(self, frame: pl.DataFrame, kind: str) -> None:
         super().__init__({}, frame.height)
-        self.source = frame
+        self.source, self.notes = frame, []
         self._series = {series.name: series for series in frame.get_columns()}
         self._kind = kind
 
@@ -21,5 +22,9 @@ class TypedTable(Table):
 
     def _build(self, name: str) -> Column | None:
         series = self._series.get(name)
+        if series is None:
+            return None
         with damaged(self._kind):
-            return None if series is None else column_from_series(series)
+            column = column_from_series(series)
+        self.notes += remarks_on(name, column)
+        return column

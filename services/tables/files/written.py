@@ -10,7 +10,6 @@ from schemas.files import FileOptions
 from services.errors import InvalidError, Place, quoted, suggestion
 from services.tables.columns import Column
 from services.tables.files.cells import (
-    MISSING,
     SAMPLED_CELLS,
     DoubtfulColumn,
     as_written,
@@ -18,6 +17,7 @@ from services.tables.files.cells import (
     present_cells,
 )
 from services.tables.files.numbers import DoubtError, Mark, marks_shown
+from services.tables.files.remarks import remarks_on
 from services.tables.table import Table
 from solvers.problem import Integers
 
@@ -41,8 +41,8 @@ class WrittenTable(Table):
         kept = filled.fill_null(False).to_numpy(writable=True)
         if len(names) == 1:
             kept |= (cells.to_series() == "").fill_null(False).to_numpy()  # a quoted gap
-            if kept.any() and not (inner := kept[: np.flatnonzero(kept)[-1]]).all():
-                notes.append(f"Blank lines were left out, the first at {lines[inner.argmin()]}.")
+        if kept.any() and not (inner := kept[: np.flatnonzero(kept)[-1]]).all():
+            notes.append(f"Empty rows were left out, the first on line {lines[inner.argmin()]}.")
         if not kept.all():
             cells, lines = cells.filter(kept), lines[kept]
             exact = None if exact is None else exact.filter(kept)
@@ -74,11 +74,7 @@ class WrittenTable(Table):
             self.notes.append(f"{detail} The column is kept as written.")
             fault = Place(row=doubt.row, column=name, detail=detail)
             return DoubtfulColumn(as_written(present_cells(cells)).levels(), doubt.kind, fault)
-        if column.kind == "text" and all(map(_may_be_missing, column.levels().names)):
-            self.notes.append(
-                f"{self._cell(name, int(column.missing().argmin()))} was read as a level, since "
-                "the column holds no number. If the value is missing, leave the cell empty."
-            )
+        self.notes += remarks_on(name, column)
         return column
 
     def _cell(self, name: str, row: int) -> str:
@@ -87,7 +83,8 @@ class WrittenTable(Table):
 
     def _mark(self, name: str, row: int) -> Mark | None:
         """The decimal mark of a column like `1,234`, if the rest of the file tells it."""
-        shown, has_point = self._marks_shown, "." in self._cells[name][row]
+        shown = {mark for mark, names in self._marks_shown.items() if names != [name]}
+        has_point = "." in self._cells[name][row]
         if has_point and "," not in shown and (shown or self._delimiter == ","):
             return "."
         if has_point and not shown and self._delimiter != ";":
@@ -104,14 +101,16 @@ class WrittenTable(Table):
         return mark
 
     @cached_property
-    def _marks_shown(self) -> set[Mark]:
-        marks: set[Mark] = set()
+    def _marks_shown(self) -> dict[Mark, list[str]]:
+        """The columns that show each decimal mark."""
+        marks: dict[Mark, list[str]] = {}
         for name, cells in self._cells.items():
             head = cells.head(SAMPLED_CELLS)
             if self._exact is not None:
                 head = head.filter(self._exact[cells.name].head(SAMPLED_CELLS).is_null())
             if name not in self._texts:
-                marks |= marks_shown(present_cells(head))
+                for mark in marks_shown(present_cells(head)):
+                    marks.setdefault(mark, []).append(name)
         return marks
 
     def _text_column(self, name: str) -> str:
@@ -144,10 +143,6 @@ def _named(cells: pl.DataFrame, names: list[str]) -> dict[str, pl.Series]:
                 label += "_"
             columns[label] = series
     return columns
-
-
-def _may_be_missing(level: str | None) -> bool:
-    return level is None or level.strip().lower() in MISSING
 
 
 def _folded(name: str) -> str:

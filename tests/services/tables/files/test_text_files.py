@@ -111,12 +111,20 @@ def test_a_doubt_names_its_cure_and_blocks_only_its_column(read, cell, option, v
     assert getattr(read(text, **option).column("x"), use)().tolist() == [value]
 
 
+def test_one_slip_does_not_settle_a_doubt(read):
+    with pytest.raises(InvalidError, match="decimal"):
+        read("x\tb\n" + "1,234\ta\n" * 99 + "1,23\ta\n").column("x").numbers()
+
+
 def test_a_guess_is_noted(read):
     for content, option in [
         (MESSES["cp1252"], "encoding"),
         (MESSES["title"], "header_line"),
         (MESSES["thousands"], "decimal"),
         ("x,b\nNA,1\n", "read as a level"),
+        ("x,b\nOslo,1\noslo ,2\n", "different levels"),
+        ('{"x": "0.5"}\n{"x": "2"}', "stored as text"),
+        ("x,b\na,1\nb,2\nTotal,3\n", "Line 4"),
     ]:
         assert option in read(content).materialised().notes[0]
     assert read(CLEAN).materialised().notes == []
@@ -162,6 +170,8 @@ def test_options(read, cells):
         ("a,b\n1,5,2,5\n1,5,2,5\n", {}, "Line 2 has 4 cells"),
         ("a,b,c\n1,2,3\n1,2\n", {}, "Line 3 has 2 cells"),
         ('a,b\n1,2\n"x,2\n3,4\n', {}, "Line 3 opens a quote"),
+        ("a,b\né,1\n".encode() + b"\xff,2", {}, "Line 3 has a byte"),
+        ('// hi\n{"a": 1}', {"filename": "a.jsonl"}, "Line 1 is not valid JSON"),
         ("a,a\n1,2\n", {}, 'named "a"'),
         (b"\x89PNG\0\0\0\0", {}, "not text"),
         (b"\xd0\xcf\x11\xe0", {}, r"\.xls"),
