@@ -91,6 +91,8 @@ def test_panels_show_the_numbers_of_the_api(site, api, shop):
         == api.try_coverage(calibration=shop, format="csv").content
     )
 
+    expect(page.get_by_label("p", exact=True)).to_have_value("0")
+    page.get_by_label("p", exact=True).clear()
     page.get_by_label("g", exact=True).fill("b")
     page.keyboard.press("Enter")
     expect(page.locator("#row [role=alert]")).to_contain_text("p")
