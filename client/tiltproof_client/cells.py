@@ -8,6 +8,7 @@ from enum import Enum
 from typing import Any
 
 _AS_THEY_ARE = {str, bool, type(None)}
+_FLOAT32 = {"float32", "float"}
 _LONGEST_INTEGER = 2**63
 """The server would round a longer JSON number, so it travels as text."""
 
@@ -20,6 +21,18 @@ def is_a(value: object, library: str, name: str) -> bool:
 
 def listed(values: Any) -> list[Any]:
     """A column's entries, as Python's own objects where the library has a quick way to them."""
+    if (
+        str(values.dtype if hasattr(values, "dtype") else getattr(values, "type", "")).lower()
+        in _FLOAT32
+    ):
+        # By way of its shortest decimal, as the server reads a file: its 0.7 is not below 0.7.
+        numpy = sys.modules.get("numpy")
+        if is_a(values, "polars", "Series"):
+            values = values.cast(str).cast(float)
+        elif is_a(values, "pyarrow", "Array") or is_a(values, "pyarrow", "ChunkedArray"):
+            values = values.cast("string").cast("double")
+        elif numpy and values.ndim == 1:
+            values = numpy.asarray(values, numpy.float32).astype(str).astype(float)
     if is_a(values, "numpy", "ndarray"):
         if values.dtype.kind in "Mm" and not values.dtype.name.endswith("[D]"):
             # Python has no nanoseconds, and numpy would give bare integers for them.
