@@ -1,0 +1,1 @@
+"""The experiments of Gibbs, Cherian and Candès, run through the public API."""
