@@ -1,5 +1,6 @@
 """Sets as a file, by the `Accept` header."""
 
+import json
 from functools import lru_cache
 from urllib.parse import quote
 
@@ -16,7 +17,9 @@ MEDIA_TYPES: dict[str, FileKind] = {
     "application/vnd.apache.arrow.file": "arrow",
     "application/vnd.apache.arrow.stream": "arrow stream",
 }
-HEADERS = ("X-Calibration", "X-Calibration-Version", "X-Alpha")
+HEADERS = ("X-Calibration", "X-Calibration-Version", "X-Alpha", "X-Warnings")
+WARNING_BYTES = 3_000
+"""Proxies refuse headers of over 4 KB."""
 
 
 @lru_cache(maxsize=64)
@@ -34,8 +37,24 @@ def wanted_type(accept: bytes | None) -> str | None:
     return best
 
 
+def _header(warnings: list[str]) -> str:
+    """A JSON list in ASCII, of as many as fit."""
+    kept = warnings[:20]
+    while True:
+        more = [f"There are {len(warnings) - len(kept)} more: see POST /columns."]
+        text = json.dumps(kept + more * (len(kept) < len(warnings)))
+        if len(text) <= WARNING_BYTES:
+            return text
+        kept.pop()
+
+
 def file_reply(prediction: Prediction, media_type: str, include_input: bool) -> Response:
     content = write_frame(results_frame(prediction, include_input), MEDIA_TYPES[media_type])
     summary = prediction.calibration.summary
-    values = quote(summary.name), str(summary.version), repr(prediction.alpha)
+    values = (
+        quote(summary.name),
+        str(summary.version),
+        repr(prediction.alpha),
+        _header(prediction.faults.table.notes),
+    )
     return Response(content, media_type=media_type, headers=dict(zip(HEADERS, values, strict=True)))

@@ -50,4 +50,5 @@ class PredictReply(Reply):
     calibration: str
     version: int
     alpha: float
+    warnings: list[str] = Field(default=[], description="What was assumed in reading a file.")
     results: list[Result] = Field(description="In the order of the rows.")

@@ -21,6 +21,7 @@ class Sets(NamedTuple):
     version: int
     alpha: float
     frame: "pl.DataFrame"
+    warnings: list[str]
 
 
 class Backend(Protocol):

@@ -47,11 +47,9 @@ class Local:
 
     def predict(self, request: PredictRequest, source: Source) -> Sets:
         prediction = self._existing().predictor.predict(request, self._table(request, source))
-        summary, frame = (
-            prediction.calibration.summary,
-            results_frame(prediction, request.include_input),
-        )
-        return Sets(summary.name, summary.version, prediction.alpha, frame)
+        frame = results_frame(prediction, request.include_input)
+        summary, warnings = prediction.calibration.summary, prediction.faults.table.notes
+        return Sets(summary.name, summary.version, prediction.alpha, frame, warnings)
 
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply:
         analyst = self._existing().analyst

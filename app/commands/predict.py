@@ -68,6 +68,7 @@ def predict(
     kind = _kind_of(output, file) if output else "csv"
     with display.working("Predicting"), server.open() as backend:
         sets = backend.predict(request, source)
+    display.warn(sets.warnings)
     frame = sets.frame
     # The sets come after the input, which may have a `status` of its own.
     status = [name for name in frame.columns if re.fullmatch("(set_)*status", name)][-1]

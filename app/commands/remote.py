@@ -1,5 +1,6 @@
 """The commands' work, done by a server."""
 
+import json
 import re
 import time
 import uuid
@@ -64,7 +65,8 @@ class Remote:
         if "X-Calibration" not in headers:
             raise TiltproofError(FOREIGN.format(reply.status_code))
         name, version = unquote(headers["X-Calibration"]), int(headers["X-Calibration-Version"])
-        return Sets(name, version, float(headers["X-Alpha"]), pl.read_parquet(reply.content))
+        frame, warnings = pl.read_parquet(reply.content), json.loads(headers["X-Warnings"])
+        return Sets(name, version, float(headers["X-Alpha"]), frame, warnings)
 
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply:
         reply = self._send("POST", "/coverage-estimate", **_body(request, source))

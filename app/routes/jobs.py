@@ -14,6 +14,7 @@ from app.routes import engine_of, settings_of
 from schemas.calibration import CalibrationReply
 from schemas.jobs import Job
 from services.errors import UnavailableError
+from services.heap import release_memory
 
 ACCEPTED: dict[int | str, dict[str, Any]] = {
     202: {"model": Job, "description": "The fit goes on as the job at `Location`."}
@@ -46,6 +47,7 @@ async def run_job(request: Request, submit: Callable[[], Job]) -> Response:
     patient = "respond-async" not in request.headers.get("prefer", "").lower()
     outcome: CalibrationReply | Job
     outcome = job = await run_in_threadpool(submit)
+    await run_in_threadpool(release_memory)
     started, wait = time.monotonic(), settings_of(request).wait_seconds if patient else 0
     while isinstance(outcome, Job) and (waited := time.monotonic() - started) < wait:
         await asyncio.sleep(min(0.25, 0.01 + waited / 10))

@@ -1,6 +1,5 @@
 """The fit's time and peak memory as the rows grow tenfold."""
 
-import ctypes
 import gc
 import os
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from benchmarks.memory import peak_bytes, reset_peak
 from benchmarks.report import Row, duration, megabytes
 from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
+from services.heap import release_memory
 from solvers.linear import fit_linear
 from solvers.problem import Problem
 
@@ -53,7 +53,7 @@ def _cost(rows: int) -> Cost:
 def _peak_memory(problem: Problem) -> int:
     gc.collect()
     # Free pages that the allocator still holds would hide the fit's use of them.
-    ctypes.CDLL(None).malloc_trim(0)
+    release_memory()
     before = reset_peak(os.getpid())
     fit_linear(problem)
     return peak_bytes(os.getpid()) - before + sum(array.nbytes for array in problem)

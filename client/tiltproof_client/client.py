@@ -105,7 +105,7 @@ class Client:
         known = self.describe(calibration)
         options["calibration"] = _reference(known)
         if isinstance(data, str | os.PathLike):
-            reply = self._post("/predict-set", options, data, columns)
+            reply = warned(self._post("/predict-set", options, data, columns))
             return records_of(columns_of(reply["results"], known))
         table, id_column = table_of(data, columns), options.get("id_column")
         needed = [n for n in (*known["inputs"], known["alpha_column"], id_column) if n is not None]
@@ -167,7 +167,8 @@ class Client:
         self, calibration: Reference, data: Any, *, columns: Columns = None, **options: Any
     ) -> Json:
         """Give the monitor labelled rows that were seen in production."""
-        return self._post(_path(calibration, "/outcomes"), options, data, columns, write=True)
+        path = _path(calibration, "/outcomes")
+        return warned(self._post(path, options, data, columns, write=True))
 
     def monitor(self, calibration: Reference, **options: Any) -> Json:
         """The coverage of the reported outcomes, as `groups`, and the `alarm`."""

@@ -1,6 +1,7 @@
 """One stored version, ready for use."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import orjson
@@ -35,6 +36,10 @@ class Calibration:
     @property
     def reference(self) -> str:
         return f"{self.summary.name}@{self.summary.version}"
+
+    @cached_property
+    def text_columns(self) -> list[str]:
+        return [column.name for column in self.findings.columns if column.kind == "text"]
 
     def about(self, alpha: float | None = None) -> dict[str, Any]:
         """The fields that name this version in a reply."""

@@ -88,7 +88,7 @@ class Model:
         """The quantile that each side of each row's score is fitted at."""
         sides, column = len(self.score.sides), self.recipe.alpha_column
         if column is None:
-            return np.full(faults.table.rows, 1 - alpha / sides)
+            return np.array([1 - alpha / sides]).repeat(faults.table.rows)  # quicker than np.full
         return 1 - read_alphas(faults, column) / sides
 
     def targets(self, faults: Faults, alpha: float) -> Floats:

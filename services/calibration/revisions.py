@@ -26,6 +26,7 @@ def plan_with_rows(
     recipe = _recipe(base)
     limits.check_size(new.rows)
     limits.check_table(new.rows, len(new.names))
+    new.read_as_text(base.text_columns)
     # The new rows are checked by themselves, so that an error has the request's row numbers.
     faults = find_faults(recipe.model_copy(update={"conditions": [], "smooth": None}), new, limits)
     base.model.features(faults)

@@ -40,6 +40,7 @@ def weigh_traffic(
     model: Model, table: Table, sent: Table, asked: list[str] | None, invalid_rows: InvalidRows
 ) -> Traffic:
     _check_rows(table, sent.rows)
+    sent.read_as_text([name for name in table.names if table.column(name).kind == "text"])
     headers, whole = sent.adopt(table.names), sent
     columns, warnings = _choose_columns(model, table, list(headers), asked)
     sent = Table({name: whole.column(name) for name in columns}, whole.rows)

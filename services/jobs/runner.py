@@ -8,6 +8,7 @@ from contextlib import suppress
 from services.calibration.catalog import Catalog
 from services.calibration.draft import Plan, make_draft
 from services.errors import InternalError, TiltproofError, UnavailableError, unsolved
+from services.heap import release_memory
 from services.storage import Claim, JobStore, VersionStore
 from services.storage.jobs import LostError
 from services.ticker import Ticker
@@ -71,6 +72,7 @@ class Runner:
                 outcome = self._attempt(claim)
             finally:
                 del self._held[claim.id, claim.attempt]
+            release_memory()
             logger.info("A job %s.", outcome, extra={"fields": {"job": claim.id}})
             return True
 

@@ -58,6 +58,7 @@ class Watcher:
             rows=len(valid),
             skipped_rows=table.rows - len(valid),
             coverage=covered[valid].mean(),
+            warnings=table.notes,
         )
         new = Tallies(groups.all, np.array([seconds // 3600], np.int64), sums[None])
         return OutcomesReply.model_validate_json(

@@ -18,7 +18,8 @@ class BatchSolver:
 
     def cutoffs(self, fit: Fit, queries: Queries, work: int) -> Cutoffs:
         cutoffs = self._solve(fit, queries, work)
-        metrics.PIVOTS.inc(cutoffs.pivots)
+        if cutoffs.pivots:
+            metrics.PIVOTS.inc(cutoffs.pivots)
         if cutoffs.fallbacks:
             metrics.FALLBACKS.inc(cutoffs.fallbacks)
         return cutoffs

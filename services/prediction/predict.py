@@ -54,13 +54,14 @@ class Prediction(NamedTuple):
             "version": summary.version,
             "alpha": self.alpha,
             "results": results,
-        }
+        } | ({"warnings": notes} if (notes := self.faults.table.notes) else {})
 
 
 def predict(
     calibration: Calibration, method: Exact, request: PredictRequest, table: Table
 ) -> Prediction:
     model, alpha, sides = method.model, method.fits.alpha, len(method.fits.sides)
+    table.read_as_text(calibration.text_columns)
     faults = Faults(table)
     inputs = model.score.read(faults)
     features, levels = model.features(faults), model.levels(faults, alpha)

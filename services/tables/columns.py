@@ -64,6 +64,8 @@ class Column(ABC):
     """Immutable: callers must not write to the arrays that they get."""
 
     kind: Kind
+    doubtful = False
+    """The cells can be read in two ways, and are kept as written."""
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -85,6 +87,10 @@ class Column(ABC):
     def vectors(self) -> Floats:
         """One vector a row. A missing or unusable cell holds a NaN or an infinity."""
         return np.full((len(self), 1), np.nan)
+
+    def kept(self) -> "Column":
+        """The column as it is to be stored."""
+        return self
 
     @abstractmethod
     def cell(self, row: int) -> object:

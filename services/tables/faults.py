@@ -1,5 +1,6 @@
 """Collect the unusable cells of a table, to refuse the table or to skip their rows."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -49,6 +50,8 @@ class Faults:
     def numbers(self, name: str) -> Floats:
         """A column's numbers. Cells that are not finite are marked, and read as 1."""
         values = self.table.column(name).numbers()
+        if len(values) == 1 and math.isfinite(values.item()):
+            return values
         finite = np.isfinite(values)
         if np.count_nonzero(finite) == len(values):
             return values

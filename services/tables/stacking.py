@@ -29,7 +29,8 @@ def stacked(top: Table, bottom: Table) -> Table:
 def _stacked(name: str, upper: Column, lower: Column) -> Column:
     parts = upper, lower
     present = [part for part in parts if not part.missing().all()] or [upper]
-    kind = present[0].kind
+    doubtful = any(part.doubtful for part in parts)
+    kind = "text" if doubtful else present[0].kind
     if any(part.kind == "vector" for part in present):
         width = present[0].vectors().shape[1]
         if any(part.kind != "vector" or part.vectors().shape[1] != width for part in present):
@@ -43,7 +44,8 @@ def _stacked(name: str, upper: Column, lower: Column) -> Column:
         return VectorColumn(np.vstack(blocks))
     if kind == "date" and all((np.isfinite(part.dates()) | part.missing()).all() for part in parts):
         return DateColumn(np.concatenate([part.dates() for part in parts]))
-    if isinstance(present[0], NumberColumn) and all(_fits(part, present[0]) for part in present):
+    numeric = isinstance(present[0], NumberColumn) and not doubtful
+    if numeric and all(_fits(part, present[0]) for part in present):
         return NumberColumn(np.concatenate([part.numbers() for part in parts]), kind)
     places: dict[str | None, int] = {}
     codes = []

@@ -45,6 +45,9 @@ class Table:
     def matches_loosely(self, name: str) -> bool:
         return self.loose and bool(self._headers.matches(name))
 
+    def read_as_text(self, names: Collection[str]) -> None:
+        """Where cells have no types, keep those columns as written, whatever they look like."""
+
     def header(self, name: str) -> str:
         """The table's own name for the column that a request names."""
         return self._headers.claim(name) if self.loose else name
@@ -94,7 +97,9 @@ class Table:
 
         A column that was found loosely takes the name that it was asked for by.
         """
-        table = Table({name: self.exactly(own) for name, own in self.adopt(()).items()}, self.rows)
+        table = Table(
+            {name: self.exactly(own).kept() for name, own in self.adopt(()).items()}, self.rows
+        )
         table.lines, table.notes = self.lines, self.notes
         return table
 

@@ -102,3 +102,32 @@ def test_columns_shows_how_a_file_is_read(api):
     assert price["expression"] == 'col("Unit price")'
     assert (price["levels"], price["missing"], price["examples"]) == (1, 1, [1.5, None, 1.5])
     assert (group["kind"], group["levels"]) == ("text", 2)
+
+
+def test_a_text_column_stays_text_in_a_batch_that_looks_like_numbers(api):
+    levels = ["1.1", "1.10", "NA", "x"]
+    rows = {"s": [1, 2, 3, 4] * 10, "g": levels * 10}
+    api.calibrate(rows, conditions=["g"])
+    reply = answer(upload(api, "/predict-set", b"G\n1.1\n1.10\nNA\n", calibration="c"))
+    assert [result["cutoff"] for result in reply["results"]] == [1, 2, 3]
+
+
+def test_what_was_assumed_of_a_file_reaches_the_caller(api):
+    api.calibrate({"s": [1] * 10, "g": ["Malmö"] * 10}, conditions=["g"])
+    content = "g\nMalmö\n".encode("cp1252")
+    (warning,) = answer(upload(api, "/predict-set", content, calibration="c"))["warnings"]
+    assert "1252" in warning
+    reply = upload(api, "/predict-set", content, {"Accept": "text/csv"}, calibration="c")
+    assert json.loads(reply.headers["X-Warnings"]) == [warning]
+
+
+def test_a_column_in_doubt_is_never_computed_with_later(api):
+    content = b"s;x\n" + b"".join(b"%d;1.%03d\n" % (row, 201 + row) for row in range(9))
+    reply = answer(
+        upload(api, "/calibrate", content, name="c", score={"type": "raw", "column": "s"}), 201
+    )
+    assert "kept as written" in reply["warnings"][0]
+    assert "is text" in refusal(api.try_coverage("x > 2"))["detail"]
+    api.calibrate({"s": [1] * 10, "x": [1500] * 10})
+    answer(upload(api, "/calibrations/c/rows", content), 201)
+    assert "is text" in refusal(api.try_coverage("x > 2"))["detail"]

@@ -1,5 +1,5 @@
 import { referenceOf, send } from "../api.js";
-import { button, el, load, panel } from "../dom.js";
+import { button, el, load, panel, warnings } from "../dom.js";
 import { saveFile } from "../export.js";
 import { filePicker, skipBox } from "../upload.js";
 
@@ -23,13 +23,17 @@ export function batchPanel(calibration) {
     });
     try {
       const headers = { Accept: "text/csv" };
-      const blob = await (await send("predict-set", { method: "POST", body, headers })).blob();
-      return el(
+      const reply = await send("predict-set", { method: "POST", body, headers });
+      const blob = await reply.blob();
+      const notes = JSON.parse(reply.headers.get("X-Warnings") ?? "[]");
+      for (const message of notes) picker.heed({ message });
+      const ready = el(
         "div",
         { class: "notice good" },
         el("span", {}, `${name} is ready.`),
         button("Download sets", () => saveFile(blob, name), { class: "primary" }),
       );
+      return [warnings(notes), ready];
     } catch (error) {
       picker.heed(error);
       throw error;

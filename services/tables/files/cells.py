@@ -46,6 +46,8 @@ _CODE = r"^0[0-9]+$"
 class DoubtfulColumn(TextColumn):
     """Cells that can be read in two ways. They stay as written, and cannot be computed with."""
 
+    doubtful = True
+
     def __init__(self, levels: Levels, kind: Kind, fault: Place) -> None:
         super().__init__(levels, kind)
         self._fault = fault
@@ -55,6 +57,10 @@ class DoubtfulColumn(TextColumn):
 
     def dates(self) -> NoReturn:
         self.numbers()
+
+    def kept(self) -> Column:
+        """As text, so that no later request computes with one of the two readings."""
+        return DoubtfulColumn(self.levels(), "text", self._fault)
 
     def take(self, rows: Integers) -> Column:
         return DoubtfulColumn(super().take(rows).levels(), self.kind, self._fault)

@@ -1,6 +1,7 @@
 """A table of cells as someone wrote them. A column is read only when it is asked for."""
 
 import re
+from collections.abc import Collection
 from functools import cached_property, partial
 
 import numpy as np
@@ -59,6 +60,10 @@ class WrittenTable(Table):
     @property
     def names(self) -> list[str]:
         return list(self._cells)
+
+    def read_as_text(self, names: Collection[str]) -> None:
+        for name in names:
+            self._texts.update(self._headers.matches(name) if self.loose else [name])
 
     def _build(self, name: str) -> Column | None:
         cells = self._cells.get(name)
