@@ -22,6 +22,8 @@ from benchmarks.measures import (
     production,
     scaling,
     single,
+    split,
+    threads,
     validation,
     width,
 )
@@ -31,6 +33,7 @@ MEASURES = {
     "cutoff": cutoff.measure,
     "growth": growth.measure,
     "flights": flights.measure,
+    "threads": threads.measure,
     "batch": batch.measure,
     "single": single.measure,
     "production": production.measure,
@@ -43,6 +46,7 @@ MEASURES = {
 }
 CRIME_MEASURES = {
     "kernel": kernel.measure,
+    "split": split.measure,
     "validation": validation.measure,
     "width": width.measure,
 }

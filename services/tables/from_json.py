@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -115,7 +116,7 @@ def _from_records(records: list[Any]) -> Table:
 
     def values(name: str) -> list[Any] | None:
         try:
-            return [record[name] for record in records]
+            return list(map(itemgetter(name), records))
         except KeyError:
             present = any(name in record for record in records)
             return [record.get(name) for record in records] if present else None

@@ -1,0 +1,80 @@
+"""Follow the manual as a new user would, beside a server that was started with --demo."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import orjson
+import pytest
+
+from app.cli import cli
+from tests.processes import ROOT, environment, serving
+
+PAGES = ["README.md", "docs/tutorial.md", "docs/files.md", "docs/command-line.md"]
+MANUAL = [ROOT / "README.md", ROOT / "client/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("docs")
+
+
+@pytest.fixture(scope="module")
+def url(folder):
+    with serving(folder / "log", "--demo", database_url=f"sqlite:///{folder}/tiltproof.db") as api:
+        yield str(api.http.base_url).rstrip("/")
+
+
+@pytest.fixture(autouse=True)
+def in_folder(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    monkeypatch.delenv("TILTPROOF_DATABASE_URL", raising=False)
+
+
+def test_the_demo_prints_the_readmes_figures(url, folder):
+    printed = (folder / "log").read_text()
+    rows = re.findall(
+        r"^\| `(.*)` \| (.*) \| (.*%) \| (.*%) \|$", (ROOT / "README.md").read_text(), re.M
+    )
+    assert len(rows) == 3
+    for row in rows:
+        assert re.search(" +".join(map(re.escape, row)), printed)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_commands_run_as_written(page, url, folder):
+    text = "".join(blocks(page, "sh")).replace("\\\n", "")
+    commands = re.findall(r"^(?:tiltproof|curl) .*(?:\n +.*)*", text, re.M)
+    assert commands
+    cli(["sample", "."], standalone_mode=False)
+    for command in commands:
+        program, *arguments = shlex.split(command.replace("localhost:8000", url))
+        if program == "tiltproof":
+            assert not cli(arguments, standalone_mode=False), command
+            continue
+        curl = ["curl", "--silent", "--fail", "--noproxy", "*", *arguments]
+        reply = orjson.loads(subprocess.check_output(curl, timeout=60))
+        assert all(result["status"] == "ok" for result in reply.get("results", []))
+
+
+def test_the_clients_example_runs(url):
+    cli(["sample", "."], standalone_mode=False)
+    code = blocks("client/README.md", "python")[0] + "print(len(sets.lower.dropna()))"
+    settings = environment(url=url) | {"PYTHONPATH": str(ROOT / "client")}
+    assert subprocess.check_output([sys.executable, "-c", code], env=settings).strip() == b"1000"
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!http)(.*?)\)", page.read_text()):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
