@@ -114,10 +114,12 @@ class Engine:
     def add_rows(
         self, reference: str, request: RowsRequest, table: Table, receipt: Receipt | None
     ) -> Job:
+        if earlier := self.jobs.store.earlier(receipt):
+            return self.jobs.get(earlier)
         name, pinned = parse_reference(reference)
         self.catalog.names.reload(name)
         base = self.catalog.get(reference)
-        if pinned and receipt is None and base.id != self.catalog.names.peek(name, None):
+        if pinned and base.id != self.catalog.names.peek(name, None):
             raise ConflictError(
                 f"Rows are added to the newest version. Write {quoted(name)} alone."
             )
@@ -128,6 +130,8 @@ class Engine:
         self, reference: str, request: RecalibrateRequest, receipt: Receipt | None
     ) -> Job:
         """Queue a version with a stored one's rows, and other conditions."""
+        if earlier := self.jobs.store.earlier(receipt):
+            return self.jobs.get(earlier)
         name, pinned = parse_reference(reference)
         self.catalog.names.reload(name)
         base = self.catalog.get(reference)

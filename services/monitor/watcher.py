@@ -27,6 +27,8 @@ class Watcher:
     def add(
         self, reference: str, request: OutcomesRequest, table: Table, receipt: Receipt | None = None
     ) -> OutcomesReply:
+        if earlier := self._store.earlier(receipt):
+            return OutcomesReply.model_validate_json(earlier)
         calibration, now = self._catalog.get(reference), time.time()
         seconds = now if request.observed_at is None else request.observed_at.timestamp()
         if not 7 * 24 * 3600 <= seconds <= now + CLOCK_SLACK_SECONDS:

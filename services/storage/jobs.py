@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from services.errors import BusyError, ConflictError, InternalError, TiltproofError
 from services.storage.database import Database
 from services.storage.parquet import encode_table
-from services.storage.receipts import Receipt, redeem
+from services.storage.receipts import Receipt, recall, redeem
 from services.storage.rows import write_rows
 from services.storage.tables import jobs, receipts, row_parts
 from services.tables import Table
@@ -87,6 +87,10 @@ class JobStore:
                 )
             )
         return job_id
+
+    def earlier(self, receipt: Receipt | None) -> str | None:
+        """The id of the job that the same request made."""
+        return recall(self._database, receipt)
 
     def get(self, job_id: str) -> JobRow | None:
         query = sa.select(*(jobs.c[field] for field in JobRow._fields)).where(jobs.c.id == job_id)

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from services.errors import NotFoundError
 from services.storage.database import Database
 from services.storage.dialects import upsert
-from services.storage.receipts import Receipt, redeem
+from services.storage.receipts import Receipt, recall, redeem
 from services.storage.tables import monitors, tallies, versions
 from solvers.problem import Floats, Integers
 
@@ -49,6 +49,10 @@ class OutcomeStore:
         except sa.exc.IntegrityError:
             raise NotFoundError("The calibration was deleted just now. Make it again.") from None
         return result
+
+    def earlier(self, receipt: Receipt | None) -> str | None:
+        """The result that the same request got."""
+        return recall(self._database, receipt)
 
     def get(self, version_id: str) -> Tallies | None:
         query = sa.select(tallies.c.hour, tallies.c.sums).where(tallies.c.version_id == version_id)

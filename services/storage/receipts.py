@@ -6,6 +6,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from services.errors import InvalidError
+from services.storage.database import Database
 from services.storage.dialects import upsert
 from services.storage.tables import receipts
 
@@ -29,9 +30,22 @@ def redeem(connection: sa.Connection, receipt: Receipt | None, result: str) -> s
     )
     if connection.scalar(note.on_conflict_do_nothing().returning(receipts.c.key)):
         return None
+    # There is no note if its job failed just now, which frees the key.
+    return _noted(connection, receipt) or redeem(connection, receipt, result)
+
+
+def recall(database: Database, receipt: Receipt | None) -> str | None:
+    """The result of the same write made earlier, whether or not it would pass its checks now."""
+    if receipt is None:
+        return None
+    with database.reading() as connection:
+        return _noted(connection, receipt)
+
+
+def _noted(connection: sa.Connection, receipt: Receipt) -> str | None:
     earlier = connection.execute(receipts.select().where(receipts.c.key == receipt.key)).first()
-    if earlier is None:  # its job failed just now, which frees the key
-        return redeem(connection, receipt, result)
+    if earlier is None:
+        return None
     if earlier.fingerprint != receipt.fingerprint:
         raise InvalidError(
             "This Idempotency-Key was used for another request. Give each write a key of its own."

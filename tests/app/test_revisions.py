@@ -58,3 +58,22 @@ def test_recalibrating_guarantees_a_new_condition_and_sizes_spread(api):
     assert sum(each["share"] for each in sizes["bins"]) == pytest.approx(1)
     widest = 2 * api.one({"p": 0, "g": "b"})["cutoff"]
     assert sizes["bins"][-1]["high"] == pytest.approx(widest)
+
+
+@pytest.mark.parametrize("route", ["rows", "recalibrate", "outcomes"])
+def test_a_retry_repeats_its_answer_though_the_calibration_has_changed(api, route):
+    api.calibrate(noisy_rows(30), ABSOLUTE)
+    body = {"conditions": ["g"]} if route == "recalibrate" else {"data": noisy_rows(10, 1)}
+    request = {"url": f"/calibrations/c/{route}", "json": body, "headers": {"Idempotency-Key": "k"}}
+    first = api.http.post(**request)
+    api.calibrate({"s": list(range(30))})
+    assert first.is_success
+    assert api.http.post(**request).json() == first.json()
+
+
+def test_rows_for_an_old_version_are_refused_with_an_idempotency_key_too(api):
+    for _ in range(2):
+        api.calibrate(noisy_rows(30), ABSOLUTE)
+    body, headers = {"data": noisy_rows(5)}, {"Idempotency-Key": "k"}
+    response = api.http.post("/calibrations/c@1/rows", json=body, headers=headers)
+    assert "newest" in refusal(response, 409)["detail"]
