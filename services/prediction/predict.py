@@ -62,6 +62,8 @@ def predict(
 ) -> Prediction:
     model, alpha, sides = method.model, method.fits.alpha, len(method.fits.sides)
     table.read_as_text(calibration.text_columns)
+    if request.id_column is not None and request.id_column not in calibration.findings.inputs:
+        table.read_as_ids(request.id_column)
     faults = Faults(table)
     inputs = model.score.read(faults)
     features, levels = model.features(faults), model.levels(faults, alpha)

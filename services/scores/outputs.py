@@ -7,6 +7,7 @@ import numpy as np
 from schemas.scores import Label, LabelSpec
 from services.errors import InvalidError, quoted, suggestion
 from services.tables import Faults, level_name
+from services.tables.columns import number_in
 from solvers.problem import Floats, Integers
 
 # Admits probabilities that were rounded for a spreadsheet, but not a class that was left out.
@@ -45,6 +46,7 @@ class Outputs:
             raise InvalidError.at(pointer, "Give at least two labels: one for every class.")
         self._places = _places("label", [level_name(label) for label in self.labels], pointer)
         _places("column", self.columns, pointer)
+        self._has_codes = any(map(_is_code, self._places))
 
     def read(self, faults: Faults) -> Floats:
         """(rows, labels), as given. Bad rows are marked, and hold harmless values."""
@@ -80,6 +82,8 @@ class Outputs:
 
     def truths(self, faults: Faults) -> Integers:
         """The place of each row's label, or −1 for an unknown one. Missing labels are marked."""
+        if self._has_codes:
+            faults.table.read_as_text([self.target])
         column = faults.table.column(self.target)
         faults.add(column.missing(), self.target, lambda _: "the label is missing. Give one.")
         codes, names = column.levels()
@@ -99,6 +103,11 @@ class Outputs:
 
         faults.add(truths < 0, self.target, explain)
         return np.maximum(truths, 0)
+
+
+def _is_code(name: str) -> bool:
+    """Whether a label has digits, and would change if it were read as a number, as 1.10 would."""
+    return any(map(str.isdigit, name)) and level_name(number_in(name)) != name
 
 
 def _places(noun: str, names: list[str], pointer: str) -> dict[str, int]:

@@ -48,6 +48,9 @@ class Table:
     def read_as_text(self, names: Collection[str]) -> None:
         """Where cells have no types, keep those columns as written, whatever they look like."""
 
+    def read_as_ids(self, name: str) -> None:
+        """Where cells have no types, keep a column as written unless it is all plain integers."""
+
     def header(self, name: str) -> str:
         """The table's own name for the column that a request names."""
         return self._headers.claim(name) if self.loose else name

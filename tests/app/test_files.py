@@ -131,3 +131,21 @@ def test_a_column_in_doubt_is_never_computed_with_later(api):
     api.calibrate({"s": [1] * 10, "x": [1500] * 10})
     answer(upload(api, "/calibrations/c/rows", content), 201)
     assert "is text" in refusal(api.try_coverage("x > 2"))["detail"]
+
+
+@pytest.mark.parametrize("labels", [("1.1", "1.10"), ("5%", "1e3")])
+def test_labels_that_look_like_numbers_are_read_as_the_score_spells_them(api, labels):
+    score = {"type": "lac", "target": "y", "probabilities": dict(zip(labels, "ab", strict=True))}
+    rows = {"y": list(labels) * 10, "a": [0.75, 0.25] * 10, "b": [0.25, 0.75] * 10}
+    answer(upload(api, "/calibrate", rows, name="c", score=score), 201)
+    assert api.one({"a": 0.25, "b": 0.75})["labels"] == [labels[1]]
+    assert answer(upload(api, "/calibrations/c/outcomes", rows))["coverage"] == 1
+
+
+@pytest.mark.parametrize("ids", [["1.10", "1.1", "12e3"], ["1,000", "5%", "7"], [1, 2, 3]])
+def test_ids_in_a_file_are_echoed_and_drawn_for_as_in_json(api, ids):
+    api.calibrate(noisy_rows(30), ABSOLUTE, conditions=["x"], randomize=True)
+    rows, fields = {"key": ids, "p": [0] * 3, "x": [1] * 3}, {"id_column": "key", "seed": 1}
+    results = answer(upload(api, "/predict-set", rows, calibration="c", **fields))["results"]
+    assert [result["id"] for result in results] == ids
+    assert results == api.predict(rows, **fields)

@@ -23,6 +23,7 @@ from services.tables.table import Table
 from solvers.problem import Integers
 
 _INDEX = re.compile(r"|Unnamed: 0")
+_PLAIN_INTEGER = r"^\s*-?[0-9]*\s*$"
 _TOTAL = re.compile(r"(?i)\s*(?:grand )?(?:totals?|sum):?\s*")
 
 
@@ -64,6 +65,11 @@ class WrittenTable(Table):
     def read_as_text(self, names: Collection[str]) -> None:
         for name in names:
             self._texts.update(self._headers.matches(name) if self.loose else [name])
+
+    def read_as_ids(self, name: str) -> None:
+        cells = self._cells.get(header := self.header(name))
+        if cells is not None and not cells.str.contains(_PLAIN_INTEGER).all():
+            self._texts.add(header)
 
     def _build(self, name: str) -> Column | None:
         cells = self._cells.get(name)
