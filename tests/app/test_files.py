@@ -149,3 +149,11 @@ def test_ids_in_a_file_are_echoed_and_drawn_for_as_in_json(api, ids):
     results = answer(upload(api, "/predict-set", rows, calibration="c", **fields))["results"]
     assert [result["id"] for result in results] == ids
     assert results == api.predict(rows, **fields)
+
+
+def test_codes_that_are_read_as_one_number_get_a_warning(api):
+    rows = {"s": list(range(40)), "code": ["1.1", "1.10"] * 20}
+    spec = {"score": {"type": "raw", "column": "s"}, "conditions": ["category(code)"]}
+    assert '"1.1" and "1.10"' in answer(upload(api, "/calibrate", rows, **spec), 201)["warnings"][0]
+    kept = answer(upload(api, "/calibrate", rows, file={"text_columns": ["code"]}, **spec), 201)
+    assert len(kept["conditions"][0]["levels"]) == 2

@@ -1,11 +1,13 @@
-"""What a sender should hear about a text column whose levels may not be the ones meant."""
+"""What a sender should hear about a column whose levels may not be the ones meant."""
 
 import math
 import unicodedata
 
+import polars as pl
+
 from services.errors import quoted
 from services.tables.columns import Column, number_in
-from services.tables.files.cells import MISSING
+from services.tables.files.cells import MISSING, SAMPLED_CELLS
 
 COMPARED_LEVELS = 2_000
 
@@ -34,5 +36,17 @@ def remarks_on(name: str, column: Column) -> list[str]:
             return [
                 f"{start} both {quoted(other)} and {quoted(level)}, which are different levels. "
                 "If they mean the same, spell them one way."
+            ]
+    return []
+
+
+def merged_codes(name: str, cells: pl.Series) -> list[str]:
+    """For a column read as numbers: 1.1 beside 1.10 suggests codes, which have become one level."""
+    head, seen = cells.head(SAMPLED_CELLS), dict[str, str]()
+    for cell in head.filter(head.str.contains(r"^[0-9]+\.0*[1-9][0-9]*$")):
+        if (other := seen.setdefault(cell.rstrip("0"), cell)) != cell:
+            return [
+                f"Column {quoted(name)} has both {quoted(other)} and {quoted(cell)}, which were "
+                'read as one number. If they are codes, name it in "file": {"text_columns": […]}.'
             ]
     return []

@@ -18,12 +18,12 @@ from services.tables.files.cells import (
     present_cells,
 )
 from services.tables.files.numbers import DoubtError, Mark, marks_shown
-from services.tables.files.remarks import remarks_on
+from services.tables.files.remarks import merged_codes, remarks_on
 from services.tables.table import Table
 from solvers.problem import Integers
 
 _INDEX = re.compile(r"|Unnamed: 0")
-_PLAIN_INTEGER = r"^\s*-?[0-9]*\s*$"
+_PLAIN_INTEGER = r"^-?[0-9]+$"
 _TOTAL = re.compile(r"(?i)\s*(?:grand )?(?:totals?|sum):?\s*")
 
 
@@ -68,7 +68,7 @@ class WrittenTable(Table):
 
     def read_as_ids(self, name: str) -> None:
         cells = self._cells.get(header := self.header(name))
-        if cells is not None and not cells.str.contains(_PLAIN_INTEGER).all():
+        if cells is not None and not present_cells(cells).str.contains(_PLAIN_INTEGER).all():
             self._texts.add(header)
 
     def _build(self, name: str) -> Column | None:
@@ -86,6 +86,8 @@ class WrittenTable(Table):
             fault = Place(row=doubt.row, column=name, detail=detail)
             return DoubtfulColumn(as_written(present_cells(cells)).levels(), doubt.kind, fault)
         self.notes += remarks_on(name, column)
+        if column.kind == "number":
+            self.notes += merged_codes(name, cells)
         return column
 
     def _cell(self, name: str, row: int) -> str:
