@@ -27,7 +27,7 @@ class OutcomesReply(Reply):
     rows: int
     skipped_rows: int
     coverage: float = Field(description="Of these rows alone.")
-    warnings: list[str] = Field(description="What was assumed in reading a file.")
+    warnings: list[str] = Field(description="Unknown labels, and what was assumed of a file.")
 
 
 class MonitorQuery(Query):

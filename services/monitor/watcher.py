@@ -8,13 +8,15 @@ from schemas.monitor import GroupState, Monitor, MonitorQuery, OutcomesReply, Ou
 from schemas.prediction import PredictRequest
 from services.calibration.calibration import Calibration
 from services.calibration.catalog import Catalog
-from services.errors import InvalidError
+from services.errors import InvalidError, quoted
 from services.monitor import report
 from services.monitor.groups import SIZE, Groups
 from services.prediction.predictor import Predictor
+from services.scores import Sets
+from services.scores.label_sets import LabelSets
 from services.storage import Receipt
 from services.storage.outcomes import OutcomeStore, Tallies
-from services.tables import Table
+from services.tables import Faults, Table
 
 CLOCK_SLACK_SECONDS = 24 * 3600
 NO_OUTCOMES = "This version has no outcomes yet. Post labelled rows to its outcomes route."
@@ -60,7 +62,7 @@ class Watcher:
             rows=len(valid),
             skipped_rows=table.rows - len(valid),
             coverage=covered[valid].mean(),
-            warnings=table.notes,
+            warnings=table.notes + _unknown_labels(prediction.sets, rows),
         )
         new = Tallies(groups.all, np.array([seconds // 3600], np.int64), sums[None])
         return OutcomesReply.model_validate_json(
@@ -97,3 +99,16 @@ class Watcher:
             "groups",
             lambda: Groups.of(calibration.model, self._catalog.rows(calibration)),
         )
+
+
+def _unknown_labels(sets: Sets, rows: Table) -> list[str]:
+    if not isinstance(sets, LabelSets):
+        return []
+    unknown = np.flatnonzero(sets.outputs.truths(Faults(rows)) < 0)
+    if not len(unknown):
+        return []
+    label = rows.column(sets.outputs.target).cell(int(unknown[0]))
+    return [
+        f"{len(unknown):,} of {rows.rows:,} rows have a label that the score lacks, such as "
+        f"{quoted(label)}, and count as not covered. Check its spelling."
+    ]

@@ -84,3 +84,11 @@ def test_a_retry_counts_once_and_bad_rows_count_never(api):
         reply = answer(report(api, rows, headers={"Idempotency-Key": "k"}, invalid_rows="skip"))
         assert (reply["rows"], reply["skipped_rows"]) == (1, 1)
     assert groups(api)["all rows"]["rows"] == 1
+
+
+def test_an_unknown_label_counts_as_a_miss_and_is_named(api):
+    score = {"type": "lac", "target": "y", "probabilities": "p", "labels": ["cat", "dog"]}
+    api.calibrate({"y": ["cat"] * 20, "p": [[0.75, 0.25]] * 20}, score)
+    reply = answer(report(api, {"y": ["cat", "Cat"], "p": [[0.75, 0.25]] * 2}))
+    assert reply["coverage"] == 0.5
+    assert '"Cat"' in reply["warnings"][0]
