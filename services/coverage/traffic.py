@@ -13,6 +13,7 @@ from services.coverage.contrasts import Gap, contrast, crossed
 from services.errors import LISTED_NAMES, InvalidError, quoted, suggestion
 from services.tables import Column, Faults, Table
 from services.tables.columns import TEXTUAL
+from services.tables.headers import Headers
 from solvers.problem import Floats
 from solvers.ratio import FOLDS, Ratios, log_ratios
 
@@ -102,6 +103,12 @@ def _choose_columns(
             warnings.append(
                 f"The traffic lacks {_listed(absent)}, which the calibration reads. The estimate "
                 "assumes no shift there beyond what the compared columns explain."
+            )
+        unmatched = Headers(offered.difference(table.names))
+        if near := [name for name in usable if name not in offered and unmatched.matches(name)]:
+            warnings.append(
+                f"The traffic spells {_listed(near)} with other case or spaces, so a shift there "
+                "is not seen. Use the calibration's spelling."
             )
     if not columns:
         pointer = "/data" if asked is None else "/columns"

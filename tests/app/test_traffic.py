@@ -112,3 +112,10 @@ def test_the_examples_run(api):
     answer(api.http.post("/calibrate", json=examples.CALIBRATE["Intervals"]), 201)
     for body in examples.COVERAGE.values():
         assert answer(post(api, **body))["estimates"]
+
+
+def test_a_column_that_differs_only_in_case_is_not_passed_over_in_silence(api):
+    api.calibrate(noisy_rows(200), ABSOLUTE)
+    traffic = noisy_rows(100, 1)
+    traffic["X"] = traffic.pop("x")
+    assert any('spells "x"' in text for text in answer(post(api, data=traffic))["warnings"])
