@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from tiltproof_client import Client, TiltproofError
+from tiltproof_client import Client, TiltproofError, TiltproofWarning
 
 ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs" / "figures"
@@ -94,6 +95,14 @@ def _wait_for(server: "subprocess.Popen[bytes]", url: str) -> None:
                 return
             time.sleep(0.1)
     raise RuntimeError("The server did not start. Run `tiltproof serve` to see why.")
+
+
+@contextmanager
+def expecting(text: str) -> Iterator[None]:
+    """Hide the server's warnings that hold `text`, which an experiment provokes on purpose."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f".*{text}", TiltproofWarning)
+        yield
 
 
 def panels(columns: int, rows: int = 1, width: float = 10, height: float = 3) -> tuple[Figure, Any]:
