@@ -28,7 +28,7 @@ from services.storage import Database, JobStore, Receipt, VersionStore
 from services.storage.outcomes import OutcomeStore
 from services.tables import Table
 from services.ticker import Ticker
-from solvers import kernel, linear, lipschitz
+from solvers import decimals, kernel, linear, lipschitz
 from solvers.problem import Progress
 
 WATCH_SECONDS = 0.2
@@ -151,7 +151,7 @@ class Engine:
 
 
 def compile_solvers() -> None:
-    for solver in (linear, kernel, lipschitz):
+    for solver in (linear, kernel, lipschitz, decimals):
         solver.warm_up()
 
 

@@ -20,6 +20,7 @@ from services.errors import InvalidError, quoted
 from services.scores.base import Score, Side, columns_with
 from services.scores.intervals import Intervals
 from services.tables import Faults, Table
+from solvers.decimals import differences
 from solvers.problem import Floats, Integers, Mask
 from solvers.rounding import EPSILON, shifted
 
@@ -88,8 +89,10 @@ class RegressionScore(Score):
                 f"{quoted(self._range)}. Correct it, or widen the score's range."
             ),
         )
+        above = differences(outcomes, high)
+        below = 0.0 - above if low is high else differences(low, outcomes)
         with np.errstate(over="ignore"):
-            beyond = {"lower": (low - outcomes) / scale, "upper": (outcomes - high) / scale}
+            beyond = {"lower": below / scale, "upper": above / scale}
         if self._symmetric:
             beyond["upper"] = np.maximum(beyond["lower"], beyond["upper"])
         scores = [beyond[side] for side in self.sides]

@@ -43,3 +43,13 @@ def test_an_id_too_deep_to_echo_is_named(api, ids):
     body = {"calibration": "c", "data": {"id": ids}, "id_column": "id"}
     (place,) = post(api, "/predict-set", body)["errors"]
     assert (place["row"], place["column"]) == (1, "id")
+
+
+@pytest.mark.parametrize("kind", ["signed", "absolute"])
+@pytest.mark.parametrize(("outcome", "predicted"), [(0.14, 0.15), (1234.56, 1234.57)])
+def test_residuals_that_are_equal_as_decimals_tie(api, kind, outcome, predicted):
+    api.calibrate(
+        [{"y": outcome, "p": predicted}] * 40, {"type": kind, "target": "y", "prediction": "p"}
+    )
+    results = api.predict({"p": [cents / 100 for cents in range(300)]})
+    assert [each["lower"] for each in results] == [(cents - 1) / 100 for cents in range(300)]
