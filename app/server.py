@@ -9,13 +9,13 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
-from app import downloads
+from app.http import downloads
+from app.http.openapi import add_request_models, add_security
+from app.http.problems import handle_errors
 from app.middleware.access import Access
 from app.middleware.admission import Admission
 from app.middleware.observe import Observe
 from app.middleware.shortcut import Shortcut
-from app.openapi import add_request_models, add_security
-from app.problems import handle_errors
 from app.routes import (
     calibrations,
     coverage,

@@ -18,7 +18,7 @@ DIGITS = 13
 
 def differences(left: Floats, right: Floats) -> Floats:
     """left − right, which is the float nearest to the true difference if both are short."""
-    return _differences(*(np.require(each, np.float64, "CAW") for each in (left, right)))
+    return _differences(*(np.require(each, np.float64, ["C", "A", "W"]) for each in (left, right)))
 
 
 @kernel

@@ -19,7 +19,7 @@ from app.commands.options import (
     request_fields,
 )
 from app.commands.score import ScoreFlags, with_type
-from app.validation import validated
+from app.http.validation import validated
 from schemas.calibration import CalibrateRequest, CalibrationReply, VersionSummary
 
 PAGE = 1000

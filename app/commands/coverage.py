@@ -18,7 +18,7 @@ from app.commands.options import (
     grouped,
     request_fields,
 )
-from app.validation import validated
+from app.http.validation import validated
 from schemas.coverage import CoverageReply, CoverageRequest
 from services.errors import InvalidError
 

@@ -22,7 +22,7 @@ from app.commands.options import (
     request_fields,
 )
 from app.commands.saving import save
-from app.validation import validated
+from app.http.validation import validated
 from schemas.prediction import PredictRequest
 from services.errors import InvalidError, quoted
 

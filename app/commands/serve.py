@@ -61,7 +61,7 @@ def serve(
             timeout_graceful_shutdown=SHUTDOWN_SECONDS,
             # Parsing a large body holds the interpreter, and must not look like a hang.
             timeout_worker_healthcheck=60,
-            http="app.protocol:Protocol",
+            http="app.http.protocol:Protocol",
             ws="none",
         )
 

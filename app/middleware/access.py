@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.problems import reply_to
+from app.http.problems import reply_to
 from app.settings import ROLES, Settings
 from services.errors import ForbiddenError, TiltproofError, UnauthorizedError, quoted
 

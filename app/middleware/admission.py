@@ -4,8 +4,8 @@ import zlib
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.http.problems import problem, reply_to
 from app.middleware.access import HEALTH
-from app.problems import problem, reply_to
 from app.settings import Settings
 from services.errors import BusyError, MalformedError, TiltproofError, TooLargeError
 

@@ -10,7 +10,7 @@ from typing import Any
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app import logs
-from app.problems import problem
+from app.http.problems import problem
 from services import metrics
 
 METHODS = frozenset({"GET", "POST", "DELETE", "HEAD", "OPTIONS"})

@@ -3,14 +3,14 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app import examples
-from app.openapi import body_of, query_of
-from app.problems import WITH_BODY, declared
-from app.receipts import HEADER, receipt_of
+from app.http import examples
+from app.http.openapi import body_of, query_of
+from app.http.problems import WITH_BODY, declared
+from app.http.receipts import HEADER, receipt_of
+from app.http.uploads import Upload, receive
+from app.http.validation import validated_query
 from app.routes import Reference, engine_of
 from app.routes.jobs import ACCEPTED, JOB_HEADERS, run_job
-from app.uploads import Upload, receive
-from app.validation import validated_query
 from schemas.base import Query
 from schemas.calibration import (
     CalibrateRequest,

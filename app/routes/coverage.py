@@ -1,13 +1,13 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app import examples
-from app.bodies import CSV, csv_reply
-from app.openapi import body_of, query_of
-from app.problems import WITH_BODY, declared
+from app.http import examples
+from app.http.bodies import CSV, csv_reply
+from app.http.openapi import body_of, query_of
+from app.http.problems import WITH_BODY, declared
+from app.http.uploads import receive
+from app.http.validation import validated_query
 from app.routes import engine_of
-from app.uploads import receive
-from app.validation import validated_query
 from schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
 
 router = APIRouter(tags=["Coverage"])

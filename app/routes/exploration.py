@@ -1,14 +1,14 @@
 from fastapi import APIRouter, Request, Response
 
-from app.bodies import CSV, csv_reply
-from app.openapi import query_of
-from app.problems import declared
+from app.http.bodies import CSV, csv_reply
+from app.http.openapi import query_of
+from app.http.problems import declared
+from app.http.validation import validated_query
 from app.routes import Reference, engine_of
-from app.validation import validated_query
 from schemas.coverage import Estimate
 from schemas.exploration import Cell, Heatmap, HeatmapQuery, SetSizes, WeakSpots, WeakSpotsQuery
 from services.coverage.heatmap import make_heatmap
-from services.coverage.weak_spots import find_weak_spots
+from services.coverage.spots.report import find_weak_spots
 
 router = APIRouter(tags=["Coverage"])
 

@@ -1,6 +1,6 @@
 from fastapi import APIRouter, Request
 
-from app.problems import declared
+from app.http.problems import declared
 from app.routes import engine_of
 from services.errors import UnavailableError
 

@@ -7,9 +7,9 @@ from urllib.parse import quote
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.bodies import model_reply
-from app.problems import declared
-from app.receipts import HEADER
+from app.http.bodies import model_reply
+from app.http.problems import declared
+from app.http.receipts import HEADER
 from app.routes import engine_of, settings_of
 from schemas.calibration import CalibrationReply
 from schemas.jobs import Job

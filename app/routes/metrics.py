@@ -9,7 +9,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from app.problems import declared
+from app.http.problems import declared
 from app.routes import engine_of
 from services.engine import Engine
 from services.errors import UnavailableError

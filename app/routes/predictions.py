@@ -1,13 +1,13 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app import examples
-from app.bodies import json_reply
-from app.downloads import MEDIA_TYPES, file_reply, wanted_type
-from app.openapi import body_of
-from app.problems import WITH_BODY, declared
+from app.http import examples
+from app.http.bodies import json_reply
+from app.http.downloads import MEDIA_TYPES, file_reply, wanted_type
+from app.http.openapi import body_of
+from app.http.problems import WITH_BODY, declared
+from app.http.uploads import receive
 from app.routes import engine_of
-from app.uploads import receive
 from schemas.prediction import PredictReply, PredictRequest
 from services.errors import InvalidError
 from services.prediction.predict import Prediction

@@ -1,11 +1,11 @@
 from fastapi import APIRouter, Request
 from fastapi.concurrency import run_in_threadpool
 
-from app import examples
-from app.openapi import body_of
-from app.problems import WITH_BODY, declared
+from app.http import examples
+from app.http.openapi import body_of
+from app.http.problems import WITH_BODY, declared
+from app.http.uploads import receive
 from app.routes import engine_of
-from app.uploads import receive
 from schemas.files import WithTable
 from schemas.preview import TablePreview
 from services.preview import preview

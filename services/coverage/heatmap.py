@@ -9,7 +9,7 @@ from schemas.exploration import Cell, Heatmap, HeatmapQuery
 from services.conditions import tilts_of
 from services.coverage.analyst import Examined
 from services.coverage.estimates import TRUSTED_ROWS, wilson
-from services.coverage.slices import is_whole
+from services.coverage.spots.slices import is_whole
 from services.errors import InvalidError, quoted, suggestion
 from services.expressions import column_reference
 from services.expressions.syntax import number_literal

@@ -10,7 +10,7 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode
 
-from app import examples
+from app.http import examples
 from tests.api import answer
 
 EXAMPLES = int(os.environ.get("FUZZ_SCALE", "1")) * 10

@@ -4,7 +4,7 @@ import io
 import numpy as np
 import pytest
 
-from app import examples
+from app.http import examples
 from tests.api import ABSOLUTE, RAW, answer, noisy_rows, refusal
 
 

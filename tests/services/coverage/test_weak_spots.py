@@ -11,8 +11,8 @@ from services.calibration.draft import make_draft, make_plan
 from services.conditions import tilts_of
 from services.coverage.analyst import Examined
 from services.coverage.audit import make_audit
-from services.coverage.slices import slice_levels, slice_numbers
-from services.coverage.weak_spots import find_weak_spots
+from services.coverage.spots.report import find_weak_spots
+from services.coverage.spots.slices import slice_levels, slice_numbers
 from services.limits import LIMITS
 from services.tables import Faults, Table
 from services.tables.columns import Levels, NumberColumn, TextColumn, levels_of

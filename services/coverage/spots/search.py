@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from services.coverage.slices import FEWEST_ROWS, Slicing
+from services.coverage.spots.slices import FEWEST_ROWS, Slicing
 from solvers.problem import Floats, Integers
 
 PAIRED_COLUMNS = 16

@@ -6,10 +6,10 @@ from fastapi import Request
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from app.bodies import parse_json
-from app.receipts import receipt_of
+from app.http.bodies import parse_json
+from app.http.receipts import receipt_of
+from app.http.validation import Model, validated
 from app.routes import settings_of
-from app.validation import Model, validated
 from schemas.files import FileOptions, WithTable
 from services.errors import InvalidError, MalformedError, quoted
 from services.storage import Receipt

@@ -10,9 +10,9 @@ from schemas.coverage import Estimate
 from schemas.exploration import WeakSpots
 from services.conditions import tilts_of
 from services.coverage.analyst import Examined
-from services.coverage.leaks import outcome_columns
-from services.coverage.search import suspects
-from services.coverage.slices import FEWEST_ROWS, Slicing, slice_levels, slice_numbers
+from services.coverage.spots.leaks import outcome_columns
+from services.coverage.spots.search import suspects
+from services.coverage.spots.slices import FEWEST_ROWS, Slicing, slice_levels, slice_numbers
 from services.errors import LISTED_NAMES, quoted
 from services.limits import UNLIMITED
 from services.tables import Faults, Table

@@ -1,0 +1,1 @@
+"""Reading requests and writing replies: bodies, files, errors and the OpenAPI document."""
