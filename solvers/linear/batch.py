@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.jit import bare_kernel, stage, step
 from solvers.linear.frame import Frame, place
-from solvers.linear.points import hash_row, same_row
+from solvers.linear.points import TAGS, hash_row, same_row
 from solvers.linear.simplex import solve
 from solvers.linear.tableau import INVERSE, SLACK, Tableau, coordinates
 from solvers.linear.tolerances import EQUATION
@@ -80,8 +80,7 @@ def _answer_rows(
     done, pivots, failures = progress
     for row in range(done, len(features)):
         threshold = thresholds[row]
-        slot = hash_row(features, row, threshold) & (REMEMBERED - 1)
-        twin, earlier[slot] = earlier[slot], row
+        twin = _swap_in(earlier, hash_row(features, row, threshold), row)
         if twin < row and thresholds[twin] == threshold and same_row(features, row, twin):
             values[row], keys[row] = values[twin], keys[twin]
         elif not place(frame, features[row], scaled, placed):
@@ -94,6 +93,14 @@ def _answer_rows(
             pivots += work.counts[PIVOTS]
         failures += np.isnan(values[row])
     return len(features), pivots, failures
+
+
+@step
+def _swap_in(earlier: Integers, code: int, row: int) -> int:
+    """Note a row under its hash. Gives the last row with that hash, or else this one."""
+    slot, tag = code & (REMEMBERED - 1), (code // REMEMBERED) & (TAGS - 1)
+    last, earlier[slot] = earlier[slot], row * TAGS + tag
+    return int(last // TAGS) if last & (TAGS - 1) == tag else row
 
 
 @stage

@@ -7,6 +7,19 @@ margin exceeds the whitened length of Δ cannot have been reached, so only neare
 import numpy as np
 
 from solvers.jit import step
+from solvers.linear.lanes import (
+    LANES,
+    first_lane,
+    indices,
+    load,
+    load_until,
+    magnitude,
+    repeat,
+    store,
+    total,
+    unless,
+    where,
+)
 from solvers.linear.tableau import (
     ABOVE,
     BELOW,
@@ -60,14 +73,14 @@ def certify(tableau: Tableau, work: Work) -> int:
 
     mended = blurred = False
     gaps = tableau.gaps
-    for point in range(reach):
+    point = -1
+    while True:
+        point = _next_in_doubt(tableau, work, point + 1, width, reach, move_noise)
+        if point == reach:
+            break
         shift = work.shifts[point]
         above = work.above[point] if point < width else gaps[ABOVE, point]
         below = work.below[point] if point < width else gaps[BELOW, point]
-        if min(above - shift, shift - below) > gaps[NOISE, point] + move_noise * gaps[SIZE, point]:
-            continue
-        if point < width and work.rates[point] != 0.0:
-            continue
         cursor = work.cursors[point] if point < width else tableau.spans[CURSOR, point]
         key_shift, noise = _key_shift_and_noise(tableau, work, point)
         first, end = tableau.spans[FIRST, point], tableau.spans[END, point]
@@ -86,6 +99,28 @@ def certify(tableau: Tableau, work: Work) -> int:
 
 
 @step
+def _next_in_doubt(
+    tableau: Tableau, work: Work, start: int, width: int, reach: int, move_noise: float
+) -> int:
+    """The next point that is neither basic nor well clear of the plane, or else `reach`."""
+    gaps = tableau.gaps
+    for at in range(start, reach, LANES):
+        working, shift = indices(at) < width, load_until(work.shifts, at, reach)
+        above = where(
+            working, load_until(work.above, at, width), load_until(gaps[ABOVE], at, reach)
+        )
+        below = where(
+            working, load_until(work.below, at, width), load_until(gaps[BELOW], at, reach)
+        )
+        noise = load_until(gaps[NOISE], at, reach) + move_noise * load_until(gaps[SIZE], at, reach)
+        clear = (above - shift > noise) & (shift - below > noise)
+        lane = first_lane(unless(clear) & (load_until(work.rates, at, width) == 0.0))
+        if lane < LANES:
+            return min(at + int(lane), reach)
+    return reach
+
+
+@step
 def is_blurred(tableau: Tableau, error: float, size: float) -> bool:
     """Whether an error is out of proportion to the size of the scores that it bears on."""
     limits = tableau.limits
@@ -97,30 +132,30 @@ def _find_movement(tableau: Tableau, work: Work) -> float:
     """Δ at each touched slot's stored point. Returns the sum of its errors."""
     count, drift = work.counts[TOUCHED], DRIFT * tableau.limits[TIE]
     # A slot that was never touched has zero residuals. The rates are free to hold the others'.
-    residuals, key_residuals = work.spare[SCRATCH], work.rates
-    for slot in range(len(residuals)):
-        residuals[slot] = key_residuals[slot] = 0.0
+    rank, residuals, key_residuals = len(work.basis), work.spare[SCRATCH], work.rates
+    for at in range(0, rank, LANES):
+        store(residuals, at, 0.0)
+        store(key_residuals, at, 0.0)
     for i in range(count):
         slot = work.touched[i]
         row = work.cursors[work.basis[slot]]
         residuals[slot] = tableau.rows[RESIDUAL, row]
         key_residuals[slot] = tableau.rows[KEY_RESIDUAL, row]
-    total = 0.0
+    errors = 0.0
     for i in range(count):
-        move = key_move = size = mass = touching = 0.0
-        for slot in range(len(residuals)):
-            entry = work.inverse[i, slot]
-            move += entry * residuals[slot]
-            size += abs(entry * residuals[slot])
-            key_move += entry * key_residuals[slot]
-            mass += abs(entry)
-            touching += abs(residuals[slot]) if entry != 0.0 else 0.0
+        moves = key_moves = sizes = masses = touching = repeat(0.0)
+        for at in range(0, rank, LANES):
+            entry, residual = load_until(work.inverse[i], at, rank), load(residuals, at)
+            moves, sizes = moves + entry * residual, sizes + magnitude(entry * residual)
+            key_moves = key_moves + entry * load(key_residuals, at)
+            masses = masses + magnitude(entry)
+            touching = touching + where(entry == 0.0, 0.0, magnitude(residual))
         # A tiny entry may be a rounded zero, so its error is that of an ordinary entry.
-        size += touching * (1 + mass / len(residuals))
-        work.spare[MOVE, i], work.spare[KEY_MOVE, i] = move, key_move
+        size = total(sizes + touching * (1 + total(masses) / rank))
+        work.spare[MOVE, i], work.spare[KEY_MOVE, i] = total(moves), total(key_moves)
         work.spare[MOVE_NOISE, i] = drift * size
-        total += drift * size
-    return total
+        errors += drift * size
+    return errors
 
 
 @step
@@ -131,40 +166,35 @@ def _reach(tableau: Tableau, work: Work) -> int:
     radius = _whitened_length(tableau, work, work.spare[KEY_MOVE if by_key else MOVE])
     if not radius < np.inf:
         return len(margins)
-    low = high = int(work.counts[WIDTH])
-    while high < len(margins) and _is_within(tableau, high, radius, by_key):
-        low, high = high + 1, min(2 * high + 1, len(margins))
-    while low < high:
-        middle = (low + high) >> 1
-        within = _is_within(tableau, middle, radius, by_key)
-        low, high = (middle + 1, high) if within else (low, middle)
-    return low
-
-
-@step
-def _is_within(tableau: Tableau, point: int, radius: float, by_key: bool) -> bool:
-    if by_key:
-        return bool(tableau.gaps[MARGIN, point] <= 0 and tableau.gaps[KEY_MARGIN, point] <= radius)
-    return bool(tableau.gaps[MARGIN, point] <= radius)
+    end = len(margins)
+    for at in range(work.counts[WIDTH], end, LANES):
+        within = load_until(margins, at, end) <= (0.0 if by_key else radius)
+        if by_key:
+            within = within & (load_until(tableau.gaps[KEY_MARGIN], at, end) <= radius)
+        lane = first_lane(unless(within))
+        if lane < LANES:
+            return min(at + int(lane), end)
+    return end
 
 
 @step
 def _whitened_length(tableau: Tableau, work: Work, move: Floats) -> float:
-    whitened = work.spare[SCRATCH]
-    combine(work, move, tableau.squares[ROOT], whitened, len(whitened))
-    size, total = largest(whitened, len(whitened)), 0.0
+    rank, whitened = len(work.basis), work.spare[SCRATCH]
+    combine(work, move, tableau.squares[ROOT], whitened, rank)
+    size, squares = largest(whitened, rank), repeat(0.0)
     if size == 0.0:
         return 0.0
-    for slot in range(len(whitened)):
-        total += (whitened[slot] / size) ** 2
-    return float((1 + REACH) * size * np.sqrt(total))
+    for at in range(0, rank, LANES):
+        part = load(whitened, at) / size
+        squares = squares + part * part
+    return float((1 + REACH) * size * np.sqrt(total(squares)))
 
 
 @step
 def _passes_through_basis(tableau: Tableau, work: Work) -> bool:
     """Check the plane at the basic points, and mark them with a non-zero rate."""
-    for point in range(work.counts[WIDTH]):
-        work.rates[point] = 0.0
+    for at in range(0, work.counts[WIDTH], LANES):
+        store(work.rates, at, 0.0)
     for slot in range(len(work.basis)):
         work.rates[work.basis[slot]] = 1.0
     for i in range(work.counts[TOUCHED]):

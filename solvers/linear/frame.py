@@ -12,12 +12,12 @@ import numpy as np
 from scipy import linalg
 
 from solvers.jit import kernel, step
+from solvers.linear.passes import BLOCK as BLOCK
+from solvers.linear.passes import blocks, column_ranges, row_sizes
 from solvers.linear.tolerances import OFFSET_WEIGHT, RANK, SPAN, TYPICAL, WEAK
 from solvers.problem import Floats, Integers, Mask
 from solvers.rounding import EPSILON
 
-BLOCK = 8192
-"""Rows handled at a time, so that no step needs a second copy of the table."""
 SPLITTER = 2.0**27 + 1
 """Cuts a float into two halves whose products are exact."""
 
@@ -37,13 +37,15 @@ def find_frame(features: Floats) -> tuple[Frame, int]:
     """The frame of some distinct feature rows, and their rank."""
     count, width = features.shape
     columns = np.zeros((3, width))
-    columns[:LIMIT] = np.transpose([_offset_and_scale(column) for column in features.T])
+    features = np.require(features, np.float64, ["C", "A", "W"])
+    ranges = zip(features.T, *column_ranges(features), strict=True)
+    columns[:LIMIT] = np.transpose([_offset_and_scale(*column) for column in ranges])
     columns[:LIMIT, 0] = 0.0, 1.0
     offsets = np.abs(columns[OFFSET] * columns[SCALE])
-    blocks = [features[first : first + BLOCK] for first in range(0, count, BLOCK)]
+    parts = [features[rows] for rows in blocks(count)]
 
     factor: Any = np.zeros((0, width))
-    for block in blocks:
+    for block in parts:
         factor = np.linalg.qr(np.vstack([factor, _balanced(block, columns)]), mode="r")
     lengths = np.linalg.norm(factor, axis=0)
     weights = np.where(lengths > 0, lengths + OFFSET_WEIGHT * offsets * lengths[0], 1.0)
@@ -61,7 +63,9 @@ def find_frame(features: Floats) -> tuple[Frame, int]:
     tests = relations[len(weak) :]
     tests[np.arange(width - rank), order[rank:]] = 1.0
 
-    misses = np.max([np.abs(_balanced(block, columns) @ tests.T).max(0) for block in blocks], 0)
+    misses = np.zeros(len(tests))
+    for block in parts if len(tests) else ():
+        misses = np.maximum(misses, np.abs(_balanced(block, columns) @ tests.T).max(0))
     allowed = SPAN * np.abs(dependent).sum(axis=1) + 4 * EPSILON * np.abs(tests) @ offsets
     columns[LIMIT, len(weak) : len(relations)] = 4 * misses + allowed
     return Frame(columns, order[:rank][is_strong].astype(np.int64), relations), rank
@@ -74,11 +78,11 @@ def plain_frame(rank: int) -> Frame:
     return Frame(columns, np.arange(1, rank + 1), np.zeros((0, rank + 1)))
 
 
-def _offset_and_scale(column: Floats) -> tuple[float, float]:
+def _offset_and_scale(column: Floats, least: float, most: float) -> tuple[float, float]:
     """A middling value, and the power of two that brings a typical distance from it near one."""
     sample = np.sort(column[:: 1 + len(column) // BLOCK])
     offset = sample[len(sample) // 2]
-    furthest = max(column.max() - offset, offset - column.min())
+    furthest = max(most - offset, offset - least)
     if furthest == 0:
         return offset, 1.0
     distances = np.append(np.abs(sample[sample != offset] - offset), furthest)
@@ -90,7 +94,7 @@ def _offset_and_scale(column: Floats) -> tuple[float, float]:
 def _balanced(block: Floats, columns: Floats) -> Floats:
     """Scaled rows, each divided by its largest entry so that a far-off one hides no others."""
     scaled: Floats = (block - columns[OFFSET]) * columns[SCALE]
-    scaled /= np.abs(scaled).max(axis=1, keepdims=True)
+    scaled /= row_sizes(scaled)[:, None]
     return scaled
 
 

@@ -3,9 +3,31 @@
 import numpy as np
 
 from solvers.jit import step
+from solvers.linear.lanes import (
+    LANES,
+    highest,
+    indices,
+    larger,
+    load,
+    load_until,
+    lowest,
+    magnitude,
+    repeat,
+    store,
+    where,
+)
 from solvers.linear.tableau import GRAM, SIZE, Tableau
 from solvers.linear.tolerances import CANCELLED, PIVOT
-from solvers.linear.work import TOUCHED, WIDTH, Work, combine, drop_small, express, largest
+from solvers.linear.work import (
+    TOUCHED,
+    WIDTH,
+    Work,
+    combine,
+    drop_small,
+    express,
+    largest,
+    stored_point,
+)
 
 
 @step
@@ -15,14 +37,16 @@ def choose_leaving(work: Work, slack: float) -> int:
     The cutoff belongs to the piece just below C, where the shares are x − δ weights for a tiny δ.
     So a share that is on a bound is out of bounds if that would take it across.
     """
-    chosen, steepest, on_bound = -1, -1.0, False
-    for slot in range(len(work.shares)):
-        excess = abs(work.shares[slot] - 0.5) - 0.5
-        on_bound |= excess >= -slack
-        slope = excess * excess / work.lengths[slot] if excess > slack else -1.0
-        if slope > steepest:
-            chosen, steepest = slot, slope
-    if chosen >= 0 or not on_bound:
+    rank = len(work.basis)
+    slopes, slots, excesses = repeat(-1.0), repeat(-1.0), repeat(-1.0)
+    for at in range(0, rank, LANES):
+        excess = where(indices(at) < rank, magnitude(load(work.shares, at) - 0.5) - 0.5, -np.inf)
+        slope = where(excess > slack, excess * excess / load(work.lengths, at), -1.0)
+        slots = where(slope > slopes, indices(at), slots)
+        slopes, excesses = larger(slopes, slope), larger(excesses, excess)
+    steepest = highest(slopes)
+    chosen = int(lowest(where(slopes == steepest, slots, np.inf)))
+    if chosen >= 0 or highest(excesses) < -slack:
         return chosen
 
     express(work, work.query, work.weights)
@@ -39,14 +63,15 @@ def choose_leaving(work: Work, slack: float) -> int:
 @step
 def find_rates(tableau: Tableau, work: Work, slot: int, direction: float) -> bool:
     """How each point moves as the plane leaves one basic point. False if another one moves too."""
-    count = _touch(work, slot)
+    count, size = _touch(work, slot), 0.0
     for i in range(count):
         work.edge[i] = direction * work.inverse[i, slot]
+        size = max(size, abs(work.edge[i]))
     width, rates, sizes = work.counts[WIDTH], work.rates, tableau.gaps[SIZE]
     combine(work, work.edge, tableau.table, rates, width)
-    floor = PIVOT * largest(work.edge, count)
-    for point in range(width):
-        rates[point] = 0.0 if abs(rates[point]) < floor * sizes[point] else rates[point]
+    for at in range(0, width, LANES):
+        rate, floor = load(rates, at), PIVOT * size * load_until(sizes, at, width)
+        store(rates, at, where(magnitude(rate) < floor, 0.0, rate))
 
     rates[work.basis[slot]] = 0.0
     moving = 0.0
@@ -60,12 +85,11 @@ def find_rates(tableau: Tableau, work: Work, slot: int, direction: float) -> boo
 def _touch(work: Work, slot: int) -> int:
     """Give a slot a row of V, if it has none. Returns the number of rows."""
     count = int(work.counts[TOUCHED])
-    for i in range(count):
-        if work.touched[i] == slot:
-            return count
-    for other in range(len(work.basis)):
-        work.inverse[count, other] = other == slot
-    work.touched[count] = slot
+    if work.moved[slot]:
+        return count
+    for at in range(0, len(work.basis), LANES):
+        store(work.inverse[count], at, where(indices(at) == slot, 1.0, 0.0))
+    work.touched[count], work.moved[slot] = slot, 1.0
     work.counts[TOUCHED] = count + 1
     return count + 1
 
@@ -74,30 +98,33 @@ def _touch(work: Work, slot: int) -> int:
 def exchange(tableau: Tableau, work: Work, slot: int, direction: float, point: int) -> None:
     """Put a point in a slot, and update V and the lengths of the edges."""
     rank = len(work.basis)
-    stored, ratios, overlaps = work.spare[0], work.spare[1], work.spare[2]
-    for other in range(rank):
-        stored[other] = tableau.table[other, np.uint64(point)]
+    stored, ratios, overlaps = work.spare[0], work.spare[1][:rank], work.spare[2]
+    for at in range(0, rank, LANES):
+        store(stored, at, stored_point(tableau, point, at))
     express(work, stored, ratios)
     pivot = ratios[slot]
     drop_small(ratios, CANCELLED)
-    for other in range(rank):
-        ratios[other] *= 1 / pivot
 
     combine(work, work.edge, tableau.squares[GRAM], stored, rank)
     express(work, stored, overlaps)
     length = abs(overlaps[slot])
-    for other in range(rank):
-        ratio = ratios[other]
-        updated = work.lengths[other] + ratio * (ratio * length - 2 * direction * overlaps[other])
+    for at in range(0, rank, LANES):
+        ratio = load(ratios, at) * (1 / pivot)
+        store(ratios, at, ratio)
+        change = ratio * (ratio * length - 2 * direction * load(overlaps, at))
+        updated = where(
+            indices(at) == slot, length / (pivot * pivot), load(work.lengths, at) + change
+        )
         # An edge moves its own point by one, so it is at least that long.
-        work.lengths[other] = max(updated, 1.0)
-    work.lengths[slot] = max(length / (pivot * pivot), 1.0)
+        store(work.lengths, at, larger(updated, 1.0))
 
     for i in range(work.counts[TOUCHED]):
         row, factor = work.inverse[i], direction * work.edge[i]
         if factor != 0.0:
-            for other in range(rank):
-                entry = row[other] - factor * ratios[other]
-                row[other] = 0.0 if abs(entry) < CANCELLED * abs(row[other]) else entry
-            row[slot] = factor / pivot
+            for at in range(0, rank, LANES):
+                old = load(row, at)
+                new = old - factor * load(ratios, at)
+                store(row, at, where(magnitude(new) < CANCELLED * magnitude(old), 0.0, new))
+            at = slot & -LANES
+            store(row, at, where(indices(at) == slot, factor / pivot, load(row, at)))
     work.basis[slot] = point

@@ -13,6 +13,8 @@ from solvers.linear.tolerances import NEAR_TIE, SMALL_SCORE_QUANTILE
 from solvers.problem import Floats, Integers, Problem
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+TAGS = 1 << 16
+"""A table of rows holds row × TAGS + part of its hash, so that few unequal rows are compared."""
 
 
 class Points(NamedTuple):
@@ -84,17 +86,22 @@ def same_row(features: Floats, one: int, other: int) -> bool:
 def _label_equal_rows(features: Floats) -> Integers:
     """Number the distinct rows in order of first appearance."""
     labels = np.empty(len(features), np.int64)
-    seen = np.full(2 * len(features) + 1, -1)
+    for row in range(len(features)):
+        labels[row] = hash_row(features, row, 0.0)
+    # With the hashes worked out first, the processor can wait for many slots at once.
+    seen = np.full(3 * len(features) + 1, -1)
     count = 0
     for row in range(len(features)):
-        slot = hash_row(features, row, 0.0) % len(seen)
-        while seen[slot] >= 0 and not same_row(features, row, seen[slot]):
-            slot = (slot + 1) % len(seen)
+        slot, tag = labels[row] % len(seen), labels[row] & (TAGS - 1)
+        while seen[slot] >= 0 and not (
+            seen[slot] & (TAGS - 1) == tag and same_row(features, row, seen[slot] // TAGS)
+        ):
+            slot = slot + 1 if slot + 1 < len(seen) else 0
         if seen[slot] < 0:
-            seen[slot], labels[row] = row, count
+            seen[slot], labels[row] = row * TAGS + tag, count
             count += 1
         else:
-            labels[row] = labels[seen[slot]]
+            labels[row] = labels[seen[slot] // TAGS]
     return labels
 
 

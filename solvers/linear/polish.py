@@ -12,6 +12,7 @@ import numpy as np
 
 from solvers.linear.batch import answer_batch
 from solvers.linear.frame import plain_frame
+from solvers.linear.passes import row_sizes
 from solvers.linear.points import Points
 from solvers.linear.start import starting_basis
 from solvers.linear.tableau import CURSOR, POINT, TIE, Tableau, tabulate
@@ -46,7 +47,7 @@ def optimal_tableau(points: Points) -> Tableau:
     of the points. That basis is unique, so it does not depend on where HiGHS stopped.
     """
     mixture = 1 + points.keys[points.starts[:-1]]
-    mixture /= np.abs(points.features).max(axis=1)
+    mixture /= row_sizes(points.features)
     query = Query(mixture @ points.features / mixture.sum(), 1.0, 0.0)
     basis = starting_basis(points, 0 * query.placed)
     for tableau, answer in _rounds(points, query, basis, points.starts[:-1], COARSENESS):

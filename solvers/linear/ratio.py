@@ -8,6 +8,19 @@ of score, and rows that are met together in order of key.
 import numpy as np
 
 from solvers.jit import step
+from solvers.linear.lanes import (
+    LANES,
+    first_lane,
+    indices,
+    larger,
+    load,
+    lowest,
+    magnitude,
+    padded,
+    smaller,
+    store,
+    where,
+)
 from solvers.linear.tableau import KEY_RESIDUAL, TIE, Tableau
 from solvers.linear.tolerances import DRIFT
 from solvers.linear.work import WIDTH, Work, move_cursor
@@ -17,25 +30,28 @@ from solvers.problem import Floats
 @step
 def ratio_test(tableau: Tableau, work: Work, excess: float) -> int:
     """Move the plane, and give the entering point, or −1 if the working set runs out of rows."""
-    width, tree = work.counts[WIDTH], work.tree
+    width, tree = padded(work.counts[WIDTH]), work.tree
     drift = DRIFT * tableau.limits[TIE]
-    by_key, stale = False, True
+    by_key, stale, known = False, True, False
+    nearest, point = np.inf, -1
     while True:
         if stale:
             _rank(tableau, work, by_key)
-            stale = False
-        if not tree[1] < np.inf:
+            stale = known = False
+        if not known:
+            nearest, point = _winner(tree, width)
+        if not nearest < np.inf:
             if not by_key:
                 return -1
             by_key, stale = False, True
             continue
 
-        point = _winner(tree, width)
-        rate, distance = work.rates[point], 0.0
+        rate, distance, second, runner_up = work.rates[point], 0.0, np.inf, -1
         if not by_key:
-            distance = 0.0 if _is_met(work, point, 0.0, drift) else tree[1]
+            distance = 0.0 if _is_met(work, point, 0.0, drift) else nearest
             _replay(tree, width, point, np.inf)
-            if tree[1] < np.inf and _is_met(work, _winner(tree, width), distance, drift):
+            second, runner_up = _winner(tree, width)
+            if second < np.inf and _is_met(work, runner_up, distance, drift):
                 _advance(work, distance, 0.0, drift)
                 by_key = stale = True
                 continue
@@ -48,7 +64,11 @@ def ratio_test(tableau: Tableau, work: Work, excess: float) -> int:
             return point
         move_cursor(tableau, work, point, 1 if rate > 0 else -1)
         following = _tied_distance(tableau, work, point) if by_key else _distance(work, point)
-        _replay(tree, width, point, following)
+        # If the point has no more rows to cross, the runner-up is next.
+        known = not by_key and not following < np.inf
+        if not known:
+            _replay(tree, width, point, following)
+        nearest, point = second, runner_up
 
 
 @step
@@ -89,43 +109,52 @@ def _tied_distance(tableau: Tableau, work: Work, point: int) -> float:
 
 @step
 def _advance(work: Work, distance: float, key_distance: float, drift: float) -> None:
-    for point in range(work.counts[WIDTH]):
-        rate = work.rates[point]
-        work.shifts[point] += distance * rate
-        work.key_shifts[point] += key_distance * rate
-        work.noise[point] += 2 * drift * distance * abs(rate)
+    for at in range(0, work.counts[WIDTH], LANES):
+        rate = load(work.rates, at)
+        store(work.shifts, at, load(work.shifts, at) + distance * rate)
+        store(work.key_shifts, at, load(work.key_shifts, at) + key_distance * rate)
+        store(work.noise, at, load(work.noise, at) + 2 * drift * distance * magnitude(rate))
 
 
 @step
 def _rank(tableau: Tableau, work: Work, by_key: bool) -> None:
-    """Hold the whole tournament: each node gets the smaller of its two children."""
-    width, tree = work.counts[WIDTH], work.tree
-    leaves = tree[width:]
+    """Hold eight tournaments, one in each lane. A node gets the smaller of its two children.
+
+    The root is at LANES, the children of the node at k are at 2 k and 2 k + LANES, and the leaves
+    start at the padded width. No node is NaN, and the padding, whose rates are zero, never wins.
+    """
+    width, tree = padded(work.counts[WIDTH]), work.tree
     if by_key:
-        for point in range(width):
-            leaves[point] = _tied_distance(tableau, work, point)
+        store(tree, 2 * width - LANES, np.inf)
+        for point in range(work.counts[WIDTH]):
+            distance = _tied_distance(tableau, work, point)
+            tree[width + point] = distance if distance < np.inf else np.inf
     else:
-        for point in range(width):
-            leaves[point] = _distance(work, point)
-    for node in range(width - 1, 0, -1):
-        left, right = tree[np.uint64(2 * node)], tree[np.uint64(2 * node + 1)]
-        tree[np.uint64(node)] = right if right < left else left
+        for at in range(0, width, LANES):
+            rate, shift = load(work.rates, at), load(work.shifts, at)
+            gap = where(rate > 0.0, load(work.above, at) - shift, shift - load(work.below, at))
+            store(tree, width + at, smaller(np.inf, larger(gap, 0.0) / magnitude(rate)))
+    for node in range(width - LANES, 0, -LANES):
+        store(tree, node, smaller(load(tree, 2 * node), load(tree, 2 * node + LANES)))
 
 
 @step
-def _winner(tree: Floats, width: int) -> int:
-    node = 1
+def _winner(tree: Floats, width: int) -> tuple[float, int]:
+    """The least distance, and its point."""
+    least = lowest(load(tree, LANES))
+    lane, node = first_lane(load(tree, LANES) == least), LANES
     while node < width:
-        node = 2 * node + int(tree[np.uint64(2 * node + 1)] < tree[np.uint64(2 * node)])
-    return node - width
+        node = 2 * node + LANES * int(tree[np.uint64(2 * node + lane)] != least)
+    return least, node + lane - width
 
 
 @step
 def _replay(tree: Floats, width: int, point: int, distance: float) -> None:
-    node = width + point
-    tree[np.uint64(node)] = distance
-    while node > 1:
-        rival = tree[np.uint64(node ^ 1)]
-        distance = rival if rival < distance else distance
-        node >>= 1
-        tree[np.uint64(node)] = distance
+    at = point & -LANES
+    node = width + at
+    winners = where(indices(at) == point, smaller(np.inf, distance), load(tree, node))
+    store(tree, node, winners)
+    while node > LANES:
+        winners = smaller(winners, load(tree, node ^ LANES))
+        node = (node >> 1) & -LANES
+        store(tree, node, winners)

@@ -14,9 +14,16 @@ side of the stored plane, and only the d basic shares can go out of bounds.
 
 from solvers.jit import stage, step
 from solvers.linear.certify import certify
+from solvers.linear.lanes import (
+    LANES,
+    load,
+    load_until,
+    padded,
+    store,
+)
 from solvers.linear.pivot import choose_leaving, exchange, find_rates
 from solvers.linear.ratio import ratio_test
-from solvers.linear.tableau import GRAM, SLACK, Tableau
+from solvers.linear.tableau import ABOVE, BELOW, CURSOR, GRAM, NOISE, SLACK, Tableau
 from solvers.linear.tolerances import ROUNDING
 from solvers.linear.work import (
     INFEASIBLE,
@@ -32,11 +39,10 @@ from solvers.linear.work import (
     express,
     largest,
     move_cursor,
-    widen,
 )
 
-POINTS_PER_SLOT, SPARE_POINTS = 4, 8
-"""The first working set has 4 d + 8 points, the basic ones included."""
+POINTS_PER_SLOT, SPARE_POINTS = 3, 24
+"""The first working set has 3 d + 24 points, the basic ones included, rounded up to whole lanes."""
 GROWTH = 4
 """How much wider a working set is made when it runs out of rows."""
 STEPS_PER_SLOT, SPARE_STEPS = 30, 100
@@ -47,7 +53,7 @@ STEPS_PER_SLOT, SPARE_STEPS = 30, 100
 def solve(tableau: Tableau, work: Work, threshold: float) -> int:
     """Find the optimal basis for `work.query` just below a threshold, and say how that ended."""
     rank, count = tableau.table.shape
-    width = min(count, POINTS_PER_SLOT * rank + SPARE_POINTS)
+    width = min(count, padded(POINTS_PER_SLOT * rank + SPARE_POINTS))
     while width <= len(work.shifts):
         _reset(tableau, work, threshold, width)
         status = _iterate(tableau, work, threshold)
@@ -61,13 +67,21 @@ def solve(tableau: Tableau, work: Work, threshold: float) -> int:
 
 @step
 def _reset(tableau: Tableau, work: Work, threshold: float, width: int) -> None:
-    work.counts[WIDTH] = work.counts[TOUCHED] = 0
-    widen(tableau, work, width)
+    work.counts[WIDTH], work.counts[TOUCHED], rank = width, 0, len(work.basis)
     for point in range(width):
-        work.shifts[point] = work.key_shifts[point] = 0.0
-    for slot in range(len(work.basis)):
+        work.cursors[point] = tableau.spans[CURSOR, point]
+    for at in range(0, width, LANES):
+        store(work.above, at, load_until(tableau.gaps[ABOVE], at, width))
+        store(work.below, at, load_until(tableau.gaps[BELOW], at, width))
+        store(work.noise, at, load_until(tableau.gaps[NOISE], at, width))
+        store(work.shifts, at, 0.0)
+        store(work.key_shifts, at, 0.0)
+    for at in range(0, rank, LANES):
+        pull = threshold * load(work.query, at)
+        store(work.target, at, load_until(tableau.shares, at, rank) + pull)
+        store(work.moved, at, 0.0)
+    for slot in range(rank):
         work.basis[slot] = slot
-        work.target[slot] = tableau.shares[slot] + threshold * work.query[slot]
         work.lengths[slot] = tableau.squares[GRAM, slot, slot]
 
 

@@ -14,8 +14,9 @@ import numpy as np
 from scipy import linalg
 
 from solvers.linear.highs import minimise
+from solvers.linear.matrices import cholesky, whitened_lengths
+from solvers.linear.passes import blocks, column_ranges
 from solvers.linear.points import Points
-from solvers.linear.tableau import cholesky, whitened_lengths
 from solvers.linear.tolerances import INDEPENDENT, JITTER, LARGEST_COST, ON_PLANE, PENALTY
 from solvers.problem import Floats, Integers, Mask
 
@@ -84,9 +85,13 @@ def _clipped(values: Floats, spread: float) -> Floats:
 
 
 def _leverages(points: Points) -> Floats:
-    scaled = points.features / np.abs(points.features).max(axis=0)
-    gram = (scaled.T * np.diff(points.starts)) @ scaled
-    return whitened_lengths(scaled.T, cholesky(gram)) ** 2
+    features, counts = points.features, np.diff(points.starts)
+    sizes = np.abs(column_ranges(features)).max(axis=0)
+    gram = np.zeros((len(sizes), len(sizes)))
+    for rows in blocks(len(features)):
+        scaled = features[rows] / sizes
+        gram += (scaled.T * counts[rows]) @ scaled
+    return whitened_lengths(features.T, sizes[:, None] * cholesky(gram)) ** 2
 
 
 def _smallest(values: Floats, count: int) -> Mask:

@@ -12,10 +12,20 @@ its noise, from only the scores that it depends on.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from solvers.jit import kernel, step
 from solvers.linear import tolerances
+from solvers.linear.lanes import (
+    LANES,
+    load_until,
+    magnitude,
+    padded,
+    repeat,
+    store,
+    where,
+)
+from solvers.linear.matrices import cholesky, invert, whitened_lengths
+from solvers.linear.passes import blocks
 from solvers.linear.points import Points
 from solvers.linear.tolerances import HYSTERESIS, KEY_TIE, ROUNDING
 from solvers.problem import Floats, Integers, SolverError
@@ -54,7 +64,7 @@ def tabulate(points: Points, basis: Integers, cursors: Integers, coarseness: flo
     """The tableau of some basic rows. `cursors` is a guess, which is kept where it can be right."""
     basis = np.sort(basis)
     basic = np.searchsorted(points.starts, basis, side="right") - 1
-    inverse = _invert(points.features[basic])
+    inverse = invert(points.features[basic])
     count, rank = points.features.shape
     tie = coarseness * ROUNDING
 
@@ -68,10 +78,15 @@ def tabulate(points: Points, basis: Integers, cursors: Integers, coarseness: flo
         raise SolverError("The scores or features are too large to compute with: rescale them.")
 
     excess = points.masses - (cursors - points.starts[:-1])
-    shares = np.array([np.sum(line * excess) for line in table])
+    scratch = np.empty(count)
+    shares = np.array([np.multiply(line, excess, out=scratch).sum() for line in table])
     counts = np.diff(points.starts).astype(np.float64)
-    ranges = [[np.minimum(line, 0) @ counts, np.maximum(line, 0) @ counts] for line in table]
-    gram = (table * counts) @ table.T
+    ranges, gram = np.zeros((2, rank)), np.zeros((rank, rank))
+    for block in blocks(count):
+        part, weights = table[:, block], counts[block]
+        ranges += np.minimum(part, 0) @ weights, np.maximum(part, 0) @ weights
+        gram += (part * weights) @ part.T
+    ranges -= table @ points.masses
     root = cholesky(gram)
     gaps[MARGIN:] /= whitened_lengths(table, root)
     gaps[MARGIN, basic] = np.arange(-rank, 0)
@@ -79,71 +94,53 @@ def tabulate(points: Points, basis: Integers, cursors: Integers, coarseness: flo
     tied = order[rank : np.count_nonzero(gaps[MARGIN] <= 0)]
     tied[:] = tied[np.argsort(gaps[KEY_MARGIN, tied])]
     for line in (*table, *gaps):
-        line[:] = line[order]
+        # The copy brings the line into the cache in order, before it is read out of order.
+        scratch[:] = line
+        np.take(scratch, order, out=line, mode="clip")
+
+    spans = np.empty((4, count), np.int64)
+    for line, source in zip(spans, (points.starts[:-1], points.starts[1:], cursors), strict=False):
+        np.take(source, order, out=line, mode="clip")
+    spans[POINT] = order
 
     slack = tolerances.FEASIBLE + tolerances.FEASIBLE_PER_ROW * bulk
     return Tableau(
         table=table,
         squares=np.ascontiguousarray([inverse, gram, root]),
         shares=shares,
-        ranges=np.array(ranges) - (table @ points.masses[order])[:, None],
+        ranges=np.ascontiguousarray(ranges.T),
         gaps=gaps,
-        spans=np.array([points.starts[order], points.starts[order + 1], cursors[order], order]),
+        spans=spans,
         rows=rows,
         distinct=points.distinct,
         limits=np.array([tie, slack, points.small_score]),
     )
 
 
-def cholesky(gram: Floats) -> Floats:
-    return np.asarray(np.linalg.cholesky(gram + np.diag(tolerances.RIDGE * np.diag(gram))), float)
-
-
-def whitened_lengths(columns: Floats, root: Floats) -> Floats:
-    """‖root⁻¹ column‖ for each column."""
-    whitened = linalg.solve_triangular(root, np.eye(len(root)), lower=True) @ columns
-    lengths: Floats = np.sqrt(np.einsum("ij,ij->j", whitened, whitened))
-    return lengths
-
-
-def _invert(matrix: Floats) -> Floats:
-    """An inverse refined in extended precision, with exact zeros where it should have them."""
-    try:
-        rough = np.linalg.inv(matrix)
-    except np.linalg.LinAlgError as error:
-        raise SolverError("The basis is singular.") from error
-    miss = (np.eye(len(matrix)) - matrix.astype(np.longdouble) @ rough).astype(np.float64)
-    inverse: Floats = rough + rough @ miss
-    doubt = np.abs(rough) @ np.abs(matrix) @ np.abs(rough) * float(np.finfo(np.longdouble).eps)
-    correction = np.abs(rough) @ np.abs(miss)
-    doubt += correction @ np.abs(miss) + tolerances.REFINED_AWAY * correction
-    inverse[np.abs(inverse) <= HYSTERESIS * doubt] = 0.0
-    return inverse
-
-
 @step
 def coordinates(inverse: Floats, row: Floats, weights: Floats, sizes: Floats) -> None:
-    """Write a row as a combination of the basic points, with the sizes of each weight's terms."""
+    """Write a row as a combination of the basic points, with the sizes of each weight's terms.
+
+    `weights` and `sizes` must be padded.
+    """
     rank = len(row)
-    for slot in range(rank):
-        weights[slot] = sizes[slot] = 0.0
-    for column in range(rank):
-        value = row[column]
-        if value != 0.0:
-            for slot in range(rank):
-                term = value * inverse[column, slot]
-                weights[slot] += term
-                sizes[slot] += abs(term)
-    for slot in range(rank):
-        if abs(weights[slot]) < ROUNDING * sizes[slot]:
-            weights[slot] = sizes[slot] = 0.0
+    for at in range(0, rank, LANES):
+        weight = size = repeat(0.0)
+        for column in range(rank):
+            if row[column] != 0.0:
+                term = row[column] * load_until(inverse[column], at, rank)
+                weight, size = weight + term, size + magnitude(term)
+        cancelled = magnitude(weight) < ROUNDING * size
+        store(weights, at, where(cancelled, 0.0, weight))
+        store(sizes, at, where(cancelled, 0.0, size))
 
 
 @kernel
 def weighted_scores(features: Floats, inverse: Floats, scores: Floats) -> Floats:
     """The height, at each row of features, of the plane through the basic scores."""
     heights = np.empty(len(features))
-    weights, sizes = np.empty(len(scores)), np.empty(len(scores))
+    rank = len(scores)
+    weights, sizes = np.empty(padded(rank))[:rank], np.empty(padded(rank))
     for row in range(len(features)):
         coordinates(inverse, features[row], weights, sizes)
         anchor, rise = scores[largest_at(weights)], 0.0
@@ -184,7 +181,7 @@ def _fill(
 ) -> float:
     """Work out W, the residuals and the cursors. Returns the size of the terms of a share."""
     rank = len(basis)
-    weights, sizes, bulk = np.empty(rank), np.empty(rank), np.zeros(rank)
+    weights, sizes, bulk = np.empty(padded(rank))[:rank], np.empty(padded(rank)), np.zeros(rank)
     scores, tiebreaks = points.scores, points.tiebreaks
     for point in range(len(slots)):
         first, end = points.starts[point], points.starts[point + 1]

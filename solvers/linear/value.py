@@ -1,12 +1,26 @@
 """The cutoff of an optimal basis: S* = Σ w_j S_j, where φ = Σ w_j φ_j over the basic rows."""
 
+from typing import Any
+
 import numpy as np
 
 from solvers.jit import step
 from solvers.linear.certify import is_blurred
+from solvers.linear.lanes import (
+    LANES,
+    first_lane,
+    load,
+    load_until,
+    magnitude,
+    repeat,
+    store,
+    total,
+    unless,
+    where,
+)
 from solvers.linear.tableau import KEY, SCORE, SLACK, TIE, Tableau, largest_at
 from solvers.linear.tolerances import CANCELLED, EQUATION
-from solvers.linear.work import TOUCHED, Work, drop_small, express, largest
+from solvers.linear.work import TOUCHED, Work, drop_small, express, largest, stored_point
 from solvers.problem import Floats
 from solvers.rounding import EPSILON, settle
 
@@ -14,7 +28,7 @@ from solvers.rounding import EPSILON, settle
 @step
 def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[float, float]:
     """The cutoff and its key. The cutoff is NaN if the basis misses its equations."""
-    weights, count = work.weights, work.counts[TOUCHED]
+    weights, rank, count = work.weights, len(work.weights), work.counts[TOUCHED]
     express(work, work.query, weights)
     if count:
         drop_small(weights, CANCELLED)
@@ -39,10 +53,10 @@ def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[float, 
 
     # A miss in the equations costs that much of the plane's height at the stored basic points.
     for i in range(count):
-        height = 0.0
-        for slot in range(len(weights)):
-            height += work.inverse[i, slot] * rises[slot]
-        heights[work.touched[i]] = height
+        terms, line = repeat(0.0), work.inverse[i]
+        for at in range(0, rank, LANES):
+            terms = terms + load_until(line, at, rank) * load_until(rises, at, rank)
+        heights[work.touched[i]] = total(terms)
     value = intercept * anchor + rise
     error = EPSILON * abs(value)
     for slot in range(len(weights)):
@@ -56,29 +70,36 @@ def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[float, 
 @step
 def _meets_equations(tableau: Tableau, work: Work, doubts: Floats) -> bool:
     """Check the shares and the weights against W, and bound how far the weights miss φ."""
-    rank, count = len(doubts), work.counts[TOUCHED]
-    misses, share_misses, sizes = work.spare[1], work.spare[2], work.spare[3]
-    for slot in range(rank):
-        stays = work.basis[slot] == slot
-        misses[slot] = work.query[slot] - stays * work.weights[slot]
-        share_misses[slot] = work.target[slot] - stays * work.shares[slot]
-        sizes[slot] = work.query_sizes[slot] + stays * abs(work.weights[slot])
-    for i in range(count):
-        slot = work.touched[i]
-        point, weight, share = work.basis[slot], work.weights[slot], work.shares[slot]
-        if point != slot:
-            for other in range(rank):
-                entry = tableau.table[other, np.uint64(point)]
-                misses[other] -= weight * entry
-                share_misses[other] -= share * entry
-                sizes[other] += abs(weight * entry)
-
+    rank, count = len(work.basis), work.counts[TOUCHED]
+    misses, sizes = work.spare[2], work.spare[3]
     allowed = tableau.limits[SLACK] + EQUATION * (1 + largest(work.target, rank))
-    allowed_miss, met = EQUATION * largest(sizes, rank), True
-    for slot in range(rank):
-        met &= abs(misses[slot]) <= allowed_miss and abs(share_misses[slot]) <= allowed
-        doubts[slot] = 2 * abs(misses[slot]) + tableau.limits[TIE] * sizes[slot]
+    met = True
+    for at in range(0, rank, LANES):
+        moved = load(work.moved, at) > 0.0
+        weight = where(moved, 0.0, load(work.weights, at))
+        miss, size = load(work.query, at) - weight, load(work.query_sizes, at) + magnitude(weight)
+        share_miss = load(work.target, at) - where(moved, 0.0, load(work.shares, at))
+        for i in range(count):
+            slot = work.touched[i]
+            entries = stored_point(tableau, work.basis[slot], at)
+            miss = miss - work.weights[slot] * entries
+            share_miss = share_miss - work.shares[slot] * entries
+            size = size + magnitude(work.weights[slot] * entries)
+        met &= _all_within(share_miss, allowed, rank - at)
+        store(misses, at, miss)
+        store(sizes, at, size)
+        store(doubts, at, 2 * magnitude(miss) + tableau.limits[TIE] * size)
+
+    allowed_miss = EQUATION * largest(sizes, rank)
+    for at in range(0, rank, LANES):
+        met &= _all_within(load(misses, at), allowed_miss, rank - at)
     return met
+
+
+@step
+def _all_within(misses: Any, allowed: float, count: int) -> bool:
+    """Whether the first `count` lanes are all within a limit. NaN is not."""
+    return bool(first_lane(unless(magnitude(misses) <= allowed)) >= min(count, LANES))
 
 
 @step

@@ -5,11 +5,24 @@ points as combinations of the current ones. It starts as the identity, and only 
 that have been pivoted on differ from that, so k pivots cost O(k d) each and not O(d²).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers.jit import stage, step
+from solvers.linear.lanes import (
+    LANES,
+    highest,
+    indices,
+    larger,
+    load,
+    load_spaced,
+    load_until,
+    magnitude,
+    repeat,
+    store,
+    where,
+)
 from solvers.linear.tableau import ABOVE, BELOW, CURSOR, END, FIRST, NOISE, RESIDUAL, Tableau
 from solvers.problem import Floats, Integers
 
@@ -18,8 +31,13 @@ OPTIMAL, INFEASIBLE, UNFINISHED, NEEDS_ROOM, TOO_NARROW, UNCERTIFIED = range(6)
 
 WIDTH, TOUCHED, PIVOTS = range(3)
 
+PAGE, STAGGER = 512, 72
+"""The floats in a page of memory, and how far each line is set off from the last."""
+
 
 class Work(NamedTuple):
+    """Every line of floats is padded to whole lanes. What the padding holds affects nothing."""
+
     # One entry for each point. The first counts[WIDTH] points are the working set.
     cursors: Integers
     above: Floats
@@ -32,7 +50,7 @@ class Work(NamedTuple):
     rates: Floats
     """How fast the plane moves along the current edge."""
     tree: Floats
-    """A tournament among the points: twice as long, with the leaves in its second half."""
+    """A tournament among the points: twice as long, with a node for every eight points."""
 
     # One entry for each slot.
     basis: Integers
@@ -47,8 +65,10 @@ class Work(NamedTuple):
     shares: Floats
     lengths: Floats
     """The squared length of each edge."""
+    moved: Floats
+    """One if the slot has been touched, and otherwise zero."""
     spare: Floats
-    """(4, d) of scratch space."""
+    """Four lines of scratch space."""
 
     # One entry for each touched slot.
     touched: Integers
@@ -61,9 +81,17 @@ class Work(NamedTuple):
 
 
 def new_memory(rank: int, capacity: int) -> tuple[Floats, Floats, Integers]:
-    """Room for runs that look at no more than `capacity` points."""
-    wide, narrow = np.empty(8 * capacity), np.empty((11 + rank, rank))
-    return wide, narrow, np.empty(3 + 2 * rank + capacity, np.int64)
+    """Room for runs that look at up to `capacity` points."""
+    # Lines that start a whole number of pages apart would compete for the same places in the cache.
+    size = capacity + -capacity % PAGE + STAGGER
+    wide, narrow = _aligned(8 * size), _aligned((12 + rank) * (rank + -rank % LANES))
+    return wide, narrow.reshape(12 + rank, -1), np.empty(3 + 2 * rank + size, np.int64)
+
+
+def _aligned(size: int) -> Floats:
+    """Zeros that start on a cache line."""
+    memory = np.zeros(size + LANES)
+    return memory[-(memory.ctypes.data // memory.itemsize) % LANES :][:size]
 
 
 def last_state(whole: Integers, rank: int) -> tuple[Integers, Integers]:
@@ -73,7 +101,7 @@ def last_state(whole: Integers, rank: int) -> tuple[Integers, Integers]:
 
 @stage
 def lay_out(wide: Floats, narrow: Floats, whole: Integers) -> Work:
-    rank, size = narrow.shape[1], len(wide) // 8
+    rank, size = len(narrow) - 12, len(wide) // 8
     return Work(
         cursors=whole[3 + 2 * rank :],
         above=wide[:size],
@@ -84,16 +112,17 @@ def lay_out(wide: Floats, narrow: Floats, whole: Integers) -> Work:
         rates=wide[5 * size : 6 * size],
         tree=wide[6 * size :],
         basis=whole[3 : 3 + rank],
-        query=narrow[0],
-        query_sizes=narrow[1],
-        weights=narrow[2],
-        target=narrow[3],
-        shares=narrow[4],
-        lengths=narrow[5],
+        query=narrow[0][:rank],
+        query_sizes=narrow[1][:rank],
+        weights=narrow[2][:rank],
+        target=narrow[3][:rank],
+        shares=narrow[4][:rank],
+        lengths=narrow[5][:rank],
+        moved=narrow[11][:rank],
         spare=narrow[6:10],
         touched=whole[3 + rank : 3 + 2 * rank],
-        inverse=narrow[11:],
-        edge=narrow[10],
+        inverse=narrow[12:],
+        edge=narrow[10][:rank],
         counts=whole[:3],
     )
 
@@ -117,57 +146,88 @@ def move_cursor(tableau: Tableau, work: Work, point: int, rows: int) -> None:
     has_above, has_below = cursor < tableau.spans[END, point], cursor > tableau.spans[FIRST, point]
     work.above[point] = tableau.rows[RESIDUAL, cursor] if has_above else np.inf
     work.below[point] = tableau.rows[RESIDUAL, cursor - 1] if has_below else -np.inf
-    for slot in range(len(work.target)):
-        work.target[slot] -= rows * tableau.table[slot, np.uint64(point)]
+    for at in range(0, len(work.target), LANES):
+        store(work.target, at, load(work.target, at) - rows * stored_point(tableau, point, at))
+
+
+@step
+def stored_point(tableau: Tableau, point: int, at: int) -> Any:
+    """A point's weights on the eight stored basic points from `at`."""
+    rank, count = tableau.table.shape
+    return load_spaced(tableau.table[0], at * count + point, count, (rank - 1) * count + point)
 
 
 @step
 def combine(work: Work, factors: Floats, matrix: Floats, out: Floats, width: int) -> None:
-    """out[:width] = Σ factors[i] matrix[touched[i], :width], four rows at a time."""
-    count, rows = work.counts[TOUCHED], work.touched
-    for at in range(width):
-        out[at] = 0.0
-    for i in range(0, count - 3, 4):
-        a, b, c, d = matrix[rows[i]], matrix[rows[i + 1]], matrix[rows[i + 2]], matrix[rows[i + 3]]
-        p, q, r, s = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
-        for at in range(width):
-            out[at] += p * a[at] + q * b[at] + r * c[at] + s * d[at]
-    for i in range(count - count % 4, count):
-        a, p = matrix[rows[i]], factors[i]
-        for at in range(width):
-            out[at] += p * a[at]
+    """out[:width] = Σ factors[i] matrix[touched[i], :width], and zeros in the padding."""
+    count, at = work.counts[TOUCHED], 0
+    while width - at > 2 * LANES:
+        a = b = c = d = repeat(0.0)
+        for i in range(count):
+            line, factor = matrix[np.uint64(work.touched[i])], factors[i]
+            a = a + factor * load(line, at)
+            b = b + factor * load(line, at + LANES)
+            c = c + factor * load_until(line, at + 2 * LANES, width)
+            d = d + factor * load_until(line, at + 3 * LANES, width)
+        _store_four(out, at, width, a, b, c, d)
+        at += 4 * LANES
+    while at < width:
+        a = repeat(0.0)
+        for i in range(count):
+            a = a + factors[i] * load_until(matrix[np.uint64(work.touched[i])], at, width)
+        store(out, at, a)
+        at += LANES
 
 
 @step
 def express(work: Work, stored: Floats, out: Floats) -> None:
     """Turn a combination of the stored basic points into one of the current basic points."""
-    count, rows, inverse = work.counts[TOUCHED], work.touched, work.inverse
-    for at in range(len(out)):
-        out[at] = stored[at]
-    for i in range(count):
-        out[rows[i]] = 0.0
-    for i in range(0, count - 3, 4):
-        a, b, c, d = inverse[i], inverse[i + 1], inverse[i + 2], inverse[i + 3]
-        p, q, r, s = stored[rows[i]], stored[rows[i + 1]], stored[rows[i + 2]], stored[rows[i + 3]]
-        for at in range(len(out)):
-            out[at] += p * a[at] + q * b[at] + r * c[at] + s * d[at]
-    for i in range(count - count % 4, count):
-        a, p = inverse[i], stored[rows[i]]
-        for at in range(len(out)):
-            out[at] += p * a[at]
+    count, rank, at = work.counts[TOUCHED], len(work.basis), 0
+    while rank - at > 3 * LANES:
+        a, b = _unmoved(work, stored, at), _unmoved(work, stored, at + LANES)
+        c, d = _unmoved(work, stored, at + 2 * LANES), _unmoved(work, stored, at + 3 * LANES)
+        for i in range(count):
+            line, factor = work.inverse[i], stored[np.uint64(work.touched[i])]
+            a = a + factor * load(line, at)
+            b = b + factor * load(line, at + LANES)
+            c = c + factor * load(line, at + 2 * LANES)
+            d = d + factor * load(line, at + 3 * LANES)
+        _store_four(out, at, rank, a, b, c, d)
+        at += 4 * LANES
+    while at < rank:
+        a = _unmoved(work, stored, at)
+        for i in range(count):
+            a = a + stored[np.uint64(work.touched[i])] * load(work.inverse[i], at)
+        store(out, at, a)
+        at += LANES
+
+
+@step
+def _unmoved(work: Work, stored: Floats, at: int) -> Any:
+    return where(load(work.moved, at) > 0.0, 0.0, load(stored, at))
+
+
+@step
+def _store_four(out: Floats, at: int, end: int, a: Any, b: Any, c: Any, d: Any) -> None:
+    store(out, at, a)
+    store(out, at + LANES, b)
+    store(out, at + 2 * LANES, c)
+    if at + 3 * LANES < end:
+        store(out, at + 3 * LANES, d)
 
 
 @step
 def largest(values: Floats, count: int) -> float:
-    size = 0.0
-    for at in range(count):
-        size = max(size, abs(values[at]))
-    return size
+    sizes = repeat(0.0)
+    for at in range(0, count, LANES):
+        sizes = larger(sizes, where(indices(at) < count, magnitude(load(values, at)), 0.0))
+    return float(highest(sizes))
 
 
 @step
 def drop_small(values: Floats, share: float) -> None:
     """Zero the entries that are below a share of the largest."""
     limit = share * largest(values, len(values))
-    for at in range(len(values)):
-        values[at] = 0.0 if abs(values[at]) < limit else values[at]
+    for at in range(0, len(values), LANES):
+        entries = load(values, at)
+        store(values, at, where(magnitude(entries) < limit, 0.0, entries))

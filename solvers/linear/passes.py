@@ -1,0 +1,38 @@
+"""Passes over a whole table of rows, each in one sweep of memory and with no copy of the table."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.jit import kernel
+from solvers.problem import Floats
+
+BLOCK = 8192
+"""Rows handled at a time, so that no step needs a second copy of the table."""
+
+
+def blocks(count: int) -> Iterator[slice]:
+    return (slice(first, first + BLOCK) for first in range(0, count, BLOCK))
+
+
+@kernel
+def column_ranges(table: Floats) -> tuple[Floats, Floats]:
+    """The least and the most in each column."""
+    least, most = np.full(table.shape[1], np.inf), np.full(table.shape[1], -np.inf)
+    for row in range(len(table)):
+        for column in range(table.shape[1]):
+            least[column] = min(least[column], table[row, column])
+            most[column] = max(most[column], table[row, column])
+    return least, most
+
+
+@kernel
+def row_sizes(table: Floats) -> Floats:
+    """The largest size of an entry in each row."""
+    sizes = np.empty(len(table))
+    for row in range(len(table)):
+        size = 0.0
+        for column in range(table.shape[1]):
+            size = max(size, abs(table[row, column]))
+        sizes[row] = size
+    return sizes
