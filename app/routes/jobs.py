@@ -46,11 +46,12 @@ async def run_job(request: Request, submit: Callable[[], Job]) -> Response:
     """Answer with the job's version if it comes soon enough, and otherwise with the job."""
     patient = "respond-async" not in request.headers.get("prefer", "").lower()
     outcome: CalibrationReply | Job
+    arrived = time.monotonic()
     outcome = job = await run_in_threadpool(submit)
-    await run_in_threadpool(release_memory)
+    await run_in_threadpool(release_memory, time.monotonic() - arrived)
     started, wait = time.monotonic(), settings_of(request).wait_seconds if patient else 0
     while isinstance(outcome, Job) and (waited := time.monotonic() - started) < wait:
-        await asyncio.sleep(min(0.25, 0.01 + waited / 10))
+        await asyncio.sleep(min(0.25, 0.005 + waited / 10))
         try:
             outcome = await run_in_threadpool(engine_of(request).jobs.outcome, job.id)
         except UnavailableError:

@@ -67,12 +67,13 @@ class Runner:
             if claim is None:
                 return False
             self._held[claim.id, claim.attempt] = claim
+            started = time.monotonic()
             logger.info("A job started.", extra={"fields": {"job": claim.id}})
             try:
                 outcome = self._attempt(claim)
             finally:
                 del self._held[claim.id, claim.attempt]
-            release_memory()
+            release_memory(time.monotonic() - started)
             logger.info("A job %s.", outcome, extra={"fields": {"job": claim.id}})
             return True
 
