@@ -1,5 +1,6 @@
 """Assemble the web application."""
 
+import gc
 import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
@@ -82,6 +83,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     add_request_models(app)
     add_security(app)
     _add_middleware(app, chosen)
+    return app
+
+
+def create_process_app() -> FastAPI:
+    """The app of a process that runs nothing else, with the garbage collector set for it."""
+    app = create_app()
+    # The imports' objects last for good, and a parsed table's have no cycles to find.
+    gc.freeze()
+    gc.set_threshold(20_000)
     return app
 
 

@@ -51,7 +51,7 @@ def serve(
             folder = stack.enter_context(TemporaryDirectory(prefix="tiltproof-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
         uvicorn.run(
-            "app.server:create_app",
+            "app.server:create_process_app",
             factory=True,
             host=host,
             port=port,
@@ -62,6 +62,7 @@ def serve(
             # Parsing a large body holds the interpreter, and must not look like a hang.
             timeout_worker_healthcheck=60,
             http="app.http.protocol:Protocol",
+            server_header=False,
             ws="none",
         )
 

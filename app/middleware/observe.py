@@ -4,7 +4,7 @@ import logging
 import re
 import time
 from functools import cache
-from os import urandom
+from random import getrandbits
 from typing import Any
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -35,7 +35,7 @@ class Observe:
         headers = scope["header_map"] = dict(scope["headers"])
         name = headers.get(b"x-request-id")
         if name is None or not _USABLE_ID.fullmatch(name):
-            name = urandom(8).hex().encode()
+            name = b"%016x" % getrandbits(64)
         token = logs.request_id.set(name.decode())
 
         async def send_with_id(message: Message) -> None:

@@ -10,7 +10,7 @@ from app.http.uploads import receive
 from app.routes import engine_of
 from schemas.prediction import PredictReply, PredictRequest
 from services.errors import InvalidError
-from services.prediction.predict import Prediction
+from services.prediction.predictor import Predictor
 from services.tables import Table
 
 INLINE_BYTES = 32_768
@@ -29,23 +29,25 @@ async def predict_set(request: Request) -> Response:
     """An interval or a label set for each row: as JSON, or by `Accept` as CSV, Parquet or Arrow."""
     predictor, upload = engine_of(request).predictor, await receive(request)
     kind = wanted_type(request.scope["header_map"].get(b"accept"))
-
-    def answer(
-        spec: PredictRequest, table: Table, prediction: Prediction | None = None
-    ) -> Response:
-        if spec.include_input and kind is None:
-            raise InvalidError.at(
-                "/include_input", "include_input is for a reply as a file. Send `Accept: text/csv`."
-            )
-        prediction = prediction or predictor.predict(spec, table)
-        prediction.tally()
-        if kind is None:
-            return json_reply(prediction.reply())
-        return file_reply(prediction, kind, spec.include_input)
-
     if kind or upload.file is not None or len(upload.body) > INLINE_BYTES:
-        return await run_in_threadpool(lambda: answer(*upload.read(PredictRequest)))
+        return await run_in_threadpool(
+            lambda: _answer(predictor, kind, *upload.read(PredictRequest))
+        )
     spec, table = upload.read(PredictRequest)
-    if prediction := predictor.predict_at_once(spec, table):
-        return answer(spec, table, prediction)
-    return await run_in_threadpool(answer, spec, table)
+    prediction = None if spec.include_input else predictor.predict_at_once(spec, table)
+    if prediction is None:
+        return await run_in_threadpool(_answer, predictor, kind, spec, table)
+    prediction.tally()
+    return json_reply(prediction.reply())
+
+
+def _answer(predictor: Predictor, kind: str | None, spec: PredictRequest, table: Table) -> Response:
+    if spec.include_input and kind is None:
+        raise InvalidError.at(
+            "/include_input", "include_input is for a reply as a file. Send `Accept: text/csv`."
+        )
+    prediction = predictor.predict(spec, table)
+    prediction.tally()
+    if kind is None:
+        return json_reply(prediction.reply())
+    return file_reply(prediction, kind, spec.include_input)

@@ -11,7 +11,7 @@ from benchmarks.client import CONNECTIONS, load
 from benchmarks.report import Row
 from benchmarks.workloads import gaussian
 
-ROUNDS = 5
+ROUNDS = 9
 ROUND_SECONDS = 1.0
 
 
@@ -31,7 +31,7 @@ def measure() -> Iterator[Row]:
         f"{ours:,.0f}",
         f"{peer:,.0f}",
         ours / peer,
-        at_least=0.5,
+        at_least=0.7,
         note=f"2,000 × 10, {CONNECTIONS} connections, with keys, metrics and request logs on. "
         f"The client used {client:.0%} of a core.",
     )
