@@ -87,7 +87,7 @@ class LevelTerms(Terms):
     """An indicator for each key, then one for the pool if it had rows.
 
     A row of an unseen level has none, so it lies outside the span of the calibration's rows. Times
-    a number, indicators no longer add up to one and that fails, so one more term marks such rows.
+    a number, indicators do not add up to one and that fails, so one more term marks such rows.
     """
 
     def __init__(
