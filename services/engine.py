@@ -117,8 +117,7 @@ class Engine:
         if earlier := self.jobs.store.earlier(receipt):
             return self.jobs.get(earlier)
         name, pinned = parse_reference(reference)
-        self.catalog.names.reload(name)
-        base = self.catalog.get(reference)
+        base = self.catalog.current(reference)
         if pinned and base.id != self.catalog.names.peek(name, None):
             raise ConflictError(
                 f"Rows are added to the newest version. Write {quoted(name)} alone."
@@ -133,16 +132,16 @@ class Engine:
         if earlier := self.jobs.store.earlier(receipt):
             return self.jobs.get(earlier)
         name, pinned = parse_reference(reference)
-        self.catalog.names.reload(name)
-        base = self.catalog.get(reference)
+        base = self.catalog.current(reference)
         plan = plan_with_conditions(base, self.catalog.rows(base), request, self.limits)
         return self.jobs.submit(name, plan, receipt, None if pinned else base.summary.version)
 
     def set_sizes(self, reference: str) -> SetSizes:
         calibration = self.catalog.get(reference)
-        rows = self.catalog.rows(calibration)
         return self.catalog.derived(
-            calibration, "sizes", lambda: measure_sizes(calibration, rows, self.predictor)
+            calibration,
+            "sizes",
+            lambda: measure_sizes(calibration, self.catalog.rows(calibration), self.predictor),
         ).reply
 
     def _plan(self, request: CalibrateRequest, table: Table) -> Plan:

@@ -8,9 +8,8 @@ import orjson
 from pydantic import BaseModel, ValidationError
 from starlette.datastructures import QueryParams
 
-from services.errors import InvalidError, Place, quoted, suggestion
+from services.errors import LISTED_PLACES, InvalidError, Place, quoted, suggestion
 
-LISTED_PLACES = 10
 # Rules whose own words speak of Python, by the kind of fault.
 RULES = {
     "dict_type": "should be an object",

@@ -80,6 +80,11 @@ class Catalog:
         self._forget_if_deleted(calibration)
         return calibration
 
+    def current(self, reference: str) -> Calibration:
+        """As `get`, after asking the database what the name means just now."""
+        self.names.reload(parse_reference(reference)[0])
+        return self.get(reference)
+
     def derived(
         self, calibration: Calibration, what: Hashable, build: Callable[[], Value]
     ) -> Value:
@@ -122,8 +127,7 @@ class Catalog:
         )
 
     def describe(self, reference: str) -> CalibrationDetail:
-        self.names.reload(parse_reference(reference)[0])
-        calibration = self.get(reference)
+        calibration = self.current(reference)
         versions = self._store.versions(calibration.summary.name)
         return CalibrationDetail(**dict(calibration.reply()), versions=versions)
 

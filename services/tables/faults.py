@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from services.errors import InvalidError, Place, quoted
+from services.errors import LISTED_PLACES, InvalidError, Place, quoted
 from services.tables.table import Table
 from solvers.problem import Floats, Mask
-
-LISTED_PLACES = 10
 
 
 class _Fault(NamedTuple):
