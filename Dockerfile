@@ -10,9 +10,11 @@ RUN useradd --uid 10001 --create-home tiltproof \
 
 COPY pyproject.toml constraints.txt README.md /src/
 COPY app /src/app
+COPY client/tiltproof_client /src/client/tiltproof_client
 COPY schemas /src/schemas
 COPY services /src/services
 COPY solvers /src/solvers
+COPY src/tiltproof /src/src/tiltproof
 RUN pip install --no-cache-dir --constraint /src/constraints.txt /src
 
 USER 10001

@@ -5,9 +5,9 @@ import sys
 import typer
 from pydantic import ValidationError
 
-from app.commands import calibrate, coverage, predict, sample, serve
-from app.commands.wording import with_flags
-from services.errors import TiltproofError
+from tiltproof.app.commands import calibrate, coverage, predict, sample, serve
+from tiltproof.app.commands.wording import with_flags
+from tiltproof.services.errors import TiltproofError
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.command()(calibrate.calibrate)

@@ -28,7 +28,8 @@ class JsonFormatter(logging.Formatter):
             fields["error"] = record.exc_info[0].__name__
             fields["stack"] = [f"{each.filename}:{each.lineno} {each.name}" for each in frames]
         message = record.getMessage().encode(errors="replace").decode()
-        return line(record.levelname.lower(), record.name, message, fields)
+        name = record.name.removeprefix("tiltproof.")
+        return line(record.levelname.lower(), name, message, fields)
 
 
 def log_request(fields: dict[str, Any]) -> None:
@@ -47,5 +48,5 @@ def configuration(level: str) -> dict[str, Any]:
         "formatters": {"json": {"()": JsonFormatter}},
         "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
         "root": {"handlers": ["stderr"], "level": "WARNING"},
-        "loggers": {name: {"level": level.upper()} for name in ("app", "services", "uvicorn")},
+        "loggers": {name: {"level": level.upper()} for name in ("tiltproof", "uvicorn")},
     }

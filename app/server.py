@@ -10,14 +10,14 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
-from app.http import downloads
-from app.http.openapi import add_request_models, add_security
-from app.http.problems import handle_errors
-from app.middleware.access import Access
-from app.middleware.admission import Admission
-from app.middleware.observe import Observe
-from app.middleware.shortcut import Shortcut
-from app.routes import (
+from tiltproof.app.http import downloads
+from tiltproof.app.http.openapi import add_request_models, add_security
+from tiltproof.app.http.problems import handle_errors
+from tiltproof.app.middleware.access import Access
+from tiltproof.app.middleware.admission import Admission
+from tiltproof.app.middleware.observe import Observe
+from tiltproof.app.middleware.shortcut import Shortcut
+from tiltproof.app.routes import (
     calibrations,
     coverage,
     dashboard,
@@ -29,7 +29,7 @@ from app.routes import (
     predictions,
     preview,
 )
-from app.settings import Settings
+from tiltproof.app.settings import Settings
 
 DESCRIPTION = (
     "Prediction intervals and label sets with coverage guaranteed in every group and under every "

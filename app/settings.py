@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from services.limits import DEEPEST, LIMITS, Limits
+from tiltproof.services.limits import DEEPEST, LIMITS, Limits
 
 if TYPE_CHECKING:
-    from services.engine import Engine
+    from tiltproof.services.engine import Engine
 
 ROLES = ("read", "predict", "write")
 """Each may do all that the ones before it may."""
@@ -110,7 +110,7 @@ class Settings(BaseSettings):
 
     def open_engine(self) -> "Engine":
         # Imported here, so that a bad setting is reported without waiting for the solvers.
-        from services.engine import Engine, Options
+        from tiltproof.services.engine import Engine, Options
 
         return Engine(
             Options(

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from benchmarks.workloads import LEVEL, Workload
-from solvers.kernel import Kernel
-from solvers.problem import Problem
+from tiltproof.solvers.kernel import Kernel
+from tiltproof.solvers.problem import Problem
 
 RACES = ["racepctblack", "racePctWhite", "racePctAsian", "racePctHisp"]
 COORDINATES = ["population", "PctUnemployed", "medIncome", *RACES, "agePct12t21", "agePct65up"]

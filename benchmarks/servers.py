@@ -15,7 +15,7 @@ import orjson
 
 from benchmarks.client import HOST, KEY, RefusedError, exchange, request
 from benchmarks.workloads import LEVEL, Workload
-from solvers.problem import Floats
+from tiltproof.solvers.problem import Floats
 
 NAME = "benchmark"
 # The first start compiles the solvers.
@@ -31,7 +31,7 @@ class Process(NamedTuple):
 @contextmanager
 def tiltproof(workload: Workload) -> Iterator[int]:
     """The port of a server on one core that holds this calibration."""
-    with serve("app", "serve") as (port, _):
+    with serve("tiltproof", "serve") as (port, _):
         exchange(port, calibration(workload))
         yield port
 

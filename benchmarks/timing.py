@@ -4,7 +4,7 @@ import statistics
 import time
 from collections.abc import Callable
 
-from solvers.problem import Fit, Queries
+from tiltproof.solvers.problem import Fit, Queries
 
 
 def seconds(work: Callable[[], object], repeats: int = 3, budget: float = 1.0) -> float:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from services.demo.flights import load_flights
-from solvers.problem import Floats, Problem, Queries
+from tiltproof.services.demo.flights import load_flights
+from tiltproof.solvers.problem import Floats, Problem, Queries
 
 LEVEL = 0.9
 NEW_ROWS = 10_000

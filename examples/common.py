@@ -19,7 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from tiltproof_client import Client, TiltproofError, TiltproofWarning
+from tiltproof.client import Client, TiltproofError, TiltproofWarning
 
 ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs" / "figures"

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from sklearn.linear_model import LinearRegression
 
 from examples.common import ALPHA, Array, expecting
-from tiltproof_client import Client
+from tiltproof.client import Client
 
 RACES = {
     "Black": "racepctblack",

@@ -5,7 +5,7 @@ import pandas as pd
 from examples import communities as data
 from examples.common import ALPHA, BLUE, GREEN, GREY, ORANGE, Run, bars, missed, panels, show
 from examples.communities import ABSOLUTE, OUTCOME, RACES, RBF, calibrate, estimated, realised
-from tiltproof_client import Client
+from tiltproof.client import Client
 
 SPLITS = 200
 PERCENTILES = (50, 70, 90)

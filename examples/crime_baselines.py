@@ -22,7 +22,7 @@ from examples.common import (
 )
 from examples.communities import ABSOLUTE, FEATURES, OUTCOME, RBF, ROWS, calibrate, realised
 from examples.localised import localised_covers
-from tiltproof_client import Client
+from tiltproof.client import Client
 
 SPLITS = 50
 LEVELS = (ALPHA / 2, 1 - ALPHA / 2)

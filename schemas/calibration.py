@@ -5,11 +5,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from schemas.base import Alpha, InvalidRows, Query, Reply, Request, Seed
-from schemas.conditions import ConditionSummary
-from schemas.files import WithTable
-from schemas.scores import ScoreSpec
-from schemas.smooth import SmoothSpec, SmoothSummary
+from tiltproof.schemas.base import Alpha, InvalidRows, Query, Reply, Request, Seed
+from tiltproof.schemas.conditions import ConditionSummary
+from tiltproof.schemas.files import WithTable
+from tiltproof.schemas.scores import ScoreSpec
+from tiltproof.schemas.smooth import SmoothSpec, SmoothSummary
 
 Name = Annotated[
     str,

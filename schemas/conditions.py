@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from schemas.base import Reply
+from tiltproof.schemas.base import Reply
 
 ConditionKind = Literal["levels", "group", "number", "vector"]
 

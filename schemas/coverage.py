@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from schemas.base import Alpha, Data, Format, InvalidRows, Query, Reference, Reply
-from schemas.files import WithTable
+from tiltproof.schemas.base import Alpha, Data, Format, InvalidRows, Query, Reference, Reply
+from tiltproof.schemas.files import WithTable
 
 
 class CoverageQuery(Query):

@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import Field
 
-from schemas.base import Alpha, Format, Query, Reply
-from schemas.coverage import About, Estimate
+from tiltproof.schemas.base import Alpha, Format, Query, Reply
+from tiltproof.schemas.coverage import About, Estimate
 
 
 class WeakSpotsQuery(Query):

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from schemas.base import Data, Request
+from tiltproof.schemas.base import Data, Request
 
 
 class FileOptions(Request):

@@ -5,9 +5,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from schemas.base import Reply
-from schemas.calibration import CalibrationReply
-from schemas.problem import ProblemPlace
+from tiltproof.schemas.base import Reply
+from tiltproof.schemas.calibration import CalibrationReply
+from tiltproof.schemas.problem import ProblemPlace
 
 
 class JobError(Reply):

@@ -5,9 +5,9 @@ from typing import Literal
 
 from pydantic import AwareDatetime, Field
 
-from schemas.base import ColumnName, Format, InvalidRows, Query, Reply, Seed
-from schemas.coverage import About
-from schemas.files import WithTable
+from tiltproof.schemas.base import ColumnName, Format, InvalidRows, Query, Reply, Seed
+from tiltproof.schemas.coverage import About
+from tiltproof.schemas.files import WithTable
 
 Period = Literal["hour", "day", "week"]
 

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from schemas.base import Alpha, ColumnName, InvalidRows, Reference, Reply, Seed
-from schemas.files import WithTable
+from tiltproof.schemas.base import Alpha, ColumnName, InvalidRows, Reference, Reply, Seed
+from tiltproof.schemas.files import WithTable
 
 
 class PredictRequest(WithTable):

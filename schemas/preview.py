@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
-from schemas.base import Reply
+from tiltproof.schemas.base import Reply
 
 
 class ColumnPreview(Reply):

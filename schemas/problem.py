@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from schemas.base import Reply
+from tiltproof.schemas.base import Reply
 
 
 class ProblemPlace(Reply):

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.base import ColumnName, Request
+from tiltproof.schemas.base import ColumnName, Request
 
 Label = str | bool | Annotated[int, Field(ge=-(2**63), lt=2**63)] | float
 SideChoice = Annotated[

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from schemas.base import Reply, Request
+from tiltproof.schemas.base import Reply, Request
 
 Positive = Annotated[float, Field(ge=1e-100, le=1e100)]
 

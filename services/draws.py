@@ -10,7 +10,7 @@ from hashlib import blake2b
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.problem import Floats
+from tiltproof.solvers.problem import Floats
 
 Tokens = NDArray[np.uint64]
 

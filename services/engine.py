@@ -5,31 +5,31 @@ import threading
 import uuid
 from dataclasses import dataclass
 
-from schemas.calibration import CalibrateRequest, RecalibrateRequest, Recipe, RowsRequest
-from schemas.exploration import SetSizes
-from schemas.jobs import Job
-from services.cache import MemoryCache, SharedCache
-from services.calibration.calibration import Calibration
-from services.calibration.catalog import Catalog
-from services.calibration.draft import Plan, make_draft, make_plan
-from services.calibration.names import parse_reference
-from services.calibration.revisions import plan_with_conditions, plan_with_rows
-from services.coverage.analyst import Analyst
-from services.coverage.sizes import measure_sizes
-from services.errors import ConflictError, quoted
-from services.jobs.broker import PATIENCE_SECONDS, Broker
-from services.jobs.desk import Desk
-from services.jobs.runner import Runner
-from services.limits import LIMITS, Limits
-from services.monitor.watcher import Watcher
-from services.prediction.predictor import Predictor
-from services.progress import ignore
-from services.storage import Database, JobStore, Receipt, VersionStore
-from services.storage.outcomes import OutcomeStore
-from services.tables import Table
-from services.ticker import Ticker
-from solvers import decimals, kernel, linear, lipschitz
-from solvers.problem import Progress
+from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, Recipe, RowsRequest
+from tiltproof.schemas.exploration import SetSizes
+from tiltproof.schemas.jobs import Job
+from tiltproof.services.cache import MemoryCache, SharedCache
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.calibration.catalog import Catalog
+from tiltproof.services.calibration.draft import Plan, make_draft, make_plan
+from tiltproof.services.calibration.names import parse_reference
+from tiltproof.services.calibration.revisions import plan_with_conditions, plan_with_rows
+from tiltproof.services.coverage.analyst import Analyst
+from tiltproof.services.coverage.sizes import measure_sizes
+from tiltproof.services.errors import ConflictError, quoted
+from tiltproof.services.jobs.broker import PATIENCE_SECONDS, Broker
+from tiltproof.services.jobs.desk import Desk
+from tiltproof.services.jobs.runner import Runner
+from tiltproof.services.limits import LIMITS, Limits
+from tiltproof.services.monitor.watcher import Watcher
+from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.progress import ignore
+from tiltproof.services.storage import Database, JobStore, Receipt, VersionStore
+from tiltproof.services.storage.outcomes import OutcomeStore
+from tiltproof.services.tables import Table
+from tiltproof.services.ticker import Ticker
+from tiltproof.solvers import decimals, kernel, linear, lipschitz
+from tiltproof.solvers.problem import Progress
 
 WATCH_SECONDS = 0.2
 """How often a process asks the database what other processes have changed."""

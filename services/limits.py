@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass, fields, replace
 
-from services.errors import TooLargeError
+from tiltproof.services.errors import TooLargeError
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from schemas.preview import ColumnPreview, TablePreview
-from services.expressions import column_reference
-from services.limits import Limits
-from services.tables import Column, Table
-from services.tables.columns import DateColumn, TextColumn
+from tiltproof.schemas.preview import ColumnPreview, TablePreview
+from tiltproof.services.expressions import column_reference
+from tiltproof.services.limits import Limits
+from tiltproof.services.tables import Column, Table
+from tiltproof.services.tables.columns import DateColumn, TextColumn
 
 EXAMPLES = 5
 

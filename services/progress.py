@@ -1,6 +1,6 @@
 """Report how far a long task has come."""
 
-from solvers.problem import Progress
+from tiltproof.solvers.problem import Progress
 
 
 def ignore(share: float) -> None:

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from solvers.jit import kernel
-from solvers.problem import Floats
-from solvers.rounding import POWERS
+from tiltproof.solvers.jit import kernel
+from tiltproof.solvers.problem import Floats
+from tiltproof.solvers.rounding import POWERS
 
 DIGITS = 13
 """Whole numbers of this many digits, and their differences, are exact."""

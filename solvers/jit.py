@@ -92,8 +92,9 @@ def _imported_by(module: Path) -> list[Path]:
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:
             names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    ours = [name.split(".") for name in names if name.startswith(f"{_PACKAGE.name}.")]
-    stems = [_PACKAGE.parent.joinpath(*parts) for parts in ours]
+    prefix = f"{__package__}."
+    ours = [name.removeprefix(prefix).split(".") for name in names if name.startswith(prefix)]
+    stems = [_PACKAGE.joinpath(*parts) for parts in ours]
     files = [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")]
     return [path for path in files if path.is_file()]
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.optimize import minimize
 from scipy.special import chdtrc, expit
 
-from solvers.problem import Floats, Integers, Mask
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 FOLDS = 5
 PENALTY = 0.25

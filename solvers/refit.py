@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.problem import Fit, Floats, Problem, SolverError
-from solvers.rounding import settle
+from tiltproof.solvers.problem import Fit, Floats, Problem, SolverError
+from tiltproof.solvers.rounding import settle
 
 PRECISION = 1e-9
 """The width at which bisection stops, as a share of the scores in play."""

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from solvers.jit import kernel
-from solvers.problem import Floats
+from tiltproof.solvers.jit import kernel
+from tiltproof.solvers.problem import Floats
 
 EPSILON = float(np.finfo(np.float64).eps)
 

@@ -6,7 +6,7 @@ and its standard deviation is the distance of f from the span.
 
 import numpy as np
 
-from solvers.problem import Floats, Mask
+from tiltproof.solvers.problem import Floats, Mask
 
 PROBES = 2
 SEED = 0x7F4A_91C3_5D20_68BE

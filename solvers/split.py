@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from solvers.problem import Floats
+from tiltproof.solvers.problem import Floats
 
 RANK_SLACK = 1e-13
 """The relative error of T: a sum this near an integer is that integer."""

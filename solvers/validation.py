@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from solvers.kernel.fourier import bounded_sample
-from solvers.kernel.kernels import Kernel, kernel_matrix
-from solvers.problem import Fit, Floats, Integers, Problem, Progress, SolverError
+from tiltproof.solvers.kernel.fourier import bounded_sample
+from tiltproof.solvers.kernel.kernels import Kernel, kernel_matrix
+from tiltproof.solvers.problem import Fit, Floats, Integers, Problem, Progress, SolverError
 
 Fitter = Callable[[Problem, float, Fit | None], Fit]
 """Takes a problem, the strength λ (n + 1), and a fit of the same rows to start from."""

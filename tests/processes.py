@@ -27,7 +27,7 @@ def environment(**settings):
 
 
 def run(*arguments, **settings):
-    command = [sys.executable, "-m", "app", *arguments]
+    command = [sys.executable, "-m", "tiltproof", *arguments]
     return subprocess.run(
         command, cwd=ROOT, env=environment(**settings), capture_output=True, text=True, timeout=120
     )
@@ -37,7 +37,7 @@ def run(*arguments, **settings):
 def serving(log, *arguments, **settings):
     """Yields an `Api` with the server's `process`. The server's output goes to `log`."""
     port = free_port()
-    command = [sys.executable, "-m", "app", "serve", "--port", str(port), *arguments]
+    command = [sys.executable, "-m", "tiltproof", "serve", "--port", str(port), *arguments]
     with (
         log.open("a") as output,
         subprocess.Popen(
@@ -57,7 +57,7 @@ def serving(log, *arguments, **settings):
 @contextmanager
 def working(log, **settings):
     """Yields the process of a worker, which may still be starting."""
-    command = [sys.executable, "-m", "app", "worker"]
+    command = [sys.executable, "-m", "tiltproof", "worker"]
     with (
         log.open("a") as output,
         subprocess.Popen(

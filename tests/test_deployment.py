@@ -12,9 +12,9 @@ import pytest
 import sqlalchemy as sa
 import yaml
 
-from app.settings import Settings
 from tests.api import noisy_rows
 from tests.processes import ROOT, environment, free_port, serving
+from tiltproof.app.settings import Settings
 
 KEY = "key-of-this-test"
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
@@ -62,7 +62,7 @@ def health_check(port):
 
 @contextmanager
 def working(log, settings):
-    command = [sys.executable, "-m", "app", *SERVICES["worker"]["command"]]
+    command = [sys.executable, "-m", "tiltproof", *SERVICES["worker"]["command"]]
     with (
         log.open("w") as output,
         subprocess.Popen(command, cwd=ROOT, env=environment(**settings), stderr=output) as process,
@@ -112,7 +112,7 @@ def test_no_secret_has_a_default_and_only_the_api_is_published_on_loopback():
 
 def test_the_image_copies_all_that_the_wheel_needs_and_nothing_else():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    packages = project["tool"]["hatch"]["build"]["only-include"]
     copied = {source for line in instructions("COPY") for source in line.split()[:-1]}
     assert copied == {*packages, "pyproject.toml", "constraints.txt", project["project"]["readme"]}
     patterns = (ROOT / ".dockerignore").read_text().splitlines()

@@ -8,8 +8,8 @@ import sys
 import orjson
 import pytest
 
-from app.cli import cli
 from tests.processes import ROOT, environment, serving
+from tiltproof.app.cli import cli
 
 PAGES = ["README.md", "docs/tutorial.md", "docs/files.md", "docs/command-line.md"]
 MANUAL = [ROOT / "README.md", ROOT / "client/README.md", *sorted(ROOT.glob("docs/*.md"))]

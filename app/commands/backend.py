@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple, Protocol
 
 from typer import Option
 
-from app.commands.options import Source
-from schemas.calibration import CalibrateRequest, CalibrationPage, CalibrationReply
-from schemas.coverage import CoverageReply, CoverageRequest
-from schemas.prediction import PredictRequest
+from tiltproof.app.commands.options import Source
+from tiltproof.schemas.calibration import CalibrateRequest, CalibrationPage, CalibrationReply
+from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
+from tiltproof.schemas.prediction import PredictRequest
 
 if TYPE_CHECKING:
     import polars as pl
@@ -46,9 +46,9 @@ class ServerFlags:
 
     def open(self) -> closing[Backend]:
         if self.url is not None:
-            from app.commands.remote import Remote
+            from tiltproof.app.commands.remote import Remote
 
             return closing(Remote(self.url, self.api_key))
-        from app.commands.local import Local
+        from tiltproof.app.commands.local import Local
 
         return closing(Local())

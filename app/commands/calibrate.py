@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from app.commands import display
-from app.commands.backend import ServerFlags
-from app.commands.options import (
+from tiltproof.app.commands import display
+from tiltproof.app.commands.backend import ServerFlags
+from tiltproof.app.commands.options import (
     Alpha,
     AsJson,
     FileFlags,
@@ -18,9 +18,9 @@ from app.commands.options import (
     grouped,
     request_fields,
 )
-from app.commands.score import ScoreFlags, with_type
-from app.http.validation import validated
-from schemas.calibration import CalibrateRequest, CalibrationReply, VersionSummary
+from tiltproof.app.commands.score import ScoreFlags, with_type
+from tiltproof.app.http.validation import validated
+from tiltproof.schemas.calibration import CalibrateRequest, CalibrationReply, VersionSummary
 
 PAGE = 1000
 

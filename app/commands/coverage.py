@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from app.commands import display
-from app.commands.backend import ServerFlags
-from app.commands.options import (
+from tiltproof.app.commands import display
+from tiltproof.app.commands.backend import ServerFlags
+from tiltproof.app.commands.options import (
     Alpha,
     AsJson,
     FileFlags,
@@ -18,9 +18,9 @@ from app.commands.options import (
     grouped,
     request_fields,
 )
-from app.http.validation import validated
-from schemas.coverage import CoverageReply, CoverageRequest
-from services.errors import InvalidError
+from tiltproof.app.http.validation import validated
+from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
+from tiltproof.services.errors import InvalidError
 
 
 @grouped

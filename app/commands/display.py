@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from rich.table import Table
 from rich.text import Text
 
-from app.commands.wording import printable, with_flags
+from tiltproof.app.commands.wording import printable, with_flags
 
 PIPED_WIDTH = 10_000
 

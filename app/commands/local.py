@@ -8,19 +8,19 @@ from pathlib import Path
 import sqlalchemy as sa
 from numba.core import event
 
-from app.commands.backend import Sets
-from app.commands.display import note
-from app.commands.options import Source
-from app.settings import Settings
-from schemas.calibration import CalibrateRequest, CalibrationPage, CalibrationReply
-from schemas.coverage import CoverageReply, CoverageRequest
-from schemas.files import FileOptions, WithTable
-from schemas.prediction import PredictRequest
-from services.engine import Engine
-from services.errors import NotFoundError, quoted
-from services.prediction.frames import results_frame
-from services.tables import Table
-from services.tables.files import read_file
+from tiltproof.app.commands.backend import Sets
+from tiltproof.app.commands.display import note
+from tiltproof.app.commands.options import Source
+from tiltproof.app.settings import Settings
+from tiltproof.schemas.calibration import CalibrateRequest, CalibrationPage, CalibrationReply
+from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
+from tiltproof.schemas.files import FileOptions, WithTable
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.engine import Engine
+from tiltproof.services.errors import NotFoundError, quoted
+from tiltproof.services.prediction.frames import results_frame
+from tiltproof.services.tables import Table
+from tiltproof.services.tables.files import read_file
 
 
 class CompileNotice(event.Listener):  # type: ignore[misc]

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple
 import orjson
 from typer import Option
 
-from services.errors import InvalidError, quoted
+from tiltproof.services.errors import InvalidError, quoted
 
 Fields = dict[str, Any]
 AsJson = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from app.commands import display
-from app.commands.backend import ServerFlags, Sets
-from app.commands.options import (
+from tiltproof.app.commands import display
+from tiltproof.app.commands.backend import ServerFlags, Sets
+from tiltproof.app.commands.options import (
     Alpha,
     AsJson,
     FileFlags,
@@ -21,13 +21,13 @@ from app.commands.options import (
     grouped,
     request_fields,
 )
-from app.commands.saving import save
-from app.http.validation import validated
-from schemas.prediction import PredictRequest
-from services.errors import InvalidError, quoted
+from tiltproof.app.commands.saving import save
+from tiltproof.app.http.validation import validated
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.errors import InvalidError, quoted
 
 if TYPE_CHECKING:
-    from services.tables.writing import FileKind
+    from tiltproof.services.tables.writing import FileKind
 
 KINDS: dict[str, "FileKind"] = {".csv": "csv", ".parquet": "parquet", ".arrow": "arrow"}
 STATUSES = ("ok", "unbounded", "empty", "invalid")
@@ -52,7 +52,7 @@ def predict(
     server: ServerFlags,
 ) -> None:
     """Write a file's rows with their sets beside them."""
-    from services.tables.writing import write_frame
+    from tiltproof.services.tables.writing import write_frame
 
     fields = request_fields(
         spec,

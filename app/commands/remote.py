@@ -11,15 +11,20 @@ from urllib.parse import unquote
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from app.commands.backend import Sets
-from app.commands.display import note
-from app.commands.options import Source
-from schemas.calibration import CalibrateRequest, CalibrationPage, CalibrationReply
-from schemas.coverage import CoverageReply, CoverageRequest
-from schemas.jobs import Job
-from schemas.prediction import PredictRequest
-from schemas.problem import Problem
-from services.errors import InvalidError, TiltproofError, UnauthorizedError, UnavailableError
+from tiltproof.app.commands.backend import Sets
+from tiltproof.app.commands.display import note
+from tiltproof.app.commands.options import Source
+from tiltproof.schemas.calibration import CalibrateRequest, CalibrationPage, CalibrationReply
+from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
+from tiltproof.schemas.jobs import Job
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.schemas.problem import Problem
+from tiltproof.services.errors import (
+    InvalidError,
+    TiltproofError,
+    UnauthorizedError,
+    UnavailableError,
+)
 
 POLL_SECONDS = 0.2
 RETRY_SECONDS = (0.2, 1.0)

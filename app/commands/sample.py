@@ -5,16 +5,16 @@ from typing import Annotated
 
 from typer import Argument
 
-from app.commands.display import say
-from app.commands.saving import save
-from services.errors import InvalidError, quoted
+from tiltproof.app.commands.display import say
+from tiltproof.app.commands.saving import save
+from tiltproof.services.errors import InvalidError, quoted
 
 NEW_ROWS = 1_000
 
 
 def sample(folder: Annotated[Path, Argument(help="Made if it is missing.")]) -> None:
     """Write flights.csv and new-flights.csv, to try the other commands on."""
-    from services.demo.flights import load_flights
+    from tiltproof.services.demo.flights import load_flights
 
     flights = load_flights()
     frames = {"flights.csv": flights.calibration, "new-flights.csv": flights.held_out[:NEW_ROWS]}

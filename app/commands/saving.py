@@ -5,7 +5,7 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from services.errors import InvalidError, quoted
+from tiltproof.services.errors import InvalidError, quoted
 
 
 def save(path: Path, content: bytes) -> None:

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from app.commands.options import Fields, given
-from services.errors import InvalidError, quoted
+from tiltproof.app.commands.options import Fields, given
+from tiltproof.services.errors import InvalidError, quoted
 
 TYPES = {
     "raw": {"column"},

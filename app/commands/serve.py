@@ -10,9 +10,9 @@ from typing import Annotated
 
 import typer
 
-from app import logs
-from app.settings import Settings
-from services.errors import InvalidError
+from tiltproof.app import logs
+from tiltproof.app.settings import Settings
+from tiltproof.services.errors import InvalidError
 
 SHUTDOWN_SECONDS = 30
 Port = Annotated[int, typer.Option(min=0, max=65535)]
@@ -27,7 +27,7 @@ def serve(
     """Run the service."""
     import uvicorn
 
-    from app.middleware.access import is_loopback
+    from tiltproof.app.middleware.access import is_loopback
 
     settings = Settings()
     if not (settings.api_keys or settings.allow_anonymous or is_loopback(host)):
@@ -39,19 +39,19 @@ def serve(
     logging.disable(logging.WARNING)
     with closing(settings.open_engine()) as engine:
         if demo:
-            from app.commands.demo import show_demo
+            from tiltproof.app.commands.demo import show_demo
 
             show_demo(engine, f"http://{host}:{port}")
     logging.disable(logging.NOTSET)
     with ExitStack() as stack:
         if workers > 1:
-            from services.engine import compile_solvers
+            from tiltproof.services.engine import compile_solvers
 
             compile_solvers()  # once, and not in each worker
             folder = stack.enter_context(TemporaryDirectory(prefix="tiltproof-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
         uvicorn.run(
-            "app.server:create_process_app",
+            "tiltproof.app.server:create_process_app",
             factory=True,
             host=host,
             port=port,
@@ -61,7 +61,7 @@ def serve(
             timeout_graceful_shutdown=SHUTDOWN_SECONDS,
             # Parsing a large body holds the interpreter, and must not look like a hang.
             timeout_worker_healthcheck=60,
-            http="app.http.protocol:Protocol",
+            http="tiltproof.app.http.protocol:Protocol",
             server_header=False,
             ws="none",
         )
@@ -88,6 +88,6 @@ def worker() -> None:
 
 def compile_now() -> None:
     """Compile the solvers now, so that later starts are quick."""
-    from services.engine import compile_solvers
+    from tiltproof.services.engine import compile_solvers
 
     compile_solvers()

@@ -11,8 +11,8 @@ import orjson
 from fastapi import Response
 from pydantic import BaseModel
 
-from app.settings import Settings
-from services.errors import MalformedError, TooLargeError
+from tiltproof.app.settings import Settings
+from tiltproof.services.errors import MalformedError, TooLargeError
 
 CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 """The OpenAPI entry of a route that also answers in CSV."""

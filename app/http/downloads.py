@@ -6,9 +6,9 @@ from urllib.parse import quote
 
 from fastapi import Response
 
-from services.prediction.frames import results_frame
-from services.prediction.predict import Prediction
-from services.tables.writing import FileKind, write_frame
+from tiltproof.services.prediction.frames import results_frame
+from tiltproof.services.prediction.predict import Prediction
+from tiltproof.services.tables.writing import FileKind, write_frame
 
 MEDIA_TYPES: dict[str, FileKind] = {
     "text/csv": "csv",

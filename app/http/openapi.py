@@ -10,13 +10,13 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from app.middleware.access import role_needed
-from schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
-from schemas.coverage import CoverageRequest
-from schemas.files import WithTable
-from schemas.monitor import OutcomesRequest
-from schemas.prediction import PredictRequest
-from schemas.problem import Problem
+from tiltproof.app.middleware.access import role_needed
+from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
+from tiltproof.schemas.coverage import CoverageRequest
+from tiltproof.schemas.files import WithTable
+from tiltproof.schemas.monitor import OutcomesRequest
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.schemas.problem import Problem
 
 _REFERENCE = "#/components/schemas/{model}"
 _MODELS: tuple[type[BaseModel], ...] = (

@@ -9,9 +9,9 @@ from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from services import errors
-from services.errors import Place, TiltproofError, quoted, suggestion
-from solvers.problem import SolverError
+from tiltproof.services import errors
+from tiltproof.services.errors import Place, TiltproofError, quoted, suggestion
+from tiltproof.solvers.problem import SolverError
 
 MEDIA_TYPE = "application/problem+json"
 STATUSES: dict[type[TiltproofError], int] = {

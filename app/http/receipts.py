@@ -4,8 +4,8 @@ import hashlib
 
 from fastapi import Request
 
-from services.errors import InvalidError
-from services.storage import Receipt
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.storage import Receipt
 
 LONGEST_KEY = 255
 HEADER = {

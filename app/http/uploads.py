@@ -6,15 +6,15 @@ from fastapi import Request
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from app.http.bodies import parse_json
-from app.http.receipts import receipt_of
-from app.http.validation import Model, validated
-from app.routes import settings_of
-from schemas.files import FileOptions, WithTable
-from services.errors import InvalidError, MalformedError, quoted
-from services.storage import Receipt
-from services.tables import Table, table_from_json
-from services.tables.files import read_file
+from tiltproof.app.http.bodies import parse_json
+from tiltproof.app.http.receipts import receipt_of
+from tiltproof.app.http.validation import Model, validated
+from tiltproof.app.routes import settings_of
+from tiltproof.schemas.files import FileOptions, WithTable
+from tiltproof.services.errors import InvalidError, MalformedError, quoted
+from tiltproof.services.storage import Receipt
+from tiltproof.services.tables import Table, table_from_json
+from tiltproof.services.tables.files import read_file
 
 PARTS = "Send the table as the file part `file`, and the rest of the request as JSON in `spec`."
 Tabled = TypeVar("Tabled", bound=WithTable)

@@ -8,7 +8,7 @@ import orjson
 from pydantic import BaseModel, ValidationError
 from starlette.datastructures import QueryParams
 
-from services.errors import LISTED_PLACES, InvalidError, Place, quoted, suggestion
+from tiltproof.services.errors import LISTED_PLACES, InvalidError, Place, quoted, suggestion
 
 # Rules whose own words speak of Python, by the kind of fault.
 RULES = {

@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.http.problems import reply_to
-from app.settings import ROLES, Settings
-from services.errors import ForbiddenError, TiltproofError, UnauthorizedError, quoted
+from tiltproof.app.http.problems import reply_to
+from tiltproof.app.settings import ROLES, Settings
+from tiltproof.services.errors import ForbiddenError, TiltproofError, UnauthorizedError, quoted
 
 HEALTH = ("/health/live", "/health/ready")
 PUBLIC = frozenset({*HEALTH, "/", "/docs", "/openapi.json", "/favicon.ico"})

@@ -4,10 +4,10 @@ import zlib
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.http.problems import problem, reply_to
-from app.middleware.access import HEALTH
-from app.settings import Settings
-from services.errors import BusyError, MalformedError, TiltproofError, TooLargeError
+from tiltproof.app.http.problems import problem, reply_to
+from tiltproof.app.middleware.access import HEALTH
+from tiltproof.app.settings import Settings
+from tiltproof.services.errors import BusyError, MalformedError, TiltproofError, TooLargeError
 
 ENCODINGS = (b"identity", b"gzip", b"deflate")
 SMALL_BYTES = 1 << 16

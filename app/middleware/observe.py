@@ -9,9 +9,9 @@ from typing import Any
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app import logs
-from app.http.problems import problem
-from services import metrics
+from tiltproof.app import logs
+from tiltproof.app.http.problems import problem
+from tiltproof.services import metrics
 
 METHODS = frozenset({"GET", "POST", "DELETE", "HEAD", "OPTIONS"})
 _USABLE_ID = re.compile(rb"[\w.:-]{1,100}")

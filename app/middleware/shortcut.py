@@ -8,7 +8,7 @@ from fastapi import Request
 from starlette.routing import BaseRoute, Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.http import problems
+from tiltproof.app.http import problems
 
 
 class Shortcut:

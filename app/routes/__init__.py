@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import Path, Request
 
-from app.settings import Settings
-from services.engine import Engine
+from tiltproof.app.settings import Settings
+from tiltproof.services.engine import Engine
 
 Reference = Annotated[
     str,

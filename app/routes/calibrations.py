@@ -3,16 +3,16 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.http import examples
-from app.http.openapi import body_of, query_of
-from app.http.problems import WITH_BODY, declared
-from app.http.receipts import HEADER, receipt_of
-from app.http.uploads import Upload, receive
-from app.http.validation import validated_query
-from app.routes import Reference, engine_of
-from app.routes.jobs import ACCEPTED, JOB_HEADERS, run_job
-from schemas.base import Query
-from schemas.calibration import (
+from tiltproof.app.http import examples
+from tiltproof.app.http.openapi import body_of, query_of
+from tiltproof.app.http.problems import WITH_BODY, declared
+from tiltproof.app.http.receipts import HEADER, receipt_of
+from tiltproof.app.http.uploads import Upload, receive
+from tiltproof.app.http.validation import validated_query
+from tiltproof.app.routes import Reference, engine_of
+from tiltproof.app.routes.jobs import ACCEPTED, JOB_HEADERS, run_job
+from tiltproof.schemas.base import Query
+from tiltproof.schemas.calibration import (
     CalibrateRequest,
     CalibrationDetail,
     CalibrationPage,

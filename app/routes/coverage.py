@@ -1,14 +1,14 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.http import examples
-from app.http.bodies import CSV, csv_reply
-from app.http.openapi import body_of, query_of
-from app.http.problems import WITH_BODY, declared
-from app.http.uploads import receive
-from app.http.validation import validated_query
-from app.routes import engine_of
-from schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
+from tiltproof.app.http import examples
+from tiltproof.app.http.bodies import CSV, csv_reply
+from tiltproof.app.http.openapi import body_of, query_of
+from tiltproof.app.http.problems import WITH_BODY, declared
+from tiltproof.app.http.uploads import receive
+from tiltproof.app.http.validation import validated_query
+from tiltproof.app.routes import engine_of
+from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
 
 router = APIRouter(tags=["Coverage"])
 

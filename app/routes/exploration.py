@@ -1,14 +1,21 @@
 from fastapi import APIRouter, Request, Response
 
-from app.http.bodies import CSV, csv_reply
-from app.http.openapi import query_of
-from app.http.problems import declared
-from app.http.validation import validated_query
-from app.routes import Reference, engine_of
-from schemas.coverage import Estimate
-from schemas.exploration import Cell, Heatmap, HeatmapQuery, SetSizes, WeakSpots, WeakSpotsQuery
-from services.coverage.heatmap import make_heatmap
-from services.coverage.spots.report import find_weak_spots
+from tiltproof.app.http.bodies import CSV, csv_reply
+from tiltproof.app.http.openapi import query_of
+from tiltproof.app.http.problems import declared
+from tiltproof.app.http.validation import validated_query
+from tiltproof.app.routes import Reference, engine_of
+from tiltproof.schemas.coverage import Estimate
+from tiltproof.schemas.exploration import (
+    Cell,
+    Heatmap,
+    HeatmapQuery,
+    SetSizes,
+    WeakSpots,
+    WeakSpotsQuery,
+)
+from tiltproof.services.coverage.heatmap import make_heatmap
+from tiltproof.services.coverage.spots.report import find_weak_spots
 
 router = APIRouter(tags=["Coverage"])
 

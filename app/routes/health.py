@@ -1,8 +1,8 @@
 from fastapi import APIRouter, Request
 
-from app.http.problems import declared
-from app.routes import engine_of
-from services.errors import UnavailableError
+from tiltproof.app.http.problems import declared
+from tiltproof.app.routes import engine_of
+from tiltproof.services.errors import UnavailableError
 
 router = APIRouter(tags=["Health"])
 

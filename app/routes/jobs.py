@@ -7,14 +7,14 @@ from urllib.parse import quote
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.http.bodies import model_reply
-from app.http.problems import declared
-from app.http.receipts import HEADER
-from app.routes import engine_of, settings_of
-from schemas.calibration import CalibrationReply
-from schemas.jobs import Job
-from services.errors import UnavailableError
-from services.heap import release_memory
+from tiltproof.app.http.bodies import model_reply
+from tiltproof.app.http.problems import declared
+from tiltproof.app.http.receipts import HEADER
+from tiltproof.app.routes import engine_of, settings_of
+from tiltproof.schemas.calibration import CalibrationReply
+from tiltproof.schemas.jobs import Job
+from tiltproof.services.errors import UnavailableError
+from tiltproof.services.heap import release_memory
 
 ACCEPTED: dict[int | str, dict[str, Any]] = {
     202: {"model": Job, "description": "The fit goes on as the job at `Location`."}

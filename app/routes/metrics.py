@@ -9,10 +9,10 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from app.http.problems import declared
-from app.routes import engine_of
-from services.engine import Engine
-from services.errors import UnavailableError
+from tiltproof.app.http.problems import declared
+from tiltproof.app.routes import engine_of
+from tiltproof.services.engine import Engine
+from tiltproof.services.errors import UnavailableError
 
 COVERAGE = {
     "tiltproof_coverage_alarm": ("alarm", "1 if the group's coverage has fallen."),

@@ -1,17 +1,17 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.http import examples
-from app.http.bodies import json_reply
-from app.http.downloads import MEDIA_TYPES, file_reply, wanted_type
-from app.http.openapi import body_of
-from app.http.problems import WITH_BODY, declared
-from app.http.uploads import receive
-from app.routes import engine_of
-from schemas.prediction import PredictReply, PredictRequest
-from services.errors import InvalidError
-from services.prediction.predictor import Predictor
-from services.tables import Table
+from tiltproof.app.http import examples
+from tiltproof.app.http.bodies import json_reply
+from tiltproof.app.http.downloads import MEDIA_TYPES, file_reply, wanted_type
+from tiltproof.app.http.openapi import body_of
+from tiltproof.app.http.problems import WITH_BODY, declared
+from tiltproof.app.http.uploads import receive
+from tiltproof.app.routes import engine_of
+from tiltproof.schemas.prediction import PredictReply, PredictRequest
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.tables import Table
 
 INLINE_BYTES = 32_768
 """A body this small is parsed, and often answered, without the cost of a hop to a thread."""

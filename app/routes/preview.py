@@ -1,14 +1,14 @@
 from fastapi import APIRouter, Request
 from fastapi.concurrency import run_in_threadpool
 
-from app.http import examples
-from app.http.openapi import body_of
-from app.http.problems import WITH_BODY, declared
-from app.http.uploads import receive
-from app.routes import engine_of
-from schemas.files import WithTable
-from schemas.preview import TablePreview
-from services.preview import preview
+from tiltproof.app.http import examples
+from tiltproof.app.http.openapi import body_of
+from tiltproof.app.http.problems import WITH_BODY, declared
+from tiltproof.app.http.uploads import receive
+from tiltproof.app.routes import engine_of
+from tiltproof.schemas.files import WithTable
+from tiltproof.schemas.preview import TablePreview
+from tiltproof.services.preview import preview
 
 router = APIRouter(tags=["Calibrations"])
 

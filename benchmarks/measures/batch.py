@@ -11,7 +11,7 @@ from benchmarks.peers.mapie import time_mapie
 from benchmarks.report import Row, duration, megabytes
 from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
-from solvers.linear import fit_linear
+from tiltproof.solvers.linear import fit_linear
 
 ROWS = 10_000
 

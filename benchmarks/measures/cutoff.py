@@ -6,7 +6,7 @@ from benchmarks.peers.mapie import time_mapie
 from benchmarks.report import Row, duration
 from benchmarks.timing import seconds_per_cutoff
 from benchmarks.workloads import Workload, gaussian
-from solvers.linear import fit_linear
+from tiltproof.solvers.linear import fit_linear
 
 # Rows, features and the target.
 SIZES = [

@@ -12,13 +12,13 @@ import numpy as np
 from benchmarks.report import Row, duration
 from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
-from schemas.calibration import CalibrateRequest
-from schemas.coverage import CoverageQuery, CoverageRequest
-from services.engine import Engine, Options
-from services.tables import Table
-from services.tables.columns import NumberColumn
-from solvers import linear
-from solvers.problem import Floats
+from tiltproof.schemas.calibration import CalibrateRequest
+from tiltproof.schemas.coverage import CoverageQuery, CoverageRequest
+from tiltproof.services.engine import Engine, Options
+from tiltproof.services.tables import Table
+from tiltproof.services.tables.columns import NumberColumn
+from tiltproof.solvers import linear
+from tiltproof.solvers.problem import Floats
 
 ROWS, WIDTH = 1_000_000, 10
 NAMES = [f"x{place}" for place in range(1, WIDTH)]

@@ -14,8 +14,8 @@ from benchmarks.memory import peak_bytes, reset_peak
 from benchmarks.report import Row, duration, megabytes
 from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
-from solvers.linear import fit_linear
-from solvers.problem import Floats
+from tiltproof.solvers.linear import fit_linear
+from tiltproof.solvers.problem import Floats
 
 ROWS = 1_000_000
 BOUNDARY = "8f1c0b6e5d7a4392b6e0c1d2a3f45678"
@@ -30,7 +30,7 @@ def measure() -> Iterator[Row]:
 def _predict() -> Iterator[Row]:
     workload, peaks, sizes = gaussian(2_000, 10, new_rows=ROWS), [], []
     solve = partial(fit_linear(workload.problem).cutoffs, workload.queries())
-    with servers.serve("app", "serve") as (port, server):
+    with servers.serve("tiltproof", "serve") as (port, server):
         exchange(port, servers.calibration(workload))
         for rows in (ROWS // 10, ROWS):
             _frame(workload.new_rows[:rows]).write_parquet(file := io.BytesIO())
@@ -63,7 +63,7 @@ def _calibrate() -> Row:
     frame.write_csv(file := io.BytesIO())
     score = {"type": "absolute", "target": "target", "prediction": "predicted"}
     message = _upload("/calibrate", file, {"score": score, "conditions": frame.columns[:9]})
-    with servers.serve("app", "serve", settings={"wait_seconds": "55"}) as (port, server):
+    with servers.serve("tiltproof", "serve", settings={"wait_seconds": "55"}) as (port, server):
         taken = seconds(lambda: orjson.loads(exchange(port, message))["rows"], 1, 0)
         peak = peak_bytes(server.handle.pid)
     return Row(

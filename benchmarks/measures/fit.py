@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 from benchmarks.report import Row, duration
 from benchmarks.timing import seconds
 from benchmarks.workloads import LEVEL, flights
-from solvers.linear import fit_linear
-from solvers.problem import Problem
+from tiltproof.solvers.linear import fit_linear
+from tiltproof.solvers.problem import Problem
 
 
 def measure() -> Iterator[Row]:

@@ -7,7 +7,7 @@ from functools import partial
 from benchmarks.report import Row, duration
 from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
-from solvers.linear import fit_linear
+from tiltproof.solvers.linear import fit_linear
 
 # The pivots that a cutoff needs depend on the luck of the calibration's basis.
 SEEDS = 3

@@ -9,7 +9,7 @@ from benchmarks.peers.condconf import time_condconf
 from benchmarks.report import Row, duration
 from benchmarks.timing import seconds_per_cutoff
 from benchmarks.workloads import LEVEL, Workload
-from solvers.kernel import fit_kernel
+from tiltproof.solvers.kernel import fit_kernel
 
 # λ and the target.
 PENALTIES = [(0.005, 5_000), (0.0005, 2_000)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from benchmarks.report import Row, duration, figure, megabytes
 from benchmarks.timing import seconds, seconds_per_cutoff
 from benchmarks.workloads import gaussian
-from solvers.kernel import Kernel, fit_kernel
+from tiltproof.solvers.kernel import Kernel, fit_kernel
 
 PENALTY = 0.005
 CONDITIONS = 5

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from benchmarks.report import Row, duration, megabytes
 from benchmarks.timing import seconds, seconds_per_cutoff
 from benchmarks.workloads import LEVEL, Workload, gaussian
-from solvers.lipschitz import fit_lipschitz, warm_up
+from tiltproof.solvers.lipschitz import fit_lipschitz, warm_up
 
 ROWS, MOST_ROWS = 650, 5_000
 CONDITIONS, COLUMNS = 3, 4

@@ -56,9 +56,9 @@ def measure(seconds: float = SECONDS) -> Iterator[Row]:
         except backends.MissingError as error:
             yield Row("Mixed load", "not run", "", math.nan, at_most=0, note=f"Needs {error}.")
             return
-        worker = stack.enter_context(servers.run("app", "worker", settings=settings))
+        worker = stack.enter_context(servers.run("tiltproof", "worker", settings=settings))
         port, server = stack.enter_context(
-            servers.serve("app", "serve", "--workers", "2", settings=settings, one_core=False)
+            servers.serve("tiltproof", "serve", "--workers", "2", settings=settings, one_core=False)
         )
         _fit(port, servers.calibration(workload))
         pool = stack.enter_context(ThreadPoolExecutor(1))

@@ -10,9 +10,9 @@ from benchmarks.memory import peak_bytes, reset_peak
 from benchmarks.report import Row, duration, megabytes
 from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
-from services.heap import release_memory
-from solvers.linear import fit_linear
-from solvers.problem import Problem
+from tiltproof.services.heap import release_memory
+from tiltproof.solvers.linear import fit_linear
+from tiltproof.solvers.problem import Problem
 
 SIZES = (10_000, 100_000, 1_000_000)
 MEMORY_LIMIT = 1e9

@@ -13,13 +13,13 @@ from benchmarks.report import Row, duration
 from benchmarks.servers import NAME, serve
 from benchmarks.timing import seconds
 from benchmarks.workloads import LEVEL, Workload
-from solvers.problem import Floats
+from tiltproof.solvers.problem import Floats
 
 TARGET = 200
 
 
 def measure(crime: Workload) -> Iterator[Row]:
-    with serve("app", "serve") as (port, _):
+    with serve("tiltproof", "serve") as (port, _):
         penalty, cutoffs = _split(port, crime)
         ours = seconds(lambda: _split(port, crime), repeats=5)
     peer = time_condconf(crime, KERNEL, penalty)

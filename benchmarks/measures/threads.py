@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.report import Row, duration
 from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
-from services.prediction.batches import BatchSolver
-from solvers.linear import fit_linear
+from tiltproof.services.prediction.batches import BatchSolver
+from tiltproof.solvers.linear import fit_linear
 
 ROWS, WIDTH, ROUNDS = 100_000, 10, 15
 

@@ -10,9 +10,9 @@ from benchmarks.crime import KERNEL, ROWS
 from benchmarks.report import Row, duration
 from benchmarks.timing import seconds
 from benchmarks.workloads import Workload
-from solvers.kernel import fit_kernel, kernel_matrix
-from solvers.problem import Fit, Floats, Problem
-from solvers.validation import cross_validate, kernel_grid
+from tiltproof.solvers.kernel import fit_kernel, kernel_matrix
+from tiltproof.solvers.problem import Fit, Floats, Problem
+from tiltproof.solvers.validation import cross_validate, kernel_grid
 
 FOLDS = 5
 PENALTY = 0.005

@@ -7,9 +7,9 @@ import numpy as np
 from benchmarks.crime import KERNEL, ROWS
 from benchmarks.report import Row
 from benchmarks.workloads import Workload
-from solvers.kernel import fit_kernel
-from solvers.linear import fit_linear
-from solvers.problem import Fit
+from tiltproof.solvers.kernel import fit_kernel
+from tiltproof.solvers.linear import fit_linear
+from tiltproof.solvers.problem import Fit
 
 PENALTIES = (0.05, 0.005, 0.0005, 0.00005)
 

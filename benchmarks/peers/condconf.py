@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.workloads import LEVEL, Workload
-from solvers.kernel import Kernel
-from solvers.problem import Floats
+from tiltproof.solvers.kernel import Kernel
+from tiltproof.solvers.problem import Floats
 
 REQUIREMENTS = ["conditionalconformal==0.0.5", "numpy<2.3"]
 ENVIRONMENT = Path(__file__).parents[2] / ".peer_cache" / "conditionalconformal"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.workloads import LEVEL, Workload
-from solvers.problem import Floats
+from tiltproof.solvers.problem import Floats
 
 LIMIT_SECONDS = 150
 # Half the gap between the flights' scores.

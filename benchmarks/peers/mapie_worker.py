@@ -12,7 +12,7 @@ import numpy as np
 from mapie.conditional_conformal_prediction import ConditionalSplitConformalRegressor
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from solvers.problem import Floats
+from tiltproof.solvers.problem import Floats
 
 MEMORY_BYTES = 8 << 30
 FIT_SECONDS = 60

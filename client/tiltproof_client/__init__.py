@@ -1,7 +1,7 @@
 """The Python client of tiltproof."""
 
-from tiltproof_client.client import Client
-from tiltproof_client.errors import (
+from .client import Client
+from .errors import (
     ApiError,
     JobError,
     Place,
@@ -9,7 +9,7 @@ from tiltproof_client.errors import (
     TiltproofWarning,
     UnreachableError,
 )
-from tiltproof_client.estimators import ConformalClassifier, ConformalRegressor
+from .estimators import ConformalClassifier, ConformalRegressor
 
 __all__ = [
     "ApiError",

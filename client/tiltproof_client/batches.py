@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from tiltproof_client.errors import ApiError, Json
-from tiltproof_client.progress import Bar
-from tiltproof_client.tables import Table
-from tiltproof_client.transport import Transport
+from .errors import ApiError, Json
+from .progress import Bar
+from .tables import Table
+from .transport import Transport
 
 PART_CELLS = 2_000_000
 

@@ -11,13 +11,13 @@ from urllib.parse import quote
 
 import httpx
 
-from tiltproof_client.batches import predict_in_parts
-from tiltproof_client.cells import option
-from tiltproof_client.errors import JobError, Json, TiltproofError, places_of, warned
-from tiltproof_client.progress import Bar
-from tiltproof_client.results import columns_of, records_of, shaped_like
-from tiltproof_client.tables import Columns, table_of
-from tiltproof_client.transport import Transport, write_headers
+from .batches import predict_in_parts
+from .cells import option
+from .errors import JobError, Json, TiltproofError, places_of, warned
+from .progress import Bar
+from .results import columns_of, records_of, shaped_like
+from .tables import Columns, table_of
+from .transport import Transport, write_headers
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 Reference = str | Mapping[str, Any]

@@ -8,6 +8,9 @@ from typing import Any
 
 Json = dict[str, Any]
 
+_OWN_MODULES = ("tiltproof_client.", "tiltproof.")
+"""The client is installed by itself, and inside the library as `tiltproof.client`."""
+
 
 @dataclass(frozen=True)
 class Place:
@@ -69,7 +72,7 @@ def places_of(problem: Json) -> list[Place]:
 def warned(reply: Json) -> Json:
     """The reply, after raising its warnings at the caller's own line."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("tiltproof_client."):
+    while frame and frame.f_globals.get("__name__", "").startswith(_OWN_MODULES):
         frame, level = frame.f_back, level + 1
     for text in reply.get("warnings", ()):
         warnings.warn(text, TiltproofWarning, stacklevel=level)

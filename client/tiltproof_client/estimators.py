@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from importlib import import_module
 from typing import Any, TypeVar
 
-from tiltproof_client.cells import is_a, listed
-from tiltproof_client.client import Client, Expressions
-from tiltproof_client.errors import Json, TiltproofError
-from tiltproof_client.tables import Columns, Table, table_of
+from .cells import is_a, listed
+from .client import Client, Expressions
+from .errors import Json, TiltproofError
+from .tables import Columns, Table, table_of
 
 TARGET, OUTPUT = "_target", "_output"
 Wrapper = TypeVar("Wrapper", bound="_Conformal")

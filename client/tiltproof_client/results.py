@@ -4,9 +4,9 @@ import math
 import sys
 from typing import Any
 
-from tiltproof_client.cells import listed
-from tiltproof_client.errors import Json
-from tiltproof_client.tables import Table
+from .cells import listed
+from .errors import Json
+from .tables import Table
 
 _NUMBERS = ("lower", "upper", "cutoff", "lower_cutoff", "alpha")
 _FLAGS = ("lower_closed", "upper_closed")

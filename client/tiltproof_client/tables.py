@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any, Literal
 
-from tiltproof_client.cells import cell, is_a, listed
-from tiltproof_client.errors import Place, TiltproofError
+from .cells import cell, is_a, listed
+from .errors import Place, TiltproofError
 
 Kind = Literal["pandas", "polars", "arrow", "array", "arrays", "lists", "records"]
 Columns = Sequence[str] | None

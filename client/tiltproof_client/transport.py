@@ -11,7 +11,7 @@ from typing import Any
 
 import httpx
 
-from tiltproof_client.errors import ApiError, Json, TiltproofError, UnreachableError, places_of
+from .errors import ApiError, Json, TiltproofError, UnreachableError, places_of
 
 PASSING_STATUSES = {429, 502, 503, 504}
 # A read timeout is not among them: the server is still at work, and would get it twice.

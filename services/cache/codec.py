@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 import orjson
 
-import solvers
-from solvers.kernel import KernelFit
-from solvers.linear import LinearFit
-from solvers.lipschitz import LipschitzFit
-from solvers.problem import Fit
+from tiltproof import solvers
+from tiltproof.solvers.kernel import KernelFit
+from tiltproof.solvers.linear import LinearFit
+from tiltproof.solvers.lipschitz import LipschitzFit
+from tiltproof.solvers.problem import Fit
 
 MAGIC = b"tiltfit1"
 CLASSES: dict[str, Any] = {each.__name__: each for each in (LinearFit, KernelFit, LipschitzFit)}

@@ -13,11 +13,11 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from services import metrics
-from services.cache.codec import FORMAT, JunkError, decode_fits, encode_fits
-from services.errors import InvalidError
-from services.ticker import Ticker
-from solvers.problem import Fit
+from tiltproof.services import metrics
+from tiltproof.services.cache.codec import FORMAT, JunkError, decode_fits, encode_fits
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.ticker import Ticker
+from tiltproof.solvers.problem import Fit
 
 TIMEOUT_SECONDS = 0.75
 REST_SECONDS = 5.0

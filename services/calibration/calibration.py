@@ -6,9 +6,9 @@ from typing import Any
 
 import orjson
 
-from schemas.calibration import CalibrationReply, Findings, VersionSummary
-from services.calibration.model import Model
-from services.storage import Record
+from tiltproof.schemas.calibration import CalibrationReply, Findings, VersionSummary
+from tiltproof.services.calibration.model import Model
+from tiltproof.services.storage import Record
 
 OBJECT_BYTES_PER_JSON_BYTE = 10
 """Roughly what parsed JSON weighs in memory."""

@@ -2,18 +2,24 @@
 
 from collections.abc import Callable, Hashable, Sequence
 
-from schemas.calibration import CalibrationDetail, CalibrationPage
-from services import metrics
-from services.cache import MemoryCache, SharedCache
-from services.cache.memory import Value
-from services.calibration.calibration import Calibration
-from services.calibration.draft import Draft
-from services.calibration.model import Fits
-from services.calibration.names import Names, parse_reference
-from services.errors import COMPARED_NAMES, NotFoundError, UnavailableError, quoted, suggestion
-from services.storage import Claim, Contents, Receipt, VersionStore
-from services.tables import Table
-from solvers.problem import Fit
+from tiltproof.schemas.calibration import CalibrationDetail, CalibrationPage
+from tiltproof.services import metrics
+from tiltproof.services.cache import MemoryCache, SharedCache
+from tiltproof.services.cache.memory import Value
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.calibration.draft import Draft
+from tiltproof.services.calibration.model import Fits
+from tiltproof.services.calibration.names import Names, parse_reference
+from tiltproof.services.errors import (
+    COMPARED_NAMES,
+    NotFoundError,
+    UnavailableError,
+    quoted,
+    suggestion,
+)
+from tiltproof.services.storage import Claim, Contents, Receipt, VersionStore
+from tiltproof.services.tables import Table
+from tiltproof.solvers.problem import Fit
 
 
 class Catalog:

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from schemas.base import InvalidRows
-from schemas.calibration import ColumnSummary, Findings, Recipe
-from services.calibration.labels import label_warnings, seen_labels
-from services.calibration.model import Fits, Model, read_alphas
-from services.classes import make_class
-from services.conditions import Design, check_conditions
-from services.errors import InvalidError, quoted
-from services.limits import Limits
-from services.progress import ignore, portion
-from services.scores import make_score
-from services.tables import Faults, Table
-from solvers.problem import Progress
+from tiltproof.schemas.base import InvalidRows
+from tiltproof.schemas.calibration import ColumnSummary, Findings, Recipe
+from tiltproof.services.calibration.labels import label_warnings, seen_labels
+from tiltproof.services.calibration.model import Fits, Model, read_alphas
+from tiltproof.services.classes import make_class
+from tiltproof.services.conditions import Design, check_conditions
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.limits import Limits
+from tiltproof.services.progress import ignore, portion
+from tiltproof.services.scores import make_score
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Progress
 
 VALIDATION_SHARE = 0.8
 """The part of the progress that goes to cross-validation, if there is any."""

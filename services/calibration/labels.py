@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from services.errors import InvalidError, quoted
-from services.scores import Score
-from services.scores.classification import ClassificationScore
-from services.tables import Faults, Table
-from solvers.problem import Floats, Integers
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.scores import Score
+from tiltproof.services.scores.classification import ClassificationScore
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats, Integers
 
 MOST_LABELS = 2_000
 MOST_CELLS = 250_000_000

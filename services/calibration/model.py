@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from schemas.base import LARGEST_ALPHA, SMALLEST_ALPHA
-from schemas.calibration import Recipe
-from services import metrics
-from services.calibration.labels import label_terms
-from services.classes import FunctionClass, make_class
-from services.conditions import Design
-from services.draws import position_tokens, uniforms
-from services.limits import UNLIMITED
-from services.progress import ignore, portion
-from services.scores import Score, make_score
-from services.tables import Faults, Table
-from solvers.problem import Fit, Floats, Problem, Progress
+from tiltproof.schemas.base import LARGEST_ALPHA, SMALLEST_ALPHA
+from tiltproof.schemas.calibration import Recipe
+from tiltproof.services import metrics
+from tiltproof.services.calibration.labels import label_terms
+from tiltproof.services.classes import FunctionClass, make_class
+from tiltproof.services.conditions import Design
+from tiltproof.services.draws import position_tokens, uniforms
+from tiltproof.services.limits import UNLIMITED
+from tiltproof.services.progress import ignore, portion
+from tiltproof.services.scores import Score, make_score
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Fit, Floats, Problem, Progress
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import threading
 from collections.abc import Callable
 from functools import lru_cache
 
-from services.errors import NotFoundError, quoted
-from services.storage import History, VersionStore
+from tiltproof.services.errors import NotFoundError, quoted
+from tiltproof.services.storage import History, VersionStore
 
 _REFERENCE = re.compile(r"(?P<name>[^@\x00]{1,100})(?:@(?P<version>[0-9]{1,9}))?")
 

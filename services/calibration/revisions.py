@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from schemas.calibration import RecalibrateRequest, Recipe, RowsRequest
-from services.calibration.calibration import Calibration
-from services.calibration.draft import Plan, find_faults, make_plan, valid_rows
-from services.errors import InvalidError, quoted
-from services.limits import Limits
-from services.tables import Table
-from services.tables.stacking import stacked
+from tiltproof.schemas.calibration import RecalibrateRequest, Recipe, RowsRequest
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.calibration.draft import Plan, find_faults, make_plan, valid_rows
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.limits import Limits
+from tiltproof.services.tables import Table
+from tiltproof.services.tables.stacking import stacked
 
 CHOSEN_AFTER_LOOKING = (
     "The conditions were changed on the same rows. If they were chosen by looking at those rows, "

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from schemas.smooth import SmoothSpec
-from services.classes.base import FunctionClass
-from services.classes.kernels import Polynomial, Ridge
-from services.classes.lipschitz import Lipschitz
-from services.classes.rbf import make_rbf
+from tiltproof.schemas.smooth import SmoothSpec
+from tiltproof.services.classes.base import FunctionClass
+from tiltproof.services.classes.kernels import Polynomial, Ridge
+from tiltproof.services.classes.lipschitz import Lipschitz
+from tiltproof.services.classes.rbf import make_rbf
 
 __all__ = ["FunctionClass", "make_class"]
 

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from schemas.smooth import SmoothSummary
-from services.expressions import Axis
-from services.tables import Faults, Table
-from solvers.linear import fit_linear
-from solvers.problem import Fit, Floats, Problem, Progress
+from tiltproof.schemas.smooth import SmoothSummary
+from tiltproof.services.expressions import Axis
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.linear import fit_linear
+from tiltproof.solvers.problem import Fit, Floats, Problem, Progress
 
 
 class FunctionClass:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from services.errors import InvalidError, quoted
-from services.expressions import Axis
-from services.tables import Faults, Table
-from solvers.problem import Floats
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.expressions import Axis
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats
 
 LARGEST = 1e15
 """Leaves a kernel room for its powers."""

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from schemas.smooth import PolynomialSpec
-from services.classes.penalised import PenalisedClass
-from solvers.kernel import Kernel, fit_kernel
-from solvers.problem import Fit, Problem, Progress
-from solvers.validation import kernel_grid
+from tiltproof.schemas.smooth import PolynomialSpec
+from tiltproof.services.classes.penalised import PenalisedClass
+from tiltproof.solvers.kernel import Kernel, fit_kernel
+from tiltproof.solvers.problem import Fit, Problem, Progress
+from tiltproof.solvers.validation import kernel_grid
 
 
 class KernelClass(PenalisedClass):

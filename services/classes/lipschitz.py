@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from services.classes.penalised import PenalisedClass
-from services.expressions import Axis
-from solvers.lipschitz import fit_lipschitz
-from solvers.problem import Fit, Problem, Progress
-from solvers.validation import lipschitz_grid
+from tiltproof.services.classes.penalised import PenalisedClass
+from tiltproof.services.expressions import Axis
+from tiltproof.solvers.lipschitz import fit_lipschitz
+from tiltproof.solvers.problem import Fit, Problem, Progress
+from tiltproof.solvers.validation import lipschitz_grid
 
 
 class Lipschitz(PenalisedClass):

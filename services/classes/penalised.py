@@ -7,14 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from schemas.smooth import PenalisedSpec, SmoothSummary
-from services.classes.base import FunctionClass
-from services.classes.coordinates import Coordinates
-from services.draws import position_tokens, uniforms
-from services.errors import InvalidError
-from services.tables import Faults, Table
-from solvers.problem import Fit, Floats, Problem, Progress
-from solvers.validation import cross_validate
+from tiltproof.schemas.smooth import PenalisedSpec, SmoothSummary
+from tiltproof.services.classes.base import FunctionClass
+from tiltproof.services.classes.coordinates import Coordinates
+from tiltproof.services.draws import position_tokens, uniforms
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Fit, Floats, Problem, Progress
+from tiltproof.solvers.validation import cross_validate
 
 FOLDS = 5
 

@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from schemas.smooth import RbfSpec
-from services.classes.kernels import KernelClass
-from services.draws import position_tokens, uniforms
-from services.tables import Faults, Table
-from solvers.kernel import Kernel
-from solvers.kernel.fourier import fourier_features, median_gamma
-from solvers.problem import Floats
+from tiltproof.schemas.smooth import RbfSpec
+from tiltproof.services.classes.kernels import KernelClass
+from tiltproof.services.draws import position_tokens, uniforms
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.kernel import Kernel
+from tiltproof.solvers.kernel.fourier import fourier_features, median_gamma
+from tiltproof.solvers.problem import Floats
 
 
 class Rbf(KernelClass):

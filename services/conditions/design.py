@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from schemas.conditions import ConditionSummary
-from services.conditions import reasons, summaries
-from services.conditions.single_row import SingleRow
-from services.conditions.terms import (
+from tiltproof.schemas.conditions import ConditionSummary
+from tiltproof.services.conditions import reasons, summaries
+from tiltproof.services.conditions.single_row import SingleRow
+from tiltproof.services.conditions.terms import (
     ScalarTerms,
     Terms,
     Tilts,
@@ -19,10 +19,10 @@ from services.conditions.terms import (
     mark_huge_terms,
     recall_terms,
 )
-from services.errors import InvalidError, quoted
-from services.expressions import LIMITS, Expression, Limits, Scope, compile_expression
-from services.tables import Faults, Table
-from solvers.problem import Floats
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.expressions import LIMITS, Expression, Limits, Scope, compile_expression
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats
 
 FEW_ROWS = 16
 """Up to here a call into numpy costs more than a copy, so number columns are read together."""

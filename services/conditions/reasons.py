@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from schemas.conditions import ConditionSummary
-from services.conditions.summaries import shown, too_few
-from services.conditions.terms import UNSEEN, LevelTerms, ScalarTerms, Terms
-from services.errors import quoted
-from services.expressions import Key
-from services.expressions.partitions import ColumnFactor
-from services.tables import Table
-from solvers.problem import Integers
+from tiltproof.schemas.conditions import ConditionSummary
+from tiltproof.services.conditions.summaries import shown, too_few
+from tiltproof.services.conditions.terms import UNSEEN, LevelTerms, ScalarTerms, Terms
+from tiltproof.services.errors import quoted
+from tiltproof.services.expressions import Key
+from tiltproof.services.expressions.partitions import ColumnFactor
+from tiltproof.services.tables import Table
+from tiltproof.solvers.problem import Integers
 
 _Causes = tuple[Integers, list[str | None]]
 """A code for each row asked about, and the sentence, if any, for each code."""

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from services.conditions.terms import Terms, VectorTerms
-from services.tables import Table
-from solvers.problem import Floats
+from tiltproof.services.conditions.terms import Terms, VectorTerms
+from tiltproof.services.tables import Table
+from tiltproof.solvers.problem import Floats
 
 REMEMBERED_CELLS = 4_096
 """Shared among a design's conditions."""

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from schemas.conditions import ConditionSummary, LevelSummary
-from services.conditions.terms import UNSEEN, LevelTerms, ScalarTerms, Terms, VectorTerms
-from services.errors import quoted, suggestion
-from services.expressions import Key, column_reference
-from services.tables import Table
-from services.tables.columns import number_in
+from tiltproof.schemas.conditions import ConditionSummary, LevelSummary
+from tiltproof.services.conditions.terms import UNSEEN, LevelTerms, ScalarTerms, Terms, VectorTerms
+from tiltproof.services.errors import quoted, suggestion
+from tiltproof.services.expressions import Key, column_reference
+from tiltproof.services.tables import Table
+from tiltproof.services.tables.columns import number_in
 
 LISTED_PER_CONDITION = 10
 LISTED_WARNINGS = 50

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from services.errors import quoted
-from services.expressions import (
+from tiltproof.services.errors import quoted
+from tiltproof.services.expressions import (
     Axis,
     Expression,
     Key,
@@ -17,8 +17,8 @@ from services.expressions import (
     Vector,
     column_reference,
 )
-from services.tables import Faults, Table
-from solvers.problem import Floats, Integers, Mask
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 UNSEEN = -1
 LARGEST_TERM = 1e300

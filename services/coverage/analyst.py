@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
-from services.calibration.calibration import Calibration
-from services.calibration.catalog import Catalog
-from services.conditions import Tilts
-from services.coverage.audit import Audit, make_audit
-from services.coverage.estimates import (
+from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.calibration.catalog import Catalog
+from tiltproof.services.conditions import Tilts
+from tiltproof.services.coverage.audit import Audit, make_audit
+from tiltproof.services.coverage.estimates import (
     default_tilts,
     estimate,
     given_tilt,
@@ -17,11 +17,11 @@ from services.coverage.estimates import (
     size_warnings,
     wilson,
 )
-from services.coverage.traffic import weigh_traffic
-from services.errors import InvalidError
-from services.limits import Limits
-from services.prediction.methods import check_alpha
-from services.tables import Table
+from tiltproof.services.coverage.traffic import weigh_traffic
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.limits import Limits
+from tiltproof.services.prediction.methods import check_alpha
+from tiltproof.services.tables import Table
 
 
 class Examined(NamedTuple):

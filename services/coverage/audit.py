@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from services.calibration.model import Fits, Model
-from services.classes import FunctionClass
-from services.conditions import Tilts
-from services.tables import Faults, Table
-from solvers.problem import Floats, Integers, Mask
-from solvers.span import PROBES, in_span, span_probes
-from solvers.split import split_left_out_coverage
+from tiltproof.services.calibration.model import Fits, Model
+from tiltproof.services.classes import FunctionClass
+from tiltproof.services.conditions import Tilts
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats, Integers, Mask
+from tiltproof.solvers.span import PROBES, in_span, span_probes
+from tiltproof.solvers.split import split_left_out_coverage
 
 SAMPLE_ROWS = 10_000
 SAMPLE_DISTANCE = 1e-6

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from services.errors import quoted
-from services.tables import Column
-from services.tables.columns import TEXTUAL
-from solvers.problem import Floats, Integers, Mask
-from solvers.ratio import Block
+from tiltproof.services.errors import quoted
+from tiltproof.services.tables import Column
+from tiltproof.services.tables.columns import TEXTUAL
+from tiltproof.solvers.problem import Floats, Integers, Mask
+from tiltproof.solvers.ratio import Block
 
 BINS, COARSE_BINS = 16, 4
 FEW_VALUES = 32

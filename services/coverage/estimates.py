@@ -4,15 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from schemas.coverage import Estimate
-from services.calibration.model import Model
-from services.conditions import Tilts, tilts_of
-from services.coverage.audit import Audit, tilted_sums
-from services.errors import InvalidError, Place, quoted
-from services.expressions import column_reference
-from services.limits import Limits
-from services.tables import Faults, Table
-from solvers.problem import Floats
+from tiltproof.schemas.coverage import Estimate
+from tiltproof.services.calibration.model import Model
+from tiltproof.services.conditions import Tilts, tilts_of
+from tiltproof.services.coverage.audit import Audit, tilted_sums
+from tiltproof.services.errors import InvalidError, Place, quoted
+from tiltproof.services.expressions import column_reference
+from tiltproof.services.limits import Limits
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats
 
 ALL_ROWS = "all rows"
 NORMAL_QUANTILE = 1.959963984540054

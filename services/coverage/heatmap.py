@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schemas.exploration import Cell, Heatmap, HeatmapQuery
-from services.conditions import tilts_of
-from services.coverage.analyst import Examined
-from services.coverage.estimates import TRUSTED_ROWS, wilson
-from services.coverage.spots.slices import is_whole
-from services.errors import InvalidError, quoted, suggestion
-from services.expressions import column_reference
-from services.expressions.syntax import number_literal
-from services.limits import UNLIMITED
-from services.tables import Faults, Table
-from solvers.problem import Floats
-from solvers.span import in_span
+from tiltproof.schemas.exploration import Cell, Heatmap, HeatmapQuery
+from tiltproof.services.conditions import tilts_of
+from tiltproof.services.coverage.analyst import Examined
+from tiltproof.services.coverage.estimates import TRUSTED_ROWS, wilson
+from tiltproof.services.coverage.spots.slices import is_whole
+from tiltproof.services.errors import InvalidError, quoted, suggestion
+from tiltproof.services.expressions import column_reference
+from tiltproof.services.expressions.syntax import number_literal
+from tiltproof.services.limits import UNLIMITED
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats
+from tiltproof.solvers.span import in_span
 
 TAIL = 0.005
 """The share of rows that may lie beyond each end of the grid."""

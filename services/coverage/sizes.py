@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schemas.exploration import SetSizes, SizeBin
-from schemas.prediction import PredictRequest
-from services.calibration.calibration import Calibration
-from services.prediction.predictor import Predictor
-from services.tables import Table
-from solvers.problem import Floats
+from tiltproof.schemas.exploration import SetSizes, SizeBin
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.tables import Table
+from tiltproof.solvers.problem import Floats
 
 MOST_ROWS, FEWEST_ROWS = 5_000, 20
 WORK = 20_000_000

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemas.base import InvalidRows
-from services.calibration.model import Model
-from services.coverage.contrasts import Gap, contrast, crossed
-from services.errors import LISTED_NAMES, InvalidError, quoted, suggestion
-from services.tables import Column, Faults, Table
-from services.tables.columns import TEXTUAL
-from services.tables.headers import Headers
-from solvers.problem import Floats
-from solvers.ratio import FOLDS, Ratios, log_ratios
+from tiltproof.schemas.base import InvalidRows
+from tiltproof.services.calibration.model import Model
+from tiltproof.services.coverage.contrasts import Gap, contrast, crossed
+from tiltproof.services.errors import LISTED_NAMES, InvalidError, quoted, suggestion
+from tiltproof.services.tables import Column, Faults, Table
+from tiltproof.services.tables.columns import TEXTUAL
+from tiltproof.services.tables.headers import Headers
+from tiltproof.solvers.problem import Floats
+from tiltproof.solvers.ratio import FOLDS, Ratios, log_ratios
 
 FEWEST_ROWS, ENOUGH_ROWS = 2 * FOLDS, 100
 MOST_COLUMNS = 500

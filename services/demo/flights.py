@@ -12,7 +12,7 @@ from zipfile import ZipFile
 import numpy as np
 import polars as pl
 
-from services.errors import TiltproofError
+from tiltproof.services.errors import TiltproofError
 
 CONDITIONS = ["carrier", "origin", "hour >= 17", "month in [6, 7]"]
 TRAINING_ROWS = 100_000

@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from schemas.calibration import CalibrateRequest, Recipe
-from schemas.monitor import MonitorQuery, OutcomesRequest
-from schemas.prediction import PredictRequest
-from services.calibration.calibration import Calibration
-from services.conditions import Tilts
-from services.coverage.estimates import default_tilts
-from services.demo.flights import CONDITIONS, YEAR, load_flights
-from services.engine import Engine
-from services.errors import InvalidError, NotFoundError
-from services.tables import Faults, Table
-from services.tables.frames import table_from_frame
-from solvers.problem import Floats
+from tiltproof.schemas.calibration import CalibrateRequest, Recipe
+from tiltproof.schemas.monitor import MonitorQuery, OutcomesRequest
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.conditions import Tilts
+from tiltproof.services.coverage.estimates import default_tilts
+from tiltproof.services.demo.flights import CONDITIONS, YEAR, load_flights
+from tiltproof.services.engine import Engine
+from tiltproof.services.errors import InvalidError, NotFoundError
+from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.frames import table_from_frame
+from tiltproof.solvers.problem import Floats
 
 SCORE = {"type": "absolute", "target": "delay", "prediction": "predicted"}
 

@@ -4,11 +4,11 @@ import ast
 
 import numpy as np
 
-from services.expressions import dates, values
-from services.expressions.context import Context, Value, items
-from services.expressions.values import Scalar, Text, apply, strict
-from services.tables import level_name
-from services.tables.columns import LARGEST_EXACT_INTEGER
+from tiltproof.services.expressions import dates, values
+from tiltproof.services.expressions.context import Context, Value, items
+from tiltproof.services.expressions.values import Scalar, Text, apply, strict
+from tiltproof.services.tables import level_name
+from tiltproof.services.tables.columns import LARGEST_EXACT_INTEGER
 
 _TESTS: dict[type[ast.cmpop], values.Operation] = {
     ast.Eq: strict(np.equal),

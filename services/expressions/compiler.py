@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from services.errors import InvalidError, quoted
-from services.expressions import values
-from services.expressions.comparisons import compare
-from services.expressions.context import Context, Value
-from services.expressions.functions import call, entry
-from services.expressions.partitions import Partition
-from services.expressions.scope import Scope
-from services.expressions.syntax import COL_CURE, TRUTHS, Source, column_reference
-from services.expressions.values import Scalar, Text, Vector, apply, fold, strict
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.expressions import values
+from tiltproof.services.expressions.comparisons import compare
+from tiltproof.services.expressions.context import Context, Value
+from tiltproof.services.expressions.functions import call, entry
+from tiltproof.services.expressions.partitions import Partition
+from tiltproof.services.expressions.scope import Scope
+from tiltproof.services.expressions.syntax import COL_CURE, TRUTHS, Source, column_reference
+from tiltproof.services.expressions.values import Scalar, Text, Vector, apply, fold, strict
 
 _ARITHMETIC: dict[type[ast.AST], values.Operation] = {
     ast.Add: np.add,

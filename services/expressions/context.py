@@ -4,12 +4,12 @@ import ast
 from collections.abc import Callable
 from typing import NoReturn
 
-from services.errors import quoted, suggestion
-from services.expressions import values
-from services.expressions.partitions import ColumnFactor, Partition
-from services.expressions.scope import Scope
-from services.expressions.syntax import Source, column_reference
-from services.expressions.values import Scalar, Text, Vector
+from tiltproof.services.errors import quoted, suggestion
+from tiltproof.services.expressions import values
+from tiltproof.services.expressions.partitions import ColumnFactor, Partition
+from tiltproof.services.expressions.scope import Scope
+from tiltproof.services.expressions.syntax import Source, column_reference
+from tiltproof.services.expressions.values import Scalar, Text, Vector
 
 Value = Scalar | Text | Vector | Partition
 

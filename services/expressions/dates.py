@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from services.expressions.context import Context, Value
-from services.expressions.values import Scalar, Text, apply, constant
-from services.tables.dates import date_part, seconds_in
-from solvers.problem import Floats
+from tiltproof.services.expressions.context import Context, Value
+from tiltproof.services.expressions.values import Scalar, Text, apply, constant
+from tiltproof.services.tables.dates import date_part, seconds_in
+from tiltproof.solvers.problem import Floats
 
 PARTS = ("year", "month", "day", "weekday", "hour")
 

@@ -10,19 +10,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from services.errors import quoted, suggestion
-from services.expressions.context import Context, Value, items
-from services.expressions.dates import PARTS, part_of_date
-from services.expressions.partitions import (
+from tiltproof.services.errors import quoted, suggestion
+from tiltproof.services.expressions.context import Context, Value, items
+from tiltproof.services.expressions.dates import PARTS, part_of_date
+from tiltproof.services.expressions.partitions import (
     BinFactor,
     Factor,
     Partition,
     ValueFactor,
     quantile_edges,
 )
-from services.expressions.values import Operation, Scalar, Text, Vector, apply, fold, strict
-from services.tables import Table
-from solvers.problem import Floats
+from tiltproof.services.expressions.values import (
+    Operation,
+    Scalar,
+    Text,
+    Vector,
+    apply,
+    fold,
+    strict,
+)
+from tiltproof.services.tables import Table
+from tiltproof.solvers.problem import Floats
 
 MANY = sys.maxsize
 MOST_FACTORS = 10

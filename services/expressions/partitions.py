@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from services.expressions.syntax import number_literal, text_literal
-from services.expressions.values import Scalar
-from services.tables import Kind, Levels, Table, level_name
-from services.tables.columns import LARGEST_EXACT_INTEGER, NumberColumn, number_in
-from solvers.problem import Floats, Integers, Mask
+from tiltproof.services.expressions.syntax import number_literal, text_literal
+from tiltproof.services.expressions.values import Scalar
+from tiltproof.services.tables import Kind, Levels, Table, level_name
+from tiltproof.services.tables.columns import LARGEST_EXACT_INTEGER, NumberColumn, number_in
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 Key = tuple[str | None, ...]
 """A level: its name in each factor."""

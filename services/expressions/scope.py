@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from services.limits import LIMITS, Limits
-from services.tables import Kind, Table
+from tiltproof.services.limits import LIMITS, Limits
+from tiltproof.services.tables import Kind, Table
 
 
 @dataclass

@@ -7,8 +7,8 @@ from typing import NoReturn
 
 import orjson
 
-from services.errors import InvalidError, quoted
-from services.limits import Limits
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.limits import Limits
 
 TRUTHS = {"true": True, "false": False}
 COL_CURE = 'Write a name that has spaces or signs, or is a keyword, as col("Unit price").'

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from services.tables import Table
-from solvers.problem import Floats
+from tiltproof.services.tables import Table
+from tiltproof.solvers.problem import Floats
 
 Run = Callable[[Table], Floats]
 Axis = tuple[str, int]

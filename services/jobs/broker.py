@@ -12,8 +12,8 @@ import dramatiq
 import redis
 from dramatiq.brokers.redis import RedisBroker
 
-from services.cache.shared import connect
-from services.errors import UnavailableError
+from tiltproof.services.cache.shared import connect
+from tiltproof.services.errors import UnavailableError
 
 PATIENCE_SECONDS = 2.0
 """How long a job may wait for its message before a worker takes it without one."""

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from schemas.calibration import CalibrationReply
-from schemas.jobs import Job
-from services.calibration.catalog import Catalog
-from services.calibration.draft import Plan
-from services.errors import ConflictError, NotFoundError, TiltproofError, quoted
-from services.storage import JobRow, JobStore, Receipt
-from services.storage.jobs import CANCELLED
+from tiltproof.schemas.calibration import CalibrationReply
+from tiltproof.schemas.jobs import Job
+from tiltproof.services.calibration.catalog import Catalog
+from tiltproof.services.calibration.draft import Plan
+from tiltproof.services.errors import ConflictError, NotFoundError, TiltproofError, quoted
+from tiltproof.services.storage import JobRow, JobStore, Receipt
+from tiltproof.services.storage.jobs import CANCELLED
 
 _ID = re.compile("[0-9a-f]{32}")
 

@@ -5,14 +5,14 @@ import threading
 import time
 from contextlib import suppress
 
-from services.calibration.catalog import Catalog
-from services.calibration.draft import Plan, make_draft
-from services.errors import InternalError, TiltproofError, UnavailableError, unsolved
-from services.heap import release_memory
-from services.storage import Claim, JobStore, VersionStore
-from services.storage.jobs import LostError
-from services.ticker import Ticker
-from solvers.problem import SolverError
+from tiltproof.services.calibration.catalog import Catalog
+from tiltproof.services.calibration.draft import Plan, make_draft
+from tiltproof.services.errors import InternalError, TiltproofError, UnavailableError, unsolved
+from tiltproof.services.heap import release_memory
+from tiltproof.services.storage import Claim, JobStore, VersionStore
+from tiltproof.services.storage.jobs import LostError
+from tiltproof.services.ticker import Ticker
+from tiltproof.solvers.problem import SolverError
 
 POLL_SECONDS = 1.0
 HEARTBEAT_SECONDS = 0.4

@@ -12,7 +12,7 @@ unlucky calibration, unlucky outcomes in all, and unlucky outcomes since some ho
 import numpy as np
 from scipy.special import betaincinv, betaln, xlog1py, xlogy
 
-from solvers.problem import Floats, Mask
+from tiltproof.solvers.problem import Floats, Mask
 
 UNLUCKY_CALIBRATION, UNLUCKY_TOTAL, UNLUCKY_STRETCH = 0.02, 0.02, 0.01
 STARTS = 100_000

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from services.calibration.model import Model
-from services.conditions import Tilts
-from services.coverage.estimates import condition_tilts, default_tilts
-from services.tables import Faults, Table
-from solvers.problem import Floats
+from tiltproof.services.calibration.model import Model
+from tiltproof.services.conditions import Tilts
+from tiltproof.services.coverage.estimates import condition_tilts, default_tilts
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats
 
 ROWS, WEIGHT, COVERED, TARGET, SIZED, SIZE = range(6)
 """The measures that are stored for each group. Their order is part of the stored format."""

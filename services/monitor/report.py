@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from schemas.monitor import Group, GroupState, Period, Point
-from services.monitor import alarm
-from services.monitor.groups import COVERED, ROWS, SIZE, SIZED, TARGET, WEIGHT, Watched
-from services.storage.outcomes import Tallies
-from solvers.problem import Floats
+from tiltproof.schemas.monitor import Group, GroupState, Period, Point
+from tiltproof.services.monitor import alarm
+from tiltproof.services.monitor.groups import COVERED, ROWS, SIZE, SIZED, TARGET, WEIGHT, Watched
+from tiltproof.services.storage.outcomes import Tallies
+from tiltproof.solvers.problem import Floats
 
 HOURS: dict[Period, int] = {"hour": 1, "day": 24, "week": 168}
 MONDAY = 96

@@ -4,19 +4,25 @@ import time
 
 import numpy as np
 
-from schemas.monitor import GroupState, Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
-from schemas.prediction import PredictRequest
-from services.calibration.calibration import Calibration
-from services.calibration.catalog import Catalog
-from services.errors import InvalidError, quoted
-from services.monitor import report
-from services.monitor.groups import SIZE, Groups
-from services.prediction.predictor import Predictor
-from services.scores import Sets
-from services.scores.label_sets import LabelSets
-from services.storage import Receipt
-from services.storage.outcomes import OutcomeStore, Tallies
-from services.tables import Faults, Table
+from tiltproof.schemas.monitor import (
+    GroupState,
+    Monitor,
+    MonitorQuery,
+    OutcomesReply,
+    OutcomesRequest,
+)
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.calibration.catalog import Catalog
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.monitor import report
+from tiltproof.services.monitor.groups import SIZE, Groups
+from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.scores import Sets
+from tiltproof.services.scores.label_sets import LabelSets
+from tiltproof.services.storage import Receipt
+from tiltproof.services.storage.outcomes import OutcomeStore, Tallies
+from tiltproof.services.tables import Faults, Table
 
 CLOCK_SLACK_SECONDS = 24 * 3600
 NO_OUTCOMES = "This version has no outcomes yet. Post labelled rows to its outcomes route."

@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from services import metrics
-from solvers.problem import Cutoffs, Fit, Queries
+from tiltproof.services import metrics
+from tiltproof.solvers.problem import Cutoffs, Fit, Queries
 
 PIECE_WORK = 400_000
 """Rows times the work of each, in one piece: milliseconds, which repay a hand-over."""

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from services.prediction.predict import Prediction
-from services.tables.frames import frame_of
+from tiltproof.services.prediction.predict import Prediction
+from tiltproof.services.tables.frames import frame_of
 
 
 def results_frame(prediction: Prediction, include_input: bool = False) -> pl.DataFrame:

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemas.prediction import PredictRequest
-from services.calibration.model import Fits, Model
-from services.errors import InvalidError
-from services.prediction.batches import BatchSolver
-from services.tables import Table
-from solvers.problem import Floats, Mask, Queries
-from solvers.refit import NewRow, Refitter
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.calibration.model import Fits, Model
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.prediction.batches import BatchSolver
+from tiltproof.services.tables import Table
+from tiltproof.solvers.problem import Floats, Mask, Queries
+from tiltproof.solvers.refit import NewRow, Refitter
 
 MOST_REFITTED_ROWS = 50_000_000
 """Fits times their rows in one request: some minutes."""

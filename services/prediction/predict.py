@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from schemas.prediction import PredictRequest
-from services import metrics
-from services.calibration.calibration import Calibration
-from services.prediction.methods import Answers, Exact, Questions
-from services.prediction.randomness import row_draws
-from services.prediction.reasons import reasons
-from services.scores import Sets
-from services.tables import Faults, Table
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services import metrics
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.prediction.methods import Answers, Exact, Questions
+from tiltproof.services.prediction.randomness import row_draws
+from tiltproof.services.prediction.reasons import reasons
+from tiltproof.services.scores import Sets
+from tiltproof.services.tables import Faults, Table
 
 
 class Prediction(NamedTuple):

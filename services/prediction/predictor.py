@@ -2,14 +2,14 @@
 
 import threading
 
-from schemas.prediction import PredictRequest
-from services.calibration.calibration import Calibration
-from services.calibration.catalog import Catalog
-from services.limits import Limits
-from services.prediction.batches import BatchSolver
-from services.prediction.methods import Exact, QuantileRegression, Refitting, check_method
-from services.prediction.predict import Prediction, predict
-from services.tables import Table
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.calibration.catalog import Catalog
+from tiltproof.services.limits import Limits
+from tiltproof.services.prediction.batches import BatchSolver
+from tiltproof.services.prediction.methods import Exact, QuantileRegression, Refitting, check_method
+from tiltproof.services.prediction.predict import Prediction, predict
+from tiltproof.services.tables import Table
 
 QUICK_WORK = 20_000
 """Rows times the work of each, that take about a millisecond."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from schemas.prediction import PredictRequest
-from services.draws import position_tokens, text_tokens, uniforms
-from services.tables import Faults
-from solvers.problem import Floats
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.draws import position_tokens, text_tokens, uniforms
+from tiltproof.services.tables import Faults
+from tiltproof.solvers.problem import Floats
 
 _FRESH = np.random.default_rng()
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from services.calibration.calibration import Calibration
-from services.prediction.methods import Exact
-from services.scores import Sets
-from services.tables import Faults
-from solvers.problem import Floats, Integers
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.prediction.methods import Exact
+from tiltproof.services.scores import Sets
+from tiltproof.services.tables import Faults
+from tiltproof.solvers.problem import Floats, Integers
 
 EMPTY = (
     "No outcome's score is within the cutoff. "

@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from schemas.scores import ScoreSpec
-from services.scores.absolute import Absolute
-from services.scores.aps import Aps
-from services.scores.base import Score, Sets, Side
-from services.scores.intervals import Intervals
-from services.scores.label_sets import LabelSets
-from services.scores.lac import Lac
-from services.scores.quantile import Quantile
-from services.scores.raps import Raps
-from services.scores.raw import Raw
-from services.scores.signed import Signed
+from tiltproof.schemas.scores import ScoreSpec
+from tiltproof.services.scores.absolute import Absolute
+from tiltproof.services.scores.aps import Aps
+from tiltproof.services.scores.base import Score, Sets, Side
+from tiltproof.services.scores.intervals import Intervals
+from tiltproof.services.scores.label_sets import LabelSets
+from tiltproof.services.scores.lac import Lac
+from tiltproof.services.scores.quantile import Quantile
+from tiltproof.services.scores.raps import Raps
+from tiltproof.services.scores.raw import Raw
+from tiltproof.services.scores.signed import Signed
 
 __all__ = ["Intervals", "LabelSets", "Score", "Sets", "Side", "make_score"]
 

@@ -1,7 +1,7 @@
 """|outcome − prediction| / scale."""
 
-from schemas.scores import AbsoluteSpec
-from services.scores.regression import ResidualScore
+from tiltproof.schemas.scores import AbsoluteSpec
+from tiltproof.services.scores.regression import ResidualScore
 
 
 class Absolute(ResidualScore):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from services.scores.classification import ClassificationScore
-from solvers.problem import Floats
+from tiltproof.services.scores.classification import ClassificationScore
+from tiltproof.solvers.problem import Floats
 
 
 class Aps(ClassificationScore):

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from schemas.scores import Label
-from services.errors import InvalidError, quoted
-from services.tables import Faults, Table
-from solvers.problem import Floats, Integers, Mask
+from tiltproof.schemas.scores import Label
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 Side = Literal["lower", "upper"]
 

@@ -12,13 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from schemas.scores import LabelSpec
-from services.scores.base import Score, columns_with
-from services.scores.label_sets import LabelSets
-from services.scores.outputs import Outputs, chunks
-from services.scores.temperature import centred_logits, fit_temperature, softmax, split_rows
-from services.tables import Faults, Table
-from solvers.problem import Floats, Integers, Mask
+from tiltproof.schemas.scores import LabelSpec
+from tiltproof.services.scores.base import Score, columns_with
+from tiltproof.services.scores.label_sets import LabelSets
+from tiltproof.services.scores.outputs import Outputs, chunks
+from tiltproof.services.scores.temperature import (
+    centred_logits,
+    fit_temperature,
+    softmax,
+    split_rows,
+)
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 # Scores are rounded to twelve decimals, which makes 0.1 + 0.2 and 0.3 one score.
 GRID = 1e12

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from services.scores.base import Sets, nullable, nullable_series
-from services.tables import Faults
-from solvers.problem import Floats, Mask
+from tiltproof.services.scores.base import Sets, nullable, nullable_series
+from tiltproof.services.tables import Faults
+from tiltproof.solvers.problem import Floats, Mask
 
 
 @dataclass

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from schemas.scores import Label
-from services.scores.base import Sets, nullable, nullable_series
-from services.scores.outputs import Outputs, chunks
-from services.tables import Faults, level_name
-from solvers.problem import Floats, Mask
+from tiltproof.schemas.scores import Label
+from tiltproof.services.scores.base import Sets, nullable, nullable_series
+from tiltproof.services.scores.outputs import Outputs, chunks
+from tiltproof.services.tables import Faults, level_name
+from tiltproof.solvers.problem import Floats, Mask
 
 
 @dataclass

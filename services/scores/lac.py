@@ -1,7 +1,7 @@
 """One minus the label's probability."""
 
-from services.scores.classification import ClassificationScore
-from solvers.problem import Floats
+from tiltproof.services.scores.classification import ClassificationScore
+from tiltproof.solvers.problem import Floats
 
 
 class Lac(ClassificationScore):

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from schemas.scores import Label, LabelSpec
-from services.errors import InvalidError, quoted, suggestion
-from services.tables import Faults, level_name
-from services.tables.columns import number_in
-from solvers.problem import Floats, Integers
+from tiltproof.schemas.scores import Label, LabelSpec
+from tiltproof.services.errors import InvalidError, quoted, suggestion
+from tiltproof.services.tables import Faults, level_name
+from tiltproof.services.tables.columns import number_in
+from tiltproof.solvers.problem import Floats, Integers
 
 # Admits probabilities that were rounded for a spreadsheet, but not a class that was left out.
 SUM_TOLERANCE = 0.02

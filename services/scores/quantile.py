@@ -1,8 +1,8 @@
 """How far the outcome lies outside a predicted interval, whose ends may cross."""
 
-from schemas.scores import QuantileSpec
-from services.scores.regression import Anchors, RegressionScore, unit_scale
-from services.tables import Faults
+from tiltproof.schemas.scores import QuantileSpec
+from tiltproof.services.scores.regression import Anchors, RegressionScore, unit_scale
+from tiltproof.services.tables import Faults
 
 
 class Quantile(RegressionScore):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from schemas.scores import RapsSpec
-from services.scores.aps import Aps
-from solvers.problem import Floats
+from tiltproof.schemas.scores import RapsSpec
+from tiltproof.services.scores.aps import Aps
+from tiltproof.solvers.problem import Floats
 
 
 class Raps(Aps):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from schemas.scores import RawSpec
-from services.errors import InvalidError
-from services.scores.regression import Anchors, RegressionScore, unit_scale
-from services.tables import Faults
+from tiltproof.schemas.scores import RawSpec
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.scores.regression import Anchors, RegressionScore, unit_scale
+from tiltproof.services.tables import Faults
 
 
 class Raw(RegressionScore):

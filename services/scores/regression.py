@@ -15,14 +15,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from schemas.scores import IntervalSpec, ResidualSpec
-from services.errors import InvalidError, quoted
-from services.scores.base import Score, Side, columns_with
-from services.scores.intervals import Intervals
-from services.tables import Faults, Table
-from solvers.decimals import differences
-from solvers.problem import Floats, Integers, Mask
-from solvers.rounding import EPSILON, shifted
+from tiltproof.schemas.scores import IntervalSpec, ResidualSpec
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.scores.base import Score, Side, columns_with
+from tiltproof.services.scores.intervals import Intervals
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.decimals import differences
+from tiltproof.solvers.problem import Floats, Integers, Mask
+from tiltproof.solvers.rounding import EPSILON, shifted
 
 # Leaves the solver room to square a score.
 LARGEST_SCORE = 1e150

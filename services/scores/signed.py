@@ -1,7 +1,7 @@
 """(outcome − prediction) / scale."""
 
-from schemas.scores import SignedSpec
-from services.scores.regression import ResidualScore
+from tiltproof.schemas.scores import SignedSpec
+from tiltproof.services.scores.regression import ResidualScore
 
 
 class Signed(ResidualScore):

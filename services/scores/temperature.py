@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from services.errors import InvalidError
-from solvers.problem import Floats, Integers
+from tiltproof.services.errors import InvalidError
+from tiltproof.solvers.problem import Floats, Integers
 
 # One number is learned, so more rows than this are of more use to the calibration.
 MOST_ROWS = 2_000

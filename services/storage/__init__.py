@@ -1,9 +1,9 @@
 """The database, which holds the truth: each version's rows, recipe and seed, and the jobs."""
 
-from services.storage.database import Database
-from services.storage.jobs import Claim, JobRow, JobStore
-from services.storage.receipts import Receipt
-from services.storage.versions import Contents, History, Record, VersionStore
+from tiltproof.services.storage.database import Database
+from tiltproof.services.storage.jobs import Claim, JobRow, JobStore
+from tiltproof.services.storage.receipts import Receipt
+from tiltproof.services.storage.versions import Contents, History, Record, VersionStore
 
 __all__ = [
     "Claim",

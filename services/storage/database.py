@@ -12,8 +12,8 @@ from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
 
-from services.errors import InvalidError, UnavailableError
-from services.storage import dialects
+from tiltproof.services.errors import InvalidError, UnavailableError
+from tiltproof.services.storage import dialects
 
 QUIET_SECONDS = 10
 """Between two log lines about an outage."""

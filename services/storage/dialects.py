@@ -6,7 +6,7 @@ import time
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from services.errors import InvalidError
+from tiltproof.services.errors import InvalidError
 
 LOCK_WAIT_SECONDS = 30
 MIGRATION_LOCK = 0x74696C74

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from services.errors import BusyError, ConflictError, InternalError, TiltproofError
-from services.storage.database import Database
-from services.storage.parquet import encode_table
-from services.storage.receipts import Receipt, recall, redeem
-from services.storage.rows import write_rows
-from services.storage.tables import jobs, receipts, row_parts
-from services.tables import Table
+from tiltproof.services.errors import BusyError, ConflictError, InternalError, TiltproofError
+from tiltproof.services.storage.database import Database
+from tiltproof.services.storage.parquet import encode_table
+from tiltproof.services.storage.receipts import Receipt, recall, redeem
+from tiltproof.services.storage.rows import write_rows
+from tiltproof.services.storage.tables import jobs, receipts, row_parts
+from tiltproof.services.tables import Table
 
 MOST_CRASHES = 3
 KEPT_SECONDS = 7 * 24 * 3600

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from services.errors import NotFoundError
-from services.storage.database import Database
-from services.storage.dialects import upsert
-from services.storage.receipts import Receipt, recall, redeem
-from services.storage.tables import monitors, tallies, versions
-from solvers.problem import Floats, Integers
+from tiltproof.services.errors import NotFoundError
+from tiltproof.services.storage.database import Database
+from tiltproof.services.storage.dialects import upsert
+from tiltproof.services.storage.receipts import Receipt, recall, redeem
+from tiltproof.services.storage.tables import monitors, tallies, versions
+from tiltproof.solvers.problem import Floats, Integers
 
 
 class Tallies(NamedTuple):

@@ -9,8 +9,8 @@ import io
 import orjson
 import polars as pl
 
-from services.tables import Table
-from services.tables.frames import column_from_series, series_from_column
+from tiltproof.services.tables import Table
+from tiltproof.services.tables.frames import column_from_series, series_from_column
 
 FORMAT = 1
 KEY = "tiltproof"

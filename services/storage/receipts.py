@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from services.errors import InvalidError
-from services.storage.database import Database
-from services.storage.dialects import upsert
-from services.storage.tables import receipts
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.storage.database import Database
+from tiltproof.services.storage.dialects import upsert
+from tiltproof.services.storage.tables import receipts
 
 
 class Receipt(NamedTuple):

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from services.storage.tables import row_parts
+from tiltproof.services.storage.tables import row_parts
 
 PART_BYTES = 16 << 20
 

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from schemas.calibration import VersionSummary
-from services.errors import ConflictError, quoted
-from services.storage.database import Database
-from services.storage.dialects import upsert
-from services.storage.jobs import Claim, cancel, finish
-from services.storage.parquet import decode_table, encode_table
-from services.storage.receipts import Receipt, redeem
-from services.storage.rows import read_rows, write_rows
-from services.storage.tables import clock, jobs, names, row_parts, versions
-from services.tables import Table
+from tiltproof.schemas.calibration import VersionSummary
+from tiltproof.services.errors import ConflictError, quoted
+from tiltproof.services.storage.database import Database
+from tiltproof.services.storage.dialects import upsert
+from tiltproof.services.storage.jobs import Claim, cancel, finish
+from tiltproof.services.storage.parquet import decode_table, encode_table
+from tiltproof.services.storage.receipts import Receipt, redeem
+from tiltproof.services.storage.rows import read_rows, write_rows
+from tiltproof.services.storage.tables import clock, jobs, names, row_parts, versions
+from tiltproof.services.tables import Table
 
 _SUMMARY = (
     versions.c.name,

@@ -13,8 +13,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from services.tables.dates import date_level, date_text, date_texts, microseconds, seconds_in
-from solvers.problem import Floats, Integers, Mask
+from tiltproof.services.tables.dates import (
+    date_level,
+    date_text,
+    date_texts,
+    microseconds,
+    seconds_in,
+)
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 Kind = Literal["number", "boolean", "text", "vector", "date"]
 TEXTUAL = ("text", "date")

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from services.errors import LISTED_PLACES, InvalidError, Place, quoted
-from services.tables.table import Table
-from solvers.problem import Floats, Mask
+from tiltproof.services.errors import LISTED_PLACES, InvalidError, Place, quoted
+from tiltproof.services.tables.table import Table
+from tiltproof.solvers.problem import Floats, Mask
 
 
 class _Fault(NamedTuple):

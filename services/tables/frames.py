@@ -4,7 +4,7 @@ import numpy as np
 import orjson
 import polars as pl
 
-from services.tables.columns import (
+from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
     MAY_BE_RESPELLED,
     Column,
@@ -16,8 +16,8 @@ from services.tables.columns import (
     VectorColumn,
     levels_of,
 )
-from services.tables.dates import FIRST_SECOND, LAST_SECOND, microseconds
-from services.tables.table import Table
+from tiltproof.services.tables.dates import FIRST_SECOND, LAST_SECOND, microseconds
+from tiltproof.services.tables.table import Table
 
 
 def table_from_frame(frame: pl.DataFrame) -> Table:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from services.errors import InvalidError, Place, quoted
-from services.tables.columns import (
+from tiltproof.services.errors import InvalidError, Place, quoted
+from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
     Column,
     NumberColumn,
@@ -19,8 +19,8 @@ from services.tables.columns import (
     level_name,
     levels_of,
 )
-from services.tables.table import Table
-from solvers.problem import Floats
+from tiltproof.services.tables.table import Table
+from tiltproof.solvers.problem import Floats
 
 DEEPEST_CELL = 100
 """Well within the 254 levels that orjson writes, so a cell can be echoed in a reply."""

@@ -4,7 +4,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
-from services.errors import InvalidError, Place, quoted
+from tiltproof.services.errors import InvalidError, Place, quoted
 
 _CURE = 'or send "file": {"exact_headers": true}.'
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from services.errors import InvalidError, Place, quoted
-from services.tables.columns import (
+from tiltproof.services.errors import InvalidError, Place, quoted
+from tiltproof.services.tables.columns import (
     Column,
     DateColumn,
     Levels,
@@ -11,7 +11,7 @@ from services.tables.columns import (
     TextColumn,
     VectorColumn,
 )
-from services.tables.table import Table
+from tiltproof.services.tables.table import Table
 
 
 def stacked(top: Table, bottom: Table) -> Table:

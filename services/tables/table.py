@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from services.errors import InvalidError, Place, quoted, suggestion
-from services.tables.columns import Column
-from services.tables.headers import Headers
-from solvers.problem import Floats, Integers
+from tiltproof.services.errors import InvalidError, Place, quoted, suggestion
+from tiltproof.services.tables.columns import Column
+from tiltproof.services.tables.headers import Headers
+from tiltproof.solvers.problem import Floats, Integers
 
 if TYPE_CHECKING:
     import polars as pl

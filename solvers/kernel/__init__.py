@@ -6,7 +6,7 @@ optimum, `seed` makes a path from there, and `optimum` follows it. A query goes 
 arrays.
 """
 
-from solvers.kernel.fit import KernelFit, fit_kernel, warm_up
-from solvers.kernel.kernels import Kernel, kernel_matrix
+from tiltproof.solvers.kernel.fit import KernelFit, fit_kernel, warm_up
+from tiltproof.solvers.kernel.kernels import Kernel, kernel_matrix
 
 __all__ = ["Kernel", "KernelFit", "fit_kernel", "kernel_matrix", "warm_up"]

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernel import model as m
-from solvers.kernel.batch import STATUS, STEPS, TIE_KEY, VALUE, Origin, answer_batch
-from solvers.kernel.members import larger_capacity, seat
-from solvers.kernel.model import Model, new_work
-from solvers.kernel.tolerances import COARSENESS
-from solvers.kernel.vectors import fill_column
-from solvers.problem import Cutoffs, Floats, SolverError
+from tiltproof.solvers.kernel import model as m
+from tiltproof.solvers.kernel.batch import STATUS, STEPS, TIE_KEY, VALUE, Origin, answer_batch
+from tiltproof.solvers.kernel.members import larger_capacity, seat
+from tiltproof.solvers.kernel.model import Model, new_work
+from tiltproof.solvers.kernel.tolerances import COARSENESS
+from tiltproof.solvers.kernel.vectors import fill_column
+from tiltproof.solvers.problem import Cutoffs, Floats, SolverError
 
 SPARE_ROWS = 32
 """How many rows off the fit have their rows of Q stored, besides a share of the number on it."""

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import bare_kernel, stage
-from solvers.kernel.certify import own_kernel
-from solvers.kernel.factor import load_line
-from solvers.kernel.legs import add_push, aim, arrive
-from solvers.kernel.model import (
+from tiltproof.solvers.jit import bare_kernel, stage
+from tiltproof.solvers.kernel.certify import own_kernel
+from tiltproof.solvers.kernel.factor import load_line
+from tiltproof.solvers.kernel.legs import add_push, aim, arrive
+from tiltproof.solvers.kernel.model import (
     BUDGET,
     COEFFICIENT,
     DUAL,
@@ -44,11 +44,11 @@ from solvers.kernel.model import (
     Model,
     Work,
 )
-from solvers.kernel.path import find_moves
-from solvers.kernel.tolerances import BELOW, BLUR, ROUNDING, SMALL_SCORE
-from solvers.kernel.vectors import clear, copy, dot_with_size, fill_column
-from solvers.problem import Floats, Integers
-from solvers.rounding import settle
+from tiltproof.solvers.kernel.path import find_moves
+from tiltproof.solvers.kernel.tolerances import BELOW, BLUR, ROUNDING, SMALL_SCORE
+from tiltproof.solvers.kernel.vectors import clear, copy, dot_with_size, fill_column
+from tiltproof.solvers.problem import Floats, Integers
+from tiltproof.solvers.rounding import settle
 
 VALUE, TIE_KEY, STATUS, STEPS = range(4)
 PIVOTS_PER_ROW, LEAST_BUDGET = 20, 2000

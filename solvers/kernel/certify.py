@@ -2,8 +2,8 @@
 
 import math
 
-from solvers.jit import bare_kernel, stage, step
-from solvers.kernel.model import (
+from tiltproof.solvers.jit import bare_kernel, stage, step
+from tiltproof.solvers.kernel.model import (
     COARSE,
     COEFFICIENT,
     COLUMN,
@@ -43,9 +43,9 @@ from solvers.kernel.model import (
     Model,
     Work,
 )
-from solvers.kernel.path import is_pivot
-from solvers.kernel.tolerances import EQUATION, HYSTERESIS, REACH, ROUNDING, STRICT_LEGS
-from solvers.kernel.vectors import (
+from tiltproof.solvers.kernel.path import is_pivot
+from tiltproof.solvers.kernel.tolerances import EQUATION, HYSTERESIS, REACH, ROUNDING, STRICT_LEGS
+from tiltproof.solvers.kernel.vectors import (
     add,
     add_with_sizes,
     clear,

@@ -8,9 +8,9 @@ question is the linear class's: whether the other rows on the fit can make up fo
 import numpy as np
 from scipy import linalg
 
-from solvers.kernel.tolerances import PIVOT
-from solvers.linear.coverage import can_cancel
-from solvers.problem import Floats, Mask
+from tiltproof.solvers.kernel.tolerances import PIVOT
+from tiltproof.solvers.linear.coverage import can_cancel
+from tiltproof.solvers.problem import Floats, Mask
 
 
 def row_shares(levels: Floats, duals: Floats, slack: float) -> Floats:

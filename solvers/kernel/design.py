@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernel import model as m
-from solvers.kernel.kernels import Kernel
-from solvers.kernel.lift import Lift, find_monomials, find_turn, lifted, turned
-from solvers.kernel.tolerances import FEASIBLE, FEASIBLE_PER_ROW
-from solvers.kernel.vectors import kernel_sums
-from solvers.linear.frame import BLOCK, Frame, find_frame, place_rows
-from solvers.problem import Floats, Problem, SolverError
+from tiltproof.solvers.kernel import model as m
+from tiltproof.solvers.kernel.kernels import Kernel
+from tiltproof.solvers.kernel.lift import Lift, find_monomials, find_turn, lifted, turned
+from tiltproof.solvers.kernel.tolerances import FEASIBLE, FEASIBLE_PER_ROW
+from tiltproof.solvers.kernel.vectors import kernel_sums
+from tiltproof.solvers.linear.frame import BLOCK, Frame, find_frame, place_rows
+from tiltproof.solvers.problem import Floats, Problem, SolverError
 
 KINDS = {"rbf": m.RBF, "polynomial": m.POLYNOMIAL, "linear": m.LINEAR}
 FLAT = 1e-12

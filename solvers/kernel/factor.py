@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from solvers.jit import bare_kernel, step
-from solvers.kernel.model import (
+from tiltproof.solvers.jit import bare_kernel, step
+from tiltproof.solvers.kernel.model import (
     COARSE,
     DIAGONAL,
     GAIN,
@@ -26,9 +26,9 @@ from solvers.kernel.model import (
     Model,
     Work,
 )
-from solvers.kernel.tolerances import NUGGET
-from solvers.kernel.vectors import add, clear, dot, fill_column
-from solvers.problem import Floats
+from tiltproof.solvers.kernel.tolerances import NUGGET
+from tiltproof.solvers.kernel.vectors import add, clear, dot, fill_column
+from tiltproof.solvers.problem import Floats
 
 
 @bare_kernel

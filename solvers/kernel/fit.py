@@ -8,16 +8,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.kernel import model as m
-from solvers.kernel.answers import Launch, answer_rows, prepare_launch
-from solvers.kernel.coverage import covered_rows, row_shares
-from solvers.kernel.design import find_design, kernel_heights
-from solvers.kernel.kernels import Kernel
-from solvers.kernel.lift import Lift, lifted, turned
-from solvers.kernel.model import Model
-from solvers.kernel.optimum import Optimum, find_optimum
-from solvers.linear.frame import Frame, place_rows
-from solvers.problem import Cutoffs, Floats, Mask, Problem, Progress, Queries
+from tiltproof.solvers.kernel import model as m
+from tiltproof.solvers.kernel.answers import Launch, answer_rows, prepare_launch
+from tiltproof.solvers.kernel.coverage import covered_rows, row_shares
+from tiltproof.solvers.kernel.design import find_design, kernel_heights
+from tiltproof.solvers.kernel.kernels import Kernel
+from tiltproof.solvers.kernel.lift import Lift, lifted, turned
+from tiltproof.solvers.kernel.model import Model
+from tiltproof.solvers.kernel.optimum import Optimum, find_optimum
+from tiltproof.solvers.linear.frame import Frame, place_rows
+from tiltproof.solvers.problem import Cutoffs, Floats, Mask, Problem, Progress, Queries
 
 
 @dataclass(frozen=True, eq=False)

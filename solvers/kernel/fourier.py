@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from solvers.jit import kernel
-from solvers.problem import Floats
+from tiltproof.solvers.jit import kernel
+from tiltproof.solvers.problem import Floats
 
 MEDIAN_ROWS = 1_000
 LARGEST_GAMMA = 1e300

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from solvers.problem import Floats
+from tiltproof.solvers.problem import Floats
 
 MOST_STEPS = 80
 SMALLEST_GAP = 1e-14

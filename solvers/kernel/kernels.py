@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from solvers.problem import Floats
+from tiltproof.solvers.problem import Floats
 
 
 class Kernel(NamedTuple):

@@ -1,9 +1,9 @@
 """Reach a target by legs: follow the path over the working rows, check, and correct what is off."""
 
-from solvers.jit import bare_kernel, stage, step
-from solvers.kernel.certify import is_balanced, is_infeasible, last_wrong, measure, reach
-from solvers.kernel.factor import load_line
-from solvers.kernel.model import (
+from tiltproof.solvers.jit import bare_kernel, stage, step
+from tiltproof.solvers.kernel.certify import is_balanced, is_infeasible, last_wrong, measure, reach
+from tiltproof.solvers.kernel.factor import load_line
+from tiltproof.solvers.kernel.model import (
     COEFFICIENT,
     DUAL,
     FAILED,
@@ -33,9 +33,9 @@ from solvers.kernel.model import (
     Model,
     Work,
 )
-from solvers.kernel.path import follow
-from solvers.kernel.tolerances import BOOST, BOOSTS, LEGS
-from solvers.kernel.vectors import add, copy
+from tiltproof.solvers.kernel.path import follow
+from tiltproof.solvers.kernel.tolerances import BOOST, BOOSTS, LEGS
+from tiltproof.solvers.kernel.vectors import add, copy
 
 
 @bare_kernel

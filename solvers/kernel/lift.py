@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from solvers.jit import bare_kernel
-from solvers.kernel.kernels import Kernel
-from solvers.kernel.tolerances import SOFTENED, STIFF
-from solvers.kernel.vectors import dot
-from solvers.linear.frame import BLOCK
-from solvers.problem import Floats, Integers
+from tiltproof.solvers.jit import bare_kernel
+from tiltproof.solvers.kernel.kernels import Kernel
+from tiltproof.solvers.kernel.tolerances import SOFTENED, STIFF
+from tiltproof.solvers.kernel.vectors import dot
+from tiltproof.solvers.linear.frame import BLOCK
+from tiltproof.solvers.problem import Floats, Integers
 
 MOST_MONOMIALS = 512
 

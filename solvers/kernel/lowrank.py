@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from solvers.kernel.kernels import Kernel, kernel_matrix
-from solvers.problem import Floats
+from tiltproof.solvers.kernel.kernels import Kernel, kernel_matrix
+from tiltproof.solvers.problem import Floats
 
 BLOCK = 48
 NOISE = 1e-12

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from solvers.jit import bare_kernel
-from solvers.kernel.factor import load_line
-from solvers.kernel.model import MEMBERS, WORKING, ZERO, Model, Work, new_work
-from solvers.kernel.path import enter
-from solvers.problem import SolverError
+from tiltproof.solvers.jit import bare_kernel
+from tiltproof.solvers.kernel.factor import load_line
+from tiltproof.solvers.kernel.model import MEMBERS, WORKING, ZERO, Model, Work, new_work
+from tiltproof.solvers.kernel.path import enter
+from tiltproof.solvers.problem import SolverError
 
 MOST_MEMBERS = 8_000
 SPARE_CAPACITY = 64

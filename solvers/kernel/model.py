@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from solvers.problem import Floats, Integers
+from tiltproof.solvers.problem import Floats, Integers
 
 ZERO = cast(int, np.int64(0))
 """An index. A kernel that is passed a literal is compiled once more, for that literal alone."""

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernel import model as m
-from solvers.kernel.design import Design, row_lengths
-from solvers.kernel.legs import aim, arrive
-from solvers.kernel.members import grown
-from solvers.kernel.model import Model
-from solvers.kernel.seed import Path, first_leg
-from solvers.kernel.start import approximate_duals
-from solvers.kernel.tolerances import COARSENESS, HYSTERESIS
-from solvers.problem import Floats, Integers, Mask, Progress, SolverError
+from tiltproof.solvers.kernel import model as m
+from tiltproof.solvers.kernel.design import Design, row_lengths
+from tiltproof.solvers.kernel.legs import aim, arrive
+from tiltproof.solvers.kernel.members import grown
+from tiltproof.solvers.kernel.model import Model
+from tiltproof.solvers.kernel.seed import Path, first_leg
+from tiltproof.solvers.kernel.start import approximate_duals
+from tiltproof.solvers.kernel.tolerances import COARSENESS, HYSTERESIS
+from tiltproof.solvers.problem import Floats, Integers, Mask, Progress, SolverError
 
 WARM_BUDGET = 5_000
 """Pivots after which a given start is dropped for a fresh one."""

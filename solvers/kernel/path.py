@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from solvers.jit import bare_kernel, stage, step
-from solvers.kernel.factor import (
+from tiltproof.solvers.jit import bare_kernel, stage, step
+from tiltproof.solvers.kernel.factor import (
     append,
     express,
     load_line,
@@ -21,7 +21,7 @@ from solvers.kernel.factor import (
     solve_upper,
     swap,
 )
-from solvers.kernel.model import (
+from tiltproof.solvers.kernel.model import (
     BUDGET,
     CHANGE,
     COEFFICIENT,
@@ -55,8 +55,8 @@ from solvers.kernel.model import (
     Model,
     Work,
 )
-from solvers.kernel.tolerances import GROWTH, PIVOT, RATE_ERROR
-from solvers.kernel.vectors import add, clear, copy, dot, subtract_rows
+from tiltproof.solvers.kernel.tolerances import GROWTH, PIVOT, RATE_ERROR
+from tiltproof.solvers.kernel.vectors import add, clear, copy, dot, subtract_rows
 
 
 @bare_kernel

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from solvers.kernel import model as m
-from solvers.kernel.certify import measure
-from solvers.kernel.design import Design, fit_heights, row_lengths
-from solvers.kernel.members import MOST_MEMBERS, seat
-from solvers.kernel.model import Model, Work
-from solvers.kernel.tolerances import (
+from tiltproof.solvers.kernel import model as m
+from tiltproof.solvers.kernel.certify import measure
+from tiltproof.solvers.kernel.design import Design, fit_heights, row_lengths
+from tiltproof.solvers.kernel.members import MOST_MEMBERS, seat
+from tiltproof.solvers.kernel.model import Model, Work
+from tiltproof.solvers.kernel.tolerances import (
     INDEPENDENT,
     INTERIOR,
     JITTER,
@@ -21,7 +21,7 @@ from solvers.kernel.tolerances import (
     ROUNDING,
     SMALL_SCORE,
 )
-from solvers.problem import Floats, Integers, Mask
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 LEAST_WORKING = 1_000
 PLANE_ROUNDS = 12

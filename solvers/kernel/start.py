@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernel.interior import Regression, solve_interior
-from solvers.kernel.kernels import Kernel
-from solvers.kernel.lowrank import low_rank
-from solvers.problem import Floats, Integers, Progress
+from tiltproof.solvers.kernel.interior import Regression, solve_interior
+from tiltproof.solvers.kernel.kernels import Kernel
+from tiltproof.solvers.kernel.lowrank import low_rank
+from tiltproof.solvers.problem import Floats, Integers, Progress
 
 # These three are shares of the scores' spread.
 JITTER = 1e-6

@@ -1,6 +1,6 @@
 """Every tolerance of the kernel solver. None depends on the units of the scores."""
 
-from solvers.rounding import EPSILON
+from tiltproof.solvers.rounding import EPSILON
 
 # Residuals
 

@@ -7,9 +7,9 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from solvers.jit import bare_kernel, kernel, step
-from solvers.kernel.model import DEGREE, GAMMA, KAPPA, KIND, OFFSET, RBF, ZERO
-from solvers.problem import Floats
+from tiltproof.solvers.jit import bare_kernel, kernel, step
+from tiltproof.solvers.kernel.model import DEGREE, GAMMA, KAPPA, KIND, OFFSET, RBF, ZERO
+from tiltproof.solvers.problem import Floats
 
 LOG2_E = 1 / math.log(2)
 LN2_HIGH, LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10

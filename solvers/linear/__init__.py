@@ -5,6 +5,6 @@ The fit reads in this order: `points` merges equal feature rows, `frame` finds i
 A query goes through `batch` to `simplex`, whose steps are `ratio`, `pivot`, `certify` and `value`.
 """
 
-from solvers.linear.fit import LinearFit, fit_linear, warm_up
+from tiltproof.solvers.linear.fit import LinearFit, fit_linear, warm_up
 
 __all__ = ["LinearFit", "fit_linear", "warm_up"]

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from solvers.jit import bare_kernel, stage, step
-from solvers.linear.frame import Frame, place
-from solvers.linear.points import TAGS, hash_row, same_row
-from solvers.linear.simplex import solve
-from solvers.linear.tableau import INVERSE, SLACK, Tableau, coordinates
-from solvers.linear.tolerances import EQUATION
-from solvers.linear.value import read_cutoff
-from solvers.linear.work import (
+from tiltproof.solvers.jit import bare_kernel, stage, step
+from tiltproof.solvers.linear.frame import Frame, place
+from tiltproof.solvers.linear.points import TAGS, hash_row, same_row
+from tiltproof.solvers.linear.simplex import solve
+from tiltproof.solvers.linear.tableau import INVERSE, SLACK, Tableau, coordinates
+from tiltproof.solvers.linear.tolerances import EQUATION
+from tiltproof.solvers.linear.value import read_cutoff
+from tiltproof.solvers.linear.work import (
     INFEASIBLE,
     NEEDS_ROOM,
     OPTIMAL,
@@ -23,7 +23,7 @@ from solvers.linear.work import (
     lay_out,
     new_memory,
 )
-from solvers.problem import Floats, Integers
+from tiltproof.solvers.problem import Floats, Integers
 
 FIRST_CAPACITY = 8192
 """Points that a batch makes room for, until a query needs more. Room for a million takes time."""

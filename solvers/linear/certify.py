@@ -6,8 +6,8 @@ margin exceeds the whitened length of Δ cannot have been reached, so only neare
 
 import numpy as np
 
-from solvers.jit import step
-from solvers.linear.lanes import (
+from tiltproof.solvers.jit import step
+from tiltproof.solvers.linear.lanes import (
     LANES,
     first_lane,
     indices,
@@ -20,7 +20,7 @@ from solvers.linear.lanes import (
     unless,
     where,
 )
-from solvers.linear.tableau import (
+from tiltproof.solvers.linear.tableau import (
     ABOVE,
     BELOW,
     CURSOR,
@@ -39,8 +39,8 @@ from solvers.linear.tableau import (
     Tableau,
     seat,
 )
-from solvers.linear.tolerances import BLUR, DRIFT, HYSTERESIS, REACH, ROUNDING
-from solvers.linear.work import (
+from tiltproof.solvers.linear.tolerances import BLUR, DRIFT, HYSTERESIS, REACH, ROUNDING
+from tiltproof.solvers.linear.work import (
     NEEDS_ROOM,
     OPTIMAL,
     TOUCHED,
@@ -53,7 +53,7 @@ from solvers.linear.work import (
     move_cursor,
     widen,
 )
-from solvers.problem import Floats
+from tiltproof.solvers.problem import Floats
 
 MOVE, KEY_MOVE, MOVE_NOISE, SCRATCH = range(4)
 """The rows of `work.spare`. The first three have an entry for each touched slot."""

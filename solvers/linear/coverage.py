@@ -7,11 +7,11 @@ which of those can gain a share while the others make up for it.
 
 import numpy as np
 
-from solvers.linear.highs import minimise
-from solvers.linear.points import Points
-from solvers.linear.tableau import CURSOR, POINT, RESIDUAL, SLACK, Tableau
-from solvers.linear.tolerances import DIGITS
-from solvers.problem import Floats, Mask, SolverError
+from tiltproof.solvers.linear.highs import minimise
+from tiltproof.solvers.linear.points import Points
+from tiltproof.solvers.linear.tableau import CURSOR, POINT, RESIDUAL, SLACK, Tableau
+from tiltproof.solvers.linear.tolerances import DIGITS
+from tiltproof.solvers.problem import Floats, Mask, SolverError
 
 
 def row_shares(points: Points, tableau: Tableau) -> Floats:

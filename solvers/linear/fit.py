@@ -8,14 +8,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.linear.batch import answer_batch
-from solvers.linear.coverage import covered_rows, row_shares
-from solvers.linear.frame import Frame, find_frame, place_rows
-from solvers.linear.points import Points, gather_points, sort_rows
-from solvers.linear.polish import Query, answer_carefully, optimal_tableau
-from solvers.linear.tableau import CURSOR, INVERSE, SCORE, Tableau, weighted_scores
-from solvers.problem import Cutoffs, Floats, Integers, Mask, Problem, Queries
-from solvers.rounding import shifted
+from tiltproof.solvers.linear.batch import answer_batch
+from tiltproof.solvers.linear.coverage import covered_rows, row_shares
+from tiltproof.solvers.linear.frame import Frame, find_frame, place_rows
+from tiltproof.solvers.linear.points import Points, gather_points, sort_rows
+from tiltproof.solvers.linear.polish import Query, answer_carefully, optimal_tableau
+from tiltproof.solvers.linear.tableau import CURSOR, INVERSE, SCORE, Tableau, weighted_scores
+from tiltproof.solvers.problem import Cutoffs, Floats, Integers, Mask, Problem, Queries
+from tiltproof.solvers.rounding import shifted
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from solvers.jit import kernel, step
-from solvers.linear.passes import BLOCK as BLOCK
-from solvers.linear.passes import blocks, column_ranges, row_sizes
-from solvers.linear.tolerances import OFFSET_WEIGHT, RANK, SPAN, TYPICAL, WEAK
-from solvers.problem import Floats, Integers, Mask
-from solvers.rounding import EPSILON
+from tiltproof.solvers.jit import kernel, step
+from tiltproof.solvers.linear.passes import BLOCK as BLOCK
+from tiltproof.solvers.linear.passes import blocks, column_ranges, row_sizes
+from tiltproof.solvers.linear.tolerances import OFFSET_WEIGHT, RANK, SPAN, TYPICAL, WEAK
+from tiltproof.solvers.problem import Floats, Integers, Mask
+from tiltproof.solvers.rounding import EPSILON
 
 SPLITTER = 2.0**27 + 1
 """Cuts a float into two halves whose products are exact."""

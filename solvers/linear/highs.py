@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from solvers.problem import Floats
+from tiltproof.solvers.problem import Floats
 
 
 def minimise(

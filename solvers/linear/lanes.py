@@ -16,7 +16,7 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from solvers.jit import step
+from tiltproof.solvers.jit import step
 
 LANES = 8
 

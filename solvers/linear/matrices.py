@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import linalg
 
-from solvers.linear import tolerances
-from solvers.linear.passes import blocks
-from solvers.linear.tolerances import HYSTERESIS
-from solvers.problem import Floats, SolverError
+from tiltproof.solvers.linear import tolerances
+from tiltproof.solvers.linear.passes import blocks
+from tiltproof.solvers.linear.tolerances import HYSTERESIS
+from tiltproof.solvers.problem import Floats, SolverError
 
 
 def cholesky(gram: Floats) -> Floats:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.jit import kernel
-from solvers.problem import Floats
+from tiltproof.solvers.jit import kernel
+from tiltproof.solvers.problem import Floats
 
 BLOCK = 8192
 """Rows handled at a time, so that no step needs a second copy of the table."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solvers.jit import step
-from solvers.linear.lanes import (
+from tiltproof.solvers.jit import step
+from tiltproof.solvers.linear.lanes import (
     LANES,
     highest,
     indices,
@@ -16,9 +16,9 @@ from solvers.linear.lanes import (
     store,
     where,
 )
-from solvers.linear.tableau import GRAM, SIZE, Tableau
-from solvers.linear.tolerances import CANCELLED, PIVOT
-from solvers.linear.work import (
+from tiltproof.solvers.linear.tableau import GRAM, SIZE, Tableau
+from tiltproof.solvers.linear.tolerances import CANCELLED, PIVOT
+from tiltproof.solvers.linear.work import (
     TOUCHED,
     WIDTH,
     Work,

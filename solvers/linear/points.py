@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import kernel, step
-from solvers.linear.tolerances import NEAR_TIE, SMALL_SCORE_QUANTILE
-from solvers.problem import Floats, Integers, Problem
+from tiltproof.solvers.jit import kernel, step
+from tiltproof.solvers.linear.tolerances import NEAR_TIE, SMALL_SCORE_QUANTILE
+from tiltproof.solvers.problem import Floats, Integers, Problem
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 TAGS = 1 << 16

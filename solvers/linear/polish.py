@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.linear.batch import answer_batch
-from solvers.linear.frame import plain_frame
-from solvers.linear.passes import row_sizes
-from solvers.linear.points import Points
-from solvers.linear.start import starting_basis
-from solvers.linear.tableau import CURSOR, POINT, TIE, Tableau, tabulate
-from solvers.linear.tolerances import COARSENESS, ROUNDING
-from solvers.linear.work import last_state
-from solvers.problem import Floats, Integers, SolverError
+from tiltproof.solvers.linear.batch import answer_batch
+from tiltproof.solvers.linear.frame import plain_frame
+from tiltproof.solvers.linear.passes import row_sizes
+from tiltproof.solvers.linear.points import Points
+from tiltproof.solvers.linear.start import starting_basis
+from tiltproof.solvers.linear.tableau import CURSOR, POINT, TIE, Tableau, tabulate
+from tiltproof.solvers.linear.tolerances import COARSENESS, ROUNDING
+from tiltproof.solvers.linear.work import last_state
+from tiltproof.solvers.problem import Floats, Integers, SolverError
 
 ROUNDS = 5
 """Tableaus to build at each coarseness."""

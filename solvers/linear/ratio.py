@@ -7,8 +7,8 @@ of score, and rows that are met together in order of key.
 
 import numpy as np
 
-from solvers.jit import step
-from solvers.linear.lanes import (
+from tiltproof.solvers.jit import step
+from tiltproof.solvers.linear.lanes import (
     LANES,
     first_lane,
     indices,
@@ -21,10 +21,10 @@ from solvers.linear.lanes import (
     store,
     where,
 )
-from solvers.linear.tableau import KEY_RESIDUAL, TIE, Tableau
-from solvers.linear.tolerances import DRIFT
-from solvers.linear.work import WIDTH, Work, move_cursor
-from solvers.problem import Floats
+from tiltproof.solvers.linear.tableau import KEY_RESIDUAL, TIE, Tableau
+from tiltproof.solvers.linear.tolerances import DRIFT
+from tiltproof.solvers.linear.work import WIDTH, Work, move_cursor
+from tiltproof.solvers.problem import Floats
 
 
 @step

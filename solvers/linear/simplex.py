@@ -12,20 +12,20 @@ side of the stored plane, and only the d basic shares can go out of bounds.
 5. Certify against all the points. If some have changed sides, take them in and go to 1.
 """
 
-from solvers.jit import stage, step
-from solvers.linear.certify import certify
-from solvers.linear.lanes import (
+from tiltproof.solvers.jit import stage, step
+from tiltproof.solvers.linear.certify import certify
+from tiltproof.solvers.linear.lanes import (
     LANES,
     load,
     load_until,
     padded,
     store,
 )
-from solvers.linear.pivot import choose_leaving, exchange, find_rates
-from solvers.linear.ratio import ratio_test
-from solvers.linear.tableau import ABOVE, BELOW, CURSOR, GRAM, NOISE, SLACK, Tableau
-from solvers.linear.tolerances import ROUNDING
-from solvers.linear.work import (
+from tiltproof.solvers.linear.pivot import choose_leaving, exchange, find_rates
+from tiltproof.solvers.linear.ratio import ratio_test
+from tiltproof.solvers.linear.tableau import ABOVE, BELOW, CURSOR, GRAM, NOISE, SLACK, Tableau
+from tiltproof.solvers.linear.tolerances import ROUNDING
+from tiltproof.solvers.linear.work import (
     INFEASIBLE,
     NEEDS_ROOM,
     OPTIMAL,

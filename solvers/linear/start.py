@@ -13,12 +13,12 @@ The exact simplex finishes from here, so nothing in this file bears on the answe
 import numpy as np
 from scipy import linalg
 
-from solvers.linear.highs import minimise
-from solvers.linear.matrices import cholesky, whitened_lengths
-from solvers.linear.passes import blocks, column_ranges
-from solvers.linear.points import Points
-from solvers.linear.tolerances import INDEPENDENT, JITTER, LARGEST_COST, ON_PLANE, PENALTY
-from solvers.problem import Floats, Integers, Mask
+from tiltproof.solvers.linear.highs import minimise
+from tiltproof.solvers.linear.matrices import cholesky, whitened_lengths
+from tiltproof.solvers.linear.passes import blocks, column_ranges
+from tiltproof.solvers.linear.points import Points
+from tiltproof.solvers.linear.tolerances import INDEPENDENT, JITTER, LARGEST_COST, ON_PLANE, PENALTY
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 ROUNDS = 3
 

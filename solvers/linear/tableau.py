@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import kernel, step
-from solvers.linear import tolerances
-from solvers.linear.lanes import (
+from tiltproof.solvers.jit import kernel, step
+from tiltproof.solvers.linear import tolerances
+from tiltproof.solvers.linear.lanes import (
     LANES,
     load_until,
     magnitude,
@@ -24,11 +24,11 @@ from solvers.linear.lanes import (
     store,
     where,
 )
-from solvers.linear.matrices import cholesky, invert, whitened_lengths
-from solvers.linear.passes import blocks
-from solvers.linear.points import Points
-from solvers.linear.tolerances import HYSTERESIS, KEY_TIE, ROUNDING
-from solvers.problem import Floats, Integers, SolverError
+from tiltproof.solvers.linear.matrices import cholesky, invert, whitened_lengths
+from tiltproof.solvers.linear.passes import blocks
+from tiltproof.solvers.linear.points import Points
+from tiltproof.solvers.linear.tolerances import HYSTERESIS, KEY_TIE, ROUNDING
+from tiltproof.solvers.problem import Floats, Integers, SolverError
 
 INVERSE, GRAM, ROOT = range(3)
 ABOVE, BELOW, NOISE, SIZE, MARGIN, KEY_MARGIN = range(6)

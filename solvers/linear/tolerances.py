@@ -1,6 +1,6 @@
 """Every tolerance of the linear solver. None depends on the units of a column or of the scores."""
 
-from solvers.rounding import EPSILON
+from tiltproof.solvers.rounding import EPSILON
 
 # Columns
 

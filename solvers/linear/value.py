@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from solvers.jit import step
-from solvers.linear.certify import is_blurred
-from solvers.linear.lanes import (
+from tiltproof.solvers.jit import step
+from tiltproof.solvers.linear.certify import is_blurred
+from tiltproof.solvers.linear.lanes import (
     LANES,
     first_lane,
     load,
@@ -18,11 +18,11 @@ from solvers.linear.lanes import (
     unless,
     where,
 )
-from solvers.linear.tableau import KEY, SCORE, SLACK, TIE, Tableau, largest_at
-from solvers.linear.tolerances import CANCELLED, EQUATION
-from solvers.linear.work import TOUCHED, Work, drop_small, express, largest, stored_point
-from solvers.problem import Floats
-from solvers.rounding import EPSILON, settle
+from tiltproof.solvers.linear.tableau import KEY, SCORE, SLACK, TIE, Tableau, largest_at
+from tiltproof.solvers.linear.tolerances import CANCELLED, EQUATION
+from tiltproof.solvers.linear.work import TOUCHED, Work, drop_small, express, largest, stored_point
+from tiltproof.solvers.problem import Floats
+from tiltproof.solvers.rounding import EPSILON, settle
 
 
 @step

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.jit import stage, step
-from solvers.linear.lanes import (
+from tiltproof.solvers.jit import stage, step
+from tiltproof.solvers.linear.lanes import (
     LANES,
     highest,
     indices,
@@ -23,8 +23,17 @@ from solvers.linear.lanes import (
     store,
     where,
 )
-from solvers.linear.tableau import ABOVE, BELOW, CURSOR, END, FIRST, NOISE, RESIDUAL, Tableau
-from solvers.problem import Floats, Integers
+from tiltproof.solvers.linear.tableau import (
+    ABOVE,
+    BELOW,
+    CURSOR,
+    END,
+    FIRST,
+    NOISE,
+    RESIDUAL,
+    Tableau,
+)
+from tiltproof.solvers.problem import Floats, Integers
 
 OPTIMAL, INFEASIBLE, UNFINISHED, NEEDS_ROOM, TOO_NARROW, UNCERTIFIED = range(6)
 """How a run or a step ended. UNCERTIFIED is a stall, drift in V, or scores too blurred to order."""

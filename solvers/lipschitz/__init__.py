@@ -7,6 +7,6 @@ net flow out of each row, and the flow's cost in distance is at most the strengt
 and `pairs` looks among all the others. `solve` has the stages of a fit and of a query.
 """
 
-from solvers.lipschitz.fit import LipschitzFit, fit_lipschitz, warm_up
+from tiltproof.solvers.lipschitz.fit import LipschitzFit, fit_lipschitz, warm_up
 
 __all__ = ["LipschitzFit", "fit_lipschitz", "warm_up"]

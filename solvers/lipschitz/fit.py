@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.linear.frame import Frame, place_rows
-from solvers.lipschitz import solve, tolerances
-from solvers.lipschitz.network import Network, build_network
-from solvers.lipschitz.programme import NewRow, Surface
-from solvers.lipschitz.solve import Answer, Start, Vertex
-from solvers.problem import Cutoffs, Fit, Floats, Mask, Problem, Queries
+from tiltproof.solvers.linear.frame import Frame, place_rows
+from tiltproof.solvers.lipschitz import solve, tolerances
+from tiltproof.solvers.lipschitz.network import Network, build_network
+from tiltproof.solvers.lipschitz.programme import NewRow, Surface
+from tiltproof.solvers.lipschitz.solve import Answer, Start, Vertex
+from tiltproof.solvers.problem import Cutoffs, Fit, Floats, Mask, Problem, Queries
 
 PARTS: dict[str, Any] = {"frame": Frame, "network": Network, "vertex": Vertex, "surface": Surface}
 HALF_WAY = 8

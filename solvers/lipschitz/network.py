@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, spatial
 
-from solvers.linear.frame import Frame, find_frame, place_rows
-from solvers.lipschitz.pairs import distances_to
-from solvers.problem import Floats, Integers, Problem
+from tiltproof.solvers.linear.frame import Frame, find_frame, place_rows
+from tiltproof.solvers.lipschitz.pairs import distances_to
+from tiltproof.solvers.problem import Floats, Integers, Problem
 
 NEIGHBOURS = 4
 """How many near nodes each one is first joined to."""

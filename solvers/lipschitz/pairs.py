@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from solvers.jit import kernel
-from solvers.problem import Floats, Integers
+from tiltproof.solvers.jit import kernel
+from tiltproof.solvers.problem import Floats, Integers
 
 
 @kernel

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from solvers.lipschitz import tolerances
-from solvers.lipschitz.network import Network
-from solvers.lipschitz.pairs import steepest_pairs
-from solvers.problem import Floats, Integers, Mask, SolverError
+from tiltproof.solvers.lipschitz import tolerances
+from tiltproof.solvers.lipschitz.network import Network
+from tiltproof.solvers.lipschitz.pairs import steepest_pairs
+from tiltproof.solvers.problem import Floats, Integers, Mask, SolverError
 
 OPTIONS: dict[str, Any] = {
     "output_flag": False,

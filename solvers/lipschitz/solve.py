@@ -11,11 +11,17 @@ from typing import Any, NamedTuple, TypeVar
 import highspy
 import numpy as np
 
-from solvers.lipschitz import tolerances
-from solvers.lipschitz.network import Network, first_arcs
-from solvers.lipschitz.programme import InfeasibleError, NewRow, Optimum, Programme, Surface
-from solvers.problem import Floats, Integers, Mask, SolverError
-from solvers.rounding import EPSILON, settle
+from tiltproof.solvers.lipschitz import tolerances
+from tiltproof.solvers.lipschitz.network import Network, first_arcs
+from tiltproof.solvers.lipschitz.programme import (
+    InfeasibleError,
+    NewRow,
+    Optimum,
+    Programme,
+    Surface,
+)
+from tiltproof.solvers.problem import Floats, Integers, Mask, SolverError
+from tiltproof.solvers.rounding import EPSILON, settle
 
 Result = TypeVar("Result")
 

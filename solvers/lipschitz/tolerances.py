@@ -1,6 +1,6 @@
 """Every tolerance of the Lipschitz solver, in the network's units."""
 
-from solvers.rounding import EPSILON
+from tiltproof.solvers.rounding import EPSILON
 
 HIGHS = 1e-10
 """The tightest feasibility tolerance that HiGHS takes."""

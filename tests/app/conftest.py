@@ -1,9 +1,9 @@
 import pytest
 from fastapi.testclient import TestClient
 
-from app.server import create_app
-from app.settings import Settings
 from tests.api import Api
+from tiltproof.app.server import create_app
+from tiltproof.app.settings import Settings
 
 
 @pytest.fixture

@@ -6,9 +6,9 @@ from collections import Counter
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from app.logs import JsonFormatter
 from tests.api import ABSOLUTE, answer, noisy_rows, refusal
 from tests.processes import serving
+from tiltproof.app.logs import JsonFormatter
 
 KEY, PRIVATE = "key-hunter2", "private-cell"
 

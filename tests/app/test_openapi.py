@@ -1,7 +1,7 @@
 import re
 
-from schemas.prediction import PredictReply, Result
 from tests.api import answer
+from tiltproof.schemas.prediction import PredictReply, Result
 
 
 def test_every_example_runs_as_it_stands(api):

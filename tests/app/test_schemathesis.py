@@ -10,8 +10,8 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode
 
-from app.http import examples
 from tests.api import answer
+from tiltproof.app.http import examples
 
 EXAMPLES = int(os.environ.get("FUZZ_SCALE", "1")) * 10
 

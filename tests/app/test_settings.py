@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from app.cli import main
-from app.settings import Settings
+from tiltproof.app.cli import main
+from tiltproof.app.settings import Settings
 
 
 @pytest.fixture

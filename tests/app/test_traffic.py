@@ -4,8 +4,8 @@ import io
 import numpy as np
 import pytest
 
-from app.http import examples
 from tests.api import ABSOLUTE, RAW, answer, noisy_rows, refusal
+from tiltproof.app.http import examples
 
 
 def post(api, **fields):

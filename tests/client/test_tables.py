@@ -127,4 +127,4 @@ def test_records_need_no_other_library_and_nothing_of_the_server(url, made):
     output = subprocess.check_output(command, cwd=ROOT / "client", env=settings, timeout=60)
     status, *modules = output.decode().split()
     assert status == "ok"
-    assert not {"numpy", "pandas", "polars", "sklearn", "app", "services"} & set(modules)
+    assert not {"numpy", "pandas", "polars", "sklearn", "tiltproof"} & set(modules)

@@ -3,9 +3,9 @@ from contextlib import ExitStack
 import pytest
 from fastapi.testclient import TestClient
 
-from app.server import create_app
-from app.settings import Settings
 from tests.api import Api
+from tiltproof.app.server import create_app
+from tiltproof.app.settings import Settings
 
 
 @pytest.fixture(params=["database_url", "postgres_url"], ids=["sqlite", "postgres"])

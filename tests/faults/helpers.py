@@ -6,9 +6,9 @@ from threading import Barrier
 import sqlalchemy as sa
 from prometheus_client import REGISTRY
 
-from services.storage.dialects import create_engine
 from tests.api import ABSOLUTE, RAW, answer, noisy_rows
 from tests.processes import eventually
+from tiltproof.services.storage.dialects import create_engine
 
 QUERIES = noisy_rows(5, seed=1)
 SLOW = {

@@ -1,5 +1,3 @@
-from schemas.calibration import CalibrateRequest
-from services.tables import table_from_json
 from tests.api import answer, refusal
 from tests.faults.helpers import (
     SLOW,
@@ -14,6 +12,8 @@ from tests.faults.helpers import (
     submit,
     under_way,
 )
+from tiltproof.schemas.calibration import CalibrateRequest
+from tiltproof.services.tables import table_from_json
 
 
 def test_a_long_fit_becomes_a_job_and_predictions_go_on(database_url, replica):

@@ -4,7 +4,6 @@ from threading import Event
 
 import pytest
 
-from services.storage import Database
 from tests.api import ABSOLUTE, answer, noisy_rows, refusal
 from tests.faults.helpers import (
     QUERIES,
@@ -18,6 +17,7 @@ from tests.faults.helpers import (
     version_numbers,
 )
 from tests.processes import eventually
+from tiltproof.services.storage import Database
 
 CLASSES = {
     "linear": None,

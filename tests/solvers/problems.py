@@ -7,7 +7,7 @@ import zlib
 
 import numpy as np
 
-from solvers.problem import Problem, Queries
+from tiltproof.solvers.problem import Problem, Queries
 
 
 def seeded(*names):

@@ -5,9 +5,11 @@ import math
 
 import pytest
 
-from solvers import jit
+from tiltproof.solvers import jit
 
-SOURCE = "from solvers.jit import kernel\n\n@kernel\ndef divide(a, b):\n    return a / b\n"
+SOURCE = (
+    "from tiltproof.solvers.jit import kernel\n\n@kernel\ndef divide(a, b):\n    return a / b\n"
+)
 
 
 def load_kernel(path):
@@ -22,8 +24,8 @@ def load_kernel(path):
 def package(tmp_path, monkeypatch):
     root = tmp_path / "solvers"
     (root / "inner").mkdir(parents=True)
-    (root / "inner" / "caller.py").write_text("from solvers.inner import callee\n")
-    (root / "inner" / "callee.py").write_text("from solvers.shared import LIMIT\n")
+    (root / "inner" / "caller.py").write_text("from tiltproof.solvers.inner import callee\n")
+    (root / "inner" / "callee.py").write_text("from tiltproof.solvers.shared import LIMIT\n")
     (root / "shared.py").write_text("LIMIT = 1\n")
     (root / "unrelated.py").write_text("LIMIT = 1\n")
     monkeypatch.setattr(jit, "_PACKAGE", root)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from solvers.rounding import settle, shifted
+from tiltproof.solvers.rounding import settle, shifted
 
 
 def bound(centre, scale, cutoff):

@@ -1,6 +1,6 @@
 import numpy as np
 
-from solvers.span import in_span, span_probes
+from tiltproof.solvers.span import in_span, span_probes
 
 
 def test_the_span_is_found_through_offsets_scales_and_dependent_columns():

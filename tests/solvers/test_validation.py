@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from solvers.kernel import fit_kernel
-from solvers.lipschitz import fit_lipschitz
-from solvers.problem import SolverError
-from solvers.validation import cross_validate, kernel_grid, lipschitz_grid
 from tests.solvers.kernel.cases import KERNELS, make_case
 from tests.solvers.problems import make_problem, seeded, take
+from tiltproof.solvers.kernel import fit_kernel
+from tiltproof.solvers.lipschitz import fit_lipschitz
+from tiltproof.solvers.problem import SolverError
+from tiltproof.solvers.validation import cross_validate, kernel_grid, lipschitz_grid
 
 RBF = KERNELS["rbf"]
 FOLDS = np.arange(42) % 3

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from services.calibration.model import Model
-from services.tables import Faults, Table
-from services.tables.columns import TEXTUAL, Column
-from solvers.problem import Floats, Integers
+from tiltproof.services.calibration.model import Model
+from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.columns import TEXTUAL, Column
+from tiltproof.solvers.problem import Floats, Integers
 
 SAMPLE = 5_000
 FEWEST_ROWS = 10

@@ -6,18 +6,23 @@ from itertools import islice
 import numpy as np
 from scipy.special import betaincinv
 
-from schemas.coverage import Estimate
-from schemas.exploration import WeakSpots
-from services.conditions import tilts_of
-from services.coverage.analyst import Examined
-from services.coverage.spots.leaks import outcome_columns
-from services.coverage.spots.search import suspects
-from services.coverage.spots.slices import FEWEST_ROWS, Slicing, slice_levels, slice_numbers
-from services.errors import LISTED_NAMES, quoted
-from services.limits import UNLIMITED
-from services.tables import Faults, Table
-from services.tables.columns import TEXTUAL
-from solvers.problem import Floats, Integers, Mask
+from tiltproof.schemas.coverage import Estimate
+from tiltproof.schemas.exploration import WeakSpots
+from tiltproof.services.conditions import tilts_of
+from tiltproof.services.coverage.analyst import Examined
+from tiltproof.services.coverage.spots.leaks import outcome_columns
+from tiltproof.services.coverage.spots.search import suspects
+from tiltproof.services.coverage.spots.slices import (
+    FEWEST_ROWS,
+    Slicing,
+    slice_levels,
+    slice_numbers,
+)
+from tiltproof.services.errors import LISTED_NAMES, quoted
+from tiltproof.services.limits import UNLIMITED
+from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.columns import TEXTUAL
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 RISK = 0.05
 """The chance that any interval misses. That of any false finding is half of it."""

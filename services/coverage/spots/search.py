@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from services.coverage.spots.slices import FEWEST_ROWS, Slicing
-from solvers.problem import Floats, Integers
+from tiltproof.services.coverage.spots.slices import FEWEST_ROWS, Slicing
+from tiltproof.solvers.problem import Floats, Integers
 
 PAIRED_COLUMNS = 16
 """Only this many columns, the most telling on their own, are crossed with each other."""

@@ -7,12 +7,12 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from services.expressions import column_reference
-from services.expressions.partitions import ColumnFactor
-from services.expressions.syntax import number_literal, text_literal
-from services.tables import Table
-from services.tables.columns import LARGEST_EXACT_INTEGER
-from solvers.problem import Floats, Integers
+from tiltproof.services.expressions import column_reference
+from tiltproof.services.expressions.partitions import ColumnFactor
+from tiltproof.services.expressions.syntax import number_literal, text_literal
+from tiltproof.services.tables import Table
+from tiltproof.services.tables.columns import LARGEST_EXACT_INTEGER
+from tiltproof.solvers.problem import Floats, Integers
 
 FEWEST_ROWS = 20
 """The smallest slice worth a look, in searched rows."""

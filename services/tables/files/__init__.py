@@ -2,17 +2,17 @@
 
 import re
 
-from schemas.files import FileOptions
-from services.errors import InvalidError, MalformedError
-from services.limits import Limits
-from services.tables.files.arrow import read_arrow
-from services.tables.files.budget import Budget, damaged, gunzip
-from services.tables.files.decoding import as_utf8
-from services.tables.files.delimited import read_delimited
-from services.tables.files.excel import read_excel
-from services.tables.files.json_text import read_json
-from services.tables.files.parquet import read_parquet
-from services.tables.table import Table
+from tiltproof.schemas.files import FileOptions
+from tiltproof.services.errors import InvalidError, MalformedError
+from tiltproof.services.limits import Limits
+from tiltproof.services.tables.files.arrow import read_arrow
+from tiltproof.services.tables.files.budget import Budget, damaged, gunzip
+from tiltproof.services.tables.files.decoding import as_utf8
+from tiltproof.services.tables.files.delimited import read_delimited
+from tiltproof.services.tables.files.excel import read_excel
+from tiltproof.services.tables.files.json_text import read_json
+from tiltproof.services.tables.files.parquet import read_parquet
+from tiltproof.services.tables.table import Table
 
 _JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[\]{])')
 _OTHER_FORMATS = {

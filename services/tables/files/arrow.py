@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from services.tables.files.budget import Budget
-from services.tables.files.typed import TypedTable
-from services.tables.table import Table
+from tiltproof.services.tables.files.budget import Budget
+from tiltproof.services.tables.files.typed import TypedTable
+from tiltproof.services.tables.table import Table
 
 # Field numbers in the format's FlatBuffers definition.
 _FOOTER_SCHEMA, _FOOTER_BLOCKS = 1, (2, 3)

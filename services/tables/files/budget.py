@@ -13,8 +13,8 @@ from zipfile import BadZipFile
 from fastexcel import FastExcelError
 from polars.exceptions import PanicException, PolarsError
 
-from services.errors import MalformedError, TooLargeError, quoted
-from services.limits import Limits
+from tiltproof.services.errors import MalformedError, TooLargeError, quoted
+from tiltproof.services.limits import Limits
 
 CELL_BYTES = 2
 """The least that a cell counts for: a digit and a delimiter."""

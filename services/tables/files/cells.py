@@ -6,9 +6,9 @@ from typing import NoReturn
 import numpy as np
 import polars as pl
 
-from schemas.files import FileOptions
-from services.errors import InvalidError, Place
-from services.tables.columns import (
+from tiltproof.schemas.files import FileOptions
+from tiltproof.services.errors import InvalidError, Place
+from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
     Column,
     DateColumn,
@@ -18,16 +18,16 @@ from services.tables.columns import (
     TextColumn,
     VectorColumn,
 )
-from services.tables.files.dates import looks_like_dates, spelled_dates
-from services.tables.files.numbers import (
+from tiltproof.services.tables.files.dates import looks_like_dates, spelled_dates
+from tiltproof.services.tables.files.numbers import (
     PATTERNS,
     Mark,
     could_be_thousands,
     spelled_numbers,
     tidied,
 )
-from services.tables.frames import column_from_series
-from solvers.problem import Floats, Integers
+from tiltproof.services.tables.frames import column_from_series
+from tiltproof.solvers.problem import Floats, Integers
 
 SAMPLED_CELLS = 1_000
 SPARSEST_VECTORS = 100

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from services.tables.files.numbers import DoubtError
+from tiltproof.services.tables.files.numbers import DoubtError
 
 LAST_SHORT_YEAR = 68
 """As in POSIX, 68 is 2068 and 69 is 1969."""

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from services.errors import InvalidError, MalformedError, quoted
-from services.tables.files.budget import PIECE_BYTES
+from tiltproof.services.errors import InvalidError, MalformedError, quoted
+from tiltproof.services.tables.files.budget import PIECE_BYTES
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -9,14 +9,20 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from schemas.files import FileOptions
-from services.errors import InvalidError, quoted
-from services.tables.files.budget import PIECE_BYTES, Budget
-from services.tables.files.header import SAMPLED_ROWS, Rows, column_names, find_header, is_value
-from services.tables.files.records import Records, find_records
-from services.tables.files.written import WrittenTable
-from services.tables.table import Table
-from solvers.problem import Mask
+from tiltproof.schemas.files import FileOptions
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.tables.files.budget import PIECE_BYTES, Budget
+from tiltproof.services.tables.files.header import (
+    SAMPLED_ROWS,
+    Rows,
+    column_names,
+    find_header,
+    is_value,
+)
+from tiltproof.services.tables.files.records import Records, find_records
+from tiltproof.services.tables.files.written import WrittenTable
+from tiltproof.services.tables.table import Table
+from tiltproof.solvers.problem import Mask
 
 DELIMITERS = "\t;|,"
 """Of two that fit equally well the earlier wins, since commas also turn up inside numbers."""

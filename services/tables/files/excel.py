@@ -8,12 +8,12 @@ import fastexcel
 import numpy as np
 import polars as pl
 
-from schemas.files import FileOptions
-from services.errors import InvalidError, MalformedError, quoted, suggestion
-from services.tables.files.budget import PIECE_BYTES, Budget
-from services.tables.files.header import SAMPLED_ROWS, column_names, find_header
-from services.tables.files.written import WrittenTable
-from services.tables.table import Table
+from tiltproof.schemas.files import FileOptions
+from tiltproof.services.errors import InvalidError, MalformedError, quoted, suggestion
+from tiltproof.services.tables.files.budget import PIECE_BYTES, Budget
+from tiltproof.services.tables.files.header import SAMPLED_ROWS, column_names, find_header
+from tiltproof.services.tables.files.written import WrittenTable
+from tiltproof.services.tables.table import Table
 
 SHEET_CELL_BYTES = 8
 """What each cell of a sheet's rectangle counts for: the reader lays out the empty ones too."""

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from schemas.files import FileOptions
-from services.errors import InvalidError, quoted
+from tiltproof.schemas.files import FileOptions
+from tiltproof.services.errors import InvalidError, quoted
 
 SAMPLED_ROWS = 100
 _VALUE = re.compile(r"\s*(?:[-+\u2212]?[.,]?[0-9][-+0-9.,:/eE %]*|NA|NaN|nan|null)\s*")

@@ -7,12 +7,12 @@ import re
 import numpy as np
 import orjson
 
-from services.errors import InvalidError, MalformedError
-from services.tables.columns import Column
-from services.tables.files.budget import Budget
-from services.tables.files.remarks import remarks_on
-from services.tables.from_json import table_from_json
-from services.tables.table import Table
+from tiltproof.services.errors import InvalidError, MalformedError
+from tiltproof.services.tables.columns import Column
+from tiltproof.services.tables.files.budget import Budget
+from tiltproof.services.tables.files.remarks import remarks_on
+from tiltproof.services.tables.from_json import table_from_json
+from tiltproof.services.tables.table import Table
 
 VALUE_BYTES = 16
 """What each value counts for, since it takes far more memory once parsed than as text."""

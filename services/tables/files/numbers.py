@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from services.tables.columns import Kind
+from tiltproof.services.tables.columns import Kind
 
 Mark = str
 """A decimal mark: a point or a comma."""

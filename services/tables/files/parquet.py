@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from services.tables.files.budget import Budget
-from services.tables.files.typed import TypedTable
-from services.tables.table import Table
+from tiltproof.services.tables.files.budget import Budget
+from tiltproof.services.tables.files.typed import TypedTable
+from tiltproof.services.tables.table import Table
 
 # Field numbers in the format's Thrift definition.
 _FILE_ROWS, _ROW_GROUPS = 3, 4

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from services.errors import InvalidError
-from services.tables.files.budget import PIECE_BYTES
-from solvers.problem import Integers
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.tables.files.budget import PIECE_BYTES
+from tiltproof.solvers.problem import Integers
 
 _QUOTE, _NEWLINE, _RETURN = b'"\n\r'
 

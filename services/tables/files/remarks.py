@@ -5,9 +5,9 @@ import unicodedata
 
 import polars as pl
 
-from services.errors import quoted
-from services.tables.columns import Column, number_in
-from services.tables.files.cells import MISSING, SAMPLED_CELLS
+from tiltproof.services.errors import quoted
+from tiltproof.services.tables.columns import Column, number_in
+from tiltproof.services.tables.files.cells import MISSING, SAMPLED_CELLS
 
 COMPARED_LEVELS = 2_000
 

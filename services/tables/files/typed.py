@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from services.tables.columns import Column
-from services.tables.files.budget import damaged
-from services.tables.files.remarks import remarks_on
-from services.tables.frames import column_from_series
-from services.tables.table import Table
+from tiltproof.services.tables.columns import Column
+from tiltproof.services.tables.files.budget import damaged
+from tiltproof.services.tables.files.remarks import remarks_on
+from tiltproof.services.tables.frames import column_from_series
+from tiltproof.services.tables.table import Table
 
 
 class TypedTable(Table):

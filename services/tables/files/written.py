@@ -7,20 +7,20 @@ from functools import cached_property, partial
 import numpy as np
 import polars as pl
 
-from schemas.files import FileOptions
-from services.errors import InvalidError, Place, quoted, suggestion
-from services.tables.columns import Column
-from services.tables.files.cells import (
+from tiltproof.schemas.files import FileOptions
+from tiltproof.services.errors import InvalidError, Place, quoted, suggestion
+from tiltproof.services.tables.columns import Column
+from tiltproof.services.tables.files.cells import (
     SAMPLED_CELLS,
     DoubtfulColumn,
     as_written,
     column_from_cells,
     present_cells,
 )
-from services.tables.files.numbers import DoubtError, Mark, marks_shown
-from services.tables.files.remarks import merged_codes, remarks_on
-from services.tables.table import Table
-from solvers.problem import Integers
+from tiltproof.services.tables.files.numbers import DoubtError, Mark, marks_shown
+from tiltproof.services.tables.files.remarks import merged_codes, remarks_on
+from tiltproof.services.tables.table import Table
+from tiltproof.solvers.problem import Integers
 
 _INDEX = re.compile(r"|Unnamed: 0")
 _PLAIN_INTEGER = r"^-?[0-9]+$"

@@ -7,13 +7,13 @@ import orjson
 import polars as pl
 import pytest
 
-from app.cli import main
-from app.commands.options import Source
-from app.commands.remote import Remote
-from app.commands.wording import with_flags
-from schemas.calibration import CalibrateRequest
-from services.errors import TiltproofError
 from tests.processes import ROOT, free_port, serving
+from tiltproof.app.cli import main
+from tiltproof.app.commands.options import Source
+from tiltproof.app.commands.remote import Remote
+from tiltproof.app.commands.wording import with_flags
+from tiltproof.schemas.calibration import CalibrateRequest
+from tiltproof.services.errors import TiltproofError
 
 SCORE = ("--target", "y", "--prediction", "guess")
 ROWS = pl.DataFrame(
@@ -157,6 +157,8 @@ def test_the_sample_does_not_replace_other_rows(run, tmp_path):
 
 
 def test_help_and_a_server_need_no_solvers():
-    modules = "sys, app.cli, app.commands.remote, services.tables.writing"
+    modules = (
+        "sys, tiltproof.app.cli, tiltproof.app.commands.remote, tiltproof.services.tables.writing"
+    )
     check = f"import {modules}; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], cwd=ROOT, timeout=60).returncode == 0

@@ -3,9 +3,9 @@ import re
 import pytest
 from fastapi.testclient import TestClient
 
-from app.server import create_app
-from app.settings import ROLES, Settings
 from tests.api import refusal
+from tiltproof.app.server import create_app
+from tiltproof.app.settings import ROLES, Settings
 
 KEYS = [f"{role}-secret:{role}" for role in ROLES]
 PAGE = "https://page.example"

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 from fastapi.testclient import TestClient
 
-from app.server import create_app
-from app.settings import Settings
 from tests.api import ABSOLUTE, RAW, Api, answer, noisy_rows, refusal
 from tests.processes import serving
+from tiltproof.app.server import create_app
+from tiltproof.app.settings import Settings
 
 MB = 1 << 20
 GZIP = {"Content-Encoding": "gzip"}

@@ -6,14 +6,14 @@ import numpy as np
 import orjson
 import pytest
 
-from schemas.calibration import Recipe
-from services.cache.codec import FORMAT, MAGIC, JunkError, decode_fits, encode_fits
-from services.calibration.draft import make_draft, make_plan
-from services.limits import LIMITS
-from services.progress import ignore
-from services.tables import Faults, table_from_json
-from solvers.problem import Queries
 from tests.api import noisy_rows
+from tiltproof.schemas.calibration import Recipe
+from tiltproof.services.cache.codec import FORMAT, MAGIC, JunkError, decode_fits, encode_fits
+from tiltproof.services.calibration.draft import make_draft, make_plan
+from tiltproof.services.limits import LIMITS
+from tiltproof.services.progress import ignore
+from tiltproof.services.tables import Faults, table_from_json
+from tiltproof.solvers.problem import Queries
 
 ROUNDS = int(os.environ.get("FUZZ_SCALE", "1")) * 500
 SMOOTH = {

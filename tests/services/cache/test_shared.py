@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from prometheus_client import REGISTRY
 
-from services.cache import SharedCache, shared
-from services.cache.codec import FORMAT, encode_fits
-from services.classes import FunctionClass
-from solvers.problem import Problem
 from tests.processes import eventually
+from tiltproof.services.cache import SharedCache, shared
+from tiltproof.services.cache.codec import FORMAT, encode_fits
+from tiltproof.services.classes import FunctionClass
+from tiltproof.solvers.problem import Problem
 
 KEY, FIELD = "tiltproof:fits:v", f"{FORMAT}:0.1"
 JUNK = {

@@ -4,14 +4,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from schemas.calibration import Recipe
-from services.calibration.draft import make_plan
-from services.conditions import Design
-from services.errors import InvalidError
-from services.limits import LIMITS
-from services.tables import Faults
-from services.tables.frames import table_from_frame
-from services.tables.from_json import table_from_json
+from tiltproof.schemas.calibration import Recipe
+from tiltproof.services.calibration.draft import make_plan
+from tiltproof.services.conditions import Design
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.limits import LIMITS
+from tiltproof.services.tables import Faults
+from tiltproof.services.tables.frames import table_from_frame
+from tiltproof.services.tables.from_json import table_from_json
 
 MOMENTS = [datetime(1968, 1, 1) + timedelta(hours=9_973 * step) for step in range(60)]
 SCORE = {"type": "absolute", "target": "y", "prediction": "p"}

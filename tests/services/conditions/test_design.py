@@ -2,9 +2,9 @@ import numpy as np
 import orjson
 import pytest
 
-from services.conditions import Design, Limits, check_conditions, tilts_of
-from services.errors import InvalidError, TooLargeError
-from services.tables import Faults, table_from_json
+from tiltproof.services.conditions import Design, Limits, check_conditions, tilts_of
+from tiltproof.services.errors import InvalidError, TooLargeError
+from tiltproof.services.tables import Faults, table_from_json
 
 DATA = {
     "city": ["JFK", "JFK", "JFK", "EWR", "7", None],

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from schemas.calibration import Recipe
-from services.calibration.draft import make_draft, make_plan
-from services.coverage.audit import SAMPLE_ROWS, make_audit
-from services.coverage.estimates import default_tilts, estimate, named_tilts
-from services.coverage.traffic import weigh_traffic
-from services.limits import LIMITS
-from services.tables import Faults, Table
-from services.tables.columns import Levels, NumberColumn, TextColumn
+from tiltproof.schemas.calibration import Recipe
+from tiltproof.services.calibration.draft import make_draft, make_plan
+from tiltproof.services.coverage.audit import SAMPLE_ROWS, make_audit
+from tiltproof.services.coverage.estimates import default_tilts, estimate, named_tilts
+from tiltproof.services.coverage.traffic import weigh_traffic
+from tiltproof.services.limits import LIMITS
+from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.columns import Levels, NumberColumn, TextColumn
 
 
 def draw(rng, count, shares=(0.5, 0.4, 0.1), mean=0.0, spread=1.0, link=0.0):

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from schemas.calibration import Recipe
-from services.calibration.draft import make_draft, make_plan
-from services.conditions import tilts_of
-from services.coverage.analyst import Examined
-from services.coverage.audit import make_audit
-from services.coverage.spots.report import find_weak_spots
-from services.coverage.spots.slices import slice_levels, slice_numbers
-from services.limits import LIMITS
-from services.tables import Faults, Table
-from services.tables.columns import Levels, NumberColumn, TextColumn, levels_of
+from tiltproof.schemas.calibration import Recipe
+from tiltproof.services.calibration.draft import make_draft, make_plan
+from tiltproof.services.conditions import tilts_of
+from tiltproof.services.coverage.analyst import Examined
+from tiltproof.services.coverage.audit import make_audit
+from tiltproof.services.coverage.spots.report import find_weak_spots
+from tiltproof.services.coverage.spots.slices import slice_levels, slice_numbers
+from tiltproof.services.limits import LIMITS
+from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.columns import Levels, NumberColumn, TextColumn, levels_of
 
 
 def draw(rng, count, shift):

@@ -3,8 +3,8 @@ import sys
 import polars as pl
 import pytest
 
-from services.demo.flights import TRAINING_ROWS, load_flights
-from services.errors import TiltproofError
+from tiltproof.services.demo.flights import TRAINING_ROWS, load_flights
+from tiltproof.services.errors import TiltproofError
 
 
 @pytest.fixture(scope="module")

@@ -9,11 +9,11 @@ import numpy as np
 import orjson
 import pytest
 
-from services.conditions import Design, tilts_of
-from services.errors import InvalidError
-from services.expressions.functions import FUNCTIONS
-from services.limits import DEEPEST, LIMITS, UNLIMITED
-from services.tables import Faults, table_from_json
+from tiltproof.services.conditions import Design, tilts_of
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.expressions.functions import FUNCTIONS
+from tiltproof.services.limits import DEEPEST, LIMITS, UNLIMITED
+from tiltproof.services.tables import Faults, table_from_json
 
 ROUNDS = int(os.environ.get("FUZZ_SCALE", "1")) * 2_000
 TABLE = table_from_json(

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from services.conditions import column_reference, tilts_of
-from services.errors import InvalidError
-from services.tables import Faults, table_from_json
+from tiltproof.services.conditions import column_reference, tilts_of
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.tables import Faults, table_from_json
 
 DATA = {
     "x": [0, 1, 4],

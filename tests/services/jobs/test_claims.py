@@ -1,8 +1,8 @@
 import pytest
 
-from services.storage import Contents, Database, JobStore, Receipt, VersionStore
-from services.storage.jobs import MOST_CRASHES, LostError
-from services.tables import table_from_json
+from tiltproof.services.storage import Contents, Database, JobStore, Receipt, VersionStore
+from tiltproof.services.storage.jobs import MOST_CRASHES, LostError
+from tiltproof.services.tables import table_from_json
 
 TABLE = table_from_json({"s": [1.0, 2.0]})
 CONTENTS = Contents("job", 0, {"alpha": 0.1}, {}, {})

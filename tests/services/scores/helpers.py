@@ -1,9 +1,9 @@
 import numpy as np
 from pydantic import TypeAdapter
 
-from schemas.scores import ScoreSpec
-from services.scores import make_score
-from services.tables import Faults, table_from_json
+from tiltproof.schemas.scores import ScoreSpec
+from tiltproof.services.scores import make_score
+from tiltproof.services.tables import Faults, table_from_json
 
 SPECS = TypeAdapter(ScoreSpec)
 

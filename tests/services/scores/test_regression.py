@@ -3,9 +3,9 @@ from math import inf
 import numpy as np
 import pytest
 
-from services.errors import InvalidError
-from services.tables import Faults, table_from_json
 from tests.services.scores.helpers import faults_of, score_of, scores_of, sets_of
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.tables import Faults, table_from_json
 
 RAW = {"type": "raw", "column": "y"}
 ABSOLUTE = {"type": "absolute", "target": "y", "prediction": "p"}

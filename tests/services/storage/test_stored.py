@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from fastapi.testclient import TestClient
 
-from app.server import create_app
-from app.settings import Settings
 from tests.api import answer
+from tiltproof.app.server import create_app
+from tiltproof.app.settings import Settings
 
 STORED = Path(__file__).with_name("stored")
 

@@ -5,9 +5,9 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from services.errors import InvalidError
-from services.storage import Contents, Database, VersionStore, rows, tables
-from services.tables import table_from_json
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.storage import Contents, Database, VersionStore, rows, tables
+from tiltproof.services.tables import table_from_json
 
 AWKWARD = {
     "": [1.5, None, float("inf")],

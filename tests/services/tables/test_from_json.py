@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from services.tables import Faults, table_from_json
+from tiltproof.services.tables import Faults, table_from_json
 
 
 def column(*values):

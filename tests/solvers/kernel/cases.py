@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solvers.kernel import Kernel
 from tests.solvers.problems import DESIGNS, SCORES, make_problem, mixed_queries
+from tiltproof.solvers.kernel import Kernel
 
 KERNELS = {
     "rbf": Kernel("rbf", 2, gamma=0.7),

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from solvers.kernel import fit_kernel
-from solvers.problem import Queries
 from tests.solvers.kernel.cases import KERNELS, make_case
 from tests.solvers.kernel.primal import NewRow, gram, plain_solution
 from tests.solvers.problems import covered, make_problem, make_queries, seeded, take
+from tiltproof.solvers.kernel import fit_kernel
+from tiltproof.solvers.problem import Queries
 
 ROWS = 16
 STRENGTH = 0.4

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from solvers.kernel import Kernel, fit_kernel
 from tests.solvers.kernel.cases import KERNELS, make_case
 from tests.solvers.kernel.primal import assert_cutoffs, assert_duals, assert_keys
 from tests.solvers.problems import make_problem, make_queries, mixed_queries, seeded
+from tiltproof.solvers.kernel import Kernel, fit_kernel
 
 CASES = [
     ("intercept", "scattered", "continuous"),

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from solvers.kernel import KernelFit, fit_kernel
 from tests.solvers.kernel.cases import KERNELS, make_case
 from tests.solvers.kernel.primal import assert_duals, plain_solution
 from tests.solvers.problems import seeded, take
+from tiltproof.solvers.kernel import KernelFit, fit_kernel
 
 STRENGTH = 0.4
 

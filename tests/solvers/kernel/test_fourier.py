@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from solvers.kernel import Kernel
-from solvers.kernel.fourier import fourier_features, median_gamma
 from tests.solvers.kernel.primal import gram
 from tests.solvers.problems import seeded
+from tiltproof.solvers.kernel import Kernel
+from tiltproof.solvers.kernel.fourier import fourier_features, median_gamma
 
 
 def waves(rng, gamma, count):

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from solvers.kernel.lowrank import low_rank
-from solvers.kernel.start import approximate_duals
 from tests.solvers.kernel.cases import KERNELS, POINTS, make_case
 from tests.solvers.kernel.primal import assert_duals, gram
 from tests.solvers.problems import make_problem, seeded
+from tiltproof.solvers.kernel.lowrank import low_rank
+from tiltproof.solvers.kernel.start import approximate_duals
 
 
 def start(problem, kernel, strength, progress=None):

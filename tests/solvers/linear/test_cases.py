@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from solvers.linear import fit_linear
 from tests.solvers.oracle import assert_cutoffs, assert_keys
 from tests.solvers.problems import DESIGNS, make_case, make_problem, make_queries, seeded
+from tiltproof.solvers.linear import fit_linear
 
 
 def split_cutoff(scores, alpha):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from solvers.linear import fit_linear
 from tests.solvers.problems import covered, make_problem, make_queries, seeded
+from tiltproof.solvers.linear import fit_linear
 
 TRIALS = 200
 NEW_ROWS = 100

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from solvers.linear import fit_linear
 from tests.solvers.oracle import assert_cutoffs, assert_duals, assert_keys
 from tests.solvers.problems import (
     DESIGNS,
@@ -20,6 +19,7 @@ from tests.solvers.problems import (
     seeded,
     take,
 )
+from tiltproof.solvers.linear import fit_linear
 
 
 def checked_cutoffs(problem, queries):

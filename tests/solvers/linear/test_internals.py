@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from solvers.linear import LinearFit, batch, fit_linear, polish, start
-from solvers.linear import fit as fit_module
-from solvers.problem import Queries, SolverError
 from tests.solvers.oracle import assert_cutoffs
 from tests.solvers.problems import make_case, make_problem, make_queries, seeded
+from tiltproof.solvers.linear import LinearFit, batch, fit_linear, polish, start
+from tiltproof.solvers.linear import fit as fit_module
+from tiltproof.solvers.problem import Queries, SolverError
 
 
 def fail_fast_path(monkeypatch):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from solvers.linear import fit_linear
 from tests.solvers.oracle import assert_cutoffs, assert_duals
 from tests.solvers.problems import SCORES, make_problem, make_queries, seeded
+from tiltproof.solvers.linear import fit_linear
 
 ROWS = 20_000
 RARE = [1, 4, 12, 40]

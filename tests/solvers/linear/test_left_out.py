@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from solvers.linear import fit_linear
-from solvers.problem import Queries
 from tests.solvers.oracle import NewRow, plain_duals, with_ties_broken
 from tests.solvers.problems import covered, make_case, seeded, take
+from tiltproof.solvers.linear import fit_linear
+from tiltproof.solvers.problem import Queries
 
 ROWS = 30
 CASES = [

@@ -5,8 +5,8 @@ from threading import get_ident
 import numpy as np
 import pytest
 
-from solvers.linear import batch, fit_linear
-from solvers.problem import Problem, Queries
+from tiltproof.solvers.linear import batch, fit_linear
+from tiltproof.solvers.problem import Problem, Queries
 
 
 @pytest.mark.parametrize("tied", [False, True])

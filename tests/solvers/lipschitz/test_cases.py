@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from solvers.lipschitz import LipschitzFit, fit_lipschitz, programme, warm_up
-from solvers.problem import Queries, SolverError
 from tests.solvers.lipschitz.all_pairs import Primal, assert_cutoffs, make_case
 from tests.solvers.problems import make_problem, make_queries, seeded, take
+from tiltproof.solvers.lipschitz import LipschitzFit, fit_lipschitz, programme, warm_up
+from tiltproof.solvers.problem import Queries, SolverError
 
 
 @pytest.fixture(scope="module")

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from solvers.lipschitz import fit_lipschitz
-from solvers.problem import Queries
 from tests.solvers.lipschitz.all_pairs import NewRow, make_case
 from tests.solvers.problems import covered, make_problem, seeded, take
+from tiltproof.solvers.lipschitz import fit_lipschitz
+from tiltproof.solvers.problem import Queries
 
 ROWS = 16
 STRENGTH = 1.5

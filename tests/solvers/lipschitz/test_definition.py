@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from solvers.lipschitz import fit_lipschitz
 from tests.solvers.lipschitz.all_pairs import (
     COORDINATES,
     Primal,
@@ -12,6 +11,7 @@ from tests.solvers.lipschitz.all_pairs import (
     make_case,
 )
 from tests.solvers.problems import make_queries, seeded
+from tiltproof.solvers.lipschitz import fit_lipschitz
 
 DESIGNS = [
     ("intercept", "continuous", 0.4),

@@ -1,8 +1,8 @@
 import pytest
 
-from schemas.files import FileOptions
-from services.limits import LIMITS
-from services.tables.files import read_file
+from tiltproof.schemas.files import FileOptions
+from tiltproof.services.limits import LIMITS
+from tiltproof.services.tables.files import read_file
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
 
-from services.errors import InvalidError, MalformedError, TiltproofError, TooLargeError
-from services.limits import LIMITS
+from tiltproof.services.errors import InvalidError, MalformedError, TiltproofError, TooLargeError
+from tiltproof.services.limits import LIMITS
 
 COLUMNS = {"y": [0.1234567890123456, None, 1e-12], "g": ["NA", "007", "a"], "b": [True] * 3}
 

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from services.errors import InvalidError, MalformedError
-from services.tables import Faults, table_from_json
-from services.tables.files import records
+from tiltproof.services.errors import InvalidError, MalformedError
+from tiltproof.services.tables import Faults, table_from_json
+from tiltproof.services.tables.files import records
 
 CLEAN = "y,city,n\n1.5,Zürich,1200\n-0.25,NA,7\n,007,3\n"
 EXPECTED = {"y": [1.5, -0.25, None], "city": ["Zürich", "NA", "007"], "n": [1200, 7, 3]}
