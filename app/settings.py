@@ -10,7 +10,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from tiltproof.services.limits import DEEPEST, LIMITS, Limits
 
 if TYPE_CHECKING:
-    from tiltproof.services.engine import Engine
+    from tiltproof.services.server.engine import Engine
 
 ROLES = ("read", "predict", "write")
 """Each may do all that the ones before it may."""
@@ -110,7 +110,7 @@ class Settings(BaseSettings):
 
     def open_engine(self) -> "Engine":
         # Imported here, so that a bad setting is reported without waiting for the solvers.
-        from tiltproof.services.engine import Engine, Options
+        from tiltproof.services.server.engine import Engine, Options
 
         return Engine(
             Options(

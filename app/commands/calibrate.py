@@ -19,8 +19,8 @@ from tiltproof.app.commands.options import (
     request_fields,
 )
 from tiltproof.app.commands.score import ScoreFlags, with_type
-from tiltproof.app.http.validation import validated
 from tiltproof.schemas.calibration import CalibrateRequest, CalibrationReply, VersionSummary
+from tiltproof.services.validation import validated
 
 PAGE = 1000
 

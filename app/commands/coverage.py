@@ -18,9 +18,9 @@ from tiltproof.app.commands.options import (
     grouped,
     request_fields,
 )
-from tiltproof.app.http.validation import validated
 from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
 from tiltproof.services.errors import InvalidError
+from tiltproof.services.validation import validated
 
 
 @grouped

@@ -2,8 +2,8 @@
 
 import typer
 
-from tiltproof.services.demo.setup import set_up_demo
-from tiltproof.services.engine import Engine
+from tiltproof.services.server.demo import set_up_demo
+from tiltproof.services.server.engine import Engine
 
 EXAMPLE = """\
 curl {url}/predict-set -H 'Content-Type: application/json' -d '{{"calibration": "flights",

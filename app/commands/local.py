@@ -16,9 +16,9 @@ from tiltproof.schemas.calibration import CalibrateRequest, CalibrationPage, Cal
 from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
 from tiltproof.schemas.files import FileOptions, WithTable
 from tiltproof.schemas.prediction import PredictRequest
-from tiltproof.services.engine import Engine
 from tiltproof.services.errors import NotFoundError, quoted
 from tiltproof.services.prediction.frames import results_frame
+from tiltproof.services.server.engine import Engine
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.files import read_file
 

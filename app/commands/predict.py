@@ -22,9 +22,9 @@ from tiltproof.app.commands.options import (
     request_fields,
 )
 from tiltproof.app.commands.saving import save
-from tiltproof.app.http.validation import validated
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.validation import validated
 
 if TYPE_CHECKING:
     from tiltproof.services.tables.writing import FileKind

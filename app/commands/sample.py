@@ -14,7 +14,7 @@ NEW_ROWS = 1_000
 
 def sample(folder: Annotated[Path, Argument(help="Made if it is missing.")]) -> None:
     """Write flights.csv and new-flights.csv, to try the other commands on."""
-    from tiltproof.services.demo.flights import load_flights
+    from tiltproof.services.flights import load_flights
 
     flights = load_flights()
     frames = {"flights.csv": flights.calibration, "new-flights.csv": flights.held_out[:NEW_ROWS]}

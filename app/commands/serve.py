@@ -45,7 +45,7 @@ def serve(
     logging.disable(logging.NOTSET)
     with ExitStack() as stack:
         if workers > 1:
-            from tiltproof.services.engine import compile_solvers
+            from tiltproof.services.server.engine import compile_solvers
 
             compile_solvers()  # once, and not in each worker
             folder = stack.enter_context(TemporaryDirectory(prefix="tiltproof-metrics-"))
@@ -88,6 +88,6 @@ def worker() -> None:
 
 def compile_now() -> None:
     """Compile the solvers now, so that later starts are quick."""
-    from tiltproof.services.engine import compile_solvers
+    from tiltproof.services.server.engine import compile_solvers
 
     compile_solvers()

@@ -5,7 +5,7 @@ import hashlib
 from fastapi import Request
 
 from tiltproof.services.errors import InvalidError
-from tiltproof.services.storage import Receipt
+from tiltproof.services.server.storage import Receipt
 
 LONGEST_KEY = 255
 HEADER = {

@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tiltproof.app import logs
 from tiltproof.app.http.problems import problem
-from tiltproof.services import metrics
+from tiltproof.services.server import metrics
 
 METHODS = frozenset({"GET", "POST", "DELETE", "HEAD", "OPTIONS"})
 _USABLE_ID = re.compile(rb"[\w.:-]{1,100}")

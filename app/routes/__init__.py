@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Path, Request
 
 from tiltproof.app.settings import Settings
-from tiltproof.services.engine import Engine
+from tiltproof.services.server.engine import Engine
 
 Reference = Annotated[
     str,

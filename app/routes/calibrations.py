@@ -6,9 +6,9 @@ from fastapi.concurrency import run_in_threadpool
 from tiltproof.app.http import examples
 from tiltproof.app.http.openapi import body_of, query_of
 from tiltproof.app.http.problems import WITH_BODY, declared
+from tiltproof.app.http.queries import validated_query
 from tiltproof.app.http.receipts import HEADER, receipt_of
 from tiltproof.app.http.uploads import Upload, receive
-from tiltproof.app.http.validation import validated_query
 from tiltproof.app.routes import Reference, engine_of
 from tiltproof.app.routes.jobs import ACCEPTED, JOB_HEADERS, run_job
 from tiltproof.schemas.base import Query

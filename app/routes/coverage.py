@@ -5,8 +5,8 @@ from tiltproof.app.http import examples
 from tiltproof.app.http.bodies import CSV, csv_reply
 from tiltproof.app.http.openapi import body_of, query_of
 from tiltproof.app.http.problems import WITH_BODY, declared
+from tiltproof.app.http.queries import validated_query
 from tiltproof.app.http.uploads import receive
-from tiltproof.app.http.validation import validated_query
 from tiltproof.app.routes import engine_of
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
 

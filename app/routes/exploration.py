@@ -3,7 +3,7 @@ from fastapi import APIRouter, Request, Response
 from tiltproof.app.http.bodies import CSV, csv_reply
 from tiltproof.app.http.openapi import query_of
 from tiltproof.app.http.problems import declared
-from tiltproof.app.http.validation import validated_query
+from tiltproof.app.http.queries import validated_query
 from tiltproof.app.routes import Reference, engine_of
 from tiltproof.schemas.coverage import Estimate
 from tiltproof.schemas.exploration import (

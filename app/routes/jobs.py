@@ -14,7 +14,7 @@ from tiltproof.app.routes import engine_of, settings_of
 from tiltproof.schemas.calibration import CalibrationReply
 from tiltproof.schemas.jobs import Job
 from tiltproof.services.errors import UnavailableError
-from tiltproof.services.heap import release_memory
+from tiltproof.services.server.heap import release_memory
 
 ACCEPTED: dict[int | str, dict[str, Any]] = {
     202: {"model": Job, "description": "The fit goes on as the job at `Location`."}

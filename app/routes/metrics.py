@@ -11,8 +11,8 @@ from prometheus_client.registry import Collector
 
 from tiltproof.app.http.problems import declared
 from tiltproof.app.routes import engine_of
-from tiltproof.services.engine import Engine
 from tiltproof.services.errors import UnavailableError
+from tiltproof.services.server.engine import Engine
 
 COVERAGE = {
     "tiltproof_coverage_alarm": ("alarm", "1 if the group's coverage has fallen."),
@@ -43,7 +43,7 @@ class StoredState(Collector):
         yield GaugeMetricFamily("tiltproof_database_up", "The database answers.", int(reached))
 
     def _coverage(self) -> Iterator[Metric]:
-        states = self._engine.watcher.states()
+        states = self._engine.monitor.states()
         for name, (field, meaning) in COVERAGE.items():
             gauge = GaugeMetricFamily(name, meaning, labels=["calibration", "version", "tilt"])
             for (calibration, version), groups in states.items():

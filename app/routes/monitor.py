@@ -5,9 +5,9 @@ from tiltproof.app.http import examples
 from tiltproof.app.http.bodies import CSV, csv_reply
 from tiltproof.app.http.openapi import body_of, query_of
 from tiltproof.app.http.problems import WITH_BODY, declared
+from tiltproof.app.http.queries import validated_query
 from tiltproof.app.http.receipts import HEADER
 from tiltproof.app.http.uploads import receive
-from tiltproof.app.http.validation import validated_query
 from tiltproof.app.routes import Reference, engine_of
 from tiltproof.schemas.monitor import (
     GroupState,
@@ -27,9 +27,9 @@ router = APIRouter(tags=["Monitor"])
 )
 async def report_outcomes(request: Request, name: Reference) -> OutcomesReply:
     """Report labelled rows that were seen in production. Only sums over them are kept."""
-    upload, watcher = await receive(request), engine_of(request).watcher
+    upload, monitor = await receive(request), engine_of(request).monitor
     return await run_in_threadpool(
-        lambda: watcher.add(name, *upload.read(OutcomesRequest), upload.receipt())
+        lambda: monitor.add(name, *upload.read(OutcomesRequest), upload.receipt())
     )
 
 
@@ -42,5 +42,5 @@ async def report_outcomes(request: Request, name: Reference) -> OutcomesReply:
 def monitor(request: Request, name: Reference) -> Monitor | Response:
     """Realised coverage and set size, with an alarm that may be read as often as you like."""
     query = validated_query(MonitorQuery, request.query_params)
-    reply = engine_of(request).watcher.monitor(name, query)
+    reply = engine_of(request).monitor.monitor(name, query)
     return csv_reply(GroupState, reply.groups) if query.format == "csv" else reply

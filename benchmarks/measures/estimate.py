@@ -14,7 +14,7 @@ from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
 from tiltproof.schemas.calibration import CalibrateRequest
 from tiltproof.schemas.coverage import CoverageQuery, CoverageRequest
-from tiltproof.services.engine import Engine, Options
+from tiltproof.services.server.engine import Engine, Options
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.columns import NumberColumn
 from tiltproof.solvers import linear

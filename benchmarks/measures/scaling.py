@@ -10,7 +10,7 @@ from benchmarks.memory import peak_bytes, reset_peak
 from benchmarks.report import Row, duration, megabytes
 from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
-from tiltproof.services.heap import release_memory
+from tiltproof.services.server.heap import release_memory
 from tiltproof.solvers.linear import fit_linear
 from tiltproof.solvers.problem import Problem
 

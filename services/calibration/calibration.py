@@ -8,7 +8,7 @@ import orjson
 
 from tiltproof.schemas.calibration import CalibrationReply, Findings, VersionSummary
 from tiltproof.services.calibration.model import Model
-from tiltproof.services.storage import Record
+from tiltproof.services.server.storage import Record
 
 OBJECT_BYTES_PER_JSON_BYTE = 10
 """Roughly what parsed JSON weighs in memory."""

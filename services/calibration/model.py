@@ -10,7 +10,6 @@ import numpy as np
 
 from tiltproof.schemas.base import LARGEST_ALPHA, SMALLEST_ALPHA
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.services import metrics
 from tiltproof.services.calibration.labels import label_terms
 from tiltproof.services.classes import FunctionClass, make_class
 from tiltproof.services.conditions import Design
@@ -18,6 +17,7 @@ from tiltproof.services.draws import position_tokens, uniforms
 from tiltproof.services.limits import UNLIMITED
 from tiltproof.services.progress import ignore, portion
 from tiltproof.services.scores import Score, make_score
+from tiltproof.services.server import metrics
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Fit, Floats, Problem, Progress
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tiltproof.schemas.calibration import RecalibrateRequest, Recipe, RowsRequest
 from tiltproof.services.calibration.calibration import Calibration
-from tiltproof.services.calibration.draft import Plan, find_faults, make_plan, valid_rows
+from tiltproof.services.calibration.planning import Plan, find_faults, make_plan, valid_rows
 from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.limits import Limits
 from tiltproof.services.tables import Table

@@ -10,8 +10,8 @@ from scipy import sparse
 from tiltproof.services.errors import quoted
 from tiltproof.services.tables import Column
 from tiltproof.services.tables.columns import TEXTUAL
+from tiltproof.solvers.density_ratio import Block
 from tiltproof.solvers.problem import Floats, Integers, Mask
-from tiltproof.solvers.ratio import Block
 
 BINS, COARSE_BINS = 16, 4
 FEW_VALUES = 32

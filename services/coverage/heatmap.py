@@ -7,8 +7,8 @@ import numpy as np
 
 from tiltproof.schemas.exploration import Cell, Heatmap, HeatmapQuery
 from tiltproof.services.conditions import tilts_of
-from tiltproof.services.coverage.analyst import Examined
 from tiltproof.services.coverage.estimates import TRUSTED_ROWS, wilson
+from tiltproof.services.coverage.questions import AuditedCalibration
 from tiltproof.services.coverage.spots.slices import is_whole
 from tiltproof.services.errors import InvalidError, quoted, suggestion
 from tiltproof.services.expressions import column_reference
@@ -41,8 +41,8 @@ class _Axis:
             return np.asarray(np.exp(-0.5 * np.minimum(distances * distances, FAR)))
 
 
-def make_heatmap(examined: Examined, query: HeatmapQuery) -> Heatmap:
-    table, model = examined.table, examined.calibration.model
+def make_heatmap(audited: AuditedCalibration, query: HeatmapQuery) -> Heatmap:
+    table, model = audited.table, audited.calibration.model
     xs, ys = _numbers(table, query.x, "/x"), _numbers(table, query.y, "/y")
     if query.x == query.y:
         raise InvalidError.at("/y", f"x and y are both {quoted(query.x)}. Name two columns.")
@@ -51,7 +51,7 @@ def make_heatmap(examined: Examined, query: HeatmapQuery) -> Heatmap:
         detail = f"No row has both {quoted(query.x)} and {quoted(query.y)}. Choose other columns."
         raise InvalidError.at("/y", detail)
     x, y = _axis(xs[kept], query.x, "/x", query), _axis(ys[kept], query.y, "/y", query)
-    measures = examined.audit.measures
+    measures = audited.audit.measures
     total, squares, sums = _sums(x, y, measures if kept.all() else measures[:, kept])
     guaranteed = in_span(sums[3:], np.sqrt(squares))
     guaranteed &= model.recipe.by_label or model.score.target not in (query.x, query.y)
@@ -92,7 +92,7 @@ def make_heatmap(examined: Examined, query: HeatmapQuery) -> Heatmap:
             )
         )
     return Heatmap(
-        **examined.calibration.about(examined.alpha),
+        **audited.calibration.about(audited.alpha),
         x=query.x,
         y=query.y,
         cells=cells,

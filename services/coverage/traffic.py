@@ -14,8 +14,8 @@ from tiltproof.services.errors import LISTED_NAMES, InvalidError, quoted, sugges
 from tiltproof.services.tables import Column, Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.services.tables.headers import Headers
+from tiltproof.solvers.density_ratio import FOLDS, Ratios, log_ratios
 from tiltproof.solvers.problem import Floats
-from tiltproof.solvers.ratio import FOLDS, Ratios, log_ratios
 
 FEWEST_ROWS, ENOUGH_ROWS = 2 * FOLDS, 100
 MOST_COLUMNS = 500

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from tiltproof.services import metrics
+from tiltproof.services.server import metrics
 from tiltproof.solvers.problem import Cutoffs, Fit, Queries
 
 PIECE_WORK = 400_000

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tiltproof.schemas.prediction import PredictRequest
-from tiltproof.services import metrics
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.prediction.methods import Answers, Exact, Questions
 from tiltproof.services.prediction.randomness import row_draws
 from tiltproof.services.prediction.reasons import reasons
 from tiltproof.services.scores import Sets
+from tiltproof.services.server import metrics
 from tiltproof.services.tables import Faults, Table
 
 

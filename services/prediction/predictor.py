@@ -4,11 +4,11 @@ import threading
 
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
-from tiltproof.services.calibration.catalog import Catalog
 from tiltproof.services.limits import Limits
 from tiltproof.services.prediction.batches import BatchSolver
 from tiltproof.services.prediction.methods import Exact, QuantileRegression, Refitting, check_method
 from tiltproof.services.prediction.predict import Prediction, predict
+from tiltproof.services.server.catalog import Catalog
 from tiltproof.services.tables import Table
 
 QUICK_WORK = 20_000

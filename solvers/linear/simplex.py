@@ -14,6 +14,7 @@ side of the stored plane, and only the d basic shares can go out of bounds.
 
 from tiltproof.solvers.jit import stage, step
 from tiltproof.solvers.linear.certify import certify
+from tiltproof.solvers.linear.entering import ratio_test
 from tiltproof.solvers.linear.lanes import (
     LANES,
     load,
@@ -22,7 +23,6 @@ from tiltproof.solvers.linear.lanes import (
     store,
 )
 from tiltproof.solvers.linear.pivot import choose_leaving, exchange, find_rates
-from tiltproof.solvers.linear.ratio import ratio_test
 from tiltproof.solvers.linear.tableau import ABOVE, BELOW, CURSOR, GRAM, NOISE, SLACK, Tableau
 from tiltproof.solvers.linear.tolerances import ROUNDING
 from tiltproof.solvers.linear.work import (

@@ -8,7 +8,7 @@ from prometheus_client import REGISTRY
 
 from tests.api import ABSOLUTE, RAW, answer, noisy_rows
 from tests.processes import eventually
-from tiltproof.services.storage.dialects import create_engine
+from tiltproof.services.server.storage.dialects import create_engine
 
 QUERIES = noisy_rows(5, seed=1)
 SLOW = {

@@ -57,9 +57,9 @@ def test_a_failed_job_says_why_and_leaves_the_last_version(database_url, redis_s
     job = submit(api, quick())
     api.engine.take_jobs()
     assert ended(api, job)["status"] == "done"
-    desk = api.engine.jobs
+    service = api.engine.jobs
     plan = api.engine._plan(*_request(quick(1000)))
-    job = ended(api, {"id": desk.submit("c", plan, None, base=7).id})
+    job = ended(api, {"id": service.submit("c", plan, None, base=7).id})
     assert (job["status"], job["cancelled"], job["version"]) == ("failed", False, None)
     assert "send the request again" in job["error"]["detail"]
     assert cutoff(api) == 90

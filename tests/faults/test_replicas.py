@@ -17,7 +17,7 @@ from tests.faults.helpers import (
     version_numbers,
 )
 from tests.processes import eventually
-from tiltproof.services.storage import Database
+from tiltproof.services.server.storage import Database
 
 CLASSES = {
     "linear": None,

@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 from tiltproof.schemas.coverage import Estimate
 from tiltproof.schemas.exploration import WeakSpots
 from tiltproof.services.conditions import tilts_of
-from tiltproof.services.coverage.analyst import Examined
+from tiltproof.services.coverage.questions import AuditedCalibration
 from tiltproof.services.coverage.spots.leaks import outcome_columns
 from tiltproof.services.coverage.spots.search import suspects
 from tiltproof.services.coverage.spots.slices import (
@@ -34,11 +34,11 @@ FEW_MISSES = 50
 SEED = 0x51C3_7A09_E4B6_2D85
 
 
-def find_weak_spots(examined: Examined, limit: int) -> WeakSpots:
-    table, chances = examined.table, examined.audit.chances
+def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
+    table, chances = audited.table, audited.audit.chances
     shuffled = np.random.default_rng(SEED).permutation(table.rows)
     searched = shuffled[: min(table.rows // 2, MOST_ROWS, MOST_CELLS // len(table.names))]
-    about = examined.calibration.about(examined.alpha)
+    about = audited.calibration.about(audited.alpha)
     if len(searched) < 2 * FEWEST_ROWS:
         warning = (
             f"The calibration has {table.rows:,} rows, and a search for weak spots needs "
@@ -46,7 +46,7 @@ def find_weak_spots(examined: Examined, limit: int) -> WeakSpots:
         )
         return WeakSpots(**about, spots=[], columns=[], warnings=[warning])
 
-    names, warnings = _columns(examined, searched)
+    names, warnings = _columns(audited, searched)
     searched = np.sort(searched)
     misses = 1 - chances[:, searched][[0, 2]]
     slicings = _slicings(table, names, searched, misses[0] - misses[1])
@@ -64,7 +64,7 @@ def find_weak_spots(examined: Examined, limit: int) -> WeakSpots:
     unseen = np.ones(table.rows, np.bool_)
     unseen[searched] = False
     texts = suspects(slicings, misses, limit + SPARE_ROUNDS)
-    candidates = list(islice(_unguaranteed(texts, examined), limit))
+    candidates = list(islice(_unguaranteed(texts, audited), limit))
     spots = _confirmed([(text, rows & unseen) for text, rows in candidates], chances)
     return WeakSpots(
         **about,
@@ -74,9 +74,9 @@ def find_weak_spots(examined: Examined, limit: int) -> WeakSpots:
     )
 
 
-def _columns(examined: Examined, searched: Integers) -> tuple[list[str], list[str]]:
+def _columns(audited: AuditedCalibration, searched: Integers) -> tuple[list[str], list[str]]:
     """The columns that a condition could slice, and warnings about those left out."""
-    table, model = examined.table, examined.calibration.model
+    table, model = audited.table, audited.calibration.model
     names = [
         name
         for name in table.names
@@ -116,13 +116,13 @@ def _slicings(table: Table, names: list[str], rows: Integers, excess: Floats) ->
     return [slicing for slicing in found if slicing is not None]
 
 
-def _unguaranteed(texts: Iterator[str], examined: Examined) -> Iterator[tuple[str, Mask]]:
+def _unguaranteed(texts: Iterator[str], audited: AuditedCalibration) -> Iterator[tuple[str, Mask]]:
     """Each slice that the conditions do not cover, with the rows that its expression selects."""
     for text in texts:
-        tilts = tilts_of(text, Faults(examined.table), "/tilt", UNLIMITED)
+        tilts = tilts_of(text, Faults(audited.table), "/tilt", UNLIMITED)
         assert tilts.weights is not None
         rows = tilts.weights.ravel() > 0
-        if not examined.audit.spans(tilts, np.sqrt([rows.sum()]))[0]:
+        if not audited.audit.spans(tilts, np.sqrt([rows.sum()]))[0]:
             yield text, rows
 
 

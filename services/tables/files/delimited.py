@@ -20,7 +20,7 @@ from tiltproof.services.tables.files.header import (
     is_value,
 )
 from tiltproof.services.tables.files.records import Records, find_records
-from tiltproof.services.tables.files.written import WrittenTable
+from tiltproof.services.tables.files.untyped import UntypedTable
 from tiltproof.services.tables.table import Table
 from tiltproof.solvers.problem import Mask
 
@@ -63,7 +63,7 @@ def read_delimited(text: bytes, options: FileOptions, budget: Budget) -> Table:
     frame = frame.slice(1) if kept[1:].all() else frame.filter(kept)
     if len(header) > 1 and all(cell != cell.strip() for cell in header[1:]):
         frame = frame.select(pl.all().str.strip_chars())  # padded to line up
-    return WrittenTable(frame, names, lines[kept], options, notes, delimiter)
+    return UntypedTable(frame, names, lines[kept], options, notes, delimiter)
 
 
 def _with_plain_line_ends(text: bytes) -> bytes:

@@ -12,7 +12,7 @@ from tiltproof.schemas.files import FileOptions
 from tiltproof.services.errors import InvalidError, MalformedError, quoted, suggestion
 from tiltproof.services.tables.files.budget import PIECE_BYTES, Budget
 from tiltproof.services.tables.files.header import SAMPLED_ROWS, column_names, find_header
-from tiltproof.services.tables.files.written import WrittenTable
+from tiltproof.services.tables.files.untyped import UntypedTable
 from tiltproof.services.tables.table import Table
 
 SHEET_CELL_BYTES = 8
@@ -53,7 +53,7 @@ def read_excel(content: bytes, options: FileOptions, budget: Budget) -> Table:
     budget.limits.check_table(cells.height - line, cells.width)
     names = column_names(rows[line], line, options)
     lines = np.arange(line + 1, cells.height + 1)
-    return WrittenTable(cells.slice(line), names, lines, options, notes, exact=exact.slice(line))
+    return UntypedTable(cells.slice(line), names, lines, options, notes, exact=exact.slice(line))
 
 
 def _sheet(book: fastexcel.ExcelReader, wanted: str | None) -> str:

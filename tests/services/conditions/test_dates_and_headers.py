@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.services.calibration.draft import make_plan
+from tiltproof.services.calibration.planning import make_plan
 from tiltproof.services.conditions import Design
 from tiltproof.services.errors import InvalidError
 from tiltproof.services.limits import LIMITS

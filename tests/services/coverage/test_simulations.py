@@ -5,7 +5,8 @@ import pytest
 from scipy.special import ndtr
 
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.services.calibration.draft import make_draft, make_plan
+from tiltproof.services.calibration.fitting import fit_plan
+from tiltproof.services.calibration.planning import make_plan
 from tiltproof.services.coverage.audit import SAMPLE_ROWS, make_audit
 from tiltproof.services.coverage.estimates import default_tilts, estimate, named_tilts
 from tiltproof.services.coverage.traffic import weigh_traffic
@@ -26,7 +27,7 @@ def draw(rng, count, shares=(0.5, 0.4, 0.1), mean=0.0, spread=1.0, link=0.0):
 
 def calibrate(table, conditions=("w",)):
     recipe = Recipe(score={"type": "raw", "column": "s"}, conditions=list(conditions))
-    draft = make_draft(make_plan(recipe, table, "error", 0, LIMITS))
+    draft = fit_plan(make_plan(recipe, table, "error", 0, LIMITS))
     return draft, make_audit(draft.model, draft.fits, lambda: table)
 
 

@@ -7,10 +7,11 @@ import pytest
 from scipy.special import ndtr
 
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.services.calibration.draft import make_draft, make_plan
+from tiltproof.services.calibration.fitting import fit_plan
+from tiltproof.services.calibration.planning import make_plan
 from tiltproof.services.conditions import tilts_of
-from tiltproof.services.coverage.analyst import Examined
 from tiltproof.services.coverage.audit import make_audit
+from tiltproof.services.coverage.questions import AuditedCalibration
 from tiltproof.services.coverage.spots.report import find_weak_spots
 from tiltproof.services.coverage.spots.slices import slice_levels, slice_numbers
 from tiltproof.services.limits import LIMITS
@@ -29,12 +30,12 @@ def draw(rng, count, shift):
 
 def examine(table, **fields):
     recipe = Recipe(score={"type": "raw", "column": "s"}, **fields)
-    draft = make_draft(make_plan(recipe, table, "error", 0, LIMITS))
+    draft = fit_plan(make_plan(recipe, table, "error", 0, LIMITS))
     stored = SimpleNamespace(
         model=draft.model, about=lambda alpha: {"calibration": "c", "version": 1, "alpha": alpha}
     )
     audit = make_audit(draft.model, draft.fits, lambda: table)
-    return draft, Examined(stored, table, audit, recipe.alpha)
+    return draft, AuditedCalibration(stored, table, audit, recipe.alpha)
 
 
 def selected(text, table):
@@ -59,8 +60,8 @@ def test_planted_spots_are_found_once_each_and_their_intervals_hold_together():
     planted = [selected(text, population) for text in ("x > 0.5 and z < 0", 'g == "d"')]
     held, found, counts = [], [], []
     for _ in range(50):
-        draft, examined = examine(draw(rng, 4000, 1.5)[0])
-        spots = find_weak_spots(examined, 5).spots
+        draft, audited = examine(draw(rng, 4000, 1.5)[0])
+        spots = find_weak_spots(audited, 5).spots
         cutoffs = draft.fits.sides[0].fitted(draft.model.features(Faults(population)))
         covered, rows = ndtr(cutoffs - means), [selected(spot.tilt, population) for spot in spots]
         held.append(

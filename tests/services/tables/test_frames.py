@@ -5,11 +5,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tiltproof.services.storage.parquet import decode_table, encode_table
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.frames import column_from_series
 from tiltproof.services.tables.from_json import column_from_values
 from tiltproof.services.tables.stacking import stacked
+from tiltproof.services.tables.stored import decode_table, encode_table
 
 MOMENT = datetime(2024, 3, 1, 23, 30, 0, 123456)
 

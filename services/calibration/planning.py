@@ -1,0 +1,103 @@
+"""Check a table against a recipe, and learn all that can be learned without a fit."""
+
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tiltproof.schemas.base import InvalidRows
+from tiltproof.schemas.calibration import Recipe
+from tiltproof.services.calibration.labels import seen_labels
+from tiltproof.services.calibration.model import Model, read_alphas
+from tiltproof.services.classes import make_class
+from tiltproof.services.conditions import Design, check_conditions
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.limits import Limits
+from tiltproof.services.scores import make_score
+from tiltproof.services.tables import Faults, Table
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Valid rows, and all that can be learned from them without a fit."""
+
+    model: Model
+    table: Table
+    skipped_rows: int
+    warnings: list[str]
+
+    def state(self) -> dict[str, Any]:
+        """All but the rows, as JSON."""
+        model = self.model
+        return {
+            "model": [model.recipe.model_dump(mode="json"), model.seed, model.learned()],
+            "skipped_rows": self.skipped_rows,
+            "warnings": self.warnings,
+        }
+
+    @classmethod
+    def restore(cls, state: dict[str, Any], table: Table) -> "Plan":
+        return cls(Model.restore(*state["model"]), table, state["skipped_rows"], state["warnings"])
+
+
+def make_plan(
+    recipe: Recipe, table: Table, invalid_rows: InvalidRows, seed: int | None, limits: Limits
+) -> Plan:
+    """Quick, and raises every error that the request itself can be blamed for."""
+    if not table.rows:
+        raise InvalidError.at("/data", "The data has no rows. Send labelled rows to calibrate on.")
+    limits.check_size(table.rows)
+    limits.check_table(table.rows, len(table.names))
+    seed = secrets.randbits(63) if seed is None else seed
+    valid, warnings = valid_rows(find_faults(recipe, table, limits), invalid_rows)
+    score, remaining = make_score(recipe.score).learn(valid, np.random.default_rng(seed))
+    used = valid if remaining is None else valid.take(remaining)
+    if used.rows < valid.rows:
+        warnings.append(
+            f"{valid.rows - used.rows:,} rows were set aside to fit the temperature, "
+            "and the calibration omits them."
+        )
+    if recipe.alpha_column is not None:
+        mean = float(read_alphas(Faults(used), recipe.alpha_column).mean())
+        recipe = recipe.model_copy(update={"alpha": float(f"{mean:.12g}")})
+    function_class = make_class(recipe.smooth).learn(used, seed)
+    labels = seen_labels(score, used) if recipe.by_label else []
+    model = Model(
+        recipe, seed, score, Design.learn(recipe.conditions, used, limits), function_class, labels
+    )
+    limits.check_size(used.rows, model.width, "terms")
+    return Plan(model, used, table.rows - valid.rows, warnings)
+
+
+def find_faults(recipe: Recipe, table: Table, limits: Limits) -> Faults:
+    score, function_class = make_score(recipe.score), make_class(recipe.smooth)
+    score.check_allow_empty(recipe.allow_empty)
+    for pointer, columns in (
+        ("/smooth/columns", function_class.columns),
+        ("/alpha_column", [recipe.alpha_column]),
+    ):
+        if score.target in columns:
+            detail = f"The target {quoted(score.target)} is unknown when predicting. Use another."
+            raise InvalidError.at(pointer, detail)
+    faults = Faults(table)
+    score.scores(faults)
+    check_conditions(recipe.conditions, faults, [score.target], limits)
+    function_class.check(faults)
+    if recipe.alpha_column is not None:
+        read_alphas(faults, recipe.alpha_column)
+    return faults
+
+
+def valid_rows(faults: Faults, invalid_rows: InvalidRows) -> tuple[Table, list[str]]:
+    table = faults.table
+    if not faults:
+        return table.materialised(), list(table.notes)
+    if invalid_rows == "error":
+        faults.refuse()
+    invalid = faults.rows
+    if invalid.all():
+        faults.refuse("No valid row is left to calibrate on: mend the data.")
+    first = faults.place(int(invalid.argmax()))["detail"]
+    warning = f"{invalid.sum():,} of {table.rows:,} rows were invalid and left out. {first}"
+    return table.materialised().take(np.flatnonzero(~invalid)), [*table.notes, warning]

@@ -1,1 +1,0 @@
-"""Real data to try the service on."""

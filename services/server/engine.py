@@ -1,0 +1,160 @@
+"""The product as one object: what the routes and the command call."""
+
+import secrets
+import threading
+import uuid
+from dataclasses import dataclass
+
+from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, Recipe, RowsRequest
+from tiltproof.schemas.exploration import SetSizes
+from tiltproof.schemas.jobs import Job
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.calibration.fitting import fit_plan
+from tiltproof.services.calibration.planning import Plan, make_plan
+from tiltproof.services.calibration.revisions import plan_with_conditions, plan_with_rows
+from tiltproof.services.coverage.questions import Analyst
+from tiltproof.services.coverage.sizes import measure_sizes
+from tiltproof.services.errors import ConflictError, quoted
+from tiltproof.services.limits import LIMITS, Limits
+from tiltproof.services.memory import MemoryCache
+from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.progress import ignore
+from tiltproof.services.server.cache import SharedCache
+from tiltproof.services.server.catalog import Catalog
+from tiltproof.services.server.jobs.broker import PATIENCE_SECONDS, JobBroker
+from tiltproof.services.server.jobs.runner import JobRunner
+from tiltproof.services.server.jobs.service import JobService
+from tiltproof.services.server.monitor import MonitorService
+from tiltproof.services.server.names import parse_reference
+from tiltproof.services.server.storage import Database, JobStore, Receipt, VersionStore
+from tiltproof.services.server.storage.outcomes import OutcomeStore
+from tiltproof.services.server.ticker import Ticker
+from tiltproof.services.tables import Table
+from tiltproof.solvers import decimals, kernel, linear, lipschitz
+from tiltproof.solvers.problem import Progress
+
+WATCH_SECONDS = 0.2
+"""How often a process asks the database what other processes have changed."""
+PURGE_SECONDS = 3600
+
+
+@dataclass(frozen=True)
+class Options:
+    database_url: str
+    redis_url: str | None = None
+    remote_jobs: bool = False
+    cache_bytes: int = 1 << 30
+    redis_seconds: int = 7 * 24 * 3600
+    threads: int = 1
+    job_threads: int = 2
+    job_lease_seconds: float = 10.0
+    limits: Limits = LIMITS
+
+
+class Engine:
+    def __init__(self, options: Options) -> None:
+        self.limits = limits = options.limits
+        self._shared = SharedCache(options.redis_url, options.redis_seconds)
+        self._database = Database(options.database_url)
+        try:
+            self._database.migrate()
+            versions = VersionStore(self._database)
+            self.catalog = Catalog(versions, MemoryCache(options.cache_bytes), self._shared)
+        except BaseException:
+            self._database.close()
+            raise
+        self.ready = threading.Event()
+        self.predictor = Predictor(self.catalog, limits, options.threads, self.ready)
+        self.analyst = Analyst(self.catalog, limits)
+        self.monitor = MonitorService(OutcomeStore(self._database), self.catalog, self.predictor)
+        jobs = JobStore(self._database, options.job_lease_seconds, limits.jobs)
+        self._runner = JobRunner(jobs, versions, self.catalog, options.job_threads)
+        self._broker = None
+        if options.remote_jobs and options.redis_url:
+            self._broker = JobBroker(options.redis_url, self._runner.run)
+        self.jobs = JobService(
+            jobs, self.catalog, self._broker.send if self._broker else self._runner.wake
+        )
+        self._chores = [
+            Ticker("names", WATCH_SECONDS, self.catalog.names.catch_up),
+            Ticker("redis", 1.0, self._shared.tidy),
+            Ticker("purge", PURGE_SECONDS, jobs.purge),
+        ]
+
+    def warm_up(self) -> None:
+        """Compile the solvers, or load them from disk."""
+        compile_solvers()
+        self.ready.set()
+
+    def take_jobs(self) -> None:
+        """Start running fits in this process."""
+        if self._broker:
+            self._broker.consume(self._runner.threads)
+        self._runner.start(PATIENCE_SECONDS if self._broker else 0.0)
+
+    def close(self) -> None:
+        self._runner.stop()
+        if self._broker:
+            self._broker.close()
+        for chore in self._chores:
+            chore.stop()
+        self.predictor.close()
+        self._shared.close()
+        self._database.close()
+
+    def submit(self, request: CalibrateRequest, table: Table, receipt: Receipt | None) -> Job:
+        """Check the rows, store them, and queue their fit."""
+        return self.jobs.submit(_name(request), self._plan(request, table), receipt)
+
+    def calibrate(
+        self, request: CalibrateRequest, table: Table, progress: Progress = ignore
+    ) -> Calibration:
+        """Fit the rows on this thread, and only then store them as the name's next version."""
+        fitted = fit_plan(self._plan(request, table), progress)
+        return self.catalog.publish(_name(request), uuid.uuid4().hex, fitted)
+
+    def add_rows(
+        self, reference: str, request: RowsRequest, table: Table, receipt: Receipt | None
+    ) -> Job:
+        if earlier := self.jobs.store.earlier(receipt):
+            return self.jobs.get(earlier)
+        name, pinned = parse_reference(reference)
+        base = self.catalog.current(reference)
+        if pinned and base.id != self.catalog.names.peek(name, None):
+            raise ConflictError(
+                f"Rows are added to the newest version. Write {quoted(name)} alone."
+            )
+        plan = plan_with_rows(base, self.catalog.rows(base), request, table, self.limits)
+        return self.jobs.submit(name, plan, receipt, base.summary.version)
+
+    def recalibrate(
+        self, reference: str, request: RecalibrateRequest, receipt: Receipt | None
+    ) -> Job:
+        """Queue a version with a stored one's rows, and other conditions."""
+        if earlier := self.jobs.store.earlier(receipt):
+            return self.jobs.get(earlier)
+        name, pinned = parse_reference(reference)
+        base = self.catalog.current(reference)
+        plan = plan_with_conditions(base, self.catalog.rows(base), request, self.limits)
+        return self.jobs.submit(name, plan, receipt, None if pinned else base.summary.version)
+
+    def set_sizes(self, reference: str) -> SetSizes:
+        calibration = self.catalog.get(reference)
+        return self.catalog.derived(
+            calibration,
+            "sizes",
+            lambda: measure_sizes(calibration, self.catalog.rows(calibration), self.predictor),
+        ).reply
+
+    def _plan(self, request: CalibrateRequest, table: Table) -> Plan:
+        recipe = Recipe(**{field: getattr(request, field) for field in Recipe.model_fields})
+        return make_plan(recipe, table, request.invalid_rows, request.seed, self.limits)
+
+
+def compile_solvers() -> None:
+    for solver in (linear, kernel, lipschitz, decimals):
+        solver.warm_up()
+
+
+def _name(request: CalibrateRequest) -> str:
+    return request.name or f"calibration-{secrets.token_hex(5)}"

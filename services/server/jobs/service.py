@@ -1,0 +1,79 @@
+"""Hand in, look at and cancel jobs."""
+
+import re
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from tiltproof.schemas.calibration import CalibrationReply
+from tiltproof.schemas.jobs import Job
+from tiltproof.services.calibration.planning import Plan
+from tiltproof.services.errors import ConflictError, NotFoundError, TiltproofError, quoted
+from tiltproof.services.server.catalog import Catalog
+from tiltproof.services.server.storage import JobRow, JobStore, Receipt
+from tiltproof.services.server.storage.jobs import CANCELLED
+
+_ID = re.compile("[0-9a-f]{32}")
+
+
+class JobService:
+    def __init__(self, store: JobStore, catalog: Catalog, notify: Callable[[str], None]) -> None:
+        self.store, self._catalog, self._notify = store, catalog, notify
+
+    def submit(
+        self, name: str, plan: Plan, receipt: Receipt | None, base: int | None = None
+    ) -> Job:
+        """Queue a fit. With `base`, it fails unless that is still the newest version at its end."""
+        fresh = uuid.uuid4().hex
+        job_id = self.store.add(fresh, name, plan.state() | {"base": base}, plan.table, receipt)
+        if job_id != fresh:
+            return self.get(job_id)
+        self._notify(job_id)
+        return self._reply(
+            JobRow(job_id, name, "queued", datetime.now().timestamp(), 0, None, None)
+        )
+
+    def get(self, job_id: str) -> Job:
+        return self._reply(self._row(job_id))
+
+    def outcome(self, job_id: str) -> CalibrationReply | Job:
+        """The version that the job made, or the job if it is not over. Raises its error."""
+        row = self._row(job_id)
+        if row.error is not None:
+            kinds = {kind.__name__: kind for kind in TiltproofError.__subclasses__()}
+            raise kinds[row.error["kind"]](row.error["detail"], row.error["places"])
+        return self._reply(row) if row.version is None else self._result(row)
+
+    def cancel(self, job_id: str) -> Job:
+        self.store.cancel(self._row(job_id).id)
+        job = self.get(job_id)
+        if job.status == "done":
+            raise ConflictError(
+                f"The job is done. To undo it, delete {quoted(f'{job.name}@{job.version}')}."
+            )
+        return job
+
+    def _row(self, job_id: str) -> JobRow:
+        row = self.store.get(job_id) if _ID.fullmatch(job_id) else None
+        if row is None:
+            raise NotFoundError(f"There is no job {quoted(job_id)}. A job is kept for a week.")
+        return row
+
+    def _result(self, row: JobRow) -> CalibrationReply:
+        # This lookup also brings the name up to date, so whoever hears of the version can use it.
+        return self._catalog.get(f"{row.name}@{row.version}").reply()
+
+    def _reply(self, row: JobRow) -> Job:
+        result = None
+        if row.version is not None:
+            with suppress(NotFoundError):
+                result = self._result(row)
+        error = row.error and {"detail": row.error["detail"], "errors": row.error["places"]}
+        changes = {
+            "created_at": datetime.fromtimestamp(row.created_at, UTC),
+            "cancelled": row.error is not None and row.error["detail"] == CANCELLED,
+            "result": result,
+            "error": error,
+        }
+        return Job.model_validate(row._asdict() | changes)

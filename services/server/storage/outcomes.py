@@ -1,0 +1,75 @@
+"""Sums over the outcomes of each version and hour. The outcomes themselves are not kept."""
+
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from tiltproof.services.errors import NotFoundError
+from tiltproof.services.server.storage.database import Database
+from tiltproof.services.server.storage.dialects import upsert
+from tiltproof.services.server.storage.receipts import Receipt, recall, redeem
+from tiltproof.services.server.storage.tables import monitors, tallies, versions
+from tiltproof.solvers.problem import Floats, Integers
+
+
+class Tallies(NamedTuple):
+    groups: list[Any]
+    hours: Integers
+    """Since 1970, in order."""
+    sums: Floats
+    """(hours, measures, groups)."""
+
+
+class OutcomeStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(self, version_id: str, new: Tallies, receipt: Receipt | None, result: str) -> str:
+        """Add one hour's sums. Returns `result`, or that of the receipt's earlier write."""
+        hour, sums, now = int(new.hours[0]), new.sums[0], time.time()
+        chosen = tallies.c.version_id == version_id, tallies.c.hour == hour
+        try:
+            with self._database.writing() as connection:
+                if earlier := redeem(connection, receipt, result):
+                    return earlier
+                # This also locks the version's tallies against other writers.
+                connection.execute(
+                    upsert(connection, monitors)
+                    .values(version_id=version_id, groups=new.groups, reported_at=now)
+                    .on_conflict_do_update(index_elements=["version_id"], set_={"reported_at": now})
+                )
+                if old := connection.scalar(sa.select(tallies.c.sums).where(*chosen)):
+                    sums = sums + np.frombuffer(old, "<f8").reshape(sums.shape)
+                    write: Any = tallies.update().where(*chosen)
+                else:
+                    write = tallies.insert().values(version_id=version_id, hour=hour)
+                connection.execute(write.values(sums=sums.astype("<f8").tobytes()))
+        except sa.exc.IntegrityError:
+            raise NotFoundError("The calibration was deleted just now. Make it again.") from None
+        return result
+
+    def earlier(self, receipt: Receipt | None) -> str | None:
+        """The result that the same request got."""
+        return recall(self._database, receipt)
+
+    def get(self, version_id: str) -> Tallies | None:
+        query = sa.select(tallies.c.hour, tallies.c.sums).where(tallies.c.version_id == version_id)
+        with self._database.reading() as connection:
+            groups = connection.scalar(
+                sa.select(monitors.c.groups).where(monitors.c.version_id == version_id)
+            )
+            rows = connection.execute(query.order_by(tallies.c.hour)).all()
+        if groups is None or not rows:
+            return None
+        sums = np.frombuffer(b"".join(row.sums for row in rows), "<f8")
+        hours = np.array([row.hour for row in rows], np.int64)
+        return Tallies(groups, hours, sums.reshape(len(rows), -1, len(groups)))
+
+    def watched(self) -> dict[str, tuple[int, str]]:
+        """For each name, the number and id of the version that had outcomes last."""
+        query = sa.select(versions.c.name, versions.c.version, versions.c.id).join(monitors)
+        with self._database.reading() as connection:
+            rows = connection.execute(query.order_by(monitors.c.reported_at))
+            return {row.name: (row.version, row.id) for row in rows}

@@ -1,0 +1,193 @@
+"""Store, find, list and delete the versions of calibrations."""
+
+import time
+from dataclasses import asdict, dataclass, fields
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from tiltproof.schemas.calibration import VersionSummary
+from tiltproof.services.errors import ConflictError, quoted
+from tiltproof.services.server.storage.database import Database
+from tiltproof.services.server.storage.dialects import upsert
+from tiltproof.services.server.storage.jobs import Claim, cancel, finish
+from tiltproof.services.server.storage.receipts import Receipt, redeem
+from tiltproof.services.server.storage.rows import read_rows, write_rows
+from tiltproof.services.server.storage.tables import clock, jobs, names, row_parts, versions
+from tiltproof.services.tables import Table
+from tiltproof.services.tables.stored import decode_table, encode_table
+
+_SUMMARY = (
+    versions.c.name,
+    versions.c.version,
+    versions.c.created_at,
+    versions.c.row_count,
+    versions.c.alpha,
+)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a version holds beside its rows."""
+
+    id: str
+    """Random, and never reused: caches are keyed by it."""
+    seed: int
+    recipe: dict[str, Any]
+    learned: dict[str, Any]
+    findings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Record:
+    summary: VersionSummary
+    contents: Contents
+
+
+class History(NamedTuple):
+    """A name's versions, as of a revision."""
+
+    revision: int
+    ids: dict[int | None, str]
+    """By version number. None stands for the newest."""
+
+
+class VersionStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(self, name: str, contents: Contents, table: Table, job: Claim | None = None) -> Record:
+        """Store the name's next version, whole or not at all. A job has stored its rows already."""
+        content = None if job else encode_table(table)
+        with self._database.writing() as connection:
+            if job:
+                finish(connection, job)
+            if content:
+                write_rows(connection, contents.id, content)
+            number = connection.execute(
+                upsert(connection, names)
+                .values(name=name, last_version=1, revision=0)
+                .on_conflict_do_update(
+                    index_elements=["name"], set_={"last_version": names.c.last_version + 1}
+                )
+                .returning(names.c.last_version)
+            ).scalar_one()
+            if job:
+                _check_base(connection, name, job.plan.get("base"))
+                connection.execute(jobs.update().where(jobs.c.id == job.id).values(version=number))
+            insert = versions.insert().values(
+                name=name,
+                version=number,
+                created_at=time.time(),
+                row_count=table.rows,
+                alpha=contents.recipe["alpha"],
+                **asdict(contents),
+            )
+            summary = _summary(connection.execute(insert.returning(*_SUMMARY)).one())
+            _announce(connection, name)
+        return Record(summary, contents)
+
+    def revision(self) -> int:
+        """How many changes have been made to names."""
+        with self._database.reading() as connection:
+            return int(connection.execute(clock.select()).scalar_one())
+
+    def history(self, name: str) -> History | None:
+        return self._histories(names.c.name == name).get(name)
+
+    def changes(self, revision: int) -> dict[str, History]:
+        """The names that changed after that revision."""
+        return self._histories(names.c.revision > revision)
+
+    def _histories(self, chosen: sa.ColumnElement[bool]) -> dict[str, History]:
+        query = sa.select(names.c.name, names.c.revision, versions.c.version, versions.c.id)
+        query = query.outerjoin(versions, versions.c.name == names.c.name).where(chosen)
+        found: dict[str, History] = {}
+        with self._database.reading() as connection:
+            for row in connection.execute(query.order_by(versions.c.version)):
+                ids = found.setdefault(row.name, History(row.revision, {})).ids
+                if row.id is not None:
+                    ids[row.version] = ids[None] = row.id
+        return found
+
+    def record(self, version_id: str) -> Record | None:
+        with self._database.reading() as connection:
+            row = connection.execute(versions.select().where(versions.c.id == version_id)).first()
+        if row is None:
+            return None
+        contents = Contents(**{field.name: getattr(row, field.name) for field in fields(Contents)})
+        return Record(_summary(row), contents)
+
+    def rows(self, version_id: str) -> Table | None:
+        with self._database.reading() as connection:
+            content = read_rows(connection, version_id)
+        return decode_table(content) if content else None
+
+    def versions(self, name: str) -> list[VersionSummary]:
+        query = sa.select(*_SUMMARY).where(versions.c.name == name).order_by(versions.c.version)
+        with self._database.reading() as connection:
+            return [_summary(row) for row in connection.execute(query)]
+
+    def page(self, limit: int, offset: int) -> tuple[list[VersionSummary], int]:
+        """The newest version of each name on one page, and the count of all names."""
+        newest = (
+            sa.select(versions.c.name, sa.func.max(versions.c.version).label("version"))
+            .group_by(versions.c.name)
+            .subquery()
+        )
+        query = sa.select(*_SUMMARY).join(
+            newest, (versions.c.name == newest.c.name) & (versions.c.version == newest.c.version)
+        )
+        with self._database.reading() as connection:
+            rows = connection.execute(query.order_by(versions.c.name).limit(limit).offset(offset))
+            page = [_summary(row) for row in rows]
+            total = connection.execute(sa.select(sa.func.count()).select_from(newest)).scalar_one()
+        return page, total
+
+    def delete(self, name: str, version: int | None, receipt: Receipt | None = None) -> bool:
+        """Delete that version, or all of them and the name's jobs. False if there is none."""
+        chosen = [versions.c.name == name]
+        if version is not None:
+            chosen.append(versions.c.version == version)
+        with self._database.writing() as connection:
+            if redeem(connection, receipt, "deleted"):
+                return True
+            # Locks are taken in the order of `add`: the job, the name, the clock.
+            if version is None:
+                cancel(connection, jobs.c.name == name)
+            connection.execute(sa.select(names).where(names.c.name == name).with_for_update())
+            gone = connection.scalars(versions.delete().where(*chosen).returning(versions.c.id))
+            if not (owners := [{"gone": each} for each in gone]):
+                connection.rollback()
+                return False
+            owned = row_parts.c.owner == sa.bindparam("gone")
+            connection.execute(row_parts.delete().where(owned), owners)
+            _announce(connection, name)
+        return True
+
+
+def _check_base(connection: sa.Connection, name: str, base: int | None) -> None:
+    """A version that extends another must follow it, or it would drop a third one's rows."""
+    newest = sa.select(sa.func.max(versions.c.version)).where(versions.c.name == name)
+    if base is not None and connection.scalar(newest) != base:
+        raise ConflictError(
+            f"{quoted(name)} changed while this version was made from version {base}. "
+            "Nothing was added: send the request again."
+        )
+
+
+def _announce(connection: sa.Connection, name: str) -> None:
+    tick = clock.update().values(revision=clock.c.revision + 1).returning(clock.c.revision)
+    revision = connection.execute(tick).scalar_one()
+    connection.execute(names.update().where(names.c.name == name).values(revision=revision))
+
+
+def _summary(row: Any) -> VersionSummary:
+    return VersionSummary(
+        name=row.name,
+        version=row.version,
+        created_at=datetime.fromtimestamp(row.created_at, UTC),
+        rows=row.row_count,
+        alpha=row.alpha,
+    )
