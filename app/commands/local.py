@@ -46,14 +46,14 @@ class Local:
         return self._engine.calibrate(request, table, progress).reply()
 
     def predict(self, request: PredictRequest, source: Source) -> Sets:
-        prediction = self._existing().predictor.predict(request, self._table(request, source))
+        prediction = self._existing().predict(request, self._table(request, source))
         frame = results_frame(prediction, request.include_input)
         summary, warnings = prediction.calibration.summary, prediction.faults.table.notes
         return Sets(summary.name, summary.version, prediction.alpha, frame, warnings)
 
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply:
-        analyst = self._existing().analyst
-        return analyst.coverage_for(request, self._table(request, source) if source else None)
+        engine = self._existing()
+        return engine.coverage_for(request, self._table(request, source) if source else None)
 
     def page(self, limit: int, offset: int) -> CalibrationPage:
         if self._missing_file():

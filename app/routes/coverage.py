@@ -22,7 +22,7 @@ router = APIRouter(tags=["Coverage"])
 def estimate_coverage(request: Request) -> CoverageReply | Response:
     """The coverage to expect under each tilt, beside what split conformal would give."""
     query = validated_query(CoverageQuery, request.query_params)
-    reply = engine_of(request).analyst.coverage(query)
+    reply = engine_of(request).coverage(query)
     return csv_reply(Estimate, reply.estimates) if query.format == "csv" else reply
 
 
@@ -34,12 +34,12 @@ def estimate_coverage(request: Request) -> CoverageReply | Response:
 )
 async def estimate_coverage_for(request: Request) -> CoverageReply | Response:
     """The coverage to expect under tilts, under weights, or for a sample of expected traffic."""
-    upload, analyst = await receive(request), engine_of(request).analyst
+    upload, engine = await receive(request), engine_of(request)
 
     def answer() -> CoverageReply | Response:
         spec = upload.spec(CoverageRequest)
         tabled = spec.data is not None or upload.file is not None
-        reply = analyst.coverage_for(spec, upload.table(spec) if tabled else None)
+        reply = engine.coverage_for(spec, upload.table(spec) if tabled else None)
         return csv_reply(Estimate, reply.estimates) if spec.format == "csv" else reply
 
     return await run_in_threadpool(answer)

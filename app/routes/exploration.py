@@ -15,7 +15,6 @@ from tiltproof.schemas.exploration import (
     WeakSpotsQuery,
 )
 from tiltproof.services.coverage.heatmap import make_heatmap
-from tiltproof.services.coverage.spots.report import find_weak_spots
 
 router = APIRouter(tags=["Coverage"])
 
@@ -29,7 +28,7 @@ router = APIRouter(tags=["Coverage"])
 def weak_spots(request: Request, name: Reference) -> WeakSpots | Response:
     """Slices of one or two columns that are covered less often than the target."""
     query = validated_query(WeakSpotsQuery, request.query_params)
-    reply = find_weak_spots(engine_of(request).analyst.examine(name, query.alpha), query.limit)
+    reply = engine_of(request).weak_spots(name, query)
     return csv_reply(Estimate, reply.spots) if query.format == "csv" else reply
 
 
@@ -42,7 +41,7 @@ def weak_spots(request: Request, name: Reference) -> WeakSpots | Response:
 def heatmap(request: Request, name: Reference) -> Heatmap | Response:
     """Coverage under a grid of Gaussian tilts across two number columns."""
     query = validated_query(HeatmapQuery, request.query_params)
-    reply = make_heatmap(engine_of(request).analyst.examine(name, query.alpha), query)
+    reply = make_heatmap(engine_of(request).catalog.get(name), query)
     return csv_reply(Cell, reply.cells) if query.format == "csv" else reply
 
 

@@ -42,5 +42,5 @@ async def report_outcomes(request: Request, name: Reference) -> OutcomesReply:
 def monitor(request: Request, name: Reference) -> Monitor | Response:
     """Realised coverage and set size, with an alarm that may be read as often as you like."""
     query = validated_query(MonitorQuery, request.query_params)
-    reply = engine_of(request).monitor.monitor(name, query)
+    reply = engine_of(request).monitor.describe(name, query)
     return csv_reply(GroupState, reply.groups) if query.format == "csv" else reply

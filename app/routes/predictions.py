@@ -10,7 +10,8 @@ from tiltproof.app.http.uploads import receive
 from tiltproof.app.routes import engine_of
 from tiltproof.schemas.prediction import PredictReply, PredictRequest
 from tiltproof.services.errors import InvalidError
-from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.server.engine import Engine
+from tiltproof.services.server.metrics import count_sets
 from tiltproof.services.tables import Table
 
 INLINE_BYTES = 32_768
@@ -27,27 +28,25 @@ router = APIRouter(tags=["Predict"])
 )
 async def predict_set(request: Request) -> Response:
     """An interval or a label set for each row: as JSON, or by `Accept` as CSV, Parquet or Arrow."""
-    predictor, upload = engine_of(request).predictor, await receive(request)
+    engine, upload = engine_of(request), await receive(request)
     kind = wanted_type(request.scope["header_map"].get(b"accept"))
     if kind or upload.file is not None or len(upload.body) > INLINE_BYTES:
-        return await run_in_threadpool(
-            lambda: _answer(predictor, kind, *upload.read(PredictRequest))
-        )
+        return await run_in_threadpool(lambda: _answer(engine, kind, *upload.read(PredictRequest)))
     spec, table = upload.read(PredictRequest)
-    prediction = None if spec.include_input else predictor.predict_at_once(spec, table)
+    prediction = None if spec.include_input else engine.predict_at_once(spec, table)
     if prediction is None:
-        return await run_in_threadpool(_answer, predictor, kind, spec, table)
-    prediction.tally()
+        return await run_in_threadpool(_answer, engine, kind, spec, table)
+    count_sets(prediction.counts())
     return json_reply(prediction.reply())
 
 
-def _answer(predictor: Predictor, kind: str | None, spec: PredictRequest, table: Table) -> Response:
+def _answer(engine: Engine, kind: str | None, spec: PredictRequest, table: Table) -> Response:
     if spec.include_input and kind is None:
         raise InvalidError.at(
             "/include_input", "include_input is for a reply as a file. Send `Accept: text/csv`."
         )
-    prediction = predictor.predict(spec, table)
-    prediction.tally()
+    prediction = engine.predict(spec, table)
+    count_sets(prediction.counts())
     if kind is None:
         return json_reply(prediction.reply())
     return file_reply(prediction, kind, spec.include_input)

@@ -40,18 +40,18 @@ def measure() -> Iterator[Row]:
 
         def ask(tilt: str, alpha: float) -> object:
             query = CoverageQuery(calibration="large", tilt=[tilt], alpha=alpha)
-            return engine.analyst.coverage(query)
+            return engine.coverage(query)
 
         def once_each(work: Callable[[float], object]) -> float:
             return statistics.median(_once(partial(work, alpha)) for alpha in ALPHAS)
 
-        fit = once_each(partial(engine.catalog.fits, calibration))
+        fit = once_each(calibration.fits)
         first = once_each(partial(ask, "exp(0.5 * x1)"))
         inside = once_each(partial(ask, "x1 + 10"))
         later = seconds(partial(ask, "exp(0.5 * x2)", 0.1))
         traffic = _table(workload.new_rows + 0.5 * (np.arange(WIDTH) == 1))
         asked = CoverageRequest(calibration="large", alpha=0.1)
-        sampled = _once(partial(engine.analyst.coverage_for, asked, traffic))
+        sampled = _once(partial(engine.coverage_for, asked, traffic))
     size = f"{ROWS:,} × {WIDTH}, against the fit"
     note = (
         "The first tilt that is in the span of the conditions, and is not one of them, takes "

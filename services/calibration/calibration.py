@@ -1,17 +1,41 @@
-"""One stored version, ready for use."""
+"""One version of a calibration, ready for use by the library or the server."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import orjson
-
 from tiltproof.schemas.calibration import CalibrationReply, Findings, VersionSummary
-from tiltproof.services.calibration.model import Model
-from tiltproof.services.server.storage import Record
+from tiltproof.services.calibration.model import Fits, Model
+from tiltproof.services.memory import MemoryCache, Value
+from tiltproof.services.tables import Table
+from tiltproof.solvers.problem import Fit
 
-OBJECT_BYTES_PER_JSON_BYTE = 10
-"""Roughly what parsed JSON weighs in memory."""
+
+class CalibrationCache(ABC):
+    """Where calibrations get their rows, and keep what is worked out from them."""
+
+    def __init__(self, memory: MemoryCache) -> None:
+        self.memory = memory
+
+    @abstractmethod
+    def rows(self, calibration: "Calibration") -> Table: ...
+
+    def derived(
+        self, calibration: "Calibration", what: Hashable, build: Callable[[], Value]
+    ) -> Value:
+        return self.memory.get((calibration.id, what), build)
+
+    def peek_fits(self, calibration: "Calibration", alpha: float) -> Fits | None:
+        fits: Fits | None = self.memory.peek((calibration.id, alpha))
+        return fits
+
+    def find_fits(
+        self, calibration: "Calibration", what: Hashable, fit: Callable[[], Fits]
+    ) -> Sequence[Fit]:
+        """Fits that are not in memory. A server looks in Redis before it calls `fit`."""
+        return fit().sides
 
 
 @dataclass(frozen=True)
@@ -20,18 +44,8 @@ class Calibration:
     summary: VersionSummary
     model: Model
     findings: Findings
-    nbytes: int
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Calibration":
-        stored = record.contents
-        return cls(
-            stored.id,
-            record.summary,
-            Model.restore(stored.recipe, stored.seed, stored.learned),
-            Findings.model_validate(stored.findings),
-            OBJECT_BYTES_PER_JSON_BYTE * len(orjson.dumps(stored)),
-        )
+    cache: CalibrationCache
+    nbytes: int = 0
 
     @property
     def reference(self) -> str:
@@ -40,6 +54,30 @@ class Calibration:
     @cached_property
     def text_columns(self) -> list[str]:
         return [column.name for column in self.findings.columns if column.kind == "text"]
+
+    def rows(self) -> Table:
+        return self.cache.rows(self)
+
+    def derived(self, what: Hashable, build: Callable[[], Value]) -> Value:
+        """Something that is worked out from this version once, and dropped with it."""
+        return self.cache.derived(self, what, build)
+
+    def peek_fits(self, alpha: float | None) -> Fits | None:
+        """The fits at α, or at the calibration's own, if they are in memory."""
+        return self.cache.peek_fits(self, alpha or self.summary.alpha)
+
+    def fits(self, alpha: float | None = None, split: bool = False) -> Fits:
+        """The fits at α, or at the calibration's own, made on first use."""
+        if not split and (fits := self.peek_fits(alpha)):
+            return fits
+        level = alpha or self.summary.alpha
+        what = ("split", level) if split else level
+
+        def fit() -> Fits:
+            model = self.model.split() if split else self.model
+            return model.fit(model.problems(self.rows(), level), level)
+
+        return self.derived(what, lambda: Fits(level, tuple(self.cache.find_fits(self, what, fit))))
 
     def about(self, alpha: float | None = None) -> dict[str, Any]:
         """The fields that name this version in a reply."""

@@ -17,7 +17,6 @@ from tiltproof.services.draws import position_tokens, uniforms
 from tiltproof.services.limits import UNLIMITED
 from tiltproof.services.progress import ignore, portion
 from tiltproof.services.scores import Score, make_score
-from tiltproof.services.server import metrics
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Fit, Floats, Problem, Progress
 
@@ -28,6 +27,8 @@ class Fits:
 
     alpha: float
     sides: tuple[Fit, ...]
+    seconds: float = 0.0
+    """How long fitting took."""
 
     @property
     def nbytes(self) -> int:
@@ -129,8 +130,7 @@ class Model:
             part = portion(progress, side / len(problems), (side + 1) / len(problems))
             fits.append(self.function_class.fit(problem, len(problem.scores), progress=part))
             part(1.0)
-        metrics.FIT_SECONDS.observe(time.perf_counter() - started)
-        return Fits(alpha, tuple(fits))
+        return Fits(alpha, tuple(fits), time.perf_counter() - started)
 
 
 def read_alphas(faults: Faults, column: str) -> Floats:

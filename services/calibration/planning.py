@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tiltproof.schemas.base import InvalidRows
-from tiltproof.schemas.calibration import Recipe
+from tiltproof.schemas.calibration import CalibrateRequest, Recipe
 from tiltproof.services.calibration.labels import seen_labels
 from tiltproof.services.calibration.model import Model, read_alphas
 from tiltproof.services.classes import make_class
@@ -39,6 +39,11 @@ class Plan:
     @classmethod
     def restore(cls, state: dict[str, Any], table: Table) -> "Plan":
         return cls(Model.restore(*state["model"]), table, state["skipped_rows"], state["warnings"])
+
+
+def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Plan:
+    recipe = Recipe(**{field: getattr(request, field) for field in Recipe.model_fields})
+    return make_plan(recipe, table, request.invalid_rows, request.seed, limits)
 
 
 def make_plan(

@@ -18,12 +18,10 @@ CHOSEN_AFTER_LOOKING = (
 )
 
 
-def plan_with_rows(
-    base: Calibration, stored: Table, request: RowsRequest, new: Table, limits: Limits
-) -> Plan:
+def plan_with_rows(base: Calibration, request: RowsRequest, new: Table, limits: Limits) -> Plan:
     if not new.rows:
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows to add.")
-    recipe = _recipe(base)
+    recipe, stored = _recipe(base), base.rows()
     limits.check_size(new.rows)
     limits.check_table(new.rows, len(new.names))
     new.read_as_text(base.text_columns)
@@ -41,11 +39,9 @@ def plan_with_rows(
     return replace(plan, skipped_rows=new.rows - valid.rows, warnings=warnings + plan.warnings)
 
 
-def plan_with_conditions(
-    base: Calibration, stored: Table, request: RecalibrateRequest, limits: Limits
-) -> Plan:
+def plan_with_conditions(base: Calibration, request: RecalibrateRequest, limits: Limits) -> Plan:
     recipe = _recipe(base).model_copy(update={"conditions": request.conditions})
-    plan = make_plan(recipe, stored, request.invalid_rows, base.model.seed, limits)
+    plan = make_plan(recipe, base.rows(), request.invalid_rows, base.model.seed, limits)
     return replace(plan, warnings=[*plan.warnings, CHOSEN_AFTER_LOOKING])
 
 

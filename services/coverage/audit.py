@@ -4,12 +4,15 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.classes import FunctionClass
 from tiltproof.services.conditions import Tilts
+from tiltproof.services.prediction.methods import check_alpha
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats, Integers, Mask
 from tiltproof.solvers.span import PROBES, in_span, span_probes
@@ -76,6 +79,24 @@ class Audit:
 
     def _probes(self, table: Table) -> Floats:
         return span_probes(self._model.features(Faults(table), labelled=True))
+
+
+class AuditedCalibration(NamedTuple):
+    calibration: Calibration
+    table: Table
+    audit: Audit
+    alpha: float
+
+
+def audit_calibration(calibration: Calibration, alpha: float | None) -> AuditedCalibration:
+    """A calibration with its rows and its audit at α, or at its own."""
+    model = calibration.model
+    check_alpha(alpha, model)
+    fits = calibration.fits(alpha)
+    audit = calibration.derived(
+        ("audit", fits.alpha), lambda: make_audit(model, fits, calibration.rows)
+    )
+    return AuditedCalibration(calibration, calibration.rows(), audit, fits.alpha)
 
 
 def make_audit(model: Model, fits: Fits, rows: Callable[[], Table]) -> Audit:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiltproof.schemas.exploration import Cell, Heatmap, HeatmapQuery
+from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.conditions import tilts_of
+from tiltproof.services.coverage.audit import audit_calibration
 from tiltproof.services.coverage.estimates import TRUSTED_ROWS, wilson
-from tiltproof.services.coverage.questions import AuditedCalibration
 from tiltproof.services.coverage.spots.slices import is_whole
 from tiltproof.services.errors import InvalidError, quoted, suggestion
 from tiltproof.services.expressions import column_reference
@@ -41,7 +42,8 @@ class _Axis:
             return np.asarray(np.exp(-0.5 * np.minimum(distances * distances, FAR)))
 
 
-def make_heatmap(audited: AuditedCalibration, query: HeatmapQuery) -> Heatmap:
+def make_heatmap(calibration: Calibration, query: HeatmapQuery) -> Heatmap:
+    audited = audit_calibration(calibration, query.alpha)
     table, model = audited.table, audited.calibration.model
     xs, ys = _numbers(table, query.x, "/x"), _numbers(table, query.y, "/y")
     if query.x == query.y:

@@ -1,13 +1,11 @@
-"""Answer questions about a stored calibration's coverage."""
+"""Answer questions about a calibration's coverage."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
 
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.conditions import Tilts
-from tiltproof.services.coverage.audit import Audit, make_audit
+from tiltproof.services.coverage.audit import AuditedCalibration, audit_calibration
 from tiltproof.services.coverage.estimates import (
     default_tilts,
     estimate,
@@ -19,61 +17,40 @@ from tiltproof.services.coverage.estimates import (
 from tiltproof.services.coverage.traffic import weigh_traffic
 from tiltproof.services.errors import InvalidError
 from tiltproof.services.limits import Limits
-from tiltproof.services.prediction.methods import check_alpha
-from tiltproof.services.server.catalog import Catalog
 from tiltproof.services.tables import Table
 
 
-class AuditedCalibration(NamedTuple):
-    calibration: Calibration
-    table: Table
-    audit: Audit
-    alpha: float
+def coverage_under(calibration: Calibration, query: CoverageQuery, limits: Limits) -> CoverageReply:
+    """Under the tilts of a query string."""
+    return _under_tilts(audit_calibration(calibration, query.alpha), query.tilt, limits, False)
 
 
-class Analyst:
-    def __init__(self, catalog: Catalog, limits: Limits) -> None:
-        self._catalog, self._limits = catalog, limits
+def coverage_for(
+    calibration: Calibration, request: CoverageRequest, traffic: Table | None, limits: Limits
+) -> CoverageReply:
+    """Under the request's tilts or weights, or for a sample of traffic."""
+    _check_choice(request, traffic)
+    if traffic is not None:
+        limits.check_table(traffic.rows, len(traffic.names))
+    audited = audit_calibration(calibration, request.alpha)
+    if traffic is not None:
+        return _for_traffic(audited, request, traffic)
+    if request.weights is None:
+        return _under_tilts(audited, request.tilts or [], limits, True)
+    tilt = given_tilt(request.weights, audited.table.rows)
+    return _reply(audited, estimate(audited.audit, tilt, calibration.model))
 
-    def examine(self, reference: str, alpha: float | None) -> AuditedCalibration:
-        """A version with its rows and its audit at α, or at its own."""
-        calibration = self._catalog.get(reference)
-        model, rows = calibration.model, partial(self._catalog.rows, calibration)
-        check_alpha(alpha, model)
-        fits = self._catalog.fits(calibration, alpha)
-        audit = self._catalog.derived(
-            calibration, ("audit", fits.alpha), lambda: make_audit(model, fits, rows)
-        )
-        return AuditedCalibration(calibration, rows(), audit, fits.alpha)
 
-    def coverage(self, query: CoverageQuery) -> CoverageReply:
-        return self._under_tilts(self.examine(query.calibration, query.alpha), query.tilt, False)
-
-    def coverage_for(self, request: CoverageRequest, traffic: Table | None) -> CoverageReply:
-        """Under the request's tilts or weights, or for a sample of traffic."""
-        _check_choice(request, traffic)
-        if traffic is not None:
-            self._limits.check_table(traffic.rows, len(traffic.names))
-        audited = self.examine(request.calibration, request.alpha)
-        if traffic is not None:
-            return _for_traffic(audited, request, traffic)
-        if request.weights is None:
-            return self._under_tilts(audited, request.tilts or [], True)
-        tilt = given_tilt(request.weights, audited.table.rows)
-        return _reply(audited, estimate(audited.audit, tilt, audited.calibration.model))
-
-    def _under_tilts(
-        self, audited: AuditedCalibration, texts: list[str], in_body: bool
-    ) -> CoverageReply:
-        calibration, table, audit, _ = audited
-        model, estimates = calibration.model, []
-        for text, tilts in zip(
-            texts, named_tilts(texts, table, self._limits, in_body), strict=True
-        ):
-            estimates += estimate(audit, tilts, model, text in model.recipe.conditions or None)
-        for tilts in [] if texts else default_tilts(model, table):
-            estimates += estimate(audit, tilts, model, promised=True)
-        return _reply(audited, estimates)
+def _under_tilts(
+    audited: AuditedCalibration, texts: list[str], limits: Limits, in_body: bool
+) -> CoverageReply:
+    calibration, table, audit, _ = audited
+    model, estimates = calibration.model, []
+    for text, tilts in zip(texts, named_tilts(texts, table, limits, in_body), strict=True):
+        estimates += estimate(audit, tilts, model, text in model.recipe.conditions or None)
+    for tilts in [] if texts else default_tilts(model, table):
+        estimates += estimate(audit, tilts, model, promised=True)
+    return _reply(audited, estimates)
 
 
 def _check_choice(request: CoverageRequest, traffic: Table | None) -> None:

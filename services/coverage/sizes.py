@@ -8,7 +8,6 @@ from tiltproof.schemas.exploration import SetSizes, SizeBin
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.prediction.predictor import Predictor
-from tiltproof.services.tables import Table
 from tiltproof.solvers.problem import Floats
 
 MOST_ROWS, FEWEST_ROWS = 5_000, 20
@@ -23,14 +22,20 @@ class Sizes:
     nbytes: int = 20_000
 
 
-def measure_sizes(calibration: Calibration, table: Table, predictor: Predictor) -> Sizes:
-    model = calibration.model
+def set_sizes(calibration: Calibration, predictor: Predictor) -> SetSizes:
+    return calibration.derived("sizes", lambda: _measure(calibration, predictor)).reply
+
+
+def _measure(calibration: Calibration, predictor: Predictor) -> Sizes:
+    model, table = calibration.model, calibration.rows()
     count = np.clip(WORK // (model.work * (len(model.labels) or 1)), FEWEST_ROWS, MOST_ROWS)
     sample = table.take(np.random.default_rng(0).permutation(table.rows)[:count])
 
     def finite_sizes(method: str) -> Floats:
         fields = {"calibration": calibration.reference, "data": None, "seed": 0, "method": method}
-        sizes = predictor.predict(PredictRequest.model_validate(fields), sample).sets.sizes()
+        sizes = predictor.predict(
+            calibration, PredictRequest.model_validate(fields), sample
+        ).sets.sizes()
         return sizes[np.isfinite(sizes)]
 
     sizes, split = finite_sizes("exact"), finite_sizes("split")

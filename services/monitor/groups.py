@@ -4,7 +4,7 @@ A term counts each row by its value, scaled so that the calibration's rows lie b
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,18 @@ from tiltproof.services.calibration.model import Model
 from tiltproof.services.conditions import Tilts
 from tiltproof.services.coverage.estimates import condition_tilts, default_tilts
 from tiltproof.services.tables import Faults, Table
-from tiltproof.solvers.problem import Floats
+from tiltproof.solvers.problem import Floats, Integers
 
 ROWS, WEIGHT, COVERED, TARGET, SIZED, SIZE = range(6)
 """The measures that are stored for each group. Their order is part of the stored format."""
+
+
+class Tallies(NamedTuple):
+    groups: list[Any]
+    hours: Integers
+    """Since 1970, in order."""
+    sums: Floats
+    """(hours, measures, groups)."""
 
 
 class Watched(NamedTuple):

@@ -7,8 +7,16 @@ import numpy as np
 
 from tiltproof.schemas.monitor import Group, GroupState, Period, Point
 from tiltproof.services.monitor import alarm
-from tiltproof.services.monitor.groups import COVERED, ROWS, SIZE, SIZED, TARGET, WEIGHT, Watched
-from tiltproof.services.server.storage.outcomes import Tallies
+from tiltproof.services.monitor.groups import (
+    COVERED,
+    ROWS,
+    SIZE,
+    SIZED,
+    TARGET,
+    WEIGHT,
+    Tallies,
+    Watched,
+)
 from tiltproof.solvers.problem import Floats
 
 HOURS: dict[Period, int] = {"hour": 1, "day": 24, "week": 168}

@@ -1,10 +1,10 @@
 """Spread a large batch of queries over threads."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from tiltproof.services.server import metrics
 from tiltproof.solvers.problem import Cutoffs, Fit, Queries
 
 PIECE_WORK = 400_000
@@ -12,16 +12,15 @@ PIECE_WORK = 400_000
 
 
 class BatchSolver:
-    def __init__(self, threads: int) -> None:
-        self._threads = threads
+    def __init__(self, threads: int, observe: Callable[[Cutoffs], None] | None = None) -> None:
+        """`observe` sees the cutoffs of every batch, as the server's metrics do."""
+        self._threads, self._observe = threads, observe
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="solver")
 
     def cutoffs(self, fit: Fit, queries: Queries, work: int) -> Cutoffs:
         cutoffs = self._solve(fit, queries, work)
-        if cutoffs.pivots:
-            metrics.PIVOTS.inc(cutoffs.pivots)
-        if cutoffs.fallbacks:
-            metrics.FALLBACKS.inc(cutoffs.fallbacks)
+        if self._observe is not None:
+            self._observe(cutoffs)
         return cutoffs
 
     def _solve(self, fit: Fit, queries: Queries, work: int) -> Cutoffs:

@@ -10,7 +10,6 @@ from tiltproof.services.prediction.methods import Answers, Exact, Questions
 from tiltproof.services.prediction.randomness import row_draws
 from tiltproof.services.prediction.reasons import reasons
 from tiltproof.services.scores import Sets
-from tiltproof.services.server import metrics
 from tiltproof.services.tables import Faults, Table
 
 
@@ -25,16 +24,18 @@ class Prediction(NamedTuple):
     echoes: dict[str, str]
     """Fields of the results that repeat a column of the request, and its name."""
 
-    def tally(self) -> None:
-        """Add the sets to the metrics."""
+    def counts(self) -> dict[str, int]:
+        """How many rows have each status. An unusual status may be absent if no row has it."""
         rows = self.faults.table.rows
-        if self.reasons or self.faults:
-            invalid = self.faults.rows
-            unusual = self.sets.infinite & ~invalid, self.sets.empty & ~invalid, invalid
-            for status, marked in zip(("unbounded", "empty", "invalid"), unusual, strict=True):
-                metrics.SETS[status].inc(count := int(marked.sum()))
-                rows -= count
-        metrics.SETS["ok"].inc(rows)
+        if not (self.reasons or self.faults):
+            return {"ok": rows}
+        invalid = self.faults.rows
+        counts = {
+            "unbounded": int((self.sets.infinite & ~invalid).sum()),
+            "empty": int((self.sets.empty & ~invalid).sum()),
+            "invalid": int(invalid.sum()),
+        }
+        return {"ok": rows - sum(counts.values()), **counts}
 
     def reply(self) -> dict[str, Any]:
         """The JSON of a `PredictReply`, built directly since a model for each row is slow."""

@@ -1,6 +1,4 @@
-"""Answer a request for sets: find its calibration, its fits and its method."""
-
-import threading
+"""Answer a request for sets: find its fits and its method."""
 
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
@@ -8,7 +6,6 @@ from tiltproof.services.limits import Limits
 from tiltproof.services.prediction.batches import BatchSolver
 from tiltproof.services.prediction.methods import Exact, QuantileRegression, Refitting, check_method
 from tiltproof.services.prediction.predict import Prediction, predict
-from tiltproof.services.server.catalog import Catalog
 from tiltproof.services.tables import Table
 
 QUICK_WORK = 20_000
@@ -16,27 +13,26 @@ QUICK_WORK = 20_000
 
 
 class Predictor:
-    def __init__(
-        self, catalog: Catalog, limits: Limits, threads: int, ready: threading.Event
-    ) -> None:
-        self._catalog, self._limits, self._ready = catalog, limits, ready
-        self._solver = BatchSolver(threads)
+    def __init__(self, limits: Limits, solver: BatchSolver) -> None:
+        self._limits, self._solver = limits, solver
 
-    def predict(self, request: PredictRequest, table: Table) -> Prediction:
-        calibration = self._catalog.get(request.calibration)
+    def predict(
+        self, calibration: Calibration, request: PredictRequest, table: Table
+    ) -> Prediction:
         self._check(calibration, request, table)
         return predict(calibration, self._method(calibration, request, table), request, table)
 
-    def predict_at_once(self, request: PredictRequest, table: Table) -> Prediction | None:
-        """The prediction, if it is small and needs neither the database nor a fit."""
-        calibration = self._catalog.peek(request.calibration)
-        if calibration is None or request.method != "exact" or not self._ready.is_set():
-            return None
+    def predict_at_once(
+        self, calibration: Calibration, request: PredictRequest, table: Table
+    ) -> Prediction | None:
+        """The prediction, if it is small and needs neither the rows nor a fit."""
         model = calibration.model
+        if request.method != "exact":
+            return None
         if table.rows * model.work * (len(model.labels) or 1) > QUICK_WORK:
             return None
         self._check(calibration, request, table)
-        fits = self._catalog.peek_fits(calibration, request.alpha)
+        fits = calibration.peek_fits(request.alpha)
         if fits is None:
             return None
         return predict(calibration, Exact(model, fits, self._solver), request, table)
@@ -51,12 +47,12 @@ class Predictor:
 
     def _method(self, calibration: Calibration, request: PredictRequest, table: Table) -> Exact:
         model, method = calibration.model, request.method
-        fits = self._catalog.fits(calibration, request.alpha, split=method == "split")
+        fits = calibration.fits(request.alpha, split=method == "split")
         if method == "exact":
             return Exact(model, fits, self._solver)
         if method == "split":
             return Exact(model.split(), fits, self._solver)
         if method == "quantile_regression":
             return QuantileRegression(model, fits, self._solver)
-        rows = self._catalog.rows(calibration)
+        rows = calibration.rows()
         return Refitting(model, fits, self._solver, rows, request, table.rows)

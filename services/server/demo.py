@@ -63,7 +63,7 @@ def _calibration(engine: Engine, name: str, conditions: list[str], rows: Table) 
 
 def _report_outcomes(engine: Engine, calibration: Calibration, flights: pl.DataFrame) -> None:
     """Give the monitor a past: the held-out flights, in the weeks in which they flew."""
-    if engine.monitor.monitor(calibration.reference, MonitorQuery()).groups[0].rows:
+    if engine.monitor.describe(calibration.reference, MonitorQuery()).groups[0].rows:
         return
     week = pl.datetime(YEAR, "month", "day", time_zone="UTC").dt.truncate("1w").alias("week")
     for (start,), flown in flights.group_by(week):
@@ -73,7 +73,7 @@ def _report_outcomes(engine: Engine, calibration: Calibration, flights: pl.DataF
 
 def _covered(engine: Engine, calibration: Calibration, table: Table) -> Floats:
     request = PredictRequest(calibration=calibration.reference, data=None)
-    sets = engine.predictor.predict(request, table).sets
+    sets = engine.predict(request, table).sets
     return sets.covers(Faults(table)).astype(np.float64)
 
 

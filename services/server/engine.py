@@ -1,25 +1,33 @@
-"""The product as one object: what the routes and the command call."""
+"""The core with storage around it, as the routes and the local commands use it."""
 
 import secrets
 import threading
 import uuid
 from dataclasses import dataclass
 
-from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, Recipe, RowsRequest
-from tiltproof.schemas.exploration import SetSizes
+from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
+from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest
+from tiltproof.schemas.exploration import SetSizes, WeakSpots, WeakSpotsQuery
 from tiltproof.schemas.jobs import Job
+from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.fitting import fit_plan
-from tiltproof.services.calibration.planning import Plan, make_plan
+from tiltproof.services.calibration.planning import plan_request
 from tiltproof.services.calibration.revisions import plan_with_conditions, plan_with_rows
-from tiltproof.services.coverage.questions import Analyst
-from tiltproof.services.coverage.sizes import measure_sizes
+from tiltproof.services.coverage.audit import audit_calibration
+from tiltproof.services.coverage.questions import coverage_for, coverage_under
+from tiltproof.services.coverage.sizes import set_sizes
+from tiltproof.services.coverage.spots.report import find_weak_spots
 from tiltproof.services.errors import ConflictError, quoted
 from tiltproof.services.limits import LIMITS, Limits
 from tiltproof.services.memory import MemoryCache
+from tiltproof.services.prediction.batches import BatchSolver
+from tiltproof.services.prediction.predict import Prediction
 from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.services.progress import ignore
+from tiltproof.services.server import metrics
 from tiltproof.services.server.cache import SharedCache
+from tiltproof.services.server.cache.versions import VersionCache
 from tiltproof.services.server.catalog import Catalog
 from tiltproof.services.server.jobs.broker import PATIENCE_SECONDS, JobBroker
 from tiltproof.services.server.jobs.runner import JobRunner
@@ -59,13 +67,13 @@ class Engine:
         try:
             self._database.migrate()
             versions = VersionStore(self._database)
-            self.catalog = Catalog(versions, MemoryCache(options.cache_bytes), self._shared)
+            cache = VersionCache(versions, MemoryCache(options.cache_bytes), self._shared)
+            self.catalog = Catalog(versions, cache)
         except BaseException:
             self._database.close()
             raise
         self.ready = threading.Event()
-        self.predictor = Predictor(self.catalog, limits, options.threads, self.ready)
-        self.analyst = Analyst(self.catalog, limits)
+        self.predictor = Predictor(limits, BatchSolver(options.threads, metrics.count_cutoffs))
         self.monitor = MonitorService(OutcomeStore(self._database), self.catalog, self.predictor)
         jobs = JobStore(self._database, options.job_lease_seconds, limits.jobs)
         self._runner = JobRunner(jobs, versions, self.catalog, options.job_threads)
@@ -104,13 +112,13 @@ class Engine:
 
     def submit(self, request: CalibrateRequest, table: Table, receipt: Receipt | None) -> Job:
         """Check the rows, store them, and queue their fit."""
-        return self.jobs.submit(_name(request), self._plan(request, table), receipt)
+        return self.jobs.submit(_name(request), plan_request(request, table, self.limits), receipt)
 
     def calibrate(
         self, request: CalibrateRequest, table: Table, progress: Progress = ignore
     ) -> Calibration:
         """Fit the rows on this thread, and only then store them as the name's next version."""
-        fitted = fit_plan(self._plan(request, table), progress)
+        fitted = fit_plan(plan_request(request, table, self.limits), progress)
         return self.catalog.publish(_name(request), uuid.uuid4().hex, fitted)
 
     def add_rows(
@@ -124,7 +132,7 @@ class Engine:
             raise ConflictError(
                 f"Rows are added to the newest version. Write {quoted(name)} alone."
             )
-        plan = plan_with_rows(base, self.catalog.rows(base), request, table, self.limits)
+        plan = plan_with_rows(base, request, table, self.limits)
         return self.jobs.submit(name, plan, receipt, base.summary.version)
 
     def recalibrate(
@@ -135,20 +143,31 @@ class Engine:
             return self.jobs.get(earlier)
         name, pinned = parse_reference(reference)
         base = self.catalog.current(reference)
-        plan = plan_with_conditions(base, self.catalog.rows(base), request, self.limits)
+        plan = plan_with_conditions(base, request, self.limits)
         return self.jobs.submit(name, plan, receipt, None if pinned else base.summary.version)
 
-    def set_sizes(self, reference: str) -> SetSizes:
-        calibration = self.catalog.get(reference)
-        return self.catalog.derived(
-            calibration,
-            "sizes",
-            lambda: measure_sizes(calibration, self.catalog.rows(calibration), self.predictor),
-        ).reply
+    def predict(self, request: PredictRequest, table: Table) -> Prediction:
+        return self.predictor.predict(self.catalog.get(request.calibration), request, table)
 
-    def _plan(self, request: CalibrateRequest, table: Table) -> Plan:
-        recipe = Recipe(**{field: getattr(request, field) for field in Recipe.model_fields})
-        return make_plan(recipe, table, request.invalid_rows, request.seed, self.limits)
+    def predict_at_once(self, request: PredictRequest, table: Table) -> Prediction | None:
+        """The prediction, if it is small and needs no database, no fit and no compiling."""
+        calibration = self.catalog.peek(request.calibration)
+        if calibration is None or not self.ready.is_set():
+            return None
+        return self.predictor.predict_at_once(calibration, request, table)
+
+    def coverage(self, query: CoverageQuery) -> CoverageReply:
+        return coverage_under(self.catalog.get(query.calibration), query, self.limits)
+
+    def coverage_for(self, request: CoverageRequest, traffic: Table | None) -> CoverageReply:
+        return coverage_for(self.catalog.get(request.calibration), request, traffic, self.limits)
+
+    def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots:
+        audited = audit_calibration(self.catalog.get(reference), query.alpha)
+        return find_weak_spots(audited, query.limit)
+
+    def set_sizes(self, reference: str) -> SetSizes:
+        return set_sizes(self.catalog.get(reference), self.predictor)
 
 
 def compile_solvers() -> None:

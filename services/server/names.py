@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable
 from functools import lru_cache
 
-from tiltproof.services.errors import NotFoundError, quoted
+from tiltproof.services.errors import COMPARED_NAMES, NotFoundError, quoted, suggestion
 from tiltproof.services.server.storage import History, VersionStore
 
 _REFERENCE = re.compile(r"(?P<name>[^@\x00]{1,100})(?:@(?P<version>[0-9]{1,9}))?")
@@ -72,3 +72,15 @@ def parse_reference(reference: str) -> tuple[str, int | None]:
             f"{quoted(reference)} names no calibration. Write a name, or name@2 for a version."
         )
     return parts["name"], None if parts["version"] is None else int(parts["version"])
+
+
+def not_found(store: VersionStore, reference: str) -> NotFoundError:
+    name, version = parse_reference(reference)
+    if known := store.versions(name):
+        numbers = ", ".join(str(each.version) for each in known[-10:])
+        return NotFoundError(
+            f"Calibration {quoted(name)} has no version {version}. Its latest are {numbers}."
+        )
+    others = [each.name for each in store.page(COMPARED_NAMES, 0)[0]]
+    cure = suggestion(name, others) if others else "Make one with POST /calibrate."
+    return NotFoundError(f"There is no calibration named {quoted(name)}. {cure}")

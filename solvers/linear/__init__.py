@@ -2,7 +2,7 @@
 
 The fit reads in this order: `points` merges equal feature rows, `frame` finds independent columns,
 `start` gets near the optimum with HiGHS, and `polish` reaches it and stores it as a `tableau`.
-A query goes through `batch` to `simplex`, whose steps are `entering`, `pivot`, `certify` and `value`.
+A query goes by `batch` to `simplex`, with the steps `entering`, `pivot`, `certify` and `value`.
 """
 
 from tiltproof.solvers.linear.fit import LinearFit, fit_linear, warm_up

@@ -87,7 +87,8 @@ def test_each_kind_comes_back_with_the_servers_own_numbers(client, made, rows, t
 
 def test_no_bound_is_a_finite_guess(client, made, rows):
     data = pd.DataFrame({"g": ["new", "a"], "x": 2, "p": [0, inf], "unused": object()})
-    sets = client.predict(made, data, invalid_rows="skip")
+    # Without a seed, one draw in ten would make the first set empty.
+    sets = client.predict(made, data, invalid_rows="skip", seed=1)
     assert sets.status.tolist() == ["unbounded", "invalid"]
     assert "inf" in sets.reason[1]
     np.testing.assert_array_equal(sets[["lower", "upper"]], [[-inf, inf], [nan, nan]])

@@ -13,6 +13,7 @@ from tests.faults.helpers import (
     under_way,
 )
 from tiltproof.schemas.calibration import CalibrateRequest
+from tiltproof.services.calibration.planning import plan_request
 from tiltproof.services.tables import table_from_json
 
 
@@ -58,7 +59,7 @@ def test_a_failed_job_says_why_and_leaves_the_last_version(database_url, redis_s
     api.engine.take_jobs()
     assert ended(api, job)["status"] == "done"
     service = api.engine.jobs
-    plan = api.engine._plan(*_request(quick(1000)))
+    plan = plan_request(*_request(quick(1000)), api.engine.limits)
     job = ended(api, {"id": service.submit("c", plan, None, base=7).id})
     assert (job["status"], job["cancelled"], job["version"]) == ("failed", False, None)
     assert "send the request again" in job["error"]["detail"]

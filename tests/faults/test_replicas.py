@@ -91,7 +91,7 @@ def test_what_is_built_after_a_deletion_is_not_kept(database_url, replica):
     api.calibrate(ladder())
     catalog = api.engine.catalog
     calibration = catalog.get("c")
-    catalog.derived(calibration, "late", lambda: catalog.delete("c") or calibration)
+    calibration.derived("late", lambda: catalog.delete("c") or calibration)
     assert catalog._memory.nbytes == 0
 
 

@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 from tiltproof.schemas.coverage import Estimate
 from tiltproof.schemas.exploration import WeakSpots
 from tiltproof.services.conditions import tilts_of
-from tiltproof.services.coverage.questions import AuditedCalibration
+from tiltproof.services.coverage.audit import AuditedCalibration
 from tiltproof.services.coverage.spots.leaks import outcome_columns
 from tiltproof.services.coverage.spots.search import suspects
 from tiltproof.services.coverage.spots.slices import (

@@ -1,25 +1,17 @@
 """Sums over the outcomes of each version and hour. The outcomes themselves are not kept."""
 
 import time
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
 from tiltproof.services.errors import NotFoundError
+from tiltproof.services.monitor.groups import Tallies
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.dialects import upsert
 from tiltproof.services.server.storage.receipts import Receipt, recall, redeem
 from tiltproof.services.server.storage.tables import monitors, tallies, versions
-from tiltproof.solvers.problem import Floats, Integers
-
-
-class Tallies(NamedTuple):
-    groups: list[Any]
-    hours: Integers
-    """Since 1970, in order."""
-    sums: Floats
-    """(hours, measures, groups)."""
 
 
 class OutcomeStore:

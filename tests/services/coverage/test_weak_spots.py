@@ -10,8 +10,7 @@ from tiltproof.schemas.calibration import Recipe
 from tiltproof.services.calibration.fitting import fit_plan
 from tiltproof.services.calibration.planning import make_plan
 from tiltproof.services.conditions import tilts_of
-from tiltproof.services.coverage.audit import make_audit
-from tiltproof.services.coverage.questions import AuditedCalibration
+from tiltproof.services.coverage.audit import AuditedCalibration, make_audit
 from tiltproof.services.coverage.spots.report import find_weak_spots
 from tiltproof.services.coverage.spots.slices import slice_levels, slice_numbers
 from tiltproof.services.limits import LIMITS
