@@ -1,23 +1,18 @@
 """Settings, read from `TILTPROOF_*` environment variables."""
 
-import os
 import re
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from tiltproof.services.limits import DEEPEST, LIMITS, Limits
+from tiltproof.services.limits import DEEPEST, LIMITS, Limits, usable_cores
 
 if TYPE_CHECKING:
     from tiltproof.services.server.engine import Engine
 
 ROLES = ("read", "predict", "write")
 """Each may do all that the ones before it may."""
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _listed(value: object) -> object:
@@ -40,7 +35,7 @@ class Settings(BaseSettings):
     queue: Literal["local", "redis"] = "local"
     cache_mb: Count = 1024
     redis_ttl_seconds: Count = 7 * 24 * 3600
-    threads: Count = Field(default_factory=_cores)
+    threads: Count = Field(default_factory=usable_cores)
     job_threads: Count = 2
     job_lease_seconds: float = Field(default=10, ge=1, allow_inf_nan=False)
     wait_seconds: float = Field(default=30, ge=0)
@@ -123,5 +118,6 @@ class Settings(BaseSettings):
                 job_threads=self.job_threads,
                 job_lease_seconds=self.job_lease_seconds,
                 limits=self.limits,
+                file_bytes=self.max_body_mb << 20,
             )
         )

@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import re
 from contextlib import suppress
 from functools import lru_cache
 from ipaddress import ip_address
@@ -16,12 +17,16 @@ from tiltproof.services.errors import ForbiddenError, TiltproofError, Unauthoriz
 HEALTH = ("/health/live", "/health/ready")
 PUBLIC = frozenset({*HEALTH, "/", "/docs", "/openapi.json", "/favicon.ico"})
 PUBLIC_FOLDERS = ("/static-offline-docs/", "/dashboard/")
+EXPORT = re.compile(r"/calibrations/[^/]+/export/?\n?")
+"""An export holds the rows themselves, which no other reply shows."""
 POST_ROLES = {"/predict-set": "predict", "/coverage-estimate": "read"}
 
 
 def role_needed(method: str, path: str) -> str | None:
     """A route that is not named here needs `read` to look and `write` to do anything else."""
     if method in ("GET", "HEAD"):
+        if EXPORT.fullmatch(path):
+            return "write"
         return None if path in PUBLIC or path.startswith(PUBLIC_FOLDERS) else "read"
     return POST_ROLES.get(path, "write") if method == "POST" else "write"
 

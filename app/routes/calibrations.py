@@ -1,4 +1,5 @@
 from typing import Any
+from urllib.parse import quote
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -27,6 +28,8 @@ MAKES_VERSION: dict[str, Any] = {
     "response_model": CalibrationReply,
     "responses": ACCEPTED | declared(404, 409, *WITH_BODY),
 }
+
+BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 
 router = APIRouter(tags=["Calibrations"])
 
@@ -68,6 +71,30 @@ async def recalibrate(request: Request, name: Reference) -> Response:
     return await run_job(
         request, lambda: engine.recalibrate(name, upload.spec(RecalibrateRequest), upload.receipt())
     )
+
+
+@router.get(
+    "/calibrations/{name}/export",
+    response_class=Response,
+    responses={200: {"content": BINARY}} | declared(404, 422, 503),
+)
+def export_calibration(request: Request, name: Reference) -> Response:
+    """The version as a file, for `tiltproof.load` or another server. It holds the rows."""
+    validated_query(Query, request.query_params)
+    saved_as = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}.tiltproof"}
+    return Response(engine_of(request).export(name), 200, saved_as, "application/octet-stream")
+
+
+@router.post(
+    "/calibrations/{name}/import",
+    **MAKES_VERSION,
+    openapi_extra={"requestBody": {"required": True, "content": BINARY}} | JOB_HEADERS,
+)
+async def import_calibration(request: Request, name: Reference) -> Response:
+    """Store an exported calibration, sent as the raw body. A known name gets a new version."""
+    engine, upload = engine_of(request), await _receive_for_job(request)
+    content = upload.body if upload.file is None else upload.file
+    return await run_job(request, lambda: engine.submit_import(name, content, upload.receipt()))
 
 
 async def _receive_for_job(request: Request) -> Upload:

@@ -8,8 +8,9 @@ from typing import Any
 
 Json = dict[str, Any]
 
-_OWN_MODULES = ("tiltproof_client.", "tiltproof.")
-"""The client is installed by itself, and inside the library as `tiltproof.client`."""
+_OWN_MODULES = ("tiltproof_client.", "tiltproof.", "contextlib")
+"""The client is installed by itself, and inside the library as `tiltproof.client`.
+The library's methods are wrapped by contextlib."""
 
 
 @dataclass(frozen=True)

@@ -49,8 +49,8 @@ def records_of(columns: dict[str, list[Any]]) -> list[Json]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def shaped_like(table: Table, columns: dict[str, list[Any]], id_column: str | None) -> Any:
-    """Ids are the caller's own values, so that they keep their type."""
+def shaped_like(table: Table, columns: dict[str, Any], id_column: str | None) -> Any:
+    """Columns are lists or numpy arrays. Ids are the caller's own, so that they keep their type."""
     ids = {} if id_column is None or not table.rows else {"id": table.columns[id_column]}
     columns = {field: values for field, values in columns.items() if field != "id"}
     if table.kind == "pandas":
@@ -59,12 +59,14 @@ def shaped_like(table: Table, columns: dict[str, list[Any]], id_column: str | No
     if table.kind == "polars":
         polars = sys.modules["polars"]
         types = dict.fromkeys(_NUMBERS, polars.Float64) | dict.fromkeys(_TEXTS, polars.String)
-        series = {f: polars.Series(f, v, types.get(f), strict=False) for f, v in columns.items()}
+        series = {
+            f: polars.Series(f, _plain(v), types.get(f), strict=False) for f, v in columns.items()
+        }
         return polars.DataFrame(ids | series)
     if table.kind == "arrow":
-        return sys.modules["pyarrow"].table(ids | columns)
+        return sys.modules["pyarrow"].table(ids | {f: _plain(v) for f, v in columns.items()})
     if table.kind in ("lists", "records"):
-        lists = {field: listed(values) for field, values in ids.items()} | columns
+        lists = {field: listed(values) for field, values in (ids | columns).items()}
         return lists if table.kind == "lists" else records_of(lists)
     numpy = sys.modules["numpy"]
     arrays = {field: numpy.array(values) for field, values in ids.items()} | _arrays(columns)
@@ -76,10 +78,17 @@ def shaped_like(table: Table, columns: dict[str, list[Any]], id_column: str | No
     return structured
 
 
-def _arrays(columns: dict[str, list[Any]]) -> dict[str, Any]:
+def _plain(values: Any) -> Any:
+    """An array of Python objects as a list, from which polars and Arrow infer a type."""
+    return values.tolist() if getattr(values, "dtype", None) == "object" else values
+
+
+def _arrays(columns: dict[str, Any]) -> dict[str, Any]:
     types: dict[str, type] = dict.fromkeys(_NUMBERS, float)
     types.update(dict.fromkeys(_FLAGS, bool))
     return {
         field: sys.modules["numpy"].fromiter(values, types.get(field, object), len(values))
+        if isinstance(values, list)
+        else values
         for field, values in columns.items()
     }

@@ -30,6 +30,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     model = replace(model, function_class=tuned)
     fits = model.fit(problems, recipe.alpha, portion(progress, share, 1))
     read = [*model.score.columns, *model.design.columns, *tuned.columns, recipe.alpha_column]
+    warnings = plan.warnings + _size_warnings(model, table, fits) + tuned.warnings()
     findings = Findings(
         rows=table.rows,
         skipped_rows=plan.skipped_rows,
@@ -41,7 +42,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
         inputs=[
             name for name in dict.fromkeys(read) if name is not None and name != model.score.target
         ],
-        warnings=plan.warnings + _size_warnings(model, table, fits) + tuned.warnings(),
+        warnings=list(dict.fromkeys(warnings)),  # an import brings the ones that it had
     )
     return FittedPlan(model, table, fits, findings)
 

@@ -37,6 +37,9 @@ class FunctionClass:
         """What was learned, as JSON."""
         return {}
 
+    def check_state(self, table: Table) -> None:
+        """Raise ValueError if an imported state cannot have been learned from these rows."""
+
     def summary(self) -> SmoothSummary | None:
         return None
 

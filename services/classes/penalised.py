@@ -66,6 +66,8 @@ class PenalisedClass(FunctionClass, ABC):
         return self._with(coordinates=asdict(coordinates), seed=seed)
 
     def tune(self, problems: Sequence[Problem], progress: Progress) -> Self:
+        if "penalty" in self._state:  # it was imported
+            return self
         if self._spec.penalty != "cv":
             return self._with(penalty=self._spec.penalty)
         rows = len(problems[0].scores)
@@ -109,6 +111,18 @@ class PenalisedClass(FunctionClass, ABC):
 
     def state(self) -> dict[str, Any]:
         return self._state
+
+    def check_state(self, table: Table) -> None:
+        fresh = type(self)(self._spec, {}).learn(table, self._state["seed"])
+        shapes = [
+            (each.widths, len(each.centres or ()), len(each.deviations or ()))
+            for each in (self.coordinates, fresh.coordinates)
+        ]
+        tuning = ("cv", "cv_rows", "cv_tried") if self._spec.penalty == "cv" else ()
+        needed = {*fresh.state(), "penalty", *tuning}
+        lacking = self._state.keys() != needed or None in self._state.values()
+        if lacking or shapes[0] != shapes[1] or self._spec.penalty not in ("cv", self.penalty):
+            raise ValueError("The state is not that of this class on these rows.")
 
     def summary(self) -> SmoothSummary:
         given = self._spec.model_dump(by_alias=False)

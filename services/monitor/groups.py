@@ -25,6 +25,12 @@ class Tallies(NamedTuple):
     sums: Floats
     """(hours, measures, groups)."""
 
+    def plus(self, other: "Tallies") -> "Tallies":
+        hours, places = np.unique(np.concatenate([self.hours, other.hours]), return_inverse=True)
+        sums = np.zeros((len(hours), *self.sums.shape[1:]))
+        np.add.at(sums, places, np.concatenate([self.sums, other.sums]))
+        return Tallies(self.groups, hours, sums)
+
 
 class Watched(NamedTuple):
     name: str

@@ -1,5 +1,6 @@
 """Spread a large batch of queries over threads."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -16,6 +17,7 @@ class BatchSolver:
         """`observe` sees the cutoffs of every batch, as the server's metrics do."""
         self._threads, self._observe = threads, observe
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="solver")
+        self._process = os.getpid()
 
     def cutoffs(self, fit: Fit, queries: Queries, work: int) -> Cutoffs:
         cutoffs = self._solve(fit, queries, work)
@@ -25,7 +27,8 @@ class BatchSolver:
 
     def _solve(self, fit: Fit, queries: Queries, work: int) -> Cutoffs:
         rows, size = len(queries.thresholds), max(1, PIECE_WORK // work)
-        if rows <= size or self._threads == 1:
+        # A forked child has the pool without its threads, and would wait on it for ever.
+        if rows <= size or self._threads == 1 or os.getpid() != self._process:
             return fit.cutoffs(queries)
         # A few pieces a thread even out the load, and leave equal rows together to share work.
         size = max(size, -(-rows // (4 * self._threads)))

@@ -1,23 +1,25 @@
 """A prediction as a data frame, with the columns of its JSON results."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
-from tiltproof.services.prediction.predict import Prediction
+from tiltproof.services.prediction.predict import STATUSES, Prediction
+from tiltproof.services.tables import level_name
 from tiltproof.services.tables.frames import frame_of
 
 
 def results_frame(prediction: Prediction, include_input: bool = False) -> pl.DataFrame:
     sets, faults = prediction.sets, prediction.faults
     table, invalid = faults.table, faults.rows
-    reasons = prediction.reasons | {
-        row: faults.place(row)["detail"] for row in np.flatnonzero(invalid).tolist()
-    }
-    codes = np.select([invalid, sets.empty, sets.infinite], [3, 2, 1])
+    reasons, types = prediction.all_reasons(), sets.types()
     reason = pl.repeat(None, table.rows, dtype=pl.String, eager=True).alias("reason")
     if reasons:
         reason.scatter(sorted(reasons), [reasons[row] for row in sorted(reasons)])
-    values = pl.DataFrame(sets.series())
+    values = pl.DataFrame(
+        [_series(name, each, types.get(name)) for name, each in sets.columns().items()]
+    )
     if faults:
         values = values.select(pl.when(pl.Series(~invalid)).then(pl.all()).name.keep())
     results = [
@@ -25,7 +27,7 @@ def results_frame(prediction: Prediction, include_input: bool = False) -> pl.Dat
             frame_of(table, [name]).to_series().alias(field)
             for field, name in prediction.echoes.items()
         ),
-        pl.Series("status", ["ok", "unbounded", "empty", "invalid"]).gather(codes),
+        pl.Series("status", STATUSES).gather(prediction.status_codes()),
         *values.get_columns(),
         reason,
     ]
@@ -38,3 +40,14 @@ def results_frame(prediction: Prediction, include_input: bool = False) -> pl.Dat
             name = f"set_{name}"
         columns[name] = series
     return pl.DataFrame(columns)
+
+
+def _series(name: str, values: Any, entries: list[Any] | None) -> pl.Series:
+    """A column of results. `entries` is all that its lists can hold, if it is of lists."""
+    if entries is None:
+        if values.dtype.kind != "f":
+            return pl.Series(name, values)
+        return pl.Series(name, np.where(np.isinf(values), np.nan, values), nan_to_null=True)
+    if len(set(map(type, entries))) > 1:  # a column has one type, so labels of several become text
+        values, entries = [list(map(level_name, cell)) for cell in values], [""]
+    return pl.Series(name, values, pl.List(pl.Series(entries).dtype))

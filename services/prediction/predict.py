@@ -1,5 +1,6 @@
 """Compute the sets of a table's rows."""
 
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,9 @@ from tiltproof.services.prediction.randomness import row_draws
 from tiltproof.services.prediction.reasons import reasons
 from tiltproof.services.scores import Sets
 from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Integers
+
+STATUSES = ["ok", "unbounded", "empty", "invalid"]
 
 
 class Prediction(NamedTuple):
@@ -29,13 +33,38 @@ class Prediction(NamedTuple):
         rows = self.faults.table.rows
         if not (self.reasons or self.faults):
             return {"ok": rows}
-        invalid = self.faults.rows
-        counts = {
-            "unbounded": int((self.sets.infinite & ~invalid).sum()),
-            "empty": int((self.sets.empty & ~invalid).sum()),
-            "invalid": int(invalid.sum()),
-        }
-        return {"ok": rows - sum(counts.values()), **counts}
+        counts = np.bincount(self.status_codes(), minlength=len(STATUSES))
+        return dict(zip(STATUSES, counts.tolist(), strict=True))
+
+    def status_codes(self) -> Integers:
+        """The place of each row's status in STATUSES."""
+        return np.select([self.faults.rows, self.sets.empty, self.sets.infinite], [3, 2, 1])
+
+    def all_reasons(self) -> dict[int, str]:
+        """The reason of each row whose status is not `ok`."""
+        invalid = np.flatnonzero(self.faults.rows).tolist()
+        return self.reasons | {row: self.faults.place(row)["detail"] for row in invalid}
+
+    def columns(self) -> dict[str, Any]:
+        """The results by field, as the client gives them: NaN or None where a row has no value."""
+        table, invalid, columns = self.faults.table, self.faults.rows, self.sets.columns()
+        for name, values in columns.items():
+            if isinstance(values, list):
+                for row in np.flatnonzero(invalid).tolist():
+                    values[row] = None
+            elif values.dtype.kind == "b":
+                columns[name] = values & ~invalid
+            else:
+                absent = np.isinf(values) if name.endswith("cutoff") else self.sets.empty
+                columns[name] = np.where(absent | invalid, np.nan, values)
+        if "alpha" in self.echoes:
+            columns["alpha"] = table.column(self.echoes["alpha"]).numbers()
+        reasons = np.full(table.rows, None, object)
+        for row, reason in self.all_reasons().items():
+            reasons[row] = reason
+        first = {name: columns[name] for name in takewhile("cutoff".__ne__, columns)}
+        statuses = np.array(STATUSES, object)[self.status_codes()]
+        return first | {"status": statuses, "reason": reasons} | columns
 
     def reply(self) -> dict[str, Any]:
         """The JSON of a `PredictReply`, built directly since a model for each row is slow."""

@@ -1,5 +1,7 @@
 """The draws behind randomised sets."""
 
+import os
+
 import numpy as np
 
 from tiltproof.schemas.prediction import PredictRequest
@@ -8,6 +10,16 @@ from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats
 
 _FRESH = np.random.default_rng()
+
+
+def _reseed() -> None:
+    global _FRESH
+    _FRESH = np.random.default_rng()
+
+
+# A forked child would otherwise repeat the draws of its parent and of its siblings.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_reseed)
 
 
 def row_draws(faults: Faults, count: int, request: PredictRequest) -> list[Floats]:

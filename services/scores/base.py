@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
-import polars as pl
 
 from tiltproof.schemas.scores import Label
 from tiltproof.services.errors import InvalidError, quoted
@@ -36,8 +35,12 @@ class Sets(ABC):
         """A fresh JSON object for each row."""
 
     @abstractmethod
-    def series(self) -> list[pl.Series]:
-        """The same fields as columns, but for the status."""
+    def columns(self) -> dict[str, Any]:
+        """The same fields but for the status, each as an array or a list. Infinities stay."""
+
+    def types(self) -> dict[str, Any]:
+        """For each column of lists, a list of all that its cells can hold."""
+        return {}
 
     def statuses(self) -> list[str]:
         statuses = ["ok"] * len(self.empty)
@@ -67,6 +70,10 @@ class Score(ABC):
 
     def with_state(self, state: dict[str, Any]) -> "Score":
         return self
+
+    def check_state(self) -> None:
+        """Raise ValueError if an imported state cannot be this score's."""
+        return None
 
     def check_allow_empty(self, allow_empty: bool) -> None:
         """Refuse false if the score has nothing to put in an empty set."""
@@ -103,10 +110,6 @@ def columns_with(target: str, inputs: Sequence[str]) -> list[str]:
             "output. Name the column of true outcomes as the target alone.",
         )
     return list(dict.fromkeys([target, *inputs]))
-
-
-def nullable_series(name: str, values: Floats) -> pl.Series:
-    return pl.Series(name, np.where(np.isinf(values), np.nan, values), nan_to_null=True)
 
 
 def nullable(values: Floats) -> list[float | None]:

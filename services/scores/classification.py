@@ -62,6 +62,10 @@ class ClassificationScore(Score):
         learned._temperature = state["temperature"]
         return learned
 
+    def check_state(self) -> None:
+        if self._fits_temperature and self._temperature is None:
+            raise ValueError("The fitted temperature is missing.")
+
     def read(self, faults: Faults) -> Floats:
         """The probabilities, after any temperature."""
         values, are_logits = self._outputs.read(faults), self._outputs.are_logits

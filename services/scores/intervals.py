@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
-from tiltproof.services.scores.base import Sets, nullable, nullable_series
+from tiltproof.services.scores.base import Sets, nullable
 from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats, Mask
 
@@ -37,12 +36,13 @@ class Intervals(Sets):
             inside &= self.closed[1] | (outcomes != self.upper)
         return inside
 
-    def series(self) -> list[pl.Series]:
-        bounds = {
-            name: getattr(self, name) for name in ("lower", "upper", "cutoff", "lower_cutoff")
-        }
-        found = [nullable_series(*each) for each in bounds.items() if each[1] is not None]
-        return found + list(map(pl.Series, ("lower_closed", "upper_closed"), self.closed or ()))
+    def columns(self) -> dict[str, Any]:
+        columns: dict[str, Any] = {"lower": self.lower, "upper": self.upper, "cutoff": self.cutoff}
+        if self.lower_cutoff is not None:
+            columns["lower_cutoff"] = self.lower_cutoff
+        if self.closed is not None:
+            columns["lower_closed"], columns["upper_closed"] = self.closed
+        return columns
 
     def results(self) -> list[dict[str, Any]]:
         fields = self.statuses(), nullable(self.lower), nullable(self.upper), nullable(self.cutoff)

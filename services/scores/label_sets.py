@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from tiltproof.schemas.scores import Label
-from tiltproof.services.scores.base import Sets, nullable, nullable_series
+from tiltproof.services.scores.base import Sets, nullable
 from tiltproof.services.scores.outputs import Outputs, chunks
-from tiltproof.services.tables import Faults, level_name
+from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats, Mask
 
 
@@ -31,14 +30,12 @@ class LabelSets(Sets):
         truths = self.outputs.truths(faults)
         return np.asarray(self.members[np.arange(len(truths)), truths] & (truths >= 0))
 
-    def series(self) -> list[pl.Series]:
-        # A column has one type, so labels of several become text.
-        labels = self.outputs.labels
-        if len(set(map(type, labels))) > 1:
-            labels = [level_name(label) for label in labels]
-        kind = pl.List(pl.Series(labels).dtype)
+    def columns(self) -> dict[str, Any]:
         cutoffs = np.full(len(self.empty), np.inf) if self.cutoff is None else self.cutoff
-        return [pl.Series("labels", self._lists(labels), kind), nullable_series("cutoff", cutoffs)]
+        return {"labels": self._lists(self.outputs.labels), "cutoff": cutoffs}
+
+    def types(self) -> dict[str, Any]:
+        return {"labels": self.outputs.labels}
 
     def results(self) -> list[dict[str, Any]]:
         cutoffs = [None] * len(self.empty) if self.cutoff is None else nullable(self.cutoff)

@@ -8,17 +8,19 @@ from dataclasses import dataclass
 from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest
 from tiltproof.schemas.exploration import SetSizes, WeakSpots, WeakSpotsQuery
+from tiltproof.schemas.export import ImportRequest
 from tiltproof.schemas.jobs import Job
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.fitting import fit_plan
-from tiltproof.services.calibration.planning import plan_request
+from tiltproof.services.calibration.planning import Plan, plan_request
 from tiltproof.services.calibration.revisions import plan_with_conditions, plan_with_rows
 from tiltproof.services.coverage.audit import audit_calibration
 from tiltproof.services.coverage.questions import coverage_for, coverage_under
 from tiltproof.services.coverage.sizes import set_sizes
 from tiltproof.services.coverage.spots.report import find_weak_spots
 from tiltproof.services.errors import ConflictError, quoted
+from tiltproof.services.export import export_calibration, plan_import
 from tiltproof.services.limits import LIMITS, Limits
 from tiltproof.services.memory import MemoryCache
 from tiltproof.services.prediction.batches import BatchSolver
@@ -38,6 +40,8 @@ from tiltproof.services.server.storage import Database, JobStore, Receipt, Versi
 from tiltproof.services.server.storage.outcomes import OutcomeStore
 from tiltproof.services.server.ticker import Ticker
 from tiltproof.services.tables import Table
+from tiltproof.services.tables.files.budget import Budget
+from tiltproof.services.validation import validated
 from tiltproof.solvers import decimals, kernel, linear, lipschitz
 from tiltproof.solvers.problem import Progress
 
@@ -57,11 +61,14 @@ class Options:
     job_threads: int = 2
     job_lease_seconds: float = 10.0
     limits: Limits = LIMITS
+    file_bytes: int = 256 << 20
+    """The most that an imported file may expand to, at two bytes a value."""
 
 
 class Engine:
     def __init__(self, options: Options) -> None:
         self.limits = limits = options.limits
+        self._budget = Budget(limits, options.file_bytes)
         self._shared = SharedCache(options.redis_url, options.redis_seconds)
         self._database = Database(options.database_url)
         try:
@@ -120,6 +127,22 @@ class Engine:
         """Fit the rows on this thread, and only then store them as the name's next version."""
         fitted = fit_plan(plan_request(request, table, self.limits), progress)
         return self.catalog.publish(_name(request), uuid.uuid4().hex, fitted)
+
+    def export(self, reference: str) -> bytes:
+        return export_calibration(self.catalog.current(reference))
+
+    def submit_import(self, name: str, content: bytes, receipt: Receipt | None) -> Job:
+        """Check an exported calibration, store its rows, and queue its fit."""
+        return self.jobs.submit(name, self._plan_import(name, content), receipt)
+
+    def import_now(self, name: str, content: bytes, progress: Progress = ignore) -> Calibration:
+        """Fit an exported calibration on this thread, and store it as the name's next version."""
+        fitted = fit_plan(self._plan_import(name, content), progress)
+        return self.catalog.publish(name, uuid.uuid4().hex, fitted)
+
+    def _plan_import(self, name: str, content: bytes) -> Plan:
+        validated(ImportRequest, {"name": name})
+        return plan_import(content, self.limits, self._budget.check_values)
 
     def add_rows(
         self, reference: str, request: RowsRequest, table: Table, receipt: Receipt | None

@@ -1,0 +1,85 @@
+"""The header of an exported calibration. It is a stored format: a field never changes meaning."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from tiltproof.schemas.base import Request, Seed
+from tiltproof.schemas.calibration import Name
+from tiltproof.schemas.smooth import Positive
+
+ColumnKind = Literal["number", "boolean", "text", "vector", "date"]
+Count = Annotated[int, Field(ge=0, le=2**53)]
+Width = Annotated[int, Field(ge=1, le=2**31)]
+
+
+class ExportedColumn(Request):
+    name: str
+    kind: ColumnKind
+    width: Width | None = Field(default=None, description="The length of a vector.")
+    levels: list[str | None] | None = Field(
+        default=None, description="The distinct cells of a column that is stored as codes."
+    )
+
+
+class LearnedScore(Request):
+    temperature: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
+    noisy_outcomes: bool = False
+
+
+class LearnedCondition(Request):
+    expression: str
+    levels: list[str | list[str | None] | None] | None = None
+    pooled: bool = False
+
+
+class LearnedConditions(Request):
+    conditions: list[LearnedCondition]
+    kinds: dict[str, ColumnKind]
+    widths: dict[str, Width]
+    edges: dict[str, Annotated[list[float], Field(min_length=1)]]
+
+
+class LearnedCoordinates(Request):
+    widths: dict[str, Width | None]
+    centres: list[float] | None
+    deviations: list[Annotated[float, Field(gt=0)]] | None
+
+
+class LearnedCurvePoint(Request):
+    penalty: float = Field(gt=0)
+    loss: float
+    standard_error: float
+
+
+class LearnedSmooth(Request):
+    coordinates: LearnedCoordinates | None = None
+    seed: Seed | None = None
+    gamma: Positive | None = None
+    penalty: Annotated[float, Field(gt=0)] | None = None
+    cv: list[LearnedCurvePoint] | None = None
+    cv_rows: Count | None = None
+    cv_tried: Count | None = None
+
+
+class LearnedState(Request):
+    """What `Model.learned` gives."""
+
+    score: LearnedScore
+    conditions: LearnedConditions
+    smooth: LearnedSmooth
+    labels: list[Count]
+
+
+class ExportHeader(Request):
+    recipe: dict[str, Any]
+    seed: Seed
+    learned: dict[str, Any]
+    skipped_rows: Count
+    warnings: list[Annotated[str, Field(max_length=20_000)]] = Field(max_length=5_000)
+    rows: Annotated[int, Field(ge=1, le=2**53)]
+    columns: list[ExportedColumn]
+
+
+class ImportRequest(Request):
+    name: Name

@@ -1,0 +1,246 @@
+"""`calibrate`, `load`, and the calibration that they give."""
+
+import os
+import threading
+import uuid
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from tiltproof.client.cells import option
+from tiltproof.client.errors import Json, warned
+from tiltproof.client.progress import Bar
+from tiltproof.client.tables import Columns
+from tiltproof.errors import library_errors
+from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR, InMemory, check_memory
+from tiltproof.library.summary import summary_html, summary_text
+from tiltproof.library.tables import read_bytes, read_table, sets_like
+from tiltproof.schemas.calibration import (
+    CalibrateRequest,
+    RecalibrateRequest,
+    RowsRequest,
+    VersionSummary,
+)
+from tiltproof.schemas.coverage import CoverageRequest
+from tiltproof.schemas.exploration import HeatmapQuery, WeakSpotsQuery
+from tiltproof.schemas.files import WithTable
+from tiltproof.schemas.monitor import MonitorQuery, OutcomesRequest
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.calibration import calibration as core
+from tiltproof.services.calibration.fitting import fit_plan
+from tiltproof.services.calibration.planning import Plan, plan_request
+from tiltproof.services.calibration.revisions import plan_with_conditions, plan_with_rows
+from tiltproof.services.coverage.audit import audit_calibration
+from tiltproof.services.coverage.heatmap import make_heatmap
+from tiltproof.services.coverage.questions import coverage_for
+from tiltproof.services.coverage.sizes import set_sizes
+from tiltproof.services.coverage.spots.report import find_weak_spots
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.export import export_calibration, plan_import
+from tiltproof.services.monitor.groups import Tallies
+from tiltproof.services.monitor.outcomes import describe_outcomes, tally_outcomes
+from tiltproof.services.saving import save
+from tiltproof.services.tables import Table
+from tiltproof.services.validation import validated
+
+DEFAULT_NAME = "calibration"
+
+Expressions = str | Sequence[str]
+Request = TypeVar("Request", bound=BaseModel)
+Tabled = TypeVar("Tabled", bound=WithTable)
+
+
+@library_errors()
+def calibrate(
+    data: Any,
+    score: Mapping[str, Any],
+    *,
+    conditions: Expressions = (),
+    alpha: float = 0.1,
+    columns: Columns = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> "Calibration":
+    """Calibrate on labelled rows that the model was not trained on.
+
+    `score` names the outcome and the model's output, as in
+    `{"type": "absolute", "target": "y", "prediction": "p"}`. Sets miss at most a share `alpha` of
+    outcomes, in every group and tilt of `conditions`. `columns` names the columns of a 2-D array.
+    Other keywords, such as `seed` or `randomize`, are the fields of `POST /calibrate`.
+    """
+    options |= {"score": score, "conditions": _list(conditions), "alpha": alpha}
+    request, table = _with_table(CalibrateRequest, options, data, columns)
+    plan = plan_request(request, table, LIBRARY_LIMITS)
+    return Calibration(plan, request.name or DEFAULT_NAME, 1, progress)._warned()
+
+
+@library_errors()
+def load(source: str | os.PathLike[str] | bytes, *, progress: bool | None = None) -> "Calibration":
+    """The calibration in a file that `save` or a server's export wrote, or in its bytes."""
+    content = source if isinstance(source, bytes | bytearray | memoryview) else read_bytes(source)
+    return _unpickle(bytes(content), DEFAULT_NAME, 1, progress)
+
+
+def _unpickle(content: bytes, name: str, version: int, progress: bool | None) -> "Calibration":
+    return Calibration(plan_import(content, LIBRARY_LIMITS, check_memory), name, version, progress)
+
+
+class Calibration:
+    """Made by `calibrate` or `load`, and safe to share among threads.
+
+    Its methods are the client's, without the name. Their other keywords are the routes' fields.
+    """
+
+    def __init__(self, plan: Plan, name: str, version: int, progress: bool | None) -> None:
+        with Bar("Calibrating", progress) as bar:
+            fitted = fit_plan(plan, bar.show)
+        summary = VersionSummary(
+            name=name,
+            version=version,
+            created_at=datetime.now(UTC),
+            rows=fitted.table.rows,
+            alpha=fitted.model.recipe.alpha,
+        )
+        self._core = core.Calibration(
+            uuid.uuid4().hex, summary, fitted.model, fitted.findings, InMemory(fitted)
+        )
+        self._progress = progress
+        self._tallies: Tallies | None = None
+        self._lock = threading.Lock()
+
+    @library_errors()
+    def predict(self, data: Any, *, columns: Columns = None, **options: Any) -> Any:
+        """A set for each row, in the kind of table that `data` is. A file gives records."""
+        request, table = _with_table(PredictRequest, self._named(options), data, columns)
+        if request.include_input:
+            detail = "include_input is for files. The sets keep the rows' order: join the tables."
+            raise InvalidError.at("/include_input", detail)
+        prediction = PREDICTOR.predict(self._core, request, table)
+        warned({"warnings": table.notes})
+        return sets_like(table, prediction)
+
+    @library_errors()
+    def coverage(
+        self,
+        tilts: Expressions | None = None,
+        *,
+        weights: Any = None,
+        traffic: Any = None,
+        columns: Columns = None,
+        compare: Columns = None,
+        **options: Any,
+    ) -> Json:
+        """The coverage under `tilts`, under `weights`, or for `traffic` compared on `compare`."""
+        if tilts is not None or (weights is None and traffic is None):
+            options["tilts"] = [] if tilts is None else _list(tilts)
+        request = _request(
+            CoverageRequest, self._named(options) | {"weights": weights, "columns": compare}
+        )
+        table = (
+            None if traffic is None else read_table(traffic, columns, request.file, LIBRARY_LIMITS)
+        )
+        return _reply(coverage_for(self._core, request, table, LIBRARY_LIMITS))
+
+    @library_errors()
+    def weak_spots(self, **options: Any) -> Json:
+        """Slices that are covered less often than the target, as `spots`."""
+        query = _request(WeakSpotsQuery, options)
+        return _reply(find_weak_spots(audit_calibration(self._core, query.alpha), query.limit))
+
+    @library_errors()
+    def heatmap(self, x: str, y: str, **options: Any) -> Json:
+        """Coverage across two number columns, as `cells`."""
+        return _reply(make_heatmap(self._core, _request(HeatmapQuery, options | {"x": x, "y": y})))
+
+    @library_errors()
+    def set_sizes(self) -> Json:
+        """How large the sets are, beside those of split conformal."""
+        return _reply(set_sizes(self._core, PREDICTOR))
+
+    @library_errors()
+    def add_rows(self, data: Any, *, columns: Columns = None, **options: Any) -> "Calibration":
+        """A new calibration with more labelled rows. `keep_last` makes a sliding window."""
+        request, table = _with_table(RowsRequest, options, data, columns)
+        return self._next(plan_with_rows(self._core, request, table, LIBRARY_LIMITS))
+
+    @library_errors()
+    def recalibrate(self, conditions: Expressions, **options: Any) -> "Calibration":
+        """A new calibration from the same rows, with these conditions in place of the old."""
+        request = _request(RecalibrateRequest, options | {"conditions": _list(conditions)})
+        return self._next(plan_with_conditions(self._core, request, LIBRARY_LIMITS))
+
+    @library_errors()
+    def report_outcomes(self, data: Any, *, columns: Columns = None, **options: Any) -> Json:
+        """Give the monitor labelled rows that were seen in production."""
+        request, table = _with_table(OutcomesRequest, options, data, columns)
+        with self._lock:
+            reply, new = tally_outcomes(self._core, PREDICTOR, request, table)
+            self._tallies = new if self._tallies is None else self._tallies.plus(new)
+        return _reply(reply)
+
+    @library_errors()
+    def monitor(self, **options: Any) -> Json:
+        """The coverage of the reported outcomes, as `groups`, and the `alarm`."""
+        return _reply(describe_outcomes(self._core, self._tallies, _request(MonitorQuery, options)))
+
+    def describe(self) -> Json:
+        """The calibration as it was understood: its conditions, `inputs` and `warnings`."""
+        return self._core.reply().model_dump(mode="json")
+
+    def export(self) -> bytes:
+        """The bytes that `save` writes, and that `load` and a server's import read."""
+        return export_calibration(self._core)
+
+    @library_errors()
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the calibration to a file, whole or not at all. The file holds its rows."""
+        save(Path(path).expanduser(), self.export())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        summary = self._core.summary
+        return _unpickle, (self.export(), summary.name, summary.version, self._progress)
+
+    def __repr__(self) -> str:
+        return summary_text(self._core.reply())
+
+    def _repr_html_(self) -> str:
+        return summary_html(self._core.reply())
+
+    def _named(self, options: Json) -> Json:
+        return options | {"calibration": self._core.reference}
+
+    def _next(self, plan: Plan) -> "Calibration":
+        summary = self._core.summary
+        return Calibration(plan, summary.name, summary.version + 1, self._progress)._warned()
+
+    def _warned(self) -> "Calibration":
+        warned({"warnings": self._core.findings.warnings})
+        return self
+
+
+def _request(model: type[Request], options: Json) -> Request:
+    fields = {}
+    for name, value in options.items():
+        try:
+            fields[name] = option(value)
+        except TypeError as error:
+            raise InvalidError.at(f"/{name}", f"{name}: {error}. Give plain values.") from None
+    return validated(model, {name: value for name, value in fields.items() if value is not None})
+
+
+def _with_table(
+    model: type[Tabled], options: Json, data: Any, columns: Columns
+) -> tuple[Tabled, Table]:
+    request = _request(model, options | {"data": []})
+    return request, read_table(data, columns, request.file, LIBRARY_LIMITS)
+
+
+def _list(expressions: Expressions) -> list[str]:
+    return [expressions] if isinstance(expressions, str) else list(expressions)
+
+
+def _reply(reply: BaseModel) -> Json:
+    return warned(reply.model_dump(mode="json"))

@@ -1,0 +1,45 @@
+"""How a calibration shows itself in a terminal and in a notebook."""
+
+from html import escape
+
+from tiltproof.schemas.calibration import CalibrationReply
+
+LISTED_CONDITIONS = 20
+
+
+def summary_text(reply: CalibrationReply) -> str:
+    headline, facts = _summary(reply)
+    return "\n".join([headline, *(f"  {label}: {text}" for label, text in facts)])
+
+
+def summary_html(reply: CalibrationReply) -> str:
+    headline, facts = _summary(reply)
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
+        for label, text in facts
+    )
+    return f"<div><p><strong>{escape(headline)}</strong></p><table>{rows}</table></div>"
+
+
+def _summary(reply: CalibrationReply) -> tuple[str, list[tuple[str, str]]]:
+    share = f"{'' if reply.randomize else 'at least '}{100 * (1 - reply.alpha):g}%"
+    where = "in every group and tilt named below" if reply.conditions else "on average"
+    headline = f"Calibration on {reply.rows:,} rows: sets cover {share} of outcomes {where}."
+    facts: list[tuple[str, str]] = [("Score", reply.score.type)]
+    for each in reply.conditions[:LISTED_CONDITIONS]:
+        what = {
+            "levels": f"{len(each.levels or ()):,} groups",
+            "group": f"{each.rows:,} rows inside, {each.rows_outside:,} outside",
+            "number": "a linear term",
+            "vector": f"{each.features:,} linear terms",
+        }[each.kind]
+        facts.append(("Condition", f"{each.expression} ({what})"))
+    if (more := len(reply.conditions) - LISTED_CONDITIONS) > 0:
+        facts.append(("Condition", f"and {more:,} more"))
+    if reply.by_label:
+        facts.append(("Condition", "each true label"))
+    if reply.smooth:
+        facts.append(("Smooth class", f"{reply.smooth.type} on {', '.join(reply.smooth.columns)}"))
+    facts.append(("A prediction needs", ", ".join(reply.inputs) or "no columns"))
+    return headline, facts + [("Warning", warning) for warning in reply.warnings]

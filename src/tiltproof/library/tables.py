@@ -1,0 +1,114 @@
+"""A caller's table as the core's, and its sets back in the same kind of table.
+
+A column means what it would mean if the client had sent it to a server. Typed columns take a
+short cut past JSON. Records never touch polars, which can hang in a forked child.
+"""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tiltproof.client import tables as given
+from tiltproof.client.cells import is_a
+from tiltproof.client.results import shaped_like
+from tiltproof.schemas.files import FileOptions
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.limits import Limits
+from tiltproof.services.prediction.predict import Prediction
+from tiltproof.services.tables import Column, Table
+from tiltproof.services.tables.columns import LARGEST_EXACT_INTEGER, NumberColumn, VectorColumn
+from tiltproof.services.tables.from_json import column_from_values
+
+
+class CallersTable(Table):
+    """A column is copied when it is first asked for, so later edits to the caller's do no harm."""
+
+    def __init__(self, table: given.Table) -> None:
+        super().__init__({}, table.rows)
+        self.given = table
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.given.columns)
+
+    def _build(self, name: str) -> Column | None:
+        if name not in self.given.columns:
+            return None if self.rows else column_from_values([])
+        column = _typed_column(self.given.columns[name])
+        if column is None:
+            return column_from_values(self.given.cells(name, 0, self.rows))
+        return column
+
+
+def read_table(
+    data: Any, columns: given.Columns, options: FileOptions | None, limits: Limits
+) -> Table:
+    """The table in a frame, an array, a dict of columns, a list of records or a file."""
+    if not isinstance(data, str | os.PathLike):
+        if options is not None:
+            raise InvalidError.at("/file", "file= is for a file's path. Leave it out.")
+        return CallersTable(given.table_of(data, columns))
+    if columns is not None:
+        raise InvalidError("A file names its own columns. Leave columns= out.")
+    from tiltproof.services.tables.files import read_file
+
+    return read_file(
+        read_bytes(data), Path(data).name, options or FileOptions(), limits, sys.maxsize
+    )
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    try:
+        return Path(path).expanduser().read_bytes()
+    except OSError as error:
+        detail = f"{quoted(os.fspath(path))} cannot be read: {error.strerror}. Check the path."
+        raise InvalidError(detail) from None
+
+
+def _typed_column(values: Any) -> Column | None:
+    """The column, if its type says what every cell is."""
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and not np.ma.isMaskedArray(values):
+        if dtype.kind in "biu" or dtype == np.float64:
+            return _numbers(np.asarray(values))
+        if is_a(values, "numpy", "ndarray") or dtype.kind == "O":
+            return None
+    if is_a(values, "pandas", "Series"):
+        # Only types that polars and the client read alike go on. Any other is read cell by cell.
+        if dtype is None or not (dtype.kind in "biufM" or dtype.name in ("str", "string")):
+            return None
+    elif not any(is_a(values, *kind) for kind in _SERIES):
+        return None
+    import polars as pl
+
+    from tiltproof.services.tables.frames import column_from_series
+
+    series = pl.Series(values)
+    return None if series.dtype == pl.Object else column_from_series(series)
+
+
+_SERIES = (("polars", "Series"), ("pyarrow", "ChunkedArray"), ("pyarrow", "Array"))
+
+
+def _numbers(array: np.ndarray) -> Column | None:
+    numbers = np.array(array, np.float64, order="C")
+    if array.ndim == 2 and array.shape[1] and array.dtype.kind != "b":
+        return VectorColumn(numbers)
+    rounded = array.dtype.kind in "iu" and np.abs(numbers).max(initial=0) >= LARGEST_EXACT_INTEGER
+    if array.ndim != 1 or rounded:
+        return None
+    return NumberColumn(numbers, "boolean" if array.dtype.kind == "b" else "number")
+
+
+def sets_like(table: Table, prediction: Prediction) -> Any:
+    """The sets in the kind of table that the rows came in. A file gives records."""
+    id_column = prediction.echoes.get("id")
+    if isinstance(table, CallersTable):
+        shape = table.given
+    else:
+        ids = {} if id_column is None else {id_column: table.cells(id_column)}
+        shape = given.Table("records", table.rows, ids)
+    return shaped_like(shape, prediction.columns(), id_column)
