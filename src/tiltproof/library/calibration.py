@@ -3,9 +3,8 @@
 import os
 import threading
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -17,7 +16,7 @@ from tiltproof.client.tables import Columns
 from tiltproof.errors import library_errors
 from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR, InMemory, check_memory
 from tiltproof.library.summary import summary_html, summary_text
-from tiltproof.library.tables import read_bytes, read_table, sets_like
+from tiltproof.library.tables import as_path, read_bytes, read_table, sets_like
 from tiltproof.schemas.calibration import (
     CalibrateRequest,
     RecalibrateRequest,
@@ -197,7 +196,7 @@ class Calibration:
     @library_errors()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the calibration to a file, whole or not at all. The file holds its rows."""
-        save(Path(path).expanduser(), self.export())
+        save(as_path(path), self.export())
 
     def __reduce__(self) -> tuple[Any, ...]:
         summary = self._core.summary
@@ -238,8 +237,10 @@ def _with_table(
     return request, read_table(data, columns, request.file, LIBRARY_LIMITS)
 
 
-def _list(expressions: Expressions) -> list[str]:
-    return [expressions] if isinstance(expressions, str) else list(expressions)
+def _list(expressions: Expressions) -> Any:
+    if isinstance(expressions, str):
+        return [expressions]
+    return list(expressions) if isinstance(expressions, Iterable) else expressions
 
 
 def _reply(reply: BaseModel) -> Json:

@@ -60,9 +60,15 @@ def read_table(
     )
 
 
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InvalidError(f"A {type(path).__name__} is not a path. Give the name of a file.")
+    return Path(path).expanduser()
+
+
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     try:
-        return Path(path).expanduser().read_bytes()
+        return as_path(path).read_bytes()
     except OSError as error:
         detail = f"{quoted(os.fspath(path))} cannot be read: {error.strerror}. Check the path."
         raise InvalidError(detail) from None
