@@ -69,6 +69,13 @@ def test_the_clients_example_runs(url):
     assert subprocess.check_output([sys.executable, "-c", code], env=settings).strip() == b"1000"
 
 
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+def test_the_librarys_examples_run(page):
+    cli(["sample", "."], standalone_mode=False)
+    exec(blocks(page, "python")[0], names := {})  # noqa: S102
+    assert len(names["sets"]) == 1000
+
+
 @pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for link in re.findall(r"\]\((?!http)(.*?)\)", page.read_text()):

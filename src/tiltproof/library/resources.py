@@ -19,7 +19,11 @@ CACHE_BYTES = 1 << 30
 """For one calibration's fits at other levels, and for its estimates."""
 LIBRARY_LIMITS = replace(LIMITS, rows=sys.maxsize, columns=sys.maxsize, cells=sys.maxsize)
 """A table that is already in memory may have any size. The limits on conditions still apply."""
-PREDICTOR = Predictor(LIBRARY_LIMITS, BatchSolver(usable_cores()))
+_THREADS = os.environ.get("TILTPROOF_THREADS", "")
+PREDICTOR = Predictor(
+    LIBRARY_LIMITS,
+    BatchSolver(int(_THREADS) if _THREADS.isdecimal() and int(_THREADS) else usable_cores()),
+)
 
 
 class InMemory(CalibrationCache):
