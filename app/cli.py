@@ -1,11 +1,20 @@
 """The `tiltproof` command."""
 
 import sys
+from typing import Annotated
 
 import typer
 from pydantic import ValidationError
 
-from tiltproof.app.commands import calibrate, coverage, predict, sample, serve
+from tiltproof.app.commands import (
+    calibrate,
+    calibrations,
+    coverage,
+    exports,
+    predict,
+    sample,
+    serve,
+)
 from tiltproof.app.commands.wording import with_flags
 from tiltproof.services.errors import TiltproofError
 
@@ -13,15 +22,33 @@ cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 cli.command()(calibrate.calibrate)
 cli.command()(predict.predict)
 cli.command()(coverage.coverage)
-cli.command("list")(calibrate.list_calibrations)
+cli.command("weak-spots")(coverage.weak_spots)
+cli.command("list")(calibrations.list_calibrations)
+cli.command()(calibrations.describe)
+cli.command()(calibrations.delete)
+cli.command()(exports.export)
+cli.command("import")(exports.import_file)
 cli.command()(sample.sample)
 cli.command()(serve.serve)
 cli.command()(serve.worker)
 cli.command("compile")(serve.compile_now)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"tiltproof {version('tiltproof')}")
+        raise typer.Exit
+
+
 @cli.callback()
-def tiltproof() -> None:
+def tiltproof(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """Prediction sets with coverage guaranteed in every group and tilt that you name."""
 
 

@@ -1,54 +1,49 @@
-"""Where a command's work is done: in the local database, or on a server."""
+"""What a command may ask for. `local.py` and `remote.py` each answer every method.
+
+A new command needs a method here and in those two, a function with its flags, and a line in
+`cli.py`. The models are imported for their types alone, so that --help does not build them.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, NamedTuple, Protocol
-
-from typer import Option
-
-from tiltproof.app.commands.options import Source
-from tiltproof.schemas.calibration import CalibrateRequest, CalibrationPage, CalibrationReply
-from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
-from tiltproof.schemas.prediction import PredictRequest
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from tiltproof.app.commands.options import Source
+    from tiltproof.schemas.calibration import (
+        CalibrateRequest,
+        CalibrationDetail,
+        CalibrationReply,
+        VersionSummary,
+    )
+    from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
+    from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
+    from tiltproof.schemas.prediction import PredictRequest
+
+Progress = Callable[[float], None]
 
 
 class Sets(NamedTuple):
     calibration: str
     version: int
     alpha: float
-    frame: "pl.DataFrame"
+    frame: pl.DataFrame
     warnings: list[str]
 
 
 class Backend(Protocol):
     def calibrate(
-        self, request: CalibrateRequest, source: Source, progress: Callable[[float], None]
+        self, request: CalibrateRequest, source: Source, progress: Progress
     ) -> CalibrationReply: ...
     def predict(self, request: PredictRequest, source: Source) -> Sets: ...
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply: ...
-    def page(self, limit: int, offset: int) -> CalibrationPage: ...
+    def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots: ...
+    def calibrations(self) -> list[VersionSummary]: ...
+    def describe(self, reference: str) -> CalibrationDetail: ...
+    def delete(self, reference: str) -> None: ...
+    def export(self, reference: str) -> bytes: ...
+    def load(self, name: str, content: bytes, progress: Progress) -> CalibrationReply: ...
     def close(self) -> None: ...
-
-
-@dataclass(frozen=True)
-class ServerFlags:
-    url: Annotated[
-        str | None, Option(help="Use it in place of the local database.", rich_help_panel="Server")
-    ] = None
-    api_key: Annotated[
-        str | None,
-        Option(envvar="TILTPROOF_API_KEY", help="The server's key.", rich_help_panel="Server"),
-    ] = None
-
-    def open(self) -> closing[Backend]:
-        if self.url is not None:
-            from tiltproof.app.commands.remote import Remote
-
-            return closing(Remote(self.url, self.api_key))
-        from tiltproof.app.commands.local import Local
-
-        return closing(Local())

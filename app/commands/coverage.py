@@ -1,16 +1,16 @@
-"""`tiltproof coverage`."""
+"""`tiltproof coverage` and `weak-spots`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from tiltproof.app.commands import display
-from tiltproof.app.commands.backend import ServerFlags
 from tiltproof.app.commands.options import (
     Alpha,
     AsJson,
     FileFlags,
+    Named,
     Reference,
     SkipInvalid,
     Source,
@@ -18,9 +18,13 @@ from tiltproof.app.commands.options import (
     grouped,
     request_fields,
 )
-from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
+from tiltproof.app.commands.server import ServerFlags
 from tiltproof.services.errors import InvalidError
 from tiltproof.services.validation import validated
+
+if TYPE_CHECKING:
+    from tiltproof.schemas.coverage import CoverageReply, Estimate
+    from tiltproof.schemas.exploration import WeakSpots
 
 
 @grouped
@@ -42,6 +46,8 @@ def coverage(
     server: ServerFlags,
 ) -> None:
     """Estimate the coverage under tilts, or for a sample of traffic."""
+    from tiltproof.schemas.coverage import CoverageRequest
+
     fields = request_fields(
         spec,
         calibration=calibration,
@@ -60,15 +66,46 @@ def coverage(
     source = Source.read(traffic) if traffic else None
     with display.working("Estimating"), server.open() as backend:
         reply = backend.coverage(request, source)
-    if as_json:
-        display.show_json(reply.model_dump(mode="json"))
-    else:
-        _show(reply)
-    display.warn(reply.warnings)
+    display.show_reply(reply, as_json, _show)
 
 
-def _show(reply: CoverageReply) -> None:
+@grouped
+def weak_spots(
+    *,
+    named: Named,
+    limit: Annotated[int, Option(min=1, max=20, help="The most spots to report.")] = 5,
+    alpha: Alpha = None,
+    as_json: AsJson = False,
+    server: ServerFlags,
+) -> None:
+    """Find slices of the rows that are covered less often than the target."""
+    from tiltproof.schemas.exploration import WeakSpotsQuery
+
+    reference = named.reference()
+    query = validated(WeakSpotsQuery, {"limit": limit, "alpha": alpha})
+    with display.working("Searching"), server.open() as backend:
+        reply = backend.weak_spots(reference, query)
+    display.show_reply(reply, as_json, _show_spots)
+
+
+def _show(reply: "CoverageReply") -> None:
     display.say(f"Coverage of {reply.calibration}@{reply.version}:")
+    _show_estimates(reply.estimates)
+    if reply.columns:
+        display.say(f"Compared by: {', '.join(reply.columns)}.")
+
+
+def _show_spots(reply: "WeakSpots") -> None:
+    if reply.spots:
+        display.say(f"Weak spots of {reply.calibration}@{reply.version}, worst first:")
+        _show_estimates(reply.spots)
+        display.say("To guarantee one, calibrate again with its tilt as a --condition.")
+    else:
+        display.say(f"No weak spot was found in {reply.calibration}@{reply.version}.")
+    display.say(f"Searched: {', '.join(reply.columns) or 'no columns'}.")
+
+
+def _show_estimates(estimates: "list[Estimate]") -> None:
     display.show_table(
         ["tilt", "coverage", "95% range", "target", "split", "rows", "guaranteed"],
         [
@@ -81,8 +118,6 @@ def _show(reply: CoverageReply) -> None:
                 f"{each.effective_n:,.0f}",
                 "yes" if each.guaranteed else f">= {each.floor:.1%}" if each.floor else "no",
             )
-            for each in reply.estimates
+            for each in estimates
         ],
     )
-    if reply.columns:
-        display.say(f"Compared by: {', '.join(reply.columns)}.")

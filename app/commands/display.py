@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
 
 import orjson
 import typer
+from pydantic import BaseModel
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
 from tiltproof.app.commands.wording import printable, with_flags
 
 PIPED_WIDTH = 10_000
+Reply = TypeVar("Reply", bound=BaseModel)
 
 
 def say(text: str) -> None:
@@ -31,6 +33,15 @@ def warn(warnings: Iterable[str]) -> None:
 
 def show_json(value: object) -> None:
     typer.echo(orjson.dumps(value, default=str, option=orjson.OPT_INDENT_2))
+
+
+def show_reply(reply: Reply, as_json: bool, show: Callable[[Reply], None]) -> None:
+    """The reply as JSON or as `show` words it, and then its warnings."""
+    if as_json:
+        show_json(reply.model_dump(mode="json", by_alias=True))
+    else:
+        show(reply)
+    warn(getattr(reply, "warnings", ()))
 
 
 def show_table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -56,6 +67,8 @@ def working(task: str) -> Iterator[Callable[[float], None]]:
         note(f"{task}...")
         yield lambda share: None
         return
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
     columns = task, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         key = bar.add_task(task, total=None)

@@ -1,38 +1,34 @@
-"""The commands' work, done on the local database."""
+"""The commands' work, done on the local database. `list` loads no solver and no table library."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+import sys
 from contextlib import ExitStack, closing, suppress
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import sqlalchemy as sa
-from numba.core import event
 
-from tiltproof.app.commands.backend import Sets
-from tiltproof.app.commands.display import note
+from tiltproof.app.commands.backend import Progress, Sets
 from tiltproof.app.commands.options import Source
 from tiltproof.app.settings import Settings
-from tiltproof.schemas.calibration import CalibrateRequest, CalibrationPage, CalibrationReply
-from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
+from tiltproof.schemas.calibration import (
+    CalibrateRequest,
+    CalibrationDetail,
+    CalibrationReply,
+    VersionSummary,
+)
 from tiltproof.schemas.files import FileOptions, WithTable
-from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.errors import NotFoundError, quoted
-from tiltproof.services.prediction.frames import results_frame
-from tiltproof.services.server.engine import Engine
-from tiltproof.services.tables import Table
-from tiltproof.services.tables.files import read_file
+from tiltproof.services.server.storage import Database, VersionStore
 
-
-class CompileNotice(event.Listener):  # type: ignore[misc]
-    said = False
-
-    def on_start(self, event: object) -> None:
-        if not self.said:
-            self.said = True
-            note("Compiling the solvers. Later runs load them from disk.")
-
-    def on_end(self, event: object) -> None:
-        """One notice serves for all the kernels."""
+if TYPE_CHECKING:
+    from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
+    from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
+    from tiltproof.schemas.prediction import PredictRequest
+    from tiltproof.services.server.engine import Engine
+    from tiltproof.services.tables import Table
 
 
 class Local:
@@ -40,12 +36,14 @@ class Local:
         self._settings, self._stack = Settings(), ExitStack()
 
     def calibrate(
-        self, request: CalibrateRequest, source: Source, progress: Callable[[float], None]
+        self, request: CalibrateRequest, source: Source, progress: Progress
     ) -> CalibrationReply:
         table = self._table(request, source)
         return self._engine.calibrate(request, table, progress).reply()
 
     def predict(self, request: PredictRequest, source: Source) -> Sets:
+        from tiltproof.services.prediction.frames import results_frame
+
         prediction = self._existing().predict(request, self._table(request, source))
         frame = results_frame(prediction, request.include_input)
         summary, warnings = prediction.calibration.summary, prediction.faults.table.notes
@@ -55,17 +53,36 @@ class Local:
         engine = self._existing()
         return engine.coverage_for(request, self._table(request, source) if source else None)
 
-    def page(self, limit: int, offset: int) -> CalibrationPage:
+    def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots:
+        return self._existing().weak_spots(reference, query)
+
+    def calibrations(self) -> list[VersionSummary]:
         if self._missing_file():
-            return CalibrationPage(calibrations=[], total=0, next_offset=None)
-        return self._engine.catalog.page(limit, offset)
+            return []
+        with closing(Database(self._settings.database_url)) as database:
+            database.migrate()
+            return VersionStore(database).page(sys.maxsize, 0)[0]
+
+    def describe(self, reference: str) -> CalibrationDetail:
+        return self._existing().catalog.describe(reference)
+
+    def delete(self, reference: str) -> None:
+        self._existing().catalog.delete(reference)
+
+    def export(self, reference: str) -> bytes:
+        return self._existing().export(reference)
+
+    def load(self, name: str, content: bytes, progress: Progress) -> CalibrationReply:
+        return self._engine.import_now(name, content, progress).reply()
 
     def close(self) -> None:
         self._stack.close()
 
     @cached_property
     def _engine(self) -> Engine:
-        self._stack.enter_context(event.install_listener("numba:compile", CompileNotice()))
+        from tiltproof.app.commands.compiling import compile_notice
+
+        self._stack.enter_context(compile_notice())
         return self._stack.enter_context(closing(self._settings.open_engine()))
 
     def _existing(self) -> Engine:
@@ -84,6 +101,8 @@ class Local:
         return None
 
     def _table(self, request: WithTable, source: Source) -> Table:
+        from tiltproof.services.tables.files import read_file
+
         limits, most_bytes = self._settings.limits, self._settings.max_body_mb << 20
         options = request.file or FileOptions()
         return read_file(source.content, source.name, options, limits, most_bytes)

@@ -1,6 +1,7 @@
 """Flags that several commands share, and how flags become a request."""
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
 from functools import wraps
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import orjson
-from typer import Option
+from typer import Argument, Option
 
 from tiltproof.services.errors import InvalidError, quoted
 
@@ -32,6 +33,27 @@ class Source(NamedTuple):
             return cls(path.name, path.read_bytes())
         except OSError as error:
             raise InvalidError(f"{quoted(path)} cannot be read: {error.strerror}.") from None
+
+
+@dataclass(frozen=True)
+class Named:
+    """A calibration, named by the first argument or by the flag that `predict` has."""
+
+    name: Annotated[str | None, Argument(help="A name, or name@2 for a version.")] = None
+    calibration: Annotated[
+        str | None, Option("--calibration", "-c", help="In place of the argument.")
+    ] = None
+
+    def reference(self) -> str:
+        if (self.name is None) == (self.calibration is None):
+            raise InvalidError("Name one calibration. `tiltproof list` shows those that exist.")
+        return self.name or self.calibration or ""
+
+
+def name_of(file: Path) -> str | None:
+    """A calibration's name, made from a file's."""
+    stem = Path(file.name.removesuffix(".gz")).stem
+    return re.sub(r"[^\w .-]+", "_", stem).lstrip(" .-")[:100].rstrip() or None
 
 
 def _reading(text: str, *names: str) -> Any:

@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from tiltproof.app.commands import display
-from tiltproof.app.commands.backend import ServerFlags, Sets
+from tiltproof.app.commands.backend import Sets
 from tiltproof.app.commands.options import (
     Alpha,
     AsJson,
@@ -22,7 +22,7 @@ from tiltproof.app.commands.options import (
     request_fields,
 )
 from tiltproof.app.commands.saving import save
-from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.app.commands.server import ServerFlags
 from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.validation import validated
 
@@ -52,6 +52,7 @@ def predict(
     server: ServerFlags,
 ) -> None:
     """Write a file's rows with their sets beside them."""
+    from tiltproof.schemas.prediction import PredictRequest
     from tiltproof.services.tables.writing import write_frame
 
     fields = request_fields(

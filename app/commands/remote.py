@@ -1,24 +1,30 @@
-"""The commands' work, done by a server."""
+"""The commands' work, done by a server. The client's transport retries and follows jobs."""
 
 import json
 import re
-import time
-import uuid
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 from urllib.parse import unquote
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from tiltproof.app.commands.backend import Sets
+from tiltproof.app.commands.backend import Progress, Sets
 from tiltproof.app.commands.display import note
 from tiltproof.app.commands.options import Source
-from tiltproof.schemas.calibration import CalibrateRequest, CalibrationPage, CalibrationReply
+from tiltproof.client import errors as client
+from tiltproof.client.references import calibration_path, job_path
+from tiltproof.client.transport import Transport, body_of, connect, write_headers
+from tiltproof.schemas.calibration import (
+    CalibrateRequest,
+    CalibrationDetail,
+    CalibrationReply,
+    VersionSummary,
+)
 from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
-from tiltproof.schemas.jobs import Job
+from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
 from tiltproof.schemas.prediction import PredictRequest
-from tiltproof.schemas.problem import Problem
 from tiltproof.services.errors import (
     InvalidError,
     TiltproofError,
@@ -26,10 +32,27 @@ from tiltproof.services.errors import (
     UnavailableError,
 )
 
-POLL_SECONDS = 0.2
-RETRY_SECONDS = (0.2, 1.0)
-FOREIGN = "The reply (status {}) is not tiltproof's. Check --url."
-Reply = TypeVar("Reply", bound=BaseModel)
+RETRIES = 3
+FOREIGN = "The reply is not tiltproof's. Check --url."
+
+
+@contextmanager
+def _worded() -> Iterator[None]:
+    """Raise the client's errors as the command's, whose cures are flags."""
+    try:
+        yield
+    except client.UnreachableError as error:
+        raise UnavailableError(
+            f"The server does not answer ({error.__cause__}). Check --url, and that it runs."
+        ) from None
+    except client.TiltproofError as error:
+        if isinstance(error, client.ApiError) and error.status == httpx.codes.UNAUTHORIZED:
+            raise UnauthorizedError(
+                "The server needs a valid key. Use --api-key or TILTPROOF_API_KEY."
+            ) from None
+        raise TiltproofError(error.detail) from None
+    except (KeyError, ValidationError):
+        raise TiltproofError(FOREIGN) from None
 
 
 class Remote:
@@ -38,99 +61,83 @@ class Remote:
             raise InvalidError("The API key must be ASCII without spaces. Check --api-key.")
         if not re.match(r"(?i)https?://[^/]", url):
             raise InvalidError("--url must look like http://localhost:8000.")
-        headers = {"Authorization": f"Bearer {key}"} if key else {}
         try:
-            timeout = httpx.Timeout(30, read=None, write=None)
-            self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout)
+            self._server = Transport(connect(url, key, timeout=None), RETRIES)
         except httpx.InvalidURL as error:
             raise InvalidError(f"--url cannot be used: {error}.") from None
 
+    @_worded()
     def calibrate(
-        self, request: CalibrateRequest, source: Source, progress: Callable[[float], None]
+        self, request: CalibrateRequest, source: Source, progress: Progress
     ) -> CalibrationReply:
-        headers = {"Prefer": "respond-async", "Idempotency-Key": uuid.uuid4().hex}
-        try:
-            reply = self._send("POST", "/calibrate", headers=headers, **_body(request, source))
-        except KeyboardInterrupt:
-            note("If the whole file arrived, the server goes on. Check with `tiltproof list`.")
-            raise
-        if reply.status_code == httpx.codes.CREATED:
-            return _parsed(CalibrationReply, reply)
-        job = self._follow(_parsed(Job, reply), progress)
-        if job.result is None:
-            raise TiltproofError(job.error.detail if job.error else "The new version was deleted.")
-        return job.result
+        body = _body(request, source, write_headers())
+        return self._fit(lambda: self._server.send("POST", "/calibrate", **body), progress)
 
+    @_worded()
     def predict(self, request: PredictRequest, source: Source) -> Sets:
         import polars as pl
 
-        accept = {"Accept": "application/vnd.apache.parquet"}
-        reply = self._send("POST", "/predict-set", headers=accept, **_body(request, source))
+        body = _body(request, source, {"Accept": "application/vnd.apache.parquet"})
+        reply = self._server.request("POST", "/predict-set", **body)
         headers = reply.headers
-        if "X-Calibration" not in headers:
-            raise TiltproofError(FOREIGN.format(reply.status_code))
         name, version = unquote(headers["X-Calibration"]), int(headers["X-Calibration-Version"])
         frame, warnings = pl.read_parquet(reply.content), json.loads(headers["X-Warnings"])
         return Sets(name, version, float(headers["X-Alpha"]), frame, warnings)
 
+    @_worded()
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply:
-        reply = self._send("POST", "/coverage-estimate", **_body(request, source))
-        return _parsed(CoverageReply, reply)
+        reply = self._server.send("POST", "/coverage-estimate", **_body(request, source, {}))
+        return CoverageReply.model_validate(reply)
 
-    def page(self, limit: int, offset: int) -> CalibrationPage:
-        reply = self._send("GET", "/calibrations", params={"limit": limit, "offset": offset})
-        return _parsed(CalibrationPage, reply)
+    @_worded()
+    def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots:
+        path = calibration_path(reference, "/weak-spots")
+        return WeakSpots.model_validate(self._server.get(path, **query.model_dump()))
+
+    @_worded()
+    def calibrations(self) -> list[VersionSummary]:
+        return [VersionSummary.model_validate(each) for each in self._server.calibrations()]
+
+    @_worded()
+    def describe(self, reference: str) -> CalibrationDetail:
+        return CalibrationDetail.model_validate(self._server.get(calibration_path(reference)))
+
+    @_worded()
+    def delete(self, reference: str) -> None:
+        self._server.send("DELETE", calibration_path(reference), headers=write_headers())
+
+    @_worded()
+    def export(self, reference: str) -> bytes:
+        return self._server.download(calibration_path(reference, "/export"))
+
+    @_worded()
+    def load(self, name: str, content: bytes, progress: Progress) -> CalibrationReply:
+        path = calibration_path(name, "/import")
+        return self._fit(lambda: self._server.upload(path, content), progress)
 
     def close(self) -> None:
-        self._http.close()
+        self._server.http.close()
 
-    def _follow(self, job: Job, progress: Callable[[float], None]) -> Job:
-        path = f"/jobs/{job.id}"
+    def _fit(self, start: Callable[[], client.Json], progress: Progress) -> CalibrationReply:
         try:
-            while job.status in ("queued", "running"):
-                progress(job.progress)
-                time.sleep(POLL_SECONDS)
-                job = _parsed(Job, self._send("GET", path))
+            job = start()
         except KeyboardInterrupt:
-            self._send("DELETE", path)
-            note("The fit was cancelled.")
+            note("If the whole file arrived, the server goes on. Check with `tiltproof list`.")
             raise
-        except UnavailableError as error:
-            raise UnavailableError(f"{error.detail} The fit may go on: see {path}.") from None
-        return job
-
-    def _send(self, method: str, path: str, **parts: Any) -> httpx.Response:
-        """Each request here is safe to repeat, so a lost connection is tried again."""
-        pauses = list(RETRY_SECONDS)
-        while True:
-            try:
-                return _checked(self._http.request(method, path, **parts))
-            except httpx.RequestError as error:
-                if not pauses:
-                    raise UnavailableError(
-                        f"The server does not answer ({error}). Check --url, and that it runs."
-                    ) from None
-                time.sleep(pauses.pop(0))
+        if "status" not in job:  # a proxy dropped `Prefer`, and the fit is over
+            return CalibrationReply.model_validate(job)
+        try:
+            return CalibrationReply.model_validate(self._server.follow(job, progress))
+        except KeyboardInterrupt:
+            note("The server was asked to cancel the fit.")
+            raise
+        except client.UnreachableError:
+            note(f"The fit may go on: see {job_path(job)}.")
+            raise
 
 
-def _body(request: BaseModel, source: Source | None) -> dict[str, Any]:
-    spec = request.model_dump_json(by_alias=True, exclude_unset=True, exclude={"data"})
+def _body(request: BaseModel, source: Source | None, headers: dict[str, str]) -> dict[str, Any]:
+    fields = request.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"data"})
     if source is None:
-        return {"content": spec, "headers": {"Content-Type": "application/json"}}
-    name = source.name.encode(errors="replace").decode()
-    return {"data": {"spec": spec}, "files": {"file": (name, source.content)}}
-
-
-def _checked(reply: httpx.Response) -> httpx.Response:
-    if reply.is_success:
-        return reply
-    if reply.status_code == httpx.codes.UNAUTHORIZED:
-        raise UnauthorizedError("The server needs a valid key. Use --api-key or TILTPROOF_API_KEY.")
-    raise TiltproofError(_parsed(Problem, reply).detail)
-
-
-def _parsed(model: type[Reply], reply: httpx.Response) -> Reply:
-    try:
-        return model.model_validate_json(reply.content)
-    except ValidationError:
-        raise TiltproofError(FOREIGN.format(reply.status_code)) from None
+        return body_of(fields, None, headers)
+    return body_of(fields, (source.name.encode(errors="replace").decode(), source.content), headers)

@@ -1,6 +1,6 @@
 """`tiltproof serve`, `worker` and `compile`."""
 
-import logging.config
+import logging
 import os
 import signal
 import threading
@@ -11,7 +11,6 @@ from typing import Annotated
 import typer
 
 from tiltproof.app import logs
-from tiltproof.app.settings import Settings
 from tiltproof.services.errors import InvalidError
 
 SHUTDOWN_SECONDS = 30
@@ -28,6 +27,7 @@ def serve(
     import uvicorn
 
     from tiltproof.app.middleware.access import is_loopback
+    from tiltproof.app.settings import Settings
 
     settings = Settings()
     if not (settings.api_keys or settings.allow_anonymous or is_loopback(host)):
@@ -69,12 +69,16 @@ def serve(
 
 def worker() -> None:
     """Run the fits of servers that have TILTPROOF_QUEUE=redis."""
+    from logging.config import dictConfig
+
+    from tiltproof.app.settings import Settings
+
     settings = Settings()
     if settings.redis_url is None:
         raise InvalidError("A worker needs TILTPROOF_REDIS_URL, and the servers' database.")
     # Nothing here predicts, so there is nothing to keep.
     settings = settings.model_copy(update={"queue": "redis", "cache_mb": 1})
-    logging.config.dictConfig(logs.configuration(settings.log_level))
+    dictConfig(logs.configuration(settings.log_level))
     stopped = threading.Event()
     with closing(settings.open_engine()) as engine:
         engine.warm_up()

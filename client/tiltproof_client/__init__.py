@@ -1,6 +1,8 @@
 """The Python client of tiltproof."""
 
-from .client import Client
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from .errors import (
     ApiError,
     JobError,
@@ -9,7 +11,10 @@ from .errors import (
     TiltproofWarning,
     UnreachableError,
 )
-from .estimators import ConformalClassifier, ConformalRegressor
+
+if TYPE_CHECKING:
+    from .client import Client
+    from .estimators import ConformalClassifier, ConformalRegressor
 
 __all__ = [
     "ApiError",
@@ -22,3 +27,22 @@ __all__ = [
     "TiltproofWarning",
     "UnreachableError",
 ]
+
+# Loaded on first use: the library shares this package's tables and errors, and needs no httpx.
+_HOMES = {
+    "Client": "client",
+    "ConformalClassifier": "estimators",
+    "ConformalRegressor": "estimators",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    if name in _HOMES.values():
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

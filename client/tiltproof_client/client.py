@@ -2,26 +2,21 @@
 
 import builtins
 import os
-import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
-
-import httpx
 
 from .batches import predict_in_parts
 from .cells import option
-from .errors import JobError, Json, TiltproofError, places_of, warned
+from .errors import Json, TiltproofError, warned
 from .progress import Bar
+from .references import Reference, calibration_path, job_path, reference_of
 from .results import columns_of, records_of, shaped_like
+from .saving import write_whole
 from .tables import Columns, table_of
-from .transport import Transport, write_headers
+from .transport import Transport, connect, write_headers
 
 DEFAULT_URL = "http://127.0.0.1:8000"
-Reference = str | Mapping[str, Any]
-"""`name`, `name@2`, or a reply of `calibrate`, which means its own version."""
 Expressions = str | Sequence[str]
 
 
@@ -44,13 +39,8 @@ class Client:
         if not self.url.startswith(("http://", "https://")):
             raise TiltproofError("Start the URL with http:// or https://.")
         self.batch_rows, self.progress = batch_rows, progress
-        local = httpx.URL(self.url).host in ("127.0.0.1", "localhost", "::1")
-        httpx_options.setdefault("trust_env", not local)  # a proxy cannot reach this machine
-        limit = httpx.Timeout(timeout, connect=10)
-        http = httpx.Client(base_url=self.url, timeout=limit, **httpx_options)
-        if key := (os.environ.get("TILTPROOF_API_KEY") if api_key is None else api_key):
-            http.headers["Authorization"] = f"Bearer {key.strip()}"
-        self._transport = Transport(http, retries)
+        key = os.environ.get("TILTPROOF_API_KEY") if api_key is None else api_key
+        self._transport = Transport(connect(self.url, key, timeout, **httpx_options), retries)
 
     def __enter__(self) -> "Client":
         return self
@@ -87,7 +77,7 @@ class Client:
         **options: Any,
     ) -> Json:
         """A new version with more labelled rows. `keep_last` makes a sliding window."""
-        path = _path(calibration, "/rows")
+        path = calibration_path(calibration, "/rows")
         return self._fit(self._post(path, options, data, columns, write=True), wait)
 
     def recalibrate(
@@ -95,7 +85,7 @@ class Client:
     ) -> Json:
         """A new version from the same rows, with these conditions in place of the old."""
         options["conditions"] = _list(conditions)
-        path = _path(calibration, "/recalibrate")
+        path = calibration_path(calibration, "/recalibrate")
         return self._fit(self._post(path, options, write=True), wait)
 
     def predict(
@@ -103,7 +93,7 @@ class Client:
     ) -> Any:
         """A set for each row, in the kind of table that `data` is. A file gives records."""
         known = self.describe(calibration)
-        options["calibration"] = _reference(known)
+        options["calibration"] = reference_of(known)
         if isinstance(data, str | os.PathLike):
             reply = warned(self._post("/predict-set", options, data, columns))
             return records_of(columns_of(reply["results"], known))
@@ -126,7 +116,7 @@ class Client:
         **options: Any,
     ) -> Json:
         """The coverage under `tilts`, under `weights`, or for `traffic` compared on `compare`."""
-        options["calibration"] = _reference(calibration)
+        options["calibration"] = reference_of(calibration)
         if all(given is None for given in (tilts, weights, traffic, compare)):
             return warned(self._transport.get("/coverage-estimate", **options))
         if weights is not None:
@@ -136,70 +126,73 @@ class Client:
 
     def list(self) -> builtins.list[Json]:
         """The newest version of every name."""
-        found, offset = [], 0
-        while offset is not None:
-            page = self._transport.get("/calibrations", limit=1000, offset=offset)
-            found += page["calibrations"]
-            offset = page["next_offset"]
-        return found
+        return self._transport.calibrations()
 
     def describe(self, calibration: Reference) -> Json:
         """One version as it was understood, with the list of all `versions`."""
-        return self._transport.get(_path(calibration))
+        return self._transport.get(calibration_path(calibration))
 
     def delete(self, calibration: Reference) -> None:
         """Delete every version of a name, or one that is pinned."""
-        self._transport.send("DELETE", _path(calibration), headers=write_headers())
+        self._transport.send("DELETE", calibration_path(calibration), headers=write_headers())
+
+    def export(self, calibration: Reference) -> bytes:
+        """One version with its rows, as the bytes that `load` and `tiltproof.load` read."""
+        return self._transport.download(calibration_path(calibration, "/export"))
+
+    def save(self, calibration: Reference, path: str | os.PathLike[str]) -> None:
+        """Write the export to a file, whole or not at all."""
+        write_whole(Path(path).expanduser(), self.export(calibration))
+
+    def load(
+        self, path_or_bytes: str | os.PathLike[str] | bytes, name: str, wait: bool = True
+    ) -> Json:
+        """Store an export as the next version of `name`. With `wait=False` it gives the job."""
+        if isinstance(path_or_bytes, str | os.PathLike):
+            path_or_bytes = Path(path_or_bytes).expanduser().read_bytes()
+        if not isinstance(path_or_bytes, bytes | bytearray | memoryview):
+            raise TiltproofError("load() takes the path or the bytes of an export, then a name.")
+        path = calibration_path(name, "/import")
+        return self._fit(self._transport.upload(path, bytes(path_or_bytes)), wait)
 
     def weak_spots(self, calibration: Reference, **options: Any) -> Json:
         """Slices that are covered less often than the target, as `spots`."""
-        return warned(self._transport.get(_path(calibration, "/weak-spots"), **options))
+        return warned(self._transport.get(calibration_path(calibration, "/weak-spots"), **options))
 
     def heatmap(self, calibration: Reference, x: str, y: str, **options: Any) -> Json:
         """Coverage across two number columns, as `cells`."""
-        return warned(self._transport.get(_path(calibration, "/heatmap"), x=x, y=y, **options))
+        return warned(
+            self._transport.get(calibration_path(calibration, "/heatmap"), x=x, y=y, **options)
+        )
 
     def set_sizes(self, calibration: Reference) -> Json:
         """How large the sets are, beside those of split conformal."""
-        return warned(self._transport.get(_path(calibration, "/set-sizes")))
+        return warned(self._transport.get(calibration_path(calibration, "/set-sizes")))
 
     def report_outcomes(
         self, calibration: Reference, data: Any, *, columns: Columns = None, **options: Any
     ) -> Json:
         """Give the monitor labelled rows that were seen in production."""
-        path = _path(calibration, "/outcomes")
+        path = calibration_path(calibration, "/outcomes")
         return warned(self._post(path, options, data, columns, write=True))
 
     def monitor(self, calibration: Reference, **options: Any) -> Json:
         """The coverage of the reported outcomes, as `groups`, and the `alarm`."""
-        return warned(self._transport.get(_path(calibration, "/monitor"), **options))
+        return warned(self._transport.get(calibration_path(calibration, "/monitor"), **options))
 
     def job(self, job: str | Mapping[str, Any]) -> Json:
         """A job's present state."""
-        return self._transport.get(_job_path(job))
+        return self._transport.get(job_path(job))
 
     def cancel(self, job: str | Mapping[str, Any]) -> Json:
         """Stop a job. It makes no version."""
-        return self._transport.send("DELETE", _job_path(job))
+        return self._transport.send("DELETE", job_path(job))
 
     def wait(self, job: str | Mapping[str, Any]) -> Json:
         """The version that a job makes. Ctrl-C cancels the job."""
-        started = time.monotonic()
-        try:
-            with Bar("Calibrating", self.progress) as bar:
-                while (state := self.job(job))["status"] in ("queued", "running"):
-                    bar.show(state["progress"])
-                    time.sleep(min(0.5, 0.01 + (time.monotonic() - started) / 10))
-                bar.show(1 if state["status"] == "done" else state["progress"])
-        except KeyboardInterrupt:
-            with suppress(TiltproofError):  # it may have just finished
-                self.cancel(job)
-            raise
-        if state["error"]:
-            raise JobError(state["error"]["detail"], places_of(state["error"]))
-        if state["result"] is None:
-            raise JobError(f"{state['name']}@{state['version']} was deleted. Calibrate again.")
-        return warned(state["result"])
+        with Bar("Calibrating", self.progress) as bar:
+            version = self._transport.follow(job, bar.show)
+        return warned(version)
 
     def _fit(self, job: Json, wait: bool) -> Json:
         if "status" not in job:  # a proxy dropped `Prefer`, and the fit is over
@@ -213,7 +206,8 @@ class Client:
         if isinstance(data, str | os.PathLike):
             if names is not None:
                 raise TiltproofError("A file names its own columns. Leave columns= out.")
-            return self._transport.post(path, fields, Path(data).expanduser(), write)
+            file = Path(data).expanduser()
+            return self._transport.post(path, fields, (file.name, file.read_bytes()), write)
         if data is not None:
             fields["data"] = table_of(data, names).json()
         return self._transport.post(path, fields, None, write)
@@ -225,25 +219,3 @@ def _fields(options: Json) -> Json:
 
 def _list(expressions: Expressions) -> list[str]:
     return [expressions] if isinstance(expressions, str) else list(expressions)
-
-
-def _reference(calibration: Reference) -> str:
-    if isinstance(calibration, str):
-        return calibration
-    if calibration.get("version") is None:
-        raise TiltproofError("That has no version. If it is a job, pass it to wait() first.")
-    return f"{calibration.get('name') or calibration['calibration']}@{calibration['version']}"
-
-
-def _path(calibration: Reference, rest: str = "") -> str:
-    return f"/calibrations/{_segment(_reference(calibration))}{rest}"
-
-
-def _job_path(job: str | Mapping[str, Any]) -> str:
-    return f"/jobs/{_segment(job if isinstance(job, str) else job['id'])}"
-
-
-def _segment(name: str) -> str:
-    if not name.strip(".") or "/" in name:
-        raise TiltproofError(f"{name!r} is not a name. list() gives those that exist.")
-    return quote(name, safe="@")

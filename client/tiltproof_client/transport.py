@@ -4,19 +4,31 @@ import json
 import random
 import time
 import uuid
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
-from pathlib import Path
 from typing import Any
 
 import httpx
 
-from .errors import ApiError, Json, TiltproofError, UnreachableError, places_of
+from .errors import ApiError, JobError, Json, TiltproofError, UnreachableError, places_of
+from .references import job_path
 
 PASSING_STATUSES = {429, 502, 503, 504}
 # A read timeout is not among them: the server is still at work, and would get it twice.
 PASSING_FAULTS = (httpx.NetworkError, httpx.ConnectTimeout, httpx.RemoteProtocolError)
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 60.0
+Upload = tuple[str, bytes]
+"""A file's name and content. It is read once, so that every attempt sends the same bytes."""
+
+
+def connect(url: str, key: str | None, timeout: float | None, **options: Any) -> httpx.Client:
+    local = httpx.URL(url).host in ("127.0.0.1", "localhost", "::1")
+    options.setdefault("trust_env", not local)  # a proxy cannot reach this machine
+    http = httpx.Client(base_url=url, timeout=httpx.Timeout(timeout, connect=10), **options)
+    if key:
+        http.headers["Authorization"] = f"Bearer {key.strip()}"
+    return http
 
 
 class Transport:
@@ -27,17 +39,59 @@ class Transport:
         given = {name: value for name, value in query.items() if value is not None}
         return self.send("GET", path, params=given)
 
-    def post(self, path: str, fields: Json, file: Path | None = None, write: bool = False) -> Json:
-        body = json.dumps(fields, separators=(",", ":")).encode()
-        headers = write_headers() if write else {}
-        if file is None:
-            headers["Content-Type"] = "application/json"
-            return self.send("POST", path, content=body, headers=headers)
-        # Read once, so that every attempt sends the same bytes under its idempotency key.
-        parts = {"file": (file.name, file.read_bytes()), "spec": (None, body, "application/json")}
-        return self.send("POST", path, files=parts, headers=headers)
+    def post(
+        self, path: str, fields: Json, file: Upload | None = None, write: bool = False
+    ) -> Json:
+        return self.send("POST", path, **body_of(fields, file, write_headers() if write else {}))
+
+    def upload(self, path: str, content: bytes) -> Json:
+        headers = write_headers() | {"Content-Type": "application/octet-stream"}
+        return self.send("POST", path, content=content, headers=headers)
+
+    def download(self, path: str) -> bytes:
+        response = self.request("GET", path)
+        # A proxy's sign-in page must not be saved in place of a backup.
+        kind = response.headers.get("content-type", "")
+        if not response.content or kind.startswith(("text/", "application/json")):
+            raise TiltproofError("The reply is not an export. Check that the URL is tiltproof's.")
+        return response.content
+
+    def calibrations(self) -> list[Json]:
+        found, offset = [], 0
+        while offset is not None:
+            page = self.get("/calibrations", limit=1000, offset=offset)
+            found += page["calibrations"]
+            offset = page["next_offset"]
+        return found
+
+    def follow(self, job: str | Mapping[str, Any], progress: Callable[[float], None]) -> Json:
+        """The version that a job makes. Ctrl-C cancels the job."""
+        path, started = job_path(job), time.monotonic()
+        try:
+            while (state := self.get(path))["status"] in ("queued", "running"):
+                progress(state["progress"])
+                time.sleep(min(0.5, 0.01 + (time.monotonic() - started) / 10))
+            progress(1 if state["status"] == "done" else state["progress"])
+        except KeyboardInterrupt:
+            with suppress(TiltproofError):  # it may have just finished
+                self.send("DELETE", path)
+            raise
+        if state["error"]:
+            raise JobError(state["error"]["detail"], places_of(state["error"]))
+        if state["result"] is None:
+            raise JobError(f"{state['name']}@{state['version']} was deleted. Calibrate again.")
+        return dict(state["result"])
 
     def send(self, method: str, path: str, **request: Any) -> Json:
+        response = self.request(method, path, **request)
+        if (content := {} if response.status_code == 204 else _object(response)) is None:
+            raise TiltproofError(
+                "The reply is not a JSON object. Check that the URL is tiltproof's."
+            )
+        return content
+
+    def request(self, method: str, path: str, **request: Any) -> httpx.Response:
+        """The reply, if it is a success."""
         attempt = 0
         while True:
             last = attempt >= self._retries
@@ -49,10 +103,10 @@ class Transport:
                     raise self._unreachable(error) from error
             else:
                 if last or response.status_code not in PASSING_STATUSES:
-                    return _content(response)
+                    return _checked(response)
                 pause = max(pause, _asked_pause(response))
                 if pause > LONGEST_PAUSE:
-                    return _content(response)
+                    return _checked(response)
             time.sleep(pause)
             attempt += 1
 
@@ -61,6 +115,14 @@ class Transport:
         cure = "Raise timeout=." if slow else "Start it with `tiltproof serve`, or check the URL."
         url = self.http.base_url.copy_with(userinfo=b"")
         return UnreachableError(f"The server at {url} did not answer ({error!r}). {cure}")
+
+
+def body_of(fields: Json, file: Upload | None, headers: dict[str, str]) -> dict[str, Any]:
+    """The keywords of a request that sends the fields as JSON, alone or beside a file."""
+    body = json.dumps(fields, separators=(",", ":")).encode()
+    if file is None:
+        return {"content": body, "headers": headers | {"Content-Type": "application/json"}}
+    return {"files": {"file": file, "spec": (None, body, "application/json")}, "headers": headers}
 
 
 def write_headers() -> dict[str, str]:
@@ -77,18 +139,19 @@ def _asked_pause(response: httpx.Response) -> float:
     return 0.0
 
 
-def _content(response: httpx.Response) -> Json:
-    if response.status_code == 204:
-        return {}
-    content = None
+def _object(response: httpx.Response) -> Json | None:
     with suppress(ValueError):
-        content = response.json()
-    if response.is_success:
-        if isinstance(content, dict):
+        if isinstance(content := response.json(), dict):
             return content
-        raise TiltproofError("The reply is not a JSON object. Check that the URL is tiltproof's.")
+    return None
+
+
+def _checked(response: httpx.Response) -> httpx.Response:
+    if response.is_success:
+        return response
+    content = _object(response)
     status, request_id = response.status_code, response.headers.get("x-request-id")
-    if isinstance(content, dict) and isinstance(content.get("detail"), str):
+    if content and isinstance(content.get("detail"), str):
         raise ApiError(content["detail"], places_of(content), status, request_id)
     detail = f"The reply was {status} {response.reason_phrase}. {response.text[:200]}"
     raise ApiError(detail.strip(), (), status, request_id)

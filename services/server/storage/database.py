@@ -8,15 +8,14 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.util import CommandError
 
 from tiltproof.services.errors import InvalidError, UnavailableError
 from tiltproof.services.server.storage import dialects
 
 QUIET_SECONDS = 10
 """Between two log lines about an outage."""
+
+MIGRATIONS = Path(__file__).with_name("migrations")
 
 logger = logging.getLogger(__name__)
 
@@ -57,9 +56,15 @@ class Database:
 
     def migrate(self) -> None:
         """Bring the tables up to date. Several processes may do so at once."""
+        if self._revisions() == [newest_revision()]:
+            return
+        # Imported here, since alembic takes longer to load than most commands take to run.
+        from alembic import command
+        from alembic.config import Config
+        from alembic.util import CommandError
+
         config = Config()
-        folder = str(Path(__file__).with_name("migrations"))
-        config.set_main_option("script_location", folder.replace("%", "%%"))
+        config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
         with self.writing() as connection:
             dialects.lock_migrations(connection)
             config.attributes["connection"] = connection
@@ -70,5 +75,16 @@ class Database:
                     f"The database was written by a newer tiltproof ({error}). Upgrade this one."
                 ) from error
 
+    def _revisions(self) -> list[str]:
+        with self.reading() as connection:
+            if not sa.inspect(connection).has_table("alembic_version"):
+                return []
+            return list(connection.scalars(sa.text("SELECT version_num FROM alembic_version")))
+
     def close(self) -> None:
         self._engine.dispose()
+
+
+def newest_revision() -> str:
+    """Each migration's file is named for its revision, as in `v0002_outcomes.py`."""
+    return max((file.name[1:5] for file in MIGRATIONS.glob("versions/v*.py")), default="")

@@ -2,11 +2,15 @@
 
 import sqlite3
 import time
+from typing import TYPE_CHECKING
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.dialects import sqlite
 
 from tiltproof.services.errors import InvalidError
+
+if TYPE_CHECKING:
+    from sqlalchemy.dialects.postgresql import Insert
 
 LOCK_WAIT_SECONDS = 30
 MIGRATION_LOCK = 0x74696C74
@@ -53,8 +57,12 @@ def lock_migrations(connection: sa.Connection) -> None:
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(MIGRATION_LOCK)))
 
 
-def upsert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
-    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+def upsert(connection: sa.Connection, table: sa.Table) -> "sqlite.Insert | Insert":
+    if connection.dialect.name == "sqlite":
+        return sqlite.insert(table)
+    from sqlalchemy.dialects import postgresql  # slow to load, and of no use to SQLite
+
+    return postgresql.insert(table)
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:

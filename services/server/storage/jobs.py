@@ -5,17 +5,18 @@ dead cannot publish a version twice.
 """
 
 import time
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sqlalchemy as sa
 
 from tiltproof.services.errors import BusyError, ConflictError, InternalError, TiltproofError
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.receipts import Receipt, recall, redeem
-from tiltproof.services.server.storage.rows import write_rows
+from tiltproof.services.server.storage.rows import encode_table, write_rows
 from tiltproof.services.server.storage.tables import jobs, receipts, row_parts
-from tiltproof.services.tables import Table
-from tiltproof.services.tables.stored import encode_table
+
+if TYPE_CHECKING:
+    from tiltproof.services.tables import Table
 
 MOST_CRASHES = 3
 KEPT_SECONDS = 7 * 24 * 3600
@@ -65,7 +66,7 @@ class JobStore:
             )
 
     def add(
-        self, job_id: str, name: str, plan: dict[str, Any], table: Table, receipt: Receipt | None
+        self, job_id: str, name: str, plan: dict[str, Any], table: "Table", receipt: Receipt | None
     ) -> str:
         """Queue a job with its rows. Returns its id, or that of the receipt's earlier job."""
         content = encode_table(table)

@@ -3,7 +3,7 @@
 import time
 from dataclasses import asdict, dataclass, fields
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -13,10 +13,11 @@ from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.dialects import upsert
 from tiltproof.services.server.storage.jobs import Claim, cancel, finish
 from tiltproof.services.server.storage.receipts import Receipt, redeem
-from tiltproof.services.server.storage.rows import read_rows, write_rows
+from tiltproof.services.server.storage.rows import decode_table, encode_table, read_rows, write_rows
 from tiltproof.services.server.storage.tables import clock, jobs, names, row_parts, versions
-from tiltproof.services.tables import Table
-from tiltproof.services.tables.stored import decode_table, encode_table
+
+if TYPE_CHECKING:
+    from tiltproof.services.tables import Table
 
 _SUMMARY = (
     versions.c.name,
@@ -57,7 +58,9 @@ class VersionStore:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def add(self, name: str, contents: Contents, table: Table, job: Claim | None = None) -> Record:
+    def add(
+        self, name: str, contents: Contents, table: "Table", job: Claim | None = None
+    ) -> Record:
         """Store the name's next version, whole or not at all. A job has stored its rows already."""
         content = None if job else encode_table(table)
         with self._database.writing() as connection:
@@ -119,7 +122,7 @@ class VersionStore:
         contents = Contents(**{field.name: getattr(row, field.name) for field in fields(Contents)})
         return Record(_summary(row), contents)
 
-    def rows(self, version_id: str) -> Table | None:
+    def rows(self, version_id: str) -> "Table | None":
         with self._database.reading() as connection:
             content = read_rows(connection, version_id)
         return decode_table(content) if content else None

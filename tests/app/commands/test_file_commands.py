@@ -1,11 +1,17 @@
 import io
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
 from types import SimpleNamespace
 
 import orjson
 import polars as pl
 import pytest
+from alembic.command import upgrade
+from alembic.config import Config
 
 from tests.processes import ROOT, free_port, serving
 from tiltproof.app.cli import main
@@ -14,6 +20,7 @@ from tiltproof.app.commands.remote import Remote
 from tiltproof.app.commands.wording import with_flags
 from tiltproof.schemas.calibration import CalibrateRequest
 from tiltproof.services.errors import TiltproofError
+from tiltproof.services.server.storage.database import MIGRATIONS, Database, newest_revision
 
 SCORE = ("--target", "y", "--prediction", "guess")
 ROWS = pl.DataFrame(
@@ -74,6 +81,102 @@ def test_the_database_and_a_server_print_the_same(run, url):
     assert "--api-key" in run("list", "--url", url, "--api-key", "wrong").error
 
 
+@pytest.fixture(params=["database", "server"])
+def either(request, run, url):
+    flags = ("--url", url) if request.param == "server" else ()
+    return lambda *arguments: run(*arguments, *flags)
+
+
+def test_describing_and_deleting_heed_the_version(either):
+    for alpha in ("0.1", "0.2"):
+        assert not either("calibrate", "rows.csv", *SCORE, "--name", "é 2", "--alpha", alpha).error
+    assert "é 2@1 on 200 rows, with the absolute score, for 90%" in either("describe", "é 2@1").out
+    assert either("delete", "é 2@2").out == "Deleted é 2@2.\n"
+    left = orjson.loads(either("describe", "-c", "é 2", "--json").out)
+    assert [each["version"] for each in left["versions"]] == [1]
+    assert orjson.loads(either("delete", "é 2", "--json").out) == {"deleted": "é 2"}
+    assert "é 2" in either("delete", "é 2").error
+    assert "é 2" not in either("list").out
+
+
+def test_a_planted_weak_spot_is_found(either):
+    wide = pl.col("n") % 5 == 0
+    rows = pl.concat([ROWS] * 10).with_row_index("n")
+    rows = rows.select("guess", y=pl.col("y") + 20 * wide * (pl.col("n") % 3), wide=wide)
+    rows.write_csv("planted.csv")
+    assert not either("calibrate", "planted.csv", *SCORE).error
+    (spot,) = orjson.loads(either("weak-spots", "planted", "--limit", "1", "--json").out)["spots"]
+    assert "wide" in spot["tilt"]
+    assert spot["coverage"] < 0.75
+    assert spot["tilt"] in either("weak-spots", "planted").out
+
+
+def test_an_export_gives_the_same_sets_on_a_server_and_back(run, url):
+    assert not run("calibrate", "rows.csv", *SCORE, "--condition", "status", "--randomize").error
+    assert not run("export", "rows").error
+    assert "moved@1" in run("import", "rows.tiltproof", "--name", "moved", "--url", url).out
+    assert not run("export", "moved@1", "-o", "back.tiltproof", "--url", url).error
+    assert orjson.loads(run("import", "back.tiltproof", "--json").out)["name"] == "back"
+    first, *others = (
+        run("predict", "rows.csv", "--seed", "3", "-c", *where).out
+        for where in (["rows"], ["moved", "--url", url], ["back"])
+    )
+    assert first.count("\n") == 201
+    assert others == [first, first]
+
+
+def test_a_failed_export_or_import_changes_nothing(either):
+    assert not either("calibrate", "rows.csv", *SCORE, "--name", "kept").error
+    assert not either("export", "kept").error
+    whole = Path("kept.tiltproof").read_bytes()
+    assert "--output" in either("export", "kept").error
+    assert either("export", "absent", "-o", "kept.tiltproof").error
+    assert "cannot be written" in either("export", "kept", "-o", ".").error
+    assert Path("kept.tiltproof").read_bytes() == whole
+    Path("cut.tiltproof").write_bytes(whole[:-9])
+    before = either("list").out
+    assert either("import", "cut.tiltproof").error
+    assert either("import", "kept.tiltproof", "--name", "a?b").error
+    assert either("list").out == before
+
+
+def test_an_export_does_not_replace_the_database(run):
+    assert not run("calibrate", "rows.csv", *SCORE).error
+    assert "is a database" in run("export", "rows", "-o", "tiltproof.db").error
+
+
+def test_the_version_is_the_distributions(run):
+    assert run("--version").out == f"tiltproof {version('tiltproof')}\n"
+
+
+def test_listing_upgrades_an_older_database_and_refuses_a_newer_one(run):
+    assert not run("calibrate", "rows.csv", *SCORE).error
+    with closing(sqlite3.connect("tiltproof.db", isolation_level=None)) as database:
+        revision = "SELECT version_num FROM alembic_version"
+        assert database.execute(revision).fetchall() == [(newest_revision(),)]
+        database.execute("UPDATE alembic_version SET version_num = '9999'")
+        assert "newer tiltproof" in run("list").error
+    config = Config()
+    config.set_main_option("script_location", str(MIGRATIONS))
+    Path("tiltproof.db").unlink()
+    with closing(Database("sqlite:///tiltproof.db")) as old, old.writing() as connection:
+        config.attributes["connection"] = connection
+        upgrade(config, "0001")
+    assert "no calibrations" in run("list").out
+    with closing(sqlite3.connect("tiltproof.db")) as database:
+        assert database.execute(revision).fetchall() == [(newest_revision(),)]
+
+
+@pytest.mark.parametrize("argument", ["--help", "list"])
+def test_help_and_listing_load_no_heavy_library(run, argument):
+    assert not run("calibrate", "rows.csv", *SCORE).error
+    command = [sys.executable, "-X", "importtime", "-m", "tiltproof", argument]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"alembic", "dramatiq", "httpx", "numba", "polars", "redis", "scipy"}
+
+
 def test_an_interrupt_cancels_the_servers_job(url):
     def interrupt(share):
         raise KeyboardInterrupt
@@ -84,14 +187,14 @@ def test_an_interrupt_cancels_the_servers_job(url):
     remote = Remote(url, "secret")
     with pytest.raises(KeyboardInterrupt):
         remote.calibrate(request, Source("rows.csv", rows.write_csv().encode()), interrupt)
-    assert "stopped" not in [each.name for each in remote.page(10, 0).calibrations]
+    assert "stopped" not in [each.name for each in remote.calibrations()]
     remote.close()
 
 
 def test_a_server_that_is_down_is_reported():
     remote = Remote(f"http://127.0.0.1:{free_port()}", None)
     with pytest.raises(TiltproofError, match="does not answer"):
-        remote.page(1, 0)
+        remote.calibrations()
     remote.close()
 
 
@@ -131,6 +234,12 @@ def test_the_flags_tell_the_scores_type(run, flags, kind):
         ("predict rows.csv -c rows", "There is no database"),
         ("predict rows.csv -c rows -o rows.csv", "is the input file"),
         ("predict rows.csv -c rows -o sets.txt", "must end in"),
+        ("describe", "Name one calibration"),
+        ("delete rows -c other", "Name one calibration"),
+        ("delete rows", "There is no database"),
+        ("export rows", "There is no database"),
+        ("import absent.tiltproof", "cannot be read"),
+        ("weak-spots rows --alpha 2", "--alpha should be"),
         ("list --url localhost", "--url must look like"),
     ],
 )
