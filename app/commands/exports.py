@@ -10,9 +10,9 @@ from typer import Argument, Option
 from tiltproof.app.commands import display
 from tiltproof.app.commands.calibrations import show_version
 from tiltproof.app.commands.options import AsJson, Named, Source, grouped, name_of
-from tiltproof.app.commands.saving import save
 from tiltproof.app.commands.server import ServerFlags
 from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.saving import save
 
 SQLITE_START = b"SQLite format 3\0"
 

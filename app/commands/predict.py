@@ -21,9 +21,9 @@ from tiltproof.app.commands.options import (
     grouped,
     request_fields,
 )
-from tiltproof.app.commands.saving import save
 from tiltproof.app.commands.server import ServerFlags
 from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.saving import save
 from tiltproof.services.validation import validated
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Argument
 
 from tiltproof.app.commands.display import say
-from tiltproof.app.commands.saving import save
 from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.saving import save
 
 NEW_ROWS = 1_000
 
