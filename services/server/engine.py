@@ -31,7 +31,6 @@ from tiltproof.services.server import metrics
 from tiltproof.services.server.cache import SharedCache
 from tiltproof.services.server.cache.versions import VersionCache
 from tiltproof.services.server.catalog import Catalog
-from tiltproof.services.server.jobs.broker import PATIENCE_SECONDS, JobBroker
 from tiltproof.services.server.jobs.runner import JobRunner
 from tiltproof.services.server.jobs.service import JobService
 from tiltproof.services.server.monitor import MonitorService
@@ -86,6 +85,8 @@ class Engine:
         self._runner = JobRunner(jobs, versions, self.catalog, options.job_threads)
         self._broker = None
         if options.remote_jobs and options.redis_url:
+            from tiltproof.services.server.jobs.broker import JobBroker  # dramatiq loads slowly
+
             self._broker = JobBroker(options.redis_url, self._runner.run)
         self.jobs = JobService(
             jobs, self.catalog, self._broker.send if self._broker else self._runner.wake
@@ -105,7 +106,7 @@ class Engine:
         """Start running fits in this process."""
         if self._broker:
             self._broker.consume(self._runner.threads)
-        self._runner.start(PATIENCE_SECONDS if self._broker else 0.0)
+        self._runner.start(self._broker.patience_seconds if self._broker else 0.0)
 
     def close(self) -> None:
         self._runner.stop()

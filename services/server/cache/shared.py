@@ -7,17 +7,16 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
-
-import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from tiltproof.services.errors import InvalidError
 from tiltproof.services.server import metrics
 from tiltproof.services.server.cache.codec import FORMAT, JunkError, decode_fits, encode_fits
 from tiltproof.services.server.ticker import Ticker
 from tiltproof.solvers.problem import Fit
+
+if TYPE_CHECKING:  # loaded on first use, so that a command with no Redis starts sooner
+    import redis
 
 TIMEOUT_SECONDS = 0.75
 REST_SECONDS = 5.0
@@ -31,7 +30,11 @@ Result = TypeVar("Result")
 logger = logging.getLogger(__name__)
 
 
-def connect(url: str, timeout: float = TIMEOUT_SECONDS) -> redis.Redis:
+def connect(url: str, timeout: float = TIMEOUT_SECONDS) -> "redis.Redis":
+    import redis
+    from redis.backoff import NoBackoff
+    from redis.retry import Retry
+
     try:
         return redis.Redis.from_url(
             url, socket_timeout=timeout, socket_connect_timeout=timeout, retry=Retry(NoBackoff(), 0)
@@ -107,6 +110,8 @@ class SharedCache:
         key, field = _key(version_id), f"{FORMAT}:{name}"
 
         def load(client: Any) -> tuple[Fit, ...] | None:
+            import redis
+
             try:
                 if (count := client.hget(key, field)) is None:
                     return None
@@ -134,6 +139,8 @@ class SharedCache:
         """The action's result, or None if Redis is out of use."""
         if self._redis is None or time.monotonic() < self._resting_until:
             return None
+        import redis
+
         try:
             return action(self._redis)
         except (redis.RedisError, OSError) as error:

@@ -15,13 +15,13 @@ from dramatiq.brokers.redis import RedisBroker
 from tiltproof.services.errors import UnavailableError
 from tiltproof.services.server.cache.shared import connect
 
-PATIENCE_SECONDS = 2.0
-"""How long a job may wait for its message before a worker takes it without one."""
-
 logger = logging.getLogger(__name__)
 
 
 class JobBroker:
+    patience_seconds = 2.0
+    """How long a job may wait for its message before a worker takes it without one."""
+
     def __init__(self, url: str, run: Callable[[str], object]) -> None:
         self._client = connect(url)
         self._broker = RedisBroker(client=self._client, namespace="tiltproof:jobs", middleware=[])  # type: ignore[no-untyped-call]

@@ -167,14 +167,25 @@ def test_listing_upgrades_an_older_database_and_refuses_a_newer_one(run):
         assert database.execute(revision).fetchall() == [(newest_revision(),)]
 
 
-@pytest.mark.parametrize("argument", ["--help", "list"])
-def test_help_and_listing_load_no_heavy_library(run, argument):
+SERVER_LIBRARIES = {"alembic", "dramatiq", "httpx", "redis"}
+SOLVER_LIBRARIES = {"numba", "polars", "scipy"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unused"),
+    [
+        ("--help", SERVER_LIBRARIES | SOLVER_LIBRARIES),
+        ("list", SERVER_LIBRARIES | SOLVER_LIBRARIES),
+        ("predict rows.csv -c rows", SERVER_LIBRARIES),
+    ],
+)
+def test_a_command_loads_no_library_that_it_does_not_use(run, arguments, unused):
     assert not run("calibrate", "rows.csv", *SCORE).error
-    command = [sys.executable, "-X", "importtime", "-m", "tiltproof", argument]
+    command = [sys.executable, "-X", "importtime", "-m", "tiltproof", *arguments.split()]
     done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
-    assert not loaded & {"alembic", "dramatiq", "httpx", "numba", "polars", "redis", "scipy"}
+    assert not loaded & unused
 
 
 def test_an_interrupt_cancels_the_servers_job(url):
