@@ -1,4 +1,9 @@
-"""Read an Arrow file or stream, once the headers of its batches show that it fits."""
+"""Read an Arrow file or stream, once the headers of its batches show that it fits.
+
+The headers are read here because neither polars nor pyarrow tells a compressed batch's expanded
+size without expanding it: pyarrow 26 takes 400 MB to open the one batch of a 13 KB file of zeros.
+It gives a batch's header only as raw FlatBuffers, and does not list the blocks of a file's footer.
+"""
 
 import io
 import struct

@@ -1,4 +1,10 @@
-"""Read Parquet, once its footer shows that it fits. Polars does not tell the declared sizes."""
+"""Read Parquet, once its footer shows that it fits.
+
+The footer is read here because no library gives its sizes safely. Polars does not tell them.
+pyarrow 26 does, but `RowGroupMetaData.column` aborts the whole process on some footers with one
+damaged byte. Without that call, a list column's count of values is unknown, and a few hundred
+bytes can hold millions of them. pyarrow also refuses the 128-bit integers that polars writes.
+"""
 
 import io
 import struct

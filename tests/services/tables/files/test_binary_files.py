@@ -99,6 +99,27 @@ def test_damage_gives_an_error_for_the_sender(read, kind):
             assert error.detail  # noqa: PT017
 
 
+def test_no_damaged_byte_of_a_parquet_footer_ends_the_process(read):
+    file = io.BytesIO()
+    pq.write_table(pa.table({"y": [1.0, None], "g": ["a", "b"]}), file, store_schema=False)
+    content, refused = file.getvalue(), 0
+    end = len(content) - 8
+    for place in range(end - int.from_bytes(content[-8:-4], "little"), end):
+        try:
+            read(content[:place] + b"\0" + content[place + 1 :])
+        except TiltproofError:
+            refused += 1
+    assert refused > 100
+
+
+def test_a_tiny_parquet_file_of_long_lists(read):
+    file = io.BytesIO()
+    pq.write_table(pa.table({"x": [[0] * 200_000]}), file)
+    assert pq.read_metadata(file).row_group(0).total_byte_size < 1_000
+    with pytest.raises(TooLargeError, match="200,000 values"):
+        read(file.getvalue(), limits=replace(LIMITS, cells=100_000))
+
+
 def test_a_sheet_as_people_lay_it_out(read):
     rows = {
         "B2": ["Report"],
