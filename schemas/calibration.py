@@ -8,6 +8,7 @@ from pydantic import Field
 from tiltproof.schemas.base import Alpha, InvalidRows, Query, Reply, Request, Seed
 from tiltproof.schemas.conditions import ConditionSummary
 from tiltproof.schemas.files import WithTable
+from tiltproof.schemas.problem import Warned
 from tiltproof.schemas.scores import ScoreSpec
 from tiltproof.schemas.smooth import SmoothSpec, SmoothSummary
 
@@ -74,7 +75,7 @@ class VersionSummary(Reply):
     alpha: float = Field(description="With `alpha_column`, its mean over the rows.")
 
 
-class Findings(Reply):
+class Findings(Warned):
     """What calibrating found in the rows."""
 
     rows: int = Field(description="Rows that the calibration rests on.")
@@ -85,7 +86,6 @@ class Findings(Reply):
     smooth: SmoothSummary | None
     columns: list[ColumnSummary] = Field(description="Every stored column.")
     inputs: list[str] = Field(description="The columns that a prediction needs.")
-    warnings: list[str]
 
 
 class CalibrationReply(Findings, VersionSummary):

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from tiltproof.schemas.base import Alpha, Data, Format, InvalidRows, Query, Reference, Reply
 from tiltproof.schemas.files import WithTable
+from tiltproof.schemas.problem import Warned
 
 
 class CoverageQuery(Query):
@@ -47,13 +48,12 @@ class Estimate(Reply):
     )
 
 
-class About(Reply):
+class About(Warned):
     """The version that a reply is about."""
 
     calibration: str
     version: int
     alpha: float
-    warnings: list[str]
 
 
 class CoverageReply(About):

@@ -7,12 +7,13 @@ from pydantic import Field
 
 from tiltproof.schemas.base import Reply
 from tiltproof.schemas.calibration import CalibrationReply
-from tiltproof.schemas.problem import ProblemPlace
+from tiltproof.schemas.problem import ProblemCure, ProblemPlace
 
 
 class JobError(Reply):
     detail: str
     errors: list[ProblemPlace]
+    cures: list[ProblemCure] = Field(default=[], description="The fields that `detail` names.")
 
 
 class Job(Reply):

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from tiltproof.schemas.base import Alpha, ColumnName, InvalidRows, Reference, Reply, Seed
 from tiltproof.schemas.files import WithTable
+from tiltproof.schemas.problem import ProblemCure
 
 
 class PredictRequest(WithTable):
@@ -51,4 +52,7 @@ class PredictReply(Reply):
     version: int
     alpha: float
     warnings: list[str] = Field(default=[], description="What was assumed in reading a file.")
+    warning_cures: list[list[ProblemCure]] = Field(
+        default=[], description="For each warning, the fields that it names."
+    )
     results: list[Result] = Field(description="In the order of the rows.")

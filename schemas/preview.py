@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from tiltproof.schemas.base import Reply
+from tiltproof.schemas.problem import Warned
 
 
 class ColumnPreview(Reply):
@@ -16,7 +17,6 @@ class ColumnPreview(Reply):
     examples: list[Any] = Field(description="The first cells.")
 
 
-class TablePreview(Reply):
+class TablePreview(Warned):
     rows: int
     columns: list[ColumnPreview]
-    warnings: list[str]

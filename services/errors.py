@@ -6,6 +6,8 @@ from typing import TypedDict
 
 import orjson
 
+from tiltproof.schemas.messages import Cure, cures_in, nested, reworded
+
 SHOWN_CHARACTERS = 80
 LISTED_NAMES = 12
 LISTED_PLACES = 10
@@ -26,12 +28,16 @@ class Place(TypedDict, total=False):
 
 
 class TiltproofError(Exception):
-    """A fault that the caller can act on."""
+    """A fault that the caller can act on. Name a field in `detail` with `messages.cure`."""
 
     def __init__(self, detail: str, places: Sequence[Place] = ()) -> None:
         super().__init__(detail)
         self.detail = detail
         self.places = list(places)
+
+    @property
+    def cures(self) -> tuple[Cure, ...]:
+        return cures_in(self.detail)
 
 
 class MalformedError(TiltproofError):
@@ -84,6 +90,30 @@ def unsolved(error: Exception) -> InvalidError:
         f"No answer passed the solver's check ({error}). The conditions may be nearly "
         "dependent, or a value extreme: drop or rescale a condition."
     )
+
+
+def with_keywords(message: str) -> str:
+    """An error's detail or a warning, with its cures as the keywords of a Python call."""
+
+    def keyword(cure: Cure) -> str | None:
+        is_subject = cure.start == 0 or cure.remove
+        if cure.value is None and (is_subject or "." not in cure.field):
+            return None
+        name, value = nested(cure.field, ... if cure.value is None else cure.value)
+        return f"{name}={_literal(value)}"
+
+    return reworded(message, keyword)
+
+
+def _literal(value: object) -> str:
+    """A value as Python source, with the double quotes that the manual uses."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_literal, value)) + "]"
+    if isinstance(value, str):
+        return orjson.dumps(value).decode()
+    return "..." if value is ... else repr(value)
 
 
 def quoted(value: object) -> str:

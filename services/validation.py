@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast, get_args
 import orjson
 from pydantic import BaseModel, ValidationError
 
+from tiltproof.schemas.messages import cure
 from tiltproof.services.errors import LISTED_PLACES, InvalidError, Place, quoted, suggestion
 
 # Rules whose own words speak of Python, by the kind of fault.
@@ -66,18 +67,22 @@ def _place(model: type[BaseModel], fields: object, fault: Mapping[str, Any]) -> 
     name = ".".join(path)
     if kind == "extra_forbidden":
         valid = _fields_at(model, fault["loc"][:-1])
-        detail = f"There is no field {quoted(name)}. {suggestion(path[-1], valid)}"
+        # The name is the caller's own text, and a cure only if another type has such a field.
+        known = path[-1] in _fields_at(model, tuple(path[:-1]))
+        field = cure(name, text=quoted(name), remove=True) if known else quoted(name)
+        detail = "There is no field " + field + f". {suggestion(path[-1], valid)}"
     elif kind in ("missing", "union_tag_not_found"):
-        detail = f"The field {quoted(name)} is required. Add it."
+        detail = cure(name, text=f"The field {quoted(name)}") + " is required. Add it."
     elif kind == "union_tag_invalid":
         tags = [tag.strip(" '") for tag in context["expected_tags"].split(",")]
-        detail = f"{name} cannot be {quoted(context['tag'])}. {suggestion(context['tag'], tags)}"
+        tag = context["tag"]
+        detail = cure(name, text=name) + f" cannot be {quoted(tag)}. {suggestion(tag, tags)}"
     else:
         rule = fault["rule"]
         if kind == "string_pattern_mismatch" and path == ["name"]:
             rule = "should be letters, digits, underscores, dots, hyphens and inner spaces"
         joint = " " if rule.startswith("should") else ": "
-        detail = f"{name}{joint}{rule}, but is {_shown(fault['input'])}."
+        detail = cure(name, text=name) + f"{joint}{rule}, but is {_shown(fault['input'])}."
     pointer = "".join("/" + part.replace("~", "~0").replace("/", "~1") for part in path)
     return Place(pointer=pointer, detail=detail)
 

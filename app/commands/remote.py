@@ -24,6 +24,7 @@ from tiltproof.schemas.calibration import (
 )
 from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
 from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
+from tiltproof.schemas.messages import warnings_in, with_cures
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.errors import (
     InvalidError,
@@ -50,7 +51,7 @@ def _worded() -> Iterator[None]:
             raise UnauthorizedError(
                 "The server needs a valid key. Use --api-key or TILTPROOF_API_KEY."
             ) from None
-        raise TiltproofError(error.detail) from None
+        raise TiltproofError(with_cures(error.detail, map(vars, error.cures))) from None
     except (KeyError, ValidationError):
         raise TiltproofError(FOREIGN) from None
 
@@ -82,6 +83,8 @@ class Remote:
         headers = reply.headers
         name, version = unquote(headers["X-Calibration"]), int(headers["X-Calibration-Version"])
         frame, warnings = pl.read_parquet(reply.content), json.loads(headers["X-Warnings"])
+        cures = json.loads(headers.get("X-Warning-Cures", "[]"))
+        warnings = warnings_in({"warnings": warnings, "warning_cures": cures})
         return Sets(name, version, float(headers["X-Alpha"]), frame, warnings)
 
     @_worded()

@@ -1,59 +1,66 @@
-"""Make the service's messages fit for a terminal."""
+"""Make the service's messages fit for a terminal.
 
-import re
+Call `with_flags(error.detail)` or `with_flags(warning)` for a message of the core or of a reply's
+model. Text from a server gets its cures back through `messages.with_cures`. Pass any other
+text that may hold a user's words through `printable`.
+"""
+
 import shlex
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_FILE_OPTION = re.compile(
-    r'(?:"file": |(?<= or ))\{"(encoding|delimiter|decimal|header_line|sheet)": '
-    r'("(?:[^"\\]|\\.)*"|[^}]*)\}'
+from tiltproof.schemas.messages import Cure, cures_in, reworded
+
+_CONTROLS = (
+    *(*range(0x20), *range(0x7F, 0xA0)),
+    *(*range(0x2028, 0x202F), *range(0x2066, 0x206A)),  # line breaks and changes of direction
+    *range(0xD800, 0xE000),  # halves of surrogate pairs
 )
-_CURES = {
-    '"invalid_rows": "skip"': "--skip-invalid",
-    '"file": {"day_first": true} or false': "--day-first or --month-first",
-    "`tilts`, `weights` and `data`": "--tilt, --traffic and `weights` in --spec",
-    "`tilts`": "--tilt",
-    "`data`": "--traffic",
-    "`columns`": "--column",
-    "send --": "use --",
-    "Send --": "Use --",
-}
-_FLAGS = {
+_SPELT_OUT = {code: ascii(chr(code))[1:-1] for code in _CONTROLS}
+
+_SAME_NAME = (
+    *("alpha", "seed", "name", "id_column"),
+    *("score.target", "score.prediction", "score.scale", "score.side", "score.lower"),
+    *("score.upper", "score.symmetric", "score.probabilities", "score.logits"),
+    *("score.temperature", "score.penalty", "score.free_ranks"),
+    *("file.encoding", "file.delimiter", "file.decimal", "file.header_line", "file.sheet"),
+)
+_FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in _SAME_NAME} | {
     "score.type": "--score",
     "score.column": "--score-column",
     "score.labels": "--label",
     "score.range": "--minimum or --maximum",
+    "file.text_columns": "--text-column",
+    "tilts": "--tilt",
+    "weights": "`weights` in --spec",
+    "data": "--traffic",
+    "columns": "--column",
 }
-_SAME_NAME = (
-    r"score\.(?:target|prediction|scale|side|lower|upper|symmetric|probabilities|logits|"
-    r"temperature|penalty|free_ranks)|file\.(?:encoding|delimiter|decimal|header_line|sheet)"
+_SWITCHES = (
+    ("invalid_rows", "skip", "--skip-invalid"),
+    ("file.day_first", True, "--day-first"),
+    ("file.day_first", False, "--month-first"),
+    ("file.exact_headers", True, "--exact-headers"),
 )
-_FIELD = "|".join([*map(re.escape, _FLAGS), _SAME_NAME, "alpha|seed|name|id_column"])
 
 
 def printable(value: object) -> str:
     """Text with its control characters spelt out, so that a terminal cannot obey them."""
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(value))
+    return str(value).translate(_SPELT_OUT)
 
 
 def with_flags(message: str) -> str:
-    """A message that names flags where the service named JSON fields."""
-    message = _FILE_OPTION.sub(lambda found: f"{_flag(found[1])} {_word(found[2])}", message)
-    for field, flag in _CURES.items():
-        message = message.replace(field, flag)
-    for pattern, words in (
-        (rf'^The field "({_FIELD})"(?= is required)', "{}"),
-        (r'^There is no field "(score\.\w+)"\..*', "This type of score takes no {}. See --score."),
-        (rf"^({_FIELD})(?= should| cannot be)", "{}"),
-    ):
-        if (found := re.search(pattern, message)) and re.fullmatch(_FIELD, found[1]):
-            message = words.format(_flag(found[1])) + message[found.end() :]
-    return printable(message)
+    """A printable message that names flags. A field with no flag keeps the wording of --spec."""
+    for each in cures_in(message):
+        if each.remove and each.field.startswith("score.") and each.field in _FLAGS:
+            return f"This type of score takes no {_FLAGS[each.field]}. See --score."
+    return printable(reworded(message, _flag))
 
 
-def _flag(field: str) -> str:
-    return _FLAGS.get(field, "--" + field.rpartition(".")[2].replace("_", "-"))
-
-
-def _word(value: str) -> str:
-    return shlex.quote(re.sub(r'\\(["\\])', r"\1", value[1:-1])) if value[:1] == '"' else value
+def _flag(cure: Cure) -> str | None:
+    for field, value, switch in _SWITCHES:
+        if (field, value) == (cure.field, cure.value):
+            return switch
+    flag = _FLAGS.get(cure.field)
+    if flag is None or cure.value is None:
+        return flag
+    values = cure.value if isinstance(cure.value, list) else [cure.value]
+    return " ".join(f"{flag} {shlex.quote(str(value))}" for value in values)

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from fastapi import Response
 
+from tiltproof.schemas.messages import dumped_cures
 from tiltproof.services.prediction.frames import results_frame
 from tiltproof.services.prediction.predict import Prediction
 from tiltproof.services.tables.writing import FileKind, write_frame
@@ -17,7 +18,7 @@ MEDIA_TYPES: dict[str, FileKind] = {
     "application/vnd.apache.arrow.file": "arrow",
     "application/vnd.apache.arrow.stream": "arrow stream",
 }
-HEADERS = ("X-Calibration", "X-Calibration-Version", "X-Alpha", "X-Warnings")
+HEADERS = ("X-Calibration", "X-Calibration-Version", "X-Alpha", "X-Warnings", "X-Warning-Cures")
 WARNING_BYTES = 3_000
 """Proxies refuse headers of over 4 KB."""
 
@@ -37,14 +38,15 @@ def wanted_type(accept: bytes | None) -> str | None:
     return best
 
 
-def _header(warnings: list[str]) -> str:
-    """A JSON list in ASCII, of as many as fit."""
+def _headers(warnings: list[str]) -> tuple[str, str]:
+    """As many warnings as fit, and their cures, as JSON lists in ASCII."""
     kept = warnings[:20]
     while True:
         more = [f"There are {len(warnings) - len(kept)} more: see POST /columns."]
-        text = json.dumps(kept + more * (len(kept) < len(warnings)))
-        if len(text) <= WARNING_BYTES:
-            return text
+        sent = kept + more * (len(kept) < len(warnings))
+        text, cures = json.dumps(sent), json.dumps([dumped_cures(each) for each in sent])
+        if len(text) + len(cures) <= WARNING_BYTES:
+            return text, cures
         kept.pop()
 
 
@@ -55,6 +57,6 @@ def file_reply(prediction: Prediction, media_type: str, include_input: bool) -> 
         quote(summary.name),
         str(summary.version),
         repr(prediction.alpha),
-        _header(prediction.faults.table.notes),
+        *_headers(prediction.faults.table.notes),
     )
     return Response(content, media_type=media_type, headers=dict(zip(HEADERS, values, strict=True)))

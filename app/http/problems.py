@@ -9,6 +9,7 @@ from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from tiltproof.schemas.messages import dumped_cures
 from tiltproof.services import errors
 from tiltproof.services.errors import Place, TiltproofError, quoted, suggestion
 from tiltproof.solvers.problem import SolverError
@@ -46,6 +47,7 @@ def problem(
         "status": status,
         "detail": detail,
         "errors": places,
+        "cures": dumped_cures(detail),
     }
     return Response(orjson.dumps(body), status, headers, MEDIA_TYPE)
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from .errors import (
     ApiError,
+    Cure,
     JobError,
     Place,
     TiltproofError,
@@ -21,6 +22,7 @@ __all__ = [
     "Client",
     "ConformalClassifier",
     "ConformalRegressor",
+    "Cure",
     "JobError",
     "Place",
     "TiltproofError",

@@ -56,4 +56,7 @@ def _placed(error: ApiError, start: int, stop: int, rows: int) -> ApiError:
         for p in error.places
     ]
     unseen = f" Rows from {stop} on were not checked." if stop < rows else ""
-    return ApiError(_moved(error.detail, start) + unseen, places, error.status, error.request_id)
+    detail = _moved(error.detail, start)
+    shift = len(detail) - len(error.detail)
+    cures = [replace(c, start=c.start + shift, end=c.end + shift) for c in error.cures]
+    return ApiError(detail + unseen, places, error.status, error.request_id, cures)

@@ -23,13 +23,33 @@ class Place:
     column: str | None = None
 
 
-class TiltproofError(Exception):
-    """`detail` says what is wrong and how to mend it, and `places` lists the first few places."""
+@dataclass(frozen=True)
+class Cure:
+    """A field to change, such as `file.encoding`, which `detail[start:end]` names.
 
-    def __init__(self, detail: str, places: Iterable[Place] = ()) -> None:
+    `value` is one to try, or None where you have to choose. `remove` says to leave the field out.
+    """
+
+    field: str
+    value: Any = None
+    remove: bool = False
+    start: int = 0
+    end: int = 0
+
+
+class TiltproofError(Exception):
+    """`detail` says what is wrong and how to mend it, and `places` lists the first few places.
+
+    `cures` lists the fields that `detail` says to change.
+    """
+
+    def __init__(
+        self, detail: str, places: Iterable[Place] = (), cures: Iterable[Cure] = ()
+    ) -> None:
         super().__init__(detail)
         self.detail = detail
         self.places = list(places)
+        self.cures = list(cures)
 
     def __str__(self) -> str:
         others = [place.detail for place in self.places if place.detail not in self.detail]
@@ -45,8 +65,9 @@ class ApiError(TiltproofError):
         places: Iterable[Place] = (),
         status: int = 0,
         request_id: str | None = None,
+        cures: Iterable[Cure] = (),
     ) -> None:
-        super().__init__(detail, places)
+        super().__init__(detail, places, cures)
         self.status = status
         self.request_id = request_id
 
@@ -67,6 +88,13 @@ def places_of(problem: Json) -> list[Place]:
     return [
         Place(place["detail"], place.get("pointer"), place.get("row"), place.get("column"))
         for place in problem.get("errors", ())
+    ]
+
+
+def cures_of(problem: Json) -> list[Cure]:
+    return [
+        Cure(cure["field"], cure["value"], cure["remove"], cure["start"], cure["end"])
+        for cure in problem.get("cures", ())
     ]
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import httpx
 
-from .errors import ApiError, JobError, Json, TiltproofError, UnreachableError, places_of
+from .errors import ApiError, JobError, Json, TiltproofError, UnreachableError, cures_of, places_of
 from .references import job_path
 
 PASSING_STATUSES = {429, 502, 503, 504}
@@ -76,8 +76,8 @@ class Transport:
             with suppress(TiltproofError):  # it may have just finished
                 self.send("DELETE", path)
             raise
-        if state["error"]:
-            raise JobError(state["error"]["detail"], places_of(state["error"]))
+        if error := state["error"]:
+            raise JobError(error["detail"], places_of(error), cures_of(error))
         if state["result"] is None:
             raise JobError(f"{state['name']}@{state['version']} was deleted. Calibrate again.")
         return dict(state["result"])
@@ -152,6 +152,6 @@ def _checked(response: httpx.Response) -> httpx.Response:
     content = _object(response)
     status, request_id = response.status_code, response.headers.get("x-request-id")
     if content and isinstance(content.get("detail"), str):
-        raise ApiError(content["detail"], places_of(content), status, request_id)
+        raise ApiError(content["detail"], places_of(content), status, request_id, cures_of(content))
     detail = f"The reply was {status} {response.reason_phrase}. {response.text[:200]}"
     raise ApiError(detail.strip(), (), status, request_id)

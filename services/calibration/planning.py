@@ -8,6 +8,7 @@ import numpy as np
 
 from tiltproof.schemas.base import InvalidRows
 from tiltproof.schemas.calibration import CalibrateRequest, Recipe
+from tiltproof.schemas.messages import dumped_cures, warnings_in
 from tiltproof.services.calibration.labels import seen_labels
 from tiltproof.services.calibration.model import Model, read_alphas
 from tiltproof.services.classes import make_class
@@ -34,11 +35,12 @@ class Plan:
             "model": [model.recipe.model_dump(mode="json"), model.seed, model.learned()],
             "skipped_rows": self.skipped_rows,
             "warnings": self.warnings,
+            "warning_cures": [dumped_cures(warning) for warning in self.warnings],
         }
 
     @classmethod
     def restore(cls, state: dict[str, Any], table: Table) -> "Plan":
-        return cls(Model.restore(*state["model"]), table, state["skipped_rows"], state["warnings"])
+        return cls(Model.restore(*state["model"]), table, state["skipped_rows"], warnings_in(state))
 
 
 def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Plan:

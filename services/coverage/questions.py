@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
+from tiltproof.schemas.messages import cure
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.conditions import Tilts
 from tiltproof.services.coverage.audit import AuditedCalibration, audit_calibration
@@ -57,13 +58,29 @@ def _check_choice(request: CoverageRequest, traffic: Table | None) -> None:
     choices = {"tilts": request.tilts, "weights": request.weights, "data": traffic}
     given = [name for name, value in choices.items() if value is not None]
     if len(given) != 1:
-        found = " and ".join(f"`{name}`" for name in given) or "none"
+        found = cure(given[0]) if given else "none"
+        for name in given[1:]:
+            found += " and " + cure(name)
         raise InvalidError.at(
             f"/{given[-1]}" if given else "",
-            f"Give exactly one of `tilts`, `weights` and `data`. The request has {found}.",
+            "Give exactly one of "
+            + cure("tilts")
+            + ", "
+            + cure("weights")
+            + " and "
+            + cure("data")
+            + ". The request has "
+            + found
+            + ".",
         )
     if request.columns is not None and traffic is None:
-        raise InvalidError.at("/columns", "`columns` picks among those of `data`. Leave it out.")
+        raise InvalidError.at(
+            "/columns",
+            cure("columns", remove=True)
+            + " picks among those of "
+            + cure("data")
+            + ". Leave it out.",
+        )
 
 
 def _for_traffic(

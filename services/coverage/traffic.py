@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiltproof.schemas import messages
 from tiltproof.schemas.base import InvalidRows
 from tiltproof.services.calibration.model import Model
 from tiltproof.services.coverage.contrasts import Gap, contrast, crossed
@@ -74,7 +75,9 @@ def _check_rows(table: Table, sent: int) -> None:
         raise InvalidError.at(
             "/data",
             f"The traffic has {sent:,} usable rows and the calibration {table.rows:,}. Comparing "
-            f"them takes at least {FEWEST_ROWS} of each: add rows, or send `tilts`.",
+            f"them takes at least {FEWEST_ROWS} of each: add rows, or send "
+            + messages.cure("tilts")
+            + ".",
         )
 
 
@@ -86,7 +89,8 @@ def _choose_columns(
     offered, warnings = set(sent), []
     if asked is not None:
         _check_asked(asked, model, usable, sent)
-        columns, cure = list(dict.fromkeys(asked)), "Name one in `columns`, or leave that out."
+        columns = list(dict.fromkeys(asked))
+        cure = "Name one in " + messages.cure("columns") + ", or leave that out."
     else:
         read = {*model.design.columns, *model.function_class.columns, *model.score.columns}
         shared = sorted((name for name in usable if name in offered), key=lambda n: n not in read)
@@ -96,9 +100,9 @@ def _choose_columns(
         if ids:
             warnings.append(
                 f"These columns look like ids or timestamps, and are not compared: {_listed(ids)}. "
-                "To compare one, name it in `columns`."
+                "To compare one, name it in " + messages.cure("columns") + "."
             )
-            cure = f"{warnings[0]} {cure}"
+            cure = warnings[0] + " " + cure
         if absent := [name for name in usable if name in read and name not in offered]:
             warnings.append(
                 f"The traffic lacks {_listed(absent)}, which the calibration reads. The estimate "
@@ -112,12 +116,13 @@ def _choose_columns(
             )
     if not columns:
         pointer = "/data" if asked is None else "/columns"
-        raise InvalidError.at(pointer, f"There is no column to compare. {cure}")
+        raise InvalidError.at(pointer, "There is no column to compare. " + cure)
     if len(columns) > MOST_COLUMNS:
         raise InvalidError.at(
             "/columns",
             f"There are {len(columns):,} columns to compare. Name at most {MOST_COLUMNS} in "
-            "`columns`.",
+            + messages.cure("columns")
+            + ".",
         )
     return columns, warnings
 

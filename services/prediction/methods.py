@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiltproof.schemas.messages import cure
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.errors import InvalidError
@@ -112,7 +113,7 @@ def check_method(request: PredictRequest, model: Model) -> None:
     if (request.method == "conservative") != (request.score_bound is not None):
         raise InvalidError.at(
             "/score_bound",
-            'score_bound goes with "method": "conservative". Give both, or neither.',
+            "score_bound goes with " + cure("method", "conservative") + ". Give both, or neither.",
         )
     check_alpha(request.alpha, model)
 

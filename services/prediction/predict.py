@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tiltproof.schemas.messages import dumped_cures
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.prediction.methods import Answers, Exact, Questions
@@ -84,7 +85,11 @@ class Prediction(NamedTuple):
             "version": summary.version,
             "alpha": self.alpha,
             "results": results,
-        } | ({"warnings": notes} if (notes := self.faults.table.notes) else {})
+        } | (
+            {"warnings": notes, "warning_cures": [*map(dumped_cures, notes)]}
+            if (notes := self.faults.table.notes)
+            else {}
+        )
 
 
 def predict(

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiltproof.schemas import messages
 from tiltproof.services.errors import LISTED_PLACES, InvalidError, Place, quoted
 from tiltproof.services.tables.table import Table
 from tiltproof.solvers.problem import Floats, Mask
+
+_MEND_OR_SKIP = "Mend the data, or send " + messages.cure("invalid_rows", "skip") + "."
 
 
 class _Fault(NamedTuple):
@@ -96,11 +99,11 @@ class Faults:
         line = int(self.table.lines[row])
         return Place(row=row, line=line, column=fault.column, detail=f"Line {line}, {said}")
 
-    def refuse(self, cure: str = 'Mend the data, or send "invalid_rows": "skip".') -> None:
+    def refuse(self, cure: str = _MEND_OR_SKIP) -> None:
         """Raise an error that lists the first few faults, if there are any."""
         if not self._found:
             return
         marked = np.flatnonzero(self.rows)
         places = [self.place(row) for row in marked[:LISTED_PLACES].tolist()]
         count = f" {len(marked):,} rows have faults." if len(marked) > 1 else ""
-        raise InvalidError(f"{places[0]['detail']}{count} {cure}", places)
+        raise InvalidError(f"{places[0]['detail']}{count} " + cure, places)

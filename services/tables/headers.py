@@ -4,9 +4,10 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
+from tiltproof.schemas.messages import cure
 from tiltproof.services.errors import InvalidError, Place, quoted
 
-_CURE = 'or send "file": {"exact_headers": true}.'
+_CURE = "or send " + cure("file.exact_headers", True) + "."
 
 
 def _squeezed(name: str) -> str:
@@ -40,12 +41,12 @@ class Headers:
         if len(found) > 1:
             detail = (
                 f"The headers {quoted(found[0])} and {quoted(found[1])} both match "
-                f"{quoted(name)}. Rename one, {_CURE}"
+                f"{quoted(name)}. Rename one, " + _CURE
             )
         elif (first := self.spellings.setdefault(found[0], name)) != name:
             detail = (
                 f"The names {quoted(first)} and {quoted(name)} both match the header "
-                f"{quoted(found[0])}. Spell one column one way, give each its own column, {_CURE}"
+                f"{quoted(found[0])}. Spell one column one way, give each its own column, " + _CURE
             )
         else:
             return found[0]

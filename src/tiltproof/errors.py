@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from tiltproof.client.errors import TiltproofError, places_of
+from tiltproof.client.errors import TiltproofError, cures_of, places_of
+from tiltproof.schemas.messages import dumped_cures
 from tiltproof.services import errors
 from tiltproof.solvers.problem import SolverError
 
@@ -20,4 +21,9 @@ def library_errors() -> Iterator[None]:
 
 
 def _converted(error: errors.TiltproofError) -> TiltproofError:
-    return TiltproofError(error.detail, places_of({"errors": error.places}))
+    detail = errors.with_keywords(error.detail)
+    places = [
+        {**place, "detail": str(errors.with_keywords(place["detail"]))} for place in error.places
+    ]
+    problem = {"errors": places, "cures": dumped_cures(detail)}
+    return TiltproofError(str(detail), places_of(problem), cures_of(problem))

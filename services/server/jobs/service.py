@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 from tiltproof.schemas.calibration import CalibrationReply
 from tiltproof.schemas.jobs import Job
+from tiltproof.schemas.messages import with_cures
 from tiltproof.services.calibration.planning import Plan
 from tiltproof.services.errors import ConflictError, NotFoundError, TiltproofError, quoted
 from tiltproof.services.server.catalog import Catalog
@@ -42,7 +43,8 @@ class JobService:
         row = self._row(job_id)
         if row.error is not None:
             kinds = {kind.__name__: kind for kind in TiltproofError.__subclasses__()}
-            raise kinds[row.error["kind"]](row.error["detail"], row.error["places"])
+            detail = with_cures(row.error["detail"], row.error.get("cures", ()))
+            raise kinds[row.error["kind"]](detail, row.error["places"])
         return self._reply(row) if row.version is None else self._result(row)
 
     def cancel(self, job_id: str) -> Job:
@@ -69,7 +71,11 @@ class JobService:
         if row.version is not None:
             with suppress(NotFoundError):
                 result = self._result(row)
-        error = row.error and {"detail": row.error["detail"], "errors": row.error["places"]}
+        error = row.error and {
+            "detail": row.error["detail"],
+            "errors": row.error["places"],
+            "cures": row.error.get("cures", []),
+        }
         changes = {
             "created_at": datetime.fromtimestamp(row.created_at, UTC),
             "cancelled": row.error is not None and row.error["detail"] == CANCELLED,

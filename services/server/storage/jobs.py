@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sqlalchemy as sa
 
+from tiltproof.schemas.messages import dumped_cures
 from tiltproof.services.errors import BusyError, ConflictError, InternalError, TiltproofError
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.receipts import Receipt, recall, redeem
@@ -178,7 +179,12 @@ def _change(connection: sa.Connection, claim: Claim, **values: object) -> None:
 
 def _fail(connection: sa.Connection, chosen: sa.ColumnElement[bool], error: TiltproofError) -> None:
     """End open jobs. Their rows go, and their receipts too, so that a retry runs afresh."""
-    described = {"kind": type(error).__name__, "detail": error.detail, "places": error.places}
+    described = {
+        "kind": type(error).__name__,
+        "detail": error.detail,
+        "places": error.places,
+        "cures": dumped_cures(error.detail),
+    }
     end = (
         jobs.update().where(chosen, _OPEN).values(status="failed", error=described, plan=sa.null())
     )

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from tiltproof.schemas.messages import cure
 from tiltproof.services.tables.files.numbers import DoubtError
 
 LAST_SHORT_YEAR = 68
@@ -68,7 +69,11 @@ def _in_order(by_day: pl.Series, by_month: pl.Series, day_first: bool | None) ->
     if len(differing):
         raise DoubtError(
             differing[0],
-            'may have the day or the month first. Send "file": {"day_first": true} or false.',
+            "may have the day or the month first. Send "
+            + cure("file.day_first", True)
+            + " or "
+            + cure("file.day_first", False, text="false")
+            + ".",
             "text",
         )
     return by_day.fill_null(by_month)

@@ -3,6 +3,7 @@
 import codecs
 import re
 
+from tiltproof.schemas.messages import cure
 from tiltproof.services.errors import InvalidError, MalformedError, quoted
 from tiltproof.services.tables.files.budget import PIECE_BYTES
 
@@ -22,7 +23,9 @@ _NOT_WESTERN = re.compile(
     rb"|(?<=[\x82-\x89\xa1-\xa9\xac\xaf\xb3\xb9\xbc-\xbe])[\x80-\xff]"
     rb"|(?<=[A-Za-z][\xa3\xa5\xaf\xb3\xb9\xbc\xbe\xbf])[A-Za-z])"  # a symbol inside a word
 )
-_CURE = 'Save the file as UTF-8, or name its encoding, as in "file": {"encoding": "cp1250"}.'
+_CURE = (
+    "Save the file as UTF-8, or name its encoding, as in " + cure("file.encoding", "cp1250") + "."
+)
 
 
 def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
@@ -42,16 +45,16 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         if re.search(rb"[\xc3-\xc5]", content[:place]):
             line = content.count(b"\n", 0, place) + 1
             detail = f"Line {line} has a byte that is not UTF-8, unlike the text before it."
-            raise InvalidError.at("/file/encoding", f"{detail} {_CURE}")
+            raise InvalidError.at("/file/encoding", f"{detail} " + _CURE)
         if odd := _NOT_WESTERN.search(content):
             raise InvalidError.at(
                 "/file/encoding",
                 "The file is not UTF-8, and its encoding cannot be told: in Windows-1252, "
-                f"{_reading(content, odd.start())}. {_CURE}",
+                f"{_reading(content, odd.start())}. " + _CURE,
             )
         notes.append(
             f"The file is not UTF-8, and was read as Windows-1252: {_reading(content, place)}. "
-            f"Is that wrong? {_CURE}"
+            "Is that wrong? " + _CURE
         )
         content = _recoded(content, "cp1252")
     marks = re.match(rb"(?:\xef\xbb\xbf)*", content)
@@ -91,7 +94,7 @@ def _recoded(content: bytes, encoding: str) -> bytes:
         fault = f"Line {line} is not in the encoding {quoted(encoding)}."
     except (LookupError, ValueError):
         fault = f"The file cannot be read in the encoding {quoted(encoding)}."
-    raise InvalidError.at("/file/encoding", f"{fault} {_CURE}")
+    raise InvalidError.at("/file/encoding", f"{fault} " + _CURE)
 
 
 def _reading(content: bytes, place: int) -> str:

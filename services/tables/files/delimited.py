@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from tiltproof.schemas.files import FileOptions
+from tiltproof.schemas.messages import cure
 from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.tables.files.budget import PIECE_BYTES, Budget
 from tiltproof.services.tables.files.header import (
@@ -135,7 +136,11 @@ def _whole_records(
             f"Line {line + records.lines[place]} has {count:,} cell{'s' * (count > 1)}, and the "
             f"header on line {line} has {width:,}: {shown}. "
             f"Give one cell for each column, and quote any that holds {quoted(delimiter)}. If the "
-            'file is laid out otherwise, send "file": {"delimiter": ...} or a "header_line".'
+            "file is laid out otherwise, send "
+            + cure("file.delimiter", text='"file": {"delimiter": ...}')
+            + " or "
+            + cure("file.header_line", text='a "header_line"')
+            + "."
         )
     if remarks:
         notes.append(f"Remarks were left out: {len(remarks):,}, the first on line {remarks[0]}.")

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from tiltproof.schemas.files import FileOptions
+from tiltproof.schemas.messages import cure
 from tiltproof.services.errors import InvalidError, MalformedError, quoted, suggestion
 from tiltproof.services.tables.files.budget import PIECE_BYTES, Budget
 from tiltproof.services.tables.files.header import SAMPLED_ROWS, column_names, find_header
@@ -71,7 +72,7 @@ def _sheet(book: fastexcel.ExcelReader, wanted: str | None) -> str:
         raise InvalidError.at(
             "/file/sheet",
             f"The workbook has {len(filled)} sheets with cells: {quoted(filled)}. "
-            f'Name one, as in "file": {{"sheet": {quoted(filled[0])}}}.',
+            "Name one, as in " + cure("file.sheet", filled[0]) + ".",
         )
     return filled[0]
 

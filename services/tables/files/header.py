@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from tiltproof.schemas.files import FileOptions
+from tiltproof.schemas.messages import cure
 from tiltproof.services.errors import InvalidError, quoted
 
 SAMPLED_ROWS = 100
@@ -43,7 +44,7 @@ def find_header(rows: Rows, options: FileOptions) -> tuple[int, list[str]]:
         return header, []
     return header, [
         f"Line {header} was taken for the header, and the lines above it were left out. "
-        f'To choose another, send "file": {{"header_line": {min(filled)}}}.'
+        "To choose another, send " + cure("file.header_line", min(filled)) + "."
     ]
 
 
@@ -75,7 +76,7 @@ def column_names(cells: Sequence[str], line: int, options: FileOptions) -> list[
         if name and count > 1:
             raise InvalidError(
                 f"Line {line}, the header, has {count} columns named {quoted(name)}. Rename one, "
-                'or give the line of the header, as in "file": {"header_line": 3}.'
+                "or give the line of the header, as in " + cure("file.header_line", 3) + "."
             )
     trimmed = Counter(name.strip() for name in names)
     if options.exact_headers:

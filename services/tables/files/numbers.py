@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
+from tiltproof.schemas.messages import cure
 from tiltproof.services.tables.columns import Kind
 
 Mark = str
@@ -25,6 +26,7 @@ class DoubtError(Exception):
     def __init__(self, row: int, reason: str, kind: Kind = "number") -> None:
         super().__init__(reason)
         self.row = row
+        self.reason = reason
         self.kind = kind
 
 
@@ -91,7 +93,7 @@ def spelled_numbers(
         raise DoubtError(
             only["."].arg_true()[0],
             "has a decimal point, where the column is read with decimal commas. Write all its "
-            'numbers one way, and name that way, as in "file": {"decimal": "."}.',
+            "numbers one way, and name that way, as in " + cure("file.decimal", ".") + ".",
         )
     mark = mark or "."
     changes = dict.fromkeys(_SPACES + ".,", "") | {mark: ".", "%": "e-2"}
@@ -103,6 +105,9 @@ def _two_readings(cell: str) -> str:
     whole, fraction = cell.replace(",", "").replace(".", ""), cell.replace(",", ".")
     mark, other = (",", ".") if "," in cell else (".", ",")
     return (
-        f'may mean {whole} or {fraction}. Send "file": {{"decimal": "{other}"}} for the first, '
-        f'or "file": {{"decimal": "{mark}"}} for the second.'
+        f"may mean {whole} or {fraction}. Send "
+        + cure("file.decimal", other)
+        + " for the first, or "
+        + cure("file.decimal", mark)
+        + " for the second."
     )

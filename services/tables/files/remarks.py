@@ -5,6 +5,7 @@ import unicodedata
 
 import polars as pl
 
+from tiltproof.schemas.messages import cure
 from tiltproof.services.errors import quoted
 from tiltproof.services.tables.columns import Column, number_in
 from tiltproof.services.tables.files.cells import MISSING, SAMPLED_CELLS
@@ -47,6 +48,8 @@ def merged_codes(name: str, cells: pl.Series) -> list[str]:
         if (other := seen.setdefault(cell.rstrip("0"), cell)) != cell:
             return [
                 f"Column {quoted(name)} has both {quoted(other)} and {quoted(cell)}, which were "
-                'read as one number. If they are codes, name it in "file": {"text_columns": […]}.'
+                "read as one number. If they are codes, name it in "
+                + cure("file.text_columns", [name], text='"file": {"text_columns": […]}')
+                + "."
             ]
     return []

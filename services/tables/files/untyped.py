@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from tiltproof.schemas.files import FileOptions
+from tiltproof.schemas.messages import cure
 from tiltproof.services.errors import InvalidError, Place, quoted, suggestion
 from tiltproof.services.tables.columns import Column
 from tiltproof.services.tables.files.cells import (
@@ -81,8 +82,8 @@ class UntypedTable(Table):
         try:
             column = column_from_cells(cells, self._options, partial(self._mark, name), exact)
         except DoubtError as doubt:
-            detail = f"{self._cell(name, doubt.row)} {doubt}"
-            self.notes.append(f"{detail} The column is kept as written.")
+            detail = f"{self._cell(name, doubt.row)} " + doubt.reason
+            self.notes.append(detail + " The column is kept as written.")
             fault = Place(row=doubt.row, column=name, detail=detail)
             return DoubtfulColumn(as_written(present_cells(cells)).levels(), doubt.kind, fault)
         self.notes += remarks_on(name, column)
@@ -109,7 +110,7 @@ class UntypedTable(Table):
         word, other = ("point", ",") if mark == "." else ("comma", ".")
         self.notes.append(
             f"{self._cell(name, row)} was read as in a file with decimal {word}s. "
-            f'If that is wrong, send "file": {{"decimal": "{other}"}}.'
+            "If that is wrong, send " + cure("file.decimal", other) + "."
         )
         return mark
 

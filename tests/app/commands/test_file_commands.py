@@ -17,7 +17,6 @@ from tests.processes import ROOT, free_port, serving
 from tiltproof.app.cli import main
 from tiltproof.app.commands.options import Source
 from tiltproof.app.commands.remote import Remote
-from tiltproof.app.commands.wording import with_flags
 from tiltproof.schemas.calibration import CalibrateRequest
 from tiltproof.services.errors import TiltproofError
 from tiltproof.services.server.storage.database import MIGRATIONS, Database, newest_revision
@@ -262,11 +261,6 @@ def test_a_mistake_gets_one_message_and_writes_nothing(run, tmp_path, command, m
 def test_listing_creates_no_database(run, tmp_path):
     assert "no calibrations" in run("list").out
     assert not (tmp_path / "tiltproof.db").exists()
-
-
-def test_cures_name_flags():
-    cure = 'Send "file": {"decimal": ","} or {"header_line": 3}, or "file": {"sheet": "Q 1"}.'
-    assert with_flags(cure) == "Use --decimal , or --header-line 3, or --sheet 'Q 1'."
 
 
 def test_the_sample_does_not_replace_other_rows(run, tmp_path):

@@ -1,5 +1,7 @@
 import pytest
 
+from tiltproof.schemas.messages import cure, with_cures
+from tiltproof.services.errors import InvalidError
 from tiltproof.services.server.storage import Contents, Database, JobStore, Receipt, VersionStore
 from tiltproof.services.server.storage.jobs import MOST_CRASHES, LostError
 from tiltproof.services.tables import table_from_json
@@ -49,3 +51,11 @@ def test_a_job_that_keeps_crashing_fails_and_frees_its_rows_and_its_key(database
     assert "cut off" in jobs.get("job").error["detail"]
     assert VersionStore(database).rows("job") is None
     assert jobs.add("retry", "c", {}, TABLE, Receipt("key", "request")) == "retry"
+
+
+def test_a_failed_job_keeps_the_cures_of_its_error(database):
+    jobs = queue(database, lease=60)
+    error = InvalidError("Send " + cure("invalid_rows", "skip") + ".")
+    jobs.fail(jobs.claim("job"), error)
+    stored = jobs.get("job").error
+    assert with_cures(stored["detail"], stored["cures"]).cures == error.cures != ()
