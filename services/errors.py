@@ -12,6 +12,8 @@ SHOWN_CHARACTERS = 80
 LISTED_NAMES = 12
 LISTED_PLACES = 10
 COMPARED_NAMES = 2_000
+COVERAGE_KEYWORDS = {"data": "traffic", "columns": "compare"}
+"""The fields of a coverage question that Python callers know by another name."""
 
 
 class Place(TypedDict, total=False):
@@ -97,6 +99,8 @@ def with_keywords(message: str) -> str:
 
     def keyword(cure: Cure) -> str | None:
         is_subject = cure.start == 0 or cure.remove
+        if cure.field == "columns" or (cure.field == "data" and not is_subject):
+            return f"`{COVERAGE_KEYWORDS[cure.field]}`"
         if cure.value is None and (is_subject or "." not in cure.field):
             return None
         name, value = nested(cure.field, ... if cure.value is None else cure.value)

@@ -1,9 +1,9 @@
 """The library raises the client's errors, so that one `except` serves a program that uses both."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from tiltproof.client.errors import TiltproofError, cures_of, places_of
+from tiltproof.client.errors import TiltproofError, cures_of, places_of, warned
 from tiltproof.schemas.messages import dumped_cures
 from tiltproof.services import errors
 from tiltproof.solvers.problem import SolverError
@@ -18,6 +18,11 @@ def library_errors() -> Iterator[None]:
         raise _converted(error) from None
     except SolverError as error:
         raise _converted(errors.unsolved(error)) from None
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Raise the core's warnings at the caller's own line, with their cures as keywords."""
+    warned({"warnings": [str(errors.with_keywords(warning)) for warning in warnings]})
 
 
 def _converted(error: errors.TiltproofError) -> TiltproofError:

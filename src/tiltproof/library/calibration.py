@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from tiltproof.client.cells import option
-from tiltproof.client.errors import Json, warned
+from tiltproof.client.errors import Json
 from tiltproof.client.progress import Bar
 from tiltproof.client.tables import Columns
-from tiltproof.errors import library_errors
+from tiltproof.errors import library_errors, warn
 from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR, InMemory, check_memory
 from tiltproof.library.summary import summary_html, summary_text
 from tiltproof.library.tables import as_path, read_bytes, read_table, sets_like
@@ -118,7 +118,7 @@ class Calibration:
             detail = "include_input is for files. The sets keep the rows' order: join the tables."
             raise InvalidError.at("/include_input", detail)
         prediction = PREDICTOR.predict(self._core, request, table)
-        warned({"warnings": table.notes})
+        warn(table.notes)
         return sets_like(table, prediction)
 
     @library_errors()
@@ -216,7 +216,7 @@ class Calibration:
         return Calibration(plan, summary.name, summary.version + 1, self._progress)._warned()
 
     def _warned(self) -> "Calibration":
-        warned({"warnings": self._core.findings.warnings})
+        warn(self._core.findings.warnings)
         return self
 
 
@@ -244,4 +244,5 @@ def _list(expressions: Expressions) -> Any:
 
 
 def _reply(reply: BaseModel) -> Json:
-    return warned(reply.model_dump(mode="json"))
+    warn(getattr(reply, "warnings", ()))
+    return reply.model_dump(mode="json")

@@ -3,6 +3,7 @@
 from html import escape
 
 from tiltproof.schemas.calibration import CalibrationReply
+from tiltproof.services.errors import with_keywords
 
 LISTED_CONDITIONS = 20
 
@@ -42,4 +43,4 @@ def _summary(reply: CalibrationReply) -> tuple[str, list[tuple[str, str]]]:
     if reply.smooth:
         facts.append(("Smooth class", f"{reply.smooth.type} on {', '.join(reply.smooth.columns)}"))
     facts.append(("A prediction needs", ", ".join(reply.inputs) or "no columns"))
-    return headline, facts + [("Warning", warning) for warning in reply.warnings]
+    return headline, facts + [("Warning", with_keywords(warning)) for warning in reply.warnings]

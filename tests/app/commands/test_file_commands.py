@@ -276,3 +276,10 @@ def test_help_and_a_server_need_no_solvers():
     )
     check = f"import {modules}; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], cwd=ROOT, timeout=60).returncode == 0
+
+
+def test_a_warning_from_a_server_names_the_flag(run, url, tmp_path):
+    text = ROWS.with_columns(place=pl.lit("café")).write_csv()
+    (tmp_path / "old.csv").write_bytes(text.encode("cp1252"))
+    for command in (("calibrate", "old.csv", *SCORE), ("predict", "old.csv", "-c", "old")):
+        assert "--encoding cp1250" in run(*command, "--url", url).err
