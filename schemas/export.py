@@ -6,6 +6,7 @@ from pydantic import Field
 
 from tiltproof.schemas.base import Request, Seed
 from tiltproof.schemas.calibration import Name
+from tiltproof.schemas.problem import ProblemCure
 from tiltproof.schemas.smooth import Positive
 
 ColumnKind = Literal["number", "boolean", "text", "vector", "date"]
@@ -77,6 +78,7 @@ class ExportHeader(Request):
     learned: dict[str, Any]
     skipped_rows: Count
     warnings: list[Annotated[str, Field(max_length=20_000)]] = Field(max_length=5_000)
+    warning_cures: list[list[ProblemCure]] = []
     rows: Annotated[int, Field(ge=1, le=2**53)]
     columns: list[ExportedColumn]
 

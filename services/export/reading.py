@@ -8,6 +8,7 @@ import orjson
 
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.export import ExportedColumn, ExportHeader, LearnedState
+from tiltproof.schemas.messages import warnings_in
 from tiltproof.services.calibration.labels import seen_labels
 from tiltproof.services.calibration.model import Model
 from tiltproof.services.calibration.planning import Plan, find_faults
@@ -43,7 +44,8 @@ def plan_import(content: bytes, limits: Limits, check_values: Callable[[int], No
             f"The exported calibration cannot be used. {error.detail} If a newer tiltproof wrote "
             f"it, upgrade this one. Otherwise: {AGAIN}"
         ) from None
-    return Plan(model, table, header.skipped_rows, header.warnings)
+    warnings = warnings_in(header.model_dump(include={"warnings", "warning_cures"}))
+    return Plan(model, table, header.skipped_rows, warnings)
 
 
 def _table(header: ExportHeader, packed: memoryview) -> Table:

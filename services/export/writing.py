@@ -6,6 +6,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from tiltproof.schemas.messages import dumped_cures
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.export.container import pack
 from tiltproof.services.tables.columns import Column, TextColumn
@@ -20,6 +21,7 @@ def export_calibration(calibration: Calibration) -> bytes:
         "learned": model.learned(),
         "skipped_rows": calibration.findings.skipped_rows,
         "warnings": calibration.findings.warnings,
+        "warning_cures": [dumped_cures(warning) for warning in calibration.findings.warnings],
         "rows": table.rows,
         "columns": [described for described, _ in columns],
     }
