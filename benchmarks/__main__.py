@@ -24,11 +24,13 @@ from benchmarks.measures import (
     scaling,
     single,
     split,
+    startup,
     threads,
     validation,
     width,
 )
 from benchmarks.report import HEADER, describe_machine
+from tiltproof.solvers.interpret import stop_interpreting
 
 MEASURES = {
     "cutoff": cutoff.measure,
@@ -45,6 +47,7 @@ MEASURES = {
     "scaling": scaling.measure,
     "kernel_growth": kernel_growth.measure,
     "lipschitz": lipschitz.measure,
+    "startup": startup.measure,
 }
 CRIME_MEASURES = {
     "kernel": kernel.measure,
@@ -83,6 +86,7 @@ def main() -> int:
         parser.error(f"give --crime PATH to run {skipped}")
 
     print(describe_machine(), HEADER, sep="\n\n", flush=True)
+    stop_interpreting()
     rows = []
     for measure in (measures[name] for name in names if name in measures):
         for row in measure():

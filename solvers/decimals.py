@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from tiltproof.solvers.interpret import interpreted_if_small, stop_interpreting
 from tiltproof.solvers.jit import kernel
 from tiltproof.solvers.problem import Floats
 from tiltproof.solvers.rounding import POWERS
@@ -21,6 +22,7 @@ def differences(left: Floats, right: Floats) -> Floats:
     return _differences(*(np.require(each, np.float64, ["C", "A", "W"]) for each in (left, right)))
 
 
+@interpreted_if_small(lambda left, right: 8 * len(left))
 @kernel
 def _differences(left: Floats, right: Floats) -> Floats:
     found = np.empty(len(left))
@@ -37,4 +39,5 @@ def _differences(left: Floats, right: Floats) -> Floats:
 
 
 def warm_up() -> None:
+    stop_interpreting()
     differences(np.ones(1), np.ones(1))

@@ -5,13 +5,13 @@ residuals still depend on it, so columns that did not shift add little noise to 
 ratio comes from a fit that saw it.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import minimize
-from scipy.special import chdtrc, expit
+import scipy  # loads each of its parts at the first use
 
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
@@ -27,7 +27,7 @@ STEPS = 200
 
 
 class Block(NamedTuple):
-    terms: Callable[[Integers], sparse.csr_array]
+    terms: Callable[[Integers], scipy.sparse.csr_array]
     """Of these rows of the two samples, one stacked on the other. Values are about 1 in size."""
     round: int
     """The first round in which it may join, so that simple blocks are tried before others."""
@@ -69,8 +69,8 @@ def log_ratios(blocks: Sequence[Block], first: int, second: int) -> Ratios:
 
 def _select(
     blocks: Sequence[Block],
-    terms: list[sparse.csr_array],
-    squares: list[sparse.csr_array],
+    terms: list[scipy.sparse.csr_array],
+    squares: list[scipy.sparse.csr_array],
     labels: Floats,
     training: Mask,
 ) -> tuple[list[int], float, list[Floats]]:
@@ -91,11 +91,11 @@ def _select(
         if not joining:
             continue
         chosen += joining
-        ones = sparse.csr_array(np.ones((len(labels), 1)))
-        design = sparse.hstack([ones, *(terms[place] for place in chosen)], format="csr")
+        ones = scipy.sparse.csr_array(np.ones((len(labels), 1)))
+        design = scipy.sparse.hstack([ones, *(terms[place] for place in chosen)], format="csr")
         start = np.pad(coefficients, (0, design.shape[1] - len(coefficients)))
         coefficients = _logistic(design[np.flatnonzero(training)], labels[training], start)
-        chances = expit(design @ coefficients)
+        chances = scipy.special.expit(design @ coefficients)
     ends = np.cumsum([1, *(terms[place].shape[1] for place in chosen)])
     return chosen, float(coefficients[0]) - prior_odds, np.split(coefficients, ends)[1:-1]
 
@@ -103,10 +103,11 @@ def _select(
 def _p_value(gradient: Floats, curvature: Floats) -> float:
     """A score test in which terms with few rows count for less."""
     freedom = float((curvature / (curvature + 1)).sum())
-    return float(chdtrc(freedom, (gradient**2 / (curvature + 1)).sum())) if freedom else 1.0
+    statistic = (gradient**2 / (curvature + 1)).sum()
+    return float(scipy.special.chdtrc(freedom, statistic)) if freedom else 1.0
 
 
-def _logistic(design: sparse.csr_array, labels: Floats, start: Floats) -> Floats:
+def _logistic(design: scipy.sparse.csr_array, labels: Floats, start: Floats) -> Floats:
     """The coefficients. The first is the intercept, which has no penalty."""
     penalties = np.full(len(start), PENALTY)
     penalties[0] = 0
@@ -122,5 +123,7 @@ def _logistic(design: sparse.csr_array, labels: Floats, start: Floats) -> Floats
 
     # In these units, a gradient of 1 is about one standard error from the optimum.
     options = {"maxiter": STEPS, "gtol": 0.02, "ftol": 0.0}
-    found = minimize(loss, start / scales, jac=True, method="L-BFGS-B", options=options)
+    found = scipy.optimize.minimize(
+        loss, start / scales, jac=True, method="L-BFGS-B", options=options
+    )
     return np.asarray(scales * found.x)

@@ -21,7 +21,6 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parent
-_BARE = {"_nrt": False, "no_cpython_wrapper": True, "fastmath": {"contract", "reassoc"}}
 
 
 @overload
@@ -40,27 +39,33 @@ def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = Fal
     return _compile_lazily(function, options)
 
 
-def step(function: Function) -> Function:
+def step(function: Function, reorder: bool = True) -> Function:
     """Compile a part of a hot loop, to be pasted into the kernels that call it.
 
     A step counts no references, which would cost more than its work, so it cannot allocate or
-    return an array. Python cannot call it. Its sums may be regrouped.
+    return an array. Python cannot call it. `reorder` is as for `kernel`.
     """
-    return _compile_lazily(function, {**_BARE, "forceinline": True})
+    return _compile_lazily(function, _bare(reorder) | {"forceinline": True})
 
 
-def stage(function: Function) -> Function:
+def stage(function: Function, reorder: bool = True) -> Function:
     """A large step with one caller. It is compiled only as part of that, which halves the wait."""
-    return _compile_lazily(function, {**_BARE, "inline": "always"})
+    return _compile_lazily(function, _bare(reorder) | {"inline": "always"})
 
 
-def bare_kernel(function: Function) -> Function:
+def bare_kernel(function: Function, reorder: bool = True) -> Function:
     """A step that Python can call. Its caller supplies all the memory."""
-    return _compile_lazily(function, {**_BARE, "no_cpython_wrapper": False, "forceinline": False})
+    options = _bare(reorder) | {"no_cpython_wrapper": False, "forceinline": False}
+    return _compile_lazily(function, options)
+
+
+def _bare(reorder: bool) -> dict[str, Any]:
+    fastmath = {"reassoc", "contract"} if reorder else False
+    return {"_nrt": False, "no_cpython_wrapper": True, "fastmath": fastmath}
 
 
 def _compile_lazily(source: Function, options: dict[str, Any]) -> Function:
-    folder = _cache_folder(Path(source.__code__.co_filename))
+    folder = cache_folder(Path(source.__code__.co_filename))
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder) if folder else previous
     # A kernel inherits from its first caller any option that it leaves out, so all are stated.
@@ -100,7 +105,8 @@ def _imported_by(module: Path) -> list[Path]:
 
 
 @cache
-def _cache_folder(module: Path) -> Path | None:
+def cache_folder(module: Path) -> Path | None:
+    """Where the kernels of a source file are kept, or None if no folder can be written."""
     for root in _cache_roots():
         with suppress(OSError):
             folder = root / f"{module.stem}-{fingerprint(module)}"

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from tiltproof.solvers.interpret import interpreted_if_small
 from tiltproof.solvers.jit import kernel
 from tiltproof.solvers.problem import Floats
 
@@ -38,6 +39,7 @@ def settle(value: float, error: float) -> float:
     return value + error
 
 
+@interpreted_if_small(lambda centres, scales, cutoffs: 8 * len(cutoffs))
 @kernel
 def shifted(centres: Floats, scales: Floats, cutoffs: Floats) -> Floats:
     """centres + scales × cutoffs, settled so as to hold an outcome whose score is the cutoff."""

@@ -1,11 +1,13 @@
 """Set a column of the traffic against the calibration's: the classifier's terms, and the gaps."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy  # loads each of its parts at the first use
 
 from tiltproof.services.errors import quoted
 from tiltproof.services.tables import Column
@@ -72,9 +74,9 @@ def crossed(contrasts: Sequence[Contrast]) -> list[Block]:
 
 
 def _indicators(codes: Codes, turn: int, level: float = LEVEL) -> Block:
-    def terms(rows: Integers) -> sparse.csr_array:
+    def terms(rows: Integers) -> scipy.sparse.csr_array:
         parts = np.ones(len(rows)), codes.of(rows), np.arange(len(rows) + 1)
-        return sparse.csr_array(parts, shape=(len(rows), codes.width))
+        return scipy.sparse.csr_array(parts, shape=(len(rows), codes.width))
 
     return Block(terms, turn, level)
 
@@ -170,10 +172,10 @@ def _smooth(values: Floats, present: Mask, first: int) -> Block:
     means, spreads = seen.mean(axis=0), seen.std(axis=0) * np.sqrt(values.shape[1])
     spreads[spreads == 0] = np.inf
 
-    def terms(rows: Integers) -> sparse.csr_array:
+    def terms(rows: Integers) -> scipy.sparse.csr_array:
         dense = np.where(present[rows, None], (powers(values[rows]) - means) / spreads, 0.0)
         count, width = dense.shape
         parts = dense.ravel(), np.tile(np.arange(width), count), width * np.arange(count + 1)
-        return sparse.csr_array(parts, shape=dense.shape)
+        return scipy.sparse.csr_array(parts, shape=dense.shape)
 
     return Block(terms, 0, LEVEL, len(means))

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy  # loads each of its parts at the first use
 
 from tiltproof.services.errors import InvalidError
 from tiltproof.solvers.problem import Floats, Integers
@@ -57,5 +57,7 @@ def fit_temperature(centred: Floats, truths: Integers) -> float:
             totals = np.exp(centred / temperature).sum(axis=1)
         return float(np.log(totals).mean() - mean_logit / temperature)
 
-    best = minimize_scalar(loss, bounds=(math.log(COLDEST), math.log(HOTTEST)), method="bounded")
+    best = scipy.optimize.minimize_scalar(
+        loss, bounds=(math.log(COLDEST), math.log(HOTTEST)), method="bounded"
+    )
     return math.exp(best.x) if best.fun < loss(0.0) else 1.0

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tiltproof.solvers.jit import bare_kernel, stage, step
+from tiltproof.solvers.interpret import bare_kernel, interpreted_if_small, stage, step
 from tiltproof.solvers.linear.frame import Frame, place
 from tiltproof.solvers.linear.points import TAGS, hash_row, same_row
 from tiltproof.solvers.linear.simplex import solve
@@ -63,6 +63,18 @@ def _kept_memory(thread: int, width: int, rank: int, capacity: int) -> Memory:
     return _memory(width, rank, capacity)
 
 
+def _interpreting_time(
+    arrays: tuple[Any, ...], features: Floats, thresholds: Floats, *_: Any
+) -> float:
+    """Microseconds. A query takes up to d pivots, each of which grows slowly with d."""
+    rank = len(arrays[FRAME_FIELDS])
+    distinct = len(features)
+    if distinct <= REMEMBERED:
+        distinct = len(np.unique(np.column_stack([features, thresholds]), axis=0))
+    return float(8 * features.size + distinct * rank * (180 + 4 * rank))
+
+
+@interpreted_if_small(_interpreting_time)
 @bare_kernel
 def _answer_rows(
     arrays: tuple[Any, ...],

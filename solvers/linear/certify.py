@@ -6,7 +6,7 @@ margin exceeds the whitened length of Δ cannot have been reached, so only neare
 
 import numpy as np
 
-from tiltproof.solvers.jit import step
+from tiltproof.solvers.interpret import step
 from tiltproof.solvers.linear.lanes import (
     LANES,
     first_lane,

@@ -7,7 +7,7 @@ of score, and rows that are met together in order of key.
 
 import numpy as np
 
-from tiltproof.solvers.jit import step
+from tiltproof.solvers.interpret import step
 from tiltproof.solvers.linear.lanes import (
     LANES,
     first_lane,

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from tiltproof.solvers.interpret import stop_interpreting
 from tiltproof.solvers.linear.batch import answer_batch
 from tiltproof.solvers.linear.coverage import covered_rows, row_shares
 from tiltproof.solvers.linear.frame import Frame, find_frame, place_rows
@@ -16,6 +17,8 @@ from tiltproof.solvers.linear.polish import Query, answer_carefully, optimal_tab
 from tiltproof.solvers.linear.tableau import CURSOR, INVERSE, SCORE, Tableau, weighted_scores
 from tiltproof.solvers.problem import Cutoffs, Floats, Integers, Mask, Problem, Queries
 from tiltproof.solvers.rounding import shifted
+
+FLOAT = np.dtype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +130,7 @@ def fit_linear(problem: Problem) -> LinearFit:
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache, so that no request has to wait for that."""
+    stop_interpreting()
     steps = np.arange(8.0)
     features = np.column_stack([np.ones(8), steps])
     fit = fit_linear(Problem(features, steps**2, steps / 8, np.full(8, 0.5)))
@@ -137,6 +141,6 @@ def warm_up() -> None:
 
 def _native(array: Floats) -> Floats:
     """The one kind of array that the kernels are compiled for. Any other would compile afresh."""
-    if array.flags.carray and array.dtype == np.float64:
+    if array.flags.carray and array.dtype == FLOAT:
         return array
     return np.array(array, dtype=np.float64, order="C")

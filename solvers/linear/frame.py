@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from tiltproof.solvers.jit import kernel, step
+from tiltproof.solvers.interpret import interpreted_if_small, step
+from tiltproof.solvers.jit import kernel
 from tiltproof.solvers.linear.passes import BLOCK as BLOCK
 from tiltproof.solvers.linear.passes import blocks, column_ranges, row_sizes
 from tiltproof.solvers.linear.tolerances import OFFSET_WEIGHT, RANK, SPAN, TYPICAL, WEAK
@@ -98,6 +99,7 @@ def _balanced(block: Floats, columns: Floats) -> Floats:
     return scaled
 
 
+@interpreted_if_small(lambda frame, rank, features: 3 * features.size * (1 + len(frame.relations)))
 @kernel
 def place_rows(frame: Frame, rank: int, features: Floats) -> tuple[Floats, Mask]:
     """Rows in the frame's columns, and whether each is in the row space."""

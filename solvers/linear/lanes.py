@@ -16,9 +16,10 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from tiltproof.solvers.jit import step
+from tiltproof.solvers.interpret import stand_in, step
+from tiltproof.solvers.linear import plain_lanes
 
-LANES = 8
+LANES = plain_lanes.LANES
 
 _INDEX, _LANE = ir.IntType(64), ir.IntType(32)
 _FLOATS, _FLAGS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(1), LANES)
@@ -44,7 +45,10 @@ def padded(count: int) -> int:
 
 
 def _operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Make a function that emits instructions callable from kernels."""
+    """Make a function that emits instructions callable from kernels.
+
+    It needs a namesake in `plain_lanes`.
+    """
 
     def emit_as_intrinsic(emit: Callable[..., Any]) -> Any:
         lower = _lowering(emit, parameters)
@@ -54,7 +58,9 @@ def _operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], 
             lambda context, a, b, c: (result(a, b, c), lower),
             lambda context, a, b, c, d: (result(a, b, c, d), lower),
         )
-        return intrinsic(typers[len(parameters) - 1])
+        operation = intrinsic(typers[len(parameters) - 1])
+        stand_in(operation, getattr(plain_lanes, emit.__name__))
+        return operation
 
     return emit_as_intrinsic
 
@@ -70,8 +76,8 @@ def _lowering(emit: Callable[..., Any], parameters: tuple[Any, ...]) -> Callable
 
 def _convert(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
     if wanted is types.Array:
-        if (given.dtype, given.ndim, given.layout) != (types.float64, 1, "C"):
-            raise TypeError(f"Lanes need a contiguous line of floats, not {given}.")
+        if (given.dtype, given.layout) != (types.float64, "C"):
+            raise TypeError(f"Lanes need a contiguous array of floats, not {given}.")
         return context.make_array(given)(context, builder, value).data
     if wanted == _floats and given != _floats:
         return _repeat(builder, context.cast(builder, value, given, types.float64))
@@ -194,7 +200,7 @@ def _define(symbol: Any, result: Any, operand: Any, emit: Callable[..., Any]) ->
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"])
+    return lambda builder, a, b: getattr(builder, name)(a, b)
 
 
 def _comparison(sign: str) -> Callable[..., Any]:

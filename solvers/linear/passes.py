@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tiltproof.solvers.interpret import interpreted_if_small
 from tiltproof.solvers.jit import kernel
 from tiltproof.solvers.problem import Floats
 
@@ -15,6 +16,7 @@ def blocks(count: int) -> Iterator[slice]:
     return (slice(first, first + BLOCK) for first in range(0, count, BLOCK))
 
 
+@interpreted_if_small(lambda table: table.size)
 @kernel
 def column_ranges(table: Floats) -> tuple[Floats, Floats]:
     """The least and the most in each column."""
@@ -26,6 +28,7 @@ def column_ranges(table: Floats) -> tuple[Floats, Floats]:
     return least, most
 
 
+@interpreted_if_small(lambda table: table.size)
 @kernel
 def row_sizes(table: Floats) -> Floats:
     """The largest size of an entry in each row."""

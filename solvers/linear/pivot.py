@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiltproof.solvers.jit import step
+from tiltproof.solvers.interpret import step
 from tiltproof.solvers.linear.lanes import (
     LANES,
     highest,

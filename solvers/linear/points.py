@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.solvers.jit import kernel, step
+from tiltproof.solvers.interpret import interpreted_if_small, step
+from tiltproof.solvers.jit import kernel
 from tiltproof.solvers.linear.tolerances import NEAR_TIE, SMALL_SCORE_QUANTILE
 from tiltproof.solvers.problem import Floats, Integers, Problem
 
@@ -82,6 +83,7 @@ def same_row(features: Floats, one: int, other: int) -> bool:
     return bool(column == features.shape[1])
 
 
+@interpreted_if_small(lambda features: 4 * features.size)
 @kernel
 def _label_equal_rows(features: Floats) -> Integers:
     """Number the distinct rows in order of first appearance."""
@@ -105,6 +107,7 @@ def _label_equal_rows(features: Floats) -> Integers:
     return labels
 
 
+@interpreted_if_small(lambda scores, keys, starts: 2 * len(scores))
 @kernel
 def _offset_near_ties(scores: Floats, keys: Floats, starts: Integers) -> Floats:
     tiebreaks = keys.copy()

@@ -12,7 +12,7 @@ side of the stored plane, and only the d basic shares can go out of bounds.
 5. Certify against all the points. If some have changed sides, take them in and go to 1.
 """
 
-from tiltproof.solvers.jit import stage, step
+from tiltproof.solvers.interpret import stage, step
 from tiltproof.solvers.linear.certify import certify
 from tiltproof.solvers.linear.entering import ratio_test
 from tiltproof.solvers.linear.lanes import (

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.solvers.jit import kernel, step
+from tiltproof.solvers.interpret import interpreted_if_small, step
+from tiltproof.solvers.jit import kernel
 from tiltproof.solvers.linear import tolerances
 from tiltproof.solvers.linear.lanes import (
     LANES,
@@ -135,6 +136,7 @@ def coordinates(inverse: Floats, row: Floats, weights: Floats, sizes: Floats) ->
         store(sizes, at, where(cancelled, 0.0, size))
 
 
+@interpreted_if_small(lambda features, inverse, scores: 8 * features.size)
 @kernel
 def weighted_scores(features: Floats, inverse: Floats, scores: Floats) -> Floats:
     """The height, at each row of features, of the plane through the basic scores."""
@@ -167,6 +169,7 @@ def is_below(residual: float, key_residual: float, noise: float, size: float) ->
     return residual < -HYSTERESIS * noise
 
 
+@interpreted_if_small(lambda points, *_: 12 * points.features.size + 2 * len(points.scores))
 @kernel
 def _fill(
     points: Points,

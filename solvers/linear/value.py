@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tiltproof.solvers.jit import step
+from tiltproof.solvers.interpret import step
 from tiltproof.solvers.linear.certify import is_blurred
 from tiltproof.solvers.linear.lanes import (
     LANES,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tiltproof.solvers.jit import stage, step
+from tiltproof.solvers.interpret import stage, step
 from tiltproof.solvers.linear.lanes import (
     LANES,
     highest,
@@ -163,7 +163,7 @@ def move_cursor(tableau: Tableau, work: Work, point: int, rows: int) -> None:
 def stored_point(tableau: Tableau, point: int, at: int) -> Any:
     """A point's weights on the eight stored basic points from `at`."""
     rank, count = tableau.table.shape
-    return load_spaced(tableau.table[0], at * count + point, count, (rank - 1) * count + point)
+    return load_spaced(tableau.table, at * count + point, count, (rank - 1) * count + point)
 
 
 @step

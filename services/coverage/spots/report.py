@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
-from scipy.special import betaincinv
+import scipy  # loads each of its parts at the first use
 
 from tiltproof.schemas.coverage import Estimate
 from tiltproof.schemas.exploration import WeakSpots
@@ -149,8 +149,8 @@ def _estimate(text: str, chances: Floats, risk: float) -> Estimate:
     return Estimate(
         tilt=text,
         coverage=coverage,
-        low=float(betaincinv(hits, misses + 1, risk / 2)) if hits else 0.0,
-        high=float(betaincinv(hits + 1, misses, 1 - risk / 2)) if misses else 1.0,
+        low=float(scipy.special.betaincinv(hits, misses + 1, risk / 2)) if hits else 0.0,
+        high=float(scipy.special.betaincinv(hits + 1, misses, 1 - risk / 2)) if misses else 1.0,
         effective_n=size,
         guaranteed=False,
         split_coverage=split,
