@@ -67,7 +67,7 @@ def interpreted_if_small(microseconds: Callable[..., float]) -> Callable[[Functi
     """
 
     def decorate(kernel: Any) -> Any:
-        @wraps(kernel.py_func)
+        @wraps(kernel, updated=())
         def run(*arguments: Any) -> Any:
             if _interpreting:
                 if not _found_mark() and _spent + microseconds(*arguments) / 1e6 < ALLOWANCE:

@@ -10,7 +10,7 @@ unlucky calibration, unlucky outcomes in all, and unlucky outcomes since some ho
 """
 
 import numpy as np
-from scipy.special import betaincinv, betaln, xlog1py, xlogy
+import scipy  # loads each of its parts at the first use
 
 from tiltproof.solvers.problem import Floats, Mask
 
@@ -24,14 +24,15 @@ PRIOR_ROWS = 10
 def thresholds(targets: Floats, sizes: Floats) -> Floats:
     """The least coverage that calibrating on groups of these sizes can leave by chance."""
     chance, rows = UNLUCKY_CALIBRATION / len(sizes), sizes + 1
-    return np.asarray(betaincinv(targets * rows, (1 - targets) * rows, chance))
+    return np.asarray(scipy.special.betaincinv(targets * rows, (1 - targets) * rows, chance))
 
 
 def _evidence(covered: Floats, rows: Floats, targets: Floats, against: Floats) -> Floats:
     hits, misses = PRIOR_ROWS * targets, PRIOR_ROWS * (1 - targets)
     missed = np.maximum(rows - covered, 0)
-    mixture = betaln(covered + hits, missed + misses) - betaln(hits, misses)
-    return np.asarray(mixture - xlogy(covered, against) - xlog1py(missed, -against))
+    special = scipy.special
+    mixture = special.betaln(covered + hits, missed + misses) - special.betaln(hits, misses)
+    return np.asarray(mixture - special.xlogy(covered, against) - special.xlog1py(missed, -against))
 
 
 def intervals(covered: Floats, rows: Floats, targets: Floats) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from tiltproof.solvers.problem import Floats, Mask
 
 LANES = 8
 
-_STEPS = np.arange(LANES)
+_STEPS: Floats = np.arange(LANES, dtype=np.float64)
 _ZEROS = np.zeros(LANES)
 
 where, magnitude, unless = np.where, np.abs, np.logical_not
@@ -25,7 +25,7 @@ def repeat(number: float) -> Floats:
 
 
 def indices(at: int) -> Floats:
-    return _STEPS + float(at)
+    return _STEPS + at
 
 
 def load(data: Floats, at: int) -> Floats:

@@ -80,7 +80,7 @@ def test_a_fit_survives_a_trip_through_read_only_arrays():
     )
     np.testing.assert_array_equal(copy.cutoffs(queries)[:2], fit.cutoffs(queries)[:2])
     np.testing.assert_array_equal(copy.left_out_coverage(False), fit.left_out_coverage(False))
-    assert len(batch._answer_rows.signatures) == 1
+    assert len(batch._answer_rows.__wrapped__.signatures) == 1
 
 
 def test_narrow_gaussian_tilts():
