@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,11 +99,15 @@ def cures_of(problem: Json) -> list[Cure]:
     ]
 
 
+REWORD: ContextVar[Callable[[str], str]] = ContextVar("reword", default=str)
+"""Lets a caller that adds columns of its own keep their names out of its thread's warnings."""
+
+
 def warned(reply: Json) -> Json:
     """The reply, after raising its warnings at the caller's own line."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(_OWN_MODULES):
         frame, level = frame.f_back, level + 1
     for text in reply.get("warnings", ()):
-        warnings.warn(text, TiltproofWarning, stacklevel=level)
+        warnings.warn(REWORD.get()(text), TiltproofWarning, stacklevel=level)
     return reply

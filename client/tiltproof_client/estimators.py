@@ -1,21 +1,213 @@
-"""Wrap a fitted scikit-learn model, with the methods and the shapes of MAPIE 1.x."""
+"""Wrap a fitted scikit-learn model, with the methods and the shapes of MAPIE 1.x.
 
+`Regressor` and `Classifier` leave open where the calibration is kept. The classes at the end keep
+it on a server, and those of `tiltproof.sklearn` in the process.
+"""
+
+import copy
 import secrets
 from collections.abc import Iterable
 from importlib import import_module
 from typing import Any, TypeVar
 
-from .cells import is_a, listed
+from .cells import cell, listed
 from .client import Client, Expressions
-from .errors import Json, TiltproofError
-from .tables import Columns, Table, table_of
+from .errors import Json, TiltproofError, warned
+from .features import answers, columns_in
+from .inner_names import InnerNames
+from .tables import Columns, Table
 
-TARGET, OUTPUT = "_target", "_output"
-Wrapper = TypeVar("Wrapper", bound="_Conformal")
+Self = TypeVar("Self", bound="Wrapper")
+Sets = dict[str, list[Any]]
 
 
-class _Conformal:
+class Wrapper:
     _default_score: str
+    _parameters: tuple[str, ...] = (
+        "estimator",
+        "confidence_level",
+        "conformity_score",
+        "conditions",
+        "columns",
+        "prefit",
+    )
+
+    def __init__(
+        self,
+        estimator: Any,
+        confidence_level: float | Iterable[float] = 0.9,
+        conformity_score: str | None = None,
+        *,
+        conditions: Expressions = (),
+        columns: Columns = None,
+        prefit: bool = True,
+        **options: Any,
+    ) -> None:
+        """`columns` names an array's columns, else x0, x1, …. `options` go to `calibrate`."""
+        if isinstance(confidence_level, Iterable) and not hasattr(confidence_level, "__len__"):
+            confidence_level = list(confidence_level)
+        self._alphas = _alphas_of(confidence_level)
+        if not prefit:
+            raise TiltproofError("Fit the estimator first, on other rows than you conformalize on.")
+        if "alpha" in options:
+            raise TiltproofError("Give confidence_level, which is 1 - alpha, in place of alpha.")
+        self.estimator, self.conditions, self.columns = estimator, conditions, columns
+        self.confidence_level, self.prefit, self.options = confidence_level, prefit, options
+        self.conformity_score = conformity_score or self._default_score
+        self.calibration_: Any = None
+        self._names = InnerNames()
+
+    def conformalize(self: Self, X: Any, y: Any) -> Self:
+        """Calibrate on rows that the estimator was not fitted on."""
+        skip, alphas = self._skips({}), _alphas_of(self.confidence_level)
+        outputs, targets = self._outputs(X, skip), _flat(y, "y")
+        if len(targets) != len(outputs):
+            raise TiltproofError(f"X has {len(outputs)} rows and y has {len(targets)}. Match them.")
+        columns = columns_in(X, self.columns)
+        names = InnerNames.beside(columns)
+        columns |= {names.output: outputs, names.target: self._targets(targets, skip)}
+        score = {"type": self.conformity_score, "target": names.target} | self._score(names.output)
+        with names.hidden():
+            self.calibration_ = self._calibrate(
+                Table("lists", len(outputs), columns),
+                score,
+                conditions=self.conditions,
+                alpha=alphas[0],
+                **self.options,
+            )
+        self._names, self._alphas = names, alphas
+        return self
+
+    def predict(self, X: Any) -> Any:
+        """The estimator's own predictions."""
+        return answers(self.estimator, "predict", X, self._skips({}))
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments, and with `deep` the estimator's as `estimator__name`."""
+        params = {name: getattr(self, name) for name in self._parameters} | self.options
+        if deep and hasattr(self.estimator, "get_params"):
+            params |= {f"estimator__{n}": value for n, value in self.estimator.get_params().items()}
+        return params
+
+    def set_params(self: Self, **params: Any) -> Self:
+        """Change arguments. That drops the calibration, which was made for the old ones."""
+        inner = {n.removeprefix("estimator__"): v for n, v in params.items() if "__" in n}
+        own = {name: value for name, value in params.items() if "__" not in name}
+        changed = type(self)(**self.get_params(deep=False) | own)
+        if inner:
+            changed.estimator.set_params(**inner)
+        if params:
+            vars(self).update(vars(changed))
+        return self
+
+    def __sklearn_clone__(self: Self) -> Self:
+        """A wrapper with no calibration. Its copy of the estimator stays fitted, as it must be."""
+        params = self.get_params(deep=False)
+        return type(self)(
+            **{name: v if isinstance(v, Client) else copy.deepcopy(v) for name, v in params.items()}
+        )
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={value!r}" for name, value in self.get_params(False).items())
+        return f"{type(self).__name__}({shown})"
+
+    def _skips(self, options: Json) -> bool:
+        return (options.get("invalid_rows") or self.options.get("invalid_rows")) == "skip"
+
+    def _sets(self, X: Any, options: Json) -> tuple[Any, list[Sets]]:
+        """The estimator's outputs, and the sets at each confidence level."""
+        if skip := self._skips(options):
+            options["invalid_rows"] = "skip"
+        outputs = self._outputs(X, skip)
+        if self.calibration_ is None:
+            raise TiltproofError("There is no calibration yet. Call conformalize(X, y) first.")
+        if _alphas_of(self.confidence_level) != self._alphas:
+            raise TiltproofError("confidence_level has changed. Call conformalize(X, y) again.")
+        if options.get("seed") is None:
+            options["seed"] = secrets.randbits(62)  # a row has one draw for all levels
+        columns = columns_in(X, self.columns) | {self._names.output: outputs}
+        table, alphas = Table("lists", len(outputs), columns), [None, *self._alphas[1:]]
+        with self._names.hidden():
+            return outputs, [self._predict(table, alpha=alpha, **options) for alpha in alphas]
+
+    def _calibrate(self, table: Table, score: Json, **options: Any) -> Any:
+        raise NotImplementedError
+
+    def _predict(self, table: Table, **options: Any) -> Any:
+        raise NotImplementedError
+
+    def _outputs(self, X: Any, skip: bool) -> Any:
+        raise NotImplementedError
+
+    def _score(self, output: str) -> Json:
+        raise NotImplementedError
+
+    def _targets(self, y: Any, skip: bool) -> Any:
+        return y
+
+
+class Regressor(Wrapper):
+    _default_score = "absolute"
+
+    def predict_interval(self, X: Any, **options: Any) -> tuple[Any, Any]:
+        """The predictions, (rows,), and the intervals, (rows, 2, confidence levels).
+
+        A row that is skipped as invalid has NaN for both ends.
+        """
+        points, levels = self._sets(X, options)
+        bounds = [[sets["lower"], sets["upper"]] for sets in levels]
+        return points, import_module("numpy").array(bounds, dtype=float).transpose(2, 1, 0)
+
+    def _outputs(self, X: Any, skip: bool) -> Any:
+        return _flat(answers(self.estimator, "predict", X, skip), "The prediction")
+
+    def _score(self, output: str) -> Json:
+        return {"prediction": output}
+
+
+class Classifier(Wrapper):
+    _default_score = "lac"
+
+    def predict_set(self, X: Any, **options: Any) -> tuple[Any, Any]:
+        """The predictions, (rows,), and the sets, (rows, `classes_`, confidence levels).
+
+        A mask cannot mark a row as invalid, so a skipped row gets every class, with a warning.
+        """
+        outputs, levels = self._sets(X, options)
+        inside = import_module("numpy").zeros((*outputs.shape, len(levels)), dtype=bool)
+        for level, sets in enumerate(levels):
+            for row, labels in enumerate(sets["labels"]):
+                inside[row, slice(None) if labels is None else labels, level] = True
+        first = levels[0]
+        if skipped := [row for row, labels in enumerate(first["labels"]) if labels is None]:
+            text = (
+                f"Invalid rows get every class: {len(skipped):,} of {len(outputs):,} here. "
+                f"{self._names.reword(first['reason'][skipped[0]])}"
+            )
+            warned({"warnings": [text]})
+        return answers(self.estimator, "predict", X, self._skips(options)), inside
+
+    def _outputs(self, X: Any, skip: bool) -> Any:
+        return import_module("numpy").asarray(answers(self.estimator, "predict_proba", X, skip))
+
+    def _score(self, output: str) -> Json:
+        return {"probabilities": output, "labels": list(range(len(self.estimator.classes_)))}
+
+    def _targets(self, y: Any, skip: bool) -> list[int | None]:
+        """Places in `classes_`, since the server would take the classes "1" and "1.0" for one."""
+        places = {label: place for place, label in enumerate(listed(self.estimator.classes_))}
+        labels = listed(y)
+        for row, label in enumerate(labels):
+            # Skipping a class that the estimator lacks would hide that its rows are never covered.
+            if label not in places and not (skip and cell(label) is None):
+                raise TiltproofError(
+                    f"Row {row}: the estimator has no class {label!r}. Fit it on every class."
+                )
+        return [places.get(label) for label in labels]
+
+
+class _OnServer(Wrapper):
+    _parameters = (*Wrapper._parameters, "client")
 
     def __init__(
         self,
@@ -30,124 +222,55 @@ class _Conformal:
         **options: Any,
     ) -> None:
         """`columns` names an array's columns, else x0, x1, …. `options` go to `calibrate`."""
-        levels = confidence_level if isinstance(confidence_level, Iterable) else [confidence_level]
-        # 1 - 0.9 is a hair under 0.1, which can move a cutoff by one rank.
-        self._alphas = [round(1 - float(level), 12) for level in levels]
-        if not self._alphas or not all(0 < alpha < 1 for alpha in self._alphas):
-            raise TiltproofError("Give a confidence_level between 0 and 1, or a list of them.")
-        if not prefit:
-            raise TiltproofError("Fit the estimator first, on other rows than you conformalize on.")
-        self.estimator, self.conditions, self.columns = estimator, conditions, columns
-        self.conformity_score = conformity_score or self._default_score
-        self.client, self.options = client or Client(), options
-        self.calibration_: Json | None = None
-        self._numpy: Any = import_module("numpy")
+        options |= {"conditions": conditions, "columns": columns, "prefit": prefit}
+        super().__init__(estimator, confidence_level, conformity_score, **options)
+        self.client = client or Client()
 
-    def conformalize(self: Wrapper, X: Any, y: Any) -> Wrapper:
-        """Calibrate on rows that the estimator was not fitted on."""
-        outputs = self._outputs(X)
-        targets = self._flat(y, "y")
-        if len(targets) != len(outputs):
-            raise TiltproofError(f"X has {len(outputs)} rows and y has {len(targets)}. Match them.")
-        self.calibration_ = self.client.calibrate(
-            self._table(X, {OUTPUT: outputs, TARGET: self._targets(targets)}),
-            {"type": self.conformity_score, "target": TARGET} | self._score(),
-            conditions=self.conditions,
-            alpha=self._alphas[0],
-            **self.options,
-        )
-        return self
+    def __getstate__(self) -> Json:
+        """A pickle holds the server's URL but no key, which comes from TILTPROOF_API_KEY."""
+        return vars(self) | {"client": self.client.url}
 
-    def predict(self, X: Any) -> Any:
-        """The estimator's own predictions."""
-        return self.estimator.predict(X)
+    def __setstate__(self, state: Json) -> None:
+        vars(self).update(state, client=Client(state["client"]))
 
-    def _sets(self, X: Any, outputs: Any, options: Json) -> list[dict[str, list[Any]]]:
-        if self.calibration_ is None:
-            raise TiltproofError("There is no calibration yet. Call conformalize(X, y) first.")
-        if options.get("seed") is None:
-            options["seed"] = secrets.randbits(62)  # a row has one draw for all levels
-        table = self._table(X, {OUTPUT: outputs})
-        alphas = [None, *self._alphas[1:]]
-        return [self.client.predict(self.calibration_, table, alpha=a, **options) for a in alphas]
+    def __copy__(self) -> "_OnServer":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
-    def _table(self, X: Any, added: dict[str, Any]) -> Table:
-        """Sparse matrices, texts and images have no columns for conditions to use."""
-        columns: dict[str, Any] = {}
-        if isinstance(X, list) and X and isinstance(X[0], list | tuple):
-            X = self._numpy.array(X, dtype=object)
-        if is_a(X, "numpy", "ndarray") and X.ndim == 2:
-            names = [f"x{i}" for i in range(X.shape[1])] if self.columns is None else self.columns
-            columns = table_of(X, names).columns
-        elif hasattr(X, "columns"):
-            columns = table_of(X).columns
-        if taken := columns.keys() & {TARGET, OUTPUT}:
-            raise TiltproofError(f'The wrapper needs the name "{min(taken)}". Rename that column.')
-        return Table("lists", len(added[OUTPUT]), columns | added)
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_OnServer":
+        """Unlike a pickle, a copy shares the client and so keeps its key."""
+        twin = object.__new__(type(self))
+        memo[id(self.client)] = self.client
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
-    def _flat(self, values: Any, name: str) -> Any:
-        array = self._numpy.asarray(values)
-        if not array.ndim or array.size != len(array):
-            raise TiltproofError(f"{name} has the shape {array.shape}. Give one value a row.")
-        return array.reshape(-1)
+    def _calibrate(self, table: Table, score: Json, **options: Any) -> Any:
+        return self.client.calibrate(table, score, **options)
 
-    def _outputs(self, X: Any) -> Any:
-        raise NotImplementedError
-
-    def _score(self) -> Json:
-        raise NotImplementedError
-
-    def _targets(self, y: Any) -> Any:
-        return y
+    def _predict(self, table: Table, **options: Any) -> Any:
+        return self.client.predict(self.calibration_, table, **options)
 
 
-class ConformalRegressor(_Conformal):
+class ConformalRegressor(_OnServer, Regressor):
     """`conformity_score` is `absolute` (the default) or `signed`."""
 
-    _default_score = "absolute"
 
-    def predict_interval(self, X: Any, **options: Any) -> tuple[Any, Any]:
-        """The predictions, (rows,), and the intervals, (rows, 2, confidence levels)."""
-        points = self._outputs(X)
-        bounds = [[sets["lower"], sets["upper"]] for sets in self._sets(X, points, options)]
-        return points, self._numpy.array(bounds, dtype=float).transpose(2, 1, 0)
-
-    def _outputs(self, X: Any) -> Any:
-        return self._flat(self.estimator.predict(X), "The prediction")
-
-    def _score(self) -> Json:
-        return {"prediction": OUTPUT}
-
-
-class ConformalClassifier(_Conformal):
+class ConformalClassifier(_OnServer, Classifier):
     """`conformity_score` is `lac` (the default), `aps` or `raps`."""
 
-    _default_score = "lac"
 
-    def predict_set(self, X: Any, **options: Any) -> tuple[Any, Any]:
-        """The predictions, (rows,), and the sets, (rows, `classes_`, confidence levels)."""
-        if options.get("invalid_rows") == "skip":
-            raise TiltproofError("A mask cannot mark a row as invalid. Use Client.predict.")
-        outputs = self._outputs(X)
-        inside = self._numpy.zeros((*outputs.shape, len(self._alphas)), dtype=bool)
-        for level, sets in enumerate(self._sets(X, outputs, options)):
-            for row, labels in enumerate(sets["labels"]):
-                inside[row, labels, level] = True
-        return self.predict(X), inside
+def _alphas_of(confidence_level: float | Iterable[float]) -> list[float]:
+    levels = confidence_level if isinstance(confidence_level, Iterable) else [confidence_level]
+    # 1 - 0.9 is a hair under 0.1, which can move a cutoff by one rank.
+    alphas = [round(1 - float(level), 12) for level in levels]
+    if not alphas or not all(0 < alpha < 1 for alpha in alphas):
+        raise TiltproofError("Give a confidence_level between 0 and 1, or a list of them.")
+    return alphas
 
-    def _outputs(self, X: Any) -> Any:
-        return self._numpy.asarray(self.estimator.predict_proba(X))
 
-    def _score(self) -> Json:
-        return {"probabilities": OUTPUT, "labels": list(range(len(self.estimator.classes_)))}
-
-    def _targets(self, y: Any) -> list[int]:
-        """Places in `classes_`, since the server would take the classes "1" and "1.0" for one."""
-        places = {label: place for place, label in enumerate(listed(self.estimator.classes_))}
-        labels = listed(y)
-        for row, label in enumerate(labels):
-            if label not in places:
-                raise TiltproofError(
-                    f"Row {row}: the estimator has no class {label!r}. Fit it on every class."
-                )
-        return [places[label] for label in labels]
+def _flat(values: Any, name: str) -> Any:
+    array = import_module("numpy").asarray(values)
+    if not array.ndim or array.size != len(array):
+        raise TiltproofError(f"{name} has the shape {array.shape}. Give one value a row.")
+    return array.reshape(-1)

@@ -1,8 +1,19 @@
+import copy
+import pickle
+from functools import partial
+
 import numpy as np
 import pytest
+from sklearn.base import clone
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
-from tiltproof_client import ConformalClassifier, ConformalRegressor, TiltproofError
+from tests.wrappers import WrapperChecks
+from tiltproof_client import (
+    ConformalClassifier,
+    ConformalRegressor,
+    TiltproofError,
+    TiltproofWarning,
+)
 
 
 def test_intervals_are_each_groups_own_quantiles(client, rows):
@@ -34,3 +45,27 @@ def test_sets_follow_the_estimators_classes(client, rows):
     assert {"x0", "x1"} <= {column["name"] for column in model.calibration_["columns"]}
     with pytest.raises(TiltproofError, match="Row 1: the estimator has no class 'q'"):
         model.conformalize(X[:2], ["z", "q"])
+
+
+def test_a_pickle_holds_no_key_and_a_copy_keeps_it(client, rows, monkeypatch):
+    X, y = rows[["x", "p"]], rows.y
+    model = ConformalRegressor(LinearRegression().fit(X, y), client=client).conformalize(X, y)
+    assert clone(model).client is copy.copy(model).client is copy.deepcopy(model).client is client
+    pickled = pickle.dumps(model)
+    assert b"secret" not in pickled
+    monkeypatch.setenv("TILTPROOF_API_KEY", "secret")
+    loaded = pickle.loads(pickled)  # noqa: S301
+    with loaded.client:
+        np.testing.assert_array_equal(loaded.predict_interval(X)[1], model.predict_interval(X)[1])
+
+
+class TestOnAServer(WrapperChecks):
+    error, warning = TiltproofError, TiltproofWarning
+
+    @pytest.fixture
+    def regressor(self, client):
+        return partial(ConformalRegressor, client=client)
+
+    @pytest.fixture
+    def classifier(self, client):
+        return partial(ConformalClassifier, client=client)
