@@ -1,0 +1,151 @@
+"""A calibration as an MLflow pyfunc model. It holds the export, and neither code nor a pickle."""
+
+import logging
+import math
+import os
+import sys
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import tiltproof
+from tiltproof.client.cells import cell
+
+try:
+    import mlflow.pyfunc
+    import pandas
+    from mlflow.exceptions import MlflowException
+    from mlflow.models import Model, ModelSignature
+    from mlflow.types import ParamSchema, ParamSpec
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        f"tiltproof.mlflow needs {error.name}. Install tiltproof with the extra `mlflow`.",
+        name=error.name,
+    ) from error
+
+__all__ = ["log_model", "save_model"]
+
+_PARAMS = {
+    "alpha": "double",
+    "seed": "long",
+    "id_column": "string",
+    "first_row": "long",
+    "invalid_rows": "string",
+    "method": "string",
+    "score_bound": "double",
+}
+"""MLflow drops every param that a model's signature does not declare."""
+
+_UNLISTED = (
+    "This model needs tiltproof, which is on no package registry and so is not in its "
+    "requirements. Install it where the model runs, or save the model with "
+    'extra_pip_requirements=["tiltproof @ URL"], the URL of your wheel or repository.'
+)
+
+
+def save_model(
+    calibration: "tiltproof.Calibration",
+    path: str | os.PathLike[str],
+    *,
+    defaults: Mapping[str, Any] | None = None,
+    **arguments: Any,
+) -> None:
+    """Write a model whose `predict` gives the sets.
+
+    `defaults` are keywords of `calibration.predict`, which a caller's `params` override. Other
+    arguments go to `mlflow.pyfunc.save_model`.
+    """
+    defaults = defaults or {}
+    if unknown := defaults.keys() - _PARAMS.keys():
+        raise tiltproof.TiltproofError(
+            f'defaults has no field "{min(unknown)}". Choose from {", ".join(_PARAMS)}.'
+        )
+    specs = [ParamSpec(name, kind, defaults.get(name)) for name, kind in _PARAMS.items()]
+    model = arguments.setdefault("mlflow_model", Model())
+    if arguments.get("pip_requirements") is None and arguments.get("conda_env") is None:
+        # Left to itself, MLflow would list tiltproof, and pip would fetch whatever has that name.
+        extra = arguments.pop("extra_pip_requirements", None) or []
+        extra = [f"-r {extra}"] if isinstance(extra, str) else extra
+        arguments["pip_requirements"] = [f"pandas=={version('pandas')}", *extra]
+    with TemporaryDirectory() as folder:
+        export = Path(folder, "calibration.tiltproof")
+        calibration.save(export)
+        mlflow.pyfunc.save_model(
+            os.fspath(path), loader_module=__name__, data_path=str(export), **arguments
+        )
+    # Added last, so as to keep any signature that MLflow was given or has inferred.
+    model.signature = _with_params(model.signature, specs)
+    model.save(str(Path(path, "MLmodel")))
+    requirements = Path(path, "requirements.txt")
+    if "tiltproof" not in (listed := requirements.read_text()):
+        requirements.write_text(f"# {_UNLISTED}\n{listed}")
+        logging.getLogger(__name__).warning(_UNLISTED)
+
+
+def log_model(
+    calibration: "tiltproof.Calibration", artifact_path: str | None = None, **arguments: Any
+) -> Any:
+    """Log the model under `name=`, and give MLflow's `ModelInfo`.
+
+    It takes the arguments of `save_model`, and MLflow's own such as `registered_model_name`.
+    """
+    if artifact_path is None:
+        arguments.setdefault("name", "model")
+    return Model.log(artifact_path, sys.modules[__name__], calibration=calibration, **arguments)
+
+
+def _with_params(signature: Any, specs: list[Any]) -> Any:
+    if not signature:
+        return ModelSignature(params=ParamSchema(specs))
+    by_name = {spec.name: spec for spec in (*specs, *(signature.params or ()))}
+    return ModelSignature(signature.inputs, signature.outputs, ParamSchema([*by_name.values()]))
+
+
+class _Sets(pandas.DataFrame):  # type: ignore[misc]
+    """MLflow serves a frame's records with `json.dump`, and Infinity and NaN are not JSON."""
+
+    def to_dict(self, orient: str = "dict", **arguments: Any) -> Any:
+        plain = super().to_dict(orient, **arguments)
+        return _finite(cell(plain)) if orient == "records" else plain
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_finite(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class _Model:
+    def __init__(self, calibration: "tiltproof.Calibration") -> None:
+        self.calibration = calibration
+
+    def get_raw_model(self) -> "tiltproof.Calibration":
+        return self.calibration
+
+    def predict(self, data: Any, params: Mapping[str, Any] | None = None) -> Any:
+        options = {name: cell(value) for name, value in (params or {}).items() if value is not None}
+        try:
+            sets = self.calibration.predict(data, **options)
+        except tiltproof.TiltproofError as error:
+            raise _RefusedError(error) from None
+        return _Sets(sets.to_pandas() if hasattr(sets, "to_pandas") else sets)
+
+
+class _RefusedError(MlflowException, tiltproof.TiltproofError):  # type: ignore[misc]
+    """MLflow's server answers with the message of its own errors alone."""
+
+    def __init__(self, error: tiltproof.TiltproofError) -> None:
+        vars(self).update(vars(MlflowException.invalid_parameter_value(str(error))), **vars(error))
+        self.args = error.args
+
+    def __reduce__(self) -> Any:
+        return type(self), (tiltproof.TiltproofError(self.detail, self.places),)
+
+
+def _load_pyfunc(path: str) -> _Model:
+    """MLflow calls this by name, with the path of the export."""
+    return _Model(tiltproof.load(path))

@@ -1,0 +1,25 @@
+"""The client's scikit-learn wrappers, with the calibration kept in the process."""
+
+from typing import Any
+
+import tiltproof
+from tiltproof.client.estimators import Classifier, Regressor, Wrapper
+from tiltproof.client.tables import Table
+
+__all__ = ["ConformalClassifier", "ConformalRegressor"]
+
+
+class _InProcess(Wrapper):
+    def _calibrate(self, table: Table, score: dict[str, Any], **options: Any) -> Any:
+        return tiltproof.calibrate(table, score, **options)
+
+    def _predict(self, table: Table, **options: Any) -> Any:
+        return self.calibration_.predict(table, **options)
+
+
+class ConformalRegressor(_InProcess, Regressor):
+    """Intervals around a fitted regressor. `conformity_score` is `absolute` or `signed`."""
+
+
+class ConformalClassifier(_InProcess, Classifier):
+    """Sets of a fitted classifier's classes. `conformity_score` is `lac`, `aps` or `raps`."""

@@ -1,0 +1,114 @@
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+import httpx
+import numpy as np
+import orjson
+import pandas as pd
+import pytest
+
+import tiltproof
+from tests.backends import missing
+from tests.processes import eventually, free_port
+
+# MLflow warns of its own type hints as it is imported.
+pytestmark = pytest.mark.filterwarnings("ignore:.*Any type hint is inferred as AnyType")
+
+rng = np.random.default_rng(0)
+ROWS = pd.DataFrame({"g": rng.choice(["a", "b"], 200), "p": rng.normal(size=200)})
+ROWS["y"] = ROWS.p + rng.normal(size=200)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def mlflow(tmp_path_factory):
+    if not find_spec("mlflow"):
+        missing("the extra `mlflow`")
+    store = tmp_path_factory.mktemp("mlflow") / "runs"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+        patch.setenv("DO_NOT_TRACK", "true")
+        patch.setenv("MLFLOW_TRACKING_URI", store.as_uri())
+        patch.setenv("MLFLOW_ALLOW_FILE_STORE", "true")
+        patch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+        import mlflow.pyfunc
+
+        yield mlflow
+
+
+@pytest.fixture(scope="module")
+def c():
+    score = {"type": "absolute", "target": "y", "prediction": "p"}
+    return tiltproof.calibrate(ROWS, score, conditions="g")
+
+
+@pytest.fixture(scope="module")
+def path(c, tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "model"
+    tiltproof.mlflow.save_model(c, path)
+    return path
+
+
+def test_a_loaded_model_gives_the_librarys_sets(mlflow, c, path):
+    model = mlflow.pyfunc.load_model(path)
+    pd.testing.assert_frame_equal(model.predict(ROWS), c.predict(ROWS))
+    assert (model.predict(ROWS, params={"alpha": 0.001}).upper == np.inf).all()
+    with pytest.raises(tiltproof.TiltproofError, match='"g"'):
+        model.predict(ROWS[["p"]])
+
+
+def test_the_model_holds_the_export_and_asks_no_registry_for_tiltproof(c, path):
+    assert [file.read_bytes() for file in path.glob("data/*")] == [c.export()]
+    assert not list(path.rglob("*.pkl"))
+    comment, *requirements = (path / "requirements.txt").read_text().splitlines()
+    assert comment.startswith("# This model needs tiltproof")
+    assert "tiltproof" not in "".join(requirements) + (path / "conda.yaml").read_text()
+
+
+def test_a_logged_model_keeps_its_defaults_and_requirements(mlflow, c):
+    wheel = "tiltproof @ file:///wheels/tiltproof-0.1.0-py3-none-any.whl"
+    with mlflow.start_run():
+        info = tiltproof.mlflow.log_model(
+            c, name="sets", defaults={"alpha": 0.2}, extra_pip_requirements=[wheel]
+        )
+    sets = mlflow.pyfunc.load_model(info.model_uri).predict(ROWS)
+    pd.testing.assert_frame_equal(sets, c.predict(ROWS, alpha=0.2))
+    assert wheel in Path(mlflow.pyfunc.get_model_dependencies(info.model_uri)).read_text()
+
+
+def test_mlflows_server_answers_in_valid_json(c, path):
+    port = free_port()
+    command = [sys.executable, "-m", "mlflow", "models", "serve", "--model-uri", path]
+    command += ["--env-manager", "local", "--host", "127.0.0.1", "--port", str(port)]
+    with (
+        subprocess.Popen(command, start_new_session=True) as server,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False) as http,
+    ):
+
+        def ready():
+            assert server.poll() is None
+            with suppress(httpx.TransportError):
+                return http.get("/ping").is_success
+
+        def ask(rows, shape="dataframe_records", **params):
+            reply = http.post("/invocations", json={shape: rows, "params": params})
+            return orjson.loads(reply.content)  # it refuses Infinity and NaN
+
+        try:
+            eventually(ready, 120)
+            rows = ROWS[:3].to_dict("records")
+            assert ask(rows)["predictions"] == c.predict(rows)
+            assert ask(rows, "inputs")["predictions"] == c.predict(rows)
+            assert ask(rows, "instances")["predictions"] == c.predict(rows)
+            wide = ask(rows, alpha=0.001)["predictions"][0]
+            assert (wide["status"], wide["lower"], wide["upper"]) == ("unbounded", None, None)
+            odd = [{"g": "a", "p": None}]
+            assert ask(odd, invalid_rows="skip")["predictions"][0]["status"] == "invalid"
+            assert 'Row 0, column "p"' in ask(odd)["message"]
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(server.pid, signal.SIGTERM)  # MLflow runs its server as a child

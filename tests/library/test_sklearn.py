@@ -1,0 +1,44 @@
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.linear_model import LogisticRegression, Ridge
+
+import tiltproof
+from tests.wrappers import WrapperChecks, X, labels, pipeline, y
+from tiltproof.sklearn import ConformalClassifier, ConformalRegressor
+
+
+def repickled(model):
+    return pickle.loads(pickle.dumps(model))  # noqa: S301
+
+
+def test_pickled_intervals_are_each_groups_own_quantiles():
+    fitted = pipeline(Ridge()).fit(X[:100], y[:100])
+    model = repickled(ConformalRegressor(fitted, conditions="g")).conformalize(X[100:], y[100:])
+    points, intervals = repickled(model).predict_interval(X[:9])
+    errors = abs(y - fitted.predict(X))[100:]
+    for row, name in enumerate(X.g[:9]):
+        group = np.sort(errors[X.g[100:] == name])
+        radius = group[-(-9 * (len(group) + 1) // 10) - 1]
+        np.testing.assert_allclose(intervals[row, :, 0], points[row] + [-radius, radius])
+
+
+def test_pickled_sets_are_those_of_split_conformal():
+    fitted = pipeline(LogisticRegression()).fit(X[:100], labels[:100])
+    model = repickled(ConformalClassifier(fitted).conformalize(X[101:], labels[101:]))
+    scores = 1 - fitted.predict_proba(X[101:])[labels[101:, None] == fitted.classes_]
+    expected = 1 - fitted.predict_proba(X[:100]) <= np.sort(scores)[179]
+    np.testing.assert_array_equal(model.predict_set(X[:100])[1][:, :, 0], expected)
+
+
+class TestInProcess(WrapperChecks):
+    error, warning = tiltproof.TiltproofError, tiltproof.TiltproofWarning
+
+    @pytest.fixture
+    def regressor(self):
+        return ConformalRegressor
+
+    @pytest.fixture
+    def classifier(self):
+        return ConformalClassifier

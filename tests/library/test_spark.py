@@ -1,0 +1,122 @@
+import gc
+import shutil
+import sys
+from importlib.util import find_spec
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import tiltproof
+from tests.backends import missing
+
+pytestmark = pytest.mark.filterwarnings("ignore:PySpark does not yet fully support pandas")
+
+rng = np.random.default_rng(0)
+p, chance = rng.normal(size=200), rng.uniform(size=200)
+ROWS = pa.table(
+    {
+        "id": np.arange(200) + 2**60,
+        "g": rng.choice(["a", "b"], 200),
+        "model.p": p,
+        "y": p + rng.normal(size=200),
+        "lower": p - 1,
+        "Upper": p + 1,
+        "chances": np.c_[chance, 1 - chance].tolist(),
+        "label": np.where(rng.uniform(size=200) < chance, "cat", "dog"),
+        "digit": rng.integers(2, size=200),
+    }
+)
+ABSOLUTE = {"type": "absolute", "target": "y", "prediction": "model.p"}
+LABELS = {"target": "label", "probabilities": "chances", "labels": ["cat", "dog"]}
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    if not (find_spec("pyspark") and shutil.which("java")):
+        missing("Java and the extra `spark`")
+    from pyspark.sql import SparkSession
+
+    settings = {
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",
+        "spark.driver.host": "127.0.0.1",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": 64,
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("spark")),
+        "spark.ui.enabled": False,
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        with SparkSession.builder.master("local[1]").config(map=settings).getOrCreate() as session:
+            yield session
+    gc.collect()
+
+
+@pytest.fixture(scope="module")
+def frame(spark):
+    return spark.createDataFrame(ROWS)
+
+
+def assert_same(sets, expected):
+    found = sets.toArrow().sort_by("id")
+    assert found.select(ROWS.column_names).to_pydict() == ROWS.to_pydict()
+    fields = [name for name in expected.column_names if name != "id"]
+    for name, field in zip(found.column_names[ROWS.num_columns :], fields, strict=True):
+        np.testing.assert_equal(found[name].to_pylist(), expected[field].to_pylist(), name)
+
+
+@pytest.mark.parametrize(
+    "score",
+    [
+        ABSOLUTE,
+        ABSOLUTE | {"type": "signed"},
+        {"type": "raw", "column": "y"},
+        {"type": "quantile", "target": "y", "lower": "lower", "upper": "Upper"},
+        LABELS | {"type": "lac"},
+        LABELS | {"type": "aps"},
+        LABELS | {"type": "raps", "target": "digit", "labels": [0, 1]},
+    ],
+    ids=lambda score: score["type"],
+)
+def test_every_score_gives_the_librarys_sets(frame, score):
+    c = tiltproof.calibrate(ROWS, score)
+    assert_same(tiltproof.spark.predict(c, frame, alpha=0.2), c.predict(ROWS, alpha=0.2))
+
+
+def test_seeded_sets_do_not_depend_on_the_partitions(frame):
+    c = tiltproof.calibrate(ROWS, ABSOLUTE, conditions="g", randomize=True)
+    expected = c.predict(ROWS, seed=1, id_column="id")
+    assert expected["upper"] != c.predict(ROWS, seed=2, id_column="id")["upper"]
+    for parts in frame.repartition(3), frame.repartition(4, "g"):  # two groups leave parts empty
+        sets = tiltproof.spark.predict(c, parts, seed=1, id_column="id")
+        assert_same(sets, expected)
+    assert sets.columns[ROWS.num_columns :][:3] == ["set_lower", "set_upper", "status"]
+    with pytest.raises(tiltproof.TiltproofError, match="Give id_column"):
+        tiltproof.spark.predict(c, frame, seed=1)
+
+
+def test_spark_mls_vectors_are_read_and_kept(frame):
+    from pyspark.ml.functions import array_to_vector
+
+    c = tiltproof.calibrate(ROWS, LABELS | {"type": "lac"})
+    vectors = frame.withColumn("chances", array_to_vector("chances"))
+    rows = tiltproof.spark.predict(c, vectors).collect()
+    assert [row.labels for row in rows] == c.predict(ROWS)["labels"].to_pylist()
+    assert [list(row.chances) for row in rows] == ROWS["chances"].to_pylist()
+
+
+def test_odd_rows_and_frames(frame):
+    from pyspark.errors import PythonException
+
+    c = tiltproof.calibrate(ROWS, ABSOLUTE, conditions="g")
+    odd = frame.limit(1).selectExpr("g", "double(null) as `model.p`")
+    assert tiltproof.spark.predict(c, odd, invalid_rows="skip").first().status == "invalid"
+    assert tiltproof.spark.predict(c, frame, alpha=0.001).first().set_upper == np.inf
+    assert tiltproof.spark.predict(c, frame.limit(0)).collect() == []
+    with pytest.raises(tiltproof.TiltproofError, match='"g"'):
+        tiltproof.spark.predict(c, frame.drop("g"))
+    with pytest.raises(tiltproof.TiltproofError, match="not a Spark frame"):
+        tiltproof.spark.predict(c, ROWS)
+    with pytest.raises(PythonException, match="within one batch"):
+        tiltproof.spark.predict(c, odd).collect()
