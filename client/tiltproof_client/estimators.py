@@ -103,9 +103,8 @@ class Wrapper:
     def __sklearn_clone__(self: Self) -> Self:
         """A wrapper with no calibration. Its copy of the estimator stays fitted, as it must be."""
         params = self.get_params(deep=False)
-        return type(self)(
-            **{name: v if isinstance(v, Client) else copy.deepcopy(v) for name, v in params.items()}
-        )
+        params |= copy.deepcopy({name: v for name, v in params.items() if name != "client"})
+        return type(self)(**params)
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in self.get_params(False).items())

@@ -139,7 +139,7 @@ class _RefusedError(MlflowException, tiltproof.TiltproofError):  # type: ignore[
     """MLflow's server answers with the message of its own errors alone."""
 
     def __init__(self, error: tiltproof.TiltproofError) -> None:
-        vars(self).update(vars(MlflowException.invalid_parameter_value(str(error))), **vars(error))
+        self.__dict__ = vars(MlflowException.invalid_parameter_value(str(error))) | vars(error)
         self.args = error.args
 
     def __reduce__(self) -> Any:

@@ -80,6 +80,17 @@ def test_a_logged_model_keeps_its_defaults_and_requirements(mlflow, c):
     assert wheel in Path(mlflow.pyfunc.get_model_dependencies(info.model_uri)).read_text()
 
 
+@pytest.mark.filterwarnings("ignore:Operation with range")  # in MLflow's saving of the example
+def test_the_callers_signature_is_kept(mlflow, c, tmp_path):
+    rows = ROWS[["g", "p"]]
+    signature = mlflow.models.infer_signature(rows)
+    tiltproof.mlflow.save_model(c, tmp_path / "model", signature=signature, input_example=rows[:2])
+    model = mlflow.pyfunc.load_model(tmp_path / "model")
+    assert model.metadata.get_input_schema() == signature.inputs
+    sets = model.predict(rows, params={"alpha": 0.3})
+    pd.testing.assert_frame_equal(sets, c.predict(rows, alpha=0.3))
+
+
 def test_mlflows_server_answers_in_valid_json(c, path):
     port = free_port()
     command = [sys.executable, "-m", "mlflow", "models", "serve", "--model-uri", path]

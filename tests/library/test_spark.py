@@ -106,6 +106,18 @@ def test_spark_mls_vectors_are_read_and_kept(frame):
     assert [list(row.chances) for row in rows] == ROWS["chances"].to_pylist()
 
 
+def test_dates_decimals_and_a_rows_own_level_are_read(frame):
+    typed = frame.selectExpr(
+        "cast(`model.p` as decimal(8, 3)) as `model.p`",
+        "y",
+        "date_add(date '2024-01-01', int(digit)) as day",
+        "float(0.1 + digit / 10) as level",
+    )
+    rows = typed.toArrow()
+    c = tiltproof.calibrate(rows, ABSOLUTE, conditions='day > "2024-01-01"', alpha_column="level")
+    assert tiltproof.spark.predict(c, typed).toArrow()["upper"].equals(c.predict(rows)["upper"])
+
+
 def test_odd_rows_and_frames(frame):
     from pyspark.errors import PythonException
 
