@@ -73,6 +73,8 @@ class WrapperChecks:
             model.conformalize(X, targets)
         shown = "".join(traceback.format_exception(caught.value)) + repr(caught.value.places)
         assert not INNER.search(shown)
+        for cure in caught.value.cures:
+            assert cure.field in caught.value.detail[cure.start : cure.end]
 
     def test_the_callers_columns_keep_their_names(self, regressor):
         own = pd.DataFrame({"_target": X.x, "my_output": X.x**2})

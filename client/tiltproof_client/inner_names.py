@@ -38,6 +38,14 @@ class InnerNames:
         try:
             yield
         except TiltproofError as error:
+            error.cures = [
+                replace(
+                    cure,
+                    start=len(self.reword(error.detail[: cure.start])),
+                    end=len(self.reword(error.detail[: cure.end])),
+                )
+                for cure in error.cures
+            ]
             error.detail = self.reword(error.detail)
             error.args = (error.detail, *error.args[1:])
             error.places = [
