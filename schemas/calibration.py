@@ -42,6 +42,10 @@ class Recipe(Request):
     alpha_column: str | None = Field(
         default=None, description="A column that gives each row its own alpha, in place of `alpha`."
     )
+    categorical: list[str] = Field(
+        default=[],
+        description="Number columns that hold codes. As a bare condition, each value is a group.",
+    )
 
 
 class CalibrateRequest(Recipe, WithTable):

@@ -78,7 +78,7 @@ class ExportHeader(Request):
     learned: dict[str, Any]
     skipped_rows: Count
     warnings: list[Annotated[str, Field(max_length=20_000)]] = Field(max_length=5_000)
-    warning_cures: list[list[ProblemCure]] = []
+    warning_cures: list[list[ProblemCure]] = Field(default=[])
     rows: Annotated[int, Field(ge=1, le=2**53)]
     columns: list[ExportedColumn]
 

@@ -45,6 +45,7 @@ class Result(Reply):
     lower_cutoff: float | None = None
     lower_closed: bool | None = None
     upper_closed: bool | None = None
+    note: str | None = Field(default=None, description="Why this row's set deserves doubt.")
 
 
 class PredictReply(Reply):

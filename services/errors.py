@@ -126,6 +126,12 @@ def quoted(value: object) -> str:
     return text if len(text) <= SHOWN_CHARACTERS else text[: SHOWN_CHARACTERS - 1] + "…"
 
 
+def listed(pieces: Sequence[str], most: int = 5) -> str:
+    """The first few pieces of a message, and a count of the others."""
+    more = f" and {len(pieces) - most:,} more" if len(pieces) > most else ""
+    return ", ".join(pieces[:most]) + more
+
+
 def suggestion(wrong: str, valid: Iterable[str]) -> str:
     """A sentence that offers the nearest valid name, or lists the first few."""
     names = list(valid)

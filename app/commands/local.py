@@ -46,7 +46,7 @@ class Local:
 
         prediction = self._existing().predict(request, self._table(request, source))
         frame = results_frame(prediction, request.include_input)
-        summary, warnings = prediction.calibration.summary, prediction.faults.table.notes
+        summary, warnings = prediction.calibration.summary, prediction.warnings
         return Sets(summary.name, summary.version, prediction.alpha, frame, warnings)
 
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply:

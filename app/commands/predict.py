@@ -74,12 +74,13 @@ def predict(
     # The sets come after the input, which may have a `status` of its own.
     status = [name for name in frame.columns if re.fullmatch("(set_)*status", name)][-1]
     counts = {each: int((frame[status] == each).sum()) for each in STATUSES}
+    notes = frame[frame.columns[-1]].drop_nulls()
     if output:
         save(output, write_frame(frame, kind))
     if as_json:
         about = {"calibration": sets.calibration, "version": sets.version, "alpha": sets.alpha}
         rest = {"output": str(output)} if output else {"results": frame.to_dicts()}
-        display.show_json(about | {"counts": counts} | rest)
+        display.show_json(about | {"counts": counts, "notes": len(notes)} | rest)
     elif output:
         display.note(f"Wrote {output}.")
     elif sys.stdout.isatty():
@@ -90,6 +91,10 @@ def predict(
         f"{frame.height:,} rows by {sets.calibration}@{sets.version} at alpha {sets.alpha:g}: "
         f"{', '.join(f'{count:,} {each}' for each, count in counts.items())}."
     )
+    if len(notes):
+        display.note(
+            f"Notes on {len(notes):,} of them are in the column {notes.name}, such as: {notes[0]}"
+        )
 
 
 def _kind_of(output: Path, file: Path) -> "FileKind":

@@ -35,6 +35,7 @@ _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in 
     "columns": "--column",
 }
 _SWITCHES = (
+    ("by_label", True, "--by-label"),
     ("invalid_rows", "skip", "--skip-invalid"),
     ("file.day_first", True, "--day-first"),
     ("file.day_first", False, "--month-first"),

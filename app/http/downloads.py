@@ -18,7 +18,14 @@ MEDIA_TYPES: dict[str, FileKind] = {
     "application/vnd.apache.arrow.file": "arrow",
     "application/vnd.apache.arrow.stream": "arrow stream",
 }
-HEADERS = ("X-Calibration", "X-Calibration-Version", "X-Alpha", "X-Warnings", "X-Warning-Cures")
+HEADERS = (
+    "X-Calibration",
+    "X-Calibration-Version",
+    "X-Alpha",
+    "X-Warnings",
+    "X-Warning-Cures",
+    "X-Notes",
+)
 WARNING_BYTES = 3_000
 """Proxies refuse headers of over 4 KB."""
 
@@ -57,6 +64,7 @@ def file_reply(prediction: Prediction, media_type: str, include_input: bool) -> 
         quote(summary.name),
         str(summary.version),
         repr(prediction.alpha),
-        *_headers(prediction.faults.table.notes),
+        *_headers(prediction.warnings),
+        str(len(prediction.notes)),
     )
     return Response(content, media_type=media_type, headers=dict(zip(HEADERS, values, strict=True)))

@@ -65,6 +65,10 @@ class Client:
     ) -> Json:
         """Calibrate on labelled rows. Gives the new version, or with `wait=False` its job."""
         options |= {"score": score, "name": name, "conditions": _list(conditions), "alpha": alpha}
+        if data is not None and not isinstance(data, str | os.PathLike):
+            data, columns = table_of(data, columns), None
+            if data.categorical:
+                options["categorical"] = [*(options.get("categorical") or ()), *data.categorical]
         return self._fit(self._post("/calibrate", options, data, columns, write=True), wait)
 
     def add_rows(

@@ -1,5 +1,6 @@
 """Give the sets back in the kind of table that the rows came in."""
 
+import json
 import math
 import sys
 from typing import Any
@@ -10,7 +11,7 @@ from .tables import Table
 
 _NUMBERS = ("lower", "upper", "cutoff", "lower_cutoff", "alpha")
 _FLAGS = ("lower_closed", "upper_closed")
-_TEXTS = ("status", "reason")
+_TEXTS = ("status", "reason", "note")
 
 
 def columns_of(results: list[Json], calibration: Json) -> dict[str, list[Any]]:
@@ -21,7 +22,8 @@ def columns_of(results: list[Json], calibration: Json) -> dict[str, list[Any]]:
     else:
         columns["lower"] = [_bound(result, "lower", -math.inf) for result in results]
         columns["upper"] = [_bound(result, "upper", math.inf) for result in results]
-    for field in (*_TEXTS, *(results[0] if results else ())):
+    present = [field for field in (results[0] if results else ()) if field != "note"]
+    for field in ("status", "reason", *present, "note"):
         if field in columns:
             continue
         values = [result.get(field) for result in results]
@@ -53,6 +55,8 @@ def shaped_like(table: Table, columns: dict[str, Any], id_column: str | None) ->
     """Columns are lists or numpy arrays. Ids are the caller's own, so that they keep their type."""
     ids = {} if id_column is None or not table.rows else {"id": table.columns[id_column]}
     columns = {field: values for field, values in columns.items() if field != "id"}
+    if table.kind in ("polars", "arrow") and "labels" in columns:
+        columns["labels"] = _of_one_type(columns["labels"])
     if table.kind == "pandas":
         own = {field: values.array for field, values in ids.items()}
         return sys.modules["pandas"].DataFrame(own | _arrays(columns), index=table.index)
@@ -76,6 +80,13 @@ def shaped_like(table: Table, columns: dict[str, Any], id_column: str | None) ->
     for field, array in arrays.items():
         structured[field] = array
     return structured
+
+
+def _of_one_type(sets: list[Any]) -> list[Any]:
+    """A typed column cannot mix labels such as 1 and "a", so then they all become text."""
+    if len({type(label) for labels in sets for label in labels or ()}) < 2:
+        return sets
+    return [each and [x if isinstance(x, str) else json.dumps(x) for x in each] for each in sets]
 
 
 def _plain(values: Any) -> Any:

@@ -21,6 +21,11 @@ class Table:
     """Each can be sliced by position."""
     index: Any = None
 
+    @property
+    def categorical(self) -> list[str]:
+        """The columns whose type says that their numbers are codes. JSON cannot say so."""
+        return [name for name, values in self.columns.items() if _holds_codes(values)]
+
     def cells(self, name: str, start: int, stop: int) -> list[Any]:
         values = self.columns[name]
         cells: list[Any] = []
@@ -42,6 +47,13 @@ class Table:
             return data
         # An object of no columns has no length, and these two names would mean another shape.
         return [{name: data[name][row] for name in data} for row in range(stop - start)]
+
+
+def _holds_codes(values: Any) -> bool:
+    if is_a(getattr(values, "type", None), "pyarrow", "DictionaryType"):
+        return str(values.type.value_type).startswith(("int", "uint", "float", "double"))
+    typed = is_a(getattr(values, "dtype", None), "pandas", "CategoricalDtype")
+    return typed and values.dtype.categories.dtype.kind in "iuf"
 
 
 def table_of(data: Any, columns: Columns = None) -> Table:

@@ -8,6 +8,7 @@ from typing import Any
 
 from tiltproof.schemas.calibration import CalibrationReply, Findings, VersionSummary
 from tiltproof.services.calibration.model import Fits, Model
+from tiltproof.services.doubts.notes import Notes
 from tiltproof.services.memory import MemoryCache, Value
 from tiltproof.services.tables import Table
 from tiltproof.solvers.problem import Fit
@@ -44,6 +45,7 @@ class Calibration:
     summary: VersionSummary
     model: Model
     findings: Findings
+    notes: Notes
     cache: CalibrationCache
     nbytes: int = 0
 

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 from tiltproof.schemas.calibration import ColumnSummary, Findings
-from tiltproof.services.calibration.labels import label_warnings
 from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.calibration.planning import Plan
+from tiltproof.services.doubts.notes import Notes
+from tiltproof.services.doubts.warnings import calibration_warnings
 from tiltproof.services.progress import ignore, portion
 from tiltproof.services.tables import Table
 from tiltproof.solvers.problem import Progress
@@ -20,6 +21,7 @@ class FittedPlan:
     table: Table
     fits: Fits
     findings: Findings
+    notes: Notes
 
 
 def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
@@ -30,7 +32,8 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     model = replace(model, function_class=tuned)
     fits = model.fit(problems, recipe.alpha, portion(progress, share, 1))
     read = [*model.score.columns, *model.design.columns, *tuned.columns, recipe.alpha_column]
-    warnings = plan.warnings + _size_warnings(model, table, fits) + tuned.warnings()
+    notes = Notes.learn(model, table, problems[0].features)
+    warnings = plan.warnings + calibration_warnings(model, table, fits, notes)
     findings = Findings(
         rows=table.rows,
         skipped_rows=plan.skipped_rows,
@@ -44,21 +47,4 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
         ],
         warnings=list(dict.fromkeys(warnings)),  # an import brings the ones that it had
     )
-    return FittedPlan(model, table, fits, findings)
-
-
-def _size_warnings(model: Model, table: Table, fits: Fits) -> list[str]:
-    alpha = model.recipe.alpha
-    needed = model.rows_needed(alpha)
-    warnings = model.design.warnings(table, needed)
-    if model.labels:
-        warnings += label_warnings(model.score, table, needed)
-    rank = fits.sides[0].rank
-    if table.rows < needed:
-        warnings.insert(0, model.too_few_rows(table.rows, alpha))
-    elif table.rows < rank * needed:
-        warnings.append(
-            f"The conditions make {rank:,} independent terms, which is many for {table.rows:,} "
-            f"rows: expect wide or unbounded sets below about {rank * needed:,} rows."
-        )
-    return warnings
+    return FittedPlan(model, table, fits, findings, notes)

@@ -12,8 +12,8 @@ from tiltproof.schemas.messages import dumped_cures, warnings_in
 from tiltproof.services.calibration.labels import seen_labels
 from tiltproof.services.calibration.model import Model, read_alphas
 from tiltproof.services.classes import make_class
-from tiltproof.services.conditions import Design, check_conditions
-from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.conditions import Design, check_conditions, with_categories
+from tiltproof.services.errors import InvalidError, quoted, suggestion
 from tiltproof.services.limits import Limits
 from tiltproof.services.scores import make_score
 from tiltproof.services.tables import Faults, Table
@@ -45,6 +45,15 @@ class Plan:
 
 def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Plan:
     recipe = Recipe(**{field: getattr(request, field) for field in Recipe.model_fields})
+    for place, name in enumerate(recipe.categorical):
+        if name not in table.names and not table.matches_loosely(name):
+            detail = f"The data has no column {quoted(name)}. {suggestion(name, table.names)}"
+            raise InvalidError.at(f"/categorical/{place}", detail)
+    marked = [name for name in table.names if name in table.categorical]
+    codes = [name for name in marked if table.exactly(name).kind == "number"]
+    recipe = recipe.model_copy(
+        update={"categorical": list(dict.fromkeys(recipe.categorical + codes))}
+    )
     return make_plan(recipe, table, request.invalid_rows, request.seed, limits)
 
 
@@ -57,6 +66,9 @@ def make_plan(
     limits.check_size(table.rows)
     limits.check_table(table.rows, len(table.names))
     seed = secrets.randbits(63) if seed is None else seed
+    if recipe.categorical:
+        conditions = with_categories(recipe.conditions, recipe.categorical, table, limits)
+        recipe = recipe.model_copy(update={"conditions": conditions})
     valid, warnings = valid_rows(find_faults(recipe, table, limits), invalid_rows)
     score, remaining = make_score(recipe.score).learn(valid, np.random.default_rng(seed))
     used = valid if remaining is None else valid.take(remaining)

@@ -1,7 +1,15 @@
 """Turn conditions into features, and tilts into weights."""
 
-from tiltproof.services.conditions.design import Design, check_conditions, tilts_of
+from tiltproof.services.conditions.design import Design, check_conditions, tilts_of, with_categories
 from tiltproof.services.conditions.terms import Tilts
 from tiltproof.services.expressions import Limits, column_reference
 
-__all__ = ["Design", "Limits", "Tilts", "check_conditions", "column_reference", "tilts_of"]
+__all__ = [
+    "Design",
+    "Limits",
+    "Tilts",
+    "check_conditions",
+    "column_reference",
+    "tilts_of",
+    "with_categories",
+]

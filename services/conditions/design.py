@@ -11,17 +11,29 @@ from tiltproof.schemas.conditions import ConditionSummary
 from tiltproof.services.conditions import reasons, summaries
 from tiltproof.services.conditions.single_row import SingleRow
 from tiltproof.services.conditions.terms import (
+    LevelTerms,
     ScalarTerms,
     Terms,
     Tilts,
+    VectorTerms,
     learn_terms,
     mark_faults,
     mark_huge_terms,
     recall_terms,
 )
+from tiltproof.services.conditions.warnings import condition_warnings
 from tiltproof.services.errors import InvalidError, quoted
-from tiltproof.services.expressions import LIMITS, Expression, Limits, Scope, compile_expression
+from tiltproof.services.expressions import (
+    LIMITS,
+    Expression,
+    Limits,
+    Scalar,
+    Scope,
+    compile_expression,
+)
+from tiltproof.services.expressions.partitions import ColumnFactor
 from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.spelling import folded
 from tiltproof.solvers.problem import Floats
 
 FEW_ROWS = 16
@@ -57,6 +69,19 @@ def check_conditions(
         mark_huge_terms(expression, faults)
 
 
+def with_categories(
+    texts: Sequence[str], codes: Collection[str], table: Table, limits: Limits
+) -> list[str]:
+    """The conditions, with category() around each that is only one of those columns of codes."""
+    keys = {folded(name) for name in codes} if table.loose else set(codes)
+    found = []
+    for text, expression in zip(texts, _compile(texts, Scope(table, limits)), strict=True):
+        name = expression.value.column if isinstance(expression.value, Scalar) else None
+        is_code = name is not None and (folded(name) if table.loose else name) in keys
+        found.append(f"category({expression.text})" if is_code else text)
+    return found
+
+
 @_quietly
 def tilts_of(text: str, faults: Faults, pointer: str, limits: Limits = LIMITS) -> Tilts:
     """The tilts that an expression makes of the table. Rows that have none are marked."""
@@ -78,7 +103,8 @@ class Design:
         )
         self._all = list(zip(conditions, starts, strict=True))
         plain = {start: name for terms, start in self._all if (name := _plain_column(terms))}
-        self._plain_names = list(plain.values())
+        self.number_columns = list(plain.values())
+        """The conditions that are a number column as it stands."""
         self._plain_places = np.array(list(plain), np.intp)
         self._others = [(terms, start) for terms, start in self._all if start not in plain]
         self._single_row = SingleRow(self.width, plain, self._others)
@@ -127,8 +153,8 @@ class Design:
         matrix = np.zeros((table.rows, self.width))
         matrix[:, 0] = 1.0
         remaining = self._all
-        if self._plain_names and table.rows <= FEW_ROWS:
-            matrix.T[self._plain_places] = table.numbers(self._plain_names)
+        if self.number_columns and table.rows <= FEW_ROWS:
+            matrix.T[self._plain_places] = table.numbers(self.number_columns)
             remaining = self._others
         for terms, start in remaining:
             terms.write(table, matrix, start)
@@ -145,6 +171,42 @@ class Design:
             mark_faults(terms.expression, self._scope, faults)
         return [terms.tilts(faults.table, self._scope.limits) for terms in self._conditions]
 
+    def slopes(self) -> dict[int, str]:
+        """The text of each term that can be other than 0 and 1, by its place in the features."""
+        found: dict[int, str] = {}
+        for terms, start in self._all:
+            if isinstance(terms, ScalarTerms) and not terms.value.group:
+                found[start] = terms.expression.text
+            elif (isinstance(terms, LevelTerms) and terms.value.weight is not None) or isinstance(
+                terms, VectorTerms
+            ):
+                found |= enumerate(terms.names(), start)
+        return found
+
+    def compared_by_size(self) -> list[str]:
+        """The columns that are inside an expression, other than as a category's levels."""
+        return [
+            name
+            for terms, _ in self._others
+            for name in terms.expression.columns
+            if name not in self.number_columns
+            and name not in {factor.column for _, factor in _column_factors(terms)}
+            and name not in {column for column, _ in terms.expression.compared}
+            and not (isinstance(terms, VectorTerms) and terms.value.weight is None)
+        ]
+
+    def named_levels(self) -> dict[str, list[str | None]]:
+        """By column, the levels for which any other spelling lands in another group."""
+        found: dict[str, list[str | None]] = {}
+        for terms in self._conditions:
+            for column, level in terms.expression.compared:
+                found.setdefault(column, []).append(level)
+            if isinstance(terms, LevelTerms) and terms.pooled:
+                for place, factor in _column_factors(terms):
+                    if factor.kind != "boolean":
+                        found.setdefault(factor.column, []).extend(key[place] for key in terms.keys)
+        return found
+
     @_quietly
     def describe(self, table: Table) -> list[ConditionSummary]:
         return [summaries.describe(terms, table) for terms in self._conditions]
@@ -152,7 +214,7 @@ class Design:
     @_quietly
     def warnings(self, table: Table, needed: int) -> list[str]:
         """What a user should know, given that a finite set needs that many rows."""
-        return summaries.warnings(self._conditions, table, needed)
+        return condition_warnings(self._conditions, table, needed)
 
     @_quietly
     def explain(
@@ -164,3 +226,8 @@ class Design:
 
 def _plain_column(terms: Terms) -> str | None:
     return terms.value.column if isinstance(terms, ScalarTerms) and not terms.value.group else None
+
+
+def _column_factors(terms: Terms) -> list[tuple[int, ColumnFactor]]:
+    factors = terms.value.factors if isinstance(terms, LevelTerms) else ()
+    return [(place, each) for place, each in enumerate(factors) if isinstance(each, ColumnFactor)]

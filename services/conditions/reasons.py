@@ -11,6 +11,7 @@ from tiltproof.services.errors import quoted
 from tiltproof.services.expressions import Key
 from tiltproof.services.expressions.partitions import ColumnFactor
 from tiltproof.services.tables import Table
+from tiltproof.services.tables.spelling import folded
 from tiltproof.solvers.problem import Integers
 
 _Causes = tuple[Integers, list[str | None]]
@@ -94,13 +95,13 @@ def _unseen(terms: LevelTerms, table: Table, rows: Integers) -> _Causes:
         cure = "Calibrate with such rows, or pool rare levels with min_count."
         if near := alike.get(_folded(key)):
             known = ", ".join(map(quoted, near))
-            cure = f"It differs from the known level {known} only in case or spaces."
+            cure = f"It differs from the known level {known} only in case or spaces, or the like."
         sentences.append(f"No calibration row has {_described(terms, key)}. {cure}")
     return codes, sentences
 
 
 def _folded(key: Key) -> Key:
-    return tuple(name and "".join(name.split()).casefold() for name in key)
+    return tuple(name and folded(name) for name in key)
 
 
 def _described(terms: LevelTerms, key: Key) -> str:

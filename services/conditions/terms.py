@@ -77,10 +77,12 @@ class VectorTerms(Terms):
     def write(self, table: Table, matrix: Floats, start: int) -> None:
         matrix[:, start : start + self.width] = self.value.run(table)
 
-    def tilts(self, table: Table, limits: Limits) -> Tilts:
+    def names(self) -> list[str]:
         name, weight = column_reference(self.value.column), self.value.weight_text
-        names = [f"{name}[{place}]{weight}" for place in range(self.width)]
-        return self._weighted(names, self.value.run(table))
+        return [f"{name}[{place}]{weight}" for place in range(self.width)]
+
+    def tilts(self, table: Table, limits: Limits) -> Tilts:
+        return self._weighted(self.names(), self.value.run(table))
 
 
 class LevelTerms(Terms):

@@ -13,10 +13,7 @@ from tiltproof.services.tables.frames import frame_of
 def results_frame(prediction: Prediction, include_input: bool = False) -> pl.DataFrame:
     sets, faults = prediction.sets, prediction.faults
     table, invalid = faults.table, faults.rows
-    reasons, types = prediction.all_reasons(), sets.types()
-    reason = pl.repeat(None, table.rows, dtype=pl.String, eager=True).alias("reason")
-    if reasons:
-        reason.scatter(sorted(reasons), [reasons[row] for row in sorted(reasons)])
+    types = sets.types()
     values = pl.DataFrame(
         [_series(name, each, types.get(name)) for name, each in sets.columns().items()]
     )
@@ -29,7 +26,8 @@ def results_frame(prediction: Prediction, include_input: bool = False) -> pl.Dat
         ),
         pl.Series("status", STATUSES).gather(prediction.status_codes()),
         *values.get_columns(),
-        reason,
+        _texts("reason", prediction.all_reasons(), table.rows),
+        _texts("note", prediction.notes, table.rows),
     ]
     if not include_input:
         return pl.DataFrame(results)
@@ -51,3 +49,8 @@ def _series(name: str, values: Any, entries: list[Any] | None) -> pl.Series:
     if len(set(map(type, entries))) > 1:  # a column has one type, so labels of several become text
         values, entries = [list(map(level_name, cell)) for cell in values], [""]
     return pl.Series(name, values, pl.List(pl.Series(entries).dtype))
+
+
+def _texts(name: str, texts: dict[int, str], rows: int) -> pl.Series:
+    series = pl.repeat(None, rows, dtype=pl.String, eager=True).alias(name)
+    return series.scatter(sorted(texts), [texts[row] for row in sorted(texts)]) if texts else series

@@ -8,6 +8,7 @@ import numpy as np
 from tiltproof.schemas.messages import dumped_cures
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.doubts.warnings import alpha_warnings
 from tiltproof.services.prediction.methods import Answers, Exact, Questions
 from tiltproof.services.prediction.randomness import row_draws
 from tiltproof.services.prediction.reasons import reasons
@@ -28,6 +29,9 @@ class Prediction(NamedTuple):
     """For each valid row whose set is unbounded or empty."""
     echoes: dict[str, str]
     """Fields of the results that repeat a column of the request, and its name."""
+    notes: dict[int, str]
+    """For each valid row whose set deserves doubt."""
+    warnings: list[str]
 
     def counts(self) -> dict[str, int]:
         """How many rows have each status. An unusual status may be absent if no row has it."""
@@ -60,18 +64,18 @@ class Prediction(NamedTuple):
                 columns[name] = np.where(absent | invalid, np.nan, values)
         if "alpha" in self.echoes:
             columns["alpha"] = table.column(self.echoes["alpha"]).numbers()
-        reasons = np.full(table.rows, None, object)
-        for row, reason in self.all_reasons().items():
-            reasons[row] = reason
+        reasons, notes = (_by_row(each, table.rows) for each in (self.all_reasons(), self.notes))
         first = {name: columns[name] for name in takewhile("cutoff".__ne__, columns)}
         statuses = np.array(STATUSES, object)[self.status_codes()]
-        return first | {"status": statuses, "reason": reasons} | columns
+        return first | {"status": statuses, "reason": reasons} | columns | {"note": notes}
 
     def reply(self) -> dict[str, Any]:
         """The JSON of a `PredictReply`, built directly since a model for each row is slow."""
         results = self.sets.results()
         for row, reason in self.reasons.items():
             results[row]["reason"] = reason
+        for row, note in self.notes.items():
+            results[row]["note"] = note
         if self.faults:
             for row in np.flatnonzero(self.faults.rows).tolist():
                 reason = self.faults.place(row)["detail"]
@@ -86,10 +90,16 @@ class Prediction(NamedTuple):
             "alpha": self.alpha,
             "results": results,
         } | (
-            {"warnings": notes, "warning_cures": [*map(dumped_cures, notes)]}
-            if (notes := self.faults.table.notes)
+            {"warnings": self.warnings, "warning_cures": [*map(dumped_cures, self.warnings)]}
+            if self.warnings
             else {}
         )
+
+
+def _by_row(texts: dict[int, str], rows: int) -> np.ndarray:
+    cells = np.full(rows, None, object)
+    cells[list(texts)] = list(texts.values())
+    return cells
 
 
 def predict(
@@ -128,7 +138,9 @@ def predict(
     closed = [belongs for _, belongs in answers if belongs is not None] or None
     sets = model.score.sets(inputs, cutoffs, closed, model.recipe.allow_empty)
     why = reasons(calibration, method, faults, features, cutoffs, sets)
-    return Prediction(calibration, alpha, sets, faults, why, echoes)
+    notes = calibration.notes.on_rows(faults, features)
+    warnings = table.notes + alpha_warnings(request.alpha)
+    return Prediction(calibration, alpha, sets, faults, why, echoes, notes, warnings)
 
 
 def _by_label(method: Exact, questions: Questions) -> Answers:

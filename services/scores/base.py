@@ -75,6 +75,10 @@ class Score(ABC):
         """Raise ValueError if an imported state cannot be this score's."""
         return None
 
+    def perfect_rows(self, faults: Faults) -> Mask:
+        """The rows on which the model's output is the outcome itself, to rounding."""
+        return np.zeros(faults.table.rows, np.bool_)
+
     def check_allow_empty(self, allow_empty: bool) -> None:
         """Refuse false if the score has nothing to put in an empty set."""
         return None

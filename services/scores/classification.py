@@ -77,6 +77,9 @@ class ClassificationScore(Score):
             probabilities[part] = softmax(centred_logits(values[part], are_logits), temperature)
         return probabilities
 
+    def perfect_rows(self, faults: Faults) -> Mask:
+        return np.asarray(self.read(faults)[np.arange(faults.table.rows), self.truths(faults)] >= 1)
+
     def truths(self, faults: Faults) -> Integers:
         """The place of each row's label in `labels`."""
         return self._outputs.known_truths(faults)

@@ -30,6 +30,9 @@ LARGEST_SCORE = 1e150
 # Twice the most that `shifted` moves a bound, as a share of the larger of it and its anchor.
 NOISE = 16 * EPSILON
 
+# A copy of the outcome may have been through a 32-bit float.
+SINGLE_PRECISION = 2.0**-23
+
 SIDES: dict[str, tuple[Side, ...]] = {
     "lower": ("lower",),
     "upper": ("upper",),
@@ -77,6 +80,13 @@ class RegressionScore(Score):
         learned = copy.copy(self)
         learned._noisy = state["noisy_outcomes"]
         return learned
+
+    def perfect_rows(self, faults: Faults) -> Mask:
+        if len(self.columns) == 1:  # a raw score has no model's output
+            return super().perfect_rows(faults)
+        low, high, scale = self.read(faults)
+        sizes = np.maximum(abs(low), abs(high)) / scale
+        return np.asarray((np.abs(self.scores(faults)) <= SINGLE_PRECISION * sizes).all(axis=0))
 
     def scores(self, faults: Faults) -> list[Floats]:
         outcomes = faults.numbers(self.target)

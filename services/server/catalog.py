@@ -6,6 +6,7 @@ from tiltproof.schemas.calibration import CalibrationDetail, CalibrationPage, Fi
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.fitting import FittedPlan
 from tiltproof.services.calibration.model import Model
+from tiltproof.services.doubts.notes import Notes
 from tiltproof.services.errors import (
     UnavailableError,
 )
@@ -30,7 +31,7 @@ class Catalog:
             id=version_id,
             seed=fitted.model.seed,
             recipe=fitted.model.recipe.model_dump(mode="json"),
-            learned=fitted.model.learned(),
+            learned=fitted.model.learned() | {"notes": fitted.notes.state()},
             findings=fitted.findings.model_dump(mode="json"),
         )
         # The fit is cached first, so that no replica sees the version and has to fit it.
@@ -105,11 +106,19 @@ class Catalog:
 
     def _open(self, record: Record) -> Calibration:
         stored = record.contents
+        model = Model.restore(stored.recipe, stored.seed, stored.learned)
+        if "notes" in stored.learned:
+            notes = Notes.restore(stored.learned["notes"])
+        elif rows := self._store.rows(stored.id):  # a release without notes stored this version
+            notes = Notes.learn(model, rows)
+        else:
+            raise not_found(self._store, f"{record.summary.name}@{record.summary.version}")
         return Calibration(
             stored.id,
             record.summary,
-            Model.restore(stored.recipe, stored.seed, stored.learned),
+            model,
             Findings.model_validate(stored.findings),
+            notes,
             self._cache,
             OBJECT_BYTES_PER_JSON_BYTE * len(orjson.dumps(stored)),
         )

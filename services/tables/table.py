@@ -24,6 +24,8 @@ class Table:
     """What a reader has to say about the file. Assign a new list: the default is shared."""
     loose: bool = False
     """Whether a name finds a header that differs only in letter case or spaces."""
+    categorical: frozenset[str] = frozenset()
+    """The columns whose type says that their numbers are codes."""
     source: "pl.DataFrame | None" = None
     """The cells as they arrived."""
 

@@ -47,7 +47,7 @@ def test_a_reply_as_a_file_holds_the_json_results(api, kind):
     reply = api.http.post("/predict-set", json=request, headers={"Accept": f"{kind}, */*;q=0.1"})
     assert reply.headers["content-type"].startswith(kind)
     assert reply.headers["x-calibration-version"] == "1"
-    expected = [{"reason": None} | result for result in api.predict(data, **fields)]
+    expected = [{"reason": None, "note": None} | result for result in api.predict(data, **fields)]
     assert READERS[kind](io.BytesIO(reply.content)).to_dicts() == expected
 
 
@@ -59,8 +59,8 @@ def test_the_inputs_rows_come_back_as_written_and_never_as_formulas(api):
         api, "/predict-set", content, {"Accept": "text/csv"}, calibration="c", include_input=True
     )
     assert reply.text.splitlines() == [
-        "pa,pb,'=code,status,n,set_status,labels,cutoff,reason",
-        '0.50,0.5,007,\'=1+1,-3,ok,"[""=a"",""b,c""]",0.5,',
+        "pa,pb,'=code,status,n,set_status,labels,cutoff,reason,note",
+        '0.50,0.5,007,\'=1+1,-3,ok,"[""=a"",""b,c""]",0.5,,',
     ]
 
 

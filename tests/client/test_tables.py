@@ -82,7 +82,7 @@ def test_each_kind_comes_back_with_the_servers_own_numbers(client, made, rows, t
     rows.to_csv(tmp_path / "rows.csv", index=False)
     for data in (records, tmp_path / "rows.csv"):
         assert [result["upper"] for result in client.predict(made, data, seed=1)] == expected
-    assert list(client.predict(made, rows[:0])) == ["lower", "upper", "status", "reason"]
+    assert list(client.predict(made, rows[:0])) == ["lower", "upper", "status", "reason", "note"]
 
 
 def test_no_bound_is_a_finite_guess(client, made, rows):

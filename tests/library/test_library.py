@@ -185,3 +185,10 @@ assert not server, server
 def test_forks_predict_with_their_own_draws_and_nothing_is_written(tmp_path):
     subprocess.run([sys.executable, "-c", FORKS], cwd=tmp_path, check=True, timeout=240)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("kind", [pa.table, pl.DataFrame])
+def test_labels_of_several_types_become_text_in_a_typed_table(kind):
+    score = {"type": "lac", "target": "y", "probabilities": "v", "labels": [1, "a"]}
+    c = tiltproof.calibrate({"y": [1, "a"] * 9, "v": [[0.6, 0.4]] * 18}, score)
+    assert pl.DataFrame(c.predict(kind({"v": [[0.6, 0.4]]})))["labels"].to_list() == [["1", "a"]]

@@ -33,6 +33,10 @@ export function batchPanel(calibration) {
         el("span", {}, `${name} is ready.`),
         button("Download sets", () => saveFile(blob, name), { class: "primary" }),
       );
+      const noted = Number(reply.headers.get("X-Notes"));
+      if (noted) {
+        notes.push(`${noted.toLocaleString()} of the sets deserve doubt. Read the note column.`);
+      }
       return [warnings(notes), ready];
     } catch (error) {
       picker.heed(error);

@@ -106,6 +106,7 @@ export function rowPanel(calibration, sizes) {
         hint(`The ${level(1 - (result.alpha ?? alpha))} prediction set`),
         el("p", { class: "set" }, setOf(result)),
         result.reason && el("p", { class: "notice warning" }, result.reason),
+        result.note && el("p", { class: "notice warning" }, result.note),
       );
     });
   }

@@ -104,7 +104,7 @@ class Calibration:
             alpha=fitted.model.recipe.alpha,
         )
         self._core = core.Calibration(
-            uuid.uuid4().hex, summary, fitted.model, fitted.findings, InMemory(fitted)
+            uuid.uuid4().hex, summary, fitted.model, fitted.findings, fitted.notes, InMemory(fitted)
         )
         self._progress = progress
         self._tallies: Tallies | None = None
@@ -118,7 +118,7 @@ class Calibration:
             detail = "include_input is for files. The sets keep the rows' order: join the tables."
             raise InvalidError.at("/include_input", detail)
         prediction = PREDICTOR.predict(self._core, request, table)
-        warn(table.notes)
+        warn(prediction.warnings)
         return sets_like(table, prediction)
 
     @library_errors()

@@ -19,7 +19,14 @@ from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.limits import Limits
 from tiltproof.services.prediction.predict import Prediction
 from tiltproof.services.tables import Column, Table
-from tiltproof.services.tables.columns import LARGEST_EXACT_INTEGER, NumberColumn, VectorColumn
+from tiltproof.services.tables.columns import (
+    LARGEST_EXACT_INTEGER,
+    Levels,
+    NumberColumn,
+    TextColumn,
+    VectorColumn,
+    levels_of,
+)
 from tiltproof.services.tables.from_json import column_from_values
 
 
@@ -28,7 +35,7 @@ class CallersTable(Table):
 
     def __init__(self, table: given.Table) -> None:
         super().__init__({}, table.rows)
-        self.given = table
+        self.given, self.categorical = table, frozenset(table.categorical)
 
     @property
     def names(self) -> list[str]:
@@ -83,8 +90,14 @@ def _typed_column(values: Any) -> Column | None:
         if is_a(values, "numpy", "ndarray") or dtype.kind == "O":
             return None
     if is_a(values, "pandas", "Series"):
+        if dtype is not None and dtype.name in ("str", "string"):
+            places, texts = values.factorize(use_na_sentinel=False)
+            codes, names = levels_of(
+                [text if isinstance(text, str) else None for text in texts.tolist()]
+            )
+            return TextColumn(Levels(codes[places], names)) if any(names) else None
         # Only types that polars and the client read alike go on. Any other is read cell by cell.
-        if dtype is None or not (dtype.kind in "biufM" or dtype.name in ("str", "string")):
+        if dtype is None or dtype.kind not in "biufM":
             return None
     elif not any(is_a(values, *kind) for kind in _SERIES):
         return None

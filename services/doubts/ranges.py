@@ -1,0 +1,84 @@
+"""Notice numbers that lie far outside the range that the calibration saw."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tiltproof.solvers.problem import Floats
+
+MARGIN = 0.25
+"""A value is not far until it is this share of the range beyond one of its ends."""
+ORDINARY_SHARE = 0.001
+"""The share of ordinary rows that may get a note, if the tails fall off exponentially."""
+MOST_TAIL_ROWS = 10
+
+Range = tuple[float, float, float, float]
+"""The least and the greatest value seen, then the limits beyond which a value is far."""
+
+
+def find_range(values: Floats, watched: int) -> Range | None:
+    """The range of one of `watched` numbers, or None if it never varied.
+
+    A long tail, few rows or many watched numbers each make it likelier that an ordinary row passes
+    the greatest value seen, so each widens the margin.
+    """
+    values = values[np.isfinite(values)]
+    count = len(values)
+    tail = min(max(count // 10, 1), MOST_TAIL_ROWS)
+    if count <= tail:
+        return None
+    ends = np.partition(values, [tail, count - 1 - tail])
+    low, high = float(values.min()), float(values.max())
+    if low == high:
+        return None
+    steps = max(math.log(watched / (count * ORDINARY_SHARE)), 0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        below, above = (
+            max(MARGIN * (high - low), steps * float(np.abs(beyond - start).mean()))
+            for beyond, start in ((ends[:tail], ends[tail]), (ends[-tail:], ends[-tail - 1]))
+        )
+    far = low - below, high + above
+    return (low, high, *far) if all(map(math.isfinite, far)) else None
+
+
+def far_note(name: str, seen: Sequence[float]) -> str:
+    return (
+        f"{name} is far outside {seen[0]:.6g} to {seen[1]:.6g}, its range in the calibration, so "
+        "the guarantee says little about this row. Check its units, or calibrate on rows like it."
+    )
+
+
+class Ranges:
+    """Watches some of the columns of a matrix."""
+
+    def __init__(self, state: dict[str, Any]) -> None:
+        """`state` has the matrix's `width`, and each `watched` column's place, name and range."""
+        self.state = state
+        self._low, self._high = np.full(state["width"], -np.inf), np.full(state["width"], np.inf)
+        self._notes = np.full(state["width"], "", object)
+        for place, name, *seen in state["watched"]:
+            self._low[place], self._high[place] = seen[2:]
+            self._notes[place] = far_note(name, seen)
+
+    @classmethod
+    def learn(cls, matrix: Floats, names: dict[int, str], watched: int) -> "Ranges":
+        """`watched` counts all that the calibration watches, in this matrix and elsewhere."""
+        found = {place: find_range(matrix[:, place], watched) for place in names}
+        rows = [[place, names[place], *seen] for place, seen in found.items() if seen]
+        return cls({"width": matrix.shape[1], "watched": rows})
+
+    def notes(self, matrix: Floats) -> dict[int, str]:
+        """For each row with a far value, the note about the first of them."""
+        if not self.state["watched"] or matrix.shape[1] != len(self._low):
+            return {}
+        far = (matrix < self._low) | (matrix > self._high)
+        if not np.count_nonzero(far):
+            return {}
+        rows = np.flatnonzero(far.any(axis=1))
+        return dict(zip(rows.tolist(), self._notes[far[rows].argmax(axis=1)], strict=True))
+
+    def holds(self, value: float) -> bool:
+        """Whether a lone number is not far. It spares a single row the cost of a matrix."""
+        return len(self._low) == 1 and self._low.item() <= value <= self._high.item()
