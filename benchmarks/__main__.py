@@ -1,6 +1,7 @@
 """Run the named measures, or all of them, and print one Markdown table."""
 
 import argparse
+import os
 import sys
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from benchmarks.crime import crime
 from benchmarks.measures import (
     batch,
     cutoff,
+    doubts,
     estimate,
     files,
     fit,
@@ -47,6 +49,7 @@ MEASURES = {
     "scaling": scaling.measure,
     "kernel_growth": kernel_growth.measure,
     "lipschitz": lipschitz.measure,
+    "doubts": doubts.measure,
     "startup": startup.measure,
 }
 CRIME_MEASURES = {
@@ -70,7 +73,12 @@ def main() -> int:
         help="UCI's normalised Communities and Crime, as a CSV file with a header, for "
         + ", ".join(CRIME_MEASURES),
     )
+    parser.add_argument(
+        "--data", metavar="FOLDER", help="public tables that no package has; see docs/benchmarks.md"
+    )
     arguments = parser.parse_args()
+    if arguments.data:
+        os.environ["BENCH_DATA"] = arguments.data
     names = arguments.names or NAMES
     if unknown := [name for name in names if name not in NAMES]:
         parser.error(f"no measure is called {unknown[0]}: choose from {', '.join(NAMES)}")

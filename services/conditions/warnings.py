@@ -54,11 +54,10 @@ def condition_warnings(conditions: Sequence[Terms], table: Table, needed: int) -
 
 def _too_small(groups: list[tuple[int, str]], needed: int) -> str:
     (rows, subject), *rest = groups
+    first = too_few(subject[0].upper() + subject[1:], rows, needed)
     others = listed([f"{subject} has {rows:,}" for rows, subject in rest])
-    return (
-        f"{too_few(subject[0].upper() + subject[1:], rows, needed)}{f' Also, {others}.' if rest else ''} "
-        "Add rows, merge groups, or pool rare levels with min_count."
-    )
+    also = f" Also, {others}." if rest else ""
+    return f"{first}{also} Add rows, merge groups, or pool rare levels with min_count."
 
 
 def _read_as_text(terms: Terms) -> str | None:

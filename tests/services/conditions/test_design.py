@@ -103,7 +103,7 @@ def test_limits(limit):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("city", '`city == "EWR"` has 1 calibration row, and a finite set needs 2'),
+        ("city", 'row, and a finite set needs 2. Also, the level `city == "EWR"` has 1'),
         ("flag", "complement of the group `flag` has 1"),
         ("x > 9", "is empty"),
         ("x < 9", "is constant"),

@@ -1,0 +1,46 @@
+"""How often warnings and notes fire on ordinary tables."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+import tiltproof
+from benchmarks.report import Row
+from benchmarks.tables import regression_tables
+
+SIZES, SPLITS, CONDITIONS, NEW_ROWS = (300, 2_000), 5, 4, 1_000
+FEW_LEVELS = 12
+
+
+def measure() -> Iterator[Row]:
+    """Each calibration has the prediction and four random columns as its conditions."""
+    kinds, shares, rng = Counter[str](), {}, np.random.default_rng(0)
+    for table in regression_tables():
+        rows = table.rows.dropna(axis=1)
+        usable = [
+            name
+            for name in rows.columns.drop([table.target, "predicted"])
+            if rows[name].dtype.kind in "if" or rows[name].nunique() <= FEW_LEVELS
+        ]
+        noted = []
+        for size in np.repeat(np.minimum(SIZES, len(rows) // 2), SPLITS):
+            rows = rows.sample(frac=1, random_state=rng)
+            conditions = ["predicted", *rng.permutation(usable)[:CONDITIONS].tolist()]
+            with warnings.catch_warnings(action="ignore"):
+                made = tiltproof.calibrate(rows[:size], table.score, conditions=conditions, seed=0)
+            kinds.update(" ".join(each.split()[:2]) for each in made.describe()["warnings"])
+            noted.append(made.predict(rows[size : size + NEW_ROWS])["note"].notna().mean())
+        shares[table.name] = float(np.mean(noted))
+    count, worst = len(shares) * len(SIZES) * SPLITS, max(shares, key=shares.__getitem__)
+    fired = "; ".join(f'"{start}…" {times}' for start, times in kinds.most_common())
+    yield Row(
+        f"Ordinary rows with a note, on the worst of {len(shares)} tables ({worst}), against 1%",
+        f"{shares[worst]:.2%}",
+        "1%",
+        shares[worst] / 0.01,
+        at_most=1,
+        note=f"the mean is {np.mean([*shares.values()]):.2%}. Of {count} calibrations, these many "
+        f"had a warning that starts with {fired}.",
+    )
