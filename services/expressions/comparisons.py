@@ -33,8 +33,8 @@ def compare(context: Context, node: ast.Compare) -> Scalar:
     operands = [(each, context.value(each)) for each in (node.left, *node.comparators)]
     if signs in ([ast.Eq], [ast.NotEq]) and (same := _same_level(context, *operands)):
         return _negated(same, signs == [ast.NotEq])
-    texts = all(isinstance(value, Text) for _, value in operands)
-    dated = texts and any(dates.is_date(context, value) for _, value in operands)
+    plain = all(isinstance(each[1], Text) or _column(each) for each in operands)
+    dated = plain and any(dates.is_date(context, value) for _, value in operands)
     numbers = [
         dates.seconds(context, *operand) if dated else context.number(*operand)
         for operand in operands

@@ -19,17 +19,25 @@ def is_date(context: Context, value: Value) -> bool:
         return False
     if value.column is None:
         return not math.isnan(seconds_in(value.constant))
+    return _holds_dates(context, value.column)
+
+
+def _holds_dates(context: Context, name: str) -> bool:
     if context.scope.table is None:
         return True
-    column = context.scope.table.column(value.column)
+    column = context.scope.table.column(name)
     return bool(np.isfinite(column.dates()).any() or column.missing().all())
 
 
 def seconds(context: Context, node: ast.expr, value: Value) -> Scalar:
+    """A date that is needed here, so that a number column may be milliseconds since 1970."""
+    if isinstance(value, Scalar) and value.column and _holds_dates(context, value.column):
+        value = Text(column=value.column)
     if not isinstance(value, Text) or not is_date(context, value):
         context.fail(
             f"a date is needed, but {context.shown(node)} is not one. "
-            'Write dates in quotes, as "2024-03-01" or "2024-03-01T14:30:00".'
+            'Write dates in quotes, as "2024-03-01" or "2024-03-01T14:30:00". '
+            "If a spreadsheet saved dates as numbers like 45352, format them as dates there."
         )
     if (name := value.column) is None:
         return constant(seconds_in(value.constant))

@@ -17,6 +17,7 @@ from tiltproof.services.tables.dates import (
     date_level,
     date_text,
     date_texts,
+    from_milliseconds,
     microseconds,
     seconds_in,
 )
@@ -122,6 +123,9 @@ class NumberColumn(Column):
 
     def numbers(self) -> Floats:
         return self._values
+
+    def dates(self) -> Floats:
+        return from_milliseconds(self._values)
 
     def missing(self) -> Mask:
         return np.isnan(self._values)

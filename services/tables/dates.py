@@ -84,3 +84,19 @@ def date_part(part: str, seconds: Floats) -> Floats:
             count = months.astype(np.int64)
             found = count % 12 + 1 if part == "month" else count // 12 + 1970
     return np.asarray(found, np.float64)
+
+
+def from_milliseconds(numbers: Floats) -> Floats:
+    """Seconds, for the numbers that can only be milliseconds since 1970, and NaN for the others.
+
+    A year, an hour or a count of seconds would be a moment close to 1970. So a date that close
+    counts only if it is a midnight, or stands among later or earlier ones.
+    """
+    size = np.abs(np.where(np.isfinite(numbers), numbers, np.nan))
+    usable = (size >= 1e11) & (size < 1e13)  # outside 1966 to 1973, and within 1653 to 2286
+    midnight = (size % 86_400_000 == 0) & (size < 1e11)
+    if usable.any():
+        usable |= midnight | ((size >= 1e10) & (size < 1e11))
+    elif (midnight | np.isnan(size)).all():
+        usable = midnight & (size > 0).any()
+    return np.where(usable, numbers / 1_000, np.nan)

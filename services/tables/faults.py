@@ -66,6 +66,8 @@ class Faults:
         def explain(row: int) -> str:
             cell = column.cell(row)
             found = "the value is missing" if cell is None else f"{quoted(cell)} is not a date"
+            if isinstance(cell, int | float):
+                found += ", though a spreadsheet may have saved one as that number"
             return f'{found}. Give a date such as "2024-03-01" or "2024-03-01T14:30:00".'
 
         self.add(rows, name, explain)

@@ -28,6 +28,8 @@ class Table:
     """The columns whose type says that their numbers are codes."""
     source: "pl.DataFrame | None" = None
     """The cells as they arrived."""
+    categorical: frozenset[str] = frozenset()
+    """The number columns that were typed as categorical where they came from."""
 
     def __init__(self, columns: Mapping[str, Column], rows: int) -> None:
         self._columns = dict(columns)
@@ -102,15 +104,15 @@ class Table:
 
         A column that was found loosely takes the name that it was asked for by.
         """
-        table = Table(
-            {name: self.exactly(own).kept() for name, own in self.adopt(()).items()}, self.rows
-        )
+        headers = self.adopt(())
+        table = Table({name: self.exactly(own).kept() for name, own in headers.items()}, self.rows)
+        table.categorical = frozenset(n for n, own in headers.items() if own in self.categorical)
         table.lines, table.notes = self.lines, self.notes
         return table
 
     def take(self, rows: Integers) -> "Table":
         table = Table({name: self.exactly(name).take(rows) for name in self.names}, len(rows))
-        table.notes, table.loose = self.notes, self.loose
+        table.notes, table.loose, table.categorical = self.notes, self.loose, self.categorical
         if self.loose:
             table._headers = self._headers
         table.lines = None if self.lines is None else self.lines[rows]

@@ -21,6 +21,7 @@ _FOOTER_SCHEMA, _FOOTER_BLOCKS = 1, (2, 3)
 _HEADER_TYPE, _HEADER, _BODY_LENGTH = 1, 2, 3
 _SCHEMA, _DICTIONARY, _BATCH = 1, 2, 3
 _FIELDS = _DICTIONARY_BATCH = 1
+_FIELD_NAME, _FIELD_DICTIONARY = 0, 4
 _ROWS, _NODES, _BUFFERS, _COMPRESSION, _BUFFER_COUNTS = range(5)
 
 
@@ -68,9 +69,24 @@ def read_arrow(content: bytes, budget: Budget) -> Table:
         messages = ((whole.follow(start + 8), start + length) for start, length, _ in blocks)
         _check(messages, len(schema.items(_FIELDS, "I")), budget)
     else:
-        _check(_stream(whole), len(whole.follow(8).child(_HEADER).items(_FIELDS, "I")), budget)
+        schema = whole.follow(8).child(_HEADER)
+        _check(_stream(whole), len(schema.items(_FIELDS, "I")), budget)
     read = pl.read_ipc if is_file else pl.read_ipc_stream
-    return TypedTable(read(io.BytesIO(content)), "Arrow")
+    return TypedTable(read(io.BytesIO(content)), "Arrow", _dictionaries(schema))
+
+
+def dictionaries_in(message: bytes) -> list[str]:
+    """The dictionary columns of a schema that is serialised as at the start of a stream."""
+    return _dictionaries(_Flat(message, 0).follow(8).child(_HEADER))
+
+
+def _dictionaries(schema: _Flat) -> list[str]:
+    names, start = [], schema.child(_FIELDS).place + 4
+    for place in range(len(schema.items(_FIELDS, "I"))):
+        field = schema.follow(start + 4 * place)
+        if field.field(_FIELD_DICTIONARY):
+            names.append(bytes(byte for (byte,) in field.items(_FIELD_NAME, "B")).decode())
+    return names
 
 
 def _stream(whole: _Flat) -> Iterator[tuple[_Flat, int]]:

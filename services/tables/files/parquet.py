@@ -6,12 +6,16 @@ damaged byte. Without that call, a list column's count of values is unknown, and
 bytes can hold millions of them. pyarrow also refuses the 128-bit integers that polars writes.
 """
 
+import base64
 import io
+import json
 import struct
+from contextlib import suppress
 from typing import Any
 
 import polars as pl
 
+from tiltproof.services.tables.files.arrow import dictionaries_in
 from tiltproof.services.tables.files.budget import Budget
 from tiltproof.services.tables.files.typed import TypedTable
 from tiltproof.services.tables.table import Table
@@ -34,7 +38,19 @@ def read_parquet(content: bytes, budget: Budget) -> Table:
     budget.check_table(rows, len(pl.read_parquet_schema(io.BytesIO(content))))
     budget.check_values(sum(abs(chunk[_VALUES]) for chunk in chunks))
     budget.check_bytes(sum(abs(chunk[_EXPANDED_BYTES]) for chunk in chunks))
-    return TypedTable(pl.read_parquet(content), "Parquet")
+    return TypedTable(pl.read_parquet(content), "Parquet", _dictionaries(content))
+
+
+def _dictionaries(content: bytes) -> list[str]:
+    """Parquet has no categorical type, so writers note those columns in its metadata."""
+    metadata, names = pl.read_parquet_metadata(io.BytesIO(content)), []
+    unreadable = (LookupError, ValueError, TypeError, RecursionError, struct.error)
+    with suppress(*unreadable):
+        names += dictionaries_in(base64.b64decode(metadata["ARROW:schema"]))
+    with suppress(*unreadable):
+        columns = json.loads(metadata["pandas"])["columns"]
+        names += [str(each["name"]) for each in columns if each["pandas_type"] == "categorical"]
+    return names
 
 
 class _Thrift:

@@ -1,5 +1,7 @@
 """A table whose file gives each column a type. A column is converted when it is asked for."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from tiltproof.services.tables.columns import Column
@@ -10,11 +12,13 @@ from tiltproof.services.tables.table import Table
 
 
 class TypedTable(Table):
-    def __init__(self, frame: pl.DataFrame, kind: str) -> None:
+    def __init__(self, frame: pl.DataFrame, kind: str, dictionaries: Iterable[str]) -> None:
         super().__init__({}, frame.height)
         self.source, self.notes = frame, []
         self._series = {series.name: series for series in frame.get_columns()}
         self._kind = kind
+        numeric = {name for name, series in self._series.items() if series.dtype.is_numeric()}
+        self.categorical = frozenset(numeric.intersection(dictionaries))
 
     @property
     def names(self) -> list[str]:
