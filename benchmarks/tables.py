@@ -81,7 +81,9 @@ def with_model(name: str, frame: pd.DataFrame, target: str, classify: bool = Fal
     output = (
         list(model.predict_proba(inputs[third:])) if classify else model.predict(inputs[third:])
     )
-    return Public(name, frame[third:].assign(predicted=output).reset_index(drop=True), target)
+    return Public(
+        name, frame[third:].reset_index(drop=True).copy().assign(predicted=output), target
+    )
 
 
 def as_numbers(frame: pd.DataFrame) -> np.ndarray:
