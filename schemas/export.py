@@ -7,6 +7,7 @@ from pydantic import Field
 from tiltproof.schemas.base import Request, Seed
 from tiltproof.schemas.calibration import Name
 from tiltproof.schemas.problem import ProblemCure
+from tiltproof.schemas.scores import Label
 from tiltproof.schemas.smooth import Positive
 
 ColumnKind = Literal["number", "boolean", "text", "vector", "date"]
@@ -23,7 +24,18 @@ class ExportedColumn(Request):
     )
 
 
+class LearnedReading(Request):
+    """Without it, every field of a score is a column, and one column of outputs is a vector."""
+
+    expressions: list[str] = Field(default=[])
+    kinds: dict[str, ColumnKind] = Field(default={})
+    widths: dict[str, Width] = Field(default={})
+    form: Literal["number", "entry", "objects"] | None = None
+    labels: list[Label] | None = None
+
+
 class LearnedScore(Request):
+    reading: LearnedReading = LearnedReading()
     temperature: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
     noisy_outcomes: bool = False
 

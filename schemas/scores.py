@@ -12,6 +12,13 @@ SideChoice = Annotated[
     Field(description="The bounds that a set has. With `both`, each runs at half of alpha."),
 ]
 Target = Annotated[str, Field(description="The column of true outcomes.")]
+NumberTarget = Annotated[
+    str,
+    Field(
+        description="The column of true outcomes, or `log(Y)`, `log1p(Y)` or `sqrt(Y)` for a model "
+        "of that quantity. The bounds are then in the units of the column `Y`."
+    ),
+]
 
 
 class IntervalSpec(Request):
@@ -32,9 +39,11 @@ class RawSpec(IntervalSpec):
 
 
 class ResidualSpec(IntervalSpec):
-    target: Target
-    prediction: str = Field(description="The column of point predictions.")
-    scale: str | None = Field(None, description="A column of positive sizes of the likely error.")
+    target: NumberTarget
+    prediction: str = Field(description="The point predictions: a column or an expression.")
+    scale: str | None = Field(
+        None, description="Positive sizes of the likely error: a column or an expression."
+    )
 
 
 class AbsoluteSpec(ResidualSpec):
@@ -54,9 +63,9 @@ class QuantileSpec(IntervalSpec):
     """Conformalised quantile regression: moves the ends of a predicted interval."""
 
     type: Literal["quantile"]
-    target: Target
-    lower: str = Field(description="The column of predicted lower quantiles.")
-    upper: str = Field(description="The column of predicted upper quantiles.")
+    target: NumberTarget
+    lower: str = Field(description="The lower quantiles: a column or an expression.")
+    upper: str = Field(description="The upper quantiles: a column or an expression.")
     symmetric: bool = Field(
         False, description="Move both ends by one cutoff, in place of each at half of alpha."
     )
@@ -65,13 +74,16 @@ class QuantileSpec(IntervalSpec):
 class LabelSpec(Request):
     target: Target
     probabilities: dict[str, str] | str | None = Field(
-        None, description='`{"label": "column", …}`, or one vector column together with `labels`.'
+        None,
+        description='`{"label": "column", …}`, or one column. That holds vectors, or the number '
+        'of the second of two labels, or objects such as `{"cat": 0.7, "dog": 0.3}`, or lists of '
+        '`{"label": …, "score": …}`.',
     )
     logits: dict[str, str] | str | None = Field(
         None, description="In place of `probabilities`, and in the same form."
     )
     labels: list[Label] | None = Field(
-        None, description="The label of each entry of the vector column, in order."
+        None, description="The labels of one column, in order. Optional if its cells name them."
     )
     temperature: Annotated[float, Field(ge=1e-6, le=1e6)] | Literal["fit"] | None = Field(
         None,

@@ -25,8 +25,12 @@ def _flag(text: str, *names: str) -> Any:
 
 @dataclass(frozen=True)
 class ScoreFlags:
-    target: Annotated[str | None, _flag("The column of true outcomes.")] = None
-    prediction: Annotated[str | None, _flag("The column of point predictions.")] = None
+    target: Annotated[
+        str | None, _flag("The column of true outcomes, or log(Y), log1p(Y) or sqrt(Y).")
+    ] = None
+    prediction: Annotated[
+        str | None, _flag("The point predictions: a column or an expression.")
+    ] = None
     type: Annotated[
         str | None, _flag("absolute, signed, quantile, lac, aps, raps or raw.", "--score")
     ] = None
@@ -38,11 +42,12 @@ class ScoreFlags:
     minimum: Annotated[float | None, _flag("No outcome is below it.")] = None
     maximum: Annotated[float | None, _flag("No outcome is above it.")] = None
     probabilities: Annotated[
-        list[str] | None, _flag("LABEL=COLUMN for each label, or one vector column.")
+        list[str] | None, _flag("LABEL=COLUMN for each label, or one column of all outputs.")
     ] = None
     logits: Annotated[list[str] | None, _flag("In place of --probabilities.")] = None
     labels: Annotated[
-        list[str] | None, _flag("Each label of a vector column, in order.", "--label")
+        list[str] | None,
+        _flag("Each label of one column, in order. One number is about the second.", "--label"),
     ] = None
     temperature: Annotated[str | None, _flag("Divides the logits: a number, or fit.")] = None
     penalty: Annotated[float | None, _flag("For raps: the cost of each rank.")] = None

@@ -31,7 +31,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     tuned = model.function_class.tune(problems, portion(progress, 0, share))
     model = replace(model, function_class=tuned)
     fits = model.fit(problems, recipe.alpha, portion(progress, share, 1))
-    read = [*model.score.columns, *model.design.columns, *tuned.columns, recipe.alpha_column]
+    read = [*model.score.inputs, *model.design.columns, *tuned.columns, recipe.alpha_column]
     notes = Notes.learn(model, table, problems[0].features)
     warnings = plan.warnings + calibration_warnings(model, table, fits, notes)
     findings = Findings(

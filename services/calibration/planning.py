@@ -15,7 +15,7 @@ from tiltproof.services.classes import make_class
 from tiltproof.services.conditions import Design, check_conditions, with_categories
 from tiltproof.services.errors import InvalidError, quoted, suggestion
 from tiltproof.services.limits import Limits
-from tiltproof.services.scores import make_score
+from tiltproof.services.scores import Score, read_score
 from tiltproof.services.tables import Faults, Table
 
 
@@ -58,9 +58,17 @@ def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Pla
 
 
 def make_plan(
-    recipe: Recipe, table: Table, invalid_rows: InvalidRows, seed: int | None, limits: Limits
+    recipe: Recipe,
+    table: Table,
+    invalid_rows: InvalidRows,
+    seed: int | None,
+    limits: Limits,
+    choices: dict[str, Any] | None = None,
 ) -> Plan:
-    """Quick, and raises every error that the request itself can be blamed for."""
+    """Quick, and raises every error that the request itself can be blamed for.
+
+    With `choices`, the score reads its fields as an earlier version did.
+    """
     if not table.rows:
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows to calibrate on.")
     limits.check_size(table.rows)
@@ -69,8 +77,9 @@ def make_plan(
     if recipe.categorical:
         conditions = with_categories(recipe.conditions, recipe.categorical, table, limits)
         recipe = recipe.model_copy(update={"conditions": conditions})
-    valid, warnings = valid_rows(find_faults(recipe, table, limits), invalid_rows)
-    score, remaining = make_score(recipe.score).learn(valid, np.random.default_rng(seed))
+    score = read_score(recipe.score, table, limits, choices)
+    valid, warnings = valid_rows(find_faults(recipe, score, table, limits), invalid_rows)
+    score, remaining = score.learn(valid, np.random.default_rng(seed))
     used = valid if remaining is None else valid.take(remaining)
     if used.rows < valid.rows:
         warnings.append(
@@ -89,8 +98,8 @@ def make_plan(
     return Plan(model, used, table.rows - valid.rows, warnings)
 
 
-def find_faults(recipe: Recipe, table: Table, limits: Limits) -> Faults:
-    score, function_class = make_score(recipe.score), make_class(recipe.smooth)
+def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> Faults:
+    function_class = make_class(recipe.smooth)
     score.check_allow_empty(recipe.allow_empty)
     for pointer, columns in (
         ("/smooth/columns", function_class.columns),

@@ -26,7 +26,9 @@ def plan_with_rows(base: Calibration, request: RowsRequest, new: Table, limits: 
     limits.check_table(new.rows, len(new.names))
     new.read_as_text(base.text_columns)
     # The new rows are checked by themselves, so that an error has the request's row numbers.
-    faults = find_faults(recipe.model_copy(update={"conditions": [], "smooth": None}), new, limits)
+    faults = find_faults(
+        recipe.model_copy(update={"conditions": [], "smooth": None}), base.model.score, new, limits
+    )
     base.model.features(faults)
     new.adopt(stored.names)
     valid, warnings = valid_rows(faults, request.invalid_rows)
@@ -35,13 +37,27 @@ def plan_with_rows(base: Calibration, request: RowsRequest, new: Table, limits: 
     limits.check_table(old.rows + added.rows, len({*old.names, *added.names}))
     if absent := [name for name in stored.names if name not in set(valid.names)]:
         warnings.append(f"The new rows lack the columns {quoted(absent)}, which count as missing.")
-    plan = make_plan(recipe, stacked(old, added), "error", base.model.seed, limits)
+    plan = make_plan(
+        recipe,
+        stacked(old, added),
+        "error",
+        base.model.seed,
+        limits,
+        base.model.score.reading.state(),
+    )
     return replace(plan, skipped_rows=new.rows - valid.rows, warnings=warnings + plan.warnings)
 
 
 def plan_with_conditions(base: Calibration, request: RecalibrateRequest, limits: Limits) -> Plan:
     recipe = _recipe(base).model_copy(update={"conditions": request.conditions})
-    plan = make_plan(recipe, base.rows(), request.invalid_rows, base.model.seed, limits)
+    plan = make_plan(
+        recipe,
+        base.rows(),
+        request.invalid_rows,
+        base.model.seed,
+        limits,
+        base.model.score.reading.state(),
+    )
     return replace(plan, warnings=[*plan.warnings, CHOSEN_AFTER_LOOKING])
 
 

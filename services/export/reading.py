@@ -15,6 +15,7 @@ from tiltproof.services.calibration.planning import Plan, find_faults
 from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.export.container import AGAIN, damaged, inflate, unpack
 from tiltproof.services.limits import Limits
+from tiltproof.services.scores import Score, read_score
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import (
     Column,
@@ -91,7 +92,8 @@ def _column(described: ExportedColumn, values: np.ndarray) -> Column | None:
 
 def _model(header: ExportHeader, table: Table, limits: Limits) -> Model:
     recipe, learned = validated(Recipe, header.recipe), validated(LearnedState, header.learned)
-    find_faults(recipe, table, limits).refuse("Its rows do not fit its recipe.")
+    score = _score(recipe, learned, limits)
+    find_faults(recipe, score, table, limits).refuse("Its rows do not fit its recipe.")
     _check_conditions(recipe, learned, table, limits)
     try:
         model = Model.restore(header.recipe, header.seed, header.learned)
@@ -108,6 +110,14 @@ def _model(header: ExportHeader, table: Table, limits: Limits) -> Model:
         raise damaged("what it says was learned does not fit its recipe and its rows") from None
     faults.refuse("Its rows do not fit what it says was learned.")
     return model
+
+
+def _score(recipe: Recipe, learned: LearnedState, limits: Limits) -> Score:
+    choices = learned.score.reading.model_dump(exclude_defaults=True)
+    try:
+        return read_score(recipe.score, None, limits, choices)
+    except (LookupError, AssertionError):
+        raise damaged("what it says of its score does not fit its recipe") from None
 
 
 def _check_conditions(recipe: Recipe, learned: LearnedState, table: Table, limits: Limits) -> None:

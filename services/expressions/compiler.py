@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tiltproof.services.errors import InvalidError, quoted
-from tiltproof.services.expressions import values
+from tiltproof.services.expressions import dates, values
 from tiltproof.services.expressions.comparisons import compare
 from tiltproof.services.expressions.context import Context, Value
 from tiltproof.services.expressions.functions import call, entry
@@ -19,7 +19,6 @@ from tiltproof.services.expressions.values import Scalar, Text, Vector, apply, f
 
 _ARITHMETIC: dict[type[ast.AST], values.Operation] = {
     ast.Add: np.add,
-    ast.Sub: np.subtract,
     ast.Div: strict(np.divide),
     ast.FloorDiv: strict(np.floor_divide),
     ast.Mod: strict(np.mod),
@@ -123,6 +122,8 @@ def _compile(context: Context, node: ast.expr) -> Value:
             return apply(_ARITHMETIC[type(node.op)], [context.number(node.operand)])
         case ast.BinOp(op=ast.Mult()):
             return _product(context, node)
+        case ast.BinOp(op=ast.Sub()):
+            return _difference(context, node)
         case ast.BinOp() if type(node.op) in _ARITHMETIC:
             operands = [context.number(node.left), context.number(node.right)]
             return apply(_ARITHMETIC[type(node.op)], operands)
@@ -160,6 +161,15 @@ def _product(context: Context, node: ast.BinOp) -> Value:
             return replace(many, weight=weight, weight_text=text)
     left, right = (context.number(*side) for side in sides)
     return apply(np.multiply, [left, right], left.group and right.group)
+
+
+def _difference(context: Context, node: ast.BinOp) -> Scalar:
+    """Of two numbers, or in days of two dates."""
+    sides = [(side, context.value(side)) for side in (node.left, node.right)]
+    if any(isinstance(value, Text) and dates.is_date(context, value) for _, value in sides):
+        moments = [dates.seconds(context, *side) for side in sides]
+        return apply(lambda later, earlier: (later - earlier) / 86_400, moments)
+    return apply(np.subtract, [context.number(*side) for side in sides])
 
 
 def _subscript(context: Context, node: ast.Subscript) -> Scalar:

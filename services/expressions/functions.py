@@ -205,6 +205,7 @@ FUNCTIONS = {
     "floor": _of_one("floor", np.floor),
     "gaussian": Function(_gaussian, 3, 3, "gaussian(x, centre, width)"),
     "log": _of_one("log", np.log),
+    "log1p": _of_one("log1p", np.log1p),
     "max": _of_many("max", np.maximum),
     "min": _of_many("min", np.minimum),
     "missing": Function(_missing, 1, 1, "missing(x)"),

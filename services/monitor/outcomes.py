@@ -44,7 +44,7 @@ def tally_outcomes(
     if not len(valid):
         faults.refuse("No valid row is left: mend the data.")
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows.")
-    needed = [*calibration.findings.inputs, calibration.model.score.target]
+    needed = [*calibration.findings.inputs, *calibration.model.score.columns]
     rows = Table({name: table.column(name) for name in needed}, table.rows).take(valid)
     groups = _groups(calibration)
     sums = groups.sums(rows, covered[valid].astype(np.float64), prediction.sets.sizes()[valid])

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from tiltproof.schemas.scores import ScoreSpec
+from tiltproof.services.limits import UNLIMITED, Limits
 from tiltproof.services.scores.absolute import Absolute
 from tiltproof.services.scores.aps import Aps
 from tiltproof.services.scores.base import Score, Sets, Side
@@ -13,11 +14,13 @@ from tiltproof.services.scores.lac import Lac
 from tiltproof.services.scores.quantile import Quantile
 from tiltproof.services.scores.raps import Raps
 from tiltproof.services.scores.raw import Raw
+from tiltproof.services.scores.reading import Reading
 from tiltproof.services.scores.signed import Signed
+from tiltproof.services.tables import Table
 
-__all__ = ["Intervals", "LabelSets", "Score", "Sets", "Side", "make_score"]
+__all__ = ["Intervals", "LabelSets", "Score", "Sets", "Side", "make_score", "read_score"]
 
-SCORES: dict[str, Callable[[Any], Score]] = {
+SCORES: dict[str, Callable[[Any, Reading], Score]] = {
     "raw": Raw,
     "absolute": Absolute,
     "signed": Signed,
@@ -30,5 +33,15 @@ SCORES: dict[str, Callable[[Any], Score]] = {
 
 def make_score(spec: ScoreSpec, state: dict[str, Any] | None = None) -> Score:
     """The score that a request describes, with what `Score.state` stored of it."""
-    score = SCORES[spec.type](spec)
+    score = read_score(spec, None, UNLIMITED, (state or {}).get("reading", {}))
     return score.with_state(state) if state else score
+
+
+def read_score(
+    spec: ScoreSpec, table: Table | None, limits: Limits, choices: dict[str, Any] | None = None
+) -> Score:
+    """The score before it learns. It reads its fields by those choices, or as the table shows."""
+    reading = Reading(choices or {}, table if choices is None else None, limits)
+    score = SCORES[spec.type](spec, reading)
+    reading.finish()
+    return score

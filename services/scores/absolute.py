@@ -1,9 +1,10 @@
 """|outcome − prediction| / scale."""
 
 from tiltproof.schemas.scores import AbsoluteSpec
+from tiltproof.services.scores.reading import Reading
 from tiltproof.services.scores.regression import ResidualScore
 
 
 class Absolute(ResidualScore):
-    def __init__(self, spec: AbsoluteSpec) -> None:
-        super().__init__(spec, "symmetric")
+    def __init__(self, spec: AbsoluteSpec, reading: Reading) -> None:
+        super().__init__(spec, reading, "symmetric")

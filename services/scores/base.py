@@ -9,6 +9,7 @@ import numpy as np
 
 from tiltproof.schemas.scores import Label
 from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.scores.reading import Reading
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
@@ -55,7 +56,11 @@ class Score(ABC):
     """Immutable. Scores and cutoffs are as the solver sees them: the lower side is negated."""
 
     sides: tuple[Side, ...] = ("upper",)
+    reading: Reading
     target: str
+    """The column of outcomes, also where the model predicts a function of it."""
+    inputs: list[str]
+    """The columns that a prediction reads."""
     columns: list[str]
     """Every column that is read, the target included."""
     labels: list[Label] | None = None
@@ -66,7 +71,8 @@ class Score(ABC):
 
     def state(self) -> dict[str, Any]:
         """What was learned, as JSON."""
-        return {}
+        choices = self.reading.state()
+        return {"reading": choices} if choices else {}
 
     def with_state(self, state: dict[str, Any]) -> "Score":
         return self

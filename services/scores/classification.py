@@ -16,6 +16,7 @@ from tiltproof.schemas.scores import LabelSpec
 from tiltproof.services.scores.base import Score, columns_with
 from tiltproof.services.scores.label_sets import LabelSets
 from tiltproof.services.scores.outputs import Outputs, chunks
+from tiltproof.services.scores.reading import Reading
 from tiltproof.services.scores.temperature import (
     centred_logits,
     fit_temperature,
@@ -32,8 +33,10 @@ TIE = 1e-13
 
 
 class ClassificationScore(Score):
-    def __init__(self, spec: LabelSpec) -> None:
-        self._outputs = Outputs(spec)
+    def __init__(self, spec: LabelSpec, reading: Reading) -> None:
+        self.reading = reading
+        self._outputs = Outputs(spec, reading)
+        self.inputs = self._outputs.columns
         self.target = spec.target
         self.columns = columns_with(spec.target, self._outputs.columns)
         self.labels = self._outputs.labels
@@ -55,11 +58,12 @@ class ClassificationScore(Score):
         return self.with_state({"temperature": fit_temperature(logits, truths[aside])}), remaining
 
     def state(self) -> dict[str, Any]:
-        return {} if self._temperature is None else {"temperature": self._temperature}
+        own = {} if self._temperature is None else {"temperature": self._temperature}
+        return super().state() | own
 
     def with_state(self, state: dict[str, Any]) -> Score:
         learned = copy.copy(self)
-        learned._temperature = state["temperature"]
+        learned._temperature = state.get("temperature", self._temperature)
         return learned
 
     def check_state(self) -> None:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from tiltproof.services.scores.base import Sets, nullable
+from tiltproof.services.scores.reading import Number
 from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats, Mask
 
 
 @dataclass
 class Intervals(Sets):
-    target: str
+    outcome: Number
     lower: Floats
     """+∞ in an empty set, whose upper bound is −∞."""
     upper: Floats
@@ -29,7 +30,7 @@ class Intervals(Sets):
             return np.where(self.empty, 0.0, self.upper - self.lower)
 
     def covers(self, faults: Faults) -> Mask:
-        outcomes = faults.numbers(self.target)
+        outcomes = self.outcome.read(faults)
         inside = (self.lower <= outcomes) & (outcomes <= self.upper)
         if self.closed is not None:
             inside &= self.closed[0] | (outcomes != self.lower)

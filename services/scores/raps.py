@@ -4,12 +4,13 @@ import numpy as np
 
 from tiltproof.schemas.scores import RapsSpec
 from tiltproof.services.scores.aps import Aps
+from tiltproof.services.scores.reading import Reading
 from tiltproof.solvers.problem import Floats
 
 
 class Raps(Aps):
-    def __init__(self, spec: RapsSpec) -> None:
-        super().__init__(spec)
+    def __init__(self, spec: RapsSpec, reading: Reading) -> None:
+        super().__init__(spec, reading)
         self._penalty, self._free_ranks = spec.penalty, spec.free_ranks
 
     def rank_penalties(self, labels: int) -> Floats:

@@ -4,13 +4,15 @@ import numpy as np
 
 from tiltproof.schemas.scores import RawSpec
 from tiltproof.services.errors import InvalidError
+from tiltproof.services.scores.reading import Reading
 from tiltproof.services.scores.regression import Anchors, RegressionScore, unit_scale
 from tiltproof.services.tables import Faults
 
 
 class Raw(RegressionScore):
-    def __init__(self, spec: RawSpec) -> None:
-        super().__init__(spec, spec.column, [], spec.side)
+    def __init__(self, spec: RawSpec, reading: Reading) -> None:
+        outcome = reading.number(spec.column, "/score/column")
+        super().__init__(spec, reading, (outcome, None), [], spec.side)
 
     def check_allow_empty(self, allow_empty: bool) -> None:
         if not allow_empty:

@@ -4,7 +4,8 @@ Each measures how far the outcome lies beyond an anchor, in units of a scale:
 
     lower side: (low − outcome) / scale        upper side: (outcome − high) / scale
 
-A symmetric score is the larger of the two, so that one cutoff moves both ends.
+A symmetric score is the larger of the two, so that one cutoff moves both ends. With a target such
+as `log(price)`, all of these are logarithms, and only the range and the sets are prices.
 """
 
 import copy
@@ -19,7 +20,9 @@ from tiltproof.schemas.scores import IntervalSpec, ResidualSpec
 from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.scores.base import Score, Side, columns_with
 from tiltproof.services.scores.intervals import Intervals
-from tiltproof.services.tables import Faults, Table
+from tiltproof.services.scores.reading import Number, Reading
+from tiltproof.services.scores.transforms import Transform, read_target
+from tiltproof.services.tables import Faults, Table, level_name
 from tiltproof.solvers.decimals import differences
 from tiltproof.solvers.problem import Floats, Integers, Mask
 from tiltproof.solvers.rounding import EPSILON, shifted
@@ -50,10 +53,20 @@ class RegressionScore(Score):
     _noisy = False
     """Outcomes lie a hair off short decimals, as 0.1 * 3 does, so bounds must not land on those."""
 
-    def __init__(self, spec: IntervalSpec, target: str, inputs: list[str], side: str) -> None:
+    def __init__(
+        self,
+        spec: IntervalSpec,
+        reading: Reading,
+        target: tuple[Number, Transform | None],
+        inputs: list[Number],
+        side: str,
+    ) -> None:
         """`side` is a key of SIDES, or "symmetric"."""
-        self.target = target
-        self.columns = columns_with(target, inputs)
+        self.reading = reading
+        self._outcome, self._transform = target
+        self.target = self._outcome.columns[0]
+        self.inputs = list(dict.fromkeys(name for each in inputs for name in each.columns))
+        self.columns = [*columns_with(self.target, self.inputs), *self._outcome.columns[1:]]
         self._symmetric = side == "symmetric"
         self.sides = SIDES["upper" if self._symmetric else side]
         self._has_lower, self._has_upper = side != "upper", side != "lower"
@@ -61,6 +74,9 @@ class RegressionScore(Score):
         self._range = None if least is None and most is None else spec.range
         self._least = -math.inf if least is None else least
         self._most = math.inf if most is None else most
+        if self._transform is not None:
+            self._least = max(self._least, self._transform.least)
+        self._clips = self._range is not None or self._transform is not None
         if self._least >= self._most:
             detail = f"The range {quoted(spec.range)} must run from a lower limit to a higher one."
             raise InvalidError.at("/score/range", detail)
@@ -74,31 +90,38 @@ class RegressionScore(Score):
         return self.with_state({"noisy_outcomes": not own_sets.covers(faults).all()}), None
 
     def state(self) -> dict[str, Any]:
-        return {"noisy_outcomes": True} if self._noisy else {}
+        return super().state() | ({"noisy_outcomes": True} if self._noisy else {})
 
     def with_state(self, state: dict[str, Any]) -> Score:
         learned = copy.copy(self)
-        learned._noisy = state["noisy_outcomes"]
+        learned._noisy = state.get("noisy_outcomes", False)
         return learned
 
     def perfect_rows(self, faults: Faults) -> Mask:
-        if len(self.columns) == 1:  # a raw score has no model's output
+        if not self.inputs:  # a raw score has no model's output
             return super().perfect_rows(faults)
         low, high, scale = self.read(faults)
         sizes = np.maximum(abs(low), abs(high)) / scale
         return np.asarray((np.abs(self.scores(faults)) <= SINGLE_PRECISION * sizes).all(axis=0))
 
-    def scores(self, faults: Faults) -> list[Floats]:
-        outcomes = faults.numbers(self.target)
-        low, high, scale = self.read(faults)
+    def outcomes(self, faults: Faults) -> Floats:
+        """The outcomes in the anchors' units. Bad rows are marked."""
+        given = outcomes = self._outcome.read(faults)
+        if self._transform is not None:
+            outcomes = self._transform.apply(given, self.target, faults)
         faults.add(
-            (outcomes < self._least) | (outcomes > self._most),
+            (given < self._least) | (given > self._most),
             self.target,
             lambda row: (
-                f"{quoted(faults.table.column(self.target).cell(row))} is outside the range "
-                f"{quoted(self._range)}. Correct it, or widen the score's range."
+                f"{level_name(given.item(row))} is outside the range {quoted(self._range)}. "
+                "Correct it, or widen the score's range."
             ),
         )
+        return outcomes
+
+    def scores(self, faults: Faults) -> list[Floats]:
+        outcomes = self.outcomes(faults)
+        low, high, scale = self.read(faults)
         above = differences(outcomes, high)
         below = 0.0 - above if low is high else differences(low, outcomes)
         with np.errstate(over="ignore"):
@@ -120,7 +143,10 @@ class RegressionScore(Score):
     ) -> Intervals:
         lower, upper = self._bounds(inputs, cutoffs, closed)
         ends = None if closed is None else (closed[0], closed[-1])
-        if self._range is not None:
+        if self._transform is not None:
+            lower = self._transform.undo(lower, inputs.low, ends is None or ends[0], upper=False)
+            upper = self._transform.undo(upper, inputs.high, ends is None or ends[1], upper=True)
+        if self._clips:
             if ends is not None:
                 ends = ends[0] | (lower < self._least), ends[1] | (upper > self._most)
             lower, upper = np.maximum(lower, self._least), np.minimum(upper, self._most)
@@ -137,7 +163,7 @@ class RegressionScore(Score):
             if allow_empty:
                 lower[empty], upper[empty] = math.inf, -math.inf
             else:
-                lower[empty] = upper[empty] = self._points(inputs)[empty]
+                lower[empty], upper[empty] = (end[empty] for end in self._points(inputs))
                 ends = None if ends is None else (ends[0] | empty, ends[1] | empty)
                 empty = np.zeros_like(empty)
         if ends is not None:
@@ -145,7 +171,7 @@ class RegressionScore(Score):
 
         cutoff = cutoffs[-1] if self._has_upper else 0.0 - cutoffs[0]
         lower_cutoff = 0.0 - cutoffs[0] if len(cutoffs) == 2 else None
-        return Intervals(self.target, lower, upper, ends, cutoff, lower_cutoff, empty, infinite)
+        return Intervals(self._outcome, lower, upper, ends, cutoff, lower_cutoff, empty, infinite)
 
     def _bounds(
         self, inputs: Anchors, cutoffs: Sequence[Floats], closed: Sequence[Mask] | None
@@ -175,25 +201,36 @@ class RegressionScore(Score):
             bounds[finite] += NOISE * np.maximum(abs(anchors), abs(bounds))[finite]
         return bounds
 
-    def _points(self, inputs: Anchors) -> Floats:
-        return np.clip(inputs.low / 2 + inputs.high / 2, self._least, self._most)
+    def _points(self, inputs: Anchors) -> list[Floats]:
+        """The lower and upper ends of the sets that hold the prediction alone."""
+        points = inputs.low / 2 + inputs.high / 2
+        ends = [points, points]
+        if self._transform is not None:
+            ends = [self._transform.undo(points, points, True, upper) for upper in (False, True)]
+        return [np.clip(end, self._least, self._most) for end in ends]
 
 
 class ResidualScore(RegressionScore):
     """Both anchors are a point prediction."""
 
-    def __init__(self, spec: ResidualSpec, side: str) -> None:
-        self._prediction, self._scale = spec.prediction, spec.scale
-        inputs = [spec.prediction] if spec.scale is None else [spec.prediction, spec.scale]
-        super().__init__(spec, spec.target, inputs, side)
+    def __init__(self, spec: ResidualSpec, reading: Reading, side: str) -> None:
+        target = read_target(spec.target, reading)
+        self._prediction = reading.number(spec.prediction, "/score/prediction")
+        self._scale = None if spec.scale is None else reading.number(spec.scale, "/score/scale")
+        inputs = [self._prediction] if self._scale is None else [self._prediction, self._scale]
+        super().__init__(spec, reading, target, inputs, side)
 
     def read(self, faults: Faults) -> Anchors:
-        predictions = faults.numbers(self._prediction)
+        predictions = self._prediction.read(faults)
         if self._scale is None:
             return Anchors(predictions, predictions, unit_scale(len(predictions)))
-        given = faults.numbers(self._scale)
+        given = self._scale.read(faults)
         bad = given <= 0
-        faults.add(bad, self._scale, lambda row: f"the scale is {given[row]:g}. Give one above 0.")
+        faults.add(
+            bad,
+            self._scale.columns[0],
+            lambda row: f"the scale is {given[row]:g}. Give one above 0.",
+        )
         return Anchors(predictions, predictions, np.where(bad, 1.0, given))
 
 

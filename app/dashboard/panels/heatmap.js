@@ -23,7 +23,7 @@ export function numberColumns({ columns, inputs, score, alpha_column }) {
   const outcomes = [score.target, score.column];
   const outputs = [score.prediction, score.scale, score.lower, score.upper, alpha_column];
   for (const each of [score.probabilities, score.logits])
-    outputs.push(...Object.values(each ?? {}));
+    outputs.push(...(typeof each === "string" ? [each] : Object.values(each ?? {})));
   const rank = (name) => {
     if (outcomes.includes(name)) return 4;
     if (/(^|_)id$/i.test(name)) return 3;
