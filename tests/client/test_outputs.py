@@ -1,4 +1,4 @@
-"""Outputs as they come, through the client, a server and the command."""
+"""Outputs as they come, through the client and a server."""
 
 import numpy as np
 import pandas as pd
@@ -27,4 +27,4 @@ RAW = {"type": "raw", "column": "abs(price - exp(pair[0]))"}
 def test_a_server_reads_outputs_as_the_library_does(client, score, inputs):
     made = client.calibrate(ROWS, score, name=f"outputs {score['type']}")
     local = tiltproof.calibrate(ROWS, score)
-    pd.testing.assert_frame_equal(made.predict(ROWS[inputs]), local.predict(ROWS[inputs]))
+    pd.testing.assert_frame_equal(client.predict(made, ROWS[inputs]), local.predict(ROWS[inputs]))

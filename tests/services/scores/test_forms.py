@@ -222,3 +222,15 @@ def test_two_dates_give_a_horizon_in_days(kind, tmp_path):
         for h in ("ds - cutoff", "h")
     )
     assert found.predict(row) == expected.predict(row)
+
+
+def test_later_versions_and_outcomes_read_as_the_first_did():
+    made = tiltproof.calibrate({"y": Y, "out": FORMS["top label"][0]}, LAC)
+    one = [{"y": "yes", "out": {"label": "yes", "score": 0.99}}]
+    assert made.add_rows(one).recalibrate([]).report_outcomes(one)["coverage"] == 1
+    data = {"price": np.exp(LOGS), "p": MEAN}
+    made = tiltproof.calibrate(
+        data, {"type": "absolute", "target": "log(price)", "prediction": "p"}
+    )
+    later = made.add_rows([{"price": 7, "p": 2, "log(price)": 99}])
+    assert later.report_outcomes({"price": [7, 2000], "p": [2, 2]})["coverage"] == 0.5
