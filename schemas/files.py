@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from tiltproof.schemas.base import Data, Request
+from tiltproof.schemas.base import ColumnName, Data, Request
 
 
 class FileOptions(Request):
@@ -13,9 +13,17 @@ class FileOptions(Request):
     decimal: Literal[".", ","] | None = Field(default=None, description="Settles `1,234`.")
     day_first: bool | None = Field(default=None, description="Settles `01/02/2024`.")
     header_line: int | None = Field(default=None, ge=1, description="The line of the names.")
-    sheet: str | None = Field(default=None, description="The sheet of an Excel workbook.")
+    names: list[ColumnName] = Field(default=[], description="For a file that has no header.")
+    sheet: str | None = Field(default=None, description="The sheet of a workbook.")
     text_columns: list[str] = Field(default=[], description="Columns to keep as written.")
     exact_headers: bool = Field(default=False, description="Let case and spaces tell names apart.")
+
+    @field_validator("names")
+    @classmethod
+    def _distinct(cls, names: list[str]) -> list[str]:
+        if len(set(names)) < len(names):
+            raise ValueError("each column needs a name of its own")
+        return names
 
 
 class WithTable(Request):

@@ -22,6 +22,9 @@ class PredictRequest(WithTable):
     include_input: bool = Field(
         default=False, description="In a file, put the input's columns first."
     )
+    like_input: bool = Field(
+        default=False, description="In CSV, use the uploaded file's delimiter and decimal mark."
+    )
     invalid_rows: InvalidRows = "error"
     method: Literal["exact", "bisection", "conservative", "split", "quantile_regression"] = Field(
         default="exact", description="The last two are baselines with no conditional guarantee."

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
     from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
     from tiltproof.schemas.prediction import PredictRequest
+    from tiltproof.services.tables.writing import FileKind
 
 Progress = Callable[[float], None]
 
@@ -32,13 +33,17 @@ class Sets(NamedTuple):
     alpha: float
     frame: pl.DataFrame
     warnings: list[str]
+    content: bytes | None = None
+    """The file, if a kind was asked for. `frame` may then hold every cell as text."""
 
 
 class Backend(Protocol):
     def calibrate(
         self, request: CalibrateRequest, source: Source, progress: Progress
     ) -> CalibrationReply: ...
-    def predict(self, request: PredictRequest, source: Source) -> Sets: ...
+    def predict(
+        self, request: PredictRequest, source: Source, kind: FileKind | None = None
+    ) -> Sets: ...
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply: ...
     def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots: ...
     def calibrations(self) -> list[VersionSummary]: ...

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from tiltproof.schemas.prediction import PredictRequest
     from tiltproof.services.server.engine import Engine
     from tiltproof.services.tables import Table
+    from tiltproof.services.tables.writing import FileKind
 
 
 class Local:
@@ -41,13 +42,18 @@ class Local:
         table = self._table(request, source)
         return self._engine.calibrate(request, table, progress).reply()
 
-    def predict(self, request: PredictRequest, source: Source) -> Sets:
-        from tiltproof.services.prediction.frames import results_frame
+    def predict(
+        self, request: PredictRequest, source: Source, kind: FileKind | None = None
+    ) -> Sets:
+        from tiltproof.services.prediction.frames import results_file, results_frame
 
         prediction = self._existing().predict(request, self._table(request, source))
-        frame = results_frame(prediction, request.include_input)
+        if kind is None:
+            frame, content = results_frame(prediction, request.include_input), None
+        else:
+            frame, content = results_file(prediction, request, kind)
         summary, warnings = prediction.calibration.summary, prediction.warnings
-        return Sets(summary.name, summary.version, prediction.alpha, frame, warnings)
+        return Sets(summary.name, summary.version, prediction.alpha, frame, warnings, content)
 
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply:
         engine = self._existing()

@@ -69,7 +69,10 @@ class FileFlags:
         bool | None, _reading("Settles 01/02/2024.", "--day-first/--month-first")
     ] = None
     header_line: Annotated[int | None, _reading("The line of the names, from 1.")] = None
-    sheet: Annotated[str | None, _reading("The sheet of an Excel workbook.")] = None
+    names: Annotated[
+        list[str] | None, _reading("For a file with no header: y,p,city. Or repeat the flag.")
+    ] = None
+    sheet: Annotated[str | None, _reading("The sheet of a workbook.")] = None
     text_columns: Annotated[
         list[str] | None, _reading("Keep it as written. Repeatable.", "--text-column")
     ] = None
@@ -79,6 +82,8 @@ class FileFlags:
 
     def fields(self) -> Fields:
         fields = asdict(self) | {"exact_headers": self.exact_headers or None}
+        if self.names and len(self.names) == 1:
+            fields["names"] = [name.strip() for name in self.names[0].split(",")]
         return given(fields | ({"delimiter": "\t"} if self.delimiter == "\\t" else {}))
 
 

@@ -29,7 +29,12 @@ from tiltproof.services.validation import validated
 if TYPE_CHECKING:
     from tiltproof.services.tables.writing import FileKind
 
-KINDS: dict[str, "FileKind"] = {".csv": "csv", ".parquet": "parquet", ".arrow": "arrow"}
+KINDS: dict[str, "FileKind"] = {
+    ".csv": "csv",
+    ".parquet": "parquet",
+    ".arrow": "arrow",
+    ".xlsx": "xlsx",
+}
 STATUSES = ("ok", "unbounded", "empty", "invalid")
 HEAD_ROWS, HEAD_INPUTS = 10, 3
 
@@ -40,8 +45,12 @@ def predict(
     *,
     calibration: Reference,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="A .csv, .parquet or .arrow file to write.")
+        Path | None,
+        Option("--output", "-o", help="A .csv, .xlsx, .parquet or .arrow file to write."),
     ] = None,
+    like_input: Annotated[
+        bool, Option("--like-input", help="In CSV, use the input's delimiter and decimal mark.")
+    ] = False,
     alpha: Alpha = None,
     seed: Annotated[int | None, Option(help="Makes randomised sets repeatable.")] = None,
     id_column: Annotated[str | None, Option(help="With --seed, ties a draw to a row's id.")] = None,
@@ -61,14 +70,18 @@ def predict(
         alpha=alpha,
         seed=seed,
         id_column=id_column,
+        like_input=like_input or None,
         invalid_rows="skip" if skip_invalid else None,
         file=reading.fields(),
     )
     request = validated(PredictRequest, {"data": None, "include_input": True, **fields})
     source = Source.read(file)
     kind = _kind_of(output, file) if output else "csv"
+    # A workbook's types and the input's dialect are known only where the input is read.
+    shown = not output and (as_json or sys.stdout.isatty())
+    as_read = kind == "xlsx" or (kind == "csv" and request.like_input and not shown)
     with display.working("Predicting"), server.open() as backend:
-        sets = backend.predict(request, source)
+        sets = backend.predict(request, source, kind if as_read else None)
     display.warn(sets.warnings)
     frame = sets.frame
     # The sets come after the input, which may have a `status` of its own.
@@ -76,7 +89,7 @@ def predict(
     counts = {each: int((frame[status] == each).sum()) for each in STATUSES}
     notes = frame[frame.columns[-1]].drop_nulls()
     if output:
-        save(output, write_frame(frame, kind))
+        save(output, sets.content or write_frame(frame, kind))
     if as_json:
         about = {"calibration": sets.calibration, "version": sets.version, "alpha": sets.alpha}
         rest = {"output": str(output)} if output else {"results": frame.to_dicts()}
@@ -86,7 +99,7 @@ def predict(
     elif sys.stdout.isatty():
         _show_head(sets, status)
     else:
-        typer.echo(write_frame(frame, kind), nl=False)
+        typer.echo(sets.content or write_frame(frame, kind), nl=False)
     display.note(
         f"{frame.height:,} rows by {sets.calibration}@{sets.version} at alpha {sets.alpha:g}: "
         f"{', '.join(f'{count:,} {each}' for each, count in counts.items())}."

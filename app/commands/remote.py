@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 import httpx
@@ -32,6 +32,9 @@ from tiltproof.services.errors import (
     UnauthorizedError,
     UnavailableError,
 )
+
+if TYPE_CHECKING:
+    from tiltproof.services.tables.writing import FileKind
 
 RETRIES = 3
 FOREIGN = "The reply is not tiltproof's. Check --url."
@@ -75,17 +78,27 @@ class Remote:
         return self._fit(lambda: self._server.send("POST", "/calibrate", **body), progress)
 
     @_worded()
-    def predict(self, request: PredictRequest, source: Source) -> Sets:
-        import polars as pl
+    def predict(
+        self, request: PredictRequest, source: Source, kind: "FileKind | None" = None
+    ) -> Sets:
+        from tiltproof.services.tables.writing import MEDIA_TYPES, read_back
 
-        body = _body(request, source, {"Accept": "application/vnd.apache.parquet"})
+        accept = next(name for name, each in MEDIA_TYPES.items() if each == (kind or "parquet"))
+        body = _body(request, source, {"Accept": accept})
         reply = self._server.request("POST", "/predict-set", **body)
         headers = reply.headers
         name, version = unquote(headers["X-Calibration"]), int(headers["X-Calibration-Version"])
-        frame, warnings = pl.read_parquet(reply.content), json.loads(headers["X-Warnings"])
+        frame, warnings = read_back(reply.content, kind), json.loads(headers["X-Warnings"])
         cures = json.loads(headers.get("X-Warning-Cures", "[]"))
         warnings = warnings_in({"warnings": warnings, "warning_cures": cures})
-        return Sets(name, version, float(headers["X-Alpha"]), frame, warnings)
+        return Sets(
+            name,
+            version,
+            float(headers["X-Alpha"]),
+            frame,
+            warnings,
+            reply.content if kind else None,
+        )
 
     @_worded()
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply:

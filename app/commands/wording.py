@@ -22,6 +22,7 @@ _SAME_NAME = (
     *("score.upper", "score.symmetric", "score.probabilities", "score.logits"),
     *("score.temperature", "score.penalty", "score.free_ranks"),
     *("file.encoding", "file.delimiter", "file.decimal", "file.header_line", "file.sheet"),
+    *("file.names", "like_input"),
 )
 _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in _SAME_NAME} | {
     "score.type": "--score",

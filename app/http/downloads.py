@@ -7,17 +7,11 @@ from urllib.parse import quote
 from fastapi import Response
 
 from tiltproof.schemas.messages import dumped_cures
-from tiltproof.services.prediction.frames import results_frame
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.prediction.frames import results_file
 from tiltproof.services.prediction.predict import Prediction
-from tiltproof.services.tables.writing import FileKind, write_frame
+from tiltproof.services.tables.writing import MEDIA_TYPES
 
-MEDIA_TYPES: dict[str, FileKind] = {
-    "text/csv": "csv",
-    "application/vnd.apache.parquet": "parquet",
-    "application/x-parquet": "parquet",
-    "application/vnd.apache.arrow.file": "arrow",
-    "application/vnd.apache.arrow.stream": "arrow stream",
-}
 HEADERS = (
     "X-Calibration",
     "X-Calibration-Version",
@@ -57,8 +51,8 @@ def _headers(warnings: list[str]) -> tuple[str, str]:
         kept.pop()
 
 
-def file_reply(prediction: Prediction, media_type: str, include_input: bool) -> Response:
-    content = write_frame(results_frame(prediction, include_input), MEDIA_TYPES[media_type])
+def file_reply(prediction: Prediction, media_type: str, request: PredictRequest) -> Response:
+    _, content = results_file(prediction, request, MEDIA_TYPES[media_type])
     summary = prediction.calibration.summary
     values = (
         quote(summary.name),

@@ -3,7 +3,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from tiltproof.app.http import examples
 from tiltproof.app.http.bodies import json_reply
-from tiltproof.app.http.downloads import MEDIA_TYPES, file_reply, wanted_type
+from tiltproof.app.http.downloads import file_reply, wanted_type
 from tiltproof.app.http.openapi import body_of
 from tiltproof.app.http.problems import WITH_BODY, declared
 from tiltproof.app.http.uploads import receive
@@ -13,6 +13,7 @@ from tiltproof.services.errors import InvalidError
 from tiltproof.services.server.engine import Engine
 from tiltproof.services.server.metrics import count_sets
 from tiltproof.services.tables import Table
+from tiltproof.services.tables.writing import MEDIA_TYPES
 
 INLINE_BYTES = 32_768
 """A body this small is parsed, and often answered, without the cost of a hop to a thread."""
@@ -27,13 +28,15 @@ router = APIRouter(tags=["Predict"])
     openapi_extra=body_of(PredictRequest, examples.PREDICT),
 )
 async def predict_set(request: Request) -> Response:
-    """An interval or a label set for each row: as JSON, or by `Accept` as CSV, Parquet or Arrow."""
+    """An interval or a label set for each row: as JSON, or by `Accept` as a file, such as CSV."""
     engine, upload = engine_of(request), await receive(request)
     kind = wanted_type(request.scope["header_map"].get(b"accept"))
     if kind or upload.file is not None or len(upload.body) > INLINE_BYTES:
         return await run_in_threadpool(lambda: _answer(engine, kind, *upload.read(PredictRequest)))
     spec, table = upload.read(PredictRequest)
-    prediction = None if spec.include_input else engine.predict_at_once(spec, table)
+    prediction = (
+        None if spec.include_input or spec.like_input else engine.predict_at_once(spec, table)
+    )
     if prediction is None:
         return await run_in_threadpool(_answer, engine, kind, spec, table)
     count_sets(prediction.counts())
@@ -41,12 +44,12 @@ async def predict_set(request: Request) -> Response:
 
 
 def _answer(engine: Engine, kind: str | None, spec: PredictRequest, table: Table) -> Response:
-    if spec.include_input and kind is None:
-        raise InvalidError.at(
-            "/include_input", "include_input is for a reply as a file. Send `Accept: text/csv`."
-        )
+    if (spec.include_input or spec.like_input) and kind is None:
+        field = "include_input" if spec.include_input else "like_input"
+        detail = f"{field} is for a reply as a file. Send `Accept: text/csv`."
+        raise InvalidError.at(f"/{field}", detail)
     prediction = engine.predict(spec, table)
     count_sets(prediction.counts())
     if kind is None:
         return json_reply(prediction.reply())
-    return file_reply(prediction, kind, spec.include_input)
+    return file_reply(prediction, kind, spec)

@@ -45,6 +45,7 @@ class Plan:
 
 def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Plan:
     recipe = Recipe(**{field: getattr(request, field) for field in Recipe.model_fields})
+    table.expect(lambda sheet: _has_columns(recipe, sheet, limits))
     for place, name in enumerate(recipe.categorical):
         if name not in table.names and not table.matches_loosely(name):
             detail = f"The data has no column {quoted(name)}. {suggestion(name, table.names)}"
@@ -55,6 +56,15 @@ def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Pla
         update={"categorical": list(dict.fromkeys(recipe.categorical + codes))}
     )
     return make_plan(recipe, table, request.invalid_rows, request.seed, limits)
+
+
+def _has_columns(recipe: Recipe, table: Table, limits: Limits) -> bool:
+    """Only compiling tells which columns a recipe needs. Any other fault is raised later."""
+    try:
+        find_faults(recipe, table, limits)
+    except InvalidError as error:
+        return "has no column" not in error.detail
+    return True
 
 
 def make_plan(

@@ -32,6 +32,8 @@ def coverage_for(
     """Under the request's tilts or weights, or for a sample of traffic."""
     _check_choice(request, traffic)
     if traffic is not None:
+        known = [column.name for column in calibration.findings.columns]
+        traffic.expect(lambda sheet: any(sheet.has([name]) for name in known))
         limits.check_table(traffic.rows, len(traffic.names))
     audited = audit_calibration(calibration, request.alpha)
     if traffic is not None:

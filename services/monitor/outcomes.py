@@ -36,6 +36,8 @@ def tally_outcomes(
         id_column=request.id_column,
         invalid_rows="skip",
     )
+    needed = [*calibration.findings.inputs, *calibration.model.score.columns]
+    table.expect(lambda sheet: sheet.has(needed))
     prediction = predictor.predict(calibration, asked, table)
     covered, faults = prediction.sets.covers(prediction.faults), prediction.faults
     valid = np.flatnonzero(~faults.rows)
@@ -44,7 +46,6 @@ def tally_outcomes(
     if not len(valid):
         faults.refuse("No valid row is left: mend the data.")
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows.")
-    needed = [*calibration.findings.inputs, *calibration.model.score.columns]
     rows = Table({name: table.column(name) for name in needed}, table.rows).take(valid)
     groups = _groups(calibration)
     sums = groups.sums(rows, covered[valid].astype(np.float64), prediction.sets.sizes()[valid])

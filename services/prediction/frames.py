@@ -5,12 +5,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.errors import quoted
 from tiltproof.services.prediction.predict import STATUSES, Prediction
 from tiltproof.services.tables import level_name
-from tiltproof.services.tables.frames import frame_of
+from tiltproof.services.tables.frames import frame_of, input_frame
+from tiltproof.services.tables.writing import FileKind, write_frame
 
 
-def results_frame(prediction: Prediction, include_input: bool = False) -> pl.DataFrame:
+def results_frame(
+    prediction: Prediction, include_input: bool = False, typed: bool = False
+) -> pl.DataFrame:
+    """A result that is renamed to keep an input's name free adds a warning to the table's notes."""
     sets, faults = prediction.sets, prediction.faults
     table, invalid = faults.table, faults.rows
     types = sets.types()
@@ -31,13 +37,31 @@ def results_frame(prediction: Prediction, include_input: bool = False) -> pl.Dat
     ]
     if not include_input:
         return pl.DataFrame(results)
-    columns = {series.name: series for series in frame_of(table).get_columns()}
+    columns = {series.name: series for series in input_frame(table, typed).get_columns()}
+    renamed = []
     for series in results[len(prediction.echoes) :]:
         name = series.name
         while name in columns:  # as when a quantile model's own columns are `lower` and `upper`
             name = f"set_{name}"
         columns[name] = series
+        if name != series.name:
+            renamed.append(f"{quoted(series.name)} is in {quoted(name)}")
+    if renamed:
+        table.notes = [
+            *table.notes,
+            "The input has columns with the names of results, and they are unchanged. "
+            f"The sets' {', '.join(renamed)}.",
+        ]
     return pl.DataFrame(columns)
+
+
+def results_file(
+    prediction: Prediction, request: PredictRequest, kind: FileKind
+) -> tuple[pl.DataFrame, bytes]:
+    """The results as a frame, and as a file of that kind."""
+    frame = results_frame(prediction, request.include_input, typed=kind == "xlsx")
+    dialect = prediction.faults.table.dialect() if request.like_input else None
+    return frame, write_frame(frame, kind, dialect)
 
 
 def _series(name: str, values: Any, entries: list[Any] | None) -> pl.Series:

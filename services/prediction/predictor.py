@@ -19,6 +19,7 @@ class Predictor:
     def predict(
         self, calibration: Calibration, request: PredictRequest, table: Table
     ) -> Prediction:
+        table.expect(lambda sheet: sheet.has(calibration.findings.inputs))
         self._check(calibration, request, table)
         return predict(calibration, self._method(calibration, request, table), request, table)
 

@@ -35,6 +35,19 @@ def frame_of(table: Table, names: list[str] | None = None) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
+def input_frame(table: Table, typed: bool) -> pl.DataFrame:
+    """Every column for a reply. `typed` gives written numbers and dates as such, for a workbook."""
+    frame = frame_of(table)
+    if table.index is not None and table.source is not None:
+        frame.insert_column(0, table.source[table.index])
+    for name in table.names if typed else []:
+        if frame[name].dtype == pl.String:
+            column = table.exactly(name)
+            if isinstance(column, NumberColumn | DateColumn):
+                frame = frame.with_columns(_echo(column).alias(name))
+    return frame
+
+
 def _echo(column: Column) -> pl.Series:
     series = series_from_column(column)
     if isinstance(column, NumberColumn):

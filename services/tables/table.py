@@ -1,8 +1,8 @@
 """A table: named columns of one length."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,15 @@ if TYPE_CHECKING:
     import polars as pl
 
 
+class Dialect(NamedTuple):
+    """How a text file writes its cells."""
+
+    delimiter: str = ","
+    decimal: str = "."
+    marked: bool = False
+    """It starts with a byte-order mark, by which Excel knows UTF-8."""
+
+
 class Table:
     """Immutable. A subclass may build its columns on first use."""
 
@@ -24,12 +33,12 @@ class Table:
     """What a reader has to say about the file. Assign a new list: the default is shared."""
     loose: bool = False
     """Whether a name finds a header that differs only in letter case or spaces."""
+    index: str | None = None
+    """A column of `source` that numbers the rows, and is not among `names`."""
     categorical: frozenset[str] = frozenset()
     """The columns whose type says that their numbers are codes."""
     source: "pl.DataFrame | None" = None
     """The cells as they arrived."""
-    categorical: frozenset[str] = frozenset()
-    """The number columns that were typed as categorical where they came from."""
 
     def __init__(self, columns: Mapping[str, Column], rows: int) -> None:
         self._columns = dict(columns)
@@ -48,6 +57,19 @@ class Table:
 
     def matches_loosely(self, name: str) -> bool:
         return self.loose and bool(self._headers.matches(name))
+
+    def has(self, names: Collection[str]) -> bool:
+        own = set(self.names)
+        return all(name in own or self.matches_loosely(name) for name in names)
+
+    def expect(self, fits: Callable[["Table"], bool]) -> None:
+        """Tell a file, before its first use, how to know a table with the needed columns.
+
+        A workbook picks its sheet by that, and a file without a header says so.
+        """
+
+    def dialect(self) -> Dialect:
+        return Dialect()
 
     def read_as_text(self, names: Collection[str]) -> None:
         """Where cells have no types, keep those columns as written, whatever they look like."""

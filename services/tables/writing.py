@@ -1,24 +1,51 @@
 """Write a data frame as a file."""
 
 import io
+import math
+import re
+from datetime import date, datetime, time
+from decimal import Decimal
+from functools import partial
 from typing import Literal
 
 import orjson
 import polars as pl
 
-FileKind = Literal["csv", "parquet", "arrow", "arrow stream"]
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.tables.table import Dialect
+
+FileKind = Literal["csv", "parquet", "arrow", "arrow stream", "xlsx"]
+MEDIA_TYPES: dict[str, FileKind] = {
+    "text/csv": "csv",
+    "application/vnd.apache.parquet": "parquet",
+    "application/x-parquet": "parquet",
+    "application/vnd.apache.arrow.file": "arrow",
+    "application/vnd.apache.arrow.stream": "arrow stream",
+    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": "xlsx",
+}
+SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_575, 16_384, 32_767
 
 _FORMULA = r"^ *[=+\-@\t\r\n]"
 _SIGNED_NUMBER = r"^ *[+-][\d., ]+([eE][+-]?\d+)?%?$"
 
 
-def write_frame(frame: pl.DataFrame, kind: FileKind) -> bytes:
+def write_frame(frame: pl.DataFrame, kind: FileKind, dialect: Dialect | None = None) -> bytes:
     file = io.BytesIO()
     if kind == "csv":
+        delimiter, decimal, marked = dialect or Dialect()
+        write = partial(
+            pl.DataFrame.write_csv,
+            include_header=False,
+            separator=delimiter,
+            decimal_comma=decimal == ",",
+            null_value="NA" if delimiter == " " else "",
+        )
         names = _inert(pl.Series(frame.columns, dtype=pl.String))
-        pl.DataFrame([names.to_list()], orient="row").write_csv(file, include_header=False)
+        write(pl.DataFrame([names.to_list()], orient="row"), file, include_bom=marked)
         cells = pl.DataFrame([_for_csv(series) for series in frame.get_columns()])
-        cells.write_csv(file, include_header=False)
+        write(cells, file)
+    elif kind == "xlsx":
+        _write_workbook(frame, file)
     elif kind == "parquet":
         frame.write_parquet(file, compression="snappy")
     elif kind == "arrow":
@@ -28,7 +55,72 @@ def write_frame(frame: pl.DataFrame, kind: FileKind) -> bytes:
     return file.getvalue()
 
 
+def read_back(content: bytes, kind: FileKind | None) -> pl.DataFrame:
+    """A file of results as a frame. CSV and a workbook give text, and no kind means Parquet."""
+    if kind == "xlsx":
+        return pl.read_excel(content, infer_schema_length=0, raise_if_empty=False)
+    if kind == "csv":
+        header = re.search(rb"(\W)(?:set_)*reason(?:\1(?:set_)*note)?\n", content)
+        delimiter = header[1].decode() if header else ","
+        gaps = ["NA"] if delimiter == " " else None
+        return pl.read_csv(content, separator=delimiter, infer_schema=False, null_values=gaps)
+    return pl.read_parquet(content)
+
+
+def _write_workbook(frame: pl.DataFrame, file: io.BytesIO) -> None:
+    """Each cell is written by its column's type, so no text becomes a formula or a link."""
+    from xlsxwriter import Workbook
+
+    if frame.height > SHEET_ROWS or frame.width > SHEET_COLUMNS:
+        raise InvalidError(
+            f"A sheet holds at most {SHEET_ROWS:,} rows and {SHEET_COLUMNS:,} columns. "
+            "Ask for CSV or Parquet."
+        )
+    with Workbook(file, {"in_memory": True, "remove_timezone": True}) as book:
+        sheet = book.add_worksheet("sets")
+        sheet.freeze_panes(1, 0)
+        day, moment = (book.add_format({"num_format": f"yyyy-mm-dd{t}"}) for t in ("", " hh:mm:ss"))
+
+        def write_text(row: int, place: int, text: str) -> None:
+            if len(text) > CELL_CHARACTERS:
+                raise InvalidError(
+                    f"Column {quoted(frame.columns[place])} has a cell of more than "
+                    f"{CELL_CHARACTERS:,} characters, which no sheet holds. Ask for CSV or Parquet."
+                )
+            if text.startswith("<r>") and text.endswith("</r>"):  # would be written as markup
+                sheet.write_rich_string(row, place, text[:1], text[1:2], text[2:])
+            else:
+                sheet.write_string(row, place, text)
+
+        for place, series in enumerate(frame.get_columns()):
+            write_text(0, place, series.name)
+            if series.dtype in (pl.Date, pl.Datetime):
+                sheet.set_column(place, place, 19)  # a narrower column shows ####
+            for row, cell in enumerate(_flat(series).to_list(), 1):
+                if isinstance(cell, bool):
+                    sheet.write_boolean(row, place, cell)
+                elif _is_number(cell):
+                    sheet.write_number(row, place, cell)
+                elif isinstance(cell, date) and cell.year > 1900:
+                    timed = isinstance(cell, datetime) and cell.time() != time()
+                    sheet.write_datetime(row, place, cell, moment if timed else day)
+                elif cell is not None:
+                    write_text(row, place, str(cell))
+
+
+def _is_number(cell: object) -> bool:
+    """Whether a sheet holds it as a number. It keeps 15 digits, which would spoil a long id."""
+    if isinstance(cell, int):
+        return abs(cell) < 10**15
+    return isinstance(cell, float | Decimal) and math.isfinite(cell)
+
+
 def _for_csv(series: pl.Series) -> pl.Series:
+    is_text = series.dtype in (pl.String, pl.Categorical, pl.Enum)
+    return _inert(series.cast(pl.String)) if is_text else _flat(series)
+
+
+def _flat(series: pl.Series) -> pl.Series:
     """A list becomes JSON, so that a label may hold any character."""
     kind = series.dtype
     if kind.is_nested() or kind in (pl.Binary, pl.Duration):
@@ -37,9 +129,7 @@ def _for_csv(series: pl.Series) -> pl.Series:
             None if cell is None else orjson.dumps(cell, default=str).decode() for cell in cells
         ]
         return pl.Series(series.name, texts, pl.String)
-    return (
-        _inert(series.cast(pl.String)) if kind in (pl.String, pl.Categorical, pl.Enum) else series
-    )
+    return series
 
 
 def _inert(texts: pl.Series) -> pl.Series:

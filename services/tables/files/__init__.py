@@ -1,5 +1,6 @@
 """Read the files that users bring. The content tells the format, whatever the name says."""
 
+import codecs
 import re
 
 from tiltproof.schemas.files import FileOptions
@@ -9,14 +10,13 @@ from tiltproof.services.tables.files.arrow import read_arrow
 from tiltproof.services.tables.files.budget import Budget, damaged, gunzip
 from tiltproof.services.tables.files.decoding import as_utf8
 from tiltproof.services.tables.files.delimited import read_delimited
-from tiltproof.services.tables.files.excel import read_excel
 from tiltproof.services.tables.files.json_text import read_json
 from tiltproof.services.tables.files.parquet import read_parquet
+from tiltproof.services.tables.files.workbooks import read_workbook
 from tiltproof.services.tables.table import Table
 
 _JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[\]{])')
 _OTHER_FORMATS = {
-    rb"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
     rb"BZh[1-9]1AY": "compressed with bzip2",
     rb"\xfd7zXZ": "compressed with xz",
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
@@ -46,9 +46,9 @@ def _read(content: bytes, filename: str, options: FileOptions, budget: Budget) -
     if content.startswith((b"ARROW1\0\0", b"\xff\xff\xff\xff")):
         with damaged("Arrow"):
             return read_arrow(content, budget)
-    if content.startswith(b"PK\x03\x04"):
-        with damaged("Excel"):
-            return read_excel(content, options, budget)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        with damaged("spreadsheet"):
+            return read_workbook(content, options, budget)
     for mark, what in _OTHER_FORMATS.items():
         if re.match(mark, content):
             raise MalformedError(
@@ -63,6 +63,6 @@ def _read(content: bytes, filename: str, options: FileOptions, budget: Budget) -
             table = read_json(text, named_lines, budget)
     else:
         with damaged("CSV"):
-            table = read_delimited(text, options, budget)
+            table = read_delimited(text, options, budget, content.startswith(codecs.BOM_UTF8))
     table.notes = [*notes, *table.notes]
     return table

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
+from xml.parsers.expat import ExpatError
 from zipfile import BadZipFile
 
 from fastexcel import FastExcelError
@@ -22,6 +23,7 @@ PIECE_BYTES = 1 << 22
 _READERS_FAULTS = (
     *(PolarsError, PanicException, FastExcelError, BadZipFile, csv.Error, struct.error, zlib.error),
     *(OSError, EOFError, ValueError, LookupError, TypeError, OverflowError, RuntimeError),
+    ExpatError,
 )
 
 

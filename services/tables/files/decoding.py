@@ -6,6 +6,7 @@ import re
 from tiltproof.schemas.messages import cure
 from tiltproof.services.errors import InvalidError, MalformedError, quoted
 from tiltproof.services.tables.files.budget import PIECE_BYTES
+from tiltproof.services.tables.files.code_pages import likely_code_pages
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -23,9 +24,16 @@ _NOT_WESTERN = re.compile(
     rb"|(?<=[\x82-\x89\xa1-\xa9\xac\xaf\xb3\xb9\xbc-\xbe])[\x80-\xff]"
     rb"|(?<=[A-Za-z][\xa3\xa5\xaf\xb3\xb9\xbc\xbe\xbf])[A-Za-z])"  # a symbol inside a word
 )
-_CURE = (
-    "Save the file as UTF-8, or name its encoding, as in " + cure("file.encoding", "cp1250") + "."
-)
+_STRAY = re.compile("[\udc80-\udcff]")
+
+
+def _cure(page: str = "cp1250") -> str:
+    return (
+        "Save the file as UTF-8, or name its encoding, as in " + cure("file.encoding", page) + "."
+    )
+
+
+_CURE = _cure()
 
 
 def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
@@ -42,23 +50,48 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             "Send CSV, .xlsx, Parquet, Arrow or JSON Lines."
         )
     if encoding is None and (place := _first_fault(content)) is not None:
-        if re.search(rb"[\xc3-\xc5]", content[:place]):
+        if (mended := _with_strays_mended(content)) is not None:
+            notes.append(
+                "The file is UTF-8 but for a few bytes, which were read as Windows-1252. The first "
+                f"is on line {_line(content, place)}. Check that line, or save the file again."
+            )
+            return mended, notes
+        odd = _NOT_WESTERN.search(content)
+        pages = likely_code_pages(content, place) if odd else []
+        if len(pages) != 1 and re.search(rb"[\xc3-\xc5]", content[:place]):
             line = content.count(b"\n", 0, place) + 1
             detail = f"Line {line} has a byte that is not UTF-8, unlike the text before it."
             raise InvalidError.at("/file/encoding", f"{detail} " + _CURE)
-        if odd := _NOT_WESTERN.search(content):
+        if odd and len(pages) != 1:
+            readings = "; ".join(
+                f"in {page}, {_reading(content, odd.start(), page)}"
+                for page in pages[:5] or ["cp1252"]
+            )
             raise InvalidError.at(
                 "/file/encoding",
-                "The file is not UTF-8, and its encoding cannot be told: in Windows-1252, "
-                f"{_reading(content, odd.start())}. " + _CURE,
+                f"The file is not UTF-8, and its encoding cannot be told: {readings}. "
+                + _cure(*pages[:1]),
             )
+        page = pages[0] if odd else "cp1252"
         notes.append(
-            f"The file is not UTF-8, and was read as Windows-1252: {_reading(content, place)}. "
-            "Is that wrong? " + _CURE
+            f"The file is not UTF-8, and was read as {page if odd else 'Windows-1252'}: "
+            f"{_reading(content, place, page)}. Is that wrong? " + _CURE
         )
-        content = _recoded(content, "cp1252")
+        content = _recoded(content, page)
     marks = re.match(rb"(?:\xef\xbb\xbf)*", content)
     return content[marks.end() if marks else 0 :], notes
+
+
+def _with_strays_mended(content: bytes) -> bytes | None:
+    """UTF-8 into which a few letters were pasted from Windows-1252, if that is what it is."""
+    text = content.decode(errors="surrogateescape")
+    strays = len(content) - len(text.encode(errors="ignore"))
+    sound = len(text) - len(text.encode("ascii", "ignore")) - strays
+    if sound < 4 * strays or re.search("[\udc80-\udcff]{2}", text):
+        return None
+    return _STRAY.sub(
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    ).encode()
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -97,9 +130,13 @@ def _recoded(content: bytes, encoding: str) -> bytes:
     raise InvalidError.at("/file/encoding", f"{fault} " + _CURE)
 
 
-def _reading(content: bytes, place: int) -> str:
+def _line(content: bytes, place: int) -> int:
+    return (content.count(b"\n", 0, place) or content.count(b"\r", 0, place)) + 1
+
+
+def _reading(content: bytes, place: int, page: str) -> str:
     """The line and the cell around a byte."""
-    line = (content.count(b"\n", 0, place) or content.count(b"\r", 0, place)) + 1
+    line = _line(content, place)
     before = re.split(rb'[\r\n,;\t"]', content[max(place - 30, 0) : place])[-1]
     after = re.split(rb'[\r\n,;\t"]', content[place : place + 30])[0]
-    return f"line {line} has {quoted((before + after).decode('cp1252', 'replace'))}"
+    return f"line {line} has {quoted((before + after).decode(page, 'replace'))}"

@@ -18,7 +18,14 @@ from tiltproof.services.tables.files.header import (
     Rows,
     column_names,
     find_header,
+    given_names,
     is_value,
+)
+from tiltproof.services.tables.files.layouts import (
+    has_row_names,
+    is_spaced,
+    single_spaced,
+    without_fence,
 )
 from tiltproof.services.tables.files.records import Records, find_records
 from tiltproof.services.tables.files.untyped import UntypedTable
@@ -31,23 +38,41 @@ _NO_DELIMITER = "\x1f"
 _DECLARED = re.compile(rb'(?i)"?sep=([\t -~])"?[,;\t]*\r?\n')
 
 
-def read_delimited(text: bytes, options: FileOptions, budget: Budget) -> Table:
-    text = _with_plain_line_ends(text)
+def read_delimited(text: bytes, options: FileOptions, budget: Budget, marked: bool) -> Table:
+    """`marked` tells that the file began with the byte-order mark of UTF-8."""
+    text = without_fence(_with_plain_line_ends(text))
     line_count = text.count(b"\n")
     budget.limits.check_size(line_count - SAMPLED_ROWS - (options.header_line or 0))
     declared = _DECLARED.match(text)
     first_line = options.header_line or (2 if declared else 1)
     head = _head(text, min(first_line, line_count + 2))
-    delimiter = options.delimiter or (declared[1].decode() if declared else _delimiter(head))
+    delimiter = options.delimiter or (declared[1].decode() if declared else "")
+    if not delimiter and len(options.names) == 1:
+        delimiter = _NO_DELIMITER
+    elif not delimiter:
+        delimiter = _delimiter(head)
+        if is_spaced(head, delimiter != _NO_DELIMITER):
+            delimiter, text = " ", single_spaced(text)
+            head = _head(text, first_line)
     if not delimiter.isascii() or delimiter in '"\r\n\0':
         detail = f"{quoted(delimiter)} cannot be a delimiter. Give one such as a comma or a tab."
         raise InvalidError.at("/file/delimiter", detail)
     rows = _rows(head, delimiter, first_line)
-    line, notes = find_header(rows, options)
-    header = rows[line]
-    budget.limits.check_table(0, len(header))
-    names = column_names(header, line, options)
-    records = find_records(text, delimiter, line)
+    header: list[str] = []
+    notes: list[str] = []
+    if options.names:
+        line, names = given_names(rows, options)
+        gaps = delimiter.join(['""'] * len(names)).encode() + b"\n"
+        records = find_records(_inserted(text, line + 1, gaps), delimiter, line + 1)
+    else:
+        if has_row_names(rows, head, delimiter):
+            text = _inserted(text, first_line, b'""' + delimiter.encode())
+            rows[first_line].insert(0, "")
+        line, notes = find_header(rows, options)
+        header = rows[line]
+        budget.limits.check_table(0, len(header))
+        names = column_names(header, line, options)
+        records = find_records(text, delimiter, line)
     budget.check_table(len(records.widths) - 1, len(names))
     lines = records.lines + line
     kept = _whole_records(records, names, delimiter, line, notes)
@@ -64,7 +89,15 @@ def read_delimited(text: bytes, options: FileOptions, budget: Budget) -> Table:
     frame = frame.slice(1) if kept[1:].all() else frame.filter(kept)
     if len(header) > 1 and all(cell != cell.strip() for cell in header[1:]):
         frame = frame.select(pl.all().str.strip_chars())  # padded to line up
-    return UntypedTable(frame, names, lines[kept], options, notes, delimiter)
+    table = UntypedTable(frame, names, lines[kept], options, notes, delimiter)
+    table.marked = marked
+    return table
+
+
+def _inserted(text: bytes, line: int, piece: bytes) -> bytes:
+    """With a piece at the start of that line."""
+    start = sum(map(len, islice(io.BytesIO(text), line - 1)))
+    return b"".join([text[:start], piece, text[start:]])
 
 
 def _with_plain_line_ends(text: bytes) -> bytes:
@@ -134,7 +167,7 @@ def _whole_records(
         shown = quoted(record[:200].decode(errors="ignore"))
         raise InvalidError(
             f"Line {line + records.lines[place]} has {count:,} cell{'s' * (count > 1)}, and the "
-            f"header on line {line} has {width:,}: {shown}. "
+            f"header{f' on line {line}' * (line > 0)} has {width:,}: {shown}. "
             f"Give one cell for each column, and quote any that holds {quoted(delimiter)}. If the "
             "file is laid out otherwise, send "
             + cure("file.delimiter", text='"file": {"delimiter": ...}')

@@ -11,6 +11,12 @@ from tiltproof.services.errors import InvalidError, quoted
 SAMPLED_ROWS = 100
 _VALUE = re.compile(r"\s*(?:[-+\u2212]?[.,]?[0-9][-+0-9.,:/eE %]*|NA|NaN|nan|null)\s*")
 
+NO_HEADER = (
+    "If the file has no header, name its columns in "
+    + cure("file.names", text='`file.names`, as in "file": {"names": ["y", "p"]}')
+    + "."
+)
+
 Rows = dict[int, list[str]]
 """The cells of some rows, by line number."""
 
@@ -76,9 +82,32 @@ def column_names(cells: Sequence[str], line: int, options: FileOptions) -> list[
         if name and count > 1:
             raise InvalidError(
                 f"Line {line}, the header, has {count} columns named {quoted(name)}. Rename one, "
-                "or give the line of the header, as in " + cure("file.header_line", 3) + "."
+                "or give the line of the header, as in "
+                + cure("file.header_line", 3)
+                + ". "
+                + NO_HEADER
             )
     trimmed = Counter(name.strip() for name in names)
     if options.exact_headers:
         return names
     return [name.strip() if trimmed[name.strip()] == 1 else name for name in names]
+
+
+def given_names(rows: Rows, options: FileOptions) -> tuple[int, list[str]]:
+    """The line after which the rows start, and the names that the request gives their columns.
+
+    The names replace a header on `header_line`, and a first line that only repeats them.
+    """
+    names = options.names
+    filled = (n for n, cells in rows.items() if _filled(cells) and not is_comment(cells))
+    if (first := next(filled, None)) is None:
+        raise InvalidError("The file is empty. Send at least one row.")
+    cells = [cell.strip() for cell in rows[first]]
+    if len(cells) < len(names) or any(cells[len(names) :]):
+        detail = (
+            cure("file.names") + f" has {len(names):,} names, and line {first} has "
+            f"{len(cells):,} cells. Give one name for each column."
+        )
+        raise InvalidError.at("/file/names", detail)
+    is_header = options.header_line is not None or cells == names
+    return first - (not is_header), names + [""] * (len(cells) - len(names))

@@ -1,7 +1,7 @@
 """A table of cells as someone wrote them. A column is read only when it is asked for."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cached_property, partial
 
 import numpy as np
@@ -18,17 +18,21 @@ from tiltproof.services.tables.files.cells import (
     column_from_cells,
     present_cells,
 )
+from tiltproof.services.tables.files.header import NO_HEADER, is_value
+from tiltproof.services.tables.files.margins import data_rows
 from tiltproof.services.tables.files.numbers import DoubtError, Mark, marks_shown
 from tiltproof.services.tables.files.remarks import merged_codes, remarks_on
-from tiltproof.services.tables.table import Table
+from tiltproof.services.tables.table import Dialect, Table
 from tiltproof.solvers.problem import Integers
 
 _INDEX = re.compile(r"|Unnamed: 0")
 _PLAIN_INTEGER = r"^-?[0-9]+$"
-_TOTAL = re.compile(r"(?i)\s*(?:grand )?(?:totals?|sum):?\s*")
 
 
 class UntypedTable(Table):
+    marked = False
+    """Whether the file began with the byte-order mark of UTF-8."""
+
     def __init__(
         self,
         cells: pl.DataFrame,
@@ -49,19 +53,51 @@ class UntypedTable(Table):
         if not kept.all():
             cells, lines = cells.filter(kept), lines[kept]
             exact = None if exact is None else exact.filter(kept)
+        rows = data_rows(cells, lines, options, notes)
+        cells, lines, exact = cells[rows], lines[rows], None if exact is None else exact[rows]
         super().__init__({}, cells.height)
         self.lines, self.notes = lines, notes
         self._options, self._delimiter, self._exact = options, delimiter, exact
         self._cells = _named(cells, names)
         self.source = pl.DataFrame(self._cells)
-        if _INDEX.fullmatch(names[0]) and cells.to_series().count() and len(self._cells) > 1:
-            del self._cells[next(iter(self._cells))]
+        first = cells.to_series()
+        if _INDEX.fullmatch(names[0]) and first.count() and len(self._cells) > 1:
+            self._leave_out_index(first)
         self._texts = {self._text_column(name) for name in options.text_columns}
-        self._note_total(cells, lines)
 
     @property
     def names(self) -> list[str]:
         return list(self._cells)
+
+    def _leave_out_index(self, first: pl.Series) -> None:
+        """Row names are a column. Row numbers are not, but return in a reply unless they count."""
+        numbers = first.cast(pl.Int64, strict=False)
+        if numbers.count() == first.count():
+            name = next(iter(self._cells))
+            del self._cells[name]
+            if numbers[0] not in (0, 1) or (numbers.diff() != 1).any():
+                self.index = name
+
+    def expect(self, fits: Callable[[Table], bool]) -> None:
+        values = [name for name in self._cells if is_value(name)]
+        if values and not self._options.names and not fits(self):
+            below = [cells[0] or "" for cells in self._cells.values()] if self.rows else []
+            if len(values) >= sum(map(is_value, below)):
+                detail = (
+                    f"The file lacks a needed column, and its first line, {quoted(self.names)}, "
+                    "looks like a row. " + NO_HEADER
+                )
+                raise InvalidError.at("/file/names", detail)
+
+    def dialect(self) -> Dialect:
+        if self._delimiter is None:
+            return Dialect()
+        points, commas = (len(self._marks_shown.get(mark, [])) for mark in ".,")
+        usual = "," if commas > points or (commas == points and self._delimiter == ";") else "."
+        decimal = self._options.decimal or usual
+        if self._delimiter.isprintable() or self._delimiter == "\t":
+            return Dialect(self._delimiter, decimal, self.marked)
+        return Dialect(";" if decimal == "," else ",", decimal, self.marked)  # one column
 
     def read_as_text(self, names: Collection[str]) -> None:
         for name in names:
@@ -135,16 +171,6 @@ class UntypedTable(Table):
             return near[0]
         detail = f"The file has no column {quoted(name)}. {suggestion(name, self._cells)}"
         raise InvalidError.at("/file/text_columns", detail)
-
-    def _note_total(self, cells: pl.DataFrame, lines: Integers) -> None:
-        if self.rows < 3:
-            return
-        for label in cells.row(-1)[:2]:
-            if _TOTAL.fullmatch(label or "") and label not in cells.row(-2):
-                self.notes.append(
-                    f"Line {lines[-1]} starts with {quoted(label)}, and was read as a row like "
-                    "the others. If it sums them up, remove it."
-                )
 
 
 def _named(cells: pl.DataFrame, names: list[str]) -> dict[str, pl.Series]:

@@ -114,9 +114,10 @@ class Calibration:
     def predict(self, data: Any, *, columns: Columns = None, **options: Any) -> Any:
         """A set for each row, in the kind of table that `data` is. A file gives records."""
         request, table = _with_table(PredictRequest, self._named(options), data, columns)
-        if request.include_input:
-            detail = "include_input is for files. The sets keep the rows' order: join the tables."
-            raise InvalidError.at("/include_input", detail)
+        if request.include_input or request.like_input:
+            field = "include_input" if request.include_input else "like_input"
+            detail = f"{field} is for files. The sets keep the rows' order: join the tables."
+            raise InvalidError.at(f"/{field}", detail)
         prediction = PREDICTOR.predict(self._core, request, table)
         warn(prediction.warnings)
         return sets_like(table, prediction)

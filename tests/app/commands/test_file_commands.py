@@ -283,3 +283,26 @@ def test_a_warning_from_a_server_names_the_flag(run, url, tmp_path):
     (tmp_path / "old.csv").write_bytes(text.encode("cp1252"))
     for command in (("calibrate", "old.csv", *SCORE), ("predict", "old.csv", "-c", "old")):
         assert "--encoding cp1250" in run(*command, "--url", url).err
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_a_file_comes_back_as_it_was_saved(run, url, remote):
+    flags = ("--url", url) if remote else ()
+    ROWS.drop("status").write_csv("bare.csv", include_header=False)
+    assert "--names" in run("calibrate", "bare.csv", *SCORE, *flags).error
+    assert not run("calibrate", "bare.csv", *SCORE, "--names", "y,guess", *flags).error
+    Path("new.csv").write_text("guess;lower;code;day\n1,25;=1+1;007;31.01.2024\n2;<r>a</r>;8;\n")
+    predict = ("predict", "new.csv", "-c", "bare", *flags)
+    like = run(*predict, "--like-input")
+    assert '"lower" is in "set_lower"' in " ".join(like.err.split())
+    assert "2 ok" in like.err
+    assert like.out.splitlines()[1].startswith("1,25;'=1+1;007;31.01.2024;ok;-3,")
+    assert "2 ok" in run(*predict, "-o", "sets.xlsx").err
+    sheet = pl.read_excel("sets.xlsx")
+    assert sheet.select("guess", "lower", "code").rows() == [
+        (1.25, "=1+1", "007"),
+        (2, "<r>a</r>", "8"),
+    ]
+    assert str(sheet["day"][0]) == "2024-01-31"
+    plain = pl.read_csv(io.StringIO(run(*predict).out))
+    assert sheet["set_lower"].to_list() == pytest.approx(plain["set_lower"].to_list())

@@ -137,7 +137,7 @@ def test_a_sheet_as_people_lay_it_out(read):
 def test_several_sheets(read, cells):
     content = workbook(one={"A1": ["a"], "A2": [1]}, two={"A1": ["b"], "A2": [2]})
     with pytest.raises(InvalidError, match='"sheet": "one"'):
-        read(content)
+        read(content).column("a")
     with pytest.raises(InvalidError, match='Did you mean "two"'):
         read(content, sheet="Two")
     assert cells(content, sheet="two") == {"b": [2]}

@@ -22,6 +22,11 @@ MESSES = {
     **{repr(end): CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",\n")},
     **{repr(mark): CLEAN.replace(",", mark) for mark in ("\t", ";", "|", ", ")},
     "no last line end": CLEAN.rstrip(),
+    "fenced": f"```csv\n{CLEAN}```\n",
+    "units": CLEAN.replace("n\n", "n\nkg,,pieces\n", 1).replace("\n,007", "\nNA,007"),
+    "total": "y,city,n\n1.5,Zürich,1200\n-0.25,NA,7\n,007,3\n1.25,Total,1210\n",
+    "write.table": '"y" "city" "n"\n"1" 1.5 "Zürich" 1200\n"2" -0.25 "NA" 7\n"3" NA "007" 3\n',
+    "aligned": "    y   city    n\n  1.5 Zürich 1200\n-0.25     NA    7\n   NA    007    3\n",
     "sep": "sep=:\n" + CLEAN.replace(",", ":"),
     "decimal comma": GERMAN,
     "thousands": GERMAN.replace("1200", "1.200"),
@@ -131,10 +136,10 @@ def test_a_guess_is_noted(read):
 
 
 def test_a_code_page_that_cannot_be_told(read, cells):
-    content = "a,b\nМосква,1\n".encode("cp1251")
-    with pytest.raises(InvalidError, match=r"line 2.*encoding"):
+    content = "a,b\nחיפה,1\n".encode("cp1255")
+    with pytest.raises(InvalidError, match=r"cp1255, line 2.*encoding"):
         read(content)
-    assert cells(content, encoding="cp1251")["a"] == ["Москва"]
+    assert cells(content, encoding="cp1255")["a"] == ["חיפה"]
 
 
 def test_stray_text_is_refused_with_its_line(read):

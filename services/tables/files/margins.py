@@ -1,0 +1,67 @@
+"""Rows at a table's edges that are not data: units under the header, and a total at the end."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from tiltproof.schemas.files import FileOptions
+from tiltproof.services.errors import quoted
+from tiltproof.services.tables.files.cells import MISSING, column_from_cells
+from tiltproof.services.tables.files.header import is_value
+from tiltproof.services.tables.files.numbers import DoubtError
+from tiltproof.solvers.problem import Integers
+
+_TOTAL = re.compile(r"(?i)\s*(?:grand )?(?:totals?|sum):?\s*")
+_NO_UNIT = re.compile(r"|-|[(\[].*[)\]]")
+
+
+def data_rows(
+    cells: pl.DataFrame, lines: Integers, options: FileOptions, notes: list[str]
+) -> slice:
+    """The rows without those two. `notes` gains what was found."""
+    if cells.height < 3:
+        return slice(None)
+    start, end = 0, cells.height
+    if not options.names and _has_units(cells):
+        start = 1
+        notes.append(f"Line {lines[0]} was taken for the columns' units, and left out.")
+    for label in cells.row(-1)[:2]:
+        if _TOTAL.fullmatch(label or "") and label not in cells.row(-2):
+            opening = f"Line {lines[-1]} starts with {quoted(label)}"
+            if _sums_up(cells.slice(start), options):
+                notes.append(f"{opening} and sums up the other rows, so it was left out.")
+                return slice(start, end - 1)
+            notes.append(
+                f"{opening}, and was read as a row like the others. If it sums them up, remove it."
+            )
+    return slice(start, end)
+
+
+def _has_units(cells: pl.DataFrame) -> bool:
+    """Whether the first row has no value over two or more columns of values, and no level."""
+    first = [(cell or "").strip() for cell in cells.row(0)]
+    if any(map(is_value, first)):
+        return False
+    below = zip(cells.row(1), cells.row(2), strict=True)
+    valued = [all(is_value(cell or "") for cell in pair) for pair in below]
+    units = [cell for cell, has_values in zip(first, valued, strict=True) if has_values]
+    others = [cell for cell, has_values in zip(first, valued, strict=True) if not has_values]
+    written = [unit for unit in units if unit == "-" or unit.lower() not in MISSING]
+    # Dashes alone may be a row of missing values, unless the row lacks its texts too.
+    said = set(written) != {"-"} or bool(others)
+    return len(written) > 1 and said and all(map(_NO_UNIT.fullmatch, others))
+
+
+def _sums_up(cells: pl.DataFrame, options: FileOptions) -> bool:
+    """Whether most of the last row's numbers are the sums of their columns."""
+    sums = []
+    for series in cells.get_columns():
+        try:
+            values = column_from_cells(series, options, lambda _: None).numbers()
+        except DoubtError:
+            continue
+        if np.isfinite(values[-1]) and values[-1]:
+            with np.errstate(all="ignore"):
+                sums.append(np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4, atol=0))
+    return 2 * sum(map(bool, sums)) > len(sums)
