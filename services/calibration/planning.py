@@ -61,7 +61,7 @@ def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Pla
 def _has_columns(recipe: Recipe, table: Table, limits: Limits) -> bool:
     """Only compiling tells which columns a recipe needs. Any other fault is raised later."""
     try:
-        find_faults(recipe, table, limits)
+        find_faults(recipe, read_score(recipe.score, table, limits, None), table, limits)
     except InvalidError as error:
         return "has no column" not in error.detail
     return True

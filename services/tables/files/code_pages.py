@@ -22,12 +22,14 @@ _WORDS = {
     "cp949": r"[\uac00-\ud7a3]+",
 }
 """What an everyday word looks like in each code page that is tried."""
+_EASTERN, _BORROWED = ("cp932", "euc_jp", "gb18030", "cp949"), r"|[\u0410-\u044f]{3,}"
+"""These code pages hold Cyrillic too."""
 _EVERYDAY = {"cp949": "iso2022_kr", "gb18030": "gb2312"}
 """Older, smaller character sets. The full ones give a reading to nearly any bytes."""
 
 
-def likely_code_pages(content: bytes, place: int) -> list[str]:
-    """Those that fit the text from that byte on about equally well, the likeliest first."""
+def likely_code_pages(content: bytes, place: int) -> tuple[list[str], bool]:
+    """Those that fit the text from that byte on, the likeliest first, and whether it is clear."""
     from charset_normalizer import from_bytes
 
     start = content.rfind(b"\n", 0, place) + 1
@@ -37,19 +39,21 @@ def likely_code_pages(content: bytes, place: int) -> list[str]:
     scores: dict[str, tuple[float, str]] = {}
     for page in _WORDS:  # one at a time, or the detector would stop at the first that looks good
         for found in from_bytes(sample, cp_isolation=[page]):
-            if found.encoding == page and _has_words(str(found), page, page):
+            if found.encoding == page:
                 scores.setdefault(str(found), (found.chaos - found.coherence, page))
     ranked = sorted(scores, key=lambda text: scores[text][0])
     close = {t: scores[t][1] for t in ranked if scores[t][0] < scores[ranked[0]][0] + CLEAR_LEAD}
-    usual = [page for t, page in close.items() if _has_words(t, page, _EVERYDAY.get(page, page))]
-    return usual or list(close.values())
+    shaped = {text: page for text, page in close.items() if _has_words(text, page, page)}
+    usual = [page for t, page in shaped.items() if _has_words(t, page, _EVERYDAY.get(page, page))]
+    pages = usual or list(shaped.values())
+    return pages or list(close.values()), len(pages) == 1
 
 
 def _has_words(text: str, page: str, letters: str) -> bool:
     """Whether nine in ten of the words beyond ASCII have that page's shape and those letters."""
     words = [word for word in _BETWEEN_WORDS.split(text) if not word.isascii()]
     fitting = sum(
-        re.fullmatch(_WORDS[page], word) is not None
+        re.fullmatch(_WORDS[page] + _BORROWED * (page in _EASTERN), word) is not None
         and word.encode(letters, "ignore").decode(letters) == word
         for word in words
     )

@@ -57,12 +57,12 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             )
             return mended, notes
         odd = _NOT_WESTERN.search(content)
-        pages = likely_code_pages(content, place) if odd else []
-        if len(pages) != 1 and re.search(rb"[\xc3-\xc5]", content[:place]):
+        pages, clear = likely_code_pages(content, place) if odd else ([], False)
+        if not clear and re.search(rb"[\xc3-\xc5]", content[:place]):
             line = content.count(b"\n", 0, place) + 1
             detail = f"Line {line} has a byte that is not UTF-8, unlike the text before it."
             raise InvalidError.at("/file/encoding", f"{detail} " + _CURE)
-        if odd and len(pages) != 1:
+        if odd and not clear:
             readings = "; ".join(
                 f"in {page}, {_reading(content, odd.start(), page)}"
                 for page in pages[:5] or ["cp1252"]

@@ -207,3 +207,8 @@ def test_one_pasted_letter_in_utf8(read):
 def test_a_code_page_that_is_not_tried_is_not_taken_for_another(read, page):
     with pytest.raises(InvalidError, match="encoding"):
         read("g,y\nZürich,1\nMünchen,2\nKöln,3\n".encode(page))
+
+
+@pytest.mark.parametrize(("page", "word"), [("gbk", "北京上海"), ("cp949", "서울특별시")])
+def test_two_scripts_in_one_code_page(cells, page, word):
+    assert cells("g,y\n{},1\n{},2\n".format(word, "Москва").encode(page))["g"] == [word, "Москва"]
