@@ -16,7 +16,7 @@ from tiltproof.services.tables.writing import FileKind, write_frame
 def results_frame(
     prediction: Prediction, include_input: bool = False, typed: bool = False
 ) -> pl.DataFrame:
-    """A result that is renamed to keep an input's name free adds a warning to the table's notes."""
+    """A result that is renamed to keep an input's name free adds to the prediction's warnings."""
     sets, faults = prediction.sets, prediction.faults
     table, invalid = faults.table, faults.rows
     types = sets.types()
@@ -47,11 +47,10 @@ def results_frame(
         if name != series.name:
             renamed.append(f"{quoted(series.name)} is in {quoted(name)}")
     if renamed:
-        table.notes = [
-            *table.notes,
+        prediction.warnings.append(
             "The input has columns with the names of results, and they are unchanged. "
-            f"The sets' {', '.join(renamed)}.",
-        ]
+            f"The sets' {', '.join(renamed)}."
+        )
     return pl.DataFrame(columns)
 
 

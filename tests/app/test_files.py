@@ -157,3 +157,18 @@ def test_codes_that_are_read_as_one_number_get_a_warning(api):
     assert '"1.1" and "1.10"' in answer(upload(api, "/calibrate", rows, **spec), 201)["warnings"][0]
     kept = answer(upload(api, "/calibrate", rows, file={"text_columns": ["code"]}, **spec), 201)
     assert len(kept["conditions"][0]["levels"]) == 2
+
+
+def test_a_reply_like_the_upload(api):
+    api.calibrate(noisy_rows(200), ABSOLUTE)
+    content = "\ufeff;p;lower\nWaco;1,5;=A1\n".encode()
+    spec = {"calibration": "c", "include_input": True, "like_input": True}
+    reply = upload(api, "/predict-set", content, {"Accept": "text/csv"}, **spec)
+    assert reply.content.startswith("\ufeffcolumn_1;p;lower;status;set_lower;".encode())
+    assert pl.read_csv(reply.content, separator=";", decimal_comma=True)["upper"][0] > 1.5
+    assert "set_lower" in reply.headers["x-warnings"]
+    sheet = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+    reply = upload(api, "/predict-set", content, {"Accept": sheet}, **spec)
+    assert pl.read_excel(reply.content).row(0)[:4] == ("Waco", 1.5, "=A1", "ok")
+    plain = upload(api, "/predict-set", b"p\n1\n", {"Accept": "text/csv"}, **spec)
+    assert plain.headers["x-warnings"] == "[]"

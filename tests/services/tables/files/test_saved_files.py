@@ -209,6 +209,6 @@ def test_a_code_page_that_is_not_tried_is_not_taken_for_another(read, page):
         read("g,y\nZürich,1\nMünchen,2\nKöln,3\n".encode(page))
 
 
-@pytest.mark.parametrize(("page", "word"), [("gbk", "北京上海"), ("cp949", "서울특별시")])
+@pytest.mark.parametrize(("page", "word"), [("gbk", "茧党反底茧党"), ("cp949", "서울특별시")])
 def test_two_scripts_in_one_code_page(cells, page, word):
     assert cells("g,y\n{},1\n{},2\n".format(word, "Москва").encode(page))["g"] == [word, "Москва"]
