@@ -40,7 +40,9 @@ class Estimate(Reply):
     low: float = Field(description="The lower end of a 95% interval.")
     high: float
     effective_n: float = Field(description="How many equally weighted rows the estimate is worth.")
-    guaranteed: bool = Field(description="The tilt is in the span of the conditions.")
+    guaranteed: bool = Field(
+        description="The tilt is a linear combination of the conditions, on any row."
+    )
     split_coverage: float = Field(description="What split conformal would give.")
     target: float = Field(description="1 − alpha. With `alpha_column`, its mean under the tilt.")
     floor: float | None = Field(

@@ -82,6 +82,7 @@ class LearnedState(Request):
     conditions: LearnedConditions
     smooth: LearnedSmooth
     labels: list[Count]
+    rows_looked_at: Count = 0
 
 
 class ExportHeader(Request):

@@ -46,6 +46,8 @@ class Model:
     function_class: FunctionClass = field(default_factory=FunctionClass)
     labels: list[int] = field(default_factory=list)
     """With `by_label`, the places of the labels that have a term."""
+    rows_looked_at: int = 0
+    """How many of the first rows were there when the conditions were last changed."""
 
     @classmethod
     def restore(cls, recipe: dict[str, Any], seed: int, learned: dict[str, Any]) -> "Model":
@@ -57,6 +59,7 @@ class Model:
             Design.from_state(learned["conditions"], UNLIMITED),
             make_class(parsed.smooth, learned["smooth"]),
             learned["labels"],
+            rows_looked_at=learned.get("rows_looked_at", 0),
         )
 
     def learned(self) -> dict[str, Any]:
@@ -66,6 +69,7 @@ class Model:
             "conditions": self.design.state(),
             "smooth": self.function_class.state(),
             "labels": self.labels,
+            **({"rows_looked_at": self.rows_looked_at} if self.rows_looked_at else {}),
         }
 
     def split(self) -> "Model":

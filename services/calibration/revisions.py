@@ -46,7 +46,8 @@ def plan_with_rows(base: Calibration, request: RowsRequest, new: Table, limits: 
         limits,
         base.model.score.reading.state(),
     )
-    return replace(plan, skipped_rows=new.rows - valid.rows, warnings=warnings + plan.warnings)
+    plan = replace(plan, skipped_rows=new.rows - valid.rows, warnings=warnings + plan.warnings)
+    return _looked_at(plan, _rows_looked_at(base) - (stored.rows - old.rows))
 
 
 def plan_with_conditions(base: Calibration, request: RecalibrateRequest, limits: Limits) -> Plan:
@@ -59,7 +60,21 @@ def plan_with_conditions(base: Calibration, request: RecalibrateRequest, limits:
         limits,
         base.model.score.reading.state(),
     )
-    return replace(plan, warnings=[*plan.warnings, CHOSEN_AFTER_LOOKING])
+    return _looked_at(plan, plan.table.rows)
+
+
+def _rows_looked_at(base: Calibration) -> int:
+    """A version that was stored with the warning and no count had all of its rows looked at."""
+    warned = CHOSEN_AFTER_LOOKING in base.findings.warnings
+    return base.model.rows_looked_at or (base.findings.rows if warned else 0)
+
+
+def _looked_at(plan: Plan, rows: int) -> Plan:
+    """The plan, with a warning if its conditions may have been chosen from its first rows."""
+    if rows <= 0:
+        return plan
+    model = replace(plan.model, rows_looked_at=rows)
+    return replace(plan, model=model, warnings=[*plan.warnings, CHOSEN_AFTER_LOOKING])
 
 
 def _recipe(base: Calibration) -> Recipe:

@@ -125,6 +125,11 @@ class Design:
                 )
         return cls(conditions, scope)
 
+    @property
+    def terms(self) -> Sequence[Terms]:
+        """The terms of each condition."""
+        return self._conditions
+
     def state(self) -> dict[str, Any]:
         """All that was learned, as plain JSON."""
         return {

@@ -7,6 +7,7 @@ import numpy as np
 from tiltproof.schemas.coverage import Estimate
 from tiltproof.services.calibration.model import Model
 from tiltproof.services.conditions import Tilts, tilts_of
+from tiltproof.services.conditions.terms import ScalarTerms
 from tiltproof.services.coverage.audit import Audit, tilted_sums
 from tiltproof.services.errors import InvalidError, Place, quoted
 from tiltproof.services.expressions import column_reference
@@ -102,6 +103,29 @@ def default_tilts(model: Model, table: Table) -> list[Tilts]:
     return found
 
 
+def outside_tilts(model: Model, table: Table) -> list[Tilts]:
+    """The outside of each condition that is a group, unless it is empty or a condition itself."""
+    scalars = [terms for terms in model.design.terms if isinstance(terms, ScalarTerms)]
+    groups = []
+    for terms in scalars:
+        with np.errstate(all="ignore"):
+            values = terms.values(table)
+        # A column of zeros and ones is a group in all but name.
+        if ((values == 0) | (values == 1)).all() and not values.all():
+            groups.append((terms, values == 1))
+    listed, found = {np.packbits(inside).tobytes() for _, inside in groups}, []
+    for terms, inside in groups:
+        if np.packbits(~inside).tobytes() not in listed:
+            name = outside_names(terms.expression.text)[not terms.value.group]
+            found.append(Tilts([name], None, 1.0 - inside, frozenset(terms.expression.columns)))
+    return found
+
+
+def outside_names(group: str) -> tuple[str, str]:
+    """The tilt of a group's outside: where the group is true or false, and where it is 1 or 0."""
+    return f"not ({group})", f"1 - ({group})"
+
+
 def _each(weights: Floats) -> Floats:
     """(k, n): the weights of each tilt."""
     return weights.reshape(len(weights), -1).T
@@ -128,7 +152,7 @@ def estimate(
     if model.score.target in tilts.columns and not model.recipe.by_label:
         promised = False
     guaranteed = (
-        audit.spans(scaled, np.sqrt(squares)) if promised is None else np.full(len(total), promised)
+        audit.proof.guaranteed(tilts.names) if promised is None else [promised] * len(total)
     )
     estimates = []
     for place in np.flatnonzero(total).tolist():
@@ -142,7 +166,7 @@ def estimate(
                 low=low,
                 high=high,
                 effective_n=size,
-                guaranteed=bool(guaranteed[place]),
+                guaranteed=guaranteed[place],
                 split_coverage=split,
                 target=round(target, 10),
                 floor=_floor(tilts, model, target),

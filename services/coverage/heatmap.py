@@ -17,7 +17,6 @@ from tiltproof.services.expressions.syntax import number_literal
 from tiltproof.services.limits import UNLIMITED
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats
-from tiltproof.solvers.span import in_span
 
 TAIL = 0.005
 """The share of rows that may lie beyond each end of the grid."""
@@ -53,10 +52,8 @@ def make_heatmap(calibration: Calibration, query: HeatmapQuery) -> Heatmap:
         detail = f"No row has both {quoted(query.x)} and {quoted(query.y)}. Choose other columns."
         raise InvalidError.at("/y", detail)
     x, y = _axis(xs[kept], query.x, "/x", query), _axis(ys[kept], query.y, "/y", query)
-    measures = audited.audit.measures
+    measures = audited.audit.chances
     total, squares, sums = _sums(x, y, measures if kept.all() else measures[:, kept])
-    guaranteed = in_span(sums[3:], np.sqrt(squares))
-    guaranteed &= model.recipe.by_label or model.score.target not in (query.x, query.y)
 
     names = [column_reference(query.x), column_reference(query.y)]
     gaps = [
@@ -72,20 +69,22 @@ def make_heatmap(calibration: Calibration, query: HeatmapQuery) -> Heatmap:
     first = tilts_of(tilt(x.centres[0], y.centres[0]), Faults(table), "/x", UNLIMITED)
     shortfall = model.function_class.shortfall(first.precisions) if first.precisions else None
     loss = None if shortfall is None else len(model.score.sides) * shortfall * table.rows
-    cells = []
-    for i, j in np.argwhere(total >= LIGHTEST).tolist():
+    cells, places = [], np.argwhere(total >= LIGHTEST).tolist()
+    texts = [tilt(x.centres[i], y.centres[j]) for i, j in places]
+    proved = audited.audit.proof.guaranteed(texts)
+    for (i, j), text, guaranteed in zip(places, texts, proved, strict=True):
         weight = float(total[i, j])
-        coverage, split, target = np.clip(sums[:3, i, j] / weight, 0, 1).tolist()
+        coverage, split, target = np.clip(sums[:, i, j] / weight, 0, 1).tolist()
         size = weight**2 / float(squares[i, j])
         low, high = wilson(coverage, size)
         cells.append(
             Cell(
-                tilt=tilt(x.centres[i], y.centres[j]),
+                tilt=text,
                 coverage=coverage,
                 low=low,
                 high=high,
                 effective_n=size,
-                guaranteed=bool(guaranteed[i, j]),
+                guaranteed=guaranteed,
                 split_coverage=split,
                 target=round(target, 10),
                 floor=None if loss is None else max(0.0, target - loss / weight),

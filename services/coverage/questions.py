@@ -12,6 +12,7 @@ from tiltproof.services.coverage.estimates import (
     estimate,
     given_tilt,
     named_tilts,
+    outside_tilts,
     size_warnings,
     wilson,
 )
@@ -41,7 +42,7 @@ def coverage_for(
     if request.weights is None:
         return _under_tilts(audited, request.tilts or [], limits, True)
     tilt = given_tilt(request.weights, audited.table.rows)
-    return _reply(audited, estimate(audited.audit, tilt, calibration.model))
+    return _reply(audited, estimate(audited.audit, tilt, calibration.model, promised=False))
 
 
 def _under_tilts(
@@ -51,7 +52,7 @@ def _under_tilts(
     model, estimates = calibration.model, []
     for text, tilts in zip(texts, named_tilts(texts, table, limits, in_body), strict=True):
         estimates += estimate(audit, tilts, model, text in model.recipe.conditions or None)
-    for tilts in [] if texts else default_tilts(model, table):
+    for tilts in [] if texts else default_tilts(model, table) + outside_tilts(model, table):
         estimates += estimate(audit, tilts, model, promised=True)
     return _reply(audited, estimates)
 

@@ -1,7 +1,6 @@
 """Estimate the tilt that turns the calibration's rows into a sample of expected traffic."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,9 +11,10 @@ from tiltproof.schemas.base import InvalidRows
 from tiltproof.services.calibration.model import Model
 from tiltproof.services.coverage.contrasts import Gap, contrast, crossed
 from tiltproof.services.errors import LISTED_NAMES, InvalidError, quoted, suggestion
-from tiltproof.services.tables import Column, Faults, Table
+from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.services.tables.headers import Headers
+from tiltproof.services.tables.roles import role_of
 from tiltproof.solvers.density_ratio import FOLDS, Ratios, log_ratios
 from tiltproof.solvers.problem import Floats
 
@@ -24,9 +24,6 @@ CHANCE = 1e-3
 """A gap that is likelier than this with no shift gets no warning."""
 SEPARATED_SHARE = 0.01
 LISTED_GAPS = 5
-ID_VALUES = 20
-"""Fewer distinct values than these are never taken for ids."""
-_ID_NAME = re.compile(r"(?:^|[\W_])(?i:id|uuid)$|[a-z]I[dD]$")
 
 
 class Traffic(NamedTuple):
@@ -94,7 +91,7 @@ def _choose_columns(
     else:
         read = {*model.design.columns, *model.function_class.columns, *model.score.columns}
         shared = sorted((name for name in usable if name in offered), key=lambda n: n not in read)
-        ids = [name for name in shared if name not in read and _is_id(name, table.column(name))]
+        ids = [name for name in shared if name not in read and role_of(name, table.column(name))]
         columns = [name for name in shared if name not in ids]
         cure = f"Send a column of the calibration, other than its target: {_listed(usable)}."
         if ids:
@@ -142,23 +139,6 @@ def _check_asked(asked: list[str], model: Model, usable: list[str], sent: list[s
 def _listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - LISTED_NAMES} more" if len(names) > LISTED_NAMES else ""
     return (", ".join(map(quoted, names[:LISTED_NAMES])) or "there are none") + more
-
-
-def _is_id(name: str, column: Column) -> bool:
-    """Text that seldom repeats, or whole numbers that count the rows or are named as ids."""
-    if column.kind in TEXTUAL:
-        return len(column.levels().names) >= max(ID_VALUES, len(column) / 2)
-    if column.kind != "number":
-        return False
-    values = column.numbers()
-    if not np.isfinite(values).all() or (values != np.floor(values)).any():
-        return False
-    distinct = np.unique(values)
-    if len(distinct) < max(ID_VALUES, len(column) / 2):
-        return False
-    dense = float(distinct[-1]) - float(distinct[0]) < 2 * len(values)
-    counts_rows = len(distinct) == len(values) and (dense or (values == distinct).all())
-    return bool(counts_rows or _ID_NAME.search(name))
 
 
 def _find_faults(table: Table, sent: Table) -> Faults:

@@ -104,6 +104,8 @@ def _model(header: ExportHeader, table: Table, limits: Limits) -> Model:
             raise InvalidError(f"Its conditions make more than {limits.features:,} terms.")
         if model.labels != (seen_labels(model.score, table) if recipe.by_label else []):
             raise ValueError
+        if model.rows_looked_at > table.rows:
+            raise ValueError
         model.design.describe(table)
         model.features(faults := Faults(table), labelled=True)
     except (ValueError, TypeError, LookupError, AssertionError):

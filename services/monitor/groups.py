@@ -1,4 +1,5 @@
-"""The groups that are watched: all rows, and each level, group or term of the conditions.
+"""The groups that are watched: all rows, each level, group or term of the conditions, and the
+outside of each group.
 
 A term counts each row by its value, scaled so that the calibration's rows lie between 0 and 1.
 """
@@ -10,7 +11,12 @@ import numpy as np
 
 from tiltproof.services.calibration.model import Model
 from tiltproof.services.conditions import Tilts
-from tiltproof.services.coverage.estimates import condition_tilts, default_tilts
+from tiltproof.services.coverage.estimates import (
+    condition_tilts,
+    default_tilts,
+    outside_names,
+    outside_tilts,
+)
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats, Integers
 
@@ -32,6 +38,19 @@ class Tallies(NamedTuple):
         return Tallies(self.groups, hours, sums)
 
 
+def completed(sums: Floats, groups: list[Any]) -> Floats:
+    """(..., measures, groups), from sums that may stop short of the outsides, which come last.
+
+    An outside is all rows less its group, so this also serves sums that were stored without any.
+    """
+    count = sums.shape[-1]
+    if count >= len(groups):
+        return sums
+    places = {name: at for at in range(count) for name in outside_names(groups[at][0])}
+    insides = [places[group[0]] for group in groups[count:]]
+    return np.concatenate([sums, np.maximum(sums[..., :1] - sums[..., insides], 0)], axis=-1)
+
+
 class Watched(NamedTuple):
     name: str
     size: float
@@ -46,6 +65,7 @@ class Groups:
     model: Model
     parts: list[list[Watched]]
     """For each of `condition_tilts`."""
+    outsides: list[Watched]
 
     @classmethod
     def of(cls, model: Model, table: Table) -> "Groups":
@@ -70,11 +90,18 @@ class Groups:
             aims = np.where(totals > 0, aims / np.maximum(totals, 1), targets.mean())
             figures = (array.tolist() for array in (sizes, aims, shifts, scales))
             parts.append(list(map(Watched, shifted.names, *figures)))
-        return cls(model, parts)
+        outsides = []
+        for tilts in outside_tilts(model, table):
+            assert tilts.weights is not None
+            size = float(tilts.weights.sum())
+            outsides.append(
+                Watched(tilts.names[0], size, float(targets @ tilts.weights) / size, 0, 1)
+            )
+        return cls(model, parts, outsides)
 
     @property
     def all(self) -> list[Watched]:
-        return [group for part in self.parts for group in part]
+        return [group for part in self.parts for group in part] + self.outsides
 
     @property
     def nbytes(self) -> int:
@@ -86,7 +113,8 @@ class Groups:
         targets = self.model.targets(Faults(table), self.model.recipe.alpha)
         measures = np.array([ones, ones, covered, targets, finite, np.where(finite, sizes, 0)])
         tilts = condition_tilts(self.model, table)
-        return np.hstack([_sums(measures, *pair) for pair in zip(tilts, self.parts, strict=True)])
+        parts = [_sums(measures, *pair) for pair in zip(tilts, self.parts, strict=True)]
+        return completed(np.hstack(parts), self.all)
 
 
 def _sums(measures: Floats, tilts: Tilts, groups: list[Watched]) -> Floats:

@@ -9,7 +9,7 @@ from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.monitor import report
-from tiltproof.services.monitor.groups import SIZE, Groups, Tallies
+from tiltproof.services.monitor.groups import SIZE, Groups, Tallies, completed
 from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.services.scores import Sets
 from tiltproof.services.scores.label_sets import LabelSets
@@ -63,10 +63,12 @@ def tally_outcomes(
 def describe_outcomes(
     calibration: Calibration, tallies: Tallies | None, query: MonitorQuery
 ) -> Monitor:
-    warnings = []
+    watched, warnings = _groups(calibration).all, []
     if tallies is None:
-        watched, warnings = _groups(calibration).all, [NO_OUTCOMES]
+        warnings = [NO_OUTCOMES]
         tallies = Tallies(watched, np.zeros(1, np.int64), np.zeros((1, SIZE + 1, len(watched))))
+    elif len(tallies.groups) < len(watched):
+        tallies = Tallies(watched, tallies.hours, completed(tallies.sums, watched))
     period = query.period or report.fitting_period(tallies)
     groups = report.with_series(tallies, period)
     return Monitor(

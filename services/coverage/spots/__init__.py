@@ -1,1 +1,1 @@
-"""Weak spots: search `slices` on some rows, less the columns that are `leaks`, and `report`."""
+"""Weak spots: search `slices` on some rows, less ids and leaks, and `report`."""

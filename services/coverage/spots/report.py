@@ -8,20 +8,20 @@ import scipy  # loads each of its parts at the first use
 
 from tiltproof.schemas.coverage import Estimate
 from tiltproof.schemas.exploration import WeakSpots
+from tiltproof.services.calibration.model import Model
 from tiltproof.services.conditions import tilts_of
 from tiltproof.services.coverage.audit import AuditedCalibration
-from tiltproof.services.coverage.spots.leaks import outcome_columns
 from tiltproof.services.coverage.spots.search import suspects
 from tiltproof.services.coverage.spots.slices import (
     FEWEST_ROWS,
-    Slicing,
-    slice_levels,
-    slice_numbers,
+    slice_column,
 )
 from tiltproof.services.errors import LISTED_NAMES, quoted
 from tiltproof.services.limits import UNLIMITED
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
+from tiltproof.services.tables.leaks import as_numbers, leaking
+from tiltproof.services.tables.roles import role_of
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
 RISK = 0.05
@@ -31,6 +31,7 @@ MOST_ROWS, MOST_CELLS = 200_000, 10_000_000
 SPARE_ROUNDS = 5
 """For slices that are passed over as near-duplicates, or because they are guaranteed."""
 FEW_MISSES = 50
+LEAK_ROWS = 5_000
 SEED = 0x51C3_7A09_E4B6_2D85
 
 
@@ -49,7 +50,8 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
     names, warnings = _columns(audited, searched)
     searched = np.sort(searched)
     misses = 1 - chances[:, searched][[0, 2]]
-    slicings = _slicings(table, names, searched, misses[0] - misses[1])
+    excess = misses[0] - misses[1]
+    slicings = [each for name in names for each in slice_column(table, name, searched, excess)]
     if not slicings:
         warnings.append(
             "No column can be searched. Calibrate with the columns that describe each row, "
@@ -69,7 +71,7 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
     return WeakSpots(
         **about,
         spots=sorted(spots, key=lambda spot: spot.coverage - spot.target),
-        columns=[slicing.column for slicing in slicings],
+        columns=list(dict.fromkeys(slicing.column for slicing in slicings)),
         warnings=warnings,
     )
 
@@ -77,10 +79,13 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
 def _columns(audited: AuditedCalibration, searched: Integers) -> tuple[list[str], list[str]]:
     """The columns that a condition could slice, and warnings about those left out."""
     table, model = audited.table, audited.calibration.model
+    known = {*model.score.columns, *model.design.columns, model.recipe.alpha_column}
     names = [
         name
         for name in table.names
-        if name != model.score.target and table.column(name).kind != "vector"
+        if name != model.score.target
+        and table.column(name).kind != "vector"
+        and (name in known or role_of(name, table.column(name)) in (None, "time"))
     ]
     unusable = [
         name
@@ -88,7 +93,8 @@ def _columns(audited: AuditedCalibration, searched: Integers) -> tuple[list[str]
         if (column := table.column(name)).kind not in TEXTUAL
         and not (np.isfinite(column.numbers()) | column.missing()).all()
     ]
-    leaks = outcome_columns(model, table, names, searched)
+    rows, unknown = searched[:LEAK_ROWS], [name for name in names if name not in known]
+    leaks = leaking(table, unknown, rows, _outcomes(model, table, rows))
     warnings = [
         f"Left out of the search, {reason}: {', '.join(map(quoted, left[:LISTED_NAMES]))}"
         f"{' and more' if len(left) > LISTED_NAMES else ''}. {cure}"
@@ -106,24 +112,26 @@ def _columns(audited: AuditedCalibration, searched: Integers) -> tuple[list[str]
     return [name for name in names if name not in left_out], warnings
 
 
-def _slicings(table: Table, names: list[str], rows: Integers, excess: Floats) -> list[Slicing]:
-    found = (
-        slice_numbers(table, name, rows)
-        if table.column(name).kind == "number"
-        else slice_levels(table, name, rows, excess)
-        for name in names
-    )
-    return [slicing for slicing in found if slicing is not None]
+def _outcomes(model: Model, table: Table, rows: Integers) -> list[Floats]:
+    """The target, the scores and the residuals. A slice of one is poorly covered by definition."""
+    score = model.score
+    sample = Table({name: table.column(name).take(rows) for name in score.columns}, len(rows))
+    target = as_numbers(sample.column(score.target), np.arange(len(rows)))
+    signed = [target, *score.scores(Faults(sample))]
+    if score.labels is not None:
+        return signed
+    with np.errstate(all="ignore"):
+        signed += [target - sample.column(n).numbers() for n in score.columns if n != score.target]
+    return [*signed, *map(np.abs, signed)]
 
 
 def _unguaranteed(texts: Iterator[str], audited: AuditedCalibration) -> Iterator[tuple[str, Mask]]:
     """Each slice that the conditions do not cover, with the rows that its expression selects."""
     for text in texts:
-        tilts = tilts_of(text, Faults(audited.table), "/tilt", UNLIMITED)
-        assert tilts.weights is not None
-        rows = tilts.weights.ravel() > 0
-        if not audited.audit.spans(tilts, np.sqrt([rows.sum()]))[0]:
-            yield text, rows
+        if not audited.audit.proof.guaranteed([text])[0]:
+            weights = tilts_of(text, Faults(audited.table), "/tilt", UNLIMITED).weights
+            assert weights is not None
+            yield text, weights.ravel() > 0
 
 
 def _confirmed(candidates: list[tuple[str, Mask]], chances: Floats) -> list[Estimate]:

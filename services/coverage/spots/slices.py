@@ -1,7 +1,7 @@
 """The ways to slice one column, each with an expression that selects it."""
 
 import math
-import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 
@@ -12,6 +12,8 @@ from tiltproof.services.expressions.partitions import ColumnFactor
 from tiltproof.services.expressions.syntax import number_literal, text_literal
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.columns import LARGEST_EXACT_INTEGER
+from tiltproof.services.tables.dates import date_text
+from tiltproof.services.tables.roles import holds_dates
 from tiltproof.solvers.problem import Floats, Integers
 
 FEWEST_ROWS = 20
@@ -22,7 +24,6 @@ LARGEST_SET = 8
 LONGEST_LEVEL = 150
 WINDOWS = np.array([0.01, 0.03, *np.linspace(0.06, 0.94, 14), 0.97, 0.99])
 """One cut point is placed between each two of these quantiles."""
-_ID = re.compile(r"(?i:(?:^|[\W_])(?:id|key|index))$|[a-z]I[dD]$")
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,21 @@ def _slicing(column: str, codes: Integers, bins: int, slices: list[_Slice]) -> S
         row[held] = 1
     _, texts, costs = zip(*slices, strict=True)
     return Slicing(column, codes, members, list(texts), np.array(costs))
+
+
+def slice_column(table: Table, name: str, rows: Integers, excess: Floats) -> list[Slicing]:
+    """Ranges of numbers and dates, and levels of the rest. Many whole-number codes have both."""
+    column = table.column(name)
+    if holds_dates(column):
+        found = [slice_numbers(table, name, rows)]
+    elif column.kind == "number":
+        found = [slice_numbers(table, name, rows)]
+        distinct = np.unique(column.numbers()[rows])
+        if FEW_VALUES < len(distinct) <= MOST_LEVELS and is_whole(distinct[~np.isnan(distinct)]):
+            found.append(slice_levels(table, name, rows, excess))
+    else:
+        found = [slice_levels(table, name, rows, excess)]
+    return [slicing for slicing in found if slicing is not None]
 
 
 def slice_levels(table: Table, name: str, rows: Integers, excess: Floats) -> Slicing | None:
@@ -91,8 +107,10 @@ def slice_levels(table: Table, name: str, rows: Integers, excess: Floats) -> Sli
 
 
 def slice_numbers(table: Table, name: str, rows: Integers) -> Slicing | None:
-    """Each range between round cut points, and the missing rows. An id has no slices."""
-    values, text = table.column(name).numbers(), column_reference(name)
+    """Each range of numbers or dates between round cut points, and the missing rows."""
+    column, text = table.column(name), column_reference(name)
+    dated = column.kind != "number"
+    values = column.dates() if dated else column.numbers()
     missing = np.isnan(values)
     sample = values[rows]
     ordered = np.sort(sample[~missing[rows]])
@@ -100,19 +118,19 @@ def slice_numbers(table: Table, name: str, rows: Integers) -> Slicing | None:
         return None
     present = values[~missing]
     least, most = float(present.min()), float(present.max())
-    whole = is_whole(present)
-    distinct = np.unique(ordered)
-    numbered = most - least < 2 * table.rows or _ID.search(name)
-    if whole and len(distinct) == len(ordered) and numbered:
-        return None
-    edges = distinct[1:].tolist() if whole and len(distinct) <= FEW_VALUES else _cuts(ordered)
+    whole, distinct = not dated and is_whole(present), np.unique(ordered)
+    if (whole or dated) and len(distinct) <= FEW_VALUES:
+        edges = distinct[1:].tolist()
+    else:
+        edges = _cuts(ordered, _roundest_date if dated else _roundest)
+    literal = _date_literal if dated else number_literal
 
     ends = [least, *edges, most + 1]
     last = len(edges) + 1
     guard = f"not missing({text}) and " if missing.any() else ""
     slices: list[_Slice] = [([last], f"missing({text})", 1.0)] if guard else []
     for start, stop in combinations(range(last + 1), 2):
-        low, high = number_literal(ends[start]), number_literal(ends[stop])
+        low, high = literal(ends[start]), literal(ends[stop])
         cost = math.log(2 * last)
         if start == 0 and stop == last:
             if guard:
@@ -136,17 +154,31 @@ def is_whole(values: Floats) -> bool:
     return bool(exact and (values == np.floor(values)).all())
 
 
-def _cuts(ordered: Floats) -> list[float]:
+def _cuts(ordered: Floats, roundest: Callable[[float, float], float]) -> list[float]:
     """Round numbers that split sorted values into bins of like size, none of them empty."""
     bounds = ordered[(WINDOWS * len(ordered)).astype(np.intp)].tolist()
-    cuts = [_roundest(low, high) for low, high in pairwise(bounds)]
+    cuts = [roundest(low, high) for low, high in pairwise(bounds)]
     for value in {low for low, high in pairwise(bounds) if low == high}:
         # A value that many rows share, such as 0, gets a bin to itself.
         above = ordered[ordered.searchsorted(value, "right") :]
         if len(above):
-            cuts.append(_roundest(value, float(above[0])))
+            cuts.append(roundest(value, float(above[0])))
     places = {int(ordered.searchsorted(cut)): cut for cut in sorted(cuts)}
     return [cut for place, cut in places.items() if place]
+
+
+def _date_literal(seconds: float) -> str:
+    return text_literal(date_text(seconds) or "")
+
+
+def _roundest_date(low: float, high: float) -> float:
+    """The start of the longest period that begins after `low` and by `high`, or else `high`."""
+    moment = np.datetime64(math.floor(high), "s")
+    for unit in "YMDhms":
+        cut = float(moment.astype(f"datetime64[{unit}]").astype("datetime64[s]").astype(np.int64))
+        if low < cut:
+            return cut
+    return high
 
 
 def _roundest(low: float, high: float) -> float:

@@ -7,11 +7,16 @@ import numpy as np
 import sqlalchemy as sa
 
 from tiltproof.services.errors import NotFoundError
-from tiltproof.services.monitor.groups import Tallies
+from tiltproof.services.monitor.groups import SIZE, Tallies, completed
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.dialects import upsert
 from tiltproof.services.server.storage.receipts import Receipt, recall, redeem
 from tiltproof.services.server.storage.tables import monitors, tallies, versions
+from tiltproof.solvers.problem import Floats
+
+
+def _decoded(stored: bytes, groups: list[Any]) -> Floats:
+    return completed(np.frombuffer(stored, "<f8").reshape(SIZE + 1, -1), groups)
 
 
 class OutcomeStore:
@@ -30,10 +35,13 @@ class OutcomeStore:
                 connection.execute(
                     upsert(connection, monitors)
                     .values(version_id=version_id, groups=new.groups, reported_at=now)
-                    .on_conflict_do_update(index_elements=["version_id"], set_={"reported_at": now})
+                    .on_conflict_do_update(
+                        index_elements=["version_id"],
+                        set_={"groups": new.groups, "reported_at": now},
+                    )
                 )
                 if old := connection.scalar(sa.select(tallies.c.sums).where(*chosen)):
-                    sums = sums + np.frombuffer(old, "<f8").reshape(sums.shape)
+                    sums = sums + _decoded(old, new.groups)
                     write: Any = tallies.update().where(*chosen)
                 else:
                     write = tallies.insert().values(version_id=version_id, hour=hour)
@@ -49,15 +57,15 @@ class OutcomeStore:
     def get(self, version_id: str) -> Tallies | None:
         query = sa.select(tallies.c.hour, tallies.c.sums).where(tallies.c.version_id == version_id)
         with self._database.reading() as connection:
+            # The groups are read last, so that no sum is of a group that they lack.
+            rows = connection.execute(query.order_by(tallies.c.hour)).all()
             groups = connection.scalar(
                 sa.select(monitors.c.groups).where(monitors.c.version_id == version_id)
             )
-            rows = connection.execute(query.order_by(tallies.c.hour)).all()
         if groups is None or not rows:
             return None
-        sums = np.frombuffer(b"".join(row.sums for row in rows), "<f8")
         hours = np.array([row.hour for row in rows], np.int64)
-        return Tallies(groups, hours, sums.reshape(len(rows), -1, len(groups)))
+        return Tallies(groups, hours, np.array([_decoded(row.sums, groups) for row in rows]))
 
     def watched(self) -> dict[str, tuple[int, str]]:
         """For each name, the number and id of the version that had outcomes last."""

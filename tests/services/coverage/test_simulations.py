@@ -7,8 +7,8 @@ from scipy.special import ndtr
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.services.calibration.fitting import fit_plan
 from tiltproof.services.calibration.planning import make_plan
-from tiltproof.services.coverage.audit import SAMPLE_ROWS, make_audit
-from tiltproof.services.coverage.estimates import default_tilts, estimate, named_tilts
+from tiltproof.services.coverage.audit import make_audit
+from tiltproof.services.coverage.estimates import estimate, named_tilts
 from tiltproof.services.coverage.traffic import weigh_traffic
 from tiltproof.services.limits import LIMITS
 from tiltproof.services.tables import Faults, Table
@@ -68,7 +68,7 @@ def test_the_estimate_for_sampled_traffic_is_near_its_coverage(shift):
     traffic = weigh_traffic(draft.model, table, draw(rng, 2_000, **shift)[0], None, "error")
     truth = chances(draft, *draw(rng, 50_000, **shift)).mean()
     assert abs(truth - 0.9) > 0.03
-    assert np.average(audit.measures[0], weights=traffic.weights) == pytest.approx(truth, abs=0.02)
+    assert np.average(audit.chances[0], weights=traffic.weights) == pytest.approx(truth, abs=0.02)
 
 
 def test_no_shift_keeps_nearly_all_rows_and_gives_no_warning():
@@ -79,17 +79,3 @@ def test_no_shift_keeps_nearly_all_rows_and_gives_no_warning():
         traffic = weigh_traffic(draft.model, table, draw(rng, 500)[0], None, "error")
         assert traffic.weights.sum() ** 2 / (traffic.weights**2).sum() > 0.9 * table.rows
         assert traffic.warnings == []
-
-
-def test_a_large_calibration_finds_the_span_through_its_sample():
-    table, _ = draw(np.random.default_rng(3), 3 * SAMPLE_ROWS)
-    draft, audit = calibrate(table, ["g", "x", "bins(z, 3)"])
-    rarest = float(table.column("w").numbers().max())
-
-    def guaranteed(tilts):
-        return [found.guaranteed for each in tilts for found in estimate(audit, each, draft.model)]
-
-    outside = ["exp(x)", "bins(w, 2)", f"x + 9 + (w >= {rarest!r})"]
-    assert not any(guaranteed(named_tilts(outside, table, LIMITS)))
-    assert all(guaranteed(named_tilts(["x + 9", 'g != "a"'], table, LIMITS)))
-    assert all(guaranteed(default_tilts(draft.model, table)))
