@@ -164,3 +164,11 @@ def test_the_warning_after_recalibrating_stays_while_any_of_those_rows_does(tmp_
         assert warned(each)
         assert warned(each.add_rows(people(2), keep_last=4001))
         assert not warned(each.add_rows(people(2), keep_last=4000))
+
+
+@pytest.mark.parametrize("broken", range(12))
+def test_a_broken_store_of_fifty_rows_is_found_however_the_rows_are_halved(broken):
+    store = np.repeat(np.arange(12), 50)
+    errors = np.random.default_rng(broken).uniform(-20, 20, 600) * np.where(store == broken, 100, 1)
+    spots = tiltproof.calibrate(rows(errors, store=store), ABSOLUTE).weak_spots()["spots"]
+    assert spots[0]["tilt"] == f"store == {broken}"

@@ -13,7 +13,6 @@ from tiltproof.services.conditions import tilts_of
 from tiltproof.services.coverage.audit import AuditedCalibration
 from tiltproof.services.coverage.spots.search import suspects
 from tiltproof.services.coverage.spots.slices import (
-    FEWEST_ROWS,
     slice_column,
 )
 from tiltproof.services.errors import LISTED_NAMES, quoted
@@ -30,6 +29,7 @@ MOST_ROWS, MOST_CELLS = 200_000, 10_000_000
 """Of the searched part, which is otherwise half of the rows."""
 SPARE_ROUNDS = 5
 """For slices that are passed over as near-duplicates, or because they are guaranteed."""
+FEWEST_ROWS = 80
 FEW_MISSES = 50
 LEAK_ROWS = 5_000
 SEED = 0x51C3_7A09_E4B6_2D85
@@ -40,10 +40,10 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
     shuffled = np.random.default_rng(SEED).permutation(table.rows)
     searched = shuffled[: min(table.rows // 2, MOST_ROWS, MOST_CELLS // len(table.names))]
     about = audited.calibration.about(audited.alpha)
-    if len(searched) < 2 * FEWEST_ROWS:
+    if len(searched) < FEWEST_ROWS // 2:
         warning = (
             f"The calibration has {table.rows:,} rows, and a search for weak spots needs "
-            f"{4 * FEWEST_ROWS}. Add rows."
+            f"{FEWEST_ROWS}. Add rows."
         )
         return WeakSpots(**about, spots=[], columns=[], warnings=[warning])
 

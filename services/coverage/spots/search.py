@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from tiltproof.services.coverage.spots.slices import FEWEST_ROWS, Slicing
+from tiltproof.services.coverage.spots.slices import SMALLEST_SLICE, Slicing
 from tiltproof.solvers.problem import Floats, Integers
 
 PAIRED_COLUMNS = 16
@@ -42,7 +42,7 @@ class _Grid:
         """
         sums = self._sums @ self.axes[-1].members.T
         seen, expected = sums if len(self.axes) == 1 else self.axes[0].members @ sums
-        weak = (seen > expected) & (expected > (FEWEST_ROWS - 0.5) * self._alpha)
+        weak = (seen > expected) & (expected > (SMALLEST_SLICE - 0.5) * self._alpha)
         seen, expected = seen[weak], expected[weak]
         ratio = (seen * np.log(seen / expected) - seen + expected) / (1 - self._alpha)
         evidence = np.full(weak.shape, -np.inf)

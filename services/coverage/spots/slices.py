@@ -16,7 +16,7 @@ from tiltproof.services.tables.dates import date_text
 from tiltproof.services.tables.roles import holds_dates
 from tiltproof.solvers.problem import Floats, Integers
 
-FEWEST_ROWS = 20
+SMALLEST_SLICE = 10
 """The smallest slice worth a look, in searched rows."""
 FEW_VALUES = 24
 MOST_LEVELS = 200
@@ -81,7 +81,7 @@ def slice_levels(table: Table, name: str, rows: Integers, excess: Floats) -> Sli
     common = [
         code
         for code in np.argsort(-counts, kind="stable")[:MOST_LEVELS].tolist()
-        if counts[code] >= FEWEST_ROWS // 2 and len(names[code] or "") <= LONGEST_LEVEL
+        if counts[code] >= SMALLEST_SLICE and len(names[code] or "") <= LONGEST_LEVEL
     ]
     if not common:
         return None
