@@ -55,7 +55,7 @@ def test_the_interval_is_wilsons(api):
 def test_with_no_tilt_each_condition_is_covered_by_a_tilt_that_works(api):
     api.calibrate(noisy_rows(300), ABSOLUTE, conditions=["g", "x - 1", "x > 1"])
     estimates = api.coverage()
-    assert len(estimates) == 6
+    assert len(estimates) == 7
     assert estimates.pop("all rows")["effective_n"] == 300
     for name, estimate in estimates.items():
         assert estimate["guaranteed"]

@@ -27,7 +27,7 @@ def test_realised_figures_equal_those_of_the_predicted_sets(api):
         reply = answer(report(api, new, observed_at=f"{day}T10:30:00Z"))
         assert reply["coverage"] == pytest.approx(covered.mean())
     found = groups(api)
-    assert len(found) == 6
+    assert len(found) == 7
     assert found["all rows"]["unbounded"] == pytest.approx(1 / 600)
     group = found['g == "b"']
     assert group["rows"] == 2 * members.sum()

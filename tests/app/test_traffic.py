@@ -22,7 +22,8 @@ def test_tilts_and_weights_agree_with_get(api):
     assert answer(post(api, tilts=["g", "x > 1"])) == answer(api.try_coverage("g", "x > 1"))
     for tilt, weights in [("x", rows["x"]), ("exp(x)", (1e300 * np.exp(rows["x"])).tolist())]:
         (found,) = answer(post(api, weights=weights, alpha=0.2))["estimates"]
-        assert found | {"tilt": tilt} == pytest.approx(api.coverage(tilt, alpha=0.2)[tilt])
+        expected = api.coverage(tilt, alpha=0.2)[tilt]
+        assert found == pytest.approx(expected | {"tilt": "weights", "guaranteed": False})
     (row,) = csv.DictReader(io.StringIO(post(api, weights=[1] * 300, format="csv").text))
     assert float(row["effective_n"]) == 300
     assert "effective sample" in answer(post(api, weights=[1] * 9 + [0] * 291))["warnings"][0]
