@@ -21,6 +21,7 @@ from benchmarks.measures import (
     growth,
     kernel,
     kernel_growth,
+    learned,
     lipschitz,
     production,
     scaling,
@@ -50,6 +51,8 @@ MEASURES = {
     "kernel_growth": kernel_growth.measure,
     "lipschitz": lipschitz.measure,
     "doubts": doubts.measure,
+    "learned": learned.measure,
+    "learned_labels": learned.measure_labels,
     "startup": startup.measure,
 }
 CRIME_MEASURES = {

@@ -38,6 +38,11 @@ PACKAGED = {
     "wooldridge/gpa2": ("colgpa", []),
     "mlmRev/Chem97": ("score", []),
 }
+CLASSIFIED = {
+    "modeldata/hpc_data": "class",
+    "ggplot2/diamonds": "cut",
+    "modeldata/credit_data": "Status",
+}
 
 
 class Public(NamedTuple):
@@ -69,6 +74,18 @@ def regression_tables() -> Iterator[Public]:
             yield with_model(name.split("/")[1], packaged(name).drop(columns=late), target)
         elif path := data_file(f"{name}.csv.gz"):
             yield with_model(name, pd.read_csv(path).drop(columns=late), target)
+
+
+def classifier_tables() -> Iterator[Public]:
+    """`predicted` holds a probability for each label, in sorted order."""
+    if path := data_file("exam_answers.csv.gz"):  # a language model's answers to MMLU
+        frame = pd.read_csv(path)
+        probabilities = list(frame[list("ABCD")].to_numpy())
+        yield Public(
+            "exam_answers", frame[["subject", "answer"]].assign(predicted=probabilities), "answer"
+        )
+    for name, target in CLASSIFIED.items():
+        yield with_model(name.split("/")[1], packaged(name), target, classify=True)
 
 
 def with_model(name: str, frame: pd.DataFrame, target: str, classify: bool = False) -> Public:

@@ -8,6 +8,7 @@ from pydantic import Field
 from tiltproof.schemas.base import Alpha, InvalidRows, Query, Reply, Request, Seed
 from tiltproof.schemas.conditions import ConditionSummary
 from tiltproof.schemas.files import WithTable
+from tiltproof.schemas.learning import Learned, LearnSpec
 from tiltproof.schemas.problem import Warned
 from tiltproof.schemas.scores import ScoreSpec
 from tiltproof.schemas.smooth import SmoothSpec, SmoothSummary
@@ -41,6 +42,9 @@ class Recipe(Request):
     by_label: bool = Field(default=False, description="Also guarantee each true label.")
     alpha_column: str | None = Field(
         default=None, description="A column that gives each row its own alpha, in place of `alpha`."
+    )
+    learn: bool | LearnSpec = Field(
+        default=False, description="Learn where the model errs, on rows that are set aside."
     )
     categorical: list[str] = Field(
         default=[],
@@ -88,6 +92,7 @@ class Findings(Warned):
     temperature: float | None = Field(default=None, description="The fitted temperature.")
     conditions: list[ConditionSummary]
     smooth: SmoothSummary | None
+    learned: Learned | None = Field(default=None, description="With `learn`: what came of it.")
     columns: list[ColumnSummary] = Field(description="Every stored column.")
     inputs: list[str] = Field(description="The columns that a prediction needs.")
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from tiltproof.schemas.base import Request, Seed
 from tiltproof.schemas.calibration import Name
+from tiltproof.schemas.learning import Outcome
 from tiltproof.schemas.problem import ProblemCure
 from tiltproof.schemas.scores import Label
 from tiltproof.schemas.smooth import Positive
@@ -75,6 +76,42 @@ class LearnedSmooth(Request):
     cv_tried: Count | None = None
 
 
+class LearnedEncoding(Request):
+    kind: Literal["number", "date", "levels", "vector"]
+    column: str
+    typical: float | Annotated[list[float], Field(min_length=1)] | None = None
+    gaps: bool = False
+    complete: bool = False
+    levels: Annotated[list[str | None], Field(min_length=1, max_length=2_000)] | None = None
+    indicators: int = Field(default=0, ge=0, le=100)
+    means: list[list[float]] = Field(default=[], max_length=10)
+    axes: list[list[float]] = Field(default=[], max_length=100)
+
+
+class LearnedEnsemble(Request):
+    """The terms and the trees are arrays in base 64, as `solvers/learning/ensemble.py` lays out."""
+
+    intercepts: list[Annotated[float, Field(ge=-1e30, le=1e30)]] = Field(max_length=10)
+    terms: str = Field(max_length=1_000_000)
+    trees: str = Field(max_length=10_000_000)
+
+
+class LearnedShape(Request):
+    unit: float = Field(gt=0, le=1e160)
+    ensemble: LearnedEnsemble
+
+
+class LearnedLearner(Request):
+    status: Outcome
+    rows: Count
+    left_out: dict[str, str]
+    importance: dict[str, float]
+    signals: int = Field(ge=0, le=100, description="How many numbers the score's output gives.")
+    floor: float = Field(gt=0, description="Added to the first of them before its logarithm.")
+    encodings: list[LearnedEncoding] = Field(max_length=500)
+    shapes: list[LearnedShape] = Field(max_length=2)
+
+
 class LearnedState(Request):
     """What `Model.learned` gives."""
 
@@ -82,6 +119,7 @@ class LearnedState(Request):
     conditions: LearnedConditions
     smooth: LearnedSmooth
     labels: list[Count]
+    learning: LearnedLearner | None = None
     rows_looked_at: Count = 0
 
 

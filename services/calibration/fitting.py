@@ -2,17 +2,22 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tiltproof.schemas.calibration import ColumnSummary, Findings
 from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.calibration.planning import Plan
 from tiltproof.services.doubts.notes import Notes
 from tiltproof.services.doubts.warnings import calibration_warnings
+from tiltproof.services.learning.report import describe_learning
+from tiltproof.services.learning.training import train
 from tiltproof.services.progress import ignore, portion
 from tiltproof.services.tables import Table
 from tiltproof.solvers.problem import Progress
 
 VALIDATION_SHARE = 0.8
 """The part of the progress that goes to cross-validation, if there is any."""
+LEARNING_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,9 @@ class FittedPlan:
 
 
 def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
+    if plan.learning_rows:
+        plan = _after_learning(plan, portion(progress, 0, LEARNING_SHARE))
+        progress = portion(progress, LEARNING_SHARE, 1)
     model, table, recipe = plan.model, plan.table, plan.model.recipe
     problems = model.problems(table, recipe.alpha)
     share = VALIDATION_SHARE if recipe.smooth and recipe.smooth.penalty == "cv" else 0.0
@@ -32,6 +40,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     model = replace(model, function_class=tuned)
     fits = model.fit(problems, recipe.alpha, portion(progress, share, 1))
     read = [*model.score.inputs, *model.design.columns, *tuned.columns, recipe.alpha_column]
+    read += model.learner.columns if model.learner else []
     notes = Notes.learn(model, table, problems[0].features)
     warnings = plan.warnings + calibration_warnings(model, table, fits, notes)
     findings = Findings(
@@ -41,6 +50,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
         temperature=model.score.state().get("temperature"),
         conditions=model.design.describe(table),
         smooth=tuned.summary(),
+        learned=describe_learning(model, table, fits),
         columns=[ColumnSummary(name=name, kind=table.column(name).kind) for name in table.names],
         inputs=[
             name for name in dict.fromkeys(read) if name is not None and name != model.score.target
@@ -48,3 +58,15 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
         warnings=list(dict.fromkeys(warnings)),  # an import brings the ones that it had
     )
     return FittedPlan(model, table, fits, findings, notes)
+
+
+def _after_learning(plan: Plan, progress: Progress) -> Plan:
+    """The plan with what its first rows taught, and without those rows."""
+    model, rows = plan.model, np.arange(plan.table.rows)
+    learning, table = map(plan.table.take, np.split(rows, [plan.learning_rows]))
+    learner = train(model.recipe, model.score, learning, model.seed, progress)
+    score = learner.reshaped(model.score)
+    if score is not model.score:
+        score, _ = score.learn(table, np.random.default_rng(model.seed))
+    model = replace(model, score=score, learner=learner)
+    return replace(plan, model=model, table=table, learning_rows=0)

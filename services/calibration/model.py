@@ -14,6 +14,7 @@ from tiltproof.services.calibration.labels import label_terms
 from tiltproof.services.classes import FunctionClass, make_class
 from tiltproof.services.conditions import Design
 from tiltproof.services.draws import position_tokens, uniforms
+from tiltproof.services.learning.learner import Learner
 from tiltproof.services.limits import UNLIMITED
 from tiltproof.services.progress import ignore, portion
 from tiltproof.services.scores import Score, make_score
@@ -37,7 +38,7 @@ class Fits:
 
 @dataclass(frozen=True)
 class Model:
-    """Its features are the conditions' terms, then the labels', then the function class's."""
+    """Its features are the terms of the conditions, the labels, the learner and the class."""
 
     recipe: Recipe
     seed: int
@@ -48,18 +49,23 @@ class Model:
     """With `by_label`, the places of the labels that have a term."""
     rows_looked_at: int = 0
     """How many of the first rows were there when the conditions were last changed."""
+    learner: Learner | None = None
+    """With `learn`. If it reshapes the score, then `score` is the reshaped one."""
 
     @classmethod
     def restore(cls, recipe: dict[str, Any], seed: int, learned: dict[str, Any]) -> "Model":
         parsed = Recipe.model_validate(recipe)
+        score = make_score(parsed.score, learned["score"])
+        learner = Learner(learned["learning"]) if learned.get("learning") else None
         return cls(
             parsed,
             seed,
-            make_score(parsed.score, learned["score"]),
+            score if learner is None else learner.reshaped(score),
             Design.from_state(learned["conditions"], UNLIMITED),
             make_class(parsed.smooth, learned["smooth"]),
             learned["labels"],
             rows_looked_at=learned.get("rows_looked_at", 0),
+            learner=learner,
         )
 
     def learned(self) -> dict[str, Any]:
@@ -70,15 +76,22 @@ class Model:
             "smooth": self.function_class.state(),
             "labels": self.labels,
             **({"rows_looked_at": self.rows_looked_at} if self.rows_looked_at else {}),
+            **({"learning": self.learner.state} if self.learner else {}),
         }
 
     def split(self) -> "Model":
-        """Split conformal on the same scores."""
-        return Model(self.recipe, self.seed, self.score, Design.learn([], Table({}, 0), UNLIMITED))
+        """Split conformal on the plain scores."""
+        return Model(
+            self.recipe, self.seed, self.score.plain(), Design.learn([], Table({}, 0), UNLIMITED)
+        )
+
+    @cached_property
+    def learned_terms(self) -> int:
+        return self.learner.term_count(self.score) if self.learner else 0
 
     @property
     def linear_width(self) -> int:
-        return self.design.width + len(self.labels)
+        return self.design.width + len(self.labels) + self.learned_terms
 
     @property
     def width(self) -> int:
@@ -102,7 +115,7 @@ class Model:
 
     def rows_needed(self, alpha: float) -> int:
         """The fewest rows that give a group a finite deterministic set."""
-        return max(1, math.ceil(len(self.score.sides) / alpha * (1 - 1e-12)) - 1)
+        return rows_needed(self.score, alpha)
 
     def too_few_rows(self, rows: int, alpha: float) -> str:
         return (
@@ -117,6 +130,8 @@ class Model:
             linear = np.hstack([linear, label_terms(self.score, faults.table, self.labels)])
         elif self.labels:
             linear = np.pad(linear, ((0, 0), (0, len(self.labels))))
+        if self.learner and self.learned_terms:
+            linear = np.hstack([linear, self.learner.terms(self.score, faults)])
         return self.function_class.extend(linear, faults)
 
     def problems(self, table: Table, alpha: float) -> list[Problem]:
@@ -135,6 +150,10 @@ class Model:
             fits.append(self.function_class.fit(problem, len(problem.scores), progress=part))
             part(1.0)
         return Fits(alpha, tuple(fits), time.perf_counter() - started)
+
+
+def rows_needed(score: Score, alpha: float) -> int:
+    return max(1, math.ceil(len(score.sides) / alpha * (1 - 1e-12)) - 1)
 
 
 def read_alphas(faults: Faults, column: str) -> Floats:

@@ -10,10 +10,12 @@ from tiltproof.schemas.base import InvalidRows
 from tiltproof.schemas.calibration import CalibrateRequest, Recipe
 from tiltproof.schemas.messages import dumped_cures, warnings_in
 from tiltproof.services.calibration.labels import seen_labels
-from tiltproof.services.calibration.model import Model, read_alphas
+from tiltproof.services.calibration.model import Model, read_alphas, rows_needed
 from tiltproof.services.classes import make_class
 from tiltproof.services.conditions import Design, check_conditions, with_categories
 from tiltproof.services.errors import InvalidError, quoted, suggestion
+from tiltproof.services.learning.columns import check_spec
+from tiltproof.services.learning.training import spec_of, split_rows, unlearned
 from tiltproof.services.limits import Limits
 from tiltproof.services.scores import Score, read_score
 from tiltproof.services.tables import Faults, Table
@@ -27,6 +29,8 @@ class Plan:
     table: Table
     skipped_rows: int
     warnings: list[str]
+    learning_rows: int = 0
+    """The first rows of the table are for `learn`, which is slow and so waits for the fit."""
 
     def state(self) -> dict[str, Any]:
         """All but the rows, as JSON."""
@@ -34,13 +38,15 @@ class Plan:
         return {
             "model": [model.recipe.model_dump(mode="json"), model.seed, model.learned()],
             "skipped_rows": self.skipped_rows,
+            "learning_rows": self.learning_rows,
             "warnings": self.warnings,
             "warning_cures": [dumped_cures(warning) for warning in self.warnings],
         }
 
     @classmethod
     def restore(cls, state: dict[str, Any], table: Table) -> "Plan":
-        return cls(Model.restore(*state["model"]), table, state["skipped_rows"], warnings_in(state))
+        model, learning_rows = Model.restore(*state["model"]), state.get("learning_rows", 0)
+        return cls(model, table, state["skipped_rows"], warnings_in(state), learning_rows)
 
 
 def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Plan:
@@ -73,11 +79,11 @@ def make_plan(
     invalid_rows: InvalidRows,
     seed: int | None,
     limits: Limits,
-    choices: dict[str, Any] | None = None,
+    earlier: Model | None = None,
 ) -> Plan:
     """Quick, and raises every error that the request itself can be blamed for.
 
-    With `choices`, the score reads its fields as an earlier version did.
+    After an `earlier` version, the score reads its fields as that did, and keeps what it learned.
     """
     if not table.rows:
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows to calibrate on.")
@@ -87,7 +93,16 @@ def make_plan(
     if recipe.categorical:
         conditions = with_categories(recipe.conditions, recipe.categorical, table, limits)
         recipe = recipe.model_copy(update={"conditions": conditions})
-    score = read_score(recipe.score, table, limits, choices)
+    score = read_score(
+        recipe.score, table, limits, earlier.score.reading.state() if earlier else None
+    )
+    learner = (
+        earlier.learner if earlier and earlier.learner and earlier.learner.state["rows"] else None
+    )
+    if learner is not None:
+        score = learner.reshaped(score)
+    elif recipe.learn:
+        check_spec(spec_of(recipe), score, table)
     valid, warnings = valid_rows(find_faults(recipe, score, table, limits), invalid_rows)
     score, remaining = score.learn(valid, np.random.default_rng(seed))
     used = valid if remaining is None else valid.take(remaining)
@@ -99,13 +114,17 @@ def make_plan(
     if recipe.alpha_column is not None:
         mean = float(read_alphas(Faults(used), recipe.alpha_column).mean())
         recipe = recipe.model_copy(update={"alpha": float(f"{mean:.12g}")})
+    everything, learning = used, np.zeros(0, np.int64)
+    if recipe.learn and learner is None:
+        learning, others = split_rows(used.rows, rows_needed(score, recipe.alpha), seed)
+        everything, used = used.take(np.concatenate([learning, others])), used.take(others)
+        learner = unlearned("too few rows")  # the fit replaces it if there are rows to learn from
     function_class = make_class(recipe.smooth).learn(used, seed)
     labels = seen_labels(score, used) if recipe.by_label else []
-    model = Model(
-        recipe, seed, score, Design.learn(recipe.conditions, used, limits), function_class, labels
-    )
+    design = Design.learn(recipe.conditions, used, limits)
+    model = Model(recipe, seed, score, design, function_class, labels, learner=learner)
     limits.check_size(used.rows, model.width, "terms")
-    return Plan(model, used, table.rows - valid.rows, warnings)
+    return Plan(model, everything, table.rows - valid.rows, warnings, len(learning))
 
 
 def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> Faults:

@@ -44,10 +44,11 @@ def plan_with_rows(base: Calibration, request: RowsRequest, new: Table, limits: 
         "error",
         base.model.seed,
         limits,
-        base.model.score.reading.state(),
+        base.model,
     )
     plan = replace(plan, skipped_rows=new.rows - valid.rows, warnings=warnings + plan.warnings)
-    return _looked_at(plan, _rows_looked_at(base) - (stored.rows - old.rows))
+    looked_at = _rows_looked_at(base) - (stored.rows - old.rows)
+    return _looked_at(plan, min(looked_at, plan.table.rows - plan.learning_rows))
 
 
 def plan_with_conditions(base: Calibration, request: RecalibrateRequest, limits: Limits) -> Plan:
@@ -58,7 +59,7 @@ def plan_with_conditions(base: Calibration, request: RecalibrateRequest, limits:
         request.invalid_rows,
         base.model.seed,
         limits,
-        base.model.score.reading.state(),
+        base.model,
     )
     return _looked_at(plan, plan.table.rows)
 

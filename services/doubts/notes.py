@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from tiltproof.services.calibration.model import Model
 from tiltproof.services.conditions.summaries import shown
 from tiltproof.services.doubts.ranges import Ranges
 from tiltproof.services.doubts.spellings import Spellings
+from tiltproof.services.errors import quoted
 from tiltproof.services.expressions import column_reference
-from tiltproof.services.tables import Column, Faults, Table
+from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats
 
 
@@ -16,8 +19,12 @@ from tiltproof.solvers.problem import Floats
 class Notes:
     terms: Ranges
     """The linear terms, in the features that the solver takes."""
-    columns: dict[str, Ranges]
-    """The other number and vector columns that shape a cutoff."""
+    names: list[str]
+    numbers: Ranges
+    """The other number columns that shape a set, side by side in the order of `names`."""
+    complete: list[int]
+    """The places of those that may be missing without an error, and never were."""
+    vectors: dict[str, Ranges]
     spellings: list[Spellings]
 
     @classmethod
@@ -25,44 +32,66 @@ class Notes:
         if features is None:
             features = model.features(Faults(table))
         terms = {place: shown(text) for place, text in model.design.slopes().items()}
-        names = dict.fromkeys([*model.design.compared_by_size(), *model.function_class.columns])
-        matrices = {
-            name: _matrix(column)
-            for name in names
-            if (column := table.column(name)).kind in ("number", "vector")
-        }
-        watched = len(terms) + sum(matrix.shape[1] for matrix in matrices.values())
+        read = [*model.design.compared_by_size(), *model.function_class.columns]
+        levels, complete = model.design.named_levels(), []
+        if model.learner and model.learner.shapes:
+            learned = model.learner.named_levels()
+            read += [n for n in (*model.score.inputs, *model.learner.columns) if n not in learned]
+            levels = {n: levels.get(n, []) + learned.get(n, []) for n in levels | learned}
+            complete = model.learner.complete_numbers()
+        kinds = {name: table.column(name).kind for name in read}
+        names = [name for name in kinds if kinds[name] == "number"]
+        vectors = {name: table.column(name).vectors() for name in kinds if kinds[name] == "vector"}
+        numbers = table.numbers(names).reshape(len(names), table.rows).T
+        watched = len(terms) + len(names) + sum(each.shape[1] for each in vectors.values())
         return cls(
             Ranges.learn(features, terms, watched),
+            names,
+            Ranges.learn(
+                numbers, dict(enumerate(shown(column_reference(n)) for n in names)), watched
+            ),
+            [i for i, n in enumerate(names) if n in complete and np.isfinite(numbers[:, i]).all()],
             {
-                name: Ranges.learn(matrix, _entries(name, table, matrix.shape[1]), watched)
-                for name, matrix in matrices.items()
+                name: Ranges.learn(matrix, _entries(name, matrix.shape[1]), watched)
+                for name, matrix in vectors.items()
             },
-            [
-                Spellings.learn(name, levels, table.column(name))
-                for name, levels in model.design.named_levels().items()
-            ],
+            [Spellings.learn(name, named, table.column(name)) for name, named in levels.items()],
         )
 
     def state(self) -> dict[str, Any]:
         return {
             "terms": self.terms.state,
-            "columns": {name: ranges.state for name, ranges in self.columns.items()},
+            "names": self.names,
+            "numbers": self.numbers.state,
+            "complete": self.complete,
+            "vectors": {name: ranges.state for name, ranges in self.vectors.items()},
             "spellings": [each.state for each in self.spellings],
         }
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> "Notes":
-        columns = {name: Ranges(each) for name, each in state["columns"].items()}
-        return cls(Ranges(state["terms"]), columns, list(map(Spellings, state["spellings"])))
+        return cls(
+            Ranges(state["terms"]),
+            state["names"],
+            Ranges(state["numbers"]),
+            state["complete"],
+            {name: Ranges(each) for name, each in state["vectors"].items()},
+            list(map(Spellings, state["spellings"])),
+        )
 
     def on_rows(self, faults: Faults, features: Floats) -> dict[int, str]:
         """One note for each valid row that deserves any."""
         table, found = faults.table, self.terms.notes(features)
-        for name, ranges in self.columns.items():
-            cell = table.first_cell(name) if table.rows == 1 else None
-            if not (isinstance(cell, int | float) and ranges.holds(cell)):
-                found |= ranges.notes(_matrix(table.column(name)))
+        if self.names:
+            numbers = table.numbers(self.names)
+            if self.complete and np.count_nonzero(gaps := np.isnan(numbers)):
+                for place in self.complete:
+                    found |= dict.fromkeys(
+                        np.flatnonzero(gaps[place]).tolist(), _gap_note(self.names[place])
+                    )
+            found |= self.numbers.notes(numbers.T)
+        for name, ranges in self.vectors.items():
+            found |= ranges.notes(table.column(name).vectors())
         for spellings in self.spellings:
             found |= spellings.notes(table)
         if found and faults:
@@ -71,12 +100,12 @@ class Notes:
         return found
 
 
-def _matrix(column: Column) -> Floats:
-    return column.vectors() if column.kind == "vector" else column.numbers()[:, None]
+def _gap_note(name: str) -> str:
+    return (
+        f"The column {quoted(name)} has no number here, though it always had one in the "
+        "calibration, so a typical value stands in for it. Fill it in."
+    )
 
 
-def _entries(name: str, table: Table, width: int) -> dict[int, str]:
-    text = column_reference(name)
-    if table.column(name).kind != "vector":
-        return {0: shown(text)}
-    return {place: shown(f"{text}[{place}]") for place in range(width)}
+def _entries(name: str, width: int) -> dict[int, str]:
+    return {place: shown(f"{column_reference(name)}[{place}]") for place in range(width)}

@@ -78,7 +78,3 @@ class Ranges:
             return {}
         rows = np.flatnonzero(far.any(axis=1))
         return dict(zip(rows.tolist(), self._notes[far[rows].argmax(axis=1)], strict=True))
-
-    def holds(self, value: float) -> bool:
-        """Whether a lone number is not far. It spares a single row the cost of a matrix."""
-        return len(self._low) == 1 and self._low.item() <= value <= self._high.item()

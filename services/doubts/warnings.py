@@ -101,7 +101,7 @@ def _sizes(model: Model, table: Table, fits: Fits) -> list[str]:
 
 def _seen_rows(model: Model, table: Table) -> Iterator[str]:
     """A model that is right to the last digit has seen the answers."""
-    score = model.score
+    score = model.score.plain()
     perfect = score.perfect_rows(Faults(table))
     if table.rows < FEWEST_PERFECT or perfect.mean() < PERFECT_SHARE:
         return

@@ -106,8 +106,13 @@ def _model(header: ExportHeader, table: Table, limits: Limits) -> Model:
             raise ValueError
         if model.rows_looked_at > table.rows:
             raise ValueError
+        if bool(recipe.learn) != (model.learner is not None):
+            raise ValueError
+        if model.learner is not None:
+            model.learner.check(model.score.plain())
         model.design.describe(table)
         model.features(faults := Faults(table), labelled=True)
+        model.score.scores(faults)
     except (ValueError, TypeError, LookupError, AssertionError):
         raise damaged("what it says was learned does not fit its recipe and its rows") from None
     faults.refuse("Its rows do not fit what it says was learned.")

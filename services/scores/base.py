@@ -81,6 +81,18 @@ class Score(ABC):
         """Raise ValueError if an imported state cannot be this score's."""
         return None
 
+    @abstractmethod
+    def signals(self, inputs: Any) -> Floats:
+        """(signals, rows): what `learn` may know of the model's output. The first matters most."""
+
+    def verdicts(self, faults: Faults) -> list[Floats]:
+        """Other measures of how the model did on each row, which a column must not give away."""
+        return []
+
+    def plain(self) -> "Score":
+        """The score as it was before `learn` reshaped it."""
+        return self
+
     def perfect_rows(self, faults: Faults) -> Mask:
         """The rows on which the model's output is the outcome itself, to rounding."""
         return np.zeros(faults.table.rows, np.bool_)

@@ -30,6 +30,7 @@ from tiltproof.solvers.problem import Floats, Integers, Mask
 GRID = 1e12
 # A cutoff this near a score differs by the solver's rounding, and ties with it.
 TIE = 1e-13
+FEW_LABELS = 10
 
 
 class ClassificationScore(Score):
@@ -80,6 +81,16 @@ class ClassificationScore(Score):
         for part in chunks(*values.shape):
             probabilities[part] = softmax(centred_logits(values[part], are_logits), temperature)
         return probabilities
+
+    def signals(self, inputs: Floats) -> Floats:
+        """The top probability, the entropy, the lead over the second, and each of a few labels."""
+        second, top = np.partition(inputs, -2, axis=1)[:, -2:].T
+        entropy = -(inputs * np.log(np.maximum(inputs, 1e-300))).sum(axis=1)
+        each = inputs.T if inputs.shape[1] <= FEW_LABELS else [inputs.argmax(axis=1)]
+        return np.array([top, entropy, top - second, *each], np.float64)
+
+    def verdicts(self, faults: Faults) -> list[Floats]:
+        return [np.asarray(self.read(faults).argmax(axis=1) == self.truths(faults), np.float64)]
 
     def perfect_rows(self, faults: Faults) -> Mask:
         return np.asarray(self.read(faults)[np.arange(faults.table.rows), self.truths(faults)] >= 1)

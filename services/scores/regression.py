@@ -11,7 +11,7 @@ as `log(price)`, all of these are logarithms, and only the range and the sets ar
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,6 +96,10 @@ class RegressionScore(Score):
         learned = copy.copy(self)
         learned._noisy = state.get("noisy_outcomes", False)
         return learned
+
+    def signals(self, inputs: Anchors) -> Floats:
+        low, high, scale = inputs
+        return np.array([low / 2 + high / 2, high - low, scale])
 
     def perfect_rows(self, faults: Faults) -> Mask:
         if not self.inputs:  # a raw score has no model's output
@@ -210,8 +214,14 @@ class RegressionScore(Score):
         return [np.clip(end, self._least, self._most) for end in ends]
 
 
+Reshape = Callable[["ResidualScore", Faults, Anchors], Anchors]
+
+
 class ResidualScore(RegressionScore):
-    """Both anchors are a point prediction."""
+    """Both anchors are a point prediction, unless `learn` has reshaped them."""
+
+    _reshape: Reshape | None = None
+    _plain: Score | None = None
 
     def __init__(self, spec: ResidualSpec, reading: Reading, side: str) -> None:
         target = read_target(spec.target, reading)
@@ -220,7 +230,27 @@ class ResidualScore(RegressionScore):
         inputs = [self._prediction] if self._scale is None else [self._prediction, self._scale]
         super().__init__(spec, reading, target, inputs, side)
 
+    def reshaped(self, reshape: Reshape, columns: list[str]) -> "ResidualScore":
+        """The score with learned anchors and a learned scale, which read those columns too."""
+        score = copy.copy(self)
+        score._reshape, score._plain = reshape, self
+        score.inputs, score.columns = [*self.inputs, *columns], [*self.columns, *columns]
+        return score
+
+    def plain(self) -> Score:
+        return self._plain or self
+
+    def learned_levels(self, alpha: float) -> list[float]:
+        """The quantiles of the residual at which a learned interval ends."""
+        if self._has_lower and self._has_upper:
+            return [alpha / 2, 1 - alpha / 2]
+        return [alpha if self._has_lower else 1 - alpha]
+
     def read(self, faults: Faults) -> Anchors:
+        anchors = self._given(faults)
+        return anchors if self._reshape is None else self._reshape(self, faults, anchors)
+
+    def _given(self, faults: Faults) -> Anchors:
         predictions = self._prediction.read(faults)
         if self._scale is None:
             return Anchors(predictions, predictions, unit_scale(len(predictions)))

@@ -42,6 +42,7 @@ from tiltproof.services.tables import Table
 from tiltproof.services.tables.files.budget import Budget
 from tiltproof.services.validation import validated
 from tiltproof.solvers import decimals, kernel, linear, lipschitz
+from tiltproof.solvers.learning import ensemble
 from tiltproof.solvers.problem import Progress
 
 WATCH_SECONDS = 0.2
@@ -195,7 +196,7 @@ class Engine:
 
 
 def compile_solvers() -> None:
-    for solver in (linear, kernel, lipschitz, decimals):
+    for solver in (linear, kernel, lipschitz, decimals, ensemble):
         solver.warm_up()
 
 

@@ -62,11 +62,13 @@ class VersionStore:
         self, name: str, contents: Contents, table: "Table", job: Claim | None = None
     ) -> Record:
         """Store the name's next version, whole or not at all. A job has stored its rows already."""
-        content = None if job else encode_table(table)
+        # Rows that a job learned from must go, or a later version would calibrate on them.
+        content = None if job and not job.plan.get("learning_rows") else encode_table(table)
         with self._database.writing() as connection:
             if job:
                 finish(connection, job)
             if content:
+                connection.execute(row_parts.delete().where(row_parts.c.owner == contents.id))
                 write_rows(connection, contents.id, content)
             number = connection.execute(
                 upsert(connection, names)

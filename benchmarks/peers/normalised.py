@@ -1,0 +1,49 @@
+"""Other libraries' intervals that follow a row's difficulty, from the same labelled rows."""
+
+from typing import Any
+
+import numpy as np
+from crepes import ConformalRegressor
+from crepes.extras import DifficultyEstimator, binning
+from mapie.conformity_scores import ResidualNormalisedScore
+from mapie.regression import SplitConformalRegressor
+from sklearn.base import BaseEstimator, RegressorMixin
+
+from tiltproof.solvers.problem import Floats
+
+LEARNING_SHARE, BINS = 0.5, 5
+
+
+class LastColumn(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """A fitted model whose prediction is already in the table."""
+
+    fitted_ = True
+
+    def fit(self, *_: Any) -> "LastColumn":
+        return self
+
+    def predict(self, rows: Floats) -> Floats:
+        return rows[:, -1]
+
+
+def peer_intervals(rows: Floats, outcomes: Floats, new: Floats, alpha: float) -> dict[str, Floats]:
+    """(new rows, 2) for each peer, at its own defaults. The last column is the prediction."""
+    mapie = SplitConformalRegressor(
+        LastColumn(), 1 - alpha, ResidualNormalisedScore(random_state=0), prefit=True
+    )
+    found = {
+        "MAPIE, residual-normalised": mapie.conformalize(rows, outcomes).predict_interval(new)[1][
+            ..., 0
+        ]
+    }
+
+    residuals, half = outcomes - rows[:, -1], int(LEARNING_SHARE * len(rows))
+    nearest = DifficultyEstimator().fit(rows[:half], residuals=residuals[:half], scaler=True)
+    sigmas, new_sigmas = nearest.apply(rows[half:]), nearest.apply(new)
+    asked = {"y_hat": new[:, -1], "confidence": 1 - alpha}
+    normalised = ConformalRegressor().fit(residuals[half:], sigmas=sigmas)
+    found["crepes, normalised"] = normalised.predict_int(sigmas=new_sigmas, **asked)
+    bins, edges = binning(sigmas, bins=BINS, seed=0)
+    mondrian = ConformalRegressor().fit(residuals[half:], bins=bins)
+    found["crepes, Mondrian"] = mondrian.predict_int(bins=binning(new_sigmas, edges), **asked)
+    return {name: np.asarray(bounds) for name, bounds in found.items()}

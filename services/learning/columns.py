@@ -1,0 +1,53 @@
+"""Choose the columns to learn from. Only the learning rows are looked at."""
+
+import numpy as np
+
+from tiltproof.schemas.learning import LearnSpec
+from tiltproof.services.errors import InvalidError, quoted, suggestion
+from tiltproof.services.learning.leaks import giving_away
+from tiltproof.services.scores import Score
+from tiltproof.services.tables import Table
+from tiltproof.services.tables.roles import role_of
+
+GIVES_AWAY = "it gives the outcome away"
+ROLES = {"id": "it is an id", "row number": "it numbers the rows", "free text": "it is free text"}
+
+
+def check_spec(spec: LearnSpec, score: Score, table: Table) -> None:
+    for field, names in (("columns", spec.columns or []), ("exclude", spec.exclude)):
+        for place, name in enumerate(names):
+            pointer = f"/learn/{field}/{place}"
+            if name not in table.names and not table.matches_loosely(name):
+                detail = f"The data has no column {quoted(name)}. {suggestion(name, table.names)}"
+                raise InvalidError.at(pointer, detail)
+            if field == "columns" and name in score.columns and name not in score.inputs:
+                detail = f"The target {quoted(name)} is unknown when predicting. Leave it out."
+                raise InvalidError.at(pointer, detail)
+            table.column(name)  # a file's header takes the spelling that it is asked for by
+
+
+def choose_columns(
+    spec: LearnSpec, score: Score, table: Table, alpha_column: str | None
+) -> tuple[list[str], dict[str, str]]:
+    """The columns to try, and the reason for each that is left out.
+
+    A column that is named is used although it looks like an id. One that gives the outcome away
+    never is, since its sets would look perfect and could not be had in time.
+    """
+    left_out = {}
+    for name in table.names:
+        column = table.column(name)
+        if name in score.inputs or name == alpha_column:
+            continue
+        if name in score.columns:
+            left_out[name] = "it is the target"
+        elif name in spec.exclude or (spec.columns is not None and name not in spec.columns):
+            left_out[name] = "the request leaves it out"
+        elif column.missing().all():
+            left_out[name] = "it is empty"
+        elif spec.columns is None and (role := role_of(name, column)) in ROLES:
+            left_out[name] = ROLES[str(role)]
+    names = [name for name in table.names if name not in {*left_out, *score.inputs, alpha_column}]
+    with np.errstate(all="ignore"):
+        left_out |= dict.fromkeys(giving_away(score, table, names), GIVES_AWAY)
+    return [name for name in names if name not in left_out], left_out

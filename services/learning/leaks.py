@@ -1,0 +1,76 @@
+"""Find the columns that give the outcome away, alone or together."""
+
+import numpy as np
+
+from tiltproof.services.scores import Score
+from tiltproof.services.scores.regression import RegressionScore
+from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.leaks import as_numbers, leaking
+from tiltproof.solvers.problem import Floats
+
+ROWS = 3_000
+SAME_ORDER = 0.985
+"""A column that ranks rows this much as an error does is that error, perhaps rounded."""
+EXACT = 0.02
+"""Columns give the target away if a sum of them leaves this share of the model's error."""
+ROWS_A_COLUMN = 3
+
+
+def giving_away(score: Score, table: Table, names: list[str]) -> list[str]:
+    table = table.take(rows := np.random.default_rng(0).permutation(table.rows)[:ROWS])
+    rows, faults = np.arange(len(rows)), Faults(table)
+    names = [name for name in names if table.column(name).kind != "vector"]
+    target, errors = as_numbers(table.column(score.target), rows), score.scores(faults)
+    if not isinstance(score, RegressionScore):
+        return leaking(table, names, rows, [target, *errors, *score.verdicts(faults)])
+
+    outcomes, (low, high, _) = score.outcomes(faults), score.read(faults)
+    misses = outcomes - (middle := low / 2 + high / 2)
+    errors += [misses, np.abs(misses)]
+    found = leaking(table, names, rows, [target, *errors])
+    numbers = {
+        name: column.numbers()
+        for name in names
+        if name not in found and (column := table.column(name)).kind == "number"
+    }
+    errors += [each(misses / base) for base in (outcomes, middle) for each in (np.abs, np.positive)]
+    # With no prediction to speak of, an error ranks rows as the target does, and so may any input.
+    errors = [each for each in errors if _order(each, outcomes) < SAME_ORDER]
+    found += [n for n in numbers if any(_order(numbers[n], each) > SAME_ORDER for each in errors)]
+    complete = {n: v for n, v in numbers.items() if n not in found and np.isfinite(v).all()}
+    if score.inputs:  # a raw score has no model whose error could be compared
+        found += _parts(complete, outcomes, middle)
+        logarithms = {n: np.log(v) for n, v in complete.items() if n not in found and v.min() > 0}
+        if outcomes.min() > 0:  # a product, such as price times quantity
+            found += _parts(
+                logarithms, np.log(outcomes), np.log(np.maximum(middle, outcomes.min()))
+            )
+    return found
+
+
+def _order(ours: Floats, theirs: Floats) -> float:
+    """The size of their rank correlation, if both are known on most rows and vary."""
+    known = np.isfinite(ours) & np.isfinite(theirs)
+    ranks = []
+    for values in (ours[known], theirs[known]):
+        _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+        if 2 * len(values) < len(known) or len(counts) < 2:
+            return 0.0
+        ranks.append((np.cumsum(counts) - counts / 2)[places])
+    return float(abs(np.corrcoef(*ranks)[0, 1]))
+
+
+def _parts(columns: dict[str, Floats], target: Floats, prediction: Floats) -> list[str]:
+    """The columns of which, with the prediction, the target is a weighted sum."""
+    names = [name for name, values in columns.items() if 0 < values.std() < np.inf]
+    error = target.std() * np.sqrt(1 - np.corrcoef(prediction, target)[0, 1] ** 2)
+    if not names or not 0 < error < np.inf or len(target) < ROWS_A_COLUMN * len(names):
+        return []
+    matrix = np.column_stack([*(columns[name] for name in names), prediction])
+    matrix = (matrix - matrix.mean(axis=0)) / matrix.std(axis=0)
+    weights = np.linalg.lstsq(matrix, target - target.mean(), rcond=1e-9)[0]
+    if np.std(target - matrix @ weights) > EXACT * error:
+        return []
+    return [
+        name for name, weight in zip(names, weights, strict=False) if abs(weight) > EXACT * error
+    ]

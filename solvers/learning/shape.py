@@ -1,0 +1,109 @@
+"""Learn quantiles of a residual r, given a row's features x.
+
+    quantile(x) = rough(x) · centre(x) + σ(x) · edge(x)
+
+1. `rough` is a first, linear guess at the size of |r|. It keeps large rows from drowning step 2.
+2. `centre` is the mean of r / rough: the bias that the model has left.
+3. σ is the mean size of the rest, e, under the gamma loss.
+4. Each `edge` is a quantile of e / σ, and so catches skew and the weight of the tails.
+
+Each step takes a row's earlier values from the fold that left the row out.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tiltproof.solvers.learning.ensemble import Ensemble, Singles, side_by_side
+from tiltproof.solvers.learning.ridge import FOLDS, Ridge, gamma_loss
+from tiltproof.solvers.problem import Floats, Progress
+
+STEPS = 3
+"""The outputs that come before the edges."""
+FLOOR = 0.02
+"""Added to each size, as a share of their mean, since the gamma loss cannot take a zero."""
+WILDEST, FARTHEST = 10.0, 3.0
+"""Outliers are clipped: residuals at this multiple of their 99th percentile, and for the centre
+at this many rough sizes."""
+LARGEST_LOG = 30.0
+EVIDENCE = 2.5
+"""By how many standard errors the held-out loss must beat a constant's."""
+
+
+class Shape(NamedTuple):
+    ensemble: Ensemble
+    unit: float
+    """Residuals are learned in this unit, so that 32-bit floats can hold them."""
+
+    def evaluate(self, features: Singles) -> tuple[Floats, Floats]:
+        """The quantiles, (levels, rows), and σ."""
+        sums = self.ensemble.evaluate(features)
+        rough, scale = self.unit * np.exp(np.clip(sums[:STEPS:2], -LARGEST_LOG, LARGEST_LOG))
+        return rough * sums[1] + scale * sums[STEPS:], scale
+
+
+def learn_shape(
+    features: Singles,
+    residuals: Floats,
+    levels: Sequence[float],
+    symmetric: bool,
+    seed: int,
+    progress: Progress,
+) -> Shape | None:
+    """None if held-out rows show no gain over constant quantiles, or if `symmetric` over ± one.
+
+    The rows must be in random order. The first two features are as `Ridge` describes.
+    """
+    from tiltproof.solvers.learning.boosting import boost  # scikit-learn takes a second to import
+
+    if limit := WILDEST * np.quantile(np.abs(residuals), 0.99):
+        residuals = residuals.clip(-limit, limit)
+    if not np.ptp(residuals):
+        return None
+    unit = float(np.abs(residuals).mean())
+    residuals, folds = residuals / unit, np.arange(len(residuals)) % FOLDS
+    ridge, count = Ridge(features, folds), 2 + len(levels)
+
+    rough = ridge.fit(_sizes(residuals), gamma=True)
+    relative = residuals / np.exp(rough.held_out)
+    relative = relative.clip(*(np.median(relative) + np.array([-FARTHEST, FARTHEST])))
+    centre = ridge.fit(relative, gamma=False)
+    centre = centre.plus(boost(features, relative - centre.held_out, folds, seed, "squared_error"))
+    progress(1 / count)
+
+    middle = np.exp(rough.held_out) * centre.held_out
+    sizes = _sizes(rest := residuals - middle)
+    scale = ridge.fit(sizes, gamma=True)
+    scale = scale.plus(boost(features, sizes / np.exp(scale.held_out), folds, seed, "gamma"))
+    spread, edges = np.exp(scale.held_out), []
+    for done, level in enumerate(levels, 2):
+        progress(done / count)
+        edges.append(boost(features, rest / spread, folds, seed, "quantile", level))
+
+    constants = np.quantile(residuals, levels)
+    if symmetric:
+        constants = np.array([-1, 1]) * np.quantile(np.abs(residuals), levels[1] - levels[0])
+    saved = sum(
+        _pinball(residuals - constant, level) - _pinball(rest - spread * edge.held_out, level)
+        for constant, level, edge in zip(constants, levels, edges, strict=True)
+    )
+    plain = _sizes(residuals - np.median(residuals))
+    sharper = gamma_loss(plain, np.log(plain.mean(keepdims=True))) - gamma_loss(
+        sizes, scale.held_out
+    )
+    if not (_is_positive(saved) or (_is_positive(sharper) and np.mean(saved) > 0)):
+        return None
+    return Shape(side_by_side([each.ensemble for each in (rough, centre, scale, *edges)]), unit)
+
+
+def _sizes(residuals: Floats) -> Floats:
+    return np.asarray(np.abs(residuals) + max(FLOOR * np.abs(residuals).mean(), 1e-12))
+
+
+def _pinball(errors: Floats, level: float) -> Floats:
+    return np.maximum(level * errors, (level - 1) * errors)
+
+
+def _is_positive(gains: Floats | float) -> bool:
+    return bool(np.mean(gains) * np.sqrt(np.size(gains)) > EVIDENCE * np.std(gains))
