@@ -58,6 +58,8 @@ class Cutoffs(NamedTuple):
     """S*. Where no dual is feasible, +∞ for C > 0 and −∞ for C < 0. Never NaN."""
     keys: Floats
     """The ε part of S*: a new score equal to S* is in a randomised set if its key is below this."""
+    errors: Floats
+    """How far rounding may have put each value from S*, either way. Zero where it is exact."""
     pivots: int
     fallbacks: int
     """Rows that the fast path could not certify, and a general solver answered."""

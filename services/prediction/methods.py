@@ -8,9 +8,9 @@ from tiltproof.schemas.messages import cure
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.errors import InvalidError
-from tiltproof.services.prediction.batches import BatchSolver
+from tiltproof.services.prediction.batches import UNSOLVED, BatchSolver
 from tiltproof.services.tables import Table
-from tiltproof.solvers.problem import Floats, Mask, Queries
+from tiltproof.solvers.problem import Floats, Mask, Queries, SolverError
 from tiltproof.solvers.refit import NewRow, Refitter
 
 MOST_REFITTED_ROWS = 50_000_000
@@ -28,8 +28,12 @@ class Questions(NamedTuple):
     """None for deterministic sets."""
 
 
-Answers = tuple[Floats, Mask | None]
-"""Cutoffs, and for randomised sets whether a score equal to the cutoff belongs."""
+class Answers(NamedTuple):
+    cutoffs: Floats
+    closed: Mask | None
+    """For randomised sets, whether a score equal to the cutoff belongs."""
+    errors: Floats
+    """The rounding error of each cutoff, or UNSOLVED."""
 
 
 class Exact:
@@ -41,7 +45,8 @@ class Exact:
     def answer(self, side: int, questions: Questions) -> Answers:
         queries = Queries(questions.features, questions.thresholds)
         cutoffs = self._solver.cutoffs(self.fits.sides[side], queries, self.model.work)
-        return cutoffs.values, None if questions.keys is None else questions.keys < cutoffs.keys
+        closed = None if questions.keys is None else questions.keys < cutoffs.keys
+        return Answers(cutoffs.values, closed, cutoffs.errors)
 
 
 class QuantileRegression(Exact):
@@ -93,20 +98,30 @@ class Refitting(Exact):
         refitter = self._refitters[side]
         keys = np.zeros(len(questions.levels)) if questions.keys is None else questions.keys
         rows = list(map(NewRow, questions.features, questions.levels, questions.thresholds, keys))
-        if self._bound is not None:
-            values = [refitter.conservative(row, self._bound) for row in rows]
-            return _closed(np.array(values, np.float64), questions)
-        # Whether a cutoff is infinite does not depend on the score, so no search can tell.
-        cutoffs, closed = super().answer(side, questions)
+        if self._bound is None:
+            # Whether a cutoff is infinite does not depend on the score, so no search can tell.
+            answers = super().answer(side, questions)
+        else:
+            answers = _closed(np.zeros(len(rows)), questions)
+        cutoffs, closed, errors = answers
         for place in np.flatnonzero(np.isfinite(cutoffs)).tolist():
-            cutoffs[place], belongs = refitter.bisect(rows[place])
-            if closed is not None and belongs is not None:
-                closed[place] = belongs
-        return cutoffs, closed
+            try:
+                if self._bound is not None:
+                    cutoffs[place] = refitter.conservative(rows[place], self._bound)
+                    continue
+                exact = cutoffs[place]
+                cutoffs[place], belongs = refitter.bisect(rows[place])
+                errors[place] += abs(cutoffs[place] - exact)
+                if closed is not None and belongs is not None:
+                    closed[place] = belongs
+            except SolverError:
+                cutoffs[place], errors[place] = np.inf, UNSOLVED
+        return answers
 
 
 def _closed(cutoffs: Floats, questions: Questions) -> Answers:
-    return cutoffs, None if questions.keys is None else np.ones(len(cutoffs), np.bool_)
+    closed = None if questions.keys is None else np.ones(len(cutoffs), np.bool_)
+    return Answers(cutoffs, closed, np.zeros(len(cutoffs)))
 
 
 def check_method(request: PredictRequest, model: Model) -> None:

@@ -134,10 +134,10 @@ def predict(
         answers = [_by_label(method, asked[0])]
     else:
         answers = [method.answer(side, questions) for side, questions in enumerate(asked)]
-    cutoffs = [values for values, _ in answers]
-    closed = [belongs for _, belongs in answers if belongs is not None] or None
-    sets = model.score.sets(inputs, cutoffs, closed, model.recipe.allow_empty)
-    why = reasons(calibration, method, faults, features, cutoffs, sets)
+    cutoffs, errors = [each.cutoffs for each in answers], [each.errors for each in answers]
+    closed = [each.closed for each in answers if each.closed is not None] or None
+    sets = model.score.sets(inputs, cutoffs, closed, model.recipe.allow_empty, errors)
+    why = reasons(calibration, method, faults, features, answers, sets)
     notes = calibration.notes.on_rows(faults, features)
     warnings = table.notes + alpha_warnings(request.alpha)
     return Prediction(calibration, alpha, sets, faults, why, echoes, notes, warnings)
@@ -148,10 +148,11 @@ def _by_label(method: Exact, questions: Questions) -> Answers:
     model, features = method.model, questions.features
     shape = len(features), len(model.score.labels or ())
     cutoffs, closed = np.full(shape, np.inf), np.ones(shape, np.bool_)
+    errors = np.zeros(shape)
     for term, label in enumerate(model.labels, model.design.width):
         features[:, term] = 1.0
-        cutoffs[:, label], belongs = method.answer(0, questions)
+        cutoffs[:, label], belongs, errors[:, label] = method.answer(0, questions)
         features[:, term] = 0.0
         if belongs is not None:
             closed[:, label] = belongs
-    return cutoffs, None if questions.keys is None else closed
+    return Answers(cutoffs, None if questions.keys is None else closed, errors)

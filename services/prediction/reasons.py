@@ -3,7 +3,8 @@
 import numpy as np
 
 from tiltproof.services.calibration.calibration import Calibration
-from tiltproof.services.prediction.methods import Exact
+from tiltproof.services.prediction.batches import UNSOLVED
+from tiltproof.services.prediction.methods import Answers, Exact
 from tiltproof.services.scores import Sets
 from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats, Integers
@@ -21,6 +22,10 @@ SPARSE = (
     "Too few calibration rows are like this one in the conditions to bound its set. "
     "Add such rows, use fewer conditions or raise alpha."
 )
+UNCERTIFIED = (
+    "This row's cutoff could not be computed reliably, so its set is left unbounded. "
+    "Remove conditions that nearly repeat others, or give a smooth class a larger lambda."
+)
 
 
 def reasons(
@@ -28,7 +33,7 @@ def reasons(
     method: Exact,
     faults: Faults,
     features: Floats,
-    cutoffs: list[Floats],
+    answers: list[Answers],
     sets: Sets,
 ) -> dict[int, str]:
     """A reason for each valid row that needs one."""
@@ -37,7 +42,7 @@ def reasons(
         return {}
     unusual &= ~faults.rows
     found = dict.fromkeys(np.flatnonzero(unusual).tolist(), EMPTY)
-    infinite = np.isinf(cutoffs).reshape(len(cutoffs), len(unusual), -1)
+    infinite = np.isinf([each.cutoffs for each in answers]).reshape(len(answers), len(unusual), -1)
     rows = np.flatnonzero(unusual & infinite.all(axis=2).any(axis=0))
     causes = _causes(calibration, method, faults, features, rows)
     for row, cause in zip(rows.tolist(), causes, strict=True):
@@ -45,7 +50,9 @@ def reasons(
             found[row] = cause
         elif calibration.model.recipe.randomize:
             found[row] = f"{cause} {DRAWN_EMPTY}"
-    return found
+    unsolved = np.equal([each.errors for each in answers], UNSOLVED).reshape(infinite.shape)
+    rows = np.flatnonzero(unusual & sets.infinite & unsolved.any(axis=(0, 2)))
+    return found | dict.fromkeys(rows.tolist(), UNCERTIFIED)
 
 
 def _causes(

@@ -116,10 +116,12 @@ class Score(ABC):
         cutoffs: Sequence[Floats],
         closed: Sequence[Mask] | None,
         allow_empty: bool,
+        errors: Sequence[Floats] | None = None,
     ) -> Sets:
         """The sets at these cutoffs, one array a side.
 
         `closed` says whether a score equal to the cutoff belongs. With None, it always does.
+        A score within its cutoff's rounding error, given in `errors`, is equal to it.
         """
 
 

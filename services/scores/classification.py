@@ -113,12 +113,14 @@ class ClassificationScore(Score):
         cutoffs: Sequence[Floats],
         closed: Sequence[Mask] | None,
         allow_empty: bool,
+        errors: Sequence[Floats] | None = None,
     ) -> LabelSets:
-        """Cutoffs and `closed` have a value for each row, or for each row and label."""
+        """Cutoffs, `closed` and `errors` have a value for each row, or for each row and label."""
         limits = _by_label(cutoffs[0])
         members = np.empty(inputs.shape, np.bool_)
         for part in chunks(*inputs.shape):
-            slack = TIE if closed is None else np.where(_by_label(closed[0])[part], TIE, -TIE)
+            tie = TIE if errors is None else TIE + _by_label(errors[0])[part]
+            slack = tie if closed is None else np.where(_by_label(closed[0])[part], tie, -tie)
             members[part] = self._rounded_scores(inputs[part]) - limits[part] <= slack
         empty = np.asarray(~members.any(axis=1))
         if not allow_empty:

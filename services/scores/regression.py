@@ -144,8 +144,9 @@ class RegressionScore(Score):
         cutoffs: Sequence[Floats],
         closed: Sequence[Mask] | None,
         allow_empty: bool,
+        errors: Sequence[Floats] | None = None,
     ) -> Intervals:
-        lower, upper = self._bounds(inputs, cutoffs, closed)
+        lower, upper = self._bounds(inputs, cutoffs, closed, errors)
         ends = None if closed is None else (closed[0], closed[-1])
         if self._transform is not None:
             lower = self._transform.undo(lower, inputs.low, ends is None or ends[0], upper=False)
@@ -178,28 +179,31 @@ class RegressionScore(Score):
         return Intervals(self._outcome, lower, upper, ends, cutoff, lower_cutoff, empty, infinite)
 
     def _bounds(
-        self, inputs: Anchors, cutoffs: Sequence[Floats], closed: Sequence[Mask] | None
+        self,
+        inputs: Anchors,
+        cutoffs: Sequence[Floats],
+        closed: Sequence[Mask] | None,
+        errors: Sequence[Floats] | None,
     ) -> tuple[Floats, Floats]:
         # The copies are contiguous and writable, so one compiled kernel serves every table.
-        low, high, scale = -inputs.low, inputs.high.copy(), inputs.scale.copy()
-        if self._has_lower:
-            lower = 0.0 - self._bound(low, scale, cutoffs[0], None if closed is None else closed[0])
-        else:
-            lower = np.full(len(scale), -math.inf)
-        if self._has_upper:
-            upper = self._bound(high, scale, cutoffs[-1], None if closed is None else closed[-1])
-        else:
-            upper = np.full(len(scale), math.inf)
-        return lower, upper
+        scale = inputs.scale.copy()
 
-    def _bound(
-        self, anchors: Floats, scale: Floats, cutoffs: Floats, closed: Mask | None
-    ) -> Floats:
-        """An upper bound, which holds an outcome that ties with the cutoff just if it is closed."""
-        if closed is not None:
-            sign = np.where(closed, 1.0, -1.0)
-            return sign * self._bound(sign * anchors, scale, sign * cutoffs, None) + 0.0
-        bounds = shifted(anchors, scale, cutoffs.copy())
+        def end(anchors: Floats, side: int) -> Floats:
+            error = np.zeros(len(scale)) if errors is None else errors[side].copy()
+            if closed is None:
+                return self._bound(anchors, scale, cutoffs[side].copy(), error)
+            # An open end is the closed end of the outcomes beyond it.
+            sign = np.where(closed[side], 1.0, -1.0)
+            return sign * self._bound(sign * anchors, scale, sign * cutoffs[side], error) + 0.0
+
+        return (
+            0.0 - end(-inputs.low, 0) if self._has_lower else np.full(len(scale), -math.inf),
+            end(inputs.high.copy(), -1) if self._has_upper else np.full(len(scale), math.inf),
+        )
+
+    def _bound(self, anchors: Floats, scale: Floats, cutoffs: Floats, errors: Floats) -> Floats:
+        """An upper bound, which holds an outcome that ties with the cutoff."""
+        bounds = shifted(anchors, scale, cutoffs, errors)
         if self._noisy:
             finite = np.isfinite(bounds)
             bounds[finite] += NOISE * np.maximum(abs(anchors), abs(bounds))[finite]

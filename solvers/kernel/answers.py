@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tiltproof.solvers.kernel import model as m
-from tiltproof.solvers.kernel.batch import STATUS, STEPS, TIE_KEY, VALUE, Origin, answer_batch
+from tiltproof.solvers.kernel.batch import (
+    ERROR,
+    STATUS,
+    STEPS,
+    TIE_KEY,
+    VALUE,
+    Origin,
+    answer_batch,
+)
 from tiltproof.solvers.kernel.members import larger_capacity, seat
 from tiltproof.solvers.kernel.model import Model, new_work
 from tiltproof.solvers.kernel.tolerances import COARSENESS
@@ -46,12 +54,13 @@ def _origin(model: Model, rank: int, coarseness: float) -> Origin:
 
 def answer_rows(launch: Launch, points: Floats, thresholds: Floats) -> Cutoffs:
     """Cutoffs for rows that are in the table's columns and in the row space."""
-    out, waiting, fallbacks = np.zeros((len(points), 4)), np.arange(len(points)), 0
+    out, waiting, fallbacks = np.zeros((len(points), 5)), np.arange(len(points)), 0
     for coarseness in COARSENESS:
         out[waiting] = _attempt(launch, points[waiting], thresholds[waiting], coarseness)
         waiting = waiting[out[waiting, STATUS] != m.SOLVED]
         if not len(waiting):
-            return Cutoffs(out[:, VALUE], out[:, TIE_KEY], int(out[:, STEPS].sum()), fallbacks)
+            pivots = int(out[:, STEPS].sum())
+            return Cutoffs(out[:, VALUE], out[:, TIE_KEY], out[:, ERROR], pivots, fallbacks)
         fallbacks = fallbacks or len(waiting)
     raise SolverError(
         "A cutoff failed its optimality check. Standardise the kernel's columns, or use a larger "
@@ -70,9 +79,9 @@ def _attempt(launch: Launch, points: Floats, thresholds: Floats, coarseness: flo
         origin, working = _origin(model, rank, coarseness), count
     room = min(count, max(FIRST_ROOM, 4 * working)) if is_ridge else count
 
-    out, waiting = np.zeros((len(points), 4)), np.arange(len(points))
+    out, waiting = np.zeros((len(points), 5)), np.arange(len(points))
     while True:
-        work, found = new_work(model, rank, capacity, room, coarseness), np.zeros((len(waiting), 4))
+        work, found = new_work(model, rank, capacity, room, coarseness), np.zeros((len(waiting), 5))
         answer_batch(model, origin, work, working, points[waiting], thresholds[waiting], found)
         out[waiting], waiting = found, waiting[found[:, STATUS] == m.FULL]
         if not len(waiting):

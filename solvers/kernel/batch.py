@@ -50,7 +50,7 @@ from tiltproof.solvers.kernel.vectors import clear, copy, dot_with_size, fill_co
 from tiltproof.solvers.problem import Floats, Integers
 from tiltproof.solvers.rounding import settle
 
-VALUE, TIE_KEY, STATUS, STEPS = range(4)
+VALUE, TIE_KEY, ERROR, STATUS, STEPS = range(5)
 PIVOTS_PER_ROW, LEAST_BUDGET = 20, 2000
 
 
@@ -158,12 +158,11 @@ def _answer(model: Model, origin: Origin, work: Work, threshold: float, out: Flo
     if not error <= BLUR * (abs(value) + settings[SPREAD]) or not np.isfinite(value):
         return FAILED
     score = _nearest_score(origin.distinct, value, error)
-    if np.isnan(score):
-        out[VALUE], out[TIE_KEY] = settle(value, error), key
-    else:
-        # Pivots made while ε vanished may follow rounding error, which says nothing of the keys.
-        steady = work.counts[PIVOTS] == pivots
-        out[VALUE], out[TIE_KEY] = score, key if steady else (jittered - score) / settings[EPS]
+    out[VALUE] = settle(value, error) if np.isnan(score) else score
+    # Pivots made while ε vanished may follow rounding error, which says nothing of the keys.
+    steady = work.counts[PIVOTS] == pivots
+    out[TIE_KEY] = key if steady else (jittered - out[VALUE]) / settings[EPS]
+    out[ERROR] = abs(out[VALUE] - value) + error
     return SOLVED
 
 
@@ -177,7 +176,7 @@ def answer_batch(
     thresholds: Floats,
     out: Floats,
 ) -> None:
-    """For each query, write its VALUE, TIE_KEY, STATUS and STEPS in a row of `out`."""
+    """For each query, write its VALUE, TIE_KEY, ERROR, STATUS and STEPS in a row of `out`."""
     for query in range(len(points)):
         _restore(model, origin, work, working)
         copy(work.columns[POINT], points[query], points.shape[1])

@@ -48,10 +48,11 @@ class KernelFit:
         thresholds = np.array(queries.thresholds, np.float64)
         if thresholds.shape != (len(points),):
             raise ValueError("Give one threshold for each row of features.")
-        values, keys = np.where(thresholds > 0, np.inf, -np.inf), np.zeros(len(points))
+        values = np.where(thresholds > 0, np.inf, -np.inf)
+        keys, errors = np.zeros((2, len(points)))
         found = answer_rows(self._launch, points[inside], thresholds[inside])
-        values[inside], keys[inside] = found.values, found.keys
-        return Cutoffs(values, keys, found.pivots, found.fallbacks)
+        values[inside], keys[inside], errors[inside] = found.values, found.keys, found.errors
+        return Cutoffs(values, keys, errors, found.pivots, found.fallbacks)
 
     def left_out_coverage(self, randomize: bool) -> Floats:
         shares = row_shares(self._levels, self.duals, self.model.settings[m.SLACK])

@@ -37,20 +37,20 @@ Memory = tuple[Floats, Floats, Integers, Floats, Integers]
 
 def answer_batch(
     arrays: tuple[Any, ...], features: Floats, thresholds: Floats
-) -> tuple[Floats, Floats, int, int, Integers]:
-    """The cutoffs (NaN if not certified), their keys, the pivots, the NaNs, and the last state.
+) -> tuple[Floats, Floats, Floats, int, int, Integers]:
+    """The cutoffs (NaN if not certified), keys, errors, pivots, NaNs and the last state.
 
     `arrays` is a frame's fields and then a tableau's: Python passes a plain tuple far faster.
     """
     rank, count = arrays[FRAME_FIELDS].shape
     rows, width = features.shape
-    values, keys = np.empty(rows), np.empty(rows)
+    found = np.empty(rows), np.empty(rows), np.empty(rows)
     memory = _kept_memory(get_ident(), width, rank, min(count, FIRST_CAPACITY))
-    progress = _answer_rows(arrays, features, thresholds, values, keys, memory, (0, 0, 0))
+    progress = _answer_rows(arrays, features, thresholds, *found, memory, (0, 0, 0))
     if progress[0] < rows:
         memory = _memory(width, rank, count)
-        progress = _answer_rows(arrays, features, thresholds, values, keys, memory, progress)
-    return values, keys, progress[1], progress[2], memory[2]
+        progress = _answer_rows(arrays, features, thresholds, *found, memory, progress)
+    return *found, progress[1], progress[2], memory[2]
 
 
 def _memory(width: int, rank: int, capacity: int) -> Memory:
@@ -82,6 +82,7 @@ def _answer_rows(
     thresholds: Floats,
     values: Floats,
     keys: Floats,
+    errors: Floats,
     memory: Memory,
     progress: tuple[int, int, int],
 ) -> tuple[int, int, int]:
@@ -94,14 +95,14 @@ def _answer_rows(
         threshold = thresholds[row]
         twin = _swap_in(earlier, hash_row(features, row, threshold), row)
         if twin < row and thresholds[twin] == threshold and same_row(features, row, twin):
-            values[row], keys[row] = values[twin], keys[twin]
+            values[row], keys[row], errors[row] = values[twin], keys[twin], errors[twin]
         elif not place(frame, features[row], scaled, placed):
-            values[row], keys[row] = _unbounded(threshold), 0.0
+            values[row], keys[row], errors[row] = _unbounded(threshold), 0.0, 0.0
         else:
-            status, value, key = _answer(tableau, work, placed, features[row, 0], threshold)
+            status, value, key, error = _answer(tableau, work, placed, features[row, 0], threshold)
             if status == NEEDS_ROOM:
                 return row, pivots, failures
-            values[row], keys[row] = value, key
+            values[row], keys[row], errors[row] = value, key, error
             pivots += work.counts[PIVOTS]
         failures += np.isnan(values[row])
     return len(features), pivots, failures
@@ -118,18 +119,18 @@ def _swap_in(earlier: Integers, code: int, row: int) -> int:
 @stage
 def _answer(
     tableau: Tableau, work: Work, placed: Floats, intercept: float, threshold: float
-) -> tuple[int, float, float]:
-    """The status, the cutoff and its key, for a query in the frame's columns."""
+) -> tuple[int, float, float, float]:
+    """The status, the cutoff, its key and its error, for a query in the frame's columns."""
     coordinates(tableau.squares[INVERSE], placed, work.query, work.query_sizes)
     work.counts[PIVOTS] = work.counts[WIDTH] = 0
-    status, value, key = INFEASIBLE, np.nan, 0.0
+    status, value, key, error = INFEASIBLE, np.nan, 0.0, 0.0
     if not _is_out_of_reach(tableau, work, threshold):
         status = solve(tableau, work, threshold)
     if status == INFEASIBLE:
         value = _unbounded(threshold)
     elif status == OPTIMAL:
-        value, key = read_cutoff(tableau, work, intercept)
-    return status, value, key
+        value, key, error = read_cutoff(tableau, work, intercept)
+    return status, value, key, error
 
 
 @step

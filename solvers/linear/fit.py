@@ -44,9 +44,10 @@ class LinearFit:
         features, thresholds = self._checked(queries.features), _native(queries.thresholds)
         if thresholds.shape != (len(features),):
             raise ValueError("Give one threshold for each row of features.")
-        values, keys, pivots, failures, _ = answer_batch(self._kernel_arrays, features, thresholds)
+        arrays = self._kernel_arrays
+        values, keys, errors, pivots, failures, _ = answer_batch(arrays, features, thresholds)
         if not failures:
-            return Cutoffs(values, keys, pivots, 0)
+            return Cutoffs(values, keys, errors, pivots, 0)
 
         fallbacks = 0
         answered = {}
@@ -56,11 +57,11 @@ class LinearFit:
             name = (features[row].tobytes(), query.threshold)
             if name not in answered:
                 answer, used_highs = answer_carefully(self.points, self.tableau, query)
-                answered[name] = answer.value, answer.key, used_highs
+                answered[name] = answer.value, answer.key, answer.error, used_highs
                 pivots += answer.pivots
-            values[row], keys[row], used_highs = answered[name]
+            values[row], keys[row], errors[row], used_highs = answered[name]
             fallbacks += used_highs
-        return Cutoffs(values, keys, pivots, fallbacks)
+        return Cutoffs(values, keys, errors, pivots, fallbacks)
 
     def left_out_coverage(self, randomize: bool) -> Floats:
         coverage = np.empty(len(self.order))
@@ -136,7 +137,7 @@ def warm_up() -> None:
     fit = fit_linear(Problem(features, steps**2, steps / 8, np.full(8, 0.5)))
     fit.cutoffs(Queries(features, np.full(8, 0.5)))
     fit.fitted(features)
-    shifted(steps, steps, steps)
+    shifted(steps, steps, steps, steps)
 
 
 def _native(array: Floats) -> Floats:

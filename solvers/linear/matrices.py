@@ -10,7 +10,11 @@ from tiltproof.solvers.problem import Floats, SolverError
 
 
 def cholesky(gram: Floats) -> Floats:
-    return np.asarray(np.linalg.cholesky(gram + np.diag(tolerances.RIDGE * np.diag(gram))), float)
+    try:
+        root = np.linalg.cholesky(gram + np.diag(tolerances.RIDGE * np.diag(gram)))
+    except np.linalg.LinAlgError as error:
+        raise SolverError("The basis is nearly singular.") from error
+    return np.asarray(root, float)
 
 
 def whitened_lengths(columns: Floats, root: Floats) -> Floats:

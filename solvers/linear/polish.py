@@ -15,13 +15,31 @@ from tiltproof.solvers.linear.frame import plain_frame
 from tiltproof.solvers.linear.passes import row_sizes
 from tiltproof.solvers.linear.points import Points
 from tiltproof.solvers.linear.start import starting_basis
-from tiltproof.solvers.linear.tableau import CURSOR, POINT, TIE, Tableau, tabulate
+from tiltproof.solvers.linear.tableau import (
+    ABOVE,
+    BELOW,
+    CURSOR,
+    NOISE,
+    POINT,
+    SLACK,
+    TIE,
+    Tableau,
+    tabulate,
+)
 from tiltproof.solvers.linear.tolerances import COARSENESS, ROUNDING
 from tiltproof.solvers.linear.work import last_state
 from tiltproof.solvers.problem import Floats, Integers, SolverError
 
-ROUNDS = 5
+SLACKS = (1.0, 1.0, 10.0, 100.0, 1000.0)
+"""Multiples of a share's slack, after each failed run. With nearly dependent columns a share can be
+within the slack in one basis and beyond it in the next, and the simplex goes back and forth."""
+ROUNDS = len(SLACKS)
 """Tableaus to build at each coarseness."""
+CROWD_SHARE, CROWD_REACH, CROWD_WIDTH = 1e-3, 1e3, 1e-9
+"""A crowd is this share of the points, within this many tolerances of the plane and also within
+this share of the scores' spread."""
+SHARP = 1e-7
+"""The widest tolerance that is chosen to take in a crowd, as a share of the scores' spread."""
 
 
 class Query(NamedTuple):
@@ -34,6 +52,7 @@ class Answer(NamedTuple):
     value: float
     """NaN if it was not certified."""
     key: float
+    error: float
     pivots: int
     basis: Integers
     cursors: Integers
@@ -50,10 +69,41 @@ def optimal_tableau(points: Points) -> Tableau:
     mixture /= row_sizes(points.features)
     query = Query(mixture @ points.features / mixture.sum(), 1.0, 0.0)
     basis = starting_basis(points, 0 * query.placed)
-    for tableau, answer in _rounds(points, query, basis, points.starts[:-1], COARSENESS):
-        if answer.pivots == 0 and np.isfinite(answer.value):
-            return tableau
-    raise SolverError("The calibration fit did not pass its optimality check.")
+    cursors, finest = points.starts[:-1], None
+    for coarseness in COARSENESS:
+        for tableau, answer in _rounds(points, query, basis, cursors, (coarseness,)):
+            basis, cursors = answer.basis, answer.cursors
+            if answer.pivots == 0 and np.isfinite(answer.value):
+                if finest is not None and not _is_sharp(points, tableau):
+                    return finest
+                if not _splits_a_tie(points, tableau):
+                    return tableau
+                finest = finest or tableau
+                break
+    if finest is None:
+        raise SolverError("The calibration fit did not pass its optimality check.")
+    return finest
+
+
+def _splits_a_tie(points: Points, tableau: Tableau) -> bool:
+    """Whether a crowd of points lies just beyond the tolerance, too near the plane for chance.
+
+    They are on it but for the rounding of their scores or features. A bound cannot tell them from
+    the plane, so only a tolerance that takes in them all gives them their due share.
+    """
+    gaps = np.minimum(tableau.gaps[ABOVE], -tableau.gaps[BELOW])
+    near = np.minimum(CROWD_REACH * tableau.gaps[NOISE], CROWD_WIDTH * _spread(points))
+    return bool(np.count_nonzero((gaps > 0) & (gaps <= near)) > 1 + CROWD_SHARE * len(gaps))
+
+
+def _is_sharp(points: Points, tableau: Tableau) -> bool:
+    """Whether the tolerance is still far below the scores' real differences."""
+    return bool(np.median(tableau.gaps[NOISE]) <= SHARP * _spread(points))
+
+
+def _spread(points: Points) -> float:
+    quarter = len(points.distinct) // 4
+    return float(points.distinct[-1 - quarter] - points.distinct[quarter])
 
 
 def answer_carefully(points: Points, stored: Tableau, query: Query) -> tuple[Answer, bool]:
@@ -75,9 +125,12 @@ def _rounds(
     points: Points, query: Query, basis: Integers, cursors: Integers, ladder: tuple[float, ...]
 ) -> Iterator[tuple[Tableau, Answer]]:
     for coarseness in ladder:
+        failures = 0
         for _ in range(ROUNDS):
             tableau = tabulate(points, basis, cursors, coarseness)
+            tableau.limits[SLACK] *= SLACKS[failures]
             answer = _run(tableau, query)
+            failures += int(np.isnan(answer.value))
             yield tableau, answer
             basis, cursors = answer.basis, answer.cursors
 
@@ -85,11 +138,12 @@ def _rounds(
 def _run(tableau: Tableau, query: Query) -> Answer:
     rank, row = len(query.placed), np.append(query.intercept, query.placed)
     arrays = (*plain_frame(rank), *tableau)
-    values, keys, pivots, _, state = answer_batch(arrays, row[None], np.array([query.threshold]))
+    thresholds = np.array([query.threshold])
+    values, keys, errors, pivots, _, state = answer_batch(arrays, row[None], thresholds)
     basic, working = last_state(state, rank)
     if not len(working):
         basic = np.arange(rank)
     by_margin = np.concatenate([working, tableau.spans[CURSOR, len(working) :]])
     cursors = np.empty_like(by_margin)
     cursors[tableau.spans[POINT]] = by_margin
-    return Answer(values[0], keys[0], pivots, by_margin[basic], cursors)
+    return Answer(values[0], keys[0], errors[0], pivots, by_margin[basic], cursors)

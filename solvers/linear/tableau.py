@@ -28,7 +28,7 @@ from tiltproof.solvers.linear.lanes import (
 from tiltproof.solvers.linear.matrices import cholesky, invert, whitened_lengths
 from tiltproof.solvers.linear.passes import blocks
 from tiltproof.solvers.linear.points import Points
-from tiltproof.solvers.linear.tolerances import HYSTERESIS, KEY_TIE, ROUNDING
+from tiltproof.solvers.linear.tolerances import GRAIN, HYSTERESIS, KEY_TIE, ROUNDING
 from tiltproof.solvers.problem import Floats, Integers, SolverError
 
 INVERSE, GRAM, ROOT = range(3)
@@ -198,11 +198,13 @@ def _fill(
         anchor, size = scores[basis[main]], abs(weights[main])
         # Above the finest tolerance, scores also tie if they differ only in their last digits.
         height, key_height, noise = 0.0, 0.0, (tie - ROUNDING) * abs(anchor)
+        grain = GRAIN if slots[point] < 0 else 0.0
         for slot in range(rank):
             table[slot, point] = weights[slot]
             height += weights[slot] * (scores[basis[slot]] - anchor)
             key_height += weights[slot] * tiebreaks[basis[slot]]
             noise += tie * sizes[slot] * abs(scores[basis[slot]] - anchor)
+            noise += grain * abs(weights[slot] * scores[basis[slot]])
             bulk[slot] += sizes[slot] * (end - first)
         for row in range(first, end):
             residual = (scores[row] - anchor) - height

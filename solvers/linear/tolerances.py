@@ -23,6 +23,9 @@ SPAN = 1e-13
 
 ROUNDING = 32 * EPSILON
 """The error of one dot product, as a share of the sum of its terms' sizes."""
+GRAIN = 4 * EPSILON
+"""The rounding that a score arrives with, as a share of it. With the prediction P as a column, the
+scores 1 − P lie on one plane but for this, and must tie."""
 DRIFT = 16.0
 """How many times larger that error may be once it has come through a run of pivots."""
 HYSTERESIS = 8.0

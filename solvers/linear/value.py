@@ -19,22 +19,22 @@ from tiltproof.solvers.linear.lanes import (
     where,
 )
 from tiltproof.solvers.linear.tableau import KEY, SCORE, SLACK, TIE, Tableau, largest_at
-from tiltproof.solvers.linear.tolerances import CANCELLED, EQUATION
+from tiltproof.solvers.linear.tolerances import CANCELLED, EQUATION, GRAIN, ROUNDING
 from tiltproof.solvers.linear.work import TOUCHED, Work, drop_small, express, largest, stored_point
 from tiltproof.solvers.problem import Floats
 from tiltproof.solvers.rounding import EPSILON, settle
 
 
 @step
-def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[float, float]:
-    """The cutoff and its key. The cutoff is NaN if the basis misses its equations."""
+def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[float, float, float]:
+    """The cutoff, its key and its error. The cutoff is NaN if the basis misses its equations."""
     weights, rank, count = work.weights, len(work.weights), work.counts[TOUCHED]
     express(work, work.query, weights)
     if count:
         drop_small(weights, CANCELLED)
     doubts, heights, rises = work.spare[0], work.spare[1], work.spare[2]
     if not _meets_equations(tableau, work, doubts):
-        return np.nan, 0.0
+        return np.nan, 0.0, 0.0
 
     # The weights sum to the intercept, so heights can be measured from the weightiest score.
     anchor = tableau.rows[SCORE, work.cursors[work.basis[largest_at(weights)]]]
@@ -49,7 +49,7 @@ def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[float, 
         size += abs(weights[slot] * score)
         level &= weights[slot] == 0.0 or score == anchor
     if level and intercept == 1.0:
-        return anchor, key
+        return anchor, key, 0.0
 
     # A miss in the equations costs that much of the plane's height at the stored basic points.
     for i in range(count):
@@ -63,8 +63,10 @@ def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[float, 
         error += doubts[slot] * abs(heights[slot])
         error += tableau.limits[TIE] * abs(weights[slot] * rises[slot])
     if not np.isfinite(error) or (count and is_blurred(tableau, error, size)):
-        return np.nan, 0.0
-    return _tidy(tableau.distinct, value, error, error + EPSILON * size), key
+        return np.nan, 0.0, 0.0
+    tidied = _tidy(tableau.distinct, value, error, error + EPSILON * size)
+    grain = GRAIN * size + (tableau.limits[TIE] - ROUNDING) * abs(anchor)
+    return tidied, key, abs(tidied - value) + error + grain
 
 
 @step

@@ -50,7 +50,7 @@ class LipschitzFit:
         points, conditions, inside = self._placed(queries.features)
         if queries.thresholds.shape != inside.shape:
             raise ValueError("Give one threshold for each row of features.")
-        values, keys = np.empty((2, len(inside)))
+        values, keys, errors = np.empty((3, len(inside)))
         pivots = fallbacks = 0
         answered: dict[tuple[bytes, float], tuple[Answer, bool]] = {}
         for index, threshold in enumerate(queries.thresholds.tolist()):
@@ -62,9 +62,9 @@ class LipschitzFit:
                 attempt = partial(solve.solve_query, self._start, row, threshold)
                 answered[name] = solve.persist(attempt)
                 pivots += answered[name][0].pivots
-            (values[index], keys[index], _), from_cold = answered[name]
+            (values[index], keys[index], errors[index], _), from_cold = answered[name]
             fallbacks += from_cold
-        return Cutoffs(values, keys, pivots, fallbacks)
+        return Cutoffs(values, keys, errors, pivots, fallbacks)
 
     def left_out_coverage(self, randomize: bool) -> Floats:
         if randomize:

@@ -59,6 +59,7 @@ class Start(NamedTuple):
 class Answer(NamedTuple):
     value: float
     key: float = 0.0
+    error: float = 0.0
     pivots: int = 0
 
 
@@ -135,7 +136,7 @@ def as_score(network: Network, value: float, error: float) -> float:
 
 
 def unreachable(threshold: float, pivots: int = 0) -> Answer:
-    return Answer(math.inf if threshold > 0 else -math.inf, 0.0, pivots)
+    return Answer(math.inf if threshold > 0 else -math.inf, pivots=pivots)
 
 
 def solve_query(start: Start, row: NewRow, threshold: float, options: dict[str, Any]) -> Answer:
@@ -159,7 +160,9 @@ def solve_query(start: Start, row: NewRow, threshold: float, options: dict[str, 
     value = as_score(network, programme.at_new_row(optimum.surface), error)
     programme.keep_to(optimum)
     key = programme.at_new_row(programme.maximise(np.append(network.keys, 0.0)).surface)
-    return Answer(value, key, programme.pivots)
+    # Settling moved the value by up to its error, and the scores were rounded when they came.
+    error = 2 * error * network.spread + tolerances.TERM * (abs(value) + abs(network.centre))
+    return Answer(value, key, error, programme.pivots)
 
 
 def covered_rows(start: Start, duals: Floats, options: dict[str, Any]) -> Mask:

@@ -64,9 +64,10 @@ def test_both_ways_give_the_same_scores_and_bounds(start_process):
     edges = [0.0, -0.0, 5e-324, 1e-300, 1e308, -1e308, 1.0, 1e13, np.inf, -np.inf, np.nan]
     pool = np.concatenate([edges * 20, rng.normal(size=200), rng.normal(size=200).round(2)])
     a, b, c = rng.choice(pool, (3, 3000))
+    errors = rng.choice([0.0, 1e-15, 1e-11], 3000)
 
     def job():
-        results = differences(a, b), shifted(a, np.abs(b), c)
+        results = differences(a, b), shifted(a, np.abs(b), c, errors)
         return [np.where(np.isnan(each), np.nan, each) for each in results]
 
     assert_same_bits(start_process, job)

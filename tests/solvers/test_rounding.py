@@ -6,8 +6,8 @@ import pytest
 from tiltproof.solvers.rounding import settle, shifted
 
 
-def bound(centre, scale, cutoff):
-    return shifted(*(np.array([float(value)]) for value in (centre, scale, cutoff)))[0]
+def bound(centre, scale, cutoff, error=0):
+    return shifted(*(np.array([float(value)]) for value in (centre, scale, cutoff, error)))[0]
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_an_outcome_whose_score_is_the_cutoff_is_inside(size):
     rng = np.random.default_rng(0)
     outcomes, centres = size * rng.normal(size=(2, 1000))
     scales = rng.uniform(0.1, 10, 1000)
-    bounds = shifted(centres, scales, (outcomes - centres) / scales)
+    bounds = shifted(centres, scales, (outcomes - centres) / scales, np.zeros(1000))
     assert (bounds >= outcomes).all()
     assert (bounds - outcomes <= 1e-13 * size).all()
 
@@ -45,8 +45,14 @@ def test_decimal_outcomes_come_back_exactly():
     rng = np.random.default_rng(1)
     outcomes, centres = np.round(100 * rng.normal(size=(2, 10_000)), 2)
     kept = centres != 0
-    bounds = shifted(centres, np.ones(10_000), outcomes - centres)
+    bounds = shifted(centres, np.ones(10_000), outcomes - centres, np.zeros(10_000))
     assert (bounds == outcomes)[kept].all()
+
+
+def test_a_cutoffs_error_reaches_its_bound():
+    assert bound(-np.pi, 1, np.pi - 1e-12, 2e-12) == 0
+    assert bound(np.pi, 2, (4 - np.pi) / 2 + 1e-12, 2e-12) == 4
+    assert np.log(2) <= bound(1, 1, np.log(2) - 1 - 1e-12, 2e-12) <= np.log(2) + 4e-12
 
 
 def test_settle():

@@ -13,7 +13,7 @@ from tiltproof.solvers.problem import Queries, SolverError
 def fail_fast_path(monkeypatch):
     def nothing_certified(arrays, features, thresholds):
         rows = len(features)
-        return np.full(rows, np.nan), np.zeros(rows), 0, rows, None
+        return np.full(rows, np.nan), np.zeros(rows), np.zeros(rows), 0, rows, None
 
     monkeypatch.setattr(fit_module, "answer_batch", nothing_certified)
 
