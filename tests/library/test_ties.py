@@ -1,4 +1,4 @@
-"""Outcomes that lie exactly on the fitted plane, as counts do when the prediction is a condition."""
+"""Outcomes exactly on the fitted plane, as counts are when the prediction is a condition."""
 
 import numpy as np
 import polars as pl
