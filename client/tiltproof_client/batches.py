@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from .errors import ApiError, Json
+from .errors import ApiError, Json, warned
 from .progress import Bar
 from .tables import Table
 from .transport import Transport
@@ -25,22 +25,25 @@ def predict_in_parts(
     width = sum(len(cell) if isinstance(cell, list) else 1 for cell in first)
     size = max(1, min(most_rows, PART_CELLS // max(width, 1)))
     results: list[Json] = []
+    warnings: list[str] = []
     while (start := len(results)) < table.rows:
         stop = min(start + size, table.rows)
         place = fields.get("first_row", 0) + start
         part = fields | {"data": table.json(names, start, stop), "first_row": place}
         try:
-            answers = transport.post("/predict-set", part)["results"]
+            reply = transport.post("/predict-set", part)
         except ApiError as error:
             if error.status == 413 and stop - start > 1:
                 size = (stop - start) // 2
                 continue
             raise _placed(error, start, stop, table.rows) from None
-        for answer in answers:
+        for answer in reply["results"]:
             if answer["status"] == "invalid":
                 answer["reason"] = _moved(answer["reason"], start)
-        results += answers
+        results += reply["results"]
+        warnings += reply.get("warnings", ())
         bar.show(stop / table.rows)
+    warned({"warnings": list(dict.fromkeys(warnings))})
     return results
 
 

@@ -11,6 +11,7 @@ from tiltproof.services.errors import listed, quoted, suggestion
 from tiltproof.services.expressions import column_reference
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.columns import number_in
+from tiltproof.services.tables.dates import seconds_in
 
 
 def condition_warnings(conditions: Sequence[Terms], table: Table, needed: int) -> list[str]:
@@ -89,4 +90,7 @@ def _absent_levels(terms: Terms, table: Table) -> Iterator[str]:
     }
     for column, level in compared:
         if level and level not in known[column]:
+            at = seconds_in(level)
+            if math.isfinite(at) and (table.column(column).dates() == at).any():
+                continue
             yield f"{quoted(level)} in {quoted(column)} ({suggestion(level, known[column])})"

@@ -10,6 +10,7 @@ import numpy as np
 import scipy  # loads each of its parts at the first use
 
 from tiltproof.services.errors import quoted
+from tiltproof.services.scores.objects import holds_objects, labels_in, score_vectors
 from tiltproof.services.tables import Column
 from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.solvers.density_ratio import Block
@@ -53,10 +54,13 @@ class Contrast(NamedTuple):
 
 def contrast(name: str, stored: Column, traffic: Column) -> Contrast:
     """The traffic's column is read as the kind that the calibration's has."""
+    if holds_objects(stored):
+        labels = labels_in(stored)[:MOST_LEVELS]
+        return _vectors(name, score_vectors(stored, labels), score_vectors(traffic, labels))
     if stored.kind in TEXTUAL:
         return _levels(name, stored, traffic)
     if stored.kind == "vector":
-        return _vectors(name, stored, traffic)
+        return _vectors(name, stored.vectors(), traffic.vectors())
     return _numbers(name, stored, traffic)
 
 
@@ -129,8 +133,7 @@ def _numbers(name: str, stored: Column, traffic: Column) -> Contrast:
     return Contrast(blocks, binned(COARSE_BINS, COARSE_BINS), gaps)
 
 
-def _vectors(name: str, stored: Column, traffic: Column) -> Contrast:
-    known, sent = stored.vectors(), traffic.vectors()
+def _vectors(name: str, known: Floats, sent: Floats) -> Contrast:
     if sent.shape[1] != known.shape[1]:  # every cell is missing
         sent = np.full((len(sent), known.shape[1]), np.nan)
     values = np.vstack([known, sent])

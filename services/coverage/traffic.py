@@ -11,6 +11,7 @@ from tiltproof.schemas.base import InvalidRows
 from tiltproof.services.calibration.model import Model
 from tiltproof.services.coverage.contrasts import Gap, contrast, crossed
 from tiltproof.services.errors import LISTED_NAMES, InvalidError, quoted, suggestion
+from tiltproof.services.scores.objects import holds_objects
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.services.tables.headers import Headers
@@ -92,6 +93,7 @@ def _choose_columns(
         read = {*model.design.columns, *model.function_class.columns, *model.score.columns}
         shared = sorted((name for name in usable if name in offered), key=lambda n: n not in read)
         ids = [name for name in shared if name not in read and role_of(name, table.column(name))]
+        ids = [name for name in ids if not holds_objects(table.column(name))]
         columns = [name for name in shared if name not in ids]
         cure = f"Send a column of the calibration, other than its target: {_listed(usable)}."
         if ids:

@@ -11,9 +11,11 @@ from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.conditions.summaries import shown
 from tiltproof.services.doubts.codes import looks_like_codes, whole_levels, worst_level
 from tiltproof.services.doubts.notes import Notes
+from tiltproof.services.doubts.outputs import misread_outputs
 from tiltproof.services.errors import listed, quoted
 from tiltproof.services.expressions import column_reference
 from tiltproof.services.scores.classification import ClassificationScore
+from tiltproof.services.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats
 
@@ -36,6 +38,7 @@ def calibration_warnings(model: Model, table: Table, fits: Fits, notes: Notes) -
     found = [*_sizes(model, table, fits), *alpha_warnings(model.recipe.alpha)]
     found += [*_seen_rows(model, table), *_scales(model, table), *_spellings(notes, table)]
     found += [*_codes(model, table, coverage), *_missed_label(model, table, coverage)]
+    found += [*_missed_outcomes(model, table, coverage), *misread_outputs(model.score, table)]
     return found + model.function_class.warnings()
 
 
@@ -67,6 +70,27 @@ def _missed_label(model: Model, table: Table, coverage: Coverage) -> Iterator[st
         yield (
             f"When {quoted(score.target)} is {quoted((score.labels or [])[worst[0]])}, the sets "
             f"hold it only {worst[1]:.0%} of the time. To guarantee each true label, send "
+            + cure("by_label", True)
+            + "."
+        )
+
+
+def _missed_outcomes(model: Model, table: Table, coverage: Coverage) -> Iterator[str]:
+    """Where most outcomes are one number, such as 0, the sets can meet their level on it alone."""
+    score = model.score
+    if not isinstance(score, RegressionScore) or not score.inputs:
+        return
+    outcomes = table.column(score.target).numbers()
+    usual = np.median(outcomes)
+    others = outcomes != usual
+    if not 0 < others.mean() < 0.5:
+        return
+    worst = worst_level(others.astype(np.int64), *coverage(), LABEL_GAP)
+    if worst and worst[0]:
+        yield (
+            f"When {quoted(score.target)} is not {usual:g}, as on {100 * others.mean():.2g}% of "
+            f"the rows, the sets hold it only {worst[1]:.0%} of the time. If those rows matter "
+            "most, calibrate on them alone, or use a classifier's probabilities and send "
             + cure("by_label", True)
             + "."
         )

@@ -5,6 +5,7 @@ never gives a finite one, so a single check of the result finds every faulty row
 closures with numpy's warnings off.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from tiltproof.services.tables import Table
+from tiltproof.services.tables.dates import seconds_in
 from tiltproof.solvers.problem import Floats
 
 Run = Callable[[Table], Floats]
@@ -151,12 +153,19 @@ def among(members: Sequence[float]) -> Operation:
 
 def level_among(name: str, members: frozenset[str]) -> Scalar:
     """Whether a column's level is one of these. Missing is a level too, so this is always known."""
+    dates = [at for at in map(seconds_in, members) if math.isfinite(at)]
 
     def run(table: Table) -> Floats:
+        column = table.column(name)
+        if dates and column.kind == "number":  # milliseconds since 1970
+            return np.maximum(spelt(table), np.isin(column.dates(), dates), dtype=np.float64)
+        return spelt(table)
+
+    def spelt(table: Table) -> Floats:
         codes, names = table.column(name).levels()
         return np.array([level in members for level in names], np.float64)[codes]
 
-    return Scalar(run, group=True)
+    return Scalar(run if dates else spelt, group=True)
 
 
 def same_level(left: str, right: str) -> Scalar:
@@ -164,6 +173,9 @@ def same_level(left: str, right: str) -> Scalar:
         ours, theirs = table.column(left).levels(), table.column(right).levels()
         places = {name: place for place, name in enumerate(theirs.names)}
         matches = np.array([places.get(name, -1) for name in ours.names], np.int64)
-        return np.asarray(matches[ours.codes] == theirs.codes, np.float64)
+        same = matches[ours.codes] == theirs.codes
+        if (table.column(left).kind == "number") != (table.column(right).kind == "number"):
+            same |= table.column(left).dates() == table.column(right).dates()
+        return np.asarray(same, np.float64)
 
     return Scalar(run, group=True)

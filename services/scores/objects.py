@@ -44,6 +44,14 @@ def labels_in(column: Column) -> list[str]:
     return sorted({label for text in column.levels().names for label in scores_in(text) or ()})
 
 
+def score_vectors(column: Column, labels: list[str]) -> Floats:
+    """(rows, labels), with 0 for a label that a cell leaves out, and NaN for an unusable cell."""
+    codes, texts = column.levels()
+    cells = map(scores_in, texts)
+    rows = [[cell.get(label, 0.0) if cell else math.nan for label in labels] for cell in cells]
+    return np.array(rows, np.float64)[codes]
+
+
 def read_objects(faults: Faults, name: str, places: dict[str, int], are_logits: bool) -> Floats:
     """(rows, labels). Bad rows are marked, and hold equal probabilities."""
     codes, texts = faults.table.column(name).levels()

@@ -123,6 +123,10 @@ class RegressionScore(Score):
         )
         return outcomes
 
+    def as_outcomes(self, anchors: Floats) -> Floats:
+        """Anchors in the units of the target's column."""
+        return anchors if self._transform is None else self._transform.inverse(anchors)
+
     def scores(self, faults: Faults) -> list[Floats]:
         outcomes = self.outcomes(faults)
         low, high, scale = self.read(faults)

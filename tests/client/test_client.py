@@ -150,3 +150,9 @@ def test_an_interrupt_cancels_the_job(url, client, score):
         other.calibrate(data, score, conditions="v")
     with pytest.raises(JobError, match="cancelled"):
         client.wait(line.requests[-1].url.path.rpartition("/")[2])
+
+
+def test_a_predictions_warning_is_raised_once_for_all_its_parts(url, made, rows):
+    with Client(url, "secret", batch_rows=150) as client, pytest.warns(TiltproofWarning) as caught:
+        client.predict(made, rows, alpha=0.95)
+    assert [("Was 0.05 meant?" in str(w.message), w.filename) for w in caught] == [(True, __file__)]

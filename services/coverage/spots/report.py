@@ -17,6 +17,7 @@ from tiltproof.services.coverage.spots.slices import (
 )
 from tiltproof.services.errors import LISTED_NAMES, quoted
 from tiltproof.services.limits import UNLIMITED
+from tiltproof.services.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.services.tables.leaks import as_numbers, leaking
@@ -118,9 +119,12 @@ def _outcomes(model: Model, table: Table, rows: Integers) -> list[Floats]:
     sample = Table({name: table.column(name).take(rows) for name in score.columns}, len(rows))
     target = as_numbers(sample.column(score.target), np.arange(len(rows)))
     signed = [target, *score.scores(Faults(sample))]
-    if score.labels is not None:
+    if not isinstance(score, RegressionScore):
         return signed
     with np.errstate(all="ignore"):
+        outcomes, anchors = score.outcomes(Faults(sample)), score.read(Faults(sample))
+        for anchor in (anchors.low, anchors.high):
+            signed += [outcomes - anchor, target - score.as_outcomes(anchor)]
         signed += [target - sample.column(n).numbers() for n in score.columns if n != score.target]
     return [*signed, *map(np.abs, signed)]
 
