@@ -10,7 +10,7 @@ from tiltproof.services.conditions.terms import LevelTerms, ScalarTerms, Terms, 
 from tiltproof.services.errors import listed, quoted, suggestion
 from tiltproof.services.expressions import column_reference
 from tiltproof.services.tables import Table
-from tiltproof.services.tables.columns import number_in
+from tiltproof.services.tables.columns import number_in, stray_text
 from tiltproof.services.tables.dates import seconds_in
 
 
@@ -71,7 +71,10 @@ def _read_as_text(terms: Terms) -> str | None:
     names = [key[0] for key in terms.keys if key[0] not in (None, "", "true", "false")]
     numbers = sum(not math.isnan(number_in(name)) for name in names)
     lists = sum(str(name).startswith("[") and str(name).endswith("]") for name in names)
-    return shown(expression.text) if 2 * max(numbers, lists) >= len(names) > 0 else None
+    if not 2 * max(numbers, lists) >= len(names) > 0:
+        return None
+    stray = stray_text(map(str, names))
+    return shown(expression.text) + (f" (it holds {quoted(stray)})" if stray else "")
 
 
 def _is_constant(terms: Terms, table: Table) -> bool:

@@ -90,7 +90,7 @@ def _missed_outcomes(model: Model, table: Table, coverage: Coverage) -> Iterator
         yield (
             f"When {quoted(score.target)} is not {usual:g}, as on {100 * others.mean():.2g}% of "
             f"the rows, the sets hold it only {worst[1]:.0%} of the time. If those rows matter "
-            "most, calibrate on them alone, or use a classifier's probabilities and send "
+            "most, calibrate on them alone, or bring a classifier's probabilities and send "
             + cure("by_label", True)
             + "."
         )

@@ -10,6 +10,7 @@ from tiltproof.services.expressions.partitions import ColumnFactor, Partition
 from tiltproof.services.expressions.scope import Scope
 from tiltproof.services.expressions.syntax import Source, column_reference
 from tiltproof.services.expressions.values import Scalar, Text, Vector
+from tiltproof.services.tables.columns import stray_text
 
 Value = Scalar | Text | Vector | Partition
 
@@ -73,7 +74,9 @@ class Context:
         value = value or self.value(node)
         if isinstance(value, Scalar):
             return value
-        if isinstance(value, Text):
+        if isinstance(value, Text) and (stray := self._stray(value)):
+            found = f"text, since it holds {quoted(stray)}. Replace that with a number or a null"
+        elif isinstance(value, Text):
             found = (
                 "text. Test text with ==, != or in, and send numbers without quotes. "
                 'For a date, write month(t) or t >= "2024-03-01"'
@@ -83,6 +86,11 @@ class Context:
         else:
             found = "a set of levels. Use it alone, in category(), or times a number"
         self.fail(f"a number is needed, but {self.shown(node)} is {found}.")
+
+    def _stray(self, value: Text) -> str | None:
+        if value.column is None or self.scope.table is None:
+            return None
+        return stray_text(self.scope.table.column(value.column).levels().names)
 
     def group(self, node: ast.expr) -> Scalar:
         value = self.value(node)

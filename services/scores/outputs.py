@@ -43,7 +43,7 @@ class Outputs:
                 _choose_form(source, spec, reading, reading.table)
             self._form = reading.form or "vector"
             labels = spec.labels or (reading.labels if self._form == "objects" else None)
-            _check_labels(labels, self._form, source)
+            _check_labels(labels, self._form, source, spec.target, reading.table)
             if self._form == "number":
                 self._numbers = [reading.number(source, pointer)]
             self.columns = list(self._numbers[0].columns) if self._numbers else [source]
@@ -58,7 +58,11 @@ class Outputs:
             self.columns = list(dict.fromkeys(n for each in self._numbers for n in each.columns))
         self.labels: list[Label] = list(labels or ())
         if len(self.labels) < 2:
-            raise InvalidError.at(pointer, "Give at least two labels: one for every class.")
+            detail = (
+                "Give at least two labels: one for every class. For a model that gives one of two "
+                "classes' numbers, name its column alone, and both labels in "
+            )
+            raise InvalidError.at(pointer, detail + cure("score.labels") + ".")
         self._places = _places("label", [level_name(label) for label in self.labels], pointer)
         self._has_codes = any(map(_is_code, self._places))
 
@@ -129,6 +133,8 @@ class Outputs:
             advice = "has no probability column. Add it to the score, or correct it."
             if self._form == "objects":
                 advice = f"has no score. Spell it as the model does, or else: {ALL_SCORES}"
+            elif self._form in ("number", "entry"):
+                advice = "is not among the score's labels. List the target's own values there."
             return f"the label {quoted(label)} {advice} {suggestion(str(label), self._places)}"
 
         faults.add(truths < 0, self.target, explain)
@@ -164,11 +170,17 @@ def _learned_labels(names: list[str], table: Table, target: str) -> list[Label]:
     return list(names)
 
 
-def _check_labels(labels: list[Label] | None, form: str, source: str) -> None:
+def _check_labels(
+    labels: list[Label] | None, form: str, source: str, target: str, table: Table | None
+) -> None:
     if form in ("number", "entry") and len(labels or ()) != 2:
+        seen = [] if table is None else sorted(filter(None, table.column(target).levels().names))
+        example = (
+            _learned_labels(seen, table, target) if table is not None and len(seen) == 2 else [0, 1]
+        )
         detail = (
             f"{quoted(source)} is one number a row, which suits two classes. Name both, the one "
-            "that the number is about last, as in " + cure("score.labels", [0, 1]) + "."
+            "that the number is about last, as in " + cure("score.labels", example) + "."
         )
     elif not labels:
         detail = (

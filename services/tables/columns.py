@@ -8,6 +8,7 @@ import math
 import re
 import unicodedata
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -65,6 +66,13 @@ def number_in(text: str | None) -> float:
     if text is None:
         return math.nan
     return float(text) if _NUMBER.fullmatch(text) else _TRUTH.get(text, math.nan)
+
+
+def stray_text(names: Iterable[str | None]) -> str | None:
+    """Of levels that are mostly numbers, the first that is not, such as "T" for a trace."""
+    present = list(filter(None, names))
+    strays = [name for name in present if math.isnan(number_in(name))]
+    return strays[0] if 0 < 2 * len(strays) <= len(present) else None
 
 
 class Column(ABC):

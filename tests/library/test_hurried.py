@@ -112,3 +112,24 @@ def test_traffic_is_compared_on_the_scores_inside_objects(output):
     assert reply["columns"] == ["out"]
     assert not [each for each in reply["warnings"] if "ids" in each or "outside" in each]
     assert reply["estimates"][0]["coverage"] == pytest.approx(real, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("fields", "cure"),
+    [
+        ({"probabilities": "p"}, r'\["alive", "dead"\]'),
+        ({"probabilities": "p", "labels": [0, 1]}, "the target's own values"),
+        ({"probabilities": {"dead": "p"}}, "name its column alone"),
+    ],
+)
+def test_one_probability_is_refused_with_a_cure_that_fits_the_rows(fields, cure):
+    rows = {"y": ["dead", "alive"] * 10, "p": [0.6, 0.2] * 10}
+    with pytest.raises(tiltproof.TiltproofError, match=cure):
+        tiltproof.calibrate(rows, {"type": "lac", "target": "y"} | fields)
+
+
+def test_the_cell_that_makes_numbers_text_is_named():
+    rows = prices(100).assign(rain=["0", "0.1", "T", "2"] * 25)
+    assert '`rain` (it holds "T")' in told(rows, ABSOLUTE, conditions="rain")[0]
+    with pytest.raises(tiltproof.TiltproofError, match='since it holds "T"'):
+        told(rows, ABSOLUTE, conditions="rain > 0")

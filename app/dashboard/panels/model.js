@@ -4,9 +4,14 @@ import { controls, el, field, fill, hint, select } from "../dom.js";
 
 const KINDS = [
   ["absolute", "Point prediction"],
+  ["log", "Point prediction of log(target)"],
+  ["log1p", "Point prediction of log1p(target)"],
+  ["sqrt", "Point prediction of sqrt(target)"],
   ["quantile", "Quantiles"],
   ["lac", "Class probabilities"],
+  ["binary", "One probability, for two classes"],
 ];
+const TRANSFORMS = ["log", "log1p", "sqrt"];
 const words = (choices) => new RegExp(`(^|[^a-z])(${choices})($|[^a-z])`, "i");
 const TARGET = words("target|actuals?|truth|true|label|outcome|observed");
 const PREDICTION = words("pred(ict(ed|ions?))?|forecast|estimate|fitted|y?hat");
@@ -40,17 +45,21 @@ export function modelFields(columns, onchange) {
     const value = chances.includes(name) && name.replace(PROBABILITY, "");
     return { name, input: el("input", { value, placeholder: "Not a class", onchange }) };
   });
+  const pair = ["0", "1"].map((value) => el("input", { value, required: true }));
   const [roles, classes] = [el("div", { class: "roles" }), el("div")];
 
   function draw() {
     const ends = [field("Lower quantile", lower), field("Upper quantile", upper)];
-    fill(roles, { absolute: field("Prediction", prediction), quantile: ends }[kind.value]);
+    const point = field(kind.value === "binary" ? "Probability" : "Prediction", prediction);
+    fill(roles, kind.value === "quantile" ? ends : kind.value !== "lac" && point);
     fill(
       classes,
       kind.value === "lac" && [
         hint("Under each column of probabilities, give its class as the target spells it."),
         controls(labels.map(({ name, input }) => field(name, input))),
       ],
+      kind.value === "binary" &&
+        controls(field("It is the probability of", pair[1]), field("The other class", pair[0])),
     );
   }
 
@@ -63,6 +72,14 @@ export function modelFields(columns, onchange) {
 
   function score() {
     const common = { type: kind.value, target: target.value };
+    if (TRANSFORMS.includes(kind.value)) {
+      const outcome = `${kind.value}(col(${JSON.stringify(target.value)}))`;
+      return { type: "absolute", target: outcome, prediction: prediction.value };
+    }
+    if (kind.value === "binary") {
+      const both = pair.map((input) => input.value);
+      return { ...common, type: "lac", probabilities: prediction.value, labels: both };
+    }
     if (kind.value !== "lac") return { ...common, ...chosen() };
     if (Object.keys(chosen()).length < given().length) {
       throw new Error("Two columns have the same class. Give each a class of its own.");
