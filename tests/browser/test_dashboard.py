@@ -204,3 +204,29 @@ def test_calibrates_from_one_file_and_gives_the_sets_of_another(site, api, tmp_p
     results = answer(api.http.post("/predict-set", json=request))["results"]
     assert sets["upper"].to_list() == [each["upper"] for each in results]
     assert sets.select(fresh.columns).equals(fresh)
+
+
+def test_takes_one_probability_and_a_model_of_a_logarithm(site, api, tmp_path):
+    chances = [(row % 9 + 1) / 10 for row in range(90)]
+    columns = {"pred": chances, "unit price": [1 + 2 * p for p in chances]}
+    columns["outcome"] = ["yes" if p > 0.5 else "no" for p in chances]
+    pl.DataFrame(columns).write_csv(tmp_path / "kinds.csv")
+    page = site.open()
+    for version, (kind, target, expected) in enumerate(
+        [
+            ("log", "unit price", {"target": 'log(col("unit price"))', "prediction": "pred"}),
+            ("binary", "outcome", {"probabilities": "pred", "labels": ["no", "yes"]}),
+        ],
+        1,
+    ):
+        page.get_by_role("link", name="New calibration").first.click()
+        page.locator("#source input[type=file]").set_input_files(tmp_path / "kinds.csv")
+        page.get_by_label("Kind of model").select_option(kind)
+        page.get_by_label("Target (the true outcome)").select_option(target)
+        if kind == "binary":
+            page.get_by_label("It is the probability of").fill("yes")
+            page.get_by_label("The other class").fill("no")
+        page.get_by_role("button", name="Calibrate", exact=True).click()
+        expect(page.get_by_role("heading", name="kinds")).to_be_visible()
+        score = answer(api.http.get(f"/calibrations/kinds@{version}"))["score"]
+        assert expected.items() <= score.items()
