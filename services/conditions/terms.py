@@ -238,7 +238,13 @@ def _blame(name: str, rows: Mask, scope: Scope, faults: Faults) -> Mask:
         return np.zeros_like(rows)
     if kind == "number":
         rows = rows & ~np.isfinite(column.numbers())
-        faults.add_non_numbers(rows, name)
+        x = column_reference(name)
+        detail = (
+            "the value is missing. Give a finite number. To keep such rows, allow for them, as "
+            f"`0 if missing({x}) else {x}` and `category(bins({x}, 5))` do."
+        )
+        faults.add(rows & column.missing(), name, lambda _: detail)
+        faults.add_non_numbers(rows & ~column.missing(), name)
     elif kind == "boolean":
         rows = rows & ~np.isin(column.numbers(), (0, 1))
         faults.add(rows, name, lambda _: "give true or false.")

@@ -133,3 +133,12 @@ def test_the_cell_that_makes_numbers_text_is_named():
     assert '`rain` (it holds "T")' in told(rows, ABSOLUTE, conditions="rain")[0]
     with pytest.raises(tiltproof.TiltproofError, match='since it holds "T"'):
         told(rows, ABSOLUTE, conditions="rain > 0")
+
+
+def test_a_missing_number_is_refused_with_conditions_that_keep_its_row():
+    rows = prices(400).assign(x=lambda rows: rows.x.mask(rows.x < 0.5))
+    with pytest.raises(tiltproof.TiltproofError) as refusal:
+        told(rows, ABSOLUTE, conditions="bins(x, 3)")
+    cures = refusal.value.places[0].detail.split("`")[1::2]
+    assert len(cures) == 2
+    assert tiltproof.calibrate(rows, ABSOLUTE, conditions=cures).describe()["rows"] == 400
