@@ -29,6 +29,7 @@ from benchmarks.measures import (
     split,
     startup,
     threads,
+    traffic,
     validation,
     width,
 )
@@ -50,6 +51,7 @@ MEASURES = {
     "scaling": scaling.measure,
     "kernel_growth": kernel_growth.measure,
     "lipschitz": lipschitz.measure,
+    "traffic": traffic.measure,
     "doubts": doubts.measure,
     "learned": learned.measure,
     "learned_labels": learned.measure_labels,

@@ -1,129 +1,124 @@
-"""The density ratio of two samples, from the odds of a logistic classifier between them.
+"""Weights that make one sample stand for another, from boosted trees.
 
-Terms come in blocks. A block joins the ridge-penalised fit when a score test says that the
-residuals still depend on it, so columns that did not shift add little noise to the ratio. No row's
-ratio comes from a fit that saw it.
+A classifier ranks the rows by how much they look like the second sample, and isotonic regression
+turns the ranks into ratios of counts, which are zero where that sample has no rows. A second model
+predicts the outcome that will be averaged, and the weights are tilted until its mean, and less
+strictly each number's, is the same in both samples. That mends much of what the classifier missed.
+No row is judged by trees that saw it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # loads each of its parts at the first use
 
-from tiltproof.solvers.problem import Floats, Integers, Mask
+from tiltproof.solvers.problem import Floats, Integers
 
 FOLDS = 5
-PENALTY = 0.25
-"""The precision of a normal prior on each coefficient."""
 MOST_ROWS, FEWEST_ROWS = 20_000, 1_000
 """Of each sample, in the fits."""
-CELLS = 1_500_000
-"""Rows of each sample times the values in a row."""
-ROUNDS = 4
-STEPS = 200
-
-
-class Block(NamedTuple):
-    terms: Callable[[Integers], scipy.sparse.csr_array]
-    """Of these rows of the two samples, one stacked on the other. Values are about 1 in size."""
-    round: int
-    """The first round in which it may join, so that simple blocks are tried before others."""
-    level: float
-    """Of the test that lets it join."""
-    values: int = 1
-    """In each row."""
+CELLS = 400_000
+"""Rows of each sample times the columns."""
+TILT_CELLS = 10_000_000
+"""Rows times the columns in the tilt, which takes the first that fit."""
+STOPPING_ROWS = 100
+"""With fewer in a sample, none are spared to tell when the classifier should stop."""
+LEVEL = 0.01
+"""Of the test that the classifier beats chance."""
+PENALTY = 30.0
+"""The precision of a normal prior on each column's slope in the tilt, in standard deviations."""
+LEAST_PENALTY = 2.0
+"""The same for the predicted outcome."""
 
 
 class Ratios(NamedTuple):
+    weights: Floats
+    """One for each row of the first sample. They add up to 1."""
     first: Floats
-    """The log ratio of the second sample's density to the first's, at each row of the first."""
+    """The classifier's log odds at each row of the first sample."""
     second: Floats
     """The same at the rows `fitted` of the second."""
     fitted: Integers
 
 
-def log_ratios(blocks: Sequence[Block], first: int, second: int) -> Ratios:
-    """For samples of these sizes. The second needs at least `FOLDS` rows, and the first two."""
-    rng = np.random.default_rng(0)
-    most = int(np.clip(CELLS // sum(block.values for block in blocks), FEWEST_ROWS, MOST_ROWS))
-    order, fitted = rng.permutation(first), rng.permutation(second)[:most]
-    kept = min(first, most)
-    sample = np.concatenate([order[:kept], first + fitted])
-    labels = (sample >= first).astype(np.float64)
-    folds = np.concatenate([np.arange(kept), np.arange(len(fitted))]) % FOLDS
-    terms = [block.terms(sample) for block in blocks]
-    squares = [each.power(2) for each in terms]
-    ratios = np.zeros(first + second)
-    for fold in range(FOLDS):
-        chosen, intercept, slopes = _select(blocks, terms, squares, labels, folds != fold)
-        rows = np.concatenate([np.sort(order[fold::FOLDS]), first + fitted[fold::FOLDS]])
-        ratios[rows] = intercept
-        for part in np.array_split(rows, len(rows) // (2 * most) + 1):
-            for place, slope in zip(chosen, slopes, strict=True):
-                ratios[part] += blocks[place].terms(part) @ slope
-    return Ratios(ratios[:first], ratios[first + fitted], fitted)
+def density_ratios(codes: Integers, levels: list[bool], outcomes: Floats) -> Ratios:
+    """`codes` has the first sample's rows, which have `outcomes`, and then the second's.
 
+    Codes are below 255, and have no order in the columns that `levels` marks. Each sample needs
+    at least `FOLDS` rows.
+    """
+    from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+    from threadpoolctl import threadpool_limits
 
-def _select(
-    blocks: Sequence[Block],
-    terms: list[scipy.sparse.csr_array],
-    squares: list[scipy.sparse.csr_array],
-    labels: Floats,
-    training: Mask,
-) -> tuple[list[int], float, list[Floats]]:
-    """The blocks that joined, and the log ratio's intercept and slopes on them."""
-    share = labels[training].mean()
-    prior_odds = float(np.log(share / (1 - share)))
-    chosen: list[int] = []
-    coefficients, chances = np.array([prior_odds]), np.full(len(labels), share)
-    for turn in range(ROUNDS):
-        residuals, variances = training * (labels - chances), training * chances * (1 - chances)
-        joining = [
-            place
-            for place, block in enumerate(blocks)
-            if block.round <= turn
-            and place not in chosen
-            and _p_value(residuals @ terms[place], variances @ squares[place]) < block.level
-        ]
-        if not joining:
-            continue
-        chosen += joining
-        ones = scipy.sparse.csr_array(np.ones((len(labels), 1)))
-        design = scipy.sparse.hstack([ones, *(terms[place] for place in chosen)], format="csr")
-        start = np.pad(coefficients, (0, design.shape[1] - len(coefficients)))
-        coefficients = _logistic(design[np.flatnonzero(training)], labels[training], start)
-        chances = scipy.special.expit(design @ coefficients)
-    ends = np.cumsum([1, *(terms[place].shape[1] for place in chosen)])
-    return chosen, float(coefficients[0]) - prior_odds, np.split(coefficients, ends)[1:-1]
-
-
-def _p_value(gradient: Floats, curvature: Floats) -> float:
-    """A score test in which terms with few rows count for less."""
-    freedom = float((curvature / (curvature + 1)).sum())
-    statistic = (gradient**2 / (curvature + 1)).sum()
-    return float(scipy.special.chdtrc(freedom, statistic)) if freedom else 1.0
-
-
-def _logistic(design: scipy.sparse.csr_array, labels: Floats, start: Floats) -> Floats:
-    """The coefficients. The first is the intercept, which has no penalty."""
-    penalties = np.full(len(start), PENALTY)
-    penalties[0] = 0
-    scales = (labels.var() * design.power(2).sum(axis=0) + PENALTY) ** -0.5
-    transposed = design.T
-
-    def loss(scaled: Floats) -> tuple[float, Floats]:
-        coefficients = scales * scaled
-        odds, pull = design @ coefficients, penalties * coefficients
-        softplus = np.maximum(odds, 0) + np.log1p(np.exp(-np.abs(odds)))
-        value = softplus.sum() - labels @ odds + pull @ coefficients / 2
-        return float(value), scales * (transposed @ (np.exp(odds - softplus) - labels) + pull)
-
-    # In these units, a gradient of 1 is about one standard error from the optimum.
-    options = {"maxiter": STEPS, "gtol": 0.02, "ftol": 0.0}
-    found = scipy.optimize.minimize(
-        loss, start / scales, jac=True, method="L-BFGS-B", options=options
+    rng, first = np.random.default_rng(0), len(outcomes)
+    most = int(np.clip(CELLS // len(levels), FEWEST_ROWS, MOST_ROWS))
+    order, fitted = rng.permutation(first), rng.permutation(len(codes) - first)[:most]
+    sides = order[:most], first + fitted
+    stops = min(map(len, sides)) >= STOPPING_ROWS
+    shared: dict[str, Any] = {"categorical_features": levels, "random_state": 0}
+    classifier = HistGradientBoostingClassifier(
+        learning_rate=0.25,
+        max_iter=100 if stops else 40,
+        max_leaf_nodes=6,
+        max_features=max(0.3, min(1.0, 4 / len(levels))),
+        min_samples_leaf=int(np.clip(first // 20, 2, 20)),
+        l2_regularization=5.0,
+        early_stopping=stops,
+        **shared,
     )
-    return np.asarray(scales * found.x)
+    regressor = HistGradientBoostingRegressor(
+        learning_rate=0.15, max_iter=30, max_leaf_nodes=8, early_stopping=False, **shared
+    )
+    odds, expected = np.zeros((2, len(codes)))
+    with threadpool_limits(1, user_api="openmp"):
+        for fold in range(FOLDS):
+            known, sent = (np.delete(side, slice(fold, None, FOLDS)) for side in sides)
+            training = np.concatenate([known, sent])
+            classifier.fit(codes[training], training >= first)
+            regressor.fit(codes[known], outcomes[known])
+            rows = np.concatenate([order[fold::FOLDS], sides[1][fold::FOLDS]])
+            odds[rows] = classifier.decision_function(codes[rows]) - np.log(len(sent) / len(known))
+            expected[rows] = regressor.predict(codes[rows])
+    weights, terms, penalties = np.full(first, 1 / first), expected[:, None], [LEAST_PENALTY]
+    if _beats_chance(odds[:first], odds[sides[1]]):
+        weights = _calibrated(odds[:first], odds[sides[1]])
+        numbers = codes[:, np.flatnonzero(~np.array(levels))[: TILT_CELLS // len(codes)]]
+        # Normal scores keep the tails apart, which ranks alone would press together.
+        terms = np.hstack(
+            [terms, scipy.special.ndtri((numbers + 0.5) / (numbers.max(axis=0) + 1.0))]
+        )
+        penalties += [PENALTY] * numbers.shape[1]
+    weights = _balanced(weights, terms[:first], terms[sides[1]], np.array(penalties))
+    return Ratios(weights, odds[:first], odds[sides[1]], fitted)
+
+
+def _beats_chance(first: Floats, second: Floats) -> bool:
+    test = scipy.stats.mannwhitneyu(second, first, alternative="greater", method="asymptotic")
+    return bool(test.pvalue < LEVEL)
+
+
+def _calibrated(first: Floats, second: Floats) -> Floats:
+    """Each run of the first sample's odds shares the weight of the second's rows within it."""
+    values, places, counts = np.unique(first, return_inverse=True, return_counts=True)
+    nearest = ((values[1:] + values[:-1]) / 2).searchsorted(second)
+    shares = np.bincount(nearest, minlength=len(values)) / len(second)
+    return np.asarray(scipy.optimize.isotonic_regression(shares / counts, weights=counts).x[places])
+
+
+def _balanced(weights: Floats, first: Floats, second: Floats, penalties: Floats) -> Floats:
+    """Tilt the weights until the first sample's terms have nearly the second's means."""
+    kept = weights > 0
+    gaps = (first[kept] - second.mean(axis=0)) / (first.std(axis=0) + second.std(axis=0) + 1e-9) * 2
+    logs, pulls = np.log(weights[kept]), penalties * (1 / len(second) + weights @ weights)
+
+    def loss(slopes: Floats) -> tuple[float, Floats]:
+        tilted = logs + gaps @ slopes
+        total = scipy.special.logsumexp(tilted)
+        return total + pulls @ slopes**2 / 2, np.exp(tilted - total) @ gaps + pulls * slopes
+
+    slopes = scipy.optimize.minimize(loss, np.zeros(len(pulls)), jac=True, method="L-BFGS-B").x
+    balanced = np.zeros(len(weights))
+    balanced[kept] = scipy.special.softmax(logs + gaps @ slopes)
+    return balanced

@@ -14,7 +14,6 @@ from tiltproof.services.coverage.estimates import (
     named_tilts,
     outside_tilts,
     size_warnings,
-    wilson,
 )
 from tiltproof.services.coverage.traffic import weigh_traffic
 from tiltproof.services.errors import InvalidError
@@ -90,11 +89,12 @@ def _for_traffic(
     audited: AuditedCalibration, request: CoverageRequest, sent: Table
 ) -> CoverageReply:
     model = audited.calibration.model
-    traffic = weigh_traffic(model, audited.table, sent, request.columns, request.invalid_rows)
+    traffic = weigh_traffic(
+        model, audited.table, audited.audit.chances[0], sent, request.columns, request.invalid_rows
+    )
     tilt = Tilts(["expected traffic"], None, traffic.weights, frozenset())
     (found,) = estimate(audited.audit, tilt, model, promised=False)
-    # The traffic is a sample too. It adds at most the variance of as many labelled rows.
-    low, high = wilson(found.coverage, 1 / (1 / found.effective_n + 1 / traffic.rows))
+    low, high = traffic.interval(audited.audit.chances[0])
     widened = found.model_copy(update={"low": low, "high": high})
     return _reply(audited, [widened], traffic.warnings, traffic.columns)
 

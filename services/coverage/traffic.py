@@ -9,14 +9,15 @@ import numpy as np
 from tiltproof.schemas import messages
 from tiltproof.schemas.base import InvalidRows
 from tiltproof.services.calibration.model import Model
-from tiltproof.services.coverage.contrasts import Gap, contrast, crossed
+from tiltproof.services.coverage.contrasts import Gap, contrast
+from tiltproof.services.coverage.estimates import wilson
 from tiltproof.services.errors import LISTED_NAMES, InvalidError, quoted, suggestion
 from tiltproof.services.scores.objects import holds_objects
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.services.tables.headers import Headers
 from tiltproof.services.tables.roles import role_of
-from tiltproof.solvers.density_ratio import FOLDS, Ratios, log_ratios
+from tiltproof.solvers.density_ratio import FOLDS, Ratios, density_ratios
 from tiltproof.solvers.problem import Floats
 
 FEWEST_ROWS, ENOUGH_ROWS = 2 * FOLDS, 100
@@ -25,6 +26,8 @@ CHANCE = 1e-3
 """A gap that is likelier than this with no shift gets no warning."""
 SEPARATED_SHARE = 0.01
 LISTED_GAPS = 5
+SHARPER = 1.25
+"""Weights to this power stand for a shift that is sharper than the trees could draw."""
 
 
 class Traffic(NamedTuple):
@@ -35,10 +38,24 @@ class Traffic(NamedTuple):
     columns: list[str]
     warnings: list[str]
 
+    def interval(self, covered: Floats) -> tuple[float, float]:
+        """Learned weights blur a shift, so this spans the intervals of them and of sharper ones."""
+        # The traffic is a sample too. It adds at most the variance of as many labelled rows.
+        size = 1 / (self.weights @ self.weights + 1 / self.rows)
+        shares = [np.average(covered, weights=self.weights**power) for power in (1, SHARPER)]
+        low, high = np.clip([min(shares), max(shares)], 0, 1).tolist()
+        return float(wilson(low, size)[0]), float(wilson(high, size)[1])
+
 
 def weigh_traffic(
-    model: Model, table: Table, sent: Table, asked: list[str] | None, invalid_rows: InvalidRows
+    model: Model,
+    table: Table,
+    covered: Floats,
+    sent: Table,
+    asked: list[str] | None,
+    invalid_rows: InvalidRows,
 ) -> Traffic:
+    """`covered` is each calibration row's chance of being covered when it is left out."""
     _check_rows(table, sent.rows)
     sent.read_as_text([name for name in table.names if table.column(name).kind == "text"])
     headers, whole = sent.adopt(table.names), sent
@@ -59,13 +76,14 @@ def weigh_traffic(
             f"Send at least {ENOUGH_ROWS}."
         )
     contrasts = [contrast(name, table.column(name), sent.column(name)) for name in columns]
-    blocks = [block for each in contrasts for block in each.blocks] + crossed(contrasts)
-    if not blocks:
+    levels = [each.levels for each in contrasts for _ in each.codes]
+    if not levels:
         raise InvalidError.at("/data", "The shared columns hold no values. Send others.")
-    ratios = log_ratios(blocks, table.rows, sent.rows)
+    codes = np.column_stack([column for each in contrasts for column in each.codes])
+    ratios = density_ratios(codes, levels, covered)
     gaps = [gap for each in contrasts for gap in each.gaps if _matters(gap, table.rows)]
     warnings += _gap_warnings(gaps + _separated(ratios, gaps))
-    return Traffic(np.exp(ratios.first - ratios.first.max()), len(ratios.fitted), columns, warnings)
+    return Traffic(ratios.weights, len(ratios.fitted), columns, warnings)
 
 
 def _check_rows(table: Table, sent: int) -> None:

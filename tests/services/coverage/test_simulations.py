@@ -65,7 +65,9 @@ def test_the_estimate_for_sampled_traffic_is_near_its_coverage(shift):
     rng = np.random.default_rng(1)
     table, _ = draw(rng, 8_000)
     draft, audit = calibrate(table)
-    traffic = weigh_traffic(draft.model, table, draw(rng, 2_000, **shift)[0], None, "error")
+    traffic = weigh_traffic(
+        draft.model, table, audit.chances[0], draw(rng, 2_000, **shift)[0], None, "error"
+    )
     truth = chances(draft, *draw(rng, 50_000, **shift)).mean()
     assert abs(truth - 0.9) > 0.03
     assert np.average(audit.chances[0], weights=traffic.weights) == pytest.approx(truth, abs=0.02)
@@ -74,8 +76,29 @@ def test_the_estimate_for_sampled_traffic_is_near_its_coverage(shift):
 def test_no_shift_keeps_nearly_all_rows_and_gives_no_warning():
     rng = np.random.default_rng(2)
     table, _ = draw(rng, 2_000)
-    draft, _ = calibrate(table)
+    draft, audit = calibrate(table)
     for _ in range(10):
-        traffic = weigh_traffic(draft.model, table, draw(rng, 500)[0], None, "error")
+        traffic = weigh_traffic(
+            draft.model, table, audit.chances[0], draw(rng, 500)[0], None, "error"
+        )
         assert traffic.weights.sum() ** 2 / (traffic.weights**2).sum() > 0.9 * table.rows
         assert traffic.warnings == []
+
+
+def test_traffic_from_a_sharp_region_is_within_three_points_and_in_the_interval():
+    def hardest(count):
+        table, means = draw(rng, count)
+        rows = np.flatnonzero(means > 1.9)
+        return table.take(rows), means[rows]
+
+    rng = np.random.default_rng(3)
+    table, means = draw(rng, 8_000)
+    draft, audit = calibrate(table)
+    covered = audit.chances[0]
+    traffic = weigh_traffic(draft.model, table, covered, hardest(7_000)[0], None, "error")
+    truth = chances(draft, *hardest(100_000)).mean()
+    low, high = traffic.interval(covered)
+    assert truth < 0.75
+    assert traffic.weights[means > 1.9].sum() > 0.9
+    assert traffic.weights @ covered == pytest.approx(truth, abs=0.03)
+    assert low < truth < high < low + 0.1
