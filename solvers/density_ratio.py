@@ -13,8 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # loads each of its parts at the first use
+from numpy.typing import NDArray
 
 from tiltproof.solvers.problem import Floats, Integers
+
+Codes = NDArray[np.uint8]
 
 FOLDS = 5
 MOST_ROWS, FEWEST_ROWS = 20_000, 1_000
@@ -43,7 +46,7 @@ class Ratios(NamedTuple):
     fitted: Integers
 
 
-def density_ratios(codes: Integers, levels: list[bool], outcomes: Floats) -> Ratios:
+def density_ratios(codes: Codes, levels: list[bool], outcomes: Floats) -> Ratios:
     """`codes` has the first sample's rows, which have `outcomes`, and then the second's.
 
     Codes are below 255, and have no order in the columns that `levels` marks. Each sample needs

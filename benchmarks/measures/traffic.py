@@ -46,7 +46,7 @@ def trials(table: Public) -> Iterator[dict[str, object]]:
     cases = [(name, tilt * 1.0, SENT) for name, tilt in tilts.items()]
     for name, tilt, most in [*cases, (f"{FEW} of the hardest rows", cases[0][1], FEW)]:
         chances = tilt[half:] / tilt[half:].sum()
-        count = min(most, np.count_nonzero(chances))
+        count = min(most, int(np.count_nonzero(chances)))
         sent = later.iloc[rng.choice(len(later), count, np.ptp(tilt[tilt > 0]) > 0, chances)]
         (found,) = made.coverage(traffic=sent.drop(columns=table.target))["estimates"]
         (known,) = made.coverage(weights=tilt[:half].tolist())["estimates"]

@@ -8,12 +8,13 @@ from tiltproof.services.errors import quoted
 from tiltproof.services.scores.objects import holds_objects, labels_in, score_vectors
 from tiltproof.services.tables import Column
 from tiltproof.services.tables.columns import TEXTUAL
+from tiltproof.solvers.density_ratio import FOLDS, Codes
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
 BINS = 250
 """For each number, and for levels, of which the rarest are pooled. A code fits in a byte."""
-DIRECTIONS = 16
-"""A longer vector is compared along its leading principal components."""
+LEVEL_ROWS = 10
+"""A level with fewer, on both sides together, is pooled."""
 SAMPLE = 2_000
 """Rows of each side that set edges and directions."""
 LISTED_LEVELS = 3
@@ -31,7 +32,7 @@ class Gap(NamedTuple):
 class Contrast(NamedTuple):
     """Rows are counted through the calibration, and then on through the traffic."""
 
-    codes: list[Integers]
+    codes: list[Codes]
     levels: bool
     """The codes have no order."""
     gaps: list[Gap]
@@ -54,12 +55,11 @@ def _levels(name: str, stored: Column, traffic: Column) -> Contrast:
     places = {level: place for place, level in enumerate(known.names)}
     unseen = len(places)
     matched = np.array([places.get(level, unseen) for level in sent.names])[sent.codes]
-    shares = sum(
-        np.bincount(each, minlength=unseen + 1) / len(each) for each in (known.codes, matched)
-    )
-    ranks = np.argsort(np.argsort(-np.asarray(shares), kind="stable"))
-    ranked = ranks[np.concatenate([known.codes, matched])]
-    codes = np.minimum(ranked, BINS).astype(np.uint8)
+    both = np.concatenate([known.codes, matched])
+    counts = np.bincount(both, minlength=unseen + 1)
+    counts[unseen] = 0  # new levels join the rare ones, the nearest that the calibration has
+    ranks = np.argsort(np.argsort(-counts, kind="stable"))
+    codes = np.where(counts < LEVEL_ROWS, BINS, np.minimum(ranks, BINS)).astype(np.uint8)[both]
     new = [level for level in sent.names if level not in places][:LISTED_LEVELS]
     what = f"a level of {quoted(name)} that is new, such as {', '.join(map(quoted, new))}"
     return Contrast([codes], True, [Gap(matched == unseen, what)])
@@ -83,8 +83,8 @@ def _vectors(name: str, known: Floats, sent: Floats) -> Contrast:
         sent = np.full((len(sent), known.shape[1]), np.nan)
     values = np.vstack([known, sent])
     present = np.asarray(np.isfinite(values).all(axis=1))
-    if values.shape[1] > DIRECTIONS and present.any():
-        values = _projected(values, _sample(present, len(known)))
+    if values.shape[1] > 1 and present.any():
+        values = np.column_stack([_along_shift(values, present, len(known)), values])
     codes = _binned(values, present, len(known))
     return Contrast(codes, False, _missing(name, present, len(known)))
 
@@ -104,7 +104,7 @@ def _sample(present: Mask, first: int) -> Integers:
     return np.concatenate([rng.choice(side, SAMPLE) for side in sides if len(side)])
 
 
-def _binned(values: Floats, present: Mask, first: int) -> list[Integers]:
+def _binned(values: Floats, present: Mask, first: int) -> list[Codes]:
     """Each entry's quantile bin, or 0 where it is missing."""
     if not present.any():
         return []
@@ -117,12 +117,16 @@ def _binned(values: Floats, present: Mask, first: int) -> list[Integers]:
     return codes
 
 
-def _projected(values: Floats, sample: Integers) -> Floats:
-    """The sample has both sides, so a shift between them is among its leading directions."""
-    from sklearn.utils.extmath import randomized_svd
-
+def _along_shift(values: Floats, present: Mask, first: int) -> Floats:
+    """Where each vector lies between the two sides' means, which other rows set. Trees cannot
+    follow a shift that is spread over many entries."""
+    sample = _sample(present, first)
     low, high = np.quantile(values[sample], [0.002, 0.998], axis=0, method="nearest")
     scaled = np.clip(values, low, high)
     scaled /= np.abs([low, high]).max() or 1.0
-    centred = scaled[sample] - scaled[sample].mean(axis=0)
-    return np.asarray(scaled @ randomized_svd(centred, DIRECTIONS, random_state=0)[2].T)
+    scaled -= scaled[sample].mean(axis=0)
+    along = np.zeros(len(values))
+    for fold in range(FOLDS):
+        others = sample[sample % FOLDS != fold]
+        along[fold::FOLDS] = scaled[fold::FOLDS] @ (np.sign(others - first + 0.5) @ scaled[others])
+    return along

@@ -41,10 +41,10 @@ class Traffic(NamedTuple):
     def interval(self, covered: Floats) -> tuple[float, float]:
         """Learned weights blur a shift, so this spans the intervals of them and of sharper ones."""
         # The traffic is a sample too. It adds at most the variance of as many labelled rows.
-        size = 1 / (self.weights @ self.weights + 1 / self.rows)
+        size = 1 / (float(self.weights @ self.weights) + 1 / self.rows)
         shares = [np.average(covered, weights=self.weights**power) for power in (1, SHARPER)]
         low, high = np.clip([min(shares), max(shares)], 0, 1).tolist()
-        return float(wilson(low, size)[0]), float(wilson(high, size)[1])
+        return wilson(low, size)[0], wilson(high, size)[1]
 
 
 def weigh_traffic(

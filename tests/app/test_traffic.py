@@ -120,3 +120,27 @@ def test_a_column_that_differs_only_in_case_is_not_passed_over_in_silence(api):
     traffic = noisy_rows(100, 1)
     traffic["X"] = traffic.pop("x")
     assert any('spells "x"' in text for text in answer(post(api, data=traffic))["warnings"])
+
+
+def test_long_vectors_are_compared_along_their_shift(api):
+    rng = np.random.default_rng(0)
+    vectors = rng.normal(size=(1500, 40))
+    along = vectors.sum(axis=1) / 40**0.5
+    cells = [None, *vectors[1:].tolist()]
+    api.calibrate({"s": (along + rng.normal(size=1500)).tolist(), "v": cells})
+    sent = rng.normal(1 / 40**0.5, size=(600, 40)).tolist()
+    (found,) = answer(post(api, data={"v": sent}))["estimates"]
+    (exact,) = answer(post(api, weights=np.exp(along).tolist()))["estimates"]
+    assert exact["coverage"] < 0.8
+    assert found["low"] < exact["coverage"] < found["high"] < 0.87
+
+
+def test_rare_and_new_levels_do_not_put_the_weight_on_a_few_rows(api):
+    def rows(seed):
+        makers = np.random.default_rng(seed + 10).integers(800, size=1000)
+        return noisy_rows(1000, seed) | {"maker": [f"m{each}" for each in makers]}
+
+    api.calibrate(rows(0), ABSOLUTE)
+    reply = answer(post(api, data=rows(1), columns=["x", "maker"]))
+    assert reply["estimates"][0]["effective_n"] > 900
+    assert "new" in outside(reply)[0]
