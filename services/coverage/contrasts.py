@@ -15,6 +15,8 @@ BINS = 250
 """For each number, and for levels, of which the rarest are pooled. A code fits in a byte."""
 LEVEL_ROWS = 10
 """A level with fewer, on both sides together, is pooled."""
+SHORT_VECTOR = 16
+"""The trees need no help with a vector of this many entries."""
 SAMPLE = 2_000
 """Rows of each side that set edges and directions."""
 LISTED_LEVELS = 3
@@ -83,7 +85,7 @@ def _vectors(name: str, known: Floats, sent: Floats) -> Contrast:
         sent = np.full((len(sent), known.shape[1]), np.nan)
     values = np.vstack([known, sent])
     present = np.asarray(np.isfinite(values).all(axis=1))
-    if values.shape[1] > 1 and present.any():
+    if values.shape[1] > SHORT_VECTOR and present.any():
         values = np.column_stack([_along_shift(values, present, len(known)), values])
     codes = _binned(values, present, len(known))
     return Contrast(codes, False, _missing(name, present, len(known)))
