@@ -15,6 +15,7 @@ BINS = 250
 """For each number, and for levels, of which the rarest are pooled. A code fits in a byte."""
 LEVEL_ROWS = 10
 """A level with fewer, on both sides together, is pooled."""
+MOST_LABELS = 500
 SHORT_VECTOR = 16
 """The trees need no help with a vector of this many entries."""
 SAMPLE = 2_000
@@ -43,7 +44,7 @@ class Contrast(NamedTuple):
 def contrast(name: str, stored: Column, traffic: Column) -> Contrast:
     """The traffic's column is read as the kind that the calibration's has."""
     if holds_objects(stored):
-        labels = labels_in(stored)[:MOST_LEVELS]
+        labels = labels_in(stored)[:MOST_LABELS]
         return _vectors(name, score_vectors(stored, labels), score_vectors(traffic, labels))
     if stored.kind in TEXTUAL:
         return _levels(name, stored, traffic)
