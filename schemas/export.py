@@ -107,6 +107,7 @@ class LearnedLearner(Request):
     left_out: dict[str, str]
     importance: dict[str, float]
     signals: int = Field(ge=0, le=100, description="How many numbers the score's output gives.")
+    cutoff: float = Field(description="Split conformal's, on the learning rows.")
     floor: float = Field(gt=0, description="Added to the first of them before its logarithm.")
     encodings: list[LearnedEncoding] = Field(max_length=500)
     shapes: list[LearnedShape] = Field(max_length=2)

@@ -15,6 +15,7 @@ from tiltproof.app.commands.options import (
     SkipInvalid,
     Source,
     Spec,
+    given,
     grouped,
     name_of,
     request_fields,
@@ -33,6 +34,13 @@ def calibrate(
     condition: Annotated[
         list[str] | None, Option(help="A group or a tilt to guarantee. Repeatable.")
     ] = None,
+    learn: Annotated[bool, Option("--learn", help="Learn where the model errs.")] = False,
+    learn_column: Annotated[
+        list[str] | None, Option(help="Learn from this column alone. Repeatable.")
+    ] = None,
+    learn_exclude: Annotated[
+        list[str] | None, Option(help="Learn, but not from this column. Repeatable.")
+    ] = None,
     alpha: Alpha = None,
     randomize: Annotated[bool, Option("--randomize", help="Exact coverage, not at-least.")] = False,
     by_label: Annotated[bool, Option("--by-label", help="Guarantee each true label.")] = False,
@@ -49,6 +57,7 @@ def calibrate(
         spec,
         name=name,
         conditions=condition,
+        learn=given({"columns": learn_column, "exclude": learn_exclude}) or learn or None,
         alpha=alpha,
         randomize=randomize or None,
         by_label=by_label or None,

@@ -30,12 +30,15 @@ _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in 
     "score.labels": "--label",
     "score.range": "--minimum or --maximum",
     "file.text_columns": "--text-column",
+    "learn.columns": "--learn-column",
+    "learn.exclude": "--learn-exclude",
     "tilts": "--tilt",
     "weights": "`weights` in --spec",
     "data": "--traffic",
     "columns": "--column",
 }
 _SWITCHES = (
+    ("learn", True, "--learn"),
     ("by_label", True, "--by-label"),
     ("invalid_rows", "skip", "--skip-invalid"),
     ("file.day_first", True, "--day-first"),

@@ -26,11 +26,8 @@ SPLIT, OURS = "split conformal", "learned"
 
 def interval_score(lower: Floats, upper: Floats, outcomes: Floats, alpha: float) -> Floats:
     """A set's width, plus 2 / α for each unit by which it misses."""
-    return (
-        upper
-        - lower
-        + 2 / alpha * (np.maximum(lower - outcomes, 0) + np.maximum(outcomes - upper, 0))
-    )
+    misses = np.maximum(lower - outcomes, 0) + np.maximum(outcomes - upper, 0)
+    return np.asarray(upper - lower + 2 / alpha * misses)
 
 
 def splits(table: Public, size: int) -> Iterator[tuple[int, pd.DataFrame, pd.DataFrame]]:

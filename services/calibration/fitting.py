@@ -9,7 +9,7 @@ from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.calibration.planning import Plan
 from tiltproof.services.doubts.notes import Notes
 from tiltproof.services.doubts.warnings import calibration_warnings
-from tiltproof.services.learning.report import describe_learning
+from tiltproof.services.learning.report import describe_learning, learning_warnings
 from tiltproof.services.learning.training import train
 from tiltproof.services.progress import ignore, portion
 from tiltproof.services.tables import Table
@@ -43,6 +43,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     read += model.learner.columns if model.learner else []
     notes = Notes.learn(model, table, problems[0].features)
     warnings = plan.warnings + calibration_warnings(model, table, fits, notes)
+    warnings += learning_warnings(learned := describe_learning(model, table, fits))
     findings = Findings(
         rows=table.rows,
         skipped_rows=plan.skipped_rows,
@@ -50,7 +51,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
         temperature=model.score.state().get("temperature"),
         conditions=model.design.describe(table),
         smooth=tuned.summary(),
-        learned=describe_learning(model, table, fits),
+        learned=learned,
         columns=[ColumnSummary(name=name, kind=table.column(name).kind) for name in table.names],
         inputs=[
             name for name in dict.fromkeys(read) if name is not None and name != model.score.target

@@ -57,7 +57,7 @@ def _order(ours: Floats, theirs: Floats) -> float:
         if 2 * len(values) < len(known) or len(counts) < 2:
             return 0.0
         ranks.append((np.cumsum(counts) - counts / 2)[places])
-    return float(abs(np.corrcoef(*ranks)[0, 1]))
+    return float(abs(np.corrcoef(ranks[0], ranks[1])[0, 1]))
 
 
 def _parts(columns: dict[str, Floats], target: Floats, prediction: Floats) -> list[str]:

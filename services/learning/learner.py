@@ -70,8 +70,10 @@ class Learner:
         return 0 if isinstance(score, ResidualScore) else len(self.shapes)
 
     def terms(self, score: Score, faults: Faults) -> Floats:
-        """(rows, shapes): the learned quantiles of the score."""
-        features = self.features(faults.table, score.signals(score.read(faults)))
+        """(rows, shapes): for each side, a number that grows with the cutoff it needs."""
+        features = self.features(
+            faults.table, score.signals(score.read(faults), self.state["cutoff"])
+        )
         return np.concatenate([shape.evaluate(features)[0] for shape in self.shapes]).T
 
     def check(self, score: Score) -> None:

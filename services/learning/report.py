@@ -40,6 +40,20 @@ def describe_learning(model: Model, table: Table, fits: Fits) -> Learned | None:
     return report
 
 
+def learning_warnings(report: Learned | None) -> list[str]:
+    """The two outcomes that a user who asked to learn would not expect."""
+    if report is None:
+        return []
+    leaks = [quoted(each.column) for each in report.left_out if each.reason == GIVES_AWAY]
+    found = [report.summary] if report.status == "too few rows" else []
+    if leaks:
+        found.append(
+            f"These columns give the outcome away, and were not learned from: {listed(leaks)}. "
+            "Check that the model does not use them either."
+        )
+    return found
+
+
 def _coverage_range(rows: int, alpha: float) -> list[float]:
     """The coverage that one calibration leaves follows a Beta law, by the rank of its cutoff."""
     from scipy.special import betaincinv
@@ -98,9 +112,6 @@ def _summary(report: Learned, rows: int, fewest: int) -> str:
     price = f"{rows:,} rows calibrate, so the real coverage is likely {low:.1%} to {high:.1%}."
     if report.status == "too few rows":
         return f"Learning needs {fewest:,} rows, so the plain score is kept. All {price}"
-    leaks = [quoted(each.column) for each in report.left_out if each.reason == GIVES_AWAY]
-    if leaks:
-        price += f" These columns give the outcome away, and were left out: {listed(leaks)}."
     if report.sets is None or report.split is None:
         return (
             f"{report.learning_rows:,} rows were set aside and showed nothing to learn, so the "

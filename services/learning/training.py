@@ -12,10 +12,10 @@ from tiltproof.services.learning.encoding import Encoding, learn_encodings
 from tiltproof.services.learning.learner import Learner, as_singles, own_features
 from tiltproof.services.progress import portion
 from tiltproof.services.scores import Score
-from tiltproof.services.scores.regression import ResidualScore
+from tiltproof.services.scores.regression import RegressionScore, ResidualScore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.learning.ensemble import Singles
-from tiltproof.solvers.learning.shape import Shape, learn_shape
+from tiltproof.solvers.learning.shape import Shape, learn_misses, learn_shape
 from tiltproof.solvers.problem import Floats, Integers, Progress
 
 SHARE = 0.7
@@ -50,6 +50,7 @@ def split_rows(rows: int, needed: int, seed: int) -> tuple[Integers, Integers]:
 def unlearned(status: Outcome, rows: int = 0, left_out: dict[str, str] | None = None) -> Learner:
     blank: dict[str, Any] = {
         "signals": 0,
+        "cutoff": 0.0,
         "floor": 1.0,
         "encodings": [],
         "shapes": [],
@@ -62,13 +63,15 @@ def train(recipe: Recipe, score: Score, table: Table, seed: int, progress: Progr
     names, left_out = choose_columns(spec_of(recipe), score, table, recipe.alpha_column)
     table = table.take(np.argsort(uniforms(seed, "learning folds", position_tokens(table.rows))))
     faults = Faults(table)
-    signals = score.signals(inputs := score.read(faults))
+    inputs = score.read(faults)
     if isinstance(score, ResidualScore):
         residuals = (score.outcomes(faults) - inputs.low) / inputs.scale
         tasks = [(residuals, score.learned_levels(recipe.alpha))]
     else:
         tasks = [(each, [1 - recipe.alpha / len(score.sides)]) for each in score.scores(faults)]
 
+    cutoff = float(np.quantile(tasks[-1][0], tasks[-1][1][-1]))
+    signals = score.signals(inputs, cutoff)
     errors = _error_measures(tasks[-1][0])
     encoded = _screened(
         [
@@ -88,9 +91,13 @@ def train(recipe: Recipe, score: Score, table: Table, seed: int, progress: Progr
     shapes = []
     for place, (values, levels) in enumerate(tasks):
         part = portion(progress, place / len(tasks), (place + 1) / len(tasks))
-        symmetric = len(levels) > len(score.sides)
-        if shape := learn_shape(features, values, levels, symmetric, seed, part):
-            shapes.append(shape)
+        if isinstance(score, RegressionScore):
+            shape = learn_shape(
+                features, values, levels, len(levels) > len(score.sides), seed, part
+            )
+        else:
+            shape = learn_misses(features, values, levels[0], seed)
+        shapes += [shape] if shape else []
     if not shapes:
         return unlearned("nothing to learn", table.rows, left_out)
 
@@ -105,6 +112,7 @@ def train(recipe: Recipe, score: Score, table: Table, seed: int, progress: Progr
             "left_out": left_out | {n: "it tells too little" for n in names if n not in shares},
             "importance": {OWN if name is None else name: share for name, share in shares.items()},
             "signals": len(signals),
+            "cutoff": cutoff,
             "floor": floor,
             "encodings": [each.state for each, _ in encoded if each.column in shares],
             "shapes": [

@@ -82,8 +82,11 @@ class Score(ABC):
         return None
 
     @abstractmethod
-    def signals(self, inputs: Any) -> Floats:
-        """(signals, rows): what `learn` may know of the model's output. The first matters most."""
+    def signals(self, inputs: Any, cutoff: float | None = None) -> Floats:
+        """(signals, rows): what `learn` may know of the model's output. The first matters most.
+
+        `cutoff` is that of split conformal, for a score that can tell something from it.
+        """
 
     def verdicts(self, faults: Faults) -> list[Floats]:
         """Other measures of how the model did on each row, which a column must not give away."""

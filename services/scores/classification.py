@@ -82,12 +82,16 @@ class ClassificationScore(Score):
             probabilities[part] = softmax(centred_logits(values[part], are_logits), temperature)
         return probabilities
 
-    def signals(self, inputs: Floats) -> Floats:
-        """The top probability, the entropy, the lead over the second, and each of a few labels."""
+    def signals(self, inputs: Floats, cutoff: float | None = None) -> Floats:
+        """The model's own chance of a miss at the cutoff, if there is one. Then its top
+        probability, its entropy, its lead over the second, and each of a few labels."""
+        missed = (
+            [] if cutoff is None else [(inputs * (self.label_scores(inputs) > cutoff)).sum(axis=1)]
+        )
         second, top = np.partition(inputs, -2, axis=1)[:, -2:].T
         entropy = -(inputs * np.log(np.maximum(inputs, 1e-300))).sum(axis=1)
         each = inputs.T if inputs.shape[1] <= FEW_LABELS else [inputs.argmax(axis=1)]
-        return np.array([top, entropy, top - second, *each], np.float64)
+        return np.array([*missed, top, entropy, top - second, *each], np.float64)
 
     def verdicts(self, faults: Faults) -> list[Floats]:
         return [np.asarray(self.read(faults).argmax(axis=1) == self.truths(faults), np.float64)]

@@ -97,7 +97,7 @@ class RegressionScore(Score):
         learned._noisy = state.get("noisy_outcomes", False)
         return learned
 
-    def signals(self, inputs: Anchors) -> Floats:
+    def signals(self, inputs: Anchors, cutoff: float | None = None) -> Floats:
         low, high, scale = inputs
         return np.array([low / 2 + high / 2, high - low, scale])
 

@@ -26,9 +26,12 @@ FLOOR = 0.02
 WILDEST, FARTHEST = 10.0, 3.0
 """Outliers are clipped: residuals at this multiple of their 99th percentile, and for the centre
 at this many rough sizes."""
+NEAR_MISS = 0.25
+"""A miss counts in full from this share of the way through the missed rows."""
 LARGEST_LOG = 30.0
-EVIDENCE = 2.5
-"""By how many standard errors the held-out loss must beat a constant's."""
+EVIDENCE, LARGE_GAIN, HINT = 2.3, 0.035, 0.7
+"""The held-out loss must beat a constant's by EVIDENCE standard errors. Few rows seldom show that
+much, so a LARGE_GAIN, as a share of the loss, needs only a HINT of them."""
 
 
 class Shape(NamedTuple):
@@ -84,17 +87,38 @@ def learn_shape(
     constants = np.quantile(residuals, levels)
     if symmetric:
         constants = np.array([-1, 1]) * np.quantile(np.abs(residuals), levels[1] - levels[0])
-    saved = sum(
-        _pinball(residuals - constant, level) - _pinball(rest - spread * edge.held_out, level)
-        for constant, level, edge in zip(constants, levels, edges, strict=True)
-    )
+    before = sum(map(_pinball, residuals - constants[:, None], levels))
+    saved = before - sum(map(_pinball, [rest - spread * edge.held_out for edge in edges], levels))
     plain = _sizes(residuals - np.median(residuals))
     sharper = gamma_loss(plain, np.log(plain.mean(keepdims=True))) - gamma_loss(
         sizes, scale.held_out
     )
-    if not (_is_positive(saved) or (_is_positive(sharper) and np.mean(saved) > 0)):
+    large = np.mean(saved) > LARGE_GAIN * np.mean(before) and _beyond(saved, HINT)
+    if not (
+        large or _beyond(saved, EVIDENCE) or (_beyond(sharper, EVIDENCE) and _beyond(saved, -1))
+    ):
         return None
     return Shape(side_by_side([each.ensemble for each in (rough, centre, scale, *edges)]), unit)
+
+
+def learn_misses(features: Singles, scores: Floats, level: float, seed: int) -> Shape | None:
+    """The chance that a score is above the scores' quantile at that level, as a shape's one value.
+
+    A label's score is bounded and piles up at both ends, so its own quantile jumps from one end to
+    the other, and a term that follows it makes needlessly large sets. Scores near the quantile
+    count in part, since misses alone are too few to learn from.
+    """
+    from tiltproof.solvers.learning.boosting import boost
+
+    ranks = np.searchsorted(np.sort(scores), scores) / len(scores)
+    missed = np.clip(1 + (ranks - level) / (1 - level) - NEAR_MISS, 0, 1)
+    folds = np.arange(len(scores)) % FOLDS
+    chance = Ridge(features, folds).fit(missed, gamma=False)
+    chance = chance.plus(boost(features, missed - chance.held_out, folds, seed, "squared_error"))
+    if not _beyond((missed - missed.mean()) ** 2 - (missed - chance.held_out) ** 2, 2 * HINT):
+        return None
+    blank = Ensemble(np.zeros(1))
+    return Shape(side_by_side([blank, chance.ensemble, blank, blank]), 1.0)
 
 
 def _sizes(residuals: Floats) -> Floats:
@@ -105,5 +129,5 @@ def _pinball(errors: Floats, level: float) -> Floats:
     return np.maximum(level * errors, (level - 1) * errors)
 
 
-def _is_positive(gains: Floats | float) -> bool:
-    return bool(np.mean(gains) * np.sqrt(np.size(gains)) > EVIDENCE * np.std(gains))
+def _beyond(gains: Floats | float, errors: float) -> bool:
+    return bool(np.mean(gains) * np.sqrt(np.size(gains)) > errors * np.std(gains))

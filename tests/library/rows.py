@@ -14,6 +14,7 @@ RECIPES = {
     "lac": {"score": LABELS | {"type": "lac", "temperature": "fit"}},
     "aps": {"score": LABELS | {"type": "aps"}, "randomize": True},
     "raps": {"score": LABELS | {"type": "raps"}, "by_label": True},
+    "learned": {"score": ABSOLUTE | {"scale": "risk"}, "learn": True},
     "rbf": {"score": ABSOLUTE, "smooth": {"type": "rbf", "columns": ["x"], "standardize": True}},
     "fourier": {"score": ABSOLUTE, "smooth": SMOOTH | {"type": "rbf", "features": 8}},
     "polynomial": {"score": ABSOLUTE, "smooth": SMOOTH | {"type": "polynomial"}},

@@ -1,6 +1,5 @@
 """A calibration as a file: between the library and a server, and from earlier releases."""
 
-import copy
 import json
 from pathlib import Path
 
@@ -95,6 +94,20 @@ def test_an_import_needs_a_valid_name(content, client):
     assert post(client, content, "a@2").status_code == 422
 
 
+def changed(content, path, value):
+    """The export with that value at that place of its header, or for `...` without the place."""
+
+    def change(header):
+        for step in path[:-1]:
+            header = header[step]
+        if value is ...:
+            del header[path[-1]]
+        else:
+            header[path[-1]] = value
+
+    return rewritten(content, change)
+
+
 def places(value, path=()):
     inner = value.items() if isinstance(value, dict) else ()
     for step, each in enumerate(value[:2]) if isinstance(value, list) else inner:
@@ -107,19 +120,10 @@ def test_whatever_it_says_was_learned_it_is_refused_or_it_works(recipe, rows, ne
     content = tiltproof.calibrate(rows[:60], conditions=CONDITIONS, **RECIPES[recipe]).export()
     header = orjson.loads(container.unpack(content)[0])
     refused = 0
-    for *steps, last in places({name: header[name] for name in ("learned", "columns")}):
+    for path in places({name: header[name] for name in ("learned", "columns")}):
         for value in [*ODD_VALUES, ...]:
-
-            def change(header, steps=steps, last=last, value=value):
-                for step in steps:
-                    header = header[step]
-                if value is ...:
-                    del header[last]
-                else:
-                    header[last] = copy.copy(value)
-
             try:
-                loaded = tiltproof.load(rewritten(content, change))
+                loaded = tiltproof.load(changed(content, path, value))
             except TiltproofError:
                 refused += 1
             else:

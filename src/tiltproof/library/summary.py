@@ -42,5 +42,7 @@ def _summary(reply: CalibrationReply) -> tuple[str, list[tuple[str, str]]]:
         facts.append(("Condition", "each true label"))
     if reply.smooth:
         facts.append(("Smooth class", f"{reply.smooth.type} on {', '.join(reply.smooth.columns)}"))
+    if reply.learned:
+        facts.append(("Learning", reply.learned.summary))
     facts.append(("A prediction needs", ", ".join(reply.inputs) or "no columns"))
     return headline, facts + [("Warning", with_keywords(warning)) for warning in reply.warnings]

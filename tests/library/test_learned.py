@@ -1,0 +1,240 @@
+"""`learn`: sets that follow the model's errors, with the guarantee kept."""
+
+import numpy as np
+import orjson
+import pandas as pd
+import pytest
+
+import tiltproof
+from tests.data import data_file
+from tests.library.rows import ABSOLUTE
+from tests.library.test_export import ODD_VALUES, changed, places
+from tiltproof import TiltproofError
+from tiltproof.services.export import container
+
+pytestmark = pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
+
+SCORES = {
+    "absolute": ABSOLUTE | {"range": [-500, None]},
+    "signed": ABSOLUTE | {"type": "signed"},
+    "lower": ABSOLUTE | {"type": "signed", "side": "lower"},
+    "quantile": {"type": "quantile", "target": "y", "lower": "p - 1", "upper": "p + 1"},
+    "raw": {"type": "raw", "column": "y", "side": "both"},
+    "lac": {"type": "lac", "target": "label", "probabilities": "chance", "labels": [0, 1]},
+}
+
+
+def draw(count, seed=0):
+    """Where `hard` holds, errors are eight times as large, and labels often flip."""
+    rng = np.random.default_rng(seed)
+    x, p = rng.uniform(size=count), rng.normal(size=count)
+    hard = x > 0.7
+    columns = {"x": x, "p": p, "g": rng.choice(["a", "b"], count), "junk": rng.normal(size=count)}
+    chance = rng.uniform(size=count)
+    flipped = rng.random(count) < np.where(hard, 0.4, 0.03)
+    outcomes = {
+        "y": p + rng.normal(size=count) * np.where(hard, 8, 1),
+        "label": (chance > 0.5) ^ flipped,
+    }
+    return pd.DataFrame(columns | outcomes | {"chance": chance}).astype({"label": int})
+
+
+def covered(c, rows, **options):
+    sets = c.predict(rows, **options)
+    if "labels" in sets:
+        return np.array([y in each for y, each in zip(rows.label, sets.labels, strict=True)])
+    return ((sets.lower <= rows.y) & (rows.y <= sets.upper)).to_numpy()
+
+
+@pytest.fixture(scope="module")
+def learned():
+    return tiltproof.calibrate(draw(1500), ABSOLUTE, learn=True, conditions="g", seed=1)
+
+
+@pytest.mark.parametrize("score", SCORES)
+def test_every_score_covers_its_hard_rows_better(score):
+    rows, new = draw(2000), draw(6000, 1)
+    spec = {"columns": ["x", "g", "junk"]}
+    ours, plain = (
+        tiltproof.calibrate(rows, SCORES[score], learn=each, seed=0) for each in (spec, False)
+    )
+    inside, hard = covered(ours, new), new.x > 0.7
+    assert inside.mean() == pytest.approx(0.9, abs=0.035)
+    assert inside[hard].mean() > max(0.82, covered(plain, new)[hard].mean() + 0.08)
+    assert ours.describe()["learned"]["columns"][0] == "x"
+    again = tiltproof.load(ours.export())
+    assert np.array_equal(covered(again, new, alpha=0.2), covered(ours, new, alpha=0.2))
+
+
+def test_the_reply_shows_the_gain_and_the_price(learned):
+    reply, new = learned.describe(), draw(6000, 1)
+    report, sets = reply["learned"], learned.predict(new)
+    assert (report["status"], report["learning_rows"], reply["rows"]) == ("learned", 1050, 450)
+    assert report["sets"]["size"] == pytest.approx((sets.upper - sets.lower).mean(), rel=0.1)
+    assert report["gain"] == pytest.approx(1 - report["sets"]["size"] / report["split"]["size"])
+    assert report["sets"]["worst_slice"] > 0.8 > report["split"]["worst_slice"]
+    assert report["coverage_range"] == pytest.approx([0.876, 0.922], abs=0.002)
+    assert set(reply["inputs"]) == {"p", "g", *report["columns"]}
+    (hard,) = learned.coverage("x > 0.7")["estimates"]
+    assert hard["coverage"] > 0.82 > hard["split_coverage"]
+
+
+def test_the_same_seed_gives_the_same_sets_here_and_on_a_server(learned, client):
+    made = client.calibrate(draw(1500), ABSOLUTE, learn=True, conditions="g", seed=1)
+    new = draw(40, 1)
+    expected = learned.predict(new)
+    pd.testing.assert_frame_equal(client.predict(made, new), expected, check_exact=True)
+    alone = [client.predict(made, [row])[0]["upper"] for row in new.to_dict("records")]
+    assert alone == expected.upper.tolist()
+    assert client.export(made) == learned.export()
+    assert client.recalibrate(made, [])["rows"] == 450
+
+
+def test_later_versions_keep_the_trees_and_never_calibrate_on_their_rows(learned):
+    def header(c):
+        return orjson.loads(container.unpack(c.export())[0])
+
+    later = learned.add_rows(draw(100, 2)).recalibrate("x > 0.5")
+    assert later.describe()["rows"] == 550
+    assert header(later)["learned"]["learning"] == header(learned)["learned"]["learning"]
+    assert later.report_outcomes(draw(2000, 3))["coverage"] == pytest.approx(0.9, abs=0.04)
+
+
+def test_randomised_coverage_is_exact_in_each_group_of_a_small_calibration():
+    """The trees stay, and each trial calibrates on 24 new rows, where one row is 4 points."""
+    base = tiltproof.calibrate(
+        draw(600), ABSOLUTE, learn=True, conditions="g", alpha=0.2, randomize=True, seed=0
+    )
+    pool, hits = draw(600 * 64, 1), []
+    for trial in range(600):
+        rows = pool[64 * trial : 64 * (trial + 1)]
+        small, new = base.add_rows(rows[:24], keep_last=24), rows[24:]
+        inside = covered(small, new, seed=trial)
+        hits.append([inside[new.g == level].mean() for level in "ab"])
+    assert np.mean(hits, axis=0) == pytest.approx([0.8, 0.8], abs=0.018)
+
+
+@pytest.mark.parametrize("kind", ["text", "date", "vector", "embedding", "gaps", "codes"])
+def test_any_kind_of_column_is_learned_from(kind):
+    def table(count, seed):
+        rows = draw(count, seed)
+        x, rng = rows.pop("x").to_numpy(), np.random.default_rng(seed + 10)
+        shuffled = (x * 30).astype(int) * 7 % 30
+        day = np.datetime64("2024-01-01T00") + (24 * rng.integers(300, size=count) + x * 24).astype(
+            "m8[h]"
+        )
+        cells = {
+            "text": [f"shop {code}" for code in shuffled],
+            "date": np.datetime_as_string(day, "m"),
+            "vector": list(np.c_[rng.random(count), x]),
+            "embedding": list(rng.normal(size=(count, 80)) * 0.1 + x[:, None]),
+            "gaps": np.where(x > 0.7, np.nan, rng.random(count)),
+            "codes": pd.Categorical(shuffled),
+        }
+        return rows[["y", "p"]].assign(c=cells[kind]), x > 0.7
+
+    c, (new, hard) = (
+        tiltproof.calibrate(table(1500, 0)[0], ABSOLUTE, learn=True, seed=0),
+        table(3000, 1),
+    )
+    assert covered(c, new)[hard].mean() > 0.82
+    odd = c.predict([{"p": 0, "c": None}, {"p": 0, "c": "never seen"}])
+    assert [each["status"] for each in odd] == ["ok", "ok"]
+
+
+def test_ids_text_and_leaks_are_left_out_and_named():
+    rows, rng = draw(800)[["x", "p", "y"]] + 50, np.random.default_rng(0)
+    part, error = rng.normal(size=800) * 3, rows.y - rows.p
+    leaks = {
+        "error": error.round(1),
+        "size": error.abs(),
+        "percent": 100 * error.abs() / rows.y,
+        "late": rows.y > 51,
+        "casual": part,
+        "registered": rows.y - part,
+    }
+    others = {
+        "row": range(800),
+        "key": [f"k{i}" for i in rng.permutation(800)],
+        "remark": [f"said {i} things" for i in range(800)],
+    }
+    reply = tiltproof.calibrate(
+        rows.assign(**leaks, **others), ABSOLUTE, learn=True, seed=0
+    ).describe()
+    assert reply["inputs"] == ["p", "x"]
+    reasons = {each["column"]: each["reason"] for each in reply["learned"]["left_out"]}
+    assert reasons.keys() == {"y", *leaks, *others}
+    assert {name for name in reasons if "away" in reasons[name]} == leaks.keys()
+
+
+def test_the_bike_datas_two_parts_of_the_count_are_left_out():
+    """The table is UCI's bike sharing data."""
+    rows = pd.read_csv(data_file("bike.csv.gz")).sample(600, random_state=0)
+    rows["p"] = rows.groupby(rows.datetime.str[11:13])["count"].transform("mean")
+    report = tiltproof.calibrate(rows, ABSOLUTE | {"target": "count"}, learn=True).describe()[
+        "learned"
+    ]
+    assert [each["column"] for each in report["left_out"] if "away" in each["reason"]] == [
+        "casual",
+        "registered",
+    ]
+
+
+def test_an_absent_column_is_refused_with_the_way_to_do_without(learned):
+    with pytest.raises(TiltproofError, match=r'no column "x".*learn={"exclude": \["x"\]}'):
+        learned.predict(draw(3).drop(columns="x"))
+    without = tiltproof.calibrate(draw(600), ABSOLUTE, learn={"exclude": ["x"]}, seed=0)
+    assert "x" not in without.describe()["inputs"]
+
+
+@pytest.mark.parametrize("name", ["y", "absent"])
+def test_only_an_input_can_be_named(name):
+    with pytest.raises(TiltproofError, match=name):
+        tiltproof.calibrate(draw(300), ABSOLUTE, learn={"columns": [name]})
+
+
+def test_a_far_or_missing_value_gets_a_note(learned):
+    new = draw(3).assign(x=[0.5, 40, np.nan])
+    ordinary, far, missing = learned.predict(new).note
+    assert pd.isna(ordinary)
+    assert "far outside" in far
+    assert "no number" in missing
+
+
+def test_too_few_rows_all_calibrate_until_there_are_enough():
+    few, plain = (tiltproof.calibrate(draw(200), ABSOLUTE, learn=each) for each in (True, False))
+    assert (few.describe()["learned"]["status"], few.describe()["rows"]) == ("too few rows", 200)
+    pd.testing.assert_frame_equal(few.predict(draw(5)), plain.predict(draw(5)))
+    assert few.add_rows(draw(400, 1)).describe()["learned"]["status"] == "learned"
+
+
+@pytest.mark.parametrize("noise", [1, 0])
+def test_with_nothing_to_learn_the_plain_score_calibrates_on_the_other_rows(noise):
+    rows = draw(1000)[["x", "p", "g", "junk"]]
+    c = tiltproof.calibrate(
+        rows.assign(y=rows.p + noise * rows.pop("junk")), ABSOLUTE, learn=True, seed=0
+    )
+    reply, (result,) = c.describe(), c.predict([{"p": 0}])
+    assert (reply["learned"]["status"], reply["rows"], reply["inputs"]) == (
+        "nothing to learn",
+        300,
+        ["p"],
+    )
+    assert result["upper"] == -result["lower"] == result["cutoff"]
+
+
+def test_whatever_an_export_says_of_its_trees_it_is_refused_or_it_works():
+    rows = draw(300)
+    content = tiltproof.calibrate(rows, ABSOLUTE, learn=True, seed=0).export()
+    state = orjson.loads(container.unpack(content)[0])["learned"]["learning"]
+    trees = state["shapes"][0]["ensemble"]["trees"]
+    refused = 0
+    for path in places(state, ("learned", "learning")):
+        for value in [*ODD_VALUES, ..., *["/" * len(trees), trees[:-8]] * (path[-1] == "trees")]:
+            try:
+                loaded = tiltproof.load(changed(content, path, value))
+            except TiltproofError:
+                refused += 1
+            else:
+                assert not loaded.predict(rows[:3], invalid_rows="skip").upper.isna().any()
+    assert refused > 200
