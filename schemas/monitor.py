@@ -8,6 +8,7 @@ from pydantic import AwareDatetime, Field
 from tiltproof.schemas.base import ColumnName, Format, InvalidRows, Query, Reply, Seed
 from tiltproof.schemas.coverage import About
 from tiltproof.schemas.files import WithTable
+from tiltproof.schemas.problem import Warned
 
 Period = Literal["hour", "day", "week"]
 
@@ -17,17 +18,24 @@ class OutcomesRequest(WithTable):
         default=None, strict=False, description="When these outcomes were seen. Now, if absent."
     )
     seed: Seed | None = Field(default=None, description="As when the sets were predicted.")
-    id_column: ColumnName | None = None
+    served: dict[str, ColumnName] | None = Field(
+        default=None,
+        description="The sets as they were served: for each field of a result, its column, as in "
+        '`{"lower": "lo", "upper": "hi"}`. Without it, the sets are worked out again.',
+    )
+    id_column: ColumnName | None = Field(
+        default=None, description="An outcome whose id and cells all equal another's counts once."
+    )
     invalid_rows: InvalidRows = "error"
 
 
-class OutcomesReply(Reply):
+class OutcomesReply(Warned):
     calibration: str
     version: int
-    rows: int
+    rows: int = Field(description="The outcomes that were counted.")
     skipped_rows: int
-    coverage: float = Field(description="Of these rows alone.")
-    warnings: list[str] = Field(description="Unknown labels, and what was assumed of a file.")
+    duplicate_rows: int = Field(default=0, description="Repeats, which were dropped.")
+    coverage: float = Field(description="Of the counted rows alone, or of the repeats if none was.")
 
 
 class MonitorQuery(Query):

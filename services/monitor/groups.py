@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.model import Model
 from tiltproof.services.conditions import Tilts
 from tiltproof.services.coverage.estimates import (
@@ -22,6 +23,7 @@ from tiltproof.solvers.problem import Floats, Integers
 
 ROWS, WEIGHT, COVERED, TARGET, SIZED, SIZE = range(6)
 """The measures that are stored for each group. Their order is part of the stored format."""
+KEPT_REPORTS = 200
 
 
 class Tallies(NamedTuple):
@@ -30,12 +32,14 @@ class Tallies(NamedTuple):
     """Since 1970, in order."""
     sums: Floats
     """(hours, measures, groups)."""
+    reports: tuple[tuple[int, Floats], ...] = ()
+    """The hour and the sums of each of the latest reports that had no time. `sums` has them too."""
 
     def plus(self, other: "Tallies") -> "Tallies":
         hours, places = np.unique(np.concatenate([self.hours, other.hours]), return_inverse=True)
         sums = np.zeros((len(hours), *self.sums.shape[1:]))
         np.add.at(sums, places, np.concatenate([self.sums, other.sums]))
-        return Tallies(self.groups, hours, sums)
+        return Tallies(self.groups, hours, sums, (self.reports + other.reports)[-KEPT_REPORTS:])
 
 
 def completed(sums: Floats, groups: list[Any]) -> Floats:
@@ -115,6 +119,10 @@ class Groups:
         tilts = condition_tilts(self.model, table)
         parts = [_sums(measures, *pair) for pair in zip(tilts, self.parts, strict=True)]
         return completed(np.hstack(parts), self.all)
+
+
+def groups_of(calibration: Calibration) -> Groups:
+    return calibration.derived("groups", lambda: Groups.of(calibration.model, calibration.rows()))
 
 
 def _sums(measures: Floats, tilts: Tilts, groups: list[Watched]) -> Floats:

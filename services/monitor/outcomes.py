@@ -1,87 +1,180 @@
-"""Judge reported outcomes against their sets, and describe what the sums over them show."""
+"""Judge reported outcomes against the sets that they got."""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.schemas.monitor import Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
+from tiltproof.schemas.messages import cure
+from tiltproof.schemas.monitor import OutcomesReply, OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.draws import Tokens
 from tiltproof.services.errors import InvalidError, quoted
-from tiltproof.services.monitor import report
-from tiltproof.services.monitor.groups import SIZE, Groups, Tallies, completed
+from tiltproof.services.monitor import repeats
+from tiltproof.services.monitor.groups import Tallies, groups_of
 from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.services.scores import Sets
 from tiltproof.services.scores.label_sets import LabelSets
 from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Integers, Mask
 
-CLOCK_SLACK_SECONDS = 24 * 3600
-NO_OUTCOMES = "This version has no outcomes yet. Report labelled rows to it as outcomes."
+DAY = 24 * 3600
+YOUNG_SECONDS = 30 * DAY
+"""For this long, an outcome with no time may well belong to a set of the version before."""
 
 
-def tally_outcomes(
+class Outcomes(NamedTuple):
+    """A report as it was read. Its arrays have an entry for each row of the table."""
+
+    seconds: float
+    sets: Sets
+    covered: Mask
+    valid: Integers
+    fingerprints: Tokens | None
+    warnings: list[str]
+
+
+class Judged(NamedTuple):
+    reply: OutcomesReply
+    tallies: Tallies | None
+    """What the report adds. None if every outcome was a repeat."""
+    fingerprints: Tokens
+    """Those to remember."""
+    kept: Integers
+    """The places in the table of the rows that count: valid, and no repeats."""
+    rows: Table
+    """Those rows, with the columns that the calibration reads."""
+    sets: Sets
+    """Their sets, as served."""
+
+
+def read_outcomes(
     calibration: Calibration, predictor: Predictor, request: OutcomesRequest, table: Table
-) -> tuple[OutcomesReply, Tallies]:
-    """The reply to a report, and the one hour of sums that it adds."""
+) -> Outcomes:
+    """Check a report and find its sets. This is the costly part, and needs no earlier report."""
     now = time.time()
     seconds = now if request.observed_at is None else request.observed_at.timestamp()
-    if not 7 * 24 * 3600 <= seconds <= now + CLOCK_SLACK_SECONDS:
-        raise InvalidError.at(
-            "/observed_at", "observed_at must be after 1970, and not in the future."
+    if not 7 * DAY <= seconds <= now + DAY:
+        detail = (
+            cure("observed_at", text="observed_at") + " must be after 1970, and not in the future."
         )
-    asked = PredictRequest(
-        calibration=calibration.reference,
-        data=None,
-        seed=request.seed,
-        id_column=request.id_column,
-        invalid_rows="skip",
-    )
-    needed = [*calibration.findings.inputs, *calibration.model.score.columns]
-    table.expect(lambda sheet: sheet.has(needed))
-    prediction = predictor.predict(calibration, asked, table)
-    covered, faults = prediction.sets.covers(prediction.faults), prediction.faults
+        raise InvalidError.at("/observed_at", detail)
+    sets, faults = _sets(calibration, predictor, request, table)
+    covered = sets.covers(faults)
+    unnamed = None if request.id_column is None else table.column(request.id_column).missing()
     valid = np.flatnonzero(~faults.rows)
     if request.invalid_rows == "error":
         faults.refuse()
     if not len(valid):
         faults.refuse("No valid row is left: mend the data.")
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows.")
-    rows = Table({name: table.column(name) for name in needed}, table.rows).take(valid)
-    groups = _groups(calibration)
-    sums = groups.sums(rows, covered[valid].astype(np.float64), prediction.sets.sizes()[valid])
+    # The notes are taken first, since fingerprints also read the columns that nothing else uses.
+    warnings, prints = table.notes + _newer_version(calibration, request, now), None
+    if unnamed is not None:
+        prints = np.where(unnamed, np.uint64(0), repeats.fingerprints(table))
+        if count := np.count_nonzero(unnamed[valid]):
+            warnings.append(
+                f"{count:,} of {len(valid):,} rows have no id, and would count again if they "
+                "were sent again. Give every row one."
+            )
+    return Outcomes(seconds, sets, covered, valid, prints, warnings)
+
+
+def judge_outcomes(
+    calibration: Calibration,
+    predictor: Predictor,
+    request: OutcomesRequest,
+    table: Table,
+    known: repeats.Known,
+    read: Outcomes | None = None,
+) -> Judged:
+    """What a report changes. Call it under the version's lock, and store the result there too.
+
+    Where the sets do not depend on earlier reports, `read_outcomes` can give `read` beforehand.
+    """
+    read = read or read_outcomes(calibration, predictor, request, table)
+    kept, new = read.valid, repeats.NONE
+    if read.fingerprints is not None:
+        prints = read.fingerprints[kept]
+        first = np.zeros(len(kept), np.bool_)
+        first[np.unique(prints, return_index=True)[1]] = True
+        fresh = first & ~known(prints) & (prints != 0)  # 0 stands for a row with no id
+        kept, new = kept[fresh | (prints == 0)], prints[fresh]
+    columns = {name: table.column(name) for name in _needed(calibration) if table.has([name])}
+    rows, sets, tallies = Table(columns, table.rows), read.sets, None
+    if len(kept) < table.rows:
+        rows, sets = rows.take(kept), sets.take(kept)
+    if len(kept):
+        groups, hour = groups_of(calibration), int(read.seconds // 3600)
+        sums = groups.sums(rows, read.covered[kept].astype(np.float64), sets.sizes())
+        apart = ((hour, sums),) if request.observed_at is None else ()
+        tallies = Tallies(groups.all, np.array([hour], np.int64), sums[None], apart)
     reply = OutcomesReply(
         calibration=calibration.summary.name,
         version=calibration.summary.version,
-        rows=len(valid),
-        skipped_rows=table.rows - len(valid),
-        coverage=covered[valid].mean(),
-        warnings=table.notes + _unknown_labels(prediction.sets, rows),
+        rows=len(kept),
+        skipped_rows=table.rows - len(read.valid),
+        duplicate_rows=len(read.valid) - len(kept),
+        coverage=read.covered[kept if len(kept) else read.valid].mean(),
+        warnings=read.warnings + _unknown_labels(sets, rows),
     )
-    return reply, Tallies(groups.all, np.array([seconds // 3600], np.int64), sums[None])
+    return Judged(reply, tallies, new, kept, rows, sets)
 
 
-def describe_outcomes(
-    calibration: Calibration, tallies: Tallies | None, query: MonitorQuery
-) -> Monitor:
-    watched, warnings = _groups(calibration).all, []
-    if tallies is None:
-        warnings = [NO_OUTCOMES]
-        tallies = Tallies(watched, np.zeros(1, np.int64), np.zeros((1, SIZE + 1, len(watched))))
-    elif len(tallies.groups) < len(watched):
-        tallies = Tallies(watched, tallies.hours, completed(tallies.sums, watched))
-    period = query.period or report.fitting_period(tallies)
-    groups = report.with_series(tallies, period)
-    return Monitor(
-        **calibration.about(),
-        warnings=warnings,
-        alarm=any(group.alarm for group in groups),
-        period=period,
-        groups=groups,
-    )
+def _needed(calibration: Calibration) -> list[str]:
+    return [*calibration.findings.inputs, *calibration.model.score.columns]
 
 
-def _groups(calibration: Calibration) -> Groups:
-    return calibration.derived("groups", lambda: Groups.of(calibration.model, calibration.rows()))
+def _sets(
+    calibration: Calibration, predictor: Predictor, request: OutcomesRequest, table: Table
+) -> tuple[Sets, Faults]:
+    """The sets as the request says that they were served, or else as they would be served."""
+    model, id_column = calibration.model, request.id_column
+    if request.served is None:
+        table.expect(lambda sheet: sheet.has(_needed(calibration)))
+        asked = PredictRequest(
+            calibration=calibration.reference,
+            data=None,
+            seed=request.seed,
+            id_column=id_column,
+            invalid_rows="skip",
+        )
+        prediction = predictor.predict(calibration, asked, table)
+        return prediction.sets, prediction.faults
+    needed = [model.score.target, *request.served.values()]
+    table.expect(lambda sheet: sheet.has(needed))
+    table.read_as_text(calibration.text_columns)
+    if id_column is not None and id_column not in calibration.findings.inputs:
+        table.read_as_ids(id_column)
+    faults = Faults(table)
+    sets = model.score.served(faults, request.served)
+    # These mark the rows whose groups or targets cannot be told.
+    model.design.features(faults)
+    model.levels(faults, model.recipe.alpha)
+    return sets, faults
+
+
+def _newer_version(calibration: Calibration, request: OutcomesRequest, now: float) -> list[str]:
+    if request.served is not None:
+        return []
+    summary, name = calibration.summary, calibration.reference
+    made, served = summary.created_at.timestamp(), cure("served")
+    harm = "Coverage was judged on its own sets, and can be far from what users received. "
+    if request.observed_at is not None:
+        if request.observed_at.timestamp() >= int(made):
+            return []
+        return [
+            f"The version {name} is newer than these outcomes, so it cannot have served them. "
+            f"{harm}Name the columns of the sets that were served in " + served + "."
+        ]
+    if summary.version == 1 or now > made + YOUNG_SECONDS:
+        return []
+    return [
+        f"The version {name} is recent, and may be newer than these outcomes. {harm}Name the "
+        "columns of the sets that were served in " + served + ", or say when the outcomes were "
+        "seen in " + cure("observed_at") + "."
+    ]
 
 
 def _unknown_labels(sets: Sets, rows: Table) -> list[str]:

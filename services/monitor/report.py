@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tiltproof.schemas.monitor import Group, GroupState, Period, Point
+from tiltproof.schemas.monitor import Group, GroupState, Monitor, MonitorQuery, Period, Point
+from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.monitor import alarm
 from tiltproof.services.monitor.groups import (
     COVERED,
@@ -16,6 +17,8 @@ from tiltproof.services.monitor.groups import (
     WEIGHT,
     Tallies,
     Watched,
+    completed,
+    groups_of,
 )
 from tiltproof.solvers.problem import Floats
 
@@ -23,6 +26,27 @@ HOURS: dict[Period, int] = {"hour": 1, "day": 24, "week": 168}
 MONDAY = 96
 """The first hour of the first week of 1970."""
 FITTING_POINTS, MOST_POINTS = 100, 500
+NO_OUTCOMES = "This version has no outcomes yet. Report labelled rows to it as outcomes."
+
+
+def describe_outcomes(
+    calibration: Calibration, tallies: Tallies | None, query: MonitorQuery
+) -> Monitor:
+    watched, warnings = groups_of(calibration).all, []
+    if tallies is None:
+        warnings = [NO_OUTCOMES]
+        tallies = Tallies(watched, np.zeros(1, np.int64), np.zeros((1, SIZE + 1, len(watched))))
+    elif len(tallies.groups) < len(watched):
+        tallies = Tallies(watched, tallies.hours, completed(tallies.sums, watched))
+    period = query.period or fitting_period(tallies)
+    groups = with_series(tallies, period)
+    return Monitor(
+        **calibration.about(),
+        warnings=warnings,
+        alarm=any(group.alarm for group in groups),
+        period=period,
+        groups=groups,
+    )
 
 
 def states(tallies: Tallies) -> list[GroupState]:

@@ -1,9 +1,10 @@
 """What every score, and every batch of sets, offers."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -42,6 +43,16 @@ class Sets(ABC):
     def types(self) -> dict[str, Any]:
         """For each column of lists, a list of all that its cells can hold."""
         return {}
+
+    def take(self, rows: Integers) -> Self:
+        """The sets of those rows. This suits fields that are arrays by row, or tuples of them."""
+        taken = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                setattr(taken, name, value[rows])
+            elif type(value) is tuple and all(isinstance(each, np.ndarray) for each in value):
+                setattr(taken, name, tuple(each[rows] for each in value))
+        return taken
 
     def statuses(self) -> list[str]:
         statuses = ["ok"] * len(self.empty)
@@ -99,6 +110,10 @@ class Score(ABC):
     def perfect_rows(self, faults: Faults) -> Mask:
         """The rows on which the model's output is the outcome itself, to rounding."""
         return np.zeros(faults.table.rows, np.bool_)
+
+    def served(self, faults: Faults, columns: Mapping[str, str]) -> Sets:
+        """The sets that a table holds, given the column of each field. Bad rows are marked."""
+        raise InvalidError.at("/served", "This score cannot read its sets back. Leave them out.")
 
     def check_allow_empty(self, allow_empty: bool) -> None:
         """Refuse false if the score has nothing to put in an empty set."""

@@ -7,7 +7,7 @@ that row alone. So a label's score is the same, bit for bit, wherever it is comp
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from tiltproof.services.scores.base import Score, columns_with
 from tiltproof.services.scores.label_sets import LabelSets
 from tiltproof.services.scores.outputs import Outputs, chunks
 from tiltproof.services.scores.reading import Reading
+from tiltproof.services.scores.served import served_labels
 from tiltproof.services.scores.temperature import (
     centred_logits,
     fit_temperature,
@@ -134,6 +135,9 @@ class ClassificationScore(Score):
         infinite = np.asarray((limits == math.inf).all(axis=1))
         cutoff = cutoffs[0] if cutoffs[0].ndim == 1 else None
         return LabelSets(self._outputs, inputs, members, cutoff, empty, infinite)
+
+    def served(self, faults: Faults, columns: Mapping[str, str]) -> LabelSets:
+        return served_labels(faults, columns, self._outputs)
 
     def _rounded_scores(self, probabilities: Floats) -> Floats:
         return np.asarray(np.rint(self.label_scores(probabilities) * GRID) / GRID + 0.0)

@@ -11,7 +11,7 @@ as `log(price)`, all of these are logarithms, and only the range and the sets ar
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.scores.base import Score, Side, columns_with
 from tiltproof.services.scores.intervals import Intervals
 from tiltproof.services.scores.reading import Number, Reading
+from tiltproof.services.scores.served import served_intervals
 from tiltproof.services.scores.transforms import Transform, read_target
 from tiltproof.services.tables import Faults, Table, level_name
 from tiltproof.solvers.decimals import differences
@@ -181,6 +182,10 @@ class RegressionScore(Score):
         cutoff = cutoffs[-1] if self._has_upper else 0.0 - cutoffs[0]
         lower_cutoff = 0.0 - cutoffs[0] if len(cutoffs) == 2 else None
         return Intervals(self._outcome, lower, upper, ends, cutoff, lower_cutoff, empty, infinite)
+
+    def served(self, faults: Faults, columns: Mapping[str, str]) -> Intervals:
+        ends = ["lower"] * self._has_lower + ["upper"] * self._has_upper
+        return served_intervals(faults, columns, self._outcome, ends)
 
     def _bounds(
         self,

@@ -8,11 +8,12 @@ from tiltproof.schemas.monitor import (
     OutcomesRequest,
 )
 from tiltproof.services.monitor import report
-from tiltproof.services.monitor.outcomes import describe_outcomes, tally_outcomes
+from tiltproof.services.monitor.groups import groups_of
+from tiltproof.services.monitor.outcomes import judge_outcomes, read_outcomes
 from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.services.server.catalog import Catalog
 from tiltproof.services.server.storage import Receipt
-from tiltproof.services.server.storage.outcomes import OutcomeStore
+from tiltproof.services.server.storage.outcomes import Ledger, OutcomeStore
 from tiltproof.services.tables import Table
 
 
@@ -26,14 +27,23 @@ class MonitorService:
         if earlier := self._store.earlier(receipt):
             return OutcomesReply.model_validate_json(earlier)
         calibration = self._catalog.get(reference)
-        reply, new = tally_outcomes(calibration, self._predictor, request, table)
+        read = read_outcomes(calibration, self._predictor, request, table)
+
+        def work(ledger: Ledger) -> str:
+            judged = judge_outcomes(
+                calibration, self._predictor, request, table, ledger.known, read
+            )
+            ledger.add(judged.tallies, judged.fingerprints)
+            return judged.reply.model_dump_json()
+
+        groups = groups_of(calibration).all
         return OutcomesReply.model_validate_json(
-            self._store.add(calibration.id, new, receipt, reply.model_dump_json())
+            self._store.write(calibration.id, groups, receipt, work)
         )
 
     def describe(self, reference: str, query: MonitorQuery) -> Monitor:
         calibration = self._catalog.get(reference)
-        return describe_outcomes(calibration, self._store.get(calibration.id), query)
+        return report.describe_outcomes(calibration, self._store.get(calibration.id), query)
 
     def states(self) -> dict[tuple[str, int], list[GroupState]]:
         """For each name, the version that had outcomes last."""

@@ -121,6 +121,13 @@ class Table:
         column = self.exactly(name) if self.loose and name in self.names else self.column(name)
         return [column.cell(row) for row in range(self.rows)]
 
+    def arrived(self, name: str) -> list[object]:
+        """As `cells`, but with the lists that a column of vectors drops for their length."""
+        header = name if name in self.names else self.header(name)
+        if self.source is not None and header in self.source.columns:
+            return self.source[header].to_list()
+        return self.cells(name)
+
     def materialised(self) -> "Table":
         """The same table with every column built, holding on to nothing else.
 

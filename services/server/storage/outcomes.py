@@ -1,51 +1,127 @@
-"""Sums over the outcomes of each version and hour. The outcomes themselves are not kept."""
+"""Sums over the outcomes of each version, and their fingerprints. The outcomes are not kept."""
 
 import time
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
+from tiltproof.services.draws import Tokens
 from tiltproof.services.errors import NotFoundError
-from tiltproof.services.monitor.groups import SIZE, Tallies, completed
+from tiltproof.services.monitor.groups import KEPT_REPORTS, SIZE, Tallies, completed
+from tiltproof.services.monitor.repeats import REMEMBERED, among
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.dialects import upsert
 from tiltproof.services.server.storage.receipts import Receipt, recall, redeem
-from tiltproof.services.server.storage.tables import monitors, tallies, versions
-from tiltproof.solvers.problem import Floats
+from tiltproof.services.server.storage.tables import (
+    fingerprints,
+    monitors,
+    receipts,
+    reports,
+    tallies,
+    versions,
+)
+from tiltproof.solvers.problem import Floats, Mask
+
+BLOCK = 4_000
+"""Fingerprints in a row of their table, so that a report rewrites few of them."""
 
 
 def _decoded(stored: bytes, groups: list[Any]) -> Floats:
     return completed(np.frombuffer(stored, "<f8").reshape(SIZE + 1, -1), groups)
 
 
+def _encoded(sums: Floats) -> bytes:
+    return sums.astype("<f8").tobytes()
+
+
+class Ledger:
+    """One version's outcomes, within a transaction that holds their lock."""
+
+    def __init__(self, connection: sa.Connection, version_id: str) -> None:
+        self.connection, self.version_id = connection, version_id
+
+    def known(self, asked: Tokens) -> Mask:
+        return among(asked, np.frombuffer(b"".join(self._blocks.values()), "<u8"))
+
+    def add(self, new: Tallies | None, new_fingerprints: Tokens) -> None:
+        """Add one report."""
+        if new is not None:
+            self._add_to_hour(int(new.hours[0]), new.sums[0], new.groups)
+            for hour, sums in new.reports:
+                self._add_report(hour, sums)
+        if len(new_fingerprints):
+            self._remember(new_fingerprints)
+
+    @cached_property
+    def _blocks(self) -> dict[int, bytes]:
+        query = sa.select(fingerprints.c.block, fingerprints.c.content)
+        rows = self.connection.execute(query.where(fingerprints.c.version_id == self.version_id))
+        return {row.block: row.content for row in rows}
+
+    def _add_to_hour(self, hour: int, sums: Floats, groups: list[Any]) -> None:
+        chosen = tallies.c.version_id == self.version_id, tallies.c.hour == hour
+        if old := self.connection.scalar(sa.select(tallies.c.sums).where(*chosen)):
+            sums = sums + _decoded(old, groups)
+            write: Any = tallies.update().where(*chosen)
+        else:
+            write = tallies.insert().values(version_id=self.version_id, hour=hour)
+        self.connection.execute(write.values(sums=_encoded(sums)))
+
+    def _add_report(self, hour: int, sums: Floats) -> None:
+        own, execute = reports.c.version_id == self.version_id, self.connection.execute
+        number = (execute(sa.select(sa.func.max(reports.c.number)).where(own)).scalar() or 0) + 1
+        row = {"version_id": self.version_id, "number": number, "hour": hour}
+        execute(reports.insert(), row | {"sums": _encoded(sums)})
+        if number > KEPT_REPORTS:
+            execute(reports.delete().where(own, reports.c.number <= number - KEPT_REPORTS))
+
+    def _remember(self, new: Tokens) -> None:
+        last, size = max(self._blocks, default=0), 8 * BLOCK
+        content = self._blocks.get(last, b"") + new.astype("<u8").tobytes()
+        first = (last * BLOCK + len(content) // 8 - max(REMEMBERED, len(new))) // BLOCK
+        stale = (fingerprints.c.block < first) | (fingerprints.c.block == last)
+        own = fingerprints.c.version_id == self.version_id
+        self.connection.execute(fingerprints.delete().where(own, stale))
+        rows = [
+            {"version_id": self.version_id, "block": block, "content": content[at : at + size]}
+            for block, at in enumerate(range(0, len(content), size), last)
+        ]
+        self.connection.execute(fingerprints.insert(), rows)
+        del self._blocks
+
+
 class OutcomeStore:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def add(self, version_id: str, new: Tallies, receipt: Receipt | None, result: str) -> str:
-        """Add one hour's sums. Returns `result`, or that of the receipt's earlier write."""
-        hour, sums, now = int(new.hours[0]), new.sums[0], time.time()
-        chosen = tallies.c.version_id == version_id, tallies.c.hour == hour
+    def write(
+        self,
+        version_id: str,
+        groups: list[Any],
+        receipt: Receipt | None,
+        work: Callable[[Ledger], str],
+    ) -> str:
+        """Do `work` whole or not at all, while no one else writes the version's outcomes.
+
+        Returns its result, or that of the receipt's earlier write.
+        """
+        watched = {"groups": groups, "reported_at": time.time()}
         try:
             with self._database.writing() as connection:
-                if earlier := redeem(connection, receipt, result):
+                if earlier := redeem(connection, receipt, "pending"):
                     return earlier
-                # This also locks the version's tallies against other writers.
                 connection.execute(
                     upsert(connection, monitors)
-                    .values(version_id=version_id, groups=new.groups, reported_at=now)
-                    .on_conflict_do_update(
-                        index_elements=["version_id"],
-                        set_={"groups": new.groups, "reported_at": now},
-                    )
+                    .values(version_id=version_id, **watched)
+                    .on_conflict_do_update(index_elements=["version_id"], set_=watched)
                 )
-                if old := connection.scalar(sa.select(tallies.c.sums).where(*chosen)):
-                    sums = sums + _decoded(old, new.groups)
-                    write: Any = tallies.update().where(*chosen)
-                else:
-                    write = tallies.insert().values(version_id=version_id, hour=hour)
-                connection.execute(write.values(sums=sums.astype("<f8").tobytes()))
+                result = work(Ledger(connection, version_id))
+                if receipt is not None:
+                    note = receipts.update().where(receipts.c.key == receipt.key)
+                    connection.execute(note.values(result=result))
         except sa.exc.IntegrityError:
             raise NotFoundError("The calibration was deleted just now. Make it again.") from None
         return result
@@ -56,8 +132,10 @@ class OutcomeStore:
 
     def get(self, version_id: str) -> Tallies | None:
         query = sa.select(tallies.c.hour, tallies.c.sums).where(tallies.c.version_id == version_id)
+        latest = reports.select().where(reports.c.version_id == version_id)
         with self._database.reading() as connection:
-            # The groups are read last, so that no sum is of a group that they lack.
+            # In this order, each report is among the hours, and each sum's group among the groups.
+            apart = connection.execute(latest.order_by(reports.c.number)).all()
             rows = connection.execute(query.order_by(tallies.c.hour)).all()
             groups = connection.scalar(
                 sa.select(monitors.c.groups).where(monitors.c.version_id == version_id)
@@ -65,7 +143,10 @@ class OutcomeStore:
         if groups is None or not rows:
             return None
         hours = np.array([row.hour for row in rows], np.int64)
-        return Tallies(groups, hours, np.array([_decoded(row.sums, groups) for row in rows]))
+        sums = np.array([_decoded(row.sums, groups) for row in rows])
+        return Tallies(
+            groups, hours, sums, tuple((r.hour, _decoded(r.sums, groups)) for r in apart)
+        )
 
     def watched(self) -> dict[str, tuple[int, str]]:
         """For each name, the number and id of the version that had outcomes last."""

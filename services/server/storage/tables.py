@@ -67,15 +67,18 @@ receipts = sa.Table(
     sa.Column("created_at", sa.Float, nullable=False, index=True),
 )
 
+
+def _version(table: str) -> sa.Column[str]:
+    """The key of a row that is deleted with its version."""
+    owner = sa.ForeignKey("versions.id", ondelete="CASCADE", name=f"{table}_version")
+    return sa.Column("version_id", sa.String(32), owner, primary_key=True)
+
+
+# A version's row here is the lock on all that its outcomes change.
 monitors = sa.Table(
     "monitors",
     metadata,
-    sa.Column(
-        "version_id",
-        sa.String(32),
-        sa.ForeignKey("versions.id", ondelete="CASCADE", name="monitors_version"),
-        primary_key=True,
-    ),
+    _version("monitors"),
     sa.Column("groups", sa.JSON, nullable=False),
     sa.Column("reported_at", sa.Float, nullable=False),
 )
@@ -84,12 +87,34 @@ monitors = sa.Table(
 tallies = sa.Table(
     "tallies",
     metadata,
-    sa.Column(
-        "version_id",
-        sa.String(32),
-        sa.ForeignKey("versions.id", ondelete="CASCADE", name="tallies_version"),
-        primary_key=True,
-    ),
+    _version("tallies"),
     sa.Column("hour", sa.BigInteger, primary_key=True, autoincrement=False),
     sa.Column("sums", sa.LargeBinary, nullable=False),
+)
+
+# The same sums for each of the latest reports that had no time. `tallies` counts them too.
+reports = sa.Table(
+    "reports",
+    metadata,
+    _version("reports"),
+    sa.Column("number", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("hour", sa.BigInteger, nullable=False),
+    sa.Column("sums", sa.LargeBinary, nullable=False),
+)
+
+# Little-endian 64-bit hashes of the latest outcomes that had an id, oldest first.
+fingerprints = sa.Table(
+    "fingerprints",
+    metadata,
+    _version("fingerprints"),
+    sa.Column("block", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("content", sa.LargeBinary, nullable=False),
+)
+
+adaptations = sa.Table(
+    "adaptations",
+    metadata,
+    _version("adaptations"),
+    sa.Column("step", sa.BigInteger, nullable=False),
+    sa.Column("state", sa.LargeBinary, nullable=False),
 )

@@ -5,6 +5,7 @@ import threading
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -39,8 +40,10 @@ from tiltproof.services.coverage.sizes import set_sizes
 from tiltproof.services.coverage.spots.report import find_weak_spots
 from tiltproof.services.errors import InvalidError
 from tiltproof.services.export import export_calibration, plan_import
+from tiltproof.services.monitor import repeats
 from tiltproof.services.monitor.groups import Tallies
-from tiltproof.services.monitor.outcomes import describe_outcomes, tally_outcomes
+from tiltproof.services.monitor.outcomes import judge_outcomes
+from tiltproof.services.monitor.report import describe_outcomes
 from tiltproof.services.saving import save
 from tiltproof.services.tables import Table
 from tiltproof.services.validation import validated
@@ -108,6 +111,7 @@ class Calibration:
         )
         self._progress = progress
         self._tallies: Tallies | None = None
+        self._fingerprints = repeats.NONE
         self._lock = threading.Lock()
 
     @library_errors()
@@ -177,9 +181,12 @@ class Calibration:
         """Give the monitor labelled rows that were seen in production."""
         request, table = _with_table(OutcomesRequest, options, data, columns)
         with self._lock:
-            reply, new = tally_outcomes(self._core, PREDICTOR, request, table)
-            self._tallies = new if self._tallies is None else self._tallies.plus(new)
-        return _reply(reply)
+            known = partial(repeats.among, remembered=self._fingerprints)
+            judged = judge_outcomes(self._core, PREDICTOR, request, table, known)
+            if (new := judged.tallies) is not None:
+                self._tallies = new if self._tallies is None else self._tallies.plus(new)
+            self._fingerprints = repeats.remember(self._fingerprints, judged.fingerprints)
+        return _reply(judged.reply)
 
     @library_errors()
     def monitor(self, **options: Any) -> Json:

@@ -41,6 +41,9 @@ class CallersTable(Table):
     def names(self) -> list[str]:
         return list(self.given.columns)
 
+    def arrived(self, name: str) -> list[object]:
+        return self.given.cells(name, 0, self.rows) if self.rows else []
+
     def _build(self, name: str) -> Column | None:
         if name not in self.given.columns:
             return None if self.rows else column_from_values([])
