@@ -18,6 +18,7 @@ from tiltproof.app.middleware.admission import Admission
 from tiltproof.app.middleware.observe import Observe
 from tiltproof.app.middleware.shortcut import Shortcut
 from tiltproof.app.routes import (
+    backtest,
     calibrations,
     coverage,
     dashboard,
@@ -43,6 +44,7 @@ ROUTES = (
     coverage,
     exploration,
     monitor,
+    backtest,
     jobs,
     health,
     metrics,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from tiltproof.schemas.adaptation import Adapted, AdaptSpec
 from tiltproof.schemas.base import Alpha, InvalidRows, Query, Reply, Request, Seed
 from tiltproof.schemas.conditions import ConditionSummary
 from tiltproof.schemas.files import WithTable
@@ -45,6 +46,9 @@ class Recipe(Request):
     )
     learn: bool | LearnSpec = Field(
         default=False, description="Learn where the model errs, on rows that are set aside."
+    )
+    adapt: AdaptSpec | None = Field(
+        default=None, description="Let reported outcomes move the sets."
     )
     categorical: list[str] = Field(
         default=[],
@@ -103,6 +107,8 @@ class CalibrationReply(Findings, VersionSummary):
     allow_empty: bool
     by_label: bool
     alpha_column: str | None
+    adapt: AdaptSpec | None = None
+    adapted: Adapted | None = None
 
 
 class CalibrationDetail(CalibrationReply):

@@ -124,7 +124,21 @@ class LearnedState(Request):
     rows_looked_at: Count = 0
 
 
+class ExportedAdaptation(Request):
+    """The arrays are laid out in `solvers/adaptive/stored.py`."""
+
+    dated: bool
+    calendars: list[Literal["weekday", "hour", "month"]] = Field(max_length=2)
+    step: Count
+    size: float = Field(gt=0, le=1e160)
+    stale: Count
+    pace: float = Field(gt=0, le=1e12)
+    lead: float = Field(ge=0)
+    arrays: dict[str, str]
+
+
 class ExportHeader(Request):
+    adaptation: ExportedAdaptation | None = None
     recipe: dict[str, Any]
     seed: Seed
     learned: dict[str, Any]

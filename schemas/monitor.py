@@ -32,6 +32,7 @@ class OutcomesRequest(WithTable):
 class OutcomesReply(Warned):
     calibration: str
     version: int
+    step: int | None = Field(default=None, description="The new step of one that adapts.")
     rows: int = Field(description="The outcomes that were counted.")
     skipped_rows: int
     duplicate_rows: int = Field(default=0, description="Repeats, which were dropped.")

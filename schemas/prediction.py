@@ -54,6 +54,7 @@ class Result(Reply):
 class PredictReply(Reply):
     calibration: str
     version: int
+    step: int | None = Field(default=None, description="Of a calibration that adapts.")
     alpha: float
     warnings: list[str] = Field(default=[], description="What was assumed in reading a file.")
     warning_cures: list[list[ProblemCure]] = Field(

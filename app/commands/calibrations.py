@@ -51,6 +51,8 @@ def show_version(verb: str, reply: CalibrationReply) -> None:
             ["condition", "kind", "terms", "rows"],
             [(c.expression, c.kind, c.features, f"{c.rows:,}") for c in reply.conditions],
         )
+    if reply.adapted:
+        display.say(f"It adapts, and is at step {reply.adapted.step:,}. {reply.adapted.guarantee}")
     if reply.learned:
         display.say(reply.learned.summary)
     display.say(f"A prediction needs: {', '.join(reply.inputs) or 'no columns'}.")

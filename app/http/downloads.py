@@ -19,6 +19,7 @@ HEADERS = (
     "X-Warnings",
     "X-Warning-Cures",
     "X-Notes",
+    "X-Step",
 )
 WARNING_BYTES = 3_000
 """Proxies refuse headers of over 4 KB."""
@@ -60,5 +61,7 @@ def file_reply(prediction: Prediction, media_type: str, request: PredictRequest)
         repr(prediction.alpha),
         *_headers(prediction.warnings),
         str(len(prediction.notes)),
+        "" if prediction.step is None else str(prediction.step),
     )
-    return Response(content, media_type=media_type, headers=dict(zip(HEADERS, values, strict=True)))
+    headers = dict(zip(HEADERS, values, strict=True))
+    return Response(content, media_type=media_type, headers={k: v for k, v in headers.items() if v})

@@ -53,3 +53,15 @@ COVERAGE: dict[str, dict[str, Any]] = {
     "Tilts": {"calibration": "example", "tilts": ["hour >= 17", "carrier"]},
     "Expected traffic": {"calibration": "example", "data": {"hour": list(range(10, 22)) * 3}},
 }
+BACKTEST = {
+    "errors that double half way": {
+        "score": {"type": "absolute", "target": "sales", "prediction": "forecast"},
+        "adapt": {"time": "week"},
+        "start": 20,
+        "data": {
+            "week": list(range(60)),
+            "sales": [100 + (week * 7 % 11 - 5) * (1 + week // 30) for week in range(60)],
+            "forecast": [100] * 60,
+        },
+    }
+}

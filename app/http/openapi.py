@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from tiltproof.app.middleware.access import role_needed
+from tiltproof.schemas.backtest import BacktestRequest
 from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
 from tiltproof.schemas.coverage import CoverageRequest
 from tiltproof.schemas.files import WithTable
@@ -20,6 +21,7 @@ from tiltproof.schemas.problem import Problem
 
 _REFERENCE = "#/components/schemas/{model}"
 _MODELS: tuple[type[BaseModel], ...] = (
+    BacktestRequest,
     CalibrateRequest,
     RowsRequest,
     RecalibrateRequest,

@@ -65,11 +65,25 @@ class Client:
     ) -> Json:
         """Calibrate on labelled rows. Gives the new version, or with `wait=False` its job."""
         options |= {"score": score, "name": name, "conditions": _list(conditions), "alpha": alpha}
-        if data is not None and not isinstance(data, str | os.PathLike):
-            data, columns = table_of(data, columns), None
-            if data.categorical:
-                options["categorical"] = [*(options.get("categorical") or ()), *data.categorical]
+        data, columns = _with_codes(data, columns, options)
         return self._fit(self._post("/calibrate", options, data, columns, write=True), wait)
+
+    def backtest(
+        self,
+        data: Any,
+        score: Mapping[str, Any],
+        *,
+        adapt: Mapping[str, Any],
+        start: Any,
+        conditions: Expressions = (),
+        alpha: float = 0.1,
+        columns: Columns = None,
+        **options: Any,
+    ) -> Json:
+        """Calibrate on the rows before `start`, and replay the others. Nothing is stored."""
+        options |= {"score": score, "conditions": _list(conditions), "alpha": alpha}
+        options |= {"adapt": adapt, "start": start}
+        return warned(self._post("/backtest", options, *_with_codes(data, columns, options)))
 
     def add_rows(
         self,
@@ -215,6 +229,16 @@ class Client:
         if data is not None:
             fields["data"] = table_of(data, names).json()
         return self._transport.post(path, fields, None, write)
+
+
+def _with_codes(data: Any, columns: Columns, options: Json) -> tuple[Any, Columns]:
+    """The table to send. JSON cannot mark a categorical of numbers, so the options name those."""
+    if data is None or isinstance(data, str | os.PathLike):
+        return data, columns
+    table = table_of(data, columns)
+    if table.categorical:
+        options["categorical"] = [*(options.get("categorical") or ()), *table.categorical]
+    return table, None
 
 
 def _fields(options: Json) -> Json:

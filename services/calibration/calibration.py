@@ -7,11 +7,15 @@ from functools import cached_property
 from typing import Any
 
 from tiltproof.schemas.calibration import CalibrationReply, Findings, VersionSummary
+from tiltproof.services.adaptation.state import Latest
 from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.doubts.notes import Notes
 from tiltproof.services.memory import MemoryCache, Value
 from tiltproof.services.tables import Table
 from tiltproof.solvers.problem import Fit
+
+CACHE_BYTES = 1 << 30
+"""With no server, one calibration may keep this much of its estimates and its other fits."""
 
 
 class CalibrationCache(ABC):
@@ -39,6 +43,20 @@ class CalibrationCache(ABC):
         return fit().sides
 
 
+class InMemory(CalibrationCache):
+    """Holds one calibration's rows and its own fit for good."""
+
+    def __init__(self, table: Table, fits: Fits) -> None:
+        super().__init__(MemoryCache(CACHE_BYTES))
+        self._table, self._fits = table, fits
+
+    def rows(self, calibration: "Calibration") -> Table:
+        return self._table
+
+    def peek_fits(self, calibration: "Calibration", alpha: float) -> Fits | None:
+        return self._fits if alpha == self._fits.alpha else super().peek_fits(calibration, alpha)
+
+
 @dataclass(frozen=True)
 class Calibration:
     id: str
@@ -47,6 +65,8 @@ class Calibration:
     findings: Findings
     notes: Notes
     cache: CalibrationCache
+    latest: Latest | None = None
+    """If it adapts, the one thing about it that changes."""
     nbytes: int = 0
 
     @property
@@ -92,5 +112,6 @@ class Calibration:
 
     def reply(self) -> CalibrationReply:
         return CalibrationReply(
-            **dict(self.model.recipe) | dict(self.summary) | dict(self.findings)
+            **dict(self.model.recipe) | dict(self.summary) | dict(self.findings),
+            adapted=self.latest.adaptation.describe(self.summary.alpha) if self.latest else None,
         )

@@ -1,10 +1,14 @@
 """Fit a plan, and report what the fit found. Nothing is stored, so a failure changes nothing."""
 
+import uuid
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
 import numpy as np
 
-from tiltproof.schemas.calibration import ColumnSummary, Findings
+from tiltproof.schemas.calibration import ColumnSummary, Findings, VersionSummary
+from tiltproof.services.adaptation.state import Adaptation, Latest
+from tiltproof.services.calibration.calibration import Calibration, InMemory
 from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.calibration.planning import Plan
 from tiltproof.services.doubts.notes import Notes
@@ -27,6 +31,7 @@ class FittedPlan:
     fits: Fits
     findings: Findings
     notes: Notes
+    adaptation: Adaptation | None
 
 
 def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
@@ -41,6 +46,10 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     fits = model.fit(problems, recipe.alpha, portion(progress, share, 1))
     read = [*model.score.inputs, *model.design.columns, *tuned.columns, recipe.alpha_column]
     read += model.learner.columns if model.learner else []
+    adaptation = plan.adaptation
+    if recipe.adapt is not None:
+        read += [recipe.adapt.time, recipe.adapt.series, recipe.adapt.issued]
+        adaptation = adaptation or Adaptation.start(model, table)
     notes = Notes.learn(model, table, problems[0].features)
     warnings = plan.warnings + calibration_warnings(model, table, fits, notes)
     warnings += learning_warnings(learned := describe_learning(model, table, fits))
@@ -58,7 +67,23 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
         ],
         warnings=list(dict.fromkeys(warnings)),  # an import brings the ones that it had
     )
-    return FittedPlan(model, table, fits, findings, notes)
+    return FittedPlan(model, table, fits, findings, notes, adaptation)
+
+
+def in_memory(fitted: FittedPlan, name: str, version: int) -> Calibration:
+    """A calibration that is stored nowhere, as the library and a backtest use."""
+    summary = VersionSummary(
+        name=name,
+        version=version,
+        created_at=datetime.now(UTC),
+        rows=fitted.table.rows,
+        alpha=fitted.model.recipe.alpha,
+    )
+    latest = Latest(fitted.adaptation) if fitted.adaptation else None
+    cache = InMemory(fitted.table, fitted.fits)
+    return Calibration(
+        uuid.uuid4().hex, summary, fitted.model, fitted.findings, fitted.notes, cache, latest
+    )
 
 
 def _after_learning(plan: Plan, progress: Progress) -> Plan:

@@ -9,6 +9,8 @@ import numpy as np
 from tiltproof.schemas.base import InvalidRows
 from tiltproof.schemas.calibration import CalibrateRequest, Recipe
 from tiltproof.schemas.messages import dumped_cures, warnings_in
+from tiltproof.services.adaptation.state import Adaptation, check_adapt
+from tiltproof.services.adaptation.timeline import Timeline
 from tiltproof.services.calibration.labels import seen_labels
 from tiltproof.services.calibration.model import Model, read_alphas, rows_needed
 from tiltproof.services.classes import make_class
@@ -31,6 +33,8 @@ class Plan:
     warnings: list[str]
     learning_rows: int = 0
     """The first rows of the table are for `learn`, which is slow and so waits for the fit."""
+    adaptation: Adaptation | None = None
+    """The step that an imported calibration had reached."""
 
     def state(self) -> dict[str, Any]:
         """All but the rows, as JSON."""
@@ -38,6 +42,7 @@ class Plan:
         return {
             "model": [model.recipe.model_dump(mode="json"), model.seed, model.learned()],
             "skipped_rows": self.skipped_rows,
+            "adaptation": self.adaptation and self.adaptation.state(),
             "learning_rows": self.learning_rows,
             "warnings": self.warnings,
             "warning_cures": [dumped_cures(warning) for warning in self.warnings],
@@ -46,10 +51,21 @@ class Plan:
     @classmethod
     def restore(cls, state: dict[str, Any], table: Table) -> "Plan":
         model, learning_rows = Model.restore(*state["model"]), state.get("learning_rows", 0)
-        return cls(model, table, state["skipped_rows"], warnings_in(state), learning_rows)
+        adaptation = (
+            Adaptation.restore(model, state["adaptation"]) if state.get("adaptation") else None
+        )
+        return cls(
+            model, table, state["skipped_rows"], warnings_in(state), learning_rows, adaptation
+        )
 
 
 def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Plan:
+    recipe = recipe_of(request, table, limits)
+    return make_plan(recipe, table, request.invalid_rows, request.seed, limits)
+
+
+def recipe_of(request: CalibrateRequest, table: Table, limits: Limits) -> Recipe:
+    """The request's recipe, with the columns that the table's own types mark as codes."""
     recipe = Recipe(**{field: getattr(request, field) for field in Recipe.model_fields})
     table.expect(lambda sheet: _has_columns(recipe, sheet, limits))
     for place, name in enumerate(recipe.categorical):
@@ -58,10 +74,9 @@ def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Pla
             raise InvalidError.at(f"/categorical/{place}", detail)
     marked = [name for name in table.names if name in table.categorical]
     codes = [name for name in marked if table.exactly(name).kind == "number"]
-    recipe = recipe.model_copy(
+    return recipe.model_copy(
         update={"categorical": list(dict.fromkeys(recipe.categorical + codes))}
     )
-    return make_plan(recipe, table, request.invalid_rows, request.seed, limits)
 
 
 def _has_columns(recipe: Recipe, table: Table, limits: Limits) -> bool:
@@ -117,6 +132,11 @@ def make_plan(
     everything, learning = used, np.zeros(0, np.int64)
     if recipe.learn and learner is None:
         learning, others = split_rows(used.rows, rows_needed(score, recipe.alpha), seed)
+        if recipe.adapt is not None:  # adapting starts from the latest rows, with no gaps in them
+            times = Timeline.of(recipe.adapt, used).times(Faults(used), recipe.adapt.time)
+            learning, others = map(
+                np.sort, np.split(np.argsort(times, kind="stable"), [len(learning)])
+            )
         everything, used = used.take(np.concatenate([learning, others])), used.take(others)
         learner = unlearned("too few rows")  # the fit replaces it if there are rows to learn from
     function_class = make_class(recipe.smooth).learn(used, seed)
@@ -141,6 +161,7 @@ def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> F
     score.scores(faults)
     check_conditions(recipe.conditions, faults, [score.target], limits)
     function_class.check(faults)
+    check_adapt(recipe, score, faults)
     if recipe.alpha_column is not None:
         read_alphas(faults, recipe.alpha_column)
     return faults

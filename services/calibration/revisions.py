@@ -48,7 +48,7 @@ def plan_with_rows(base: Calibration, request: RowsRequest, new: Table, limits: 
     )
     plan = replace(plan, skipped_rows=new.rows - valid.rows, warnings=warnings + plan.warnings)
     looked_at = _rows_looked_at(base) - (stored.rows - old.rows)
-    return _looked_at(plan, min(looked_at, plan.table.rows - plan.learning_rows))
+    return _looked_at(_restarted(plan, base), min(looked_at, plan.table.rows - plan.learning_rows))
 
 
 def plan_with_conditions(base: Calibration, request: RecalibrateRequest, limits: Limits) -> Plan:
@@ -61,7 +61,17 @@ def plan_with_conditions(base: Calibration, request: RecalibrateRequest, limits:
         limits,
         base.model,
     )
-    return _looked_at(plan, plan.table.rows)
+    return _looked_at(_restarted(plan, base), plan.table.rows)
+
+
+def _restarted(plan: Plan, base: Calibration) -> Plan:
+    if base.latest is None or not base.latest.step:
+        return plan
+    warning = (
+        f"The new version adapts from step 0. The {base.latest.step:,} reports that moved version "
+        f"{base.summary.version} do not carry over: add their rows, or report them again."
+    )
+    return replace(plan, warnings=[*plan.warnings, warning])
 
 
 def _rows_looked_at(base: Calibration) -> int:

@@ -107,6 +107,11 @@ class Design:
         """The conditions that are a number column as it stands."""
         self._plain_places = np.array(list(plain), np.intp)
         self._others = [(terms, start) for terms, start in self._all if start not in plain]
+        self._closed, self._closed_count = np.zeros(self.width), 0
+        for terms, start in self._all:
+            if isinstance(terms, LevelTerms) and not terms.pooled and terms.value.weight is None:
+                self._closed[start : start + terms.width] = 1
+                self._closed_count += 1
         self._single_row = SingleRow(self.width, plain, self._others)
 
     @classmethod
@@ -187,6 +192,14 @@ class Design:
             ):
                 found |= enumerate(terms.names(), start)
         return found
+
+    def unseen_rows(self, features: Floats) -> list[int]:
+        """The rows that have a level which the calibration never saw, and no pool for it."""
+        if not self._closed_count:
+            return []
+        indicators = features[:, : self.width] @ self._closed
+        rows: list[int] = np.flatnonzero(indicators < self._closed_count).tolist()
+        return rows
 
     def compared_by_size(self) -> list[str]:
         """The columns that are inside an expression, other than as a category's levels."""

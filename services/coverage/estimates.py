@@ -151,6 +151,8 @@ def estimate(
     sums = tilted_sums(audit.chances, scaled)
     if model.score.target in tilts.columns and not model.recipe.by_label:
         promised = False
+    if model.recipe.adapt is not None:
+        promised = False
     guaranteed = (
         audit.proof.guaranteed(tilts.names) if promised is None else [promised] * len(total)
     )

@@ -71,7 +71,7 @@ def make_heatmap(calibration: Calibration, query: HeatmapQuery) -> Heatmap:
     loss = None if shortfall is None else len(model.score.sides) * shortfall * table.rows
     cells, places = [], np.argwhere(total >= LIGHTEST).tolist()
     texts = [tilt(x.centres[i], y.centres[j]) for i, j in places]
-    proved = audited.audit.proof.guaranteed(texts)
+    proved = [False] * len(texts) if model.recipe.adapt else audited.audit.proof.guaranteed(texts)
     for (i, j), text, guaranteed in zip(places, texts, proved, strict=True):
         weight = float(total[i, j])
         coverage, split, target = np.clip(sums[:, i, j] / weight, 0, 1).tolist()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
 from tiltproof.schemas.messages import cure
+from tiltproof.services.adaptation.state import NOT_FOLLOWED
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.conditions import Tilts
 from tiltproof.services.coverage.audit import AuditedCalibration, audit_calibration
@@ -109,5 +110,9 @@ def _reply(
         **audited.calibration.about(audited.alpha),
         estimates=estimates,
         columns=columns,
-        warnings=[*warnings, *size_warnings(estimates)],
+        warnings=[
+            *warnings,
+            *size_warnings(estimates),
+            *[NOT_FOLLOWED] * bool(audited.calibration.latest),
+        ],
     )

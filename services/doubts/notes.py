@@ -79,9 +79,9 @@ class Notes:
             list(map(Spellings, state["spellings"])),
         )
 
-    def on_rows(self, faults: Faults, features: Floats) -> dict[int, str]:
-        """One note for each valid row that deserves any."""
-        table, found = faults.table, self.terms.notes(features)
+    def on_numbers(self, table: Table, features: Floats) -> dict[int, str]:
+        """A note for each row with a number that is far out, or missing."""
+        found = self.terms.notes(features)
         if self.names:
             numbers = table.numbers(self.names)
             if self.complete and np.count_nonzero(gaps := np.isnan(numbers)):
@@ -92,11 +92,12 @@ class Notes:
             found |= self.numbers.notes(numbers.T)
         for name, ranges in self.vectors.items():
             found |= ranges.notes(table.column(name).vectors())
+        return found
+
+    def on_spellings(self, table: Table) -> dict[int, str]:
+        found: dict[int, str] = {}
         for spellings in self.spellings:
             found |= spellings.notes(table)
-        if found and faults:
-            invalid = faults.rows
-            return {row: note for row, note in found.items() if not invalid[row]}
         return found
 
 

@@ -9,6 +9,7 @@ import orjson
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.export import ExportedColumn, ExportHeader, LearnedState
 from tiltproof.schemas.messages import warnings_in
+from tiltproof.services.adaptation.state import Adaptation
 from tiltproof.services.calibration.labels import seen_labels
 from tiltproof.services.calibration.model import Model
 from tiltproof.services.calibration.planning import Plan, find_faults
@@ -38,6 +39,7 @@ def plan_import(content: bytes, limits: Limits, check_values: Callable[[int], No
         check_values(header.rows * sum(column.width or 1 for column in header.columns))
         table = _table(header, packed)
         model = _model(header, table, limits)
+        adaptation = _adaptation(header, model)
     except orjson.JSONDecodeError:
         raise damaged("its header is not JSON") from None
     except InvalidError as error:
@@ -46,7 +48,7 @@ def plan_import(content: bytes, limits: Limits, check_values: Callable[[int], No
             f"it, upgrade this one. Otherwise: {AGAIN}"
         ) from None
     warnings = warnings_in(header.model_dump(include={"warnings", "warning_cures"}))
-    return Plan(model, table, header.skipped_rows, warnings)
+    return Plan(model, table, header.skipped_rows, warnings, adaptation=adaptation)
 
 
 def _table(header: ExportHeader, packed: memoryview) -> Table:
@@ -117,6 +119,16 @@ def _model(header: ExportHeader, table: Table, limits: Limits) -> Model:
         raise damaged("what it says was learned does not fit its recipe and its rows") from None
     faults.refuse("Its rows do not fit what it says was learned.")
     return model
+
+
+def _adaptation(header: ExportHeader, model: Model) -> Adaptation | None:
+    if header.adaptation is None and model.recipe.adapt is None:
+        return None
+    try:
+        assert header.adaptation is not None
+        return Adaptation.restore(model, header.adaptation.model_dump())
+    except (ValueError, LookupError, AssertionError):
+        raise damaged("the state of its adapting does not fit its recipe") from None
 
 
 def _score(recipe: Recipe, learned: LearnedState, limits: Limits) -> Score:

@@ -15,7 +15,7 @@ from tiltproof.services.tables.columns import Column, TextColumn
 def export_calibration(calibration: Calibration) -> bytes:
     model, table = calibration.model, calibration.rows()
     columns = [_encoded(name, table.exactly(name)) for name in table.names]
-    header = {
+    header: dict[str, Any] = {
         "recipe": model.recipe.model_dump(mode="json"),
         "seed": model.seed,
         "learned": model.learned(),
@@ -25,6 +25,8 @@ def export_calibration(calibration: Calibration) -> bytes:
         "rows": table.rows,
         "columns": [described for described, _ in columns],
     }
+    if calibration.latest is not None:
+        header["adaptation"] = calibration.latest.adaptation.state()
     return pack(orjson.dumps(header), (values.tobytes() for _, values in columns))
 
 

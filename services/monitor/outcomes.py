@@ -8,6 +8,7 @@ import numpy as np
 from tiltproof.schemas.messages import cure
 from tiltproof.schemas.monitor import OutcomesReply, OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.adaptation.state import Adaptation, side_misses
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.draws import Tokens
 from tiltproof.services.errors import InvalidError, quoted
@@ -47,6 +48,8 @@ class Judged(NamedTuple):
     """Those rows, with the columns that the calibration reads."""
     sets: Sets
     """Their sets, as served."""
+    adaptation: Adaptation | None
+    """The next step of a calibration that adapts, unless every outcome was a repeat."""
 
 
 def read_outcomes(
@@ -110,7 +113,14 @@ def judge_outcomes(
         sums = groups.sums(rows, read.covered[kept].astype(np.float64), sets.sizes())
         apart = ((hour, sums),) if request.observed_at is None else ()
         tallies = Tallies(groups.all, np.array([hour], np.int64), sums[None], apart)
+    adaptation = step = None
+    if (latest := calibration.latest) is not None:
+        if len(kept):
+            missed = side_misses(calibration.model.score, sets, Faults(rows))
+            adaptation = latest.adaptation.after(calibration.model, rows, missed)
+        step = (adaptation or latest.adaptation).tracker.step
     reply = OutcomesReply(
+        step=step,
         calibration=calibration.summary.name,
         version=calibration.summary.version,
         rows=len(kept),
@@ -119,7 +129,7 @@ def judge_outcomes(
         coverage=read.covered[kept if len(kept) else read.valid].mean(),
         warnings=read.warnings + _unknown_labels(sets, rows),
     )
-    return Judged(reply, tallies, new, kept, rows, sets)
+    return Judged(reply, tallies, new, kept, rows, sets, adaptation)
 
 
 def _needed(calibration: Calibration) -> list[str]:
@@ -140,7 +150,7 @@ def _sets(
             id_column=id_column,
             invalid_rows="skip",
         )
-        prediction = predictor.predict(calibration, asked, table)
+        prediction = predictor.predict(calibration, asked, table, as_issued=True)
         return prediction.sets, prediction.faults
     needed = [model.score.target, *request.served.values()]
     table.expect(lambda sheet: sheet.has(needed))
@@ -150,7 +160,10 @@ def _sets(
     faults = Faults(table)
     sets = model.score.served(faults, request.served)
     # These mark the rows whose groups or targets cannot be told.
-    model.design.features(faults)
+    features = model.design.features(faults)
+    if calibration.latest is not None:  # a step also needs each row's score and its time
+        model.score.read(faults)
+        calibration.latest.adaptation.timeline.read(faults, features)
     model.levels(faults, model.recipe.alpha)
     return sets, faults
 

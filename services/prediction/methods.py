@@ -1,21 +1,27 @@
 """The ways to find cutoffs: the exact one, two by refitting, and two baselines."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tiltproof.schemas.messages import cure
 from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.errors import InvalidError
 from tiltproof.services.prediction.batches import UNSOLVED, BatchSolver
-from tiltproof.services.tables import Table
+from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats, Mask, Queries, SolverError
 from tiltproof.solvers.refit import NewRow, Refitter
 
 MOST_REFITTED_ROWS = 50_000_000
 """Fits times their rows in one request: some minutes."""
 FITS_A_CUTOFF = {"bisection": 40, "conservative": 1}
+ONE_LEVEL = (
+    "This calibration adapts, and follows its own alpha of {:g} alone. "
+    "Make a calibration for each level."
+)
 
 
 class Questions(NamedTuple):
@@ -39,8 +45,19 @@ class Answers(NamedTuple):
 class Exact:
     """The warm-started solve. On the split model, it is split conformal."""
 
+    step: int | None = None
+    warnings: Sequence[str] = ()
+
     def __init__(self, model: Model, fits: Fits, solver: BatchSolver) -> None:
         self.model, self.fits, self._solver = model, fits, solver
+
+    def read(self, faults: Faults, features: Floats) -> None:
+        """Read whatever else the method needs of the rows, and mark the bad ones."""
+
+    def notes(self, calibration: Calibration, faults: Faults, features: Floats) -> dict[int, str]:
+        return calibration.notes.on_numbers(
+            faults.table, features
+        ) | calibration.notes.on_spellings(faults.table)
 
     def answer(self, side: int, questions: Questions) -> Answers:
         queries = Queries(questions.features, questions.thresholds)
@@ -54,7 +71,9 @@ class QuantileRegression(Exact):
 
     def answer(self, side: int, questions: Questions) -> Answers:
         fit, features = self.fits.sides[side], questions.features
-        return _closed(np.where(fit.spans(features), fit.fitted(features), np.inf), questions)
+        return closed_answers(
+            np.where(fit.spans(features), fit.fitted(features), np.inf), questions
+        )
 
 
 class Refitting(Exact):
@@ -102,7 +121,7 @@ class Refitting(Exact):
             # Whether a cutoff is infinite does not depend on the score, so no search can tell.
             answers = super().answer(side, questions)
         else:
-            answers = _closed(np.zeros(len(rows)), questions)
+            answers = closed_answers(np.zeros(len(rows)), questions)
         cutoffs, closed, errors = answers
         for place in np.flatnonzero(np.isfinite(cutoffs)).tolist():
             try:
@@ -119,7 +138,7 @@ class Refitting(Exact):
         return answers
 
 
-def _closed(cutoffs: Floats, questions: Questions) -> Answers:
+def closed_answers(cutoffs: Floats, questions: Questions) -> Answers:
     closed = None if questions.keys is None else np.ones(len(cutoffs), np.bool_)
     return Answers(cutoffs, closed, np.zeros(len(cutoffs)))
 
@@ -131,6 +150,11 @@ def check_method(request: PredictRequest, model: Model) -> None:
             "score_bound goes with " + cure("method", "conservative") + ". Give both, or neither.",
         )
     check_alpha(request.alpha, model)
+    if model.recipe.adapt is not None and request.method not in ("exact", "split"):
+        detail = (
+            "A calibration that adapts has one way to find its sets. Remove " + cure("method") + "."
+        )
+        raise InvalidError.at("/method", detail)
 
 
 def check_alpha(alpha: float | None, model: Model) -> None:
@@ -138,3 +162,5 @@ def check_alpha(alpha: float | None, model: Model) -> None:
         raise InvalidError.at(
             "/alpha", "This calibration takes each row's alpha from its alpha_column. Remove alpha."
         )
+    if model.recipe.adapt is not None and alpha not in (None, model.recipe.alpha):
+        raise InvalidError.at("/alpha", ONE_LEVEL.format(model.recipe.alpha))

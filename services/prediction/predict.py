@@ -32,6 +32,7 @@ class Prediction(NamedTuple):
     notes: dict[int, str]
     """For each valid row whose set deserves doubt."""
     warnings: list[str]
+    step: int | None
 
     def counts(self) -> dict[str, int]:
         """How many rows have each status. An unusual status may be absent if no row has it."""
@@ -84,16 +85,20 @@ class Prediction(NamedTuple):
             for result, cell in zip(results, self.faults.table.cells(name), strict=True):
                 result[field] = cell
         summary = self.calibration.summary
-        return {
+        reply = {
             "calibration": summary.name,
             "version": summary.version,
             "alpha": self.alpha,
             "results": results,
-        } | (
-            {"warnings": self.warnings, "warning_cures": [*map(dumped_cures, self.warnings)]}
-            if self.warnings
-            else {}
-        )
+        }
+        if self.step is not None:
+            reply["step"] = self.step
+        if self.warnings:
+            reply |= {
+                "warnings": self.warnings,
+                "warning_cures": [*map(dumped_cures, self.warnings)],
+            }
+        return reply
 
 
 def _by_row(texts: dict[int, str], rows: int) -> np.ndarray:
@@ -112,6 +117,7 @@ def predict(
     faults = Faults(table)
     inputs = model.score.read(faults)
     features, levels = model.features(faults), model.levels(faults, alpha)
+    method.read(faults, features)
     echoes = {
         field: column
         for field, column in (("id", request.id_column), ("alpha", model.recipe.alpha_column))
@@ -138,9 +144,12 @@ def predict(
     closed = [each.closed for each in answers if each.closed is not None] or None
     sets = model.score.sets(inputs, cutoffs, closed, model.recipe.allow_empty, errors)
     why = reasons(calibration, method, faults, features, answers, sets)
-    notes = calibration.notes.on_rows(faults, features)
-    warnings = table.notes + alpha_warnings(request.alpha)
-    return Prediction(calibration, alpha, sets, faults, why, echoes, notes, warnings)
+    notes = method.notes(calibration, faults, features)
+    if notes and faults:
+        invalid = faults.rows
+        notes = {row: note for row, note in notes.items() if not invalid[row]}
+    warnings = [*table.notes, *alpha_warnings(request.alpha), *method.warnings]
+    return Prediction(calibration, alpha, sets, faults, why, echoes, notes, warnings, method.step)
 
 
 def _by_label(method: Exact, questions: Questions) -> Answers:

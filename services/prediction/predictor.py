@@ -2,7 +2,9 @@
 
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.calibration.model import Fits
 from tiltproof.services.limits import Limits
+from tiltproof.services.prediction.adaptive import Adaptive
 from tiltproof.services.prediction.batches import BatchSolver
 from tiltproof.services.prediction.methods import Exact, QuantileRegression, Refitting, check_method
 from tiltproof.services.prediction.predict import Prediction, predict
@@ -17,11 +19,18 @@ class Predictor:
         self._limits, self._solver = limits, solver
 
     def predict(
-        self, calibration: Calibration, request: PredictRequest, table: Table
+        self,
+        calibration: Calibration,
+        request: PredictRequest,
+        table: Table,
+        as_issued: bool = False,
     ) -> Prediction:
+        """With `as_issued`, a calibration that adapts gives each row the set that it once had."""
         table.expect(lambda sheet: sheet.has(calibration.findings.inputs))
         self._check(calibration, request, table)
-        return predict(calibration, self._method(calibration, request, table), request, table)
+        return predict(
+            calibration, self._method(calibration, request, table, as_issued), request, table
+        )
 
     def predict_at_once(
         self, calibration: Calibration, request: PredictRequest, table: Table
@@ -36,7 +45,7 @@ class Predictor:
         fits = calibration.peek_fits(request.alpha)
         if fits is None:
             return None
-        return predict(calibration, Exact(model, fits, self._solver), request, table)
+        return predict(calibration, self._exact(calibration, fits, False), request, table)
 
     def close(self) -> None:
         self._solver.close()
@@ -46,11 +55,20 @@ class Predictor:
         self._limits.check_size(table.rows, model.width + len(model.score.labels or ()), "terms")
         check_method(request, model)
 
-    def _method(self, calibration: Calibration, request: PredictRequest, table: Table) -> Exact:
+    def _exact(self, calibration: Calibration, fits: Fits, as_issued: bool) -> Exact:
+        if calibration.latest is None:
+            return Exact(calibration.model, fits, self._solver)
+        return Adaptive(
+            calibration.model, calibration.latest.adaptation, fits, self._solver, as_issued
+        )
+
+    def _method(
+        self, calibration: Calibration, request: PredictRequest, table: Table, as_issued: bool
+    ) -> Exact:
         model, method = calibration.model, request.method
         fits = calibration.fits(request.alpha, split=method == "split")
         if method == "exact":
-            return Exact(model, fits, self._solver)
+            return self._exact(calibration, fits, as_issued)
         if method == "split":
             return Exact(model.split(), fits, self._solver)
         if method == "quantile_regression":

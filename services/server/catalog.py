@@ -12,6 +12,7 @@ from tiltproof.services.errors import (
 )
 from tiltproof.services.server.cache.versions import VersionCache
 from tiltproof.services.server.names import not_found, parse_reference
+from tiltproof.services.server.steps import StepWatcher
 from tiltproof.services.server.storage import Claim, Contents, Receipt, Record, VersionStore
 
 OBJECT_BYTES_PER_JSON_BYTE = 10
@@ -19,9 +20,9 @@ OBJECT_BYTES_PER_JSON_BYTE = 10
 
 
 class Catalog:
-    def __init__(self, store: VersionStore, cache: VersionCache) -> None:
+    def __init__(self, store: VersionStore, cache: VersionCache, steps: StepWatcher) -> None:
         self._store, self._cache, self._memory = store, cache, cache.memory
-        self.names = cache.names
+        self.names, self.steps = cache.names, steps
 
     def publish(
         self, name: str, version_id: str, fitted: FittedPlan, job: Claim | None = None
@@ -34,10 +35,11 @@ class Catalog:
             learned=fitted.model.learned() | {"notes": fitted.notes.state()},
             findings=fitted.findings.model_dump(mode="json"),
         )
+        state = fitted.adaptation.state() if fitted.adaptation else None
         # The fit is cached first, so that no replica sees the version and has to fit it.
         self._cache.fill(version_id, fitted)
         try:
-            calibration = self._open(self._store.add(name, contents, fitted.table, job))
+            calibration = self._open(self._store.add(name, contents, fitted.table, job, state))
         except BaseException:
             self._cache.forget(version_id)
             self._cache.shared.tidy()
@@ -81,9 +83,12 @@ class Catalog:
         return calibration
 
     def current(self, reference: str) -> Calibration:
-        """As `get`, after asking the database what the name means just now."""
+        """As `get`, after asking the database what the name means, and its step, just now."""
         self.names.reload(parse_reference(reference)[0])
-        return self.get(reference)
+        calibration = self.get(reference)
+        if calibration.latest is not None:
+            self.steps.refresh(calibration.id, calibration.model, calibration.latest)
+        return calibration
 
     def describe(self, reference: str) -> CalibrationDetail:
         calibration = self.current(reference)
@@ -120,5 +125,6 @@ class Catalog:
             Findings.model_validate(stored.findings),
             notes,
             self._cache,
+            self.steps.open(stored.id, model) if model.recipe.adapt else None,
             OBJECT_BYTES_PER_JSON_BYTE * len(orjson.dumps(stored)),
         )

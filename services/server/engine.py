@@ -5,12 +5,14 @@ import threading
 import uuid
 from dataclasses import dataclass
 
+from tiltproof.schemas.backtest import Backtest, BacktestRequest
 from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest
 from tiltproof.schemas.exploration import SetSizes, WeakSpots, WeakSpotsQuery
 from tiltproof.schemas.export import ImportRequest
 from tiltproof.schemas.jobs import Job
 from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.services.adaptation.backtest import run_backtest
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.fitting import fit_plan
 from tiltproof.services.calibration.planning import Plan, plan_request
@@ -35,13 +37,16 @@ from tiltproof.services.server.jobs.runner import JobRunner
 from tiltproof.services.server.jobs.service import JobService
 from tiltproof.services.server.monitor import MonitorService
 from tiltproof.services.server.names import parse_reference
+from tiltproof.services.server.steps import StepWatcher
 from tiltproof.services.server.storage import Database, JobStore, Receipt, VersionStore
+from tiltproof.services.server.storage.adaptations import AdaptationStore
 from tiltproof.services.server.storage.outcomes import OutcomeStore
 from tiltproof.services.server.ticker import Ticker
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.files.budget import Budget
 from tiltproof.services.validation import validated
 from tiltproof.solvers import decimals, kernel, linear, lipschitz
+from tiltproof.solvers.adaptive import units
 from tiltproof.solvers.learning import ensemble
 from tiltproof.solvers.problem import Progress
 
@@ -75,7 +80,7 @@ class Engine:
             self._database.migrate()
             versions = VersionStore(self._database)
             cache = VersionCache(versions, MemoryCache(options.cache_bytes), self._shared)
-            self.catalog = Catalog(versions, cache)
+            self.catalog = Catalog(versions, cache, StepWatcher(AdaptationStore(self._database)))
         except BaseException:
             self._database.close()
             raise
@@ -94,6 +99,7 @@ class Engine:
         )
         self._chores = [
             Ticker("names", WATCH_SECONDS, self.catalog.names.catch_up),
+            Ticker("steps", WATCH_SECONDS, self.catalog.steps.catch_up),
             Ticker("redis", 1.0, self._shared.tidy),
             Ticker("purge", PURGE_SECONDS, jobs.purge),
         ]
@@ -181,6 +187,11 @@ class Engine:
             return None
         return self.predictor.predict_at_once(calibration, request, table)
 
+    def backtest(
+        self, request: BacktestRequest, table: Table, progress: Progress = ignore
+    ) -> Backtest:
+        return run_backtest(request, table, self.predictor, self.limits, progress)
+
     def coverage(self, query: CoverageQuery) -> CoverageReply:
         return coverage_under(self.catalog.get(query.calibration), query, self.limits)
 
@@ -196,7 +207,7 @@ class Engine:
 
 
 def compile_solvers() -> None:
-    for solver in (linear, kernel, lipschitz, decimals, ensemble):
+    for solver in (linear, kernel, lipschitz, decimals, ensemble, units):
         solver.warm_up()
 
 

@@ -1,5 +1,7 @@
 """Keep the sums over reported outcomes in the database. Each version is watched by itself."""
 
+from contextlib import suppress
+
 from tiltproof.schemas.monitor import (
     GroupState,
     Monitor,
@@ -7,12 +9,15 @@ from tiltproof.schemas.monitor import (
     OutcomesReply,
     OutcomesRequest,
 )
+from tiltproof.services.adaptation.state import Adaptation
+from tiltproof.services.errors import NotFoundError
 from tiltproof.services.monitor import report
 from tiltproof.services.monitor.groups import groups_of
 from tiltproof.services.monitor.outcomes import judge_outcomes, read_outcomes
 from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.services.server.catalog import Catalog
 from tiltproof.services.server.storage import Receipt
+from tiltproof.services.server.storage.adaptations import other_state, replace_state
 from tiltproof.services.server.storage.outcomes import Ledger, OutcomeStore
 from tiltproof.services.tables import Table
 
@@ -25,21 +30,32 @@ class MonitorService:
         self, reference: str, request: OutcomesRequest, table: Table, receipt: Receipt | None = None
     ) -> OutcomesReply:
         if earlier := self._store.earlier(receipt):
+            with suppress(NotFoundError):
+                self._catalog.current(reference)  # another process may have made the step
             return OutcomesReply.model_validate_json(earlier)
-        calibration = self._catalog.get(reference)
-        read = read_outcomes(calibration, self._predictor, request, table)
+        calibration, judged = self._catalog.get(reference), None
+        latest, groups = calibration.latest, groups_of(calibration).all
+        # The sets of one that adapts depend on earlier reports, so they wait for the lock.
+        read = None if latest else read_outcomes(calibration, self._predictor, request, table)
+        if latest:
+            calibration.fits()  # a first fit must not hold the lock
 
         def work(ledger: Ledger) -> str:
+            nonlocal judged
+            if latest and (state := other_state(ledger.connection, calibration.id, latest.step)):
+                latest.advance(Adaptation.restore(calibration.model, state))
             judged = judge_outcomes(
                 calibration, self._predictor, request, table, ledger.known, read
             )
             ledger.add(judged.tallies, judged.fingerprints)
+            if judged.adaptation is not None:
+                replace_state(ledger.connection, calibration.id, judged.adaptation.state())
             return judged.reply.model_dump_json()
 
-        groups = groups_of(calibration).all
-        return OutcomesReply.model_validate_json(
-            self._store.write(calibration.id, groups, receipt, work)
-        )
+        reply = self._store.write(calibration.id, groups, receipt, work)
+        if latest and judged and judged.adaptation:
+            latest.advance(judged.adaptation)
+        return OutcomesReply.model_validate_json(reply)
 
     def describe(self, reference: str, query: MonitorQuery) -> Monitor:
         calibration = self._catalog.get(reference)

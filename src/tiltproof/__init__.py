@@ -9,9 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tiltproof.client.errors import Place, TiltproofError, TiltproofWarning
-    from tiltproof.library import Calibration, calibrate, load
+    from tiltproof.library import Calibration, backtest, calibrate, load
 
-__all__ = ["Calibration", "Place", "TiltproofError", "TiltproofWarning", "calibrate", "load"]
+__all__ = [
+    "Calibration",
+    "Place",
+    "TiltproofError",
+    "TiltproofWarning",
+    "backtest",
+    "calibrate",
+    "load",
+]
 
 _ERRORS = ("Place", "TiltproofError", "TiltproofWarning")
 _MODULES = ("client", "mlflow", "sklearn", "spark")

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from tiltproof.schemas.calibration import VersionSummary
 from tiltproof.services.errors import ConflictError, quoted
+from tiltproof.services.server.storage.adaptations import add_state
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.dialects import upsert
 from tiltproof.services.server.storage.jobs import Claim, cancel, finish
@@ -59,7 +60,12 @@ class VersionStore:
         self._database = database
 
     def add(
-        self, name: str, contents: Contents, table: "Table", job: Claim | None = None
+        self,
+        name: str,
+        contents: Contents,
+        table: "Table",
+        job: Claim | None = None,
+        adaptation: dict[str, Any] | None = None,
     ) -> Record:
         """Store the name's next version, whole or not at all. A job has stored its rows already."""
         # Rows that a job learned from must go, or a later version would calibrate on them.
@@ -90,6 +96,8 @@ class VersionStore:
                 **asdict(contents),
             )
             summary = _summary(connection.execute(insert.returning(*_SUMMARY)).one())
+            if adaptation is not None:
+                add_state(connection, contents.id, adaptation)
             _announce(connection, name)
         return Record(summary, contents)
 

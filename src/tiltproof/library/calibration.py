@@ -2,9 +2,7 @@
 
 import os
 import threading
-import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, datetime
 from functools import partial
 from typing import Any, TypeVar
 
@@ -15,22 +13,22 @@ from tiltproof.client.errors import Json
 from tiltproof.client.progress import Bar
 from tiltproof.client.tables import Columns
 from tiltproof.errors import library_errors, warn
-from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR, InMemory, check_memory
+from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR, check_memory
 from tiltproof.library.summary import summary_html, summary_text
 from tiltproof.library.tables import as_path, read_bytes, read_table, sets_like
+from tiltproof.schemas.backtest import BacktestRequest
 from tiltproof.schemas.calibration import (
     CalibrateRequest,
     RecalibrateRequest,
     RowsRequest,
-    VersionSummary,
 )
 from tiltproof.schemas.coverage import CoverageRequest
 from tiltproof.schemas.exploration import HeatmapQuery, WeakSpotsQuery
 from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.monitor import MonitorQuery, OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest
-from tiltproof.services.calibration import calibration as core
-from tiltproof.services.calibration.fitting import fit_plan
+from tiltproof.services.adaptation.backtest import run_backtest
+from tiltproof.services.calibration.fitting import fit_plan, in_memory
 from tiltproof.services.calibration.planning import Plan, plan_request
 from tiltproof.services.calibration.revisions import plan_with_conditions, plan_with_rows
 from tiltproof.services.coverage.audit import audit_calibration
@@ -86,6 +84,31 @@ def load(source: str | os.PathLike[str] | bytes, *, progress: bool | None = None
     return _unpickle(bytes(content), DEFAULT_NAME, 1, progress)
 
 
+@library_errors()
+def backtest(
+    data: Any,
+    score: Mapping[str, Any],
+    *,
+    adapt: Mapping[str, Any],
+    start: Any,
+    conditions: Expressions = (),
+    alpha: float = 0.1,
+    columns: Columns = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Json:
+    """Calibrate on the rows before `start`, and replay the others with one report a period.
+
+    The reply compares adapted and frozen sets: in all, by `periods` and by `groups`.
+    """
+    options |= {"score": score, "conditions": _list(conditions), "alpha": alpha}
+    request, table = _with_table(
+        BacktestRequest, options | {"adapt": adapt, "start": start}, data, columns
+    )
+    with Bar("Backtesting", progress) as bar:
+        return _reply(run_backtest(request, table, PREDICTOR, LIBRARY_LIMITS, bar.show))
+
+
 def _unpickle(content: bytes, name: str, version: int, progress: bool | None) -> "Calibration":
     return Calibration(plan_import(content, LIBRARY_LIMITS, check_memory), name, version, progress)
 
@@ -99,16 +122,7 @@ class Calibration:
     def __init__(self, plan: Plan, name: str, version: int, progress: bool | None) -> None:
         with Bar("Calibrating", progress) as bar:
             fitted = fit_plan(plan, bar.show)
-        summary = VersionSummary(
-            name=name,
-            version=version,
-            created_at=datetime.now(UTC),
-            rows=fitted.table.rows,
-            alpha=fitted.model.recipe.alpha,
-        )
-        self._core = core.Calibration(
-            uuid.uuid4().hex, summary, fitted.model, fitted.findings, fitted.notes, InMemory(fitted)
-        )
+        self._core = in_memory(fitted, name, version)
         self._progress = progress
         self._tallies: Tallies | None = None
         self._fingerprints = repeats.NONE
@@ -178,7 +192,7 @@ class Calibration:
 
     @library_errors()
     def report_outcomes(self, data: Any, *, columns: Columns = None, **options: Any) -> Json:
-        """Give the monitor labelled rows that were seen in production."""
+        """Give the monitor labelled rows. A calibration that adapts also moves one step on."""
         request, table = _with_table(OutcomesRequest, options, data, columns)
         with self._lock:
             known = partial(repeats.among, remembered=self._fingerprints)
@@ -186,6 +200,8 @@ class Calibration:
             if (new := judged.tallies) is not None:
                 self._tallies = new if self._tallies is None else self._tallies.plus(new)
             self._fingerprints = repeats.remember(self._fingerprints, judged.fingerprints)
+            if self._core.latest and judged.adaptation:
+                self._core.latest.advance(judged.adaptation)
         return _reply(judged.reply)
 
     @library_errors()

@@ -1,0 +1,45 @@
+"""Replaying the past, to see what adaptive sets would have done."""
+
+from pydantic import Field
+
+from tiltproof.schemas.base import Reply
+from tiltproof.schemas.calibration import CalibrateRequest
+from tiltproof.schemas.problem import Warned
+
+
+class BacktestRequest(CalibrateRequest):
+    start: str | float = Field(
+        description="Rows before this time calibrate. The others are replayed."
+    )
+
+
+class Performance(Reply):
+    coverage: float
+    width: float | None = Field(description="The mean of the finite widths, or number of labels.")
+    interval_score: float | None = Field(
+        description="The mean width plus 2 / alpha for each unit of a miss. Lower is better."
+    )
+    unbounded: float = Field(description="The share of sets that those two means leave out.")
+
+
+class Comparison(Reply):
+    rows: int
+    adapted: Performance
+    frozen: Performance = Field(
+        description="The same calibration, had it never been told an outcome."
+    )
+
+
+class BacktestPeriod(Comparison):
+    time: str | float
+
+
+class BacktestGroup(Comparison):
+    tilt: str
+
+
+class Backtest(Comparison, Warned):
+    alpha: float
+    calibration_rows: int
+    periods: list[BacktestPeriod]
+    groups: list[BacktestGroup] = Field(description="Each level, group and term of the conditions.")
