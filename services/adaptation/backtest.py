@@ -177,11 +177,11 @@ def _groups(calibration: Calibration, table: Table, measures: Floats) -> list[Ba
                 weights = tilts.weights.reshape(table.rows, -1)[:, place]
             if (sums := measures @ weights)[0, 0] > 0:
                 rows = np.count_nonzero(measures[0, 0] * weights)
-                found.append(BacktestGroup(tilt=name, **_compared(sums) | {"rows": rows}))
+                found.append(BacktestGroup(tilt=name, **_compared(sums, int(rows))))
     return found
 
 
-def _compared(sums: Floats) -> dict[str, Any]:
+def _compared(sums: Floats, count: int | None = None) -> dict[str, Any]:
     adapted, frozen = (
         Performance(
             coverage=covered / rows,
@@ -191,4 +191,4 @@ def _compared(sums: Floats) -> dict[str, Any]:
         )
         for rows, covered, finite, size, score in sums.tolist()
     )
-    return {"rows": round(sums[0, 0]), "adapted": adapted, "frozen": frozen}
+    return {"rows": count or round(sums[0, 0]), "adapted": adapted, "frozen": frozen}

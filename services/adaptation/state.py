@@ -109,7 +109,7 @@ def _settings(model: Model) -> Settings:
 
 def side_misses(score: Score, sets: Sets, faults: Faults) -> Floats:
     """(sides, rows): 1 where the outcome is beyond that side of its set."""
-    missed = 1.0 - sets.covers(faults)
+    missed = 1 - sets.covers(faults).astype(np.float64)
     if len(score.sides) == 1:
         return missed[None]
     assert isinstance(sets, Intervals)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +51,7 @@ class Rows(NamedTuple):
     """(rows, 2): each row's season in two calendars."""
 
     def take(self, rows: Integers) -> "Rows":
-        return Rows(*(each[rows] for each in self))
+        return Rows._make(each[rows] for each in self)
 
 
 @dataclass(frozen=True)
@@ -117,11 +117,6 @@ class Tracker:
         rows, scores, missed = rows.take(order), scores[:, order] / self.size, missed[:, order]
         terms, cutoffs = self._terms(rows.features), self.as_issued(settings, rows)
         scales = self._scales(self._snapshots(rows), self.places(rows.series), rows.seasons)
-        # A set that cannot shrink earns no surplus, which would have to be paid back in misses.
-        least = self.floors[self._snapshots(rows)].T * scales[:, 0] * self.size
-        stuck = (missed == 0) & ((cutoffs <= least) | (cutoffs == math.inf))
-        debts = self.debts + np.where(stuck, 0, missed - settings.alpha) @ terms
-
         series, ledger = self.series, self.ledger.copy()
         if len(new := np.setdiff1d(rows.series, series)):
             series, ledger = np.append(series, new), np.vstack([ledger, units.new_ledger(len(new))])
@@ -130,6 +125,12 @@ class Tracker:
         units.record(
             ledger, series.searchsorted(rows.series), _drift(scores), rows.times, nothing, nothing
         )
+        # A long run of zeros says nothing of the scores that will follow it.
+        idle = units.are_idle(ledger, series.searchsorted(rows.series)) & ~scores.any(axis=0)
+        # A set that cannot shrink earns no surplus, which would have to be paid back in misses.
+        least = self.floors[self._snapshots(rows)].T * scales[:, 0] * self.size
+        stuck = (missed == 0) & ((cutoffs <= least) | (cutoffs == math.inf) | idle)
+        debts = self.debts + np.where(stuck, 0, missed - settings.alpha) @ terms
         if len(series) > MOST_SERIES:
             kept = np.sort(np.argsort(ledger[:, units.TIME], kind="stable")[-MOST_SERIES:])
             series, ledger = series[kept], ledger[kept]
@@ -149,7 +150,7 @@ class Tracker:
             shared=shared,
             scales=self.scales[:, np.append(self.places(series), -1)] if len(new) else self.scales,
         )
-        return moved._with(settings, _entries(terms, scales, scores), rows.times[-1], 2)
+        return moved._with(settings, _entries(terms, scales, scores)[~idle], rows.times[-1], 2)
 
     def _terms(self, features: Floats) -> Floats:
         return np.asarray(((features - self.centres) / self.spreads).clip(-LARGEST, LARGEST))
@@ -220,7 +221,7 @@ class Tracker:
             "scales": scales,
             "surprises": _singles(calendar.describe(_means(self.shared)[None])[0]),
         }
-        snapshots = {
+        snapshots: dict[str, Any] = {
             name: np.concatenate([getattr(self, name)[kept], [each]])
             for name, each in latest.items()
         }

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tiltproof.solvers.jit import kernel
-from tiltproof.solvers.problem import Floats, Integers
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 HALF_LIVES = np.array([100.0, 20.0, 4.0, 1.0, 1.0])
 """In periods. The last mean is of the scores with their signs, and the others of their sizes."""
@@ -89,6 +89,13 @@ def record(
                 answers[question, which] = _mean(entry, which)
             answers[question, MEANS] = entry[PERIODS] + min(entry[ROWS], 1)
     return answers
+
+
+def are_idle(ledger: Floats, series: Integers) -> Mask:
+    """Whether each of those series has had next to no error for some twenty periods."""
+    entries = ledger[series]
+    least = np.maximum(entries[:, FLOOR], LEAST_SHARE * entries[:, LONG])
+    return np.asarray((entries[:, QUICK] <= 2 * least) & (entries[:, PERIODS] >= SEED_PERIODS))
 
 
 def typical(answers: Floats) -> float:

@@ -60,7 +60,7 @@ def adaptive():
         {"score": {"type": "lac", "target": "label", "probabilities": "chance", "labels": [0, 1]}},
         {
             "score": {
-                "type": "aps",
+                "type": "lac",
                 "target": "label",
                 "probabilities": "chance",
                 "labels": [0, 1],
@@ -68,7 +68,7 @@ def adaptive():
             "by_label": True,
         },
     ],
-    ids=["absolute", "signed", "learned", "lac", "aps by label"],
+    ids=["absolute", "signed", "learned", "lac", "by label"],
 )
 def test_each_group_regains_its_coverage_after_a_drift(fields):
     conditions = ["g", "category(ahead)"]

@@ -38,7 +38,7 @@ class AdaptationStore:
             return other_state(connection, version_id, step)
 
     def steps(self, version_ids: Collection[str]) -> dict[str, int]:
-        ids, found = list(version_ids), {}
+        ids, found = list(version_ids), dict[str, int]()
         for start in range(0, len(ids), ASKED_AT_ONCE):
             asked = adaptations.c.version_id.in_(ids[start : start + ASKED_AT_ONCE])
             query = sa.select(adaptations.c.version_id, adaptations.c.step).where(asked)
