@@ -41,4 +41,4 @@ def describe(answers: Floats) -> Floats:
     usual, periods = np.maximum(answers[:, :1, units.LONG], 0.1), answers[:, :, units.MEANS]
     terms = answers[:, :, units.LONG] / usual - 1
     terms[:, 0] = answers[:, 0, units.LATEST] / usual[:, 0] - 1
-    return np.asarray(terms * periods / (periods + PRIOR_PERIODS))
+    return np.asarray(np.minimum(terms * periods / (periods + PRIOR_PERIODS), units.LARGEST_TERM))

@@ -18,6 +18,8 @@ LONG, SLOW, QUICK, LATEST, SIGNED, SIZES, TOTAL, ROWS, TIME, PERIODS, FLOOR = ra
 MEANS, FIELDS = SIGNED + 1, FLOOR + 1
 LARGEST_JUMP = 20.0
 """A score counts for at most this many times its series' means, or one wild one would linger."""
+LARGEST_TERM = 2.0
+"""Terms are clipped, since a line that was fitted on calm rows says nothing of wild ones."""
 LEAST_SHARE = 0.01
 """A mean size stays above this share of the series' first one, also through a run of zeros."""
 SEED_PERIODS, SEED_ROWS = 10, 3
@@ -116,7 +118,7 @@ def describe(answers: Floats, others: float, bounded: bool) -> Floats:
     unit = np.ones((len(sizes), 1)) if bounded else np.sqrt(sizes[:, [SLOW]] * sizes[:, [QUICK]])
     terms = sizes[:, [LONG, SLOW, LATEST]] / unit - (others if bounded else 1)
     signed = trust * answers[:, [SIGNED]] / unit
-    return np.concatenate([unit, terms.clip(None, LARGEST_JUMP), signed], axis=1)
+    return np.concatenate([unit, np.c_[terms, signed].clip(-LARGEST_TERM, LARGEST_TERM)], axis=1)
 
 
 def warm_up() -> None:
