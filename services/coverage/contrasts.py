@@ -1,5 +1,6 @@
 """Set a column of the traffic against the calibration's: the trees' inputs, and the gaps."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from tiltproof.services.errors import quoted
 from tiltproof.services.scores.objects import holds_objects, labels_in, score_vectors
 from tiltproof.services.tables import Column
 from tiltproof.services.tables.columns import TEXTUAL
+from tiltproof.services.tables.dates import date_text
+from tiltproof.services.tables.roles import holds_dates
 from tiltproof.solvers.density_ratio import FOLDS, Codes
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
@@ -46,11 +49,13 @@ def contrast(name: str, stored: Column, traffic: Column) -> Contrast:
     if holds_objects(stored):
         labels = labels_in(stored)[:MOST_LABELS]
         return _vectors(name, score_vectors(stored, labels), score_vectors(traffic, labels))
+    if holds_dates(stored):
+        return _numbers(name, stored.dates(), traffic.dates(), lambda time: str(date_text(time)))
     if stored.kind in TEXTUAL:
         return _levels(name, stored, traffic)
     if stored.kind == "vector":
         return _vectors(name, stored.vectors(), traffic.vectors())
-    return _numbers(name, stored, traffic)
+    return _numbers(name, stored.numbers(), traffic.numbers(), "{:g}".format)
 
 
 def _levels(name: str, stored: Column, traffic: Column) -> Contrast:
@@ -64,19 +69,23 @@ def _levels(name: str, stored: Column, traffic: Column) -> Contrast:
     ranks = np.argsort(np.argsort(-counts, kind="stable"))
     codes = np.where(counts < LEVEL_ROWS, BINS, np.minimum(ranks, BINS)).astype(np.uint8)[both]
     new = [level for level in sent.names if level not in places][:LISTED_LEVELS]
-    what = f"a level of {quoted(name)} that is new, such as {', '.join(map(quoted, new))}"
+    examples = ", ".join(
+        "null (a missing value)" if level is None else quoted(level) for level in new
+    )
+    what = f"a level of {quoted(name)} that is new, such as {examples}"
     return Contrast([codes], True, [Gap(matched == unseen, what)])
 
 
-def _numbers(name: str, stored: Column, traffic: Column) -> Contrast:
-    values = np.concatenate([stored.numbers(), traffic.numbers()])
+def _numbers(name: str, stored: Floats, traffic: Floats, shown: Callable[[float], str]) -> Contrast:
+    values = np.concatenate([stored, traffic])
     present = np.isfinite(values)
     first = len(stored)
     gaps = _missing(name, present, first)
     if present[:first].any():
         known, sent = values[:first][present[:first]], values[first:]
         low, high = known.min(), known.max()
-        what = f"{quoted(name)} outside the calibration's range, {low:g} to {high:g}"
+        ends = " to ".join(shown(float(end)) for end in (low, high))
+        what = f"{quoted(name)} outside the calibration's range, {ends}"
         gaps.append(Gap((sent < low) | (sent > high), what, by_chance=True))
     return Contrast(_binned(values[:, None], present, first), False, gaps)
 

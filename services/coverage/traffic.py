@@ -24,6 +24,8 @@ FEWEST_ROWS, ENOUGH_ROWS = 2 * FOLDS, 100
 MOST_COLUMNS = 500
 CHANCE = 1e-3
 """A gap that is likelier than this with no shift gets no warning."""
+SMALLEST_GAP = 0.002
+"""A smaller share of the traffic cannot move the estimate, and gets no warning."""
 SEPARATED_SHARE = 0.01
 LISTED_GAPS = 5
 SHARPER = 1.25
@@ -180,7 +182,7 @@ def _matters(gap: Gap, stored: int) -> bool:
     """With no shift, k of the traffic's rows are the most extreme with about this chance."""
     count, sent = int(gap.rows.sum()), len(gap.rows)
     chance = (count + 1) * math.exp(count * math.log(sent / (sent + stored)))
-    return count > 0 and (not gap.by_chance or chance < CHANCE)
+    return count >= SMALLEST_GAP * sent and (not gap.by_chance or chance < CHANCE)
 
 
 def _separated(ratios: Ratios, found: list[Gap]) -> list[Gap]:

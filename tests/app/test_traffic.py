@@ -144,3 +144,16 @@ def test_rare_and_new_levels_do_not_put_the_weight_on_a_few_rows(api):
     reply = answer(post(api, data=rows(1), columns=["x", "maker"]))
     assert reply["estimates"][0]["effective_n"] > 900
     assert "new" in outside(reply)[0]
+
+
+def test_dates_are_compared_by_their_order_and_a_stray_row_gets_no_warning(api):
+    def days(count, seed):
+        found = np.datetime64("2020-01-01") + np.random.default_rng(seed).integers(400, size=count)
+        return {"day": found.astype(str).tolist(), "g": ["a"] * count}
+
+    api.calibrate(days(900, 0) | {"s": list(range(900))})
+    traffic = days(1000, 1)
+    traffic["g"][0] = "b"
+    assert outside(answer(post(api, data=traffic))) == []
+    (warning,) = outside(answer(post(api, data={"day": ["2024-01-01"] * 50})))
+    assert "range, 2020-01-0" in warning
