@@ -11,6 +11,7 @@ from tiltproof.app.commands import (
     calibrations,
     coverage,
     exports,
+    monitor,
     predict,
     sample,
     serve,
@@ -23,6 +24,8 @@ cli.command()(calibrate.calibrate)
 cli.command()(predict.predict)
 cli.command()(coverage.coverage)
 cli.command("weak-spots")(coverage.weak_spots)
+cli.command()(monitor.outcomes)
+cli.command()(monitor.monitor)
 cli.command("list")(calibrations.list_calibrations)
 cli.command()(calibrations.describe)
 cli.command()(calibrations.delete)

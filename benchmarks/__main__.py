@@ -10,6 +10,7 @@ from polars.exceptions import PolarsError
 
 from benchmarks.crime import crime
 from benchmarks.measures import (
+    alarms,
     batch,
     cutoff,
     doubts,
@@ -52,6 +53,7 @@ MEASURES = {
     "kernel_growth": kernel_growth.measure,
     "lipschitz": lipschitz.measure,
     "traffic": traffic.measure,
+    "alarms": alarms.measure,
     "doubts": doubts.measure,
     "learned": learned.measure,
     "learned_labels": learned.measure_labels,

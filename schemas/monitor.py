@@ -11,6 +11,7 @@ from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.problem import Warned
 
 Period = Literal["hour", "day", "week"]
+Cluster = Literal["report", "hour", "day"]
 
 
 class OutcomesRequest(WithTable):
@@ -65,14 +66,38 @@ class GroupState(Realised):
     high: float
     target: float
     threshold: float = Field(description="The least that the calibration's own error explains.")
-    alarm: bool = Field(description="Coverage is below `threshold`, in all or since some hour.")
+    alarm: bool = Field(description="Coverage is below `threshold`, in all or since some period.")
+    design_effect: float = Field(
+        default=1, description="How many clustered outcomes count as one independent outcome."
+    )
+    since: datetime | None = Field(default=None, description="With an alarm: when the fall began.")
+    coverage_since: float | None = None
+    shortfall: float | None = Field(default=None, description="`target` less `coverage_since`.")
 
 
 class Group(GroupState):
     series: list[Point] = Field(description="The latest periods that have outcomes.")
 
 
+class Alarm(Reply):
+    tilt: str
+    since: datetime = Field(description="The hour in which the fall most likely began.")
+    rows: int = Field(description="The group's outcomes since then.")
+    coverage: float = Field(description="Of those outcomes.")
+    target: float
+    shortfall: float = Field(description="`target` less `coverage`.")
+    message: str
+
+
+class ClusteringState(Reply):
+    measured: bool = Field(description="If false, outcomes are treated as independent.")
+    period: Cluster | None = Field(description="The longest period that it was measured by.")
+    message: str
+
+
 class Monitor(About):
     alarm: bool = Field(description="Any group's.")
+    alarms: list[Alarm] = Field(description="The largest shortfall first.")
+    clustering: ClusteringState
     period: Period
     groups: list[Group]

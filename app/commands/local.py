@@ -26,6 +26,7 @@ from tiltproof.services.server.storage import Database, VersionStore
 if TYPE_CHECKING:
     from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
     from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
+    from tiltproof.schemas.monitor import Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
     from tiltproof.schemas.prediction import PredictRequest
     from tiltproof.services.server.engine import Engine
     from tiltproof.services.tables import Table
@@ -61,6 +62,14 @@ class Local:
 
     def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots:
         return self._existing().weak_spots(reference, query)
+
+    def report_outcomes(
+        self, reference: str, request: OutcomesRequest, source: Source
+    ) -> OutcomesReply:
+        return self._existing().monitor.add(reference, request, self._table(request, source))
+
+    def monitor(self, reference: str, query: MonitorQuery) -> Monitor:
+        return self._existing().monitor.describe(reference, query)
 
     def calibrations(self) -> list[VersionSummary]:
         if self._missing_file():

@@ -25,6 +25,7 @@ from tiltproof.schemas.calibration import (
 from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
 from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
 from tiltproof.schemas.messages import warnings_in, with_cures
+from tiltproof.schemas.monitor import Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.errors import (
     InvalidError,
@@ -109,6 +110,21 @@ class Remote:
     def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots:
         path = calibration_path(reference, "/weak-spots")
         return WeakSpots.model_validate(self._server.get(path, **query.model_dump()))
+
+    @_worded()
+    def report_outcomes(
+        self, reference: str, request: OutcomesRequest, source: Source
+    ) -> OutcomesReply:
+        path, body = (
+            calibration_path(reference, "/outcomes"),
+            _body(request, source, write_headers()),
+        )
+        return OutcomesReply.model_validate(self._server.send("POST", path, **body))
+
+    @_worded()
+    def monitor(self, reference: str, query: MonitorQuery) -> Monitor:
+        path = calibration_path(reference, "/monitor")
+        return Monitor.model_validate(self._server.get(path, **query.model_dump(exclude_none=True)))
 
     @_worded()
     def calibrations(self) -> list[VersionSummary]:

@@ -17,7 +17,7 @@ _CONTROLS = (
 _SPELT_OUT = {code: ascii(chr(code))[1:-1] for code in _CONTROLS}
 
 _SAME_NAME = (
-    *("alpha", "seed", "name", "id_column"),
+    *("alpha", "seed", "name", "id_column", "served", "observed_at"),
     *("score.target", "score.prediction", "score.scale", "score.side", "score.lower"),
     *("score.upper", "score.symmetric", "score.probabilities", "score.logits"),
     *("score.temperature", "score.penalty", "score.free_ranks"),
@@ -67,5 +67,7 @@ def _flag(cure: Cure) -> str | None:
     flag = _FLAGS.get(cure.field)
     if flag is None or cure.value is None:
         return flag
+    if cure.field == "served":
+        return " ".join(f"{flag} {shlex.quote('='.join(pair))}" for pair in cure.value.items())
     values = cure.value if isinstance(cure.value, list) else [cure.value]
     return " ".join(f"{flag} {shlex.quote(str(value))}" for value in values)

@@ -6,17 +6,20 @@ of coverages over that of p. Under p it is a martingale, so by Ville's inequalit
 may count for a fraction, which by Jensen's inequality only lowers the evidence.
 
 A false alarm has three ways to come, and each group gets an equal part of each one's chance: an
-unlucky calibration, unlucky outcomes in all, and unlucky outcomes since some hour.
+unlucky calibration, unlucky outcomes in all, and unlucky outcomes since some period.
+
+Clustered outcomes come here with their counts divided by the design effect, which makes all of
+this an approximation.
 """
 
 import numpy as np
 import scipy  # loads each of its parts at the first use
 
-from tiltproof.solvers.problem import Floats, Mask
+from tiltproof.solvers.problem import Floats, Integers
 
 UNLUCKY_CALIBRATION, UNLUCKY_TOTAL, UNLUCKY_STRETCH = 0.02, 0.02, 0.01
 STARTS = 100_000
-"""The hours that a stretch may start at, which last eleven years."""
+"""The periods that a stretch may start at. As hours, they last eleven years."""
 PRIOR_ROWS = 10
 """How firmly the mixture sits at the target."""
 
@@ -47,10 +50,15 @@ def intervals(covered: Floats, rows: Floats, targets: Floats) -> tuple[Floats, F
     return outer[0], outer[1]
 
 
-def alarms(covered: Floats, rows: Floats, targets: Floats, floors: Floats) -> Mask:
-    """From (hours, groups) counts. Stretches let a late fall show through a long good past."""
+def falls(covered: Floats, rows: Floats, targets: Floats, floors: Floats) -> Integers:
+    """From (periods, groups) counts, the likeliest first period of each group's fall, or -1.
+
+    Stretches let a late fall show through a long good past.
+    """
+    present = rows > 0
     covered, rows = (np.cumsum(counts[::-1], axis=0)[::-1] for counts in (covered, rows))
     most = np.full((len(rows), 1), np.log(len(floors) * STARTS / UNLUCKY_STRETCH))
     most[0] = np.log(len(floors) / UNLUCKY_TOTAL)
-    fallen = (covered < floors * rows) & (_evidence(covered, rows, targets, floors) >= most)
-    return np.asarray(fallen.any(axis=0))
+    evidence = np.where(covered < floors * rows, _evidence(covered, rows, targets, floors), -np.inf)
+    likeliest = np.where(present, evidence, -np.inf).argmax(axis=0)
+    return np.where((evidence >= most).any(axis=0), likeliest, -1)

@@ -35,6 +35,18 @@ class Tallies(NamedTuple):
     reports: tuple[tuple[int, Floats], ...] = ()
     """The hour and the sums of each of the latest reports that had no time. `sums` has them too."""
 
+    def periods(self) -> tuple[Integers, Floats]:
+        """The hours and their sums, with each of `reports` taken out to follow its hour."""
+        if not self.reports:
+            return self.hours, self.sums
+        hours, sums = map(np.array, zip(*self.reports, strict=True))
+        rest = self.sums.copy()
+        np.subtract.at(rest, np.searchsorted(self.hours, hours), sums)
+        rest = np.maximum(rest, 0) * (rest[:, ROWS, None] > 0)  # rounding leaves crumbs
+        hours = np.concatenate([self.hours, hours])
+        order = np.argsort(hours, kind="stable")
+        return hours[order], np.concatenate([rest, sums])[order]
+
     def plus(self, other: "Tallies") -> "Tallies":
         hours, places = np.unique(np.concatenate([self.hours, other.hours]), return_inverse=True)
         sums = np.zeros((len(hours), *self.sums.shape[1:]))

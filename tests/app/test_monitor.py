@@ -92,3 +92,35 @@ def test_an_unknown_label_counts_as_a_miss_and_is_named(api):
     reply = answer(report(api, {"y": ["cat", "Cat"], "p": [[0.75, 0.25]] * 2}))
     assert reply["coverage"] == 0.5
     assert '"Cat"' in reply["warnings"][0]
+
+
+def send_day(api, coverage, day=None):
+    hits = round(400 * coverage)
+    data = {"y": [0] * hits + [9] * (400 - hits), "lo": [-1] * 400, "hi": [1] * 400}
+    when = {} if day is None else {"observed_at": f"{np.datetime64('2024-01-01') + day}T00:00:00Z"}
+    answer(report(api, data, served={"lower": "lo", "upper": "hi"}, **when))
+    return answer(api.http.get("/calibrations/c/monitor"))
+
+
+@pytest.mark.parametrize("timed", [True, False])
+def test_storms_pass_once_clustering_is_measured(api, timed):
+    api.calibrate(noisy_rows(5000), ABSOLUTE)
+    for day, coverage in enumerate([0.5, 0.95, 0.97, 0.93, 0.96, 0.92, 0.96, 0.95] * 3 + [0.5]):
+        reply = send_day(api, coverage, day if timed else None)
+        assert reply["clustering"]["measured"] == (day >= 19)
+        if day == 0:
+            assert reply["alarm"]
+            assert "independent" in reply["warnings"][0]
+        assert day < 19 or not reply["alarm"]
+
+
+def test_a_lasting_fall_is_no_clustering_and_the_alarm_describes_it(api):
+    api.calibrate(noisy_rows(5000), ABSOLUTE)
+    for day, coverage in enumerate([0.89, 0.91] * 11 + [0.8] * 4):
+        reply = send_day(api, coverage, day)
+    (alarm,) = reply["alarms"]
+    assert (alarm["tilt"], alarm["since"][:10], alarm["rows"]) == ("all rows", "2024-01-23", 1600)
+    assert alarm["shortfall"] == pytest.approx(0.1)
+    assert "80.0% since 2024-01-23" in alarm["message"]
+    assert reply["groups"][0]["design_effect"] < 1.5
+    assert "2024-01-23" in api.http.get("/calibrations/c/monitor?format=csv").text

@@ -118,7 +118,7 @@ export function monitorPanel(calibration) {
       const route = code(`POST /calibrations/${referenceOf(calibration)}/outcomes`);
       return empty("This version has no outcomes yet. Report labelled rows with ", route, ".");
     }
-    const [worst] = alarms.toSorted((a, b) => a.coverage - b.coverage);
+    const [worst] = reply.alarms;
     const chosen = group.value || (worst ?? overall).tilt;
     const option = ({ tilt, alarm }) =>
       el(
@@ -135,7 +135,7 @@ export function monitorPanel(calibration) {
       ? el(
           "p",
           { class: "notice error" },
-          `Alarm in ${plural(alarms.length, "group")}: coverage fell below the threshold, over the whole record or a recent stretch. ${seen}`,
+          `Alarm in ${plural(alarms.length, "group")}. ${worst.message} ${seen}`,
         )
       : el("p", { class: "notice good" }, `No alarm. ${seen}`);
     return [
@@ -143,6 +143,7 @@ export function monitorPanel(calibration) {
       picture,
       alarms.length > 0 && groupTable(alarms),
       folded(`All groups (${count(reply.groups.length)})`, groupTable(reply.groups)),
+      !reply.warnings.includes(reply.clustering.message) && el("p", {}, reply.clustering.message),
       warnings(reply.warnings),
       exportButton(`${calibration.name}-monitor`, path),
     ];

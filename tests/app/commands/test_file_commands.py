@@ -306,3 +306,17 @@ def test_a_file_comes_back_as_it_was_saved(run, url, remote):
     assert str(sheet["day"][0]) == "2024-01-31"
     plain = pl.read_csv(io.StringIO(run(*predict).out))
     assert sheet["set_lower"].to_list() == pytest.approx(plain["set_lower"].to_list())
+
+
+def test_outcomes_are_reported_once_and_the_monitor_names_the_fall(either):
+    assert not either("calibrate", "rows.csv", *SCORE, "--name", "watched").error
+    ROWS.with_row_index("id").with_columns(lo=4, upper=6).write_csv("seen.csv")
+    report = ("outcomes", "seen.csv", "-c", "watched", "--id-column", "id", "--served", "lower=lo")
+    assert "--served lower=lo --served upper=upper" in either(*report).error
+    report += ("--served", "upper", "--observed-at", "2024-03-01")
+    assert "Counted 200 outcomes" in either(*report).out
+    assert "dropped: 200" in either(*report).out
+    shown = either("monitor", "watched", "--check")
+    assert shown.error == 3
+    assert "since 2024-03-01" in shown.out
+    assert "--served" in either(*report[:4], "--observed-at", "2024-03-01").err

@@ -9,7 +9,7 @@ TARGETS = np.full(GROUPS, 0.9)
 def ever_fires(covered, rows, floors):
     """Read after every hour."""
     return any(
-        alarm.alarms(covered[:hour], rows[:hour], TARGETS, floors).any()
+        alarm.falls(covered[:hour], rows[:hour], TARGETS, floors).max() >= 0
         for hour in range(1, len(rows) + 1)
     )
 
@@ -43,5 +43,5 @@ def test_a_late_fall_shows_through_a_long_good_past():
     rows = np.full((1000, GROUPS), 1000.0)
     covered = 0.9 * rows
     covered[-2:, 3] = 780
-    fired = alarm.alarms(covered, rows, TARGETS, alarm.thresholds(TARGETS, np.full(GROUPS, 5000)))
-    assert np.flatnonzero(fired).tolist() == [3]
+    fired = alarm.falls(covered, rows, TARGETS, alarm.thresholds(TARGETS, np.full(GROUPS, 5000)))
+    assert fired.tolist() == [-1, -1, -1, 998, -1, -1, -1, -1]

@@ -1,0 +1,135 @@
+"""`tiltproof outcomes` and `monitor`."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from tiltproof.app.commands import display
+from tiltproof.app.commands.options import (
+    AsJson,
+    FileFlags,
+    Named,
+    Reference,
+    SkipInvalid,
+    Source,
+    Spec,
+    grouped,
+    request_fields,
+)
+from tiltproof.app.commands.server import ServerFlags
+from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.validation import validated
+
+if TYPE_CHECKING:
+    from tiltproof.schemas.monitor import Monitor, OutcomesReply
+
+ALARM_STATUS = 3
+
+
+@grouped
+def outcomes(
+    *,
+    file: Annotated[Path, Argument(help="Labelled rows that were seen in production.")],
+    calibration: Reference,
+    served: Annotated[
+        list[str] | None,
+        Option(help="A field of the served sets and its column, as in lower=lo. Repeatable."),
+    ] = None,
+    observed_at: Annotated[
+        str | None, Option(help="When they were seen, as 2024-03-01T14:30. UTC by default.")
+    ] = None,
+    id_column: Annotated[str | None, Option(help="With it, a repeated row counts once.")] = None,
+    seed: Annotated[int | None, Option(help="As when the sets were predicted.")] = None,
+    skip_invalid: SkipInvalid = False,
+    spec: Spec = "{}",
+    as_json: AsJson = False,
+    reading: FileFlags,
+    server: ServerFlags,
+) -> None:
+    """Report outcomes to a calibration's monitor."""
+    from tiltproof.schemas.monitor import OutcomesRequest
+
+    pairs = (each.partition("=") for each in served or ())
+    fields = request_fields(
+        spec,
+        served={field: column or field for field, _, column in pairs},
+        observed_at=observed_at and _moment(observed_at),
+        id_column=id_column,
+        seed=seed,
+        invalid_rows="skip" if skip_invalid else None,
+        file=reading.fields(),
+    )
+    request, source = validated(OutcomesRequest, fields | {"data": []}), Source.read(file)
+    with display.working("Reporting"), server.open() as backend:
+        reply = backend.report_outcomes(calibration, request, source)
+    display.show_reply(reply, as_json, _show_report)
+
+
+@grouped
+def monitor(
+    *,
+    named: Named,
+    period: Annotated[str | None, Option(help="With --json: hour, day or week.")] = None,
+    check: Annotated[
+        bool, Option("--check", help=f"Exit with status {ALARM_STATUS} on an alarm.")
+    ] = False,
+    as_json: AsJson = False,
+    server: ServerFlags,
+) -> None:
+    """Show the coverage of the reported outcomes, and any alarm."""
+    from tiltproof.schemas.monitor import MonitorQuery
+
+    reference, query = named.reference(), validated(MonitorQuery, {"period": period})
+    with server.open() as backend:
+        reply = backend.monitor(reference, query)
+    display.show_reply(reply, as_json, _show_monitor)
+    if check and reply.alarm:
+        raise Exit(ALARM_STATUS)
+
+
+def _moment(text: str) -> str:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InvalidError(
+            f"--observed-at {quoted(text)} is not a time. Give one such as 2024-03-01T14:30."
+        ) from None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).isoformat()
+
+
+def _show_report(reply: "OutcomesReply") -> None:
+    covered = f", of which {reply.coverage:.1%} were covered" if reply.rows else ""
+    display.say(
+        f"Counted {reply.rows:,} outcomes for {reply.calibration}@{reply.version}{covered}."
+    )
+    if reply.duplicate_rows:
+        display.say(f"Repeats that were dropped: {reply.duplicate_rows:,}.")
+    if reply.skipped_rows:
+        display.say(f"Invalid rows that were skipped: {reply.skipped_rows:,}.")
+
+
+def _show_monitor(reply: "Monitor") -> None:
+    seen = [group for group in reply.groups if group.coverage is not None]
+    if not seen:
+        return
+    display.say(f"Outcomes of {reply.calibration}@{reply.version}:")
+    display.show_table(
+        ["group", "outcomes", "coverage", "range", "target", "threshold", "alarm"],
+        [
+            (
+                each.tilt,
+                f"{each.rows:,}",
+                f"{each.coverage:.1%}",
+                f"{100 * each.low:.1f}-{each.high:.1%}",
+                f"{100 * each.target:.4g}%",
+                f"{each.threshold:.1%}",
+                "yes" if each.alarm else "no",
+            )
+            for each in seen
+        ],
+    )
+    for line in [f"Alarm: {each.message}" for each in reply.alarms] or ["No alarm."]:
+        display.say(line)
+    display.say(reply.clustering.message)
