@@ -8,8 +8,8 @@ may count for a fraction, which by Jensen's inequality only lowers the evidence.
 A false alarm has three ways to come, and each group gets an equal part of each one's chance: an
 unlucky calibration, unlucky outcomes in all, and unlucky outcomes since some period.
 
-Clustered outcomes come here with their counts divided by the design effect, which makes all of
-this an approximation.
+The counts of clustered outcomes are divided by their design effect, which makes all of this an
+approximation.
 """
 
 import numpy as np
@@ -20,6 +20,7 @@ from tiltproof.solvers.problem import Floats, Integers
 UNLUCKY_CALIBRATION, UNLUCKY_TOTAL, UNLUCKY_STRETCH = 0.02, 0.02, 0.01
 STARTS = 100_000
 """The periods that a stretch may start at. As hours, they last eleven years."""
+FEWEST_STARTS = 100
 PRIOR_ROWS = 10
 """How firmly the mixture sits at the target."""
 
@@ -50,14 +51,18 @@ def intervals(covered: Floats, rows: Floats, targets: Floats) -> tuple[Floats, F
     return outer[0], outer[1]
 
 
-def falls(covered: Floats, rows: Floats, targets: Floats, floors: Floats) -> Integers:
+def falls(
+    covered: Floats, rows: Floats, targets: Floats, floors: Floats, effects: Floats | float = 1.0
+) -> Integers:
     """From (periods, groups) counts, the likeliest first period of each group's fall, or -1.
 
-    Stretches let a late fall show through a long good past.
+    Stretches let a late fall show through a long good past. Clustered periods each hold little
+    evidence, so that neighbouring stretches are nearly one test, and fewer are allowed for.
     """
     present = rows > 0
-    covered, rows = (np.cumsum(counts[::-1], axis=0)[::-1] for counts in (covered, rows))
-    most = np.full((len(rows), 1), np.log(len(floors) * STARTS / UNLUCKY_STRETCH))
+    covered, rows = (np.cumsum(counts[::-1], axis=0)[::-1] / effects for counts in (covered, rows))
+    starts = np.maximum(STARTS / np.square(effects), max(len(rows), FEWEST_STARTS))
+    most = np.full(rows.shape, np.log(len(floors) * starts / UNLUCKY_STRETCH))
     most[0] = np.log(len(floors) / UNLUCKY_TOTAL)
     evidence = np.where(covered < floors * rows, _evidence(covered, rows, targets, floors), -np.inf)
     likeliest = np.where(present, evidence, -np.inf).argmax(axis=0)

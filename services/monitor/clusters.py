@@ -14,7 +14,7 @@ from tiltproof.solvers.problem import Floats
 
 PERIODS = 20
 """The fewest that clustering is measured on."""
-MARGIN = 4.0
+MARGIN = 2.0
 """Clustering measured on n periods is raised by a share MARGIN / √n, for storms not yet seen."""
 LASTING = 3
 """A fall that holds for this many periods is no storm."""

@@ -171,21 +171,23 @@ def _sets(
 def _newer_version(calibration: Calibration, request: OutcomesRequest, now: float) -> list[str]:
     if request.served is not None:
         return []
-    summary, name = calibration.summary, calibration.reference
+    summary = calibration.summary
     made, served = summary.created_at.timestamp(), cure("served")
     harm = "Coverage was judged on its own sets, and can be far from what users received. "
     if request.observed_at is not None:
         if request.observed_at.timestamp() >= int(made):
             return []
         return [
-            f"The version {name} is newer than these outcomes, so it cannot have served them. "
-            f"{harm}Name the columns of the sets that were served in " + served + "."
+            f"Version {summary.version} is newer than these outcomes, so it cannot have "
+            f"served them. {harm}Name the columns of the served sets in " + served + "."
         ]
     if summary.version == 1 or now > made + YOUNG_SECONDS:
         return []
     return [
-        f"The version {name} is recent, and may be newer than these outcomes. {harm}Name the "
-        "columns of the sets that were served in " + served + ", or say when the outcomes were "
+        f"Version {summary.version} is recent, and may be newer than these outcomes. "
+        f"{harm}Name the columns of the served sets in "
+        + served
+        + ", or say when the outcomes were "
         "seen in " + cure("observed_at") + "."
     ]
 

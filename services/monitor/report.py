@@ -84,8 +84,7 @@ def assess(tallies: Tallies) -> Assessment:
     clustering, (hours, sums) = measure_clustering(tallies, targets), tallies.periods()
     sizes = clustering.calibration_sizes(np.array([group.size for group in groups]))
     floors = alarm.thresholds(targets, sizes)
-    covered, rows = (sums[:, measure] / clustering.effects for measure in (COVERED, WEIGHT))
-    starts = alarm.falls(covered, rows, expected, floors)
+    starts = alarm.falls(sums[:, COVERED], sums[:, WEIGHT], expected, floors, clustering.effects)
     return Assessment(groups, hours, sums, targets, clustering, floors, starts)
 
 

@@ -90,6 +90,7 @@ def test_the_same_seed_gives_the_same_sets_here_and_on_a_server(learned, client)
     assert client.recalibrate(made, [])["rows"] == 450
 
 
+@pytest.mark.filterwarnings("ignore:.*newer than these outcomes")
 def test_later_versions_keep_the_trees_and_never_calibrate_on_their_rows(learned):
     def header(c):
         return orjson.loads(container.unpack(c.export())[0])

@@ -68,6 +68,7 @@ def test_a_table_comes_back_as_it_does_from_the_client(kind, recipe, client, row
     assert by_column(ours) == by_column(theirs)
 
 
+@pytest.mark.filterwarnings("ignore:.*newer than these outcomes")
 def test_the_other_methods_answer_as_the_server_does(client, rows, new_rows):
     fields = {"score": ABSOLUTE, "conditions": "g", "seed": 3}
     ours, theirs = tiltproof.calibrate(rows, **fields), client.calibrate(rows, **fields)
