@@ -23,6 +23,7 @@ from benchmarks.measures import (
     kernel,
     kernel_growth,
     learned,
+    learning_cost,
     lipschitz,
     production,
     scaling,
@@ -57,6 +58,7 @@ MEASURES = {
     "doubts": doubts.measure,
     "learned": learned.measure,
     "learned_labels": learned.measure_labels,
+    "learning_cost": learning_cost.measure,
     "startup": startup.measure,
 }
 CRIME_MEASURES = {

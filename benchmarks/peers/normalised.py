@@ -8,6 +8,7 @@ from crepes.extras import DifficultyEstimator, binning
 from mapie.conformity_scores import ResidualNormalisedScore
 from mapie.regression import SplitConformalRegressor
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.ensemble import HistGradientBoostingRegressor
 
 from tiltproof.solvers.problem import Floats
 
@@ -27,10 +28,16 @@ class LastColumn(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
 
 def peer_intervals(rows: Floats, outcomes: Floats, new: Floats, alpha: float) -> dict[str, Floats]:
-    """(new rows, 2) for each peer, at its own defaults. The last column is the prediction."""
-    mapie = SplitConformalRegressor(
-        LastColumn(), 1 - alpha, ResidualNormalisedScore(random_state=0), prefit=True
+    """(new rows, 2) for each peer. The last column is the prediction.
+
+    Each peer learns on half of the rows. MAPIE gets boosted trees for the size of its residuals,
+    since its default, a linear model, extrapolates to absurd widths on some tables.
+    """
+    trees = HistGradientBoostingRegressor(
+        learning_rate=0.05, max_iter=60, max_depth=3, early_stopping=False, random_state=0
     )
+    score = ResidualNormalisedScore(trees, split_size=LEARNING_SHARE, random_state=0)
+    mapie = SplitConformalRegressor(LastColumn(), 1 - alpha, score, prefit=True)
     found = {
         "MAPIE, residual-normalised": mapie.conformalize(rows, outcomes).predict_interval(new)[1][
             ..., 0

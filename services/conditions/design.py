@@ -38,6 +38,8 @@ from tiltproof.solvers.problem import Floats
 
 FEW_ROWS = 16
 """Up to here a call into numpy costs more than a copy, so number columns are read together."""
+SLOW_LEVELS, HOPELESS_SHARE = 1_000, 0.9
+"""A fit takes several seconds at this many levels, and its time grows as their cube."""
 
 _quietly = np.errstate(all="ignore")
 
@@ -116,12 +118,18 @@ class Design:
 
     @classmethod
     @_quietly
-    def learn(cls, texts: Sequence[str], table: Table, limits: Limits = LIMITS) -> "Design":
-        """Learn kinds, levels and edges from rows that `check_conditions` did not mark."""
+    def learn(
+        cls, texts: Sequence[str], table: Table, limits: Limits = LIMITS, needed: int = 9
+    ) -> "Design":
+        """Learn kinds, levels and edges from rows that `check_conditions` did not mark.
+
+        A finite set needs `needed` rows. The default is for an alpha of 0.1.
+        """
         scope = Scope(table, limits)
         conditions, width = [], 1
         for expression in _compile(texts, scope):
             conditions.append(learn_terms(expression, table, limits))
+            _refuse_hopeless(conditions[-1], table, needed)
             width += conditions[-1].width
             if width > limits.features:
                 expression.source.fail(
@@ -240,6 +248,20 @@ class Design:
     ) -> list[str | None]:
         """For each row, the unseen level or small group that makes its set unbounded, if any."""
         return reasons.explain(self._conditions, table, rows, counts, needed)
+
+
+def _refuse_hopeless(terms: Terms, table: Table, needed: int) -> None:
+    """A quick fit with the same fault goes ahead, and gets a warning."""
+    if not isinstance(terms, LevelTerms) or terms.count < SLOW_LEVELS:
+        return
+    counts = np.bincount(terms.places(table)[0])
+    if (share := counts[counts < needed].sum() / table.rows) >= HOPELESS_SHARE:
+        terms.expression.source.fail(
+            f"it has {terms.count:,} levels, and {share:.0%} of the rows are in one with fewer "
+            f"than the {needed:,} rows that a finite set needs. The fit would be slow, and nearly "
+            "every set unbounded. Drop the condition if it is an id or free text, or pool rare "
+            "levels with category(x, min_count=100)."
+        )
 
 
 def _plain_column(terms: Terms) -> str | None:

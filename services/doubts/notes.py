@@ -82,7 +82,7 @@ class Notes:
     def on_numbers(self, table: Table, features: Floats) -> dict[int, str]:
         """A note for each row with a number that is far out, or missing."""
         found = self.terms.notes(features)
-        if self.names:
+        if self.names and not self._is_one_ordinary_row(table):
             numbers = table.numbers(self.names)
             if self.complete and np.count_nonzero(gaps := np.isnan(numbers)):
                 for place in self.complete:
@@ -99,6 +99,9 @@ class Notes:
         for spellings in self.spellings:
             found |= spellings.notes(table)
         return found
+
+    def _is_one_ordinary_row(self, table: Table) -> bool:
+        return table.rows == 1 and self.numbers.holds(map(table.first_cell, self.names))
 
 
 def _gap_note(name: str) -> str:

@@ -1,7 +1,7 @@
 """Notice numbers that lie far outside the range that the calibration saw."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,7 @@ class Ranges:
         for place, name, *seen in state["watched"]:
             self._low[place], self._high[place] = seen[2:]
             self._notes[place] = far_note(name, seen)
+        self._limits = list(zip(self._low.tolist(), self._high.tolist(), strict=True))
 
     @classmethod
     def learn(cls, matrix: Floats, names: dict[int, str], watched: int) -> "Ranges":
@@ -68,6 +69,13 @@ class Ranges:
         found = {place: find_range(matrix[:, place], watched) for place in names}
         rows = [[place, names[place], *seen] for place, seen in found.items() if seen]
         return cls({"width": matrix.shape[1], "watched": rows})
+
+    def holds(self, cells: Iterable[object]) -> bool:
+        """Whether one row's cells are all numbers, and none is far. It makes no call into numpy."""
+        for cell, (low, high) in zip(cells, self._limits, strict=True):
+            if not ((type(cell) is float or type(cell) is int) and low <= cell <= high):
+                return False
+        return True
 
     def notes(self, matrix: Floats) -> dict[int, str]:
         """For each row with a far value, the note about the first of them."""

@@ -6,11 +6,13 @@ from tiltproof.schemas.learning import LearnSpec
 from tiltproof.services.errors import InvalidError, quoted, suggestion
 from tiltproof.services.learning.leaks import giving_away
 from tiltproof.services.scores import Score
-from tiltproof.services.tables import Table
-from tiltproof.services.tables.roles import role_of
+from tiltproof.services.tables import Column, Table
+from tiltproof.services.tables.roles import LONG, named_as_id, role_of
 
 GIVES_AWAY = "it gives the outcome away"
+GIVE_AWAY_TOGETHER = "with other columns, it gives the outcome away"
 ROLES = {"id": "it is an id", "row number": "it numbers the rows", "free text": "it is free text"}
+DISTINCT = 0.9
 
 
 def check_spec(spec: LearnSpec, score: Score, table: Table) -> None:
@@ -45,9 +47,20 @@ def choose_columns(
             left_out[name] = "the request leaves it out"
         elif column.missing().all():
             left_out[name] = "it is empty"
-        elif spec.columns is None and (role := role_of(name, column)) in ROLES:
-            left_out[name] = ROLES[str(role)]
+        elif spec.columns is None and (reason := _says_nothing(name, column)):
+            left_out[name] = reason
     names = [name for name in table.names if name not in {*left_out, *score.inputs, alpha_column}]
     with np.errstate(all="ignore"):
-        left_out |= dict.fromkeys(giving_away(score, table, names), GIVES_AWAY)
+        alone, together = giving_away(score, table, names)
+    left_out |= dict.fromkeys(alone, GIVES_AWAY) | dict.fromkeys(together, GIVE_AWAY_TOGETHER)
     return [name for name in names if name not in left_out], left_out
+
+
+def _says_nothing(name: str, column: Column) -> str | None:
+    """Short numbers that repeat are an id only by name: hours and areas heap up as ids do."""
+    role = role_of(name, column)
+    if role == "id" and column.kind == "number" and not named_as_id(name):
+        values = column.numbers()[~column.missing()]
+        if values.min() < LONG and len(np.unique(values)) < DISTINCT * len(values):
+            return None
+    return ROLES.get(str(role))

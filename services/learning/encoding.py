@@ -21,6 +21,8 @@ PRIOR_ROWS = 10
 """A level's mean error is drawn toward that of all rows as if by this many of them."""
 MOST_ENTRIES, COMPONENTS, COMPONENT_ROWS = 64, 24, 1_500
 """A longer vector is reduced to its first principal components."""
+LARGEST = 1e30
+"""Features are clipped to this, which a 32-bit float can hold."""
 DAY = 86_400
 DATE_PARTS = ("hour", "weekday", "month")
 
@@ -35,6 +37,10 @@ class Encoding(ABC):
     def encode(self, column: Column) -> Floats:
         """(width, rows). A cell that is missing, unusable or new counts as a typical one."""
 
+    def encode_cell(self, cell: object) -> Sequence[float] | None:
+        """The features of an ordinary cell, without numpy. None for one that needs `encode`."""
+        return None
+
 
 class Number(Encoding):
     """The number, and perhaps whether it is missing."""
@@ -47,6 +53,11 @@ class Number(Encoding):
         known = np.isfinite(values := column.numbers())
         filled = np.where(known, values, self.typical)
         return np.array([filled, ~known]) if self.width == 2 else filled[None]
+
+    def encode_cell(self, cell: object) -> Sequence[float] | None:
+        if (type(cell) is float or type(cell) is int) and -LARGEST < cell < LARGEST:
+            return (cell,) if self.width == 1 else (cell, 0.0)
+        return None
 
 
 class Date(Encoding):
@@ -74,6 +85,10 @@ class Levels(Encoding):
     def encode(self, column: Column) -> Floats:
         codes, names = column.levels()
         return self._values[:, [self.places.get(name, -1) for name in names]].take(codes, axis=1)
+
+    def encode_cell(self, cell: object) -> Sequence[float] | None:
+        place = self.places.get(cell) if type(cell) is str else None
+        return None if place is None else self._values[:, place].tolist()
 
 
 class Vector(Encoding):

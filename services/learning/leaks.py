@@ -14,38 +14,48 @@ SAME_ORDER = 0.985
 EXACT = 0.02
 """Columns give the target away if a sum of them leaves this share of the model's error."""
 ROWS_A_COLUMN = 3
+COMPLETE = 0.6
+"""Columns with gaps join such a sum while this share of the rows has all of them."""
 
 
-def giving_away(score: Score, table: Table, names: list[str]) -> list[str]:
+def giving_away(score: Score, table: Table, names: list[str]) -> tuple[list[str], list[str]]:
+    """The columns that do so alone, and those that do so together."""
     table = table.take(rows := np.random.default_rng(0).permutation(table.rows)[:ROWS])
     rows, faults = np.arange(len(rows)), Faults(table)
     names = [name for name in names if table.column(name).kind != "vector"]
     target, errors = as_numbers(table.column(score.target), rows), score.scores(faults)
     if not isinstance(score, RegressionScore):
-        return leaking(table, names, rows, [target, *errors, *score.verdicts(faults)])
+        return leaking(table, names, rows, [target, *errors, *score.verdicts(faults)]), []
 
     outcomes, (low, high, _) = score.outcomes(faults), score.read(faults)
-    misses = outcomes - (middle := low / 2 + high / 2)
-    errors += [misses, np.abs(misses)]
-    found = leaking(table, names, rows, [target, *errors])
+    middle = low / 2 + high / 2
+    # With a target such as log(price), the table's other columns are still about prices.
+    given, predicted = score.as_outcomes(outcomes), score.as_outcomes(middle)
+    scales = [(outcomes, middle)] + ([] if given is outcomes else [(given, predicted)])
+    misses = [ours - theirs for ours, theirs in scales]
+    errors += [*misses, *map(np.abs, misses)]
+    alone = leaking(table, names, rows, [target, *errors])
     numbers = {
         name: column.numbers()
         for name in names
-        if name not in found and (column := table.column(name)).kind == "number"
+        if name not in alone and (column := table.column(name)).kind == "number"
     }
-    errors += [each(misses / base) for base in (outcomes, middle) for each in (np.abs, np.positive)]
+    shares = [misses[-1] / base for base in (given, predicted)]
+    errors += [*shares, *map(np.abs, shares)]
     # With no prediction to speak of, an error ranks rows as the target does, and so may any input.
     errors = [each for each in errors if _order(each, outcomes) < SAME_ORDER]
-    found += [n for n in numbers if any(_order(numbers[n], each) > SAME_ORDER for each in errors)]
-    complete = {n: v for n, v in numbers.items() if n not in found and np.isfinite(v).all()}
-    if score.inputs:  # a raw score has no model whose error could be compared
-        found += _parts(complete, outcomes, middle)
-        logarithms = {n: np.log(v) for n, v in complete.items() if n not in found and v.min() > 0}
-        if outcomes.min() > 0:  # a product, such as price times quantity
-            found += _parts(
-                logarithms, np.log(outcomes), np.log(np.maximum(middle, outcomes.min()))
-            )
-    return found
+    alone += [n for n in numbers if any(_order(numbers[n], each) > SAME_ORDER for each in errors)]
+    if not score.inputs:  # a raw score has no model whose error could be compared
+        return alone, []
+
+    together: list[str] = []
+    least = np.min(given[given > 0], initial=np.inf)
+    for scale in (np.positive, np.log):  # a sum, then a product such as price times quantity
+        rest = {n: scale(v) for n, v in numbers.items() if n not in alone + together}
+        floored = np.maximum(predicted, least) if scale is np.log else predicted
+        parts = _parts(rest, scale(given), scale(floored))
+        (together if len(parts) > 1 else alone).extend(parts)
+    return alone, together
 
 
 def _order(ours: Floats, theirs: Floats) -> float:
@@ -62,9 +72,17 @@ def _order(ours: Floats, theirs: Floats) -> float:
 
 def _parts(columns: dict[str, Floats], target: Floats, prediction: Floats) -> list[str]:
     """The columns of which, with the prediction, the target is a weighted sum."""
+    known, whole = np.isfinite(target) & np.isfinite(prediction), []
+    for name in sorted(columns, key=lambda name: -np.isfinite(columns[name]).sum()):
+        if (both := known & np.isfinite(columns[name])).mean() >= COMPLETE:
+            known, whole = both, [*whole, name]
+    columns = {name: values[known] for name, values in columns.items() if name in whole}
+    target, prediction = target[known], prediction[known]
     names = [name for name, values in columns.items() if 0 < values.std() < np.inf]
+    if not names or len(target) < ROWS_A_COLUMN * len(names):
+        return []
     error = target.std() * np.sqrt(1 - np.corrcoef(prediction, target)[0, 1] ** 2)
-    if not names or not 0 < error < np.inf or len(target) < ROWS_A_COLUMN * len(names):
+    if not 0 < error < np.inf:
         return []
     matrix = np.column_stack([*(columns[name] for name in names), prediction])
     matrix = (matrix - matrix.mean(axis=0)) / matrix.std(axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tiltproof.schemas.messages import cure
 from tiltproof.services.errors import InvalidError, Place, quoted
-from tiltproof.services.learning.encoding import Levels, Number, restore_encoding
+from tiltproof.services.learning.encoding import LARGEST, Levels, restore_encoding
 from tiltproof.services.scores import Score
 from tiltproof.services.scores.regression import Anchors, ResidualScore
 from tiltproof.services.tables import Faults, Table
@@ -14,11 +14,8 @@ from tiltproof.solvers.learning.ensemble import Ensemble, Singles
 from tiltproof.solvers.learning.shape import STEPS, Shape
 from tiltproof.solvers.problem import Floats
 
-LARGEST = 1e30
-"""Features are clipped to this, which a 32-bit float can hold."""
 NARROWEST = 0.25
 """The least half-width of a learned interval, as a share of σ, should its two quantiles meet."""
-FEW_ROWS = 16
 
 
 def own_features(signals: Floats, floor: float) -> Floats:
@@ -28,6 +25,18 @@ def own_features(signals: Floats, floor: float) -> Floats:
 
 def as_singles(features: Floats) -> Singles:
     return np.minimum(np.maximum(features, -LARGEST), LARGEST).astype(np.float32)
+
+
+def _interval(
+    prediction: Any, unit: Any, low: Any, high: Any, scale: Any, larger: Any
+) -> tuple[Any, Any, Any]:
+    """Both ends and the half-width, for arrays or for one row's floats.
+
+    In units of its own half-width, an interval is never empty at any alpha.
+    """
+    half = unit * larger((high - low) / 2, NARROWEST * scale)
+    middle = prediction + unit * (low + high) / 2
+    return middle - half, middle + half, half
 
 
 class Learner:
@@ -44,14 +53,6 @@ class Learner:
             Shape(Ensemble.restore(each["ensemble"], self._starts[-1]), each["unit"])
             for each in state["shapes"]
         ]
-        placed = list(zip(self._encodings, self._starts, strict=False))
-        plain = [
-            (each, start) for each, start in placed if isinstance(each, Number) and each.width == 1
-        ]
-        self._plain_names = [each.column for each, _ in plain]
-        self._plain_places = np.array([start for _, start in plain], np.intp)
-        self._typical = np.array([[each.typical] for each, _ in plain])
-        self._all, self._others = placed, [each for each in placed if each not in plain]
 
     def named_levels(self) -> dict[str, list[str | None]]:
         return {e.column: list(e.places) for e in self._encodings if isinstance(e, Levels)}
@@ -89,31 +90,39 @@ class Learner:
             raise ValueError("The columns do not fit the score.")
 
     def features(self, table: Table, signals: Floats) -> Singles:
-        matrix = np.empty((self._starts[-1], table.rows))
-        matrix[: self._own] = own_features(signals, self.state["floor"])
-        remaining = self._all
         try:
-            if self._plain_names and table.rows <= FEW_ROWS:  # one call costs less than many
-                values, remaining = table.numbers(self._plain_names), self._others
-                matrix[self._plain_places] = np.where(np.isfinite(values), values, self._typical)
-            for encoding, start in remaining:
-                matrix[start : start + encoding.width] = encoding.encode(
-                    table.column(encoding.column)
-                )
+            if table.rows == 1:
+                return self._one_row(table, signals)
+            matrix = np.empty((self._starts[-1], table.rows))
+            matrix[: self._own] = own_features(signals, self.state["floor"])
+            for encoding, start in zip(self._encodings, self._starts, strict=False):
+                column = table.column(encoding.column)
+                matrix[start : start + encoding.width] = encoding.encode(column)
         except InvalidError:
             self._refuse_absent(table)
             raise
         return as_singles(matrix)
+
+    def _one_row(self, table: Table, signals: Floats) -> Singles:
+        """The same features from a list, since calls into numpy are most of one row's cost."""
+        values = signals.ravel().tolist()
+        values.insert(1, np.log(abs(values[0]) + self.state["floor"]))
+        for encoding in self._encodings:
+            quick = encoding.encode_cell(table.first_cell(encoding.column))
+            values += quick or encoding.encode(table.column(encoding.column))[:, 0].tolist()
+        return as_singles(np.array(values, np.float64))[:, None]
 
     def _anchors(self, score: ResidualScore, faults: Faults, plain: Anchors) -> Anchors:
         ends, scale = self.shapes[0].evaluate(self.features(faults.table, score.signals(plain)))
         if len(ends) == 1:
             anchor = plain.low + plain.scale * ends[0]
             return Anchors(anchor, anchor, plain.scale * scale)
-        # In units of its own half-width, an interval is never empty at any alpha.
-        half = plain.scale * np.maximum((ends[1] - ends[0]) / 2, NARROWEST * scale)
-        middle = plain.low + plain.scale * (ends[0] + ends[1]) / 2
-        return Anchors(middle - half, middle + half, half)
+        if len(scale) == 1:
+            row = _interval(
+                plain.low.item(), plain.scale.item(), ends.item(0), ends.item(1), scale.item(), max
+            )
+            return Anchors(*np.array(row)[:, None])
+        return Anchors(*_interval(plain.low, plain.scale, ends[0], ends[1], scale, np.maximum))
 
     def _refuse_absent(self, table: Table) -> None:
         if absent := [name for name in self.columns if not table.has([name])]:

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from tiltproof.schemas.learning import Importance, Learned, LeftOut, Quality
+from tiltproof.schemas.messages import cure
 from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.errors import listed, quoted
-from tiltproof.services.learning.columns import GIVES_AWAY, ROLES
+from tiltproof.services.learning.columns import GIVE_AWAY_TOGETHER, GIVES_AWAY, ROLES
 from tiltproof.services.learning.slices import worst_slices
 from tiltproof.services.learning.training import OWN, fewest_rows
 from tiltproof.services.tables import Faults, Table
@@ -15,6 +16,8 @@ from tiltproof.solvers.problem import Fit, Floats
 
 MOST_ROWS = 10_000
 """The gain is measured on a sample of at most this many rows."""
+SUSPECT_GAIN = 0.4
+"""A column that shrinks the sets by more may hold part of the outcome, which rows cannot show."""
 
 
 def describe_learning(model: Model, table: Table, fits: Fits) -> Learned | None:
@@ -41,15 +44,26 @@ def describe_learning(model: Model, table: Table, fits: Fits) -> Learned | None:
 
 
 def learning_warnings(report: Learned | None) -> list[str]:
-    """The two outcomes that a user who asked to learn would not expect."""
+    """The outcomes that a user who asked to learn would not expect."""
     if report is None:
         return []
-    leaks = [quoted(each.column) for each in report.left_out if each.reason == GIVES_AWAY]
+    leaks, parts = (
+        [quoted(each.column) for each in report.left_out if each.reason == reason]
+        for reason in (GIVES_AWAY, GIVE_AWAY_TOGETHER)
+    )
     found = [report.summary] if report.status == "too few rows" else []
     if leaks:
         found.append(
             f"These columns give the outcome away, and were not learned from: {listed(leaks)}. "
-            "Check that the model does not use them either."
+            "Check that the model does not use them either. If one is known before the outcome "
+            "is, name it as a condition."
+        )
+    if parts:
+        found.append(
+            f"Together, these columns give the outcome away, so none was learned from: "
+            f"{listed(parts)}. If some are known before the outcome is, name the others in "
+            + cure("learn.exclude")
+            + "."
         )
     return found
 
@@ -74,7 +88,7 @@ def _qualities(model: Model, table: Table, fits: Fits) -> tuple[Quality, Quality
         np.prod([fit.left_out_coverage(model.recipe.randomize)[rows] for fit in sides], axis=0)
         for _, sides in pairs
     ]
-    unfit = {"it is the target", GIVES_AWAY, *ROLES.values()}
+    unfit = {"it is the target", GIVES_AWAY, GIVE_AWAY_TOGETHER, *ROLES.values()}
     names = [
         name
         for name in table.names
@@ -127,6 +141,8 @@ def _summary(report: Learned, rows: int, fewest: int) -> str:
     if report.gain is not None:
         way = "smaller" if report.gain >= 0 else "larger"
         said += f" On average the sets are {abs(report.gain):.0%} {way} than split conformal's."
+    if (report.gain or 0) > SUSPECT_GAIN and report.importance[0].column != OWN:
+        said += f" Check that {names[0]} is known before the outcome is."
     if report.sets.worst_slice is not None and report.split.worst_slice is not None:
         said += (
             f" The worst slice is covered {report.sets.worst_slice:.0%} of the time, against "

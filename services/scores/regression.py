@@ -111,6 +111,8 @@ class RegressionScore(Score):
 
     def outcomes(self, faults: Faults) -> Floats:
         """The outcomes in the anchors' units. Bad rows are marked."""
+        if self._outcome.plain and faults.table.column(self.target).kind == "text":
+            _mark_labels(self.target, faults)
         given = outcomes = self._outcome.read(faults)
         if self._transform is not None:
             outcomes = self._transform.apply(given, self.target, faults)
@@ -225,6 +227,20 @@ class RegressionScore(Score):
         if self._transform is not None:
             ends = [self._transform.undo(points, points, True, upper) for upper in (False, True)]
         return [np.clip(end, self._least, self._most) for end in ends]
+
+
+def _mark_labels(target: str, faults: Faults) -> None:
+    """A target without a single number is likelier a classifier's than a column of typos."""
+    column = faults.table.column(target)
+    if np.isnan(column.numbers()).all():
+        faults.add(
+            ~column.missing(),
+            target,
+            lambda row: (
+                f"{quoted(column.cell(row))} is not a number, which this score needs. If the "
+                'target holds labels, use a label score such as "lac", with their probabilities.'
+            ),
+        )
 
 
 Reshape = Callable[["ResidualScore", Faults, Anchors], Anchors]

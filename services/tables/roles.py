@@ -42,13 +42,21 @@ def role_of(name: str, column: Column) -> Role | None:
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) < max(FEWEST_VALUES, len(values) / FEW_REPEATS):
         return None
-    words = [word.lower() for word in _WORDS.findall(name)] or [""]
-    named = words[-1] in _ID_WORDS or words[0] == "id"
+    named = named_as_id(name)
     if not (named or _handed_out(values, distinct, counts)):
         return None
-    if not named and words[-1] in _TIME_WORDS:
+    if not named and _words(name)[-1] in _TIME_WORDS:
         return "time"
     return "row number" if (np.diff(values) == 1).all() else "id"
+
+
+def named_as_id(name: str) -> bool:
+    words = _words(name)
+    return words[-1] in _ID_WORDS or words[0] == "id"
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in _WORDS.findall(name)] or [""]
 
 
 def holds_dates(column: Column) -> bool:

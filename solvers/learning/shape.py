@@ -42,8 +42,9 @@ class Shape(NamedTuple):
     def evaluate(self, features: Singles) -> tuple[Floats, Floats]:
         """The quantiles, (levels, rows), and σ."""
         sums = self.ensemble.evaluate(features)
-        rough, scale = self.unit * np.exp(np.clip(sums[:STEPS:2], -LARGEST_LOG, LARGEST_LOG))
-        return rough * sums[1] + scale * sums[STEPS:], scale
+        logarithms = np.minimum(np.maximum(sums[:STEPS:2], -LARGEST_LOG), LARGEST_LOG)
+        sizes = self.unit * np.exp(logarithms)
+        return sizes[0] * sums[1] + sizes[1] * sums[STEPS:], sizes[1]
 
 
 def learn_shape(

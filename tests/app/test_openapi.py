@@ -17,6 +17,15 @@ def test_every_example_runs_as_it_stands(api):
                 path = path.format(**{parameter["name"]: parameter["examples"]["example"]["value"]})
             elif "example" in parameter:
                 query[parameter["name"]] = parameter["example"]
+        if path.endswith("/import"):  # its body is a file, which no example can hold
+            exported = api.http.get(path.removesuffix("import") + "export")
+            (media_type,) = spec["requestBody"]["content"]
+            response = api.http.post(
+                path, params=query, content=exported.content, headers={"Content-Type": media_type}
+            )
+            assert response.status_code == 201, response.text
+            assert response.json()["version"] > 1
+            continue
         bodies = [None]
         if "requestBody" in spec:
             examples = spec["requestBody"]["content"]["application/json"]["examples"]

@@ -190,3 +190,21 @@ def test_warnings_of_one_kind_make_one_line():
     found = told(rows, conditions=[*(f"c{i}" for i in range(8)), "bins(x, 2)", "bins(x, 3)"])
     assert len(found) == 2
     assert "and 2 more" in found[0]
+
+
+def test_a_text_target_under_a_number_score_suggests_a_label_score():
+    score = {"type": "absolute", "target": "y", "prediction": "p"}
+    with pytest.raises(tiltproof.TiltproofError, match=r'"cat" is not a number.*"lac"'):
+        tiltproof.calibrate({"y": ["cat", "dog"] * 10, "p": [0.5] * 20}, score)
+
+
+def test_levels_too_small_for_any_set_are_refused_only_where_the_fit_would_be_slow():
+    def calibrate(rows, levels):
+        data = {"y": range(rows), "p": [0] * rows, "g": [f"a {i % levels}" for i in range(rows)]}
+        score = {"type": "absolute", "target": "y", "prediction": "p"}
+        return tiltproof.calibrate(pd.DataFrame(data), score, conditions="g")
+
+    with pytest.raises(tiltproof.TiltproofError, match=r"2,000 levels.*min_count"):
+        calibrate(3333, 2000)
+    with pytest.warns(tiltproof.TiltproofWarning):
+        assert calibrate(100, 60).describe()["rows"] == 100

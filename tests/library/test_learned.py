@@ -168,6 +168,58 @@ def test_ids_text_and_leaks_are_left_out_and_named():
     assert {name for name in reasons if "away" in reasons[name]} == leaks.keys()
 
 
+@pytest.mark.parametrize("target", ["y", "log(y)"])
+def test_leaks_are_found_despite_gaps_and_on_the_targets_own_scale(target):
+    rows, rng = draw(800)[["x", "p", "y"]] + 50, np.random.default_rng(0)
+    rows["y"] *= (size := rng.lognormal(size=800))
+    rows["p"] *= size
+    rows["error"], rows["part"] = (rows.y - rows.p).round(2), rows.y * rng.random(800)
+    rows["rest"] = (rows.y - rows.part).mask(rng.random(800) < 0.1)
+    rows["p"] = rows.p if target == "y" else np.log(rows.p)
+    reply = tiltproof.calibrate(rows, ABSOLUTE | {"target": target}, learn=True, seed=0).describe()
+    assert reply["inputs"] == ["p", "x"]
+    leaks = [each["column"] for each in reply["learned"]["left_out"] if "away" in each["reason"]]
+    assert leaks == ["error", "part", "rest"]
+
+
+def test_an_input_that_was_left_out_with_its_leaking_partner_can_be_won_back():
+    rows = draw(800)[["x", "p", "y"]] + [1, 50, 50]
+    rows["rate"] = rows.y / rows.x
+    (warning,) = tiltproof.calibrate(rows, ABSOLUTE, learn=True, seed=0).describe()["warnings"]
+    assert warning.startswith("Together")
+    assert '"x", "rate"' in warning
+    mended = tiltproof.calibrate(rows, ABSOLUTE, learn={"exclude": ["rate"]}, seed=0)
+    assert mended.describe()["inputs"] == ["p", "x"]
+
+
+def test_a_column_that_holds_most_of_the_outcome_is_questioned(learned):
+    rows = draw(800)[["p", "y"]]
+    rows["rough"] = rows.y + np.random.default_rng(1).normal(size=800)
+    report = tiltproof.calibrate(rows, ABSOLUTE, learn=True, seed=0).describe()["learned"]
+    assert 'Check that "rough" is known' in report["summary"]
+    assert "Check" not in learned.describe()["learned"]["summary"]
+
+
+def test_a_measure_that_heaps_up_is_not_taken_for_an_id():
+    rows, rng = draw(300)[["x", "p", "y"]], np.random.default_rng(0)
+    porch = np.where(rows.pop("x") > 0.7, rng.integers(20, 300, 300), 0)
+    rows = rows.assign(porch=porch, owner_id=rng.integers(60, size=300))
+    report = tiltproof.calibrate(rows, ABSOLUTE, learn=True, seed=0).describe()["learned"]
+    assert report["columns"] == ["porch"]
+    assert {"column": "owner_id", "reason": "it is an id"} in report["left_out"]
+
+
+def test_a_row_alone_gets_the_set_that_it_gets_in_a_batch():
+    rows = draw(1000)
+    rows["shop"] = [f"shop {code}" for code in (rows.x * 9).astype(int)]
+    rows["x"] = rows.x.mask(rows.junk > 1)
+    c = tiltproof.calibrate(rows, ABSOLUTE, learn={"columns": ["x", "shop"]}, seed=0)
+    assert set(c.describe()["inputs"]) == {"p", "x", "shop"}
+    cells = [0.9, 1, True, "0.8", None, 1e300, "shop 8", "shop 0", "new"]
+    new = [{"p": 0.3, "x": x, "shop": shop} for x in cells for shop in cells]
+    assert [c.predict([row])[0]["upper"] for row in new] == [r["upper"] for r in c.predict(new)]
+
+
 def test_the_bike_datas_two_parts_of_the_count_are_left_out():
     """The table is UCI's bike sharing data."""
     rows = pd.read_csv(data_file("bike.csv.gz")).sample(600, random_state=0)

@@ -22,6 +22,7 @@ def guarded_routes(http):
             if path.startswith("/health/"):
                 continue
             role = "read" if method == "get" or path == "/coverage-estimate" else "write"
+            role = "write" if path.endswith("/export") else role  # it holds the labelled rows
             role = "predict" if path == "/predict-set" else role
             yield method, re.sub(r"{\w+}", "x", path), role, operation
 
