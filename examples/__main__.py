@@ -9,7 +9,15 @@ import matplotlib
 
 from examples.common import FIGURES, STYLE, Run, serving
 
-EXPERIMENTS = ("synthetic", "dimension", "crime", "crime_baselines", "penalty", "digits")
+EXPERIMENTS = (
+    "synthetic",
+    "dimension",
+    "crime",
+    "crime_baselines",
+    "penalty",
+    "digits",
+    "learning",
+)
 NEED_CRIME = ("crime", "crime_baselines")
 
 

@@ -72,7 +72,8 @@ def _order(ours: Floats, theirs: Floats) -> float:
 
 def _parts(columns: dict[str, Floats], target: Floats, prediction: Floats) -> list[str]:
     """The columns of which, with the prediction, the target is a weighted sum."""
-    known, whole = np.isfinite(target) & np.isfinite(prediction), []
+    known = np.isfinite(target) & np.isfinite(prediction)
+    whole: list[str] = []
     for name in sorted(columns, key=lambda name: -np.isfinite(columns[name]).sum()):
         if (both := known & np.isfinite(columns[name])).mean() >= COMPLETE:
             known, whole = both, [*whole, name]
