@@ -141,7 +141,7 @@ def make_plan(
         learner = unlearned("too few rows")  # the fit replaces it if there are rows to learn from
     function_class = make_class(recipe.smooth).learn(used, seed)
     labels = seen_labels(score, used) if recipe.by_label else []
-    design = Design.learn(recipe.conditions, used, limits)
+    design = Design.learn(recipe.conditions, used, limits, rows_needed(score, recipe.alpha))
     model = Model(recipe, seed, score, design, function_class, labels, learner=learner)
     limits.check_size(used.rows, model.width, "terms")
     return Plan(model, everything, table.rows - valid.rows, warnings, len(learning))
