@@ -40,6 +40,16 @@ class Problem(NamedTuple):
     """Independent and uniform on [0, 1): they order equal scores."""
     levels: Floats
     """τ_i for each row, strictly between 0 and 1."""
+    weights: Floats | None = None
+    """w_i in (0, 1], which makes the bounds w_i (τ_i − 1) ≤ η_i ≤ w_i τ_i. A new row has the
+    weight 1. Only the linear class takes weights."""
+    examples: Integers | None = None
+    """The example that each row is an item of. An example's items have equal features and levels,
+    and weights that sum to 1. Without this, each row is an example."""
+
+    def take(self, rows: Mask | Integers) -> "Problem":
+        """The problem of some of the rows."""
+        return Problem._make(None if array is None else array[rows] for array in self)
 
 
 class Queries(NamedTuple):
@@ -93,4 +103,7 @@ class Fit(Protocol):
         """Everything that the fit holds, for its class's `from_arrays`."""
 
     def left_out_coverage(self, randomize: bool) -> Floats:
-        """For each calibration row, its chance of being covered when predicted from the others."""
+        """For each calibration row, its chance of being covered when predicted from the others.
+
+        An item is left out together with the rest of its example.
+        """

@@ -63,9 +63,14 @@ class Refitter:
         return min(bound, self._settled(float(fit.fitted(row.features[None])[0])))
 
     def _with(self, row: NewRow, score: float, start: Fit) -> Fit:
-        new = (row.features, score, row.key, row.level)
-        arrays = (np.concatenate([old, [one]]) for old, one in zip(self._problem, new, strict=True))
-        return self._fit(Problem(*arrays), start)
+        examples = self._problem.examples
+        example = 0 if examples is None else examples.max() + 1
+        new = (row.features, score, row.key, row.level, 1.0, example)
+        arrays = (
+            None if old is None else np.concatenate([old, [one]])
+            for old, one in zip(self._problem, new, strict=True)
+        )
+        return self._fit(Problem._make(arrays), start)
 
     def _error(self, value: float) -> float:
         return PRECISION * max(abs(value), self._typical)

@@ -40,7 +40,7 @@ def cross_validate(
     failed: set[int] = set()
     runs = [(folds == fold, problem) for fold in np.unique(folds) for problem in problems]
     for run, (held, problem) in enumerate(runs):
-        training, test = (Problem(*(array[rows] for array in problem)) for rows in (~held, held))
+        training, test = problem.take(~held), problem.take(held)
         start = None
         for position, index in enumerate(path):
             if progress:

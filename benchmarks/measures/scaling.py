@@ -56,4 +56,8 @@ def _peak_memory(problem: Problem) -> int:
     release_memory()
     before = reset_peak(os.getpid())
     fit_linear(problem)
-    return peak_bytes(os.getpid()) - before + sum(array.nbytes for array in problem)
+    return (
+        peak_bytes(os.getpid())
+        - before
+        + sum(array.nbytes for array in problem if array is not None)
+    )

@@ -80,7 +80,7 @@ class PenalisedClass(FunctionClass, ABC):
         draws = uniforms(self._state["seed"], "folds", position_tokens(rows))
         sample = np.argsort(draws)[: self.validation_rows]
         features = problems[0].features[sample]
-        sampled = [Problem(features, *(array[sample] for array in side[1:])) for side in problems]
+        sampled = [side.take(sample)._replace(features=features) for side in problems]
         penalties = [float(penalty) for penalty in self.grid(sampled[0])]
         losses, errors = cross_validate(
             sampled,

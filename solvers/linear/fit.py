@@ -117,7 +117,9 @@ class LinearFit:
 
 def fit_linear(problem: Problem) -> LinearFit:
     """Fit the calibration rows, or raise SolverError."""
-    problem = Problem(*map(_native, problem))
+    if problem.weights is not None:
+        raise NotImplementedError("The linear solver takes no weights yet.")
+    problem = Problem._make([*map(_native, problem[:4]), None, None])
     order, starts = sort_rows(problem)
     all_distinct = len(starts) > len(order)
     features = problem.features if all_distinct else problem.features[order[starts[:-1]]]

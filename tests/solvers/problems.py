@@ -107,7 +107,9 @@ def make_case(rng, design, scores, rows=60, level=0.8, queries=9):
 
 def take(arrays, rows):
     """These rows of a Problem or of Queries."""
-    return type(arrays)(*(np.ascontiguousarray(array[rows]) for array in arrays))
+    return arrays._make(
+        None if each is None else np.ascontiguousarray(each[rows]) for each in arrays
+    )
 
 
 def covered(cutoffs, scores, keys):

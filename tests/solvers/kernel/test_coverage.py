@@ -38,7 +38,7 @@ def others(problem, row):
 def test_deterministic_left_out_coverage(kernel, problem):
     """By the definition. A set holds its bound, so look just under the score."""
     expected = []
-    for row, (features, score, _, level) in enumerate(zip(*problem, strict=True)):
+    for row, (features, score, _, level) in enumerate(zip(*problem[:4], strict=True)):
         new = NewRow(others(problem, row), kernel, STRENGTH, features, level)
         expected.append(new.accepts(score - new.step(score)))
     chances = fit_kernel(problem, kernel, STRENGTH).left_out_coverage(False)
@@ -49,7 +49,7 @@ def test_randomised_left_out_coverage(kernel, problem):
     """The share of an even grid of thresholds at which the refitted set holds the row."""
     grid = (np.arange(GRID) + 0.5) / GRID
     expected = []
-    for row, (features, score, key, level) in enumerate(zip(*problem, strict=True)):
+    for row, (features, score, key, level) in enumerate(zip(*problem[:4], strict=True)):
         queries = Queries(np.tile(features, (GRID, 1)), level - grid)
         cutoffs = fit_kernel(others(problem, row), kernel, STRENGTH).cutoffs(queries)
         expected.append(covered(cutoffs, score, key).mean())

@@ -39,7 +39,7 @@ def left_out_hits(problem, columns, row, thresholds):
 def test_deterministic_left_out_coverage(case):
     problem, columns = case
     expected = []
-    for row, (features, score, _, level) in enumerate(zip(*problem, strict=True)):
+    for row, (features, score, _, level) in enumerate(zip(*problem[:4], strict=True)):
         new = NewRow(others(problem, row), features, level, columns, STRENGTH)
         expected.append(new.accepts(score - new.step(score)))
     coverage = fit_lipschitz(problem, columns, STRENGTH).left_out_coverage(False)
