@@ -47,17 +47,23 @@ def _of_items(
     examples: Integers | None,
 ) -> Floats:
     examples = np.arange(len(scores)) if examples is None else examples
-    order = np.lexsort((keys, scores))
-    ranks = np.argsort(order) if randomize else np.searchsorted(scores[order], scores)
-    lower = _weight_before(ranks, weights, np.zeros_like(ranks))
+    ranks = score_ranks(scores, keys, randomize)
+    lower = weight_before(ranks, weights, np.zeros_like(ranks))
     # The new row has the weight 1, whatever the example that it stands in for had.
     labels = np.unique(examples, return_inverse=True)[1]
     total = np.sum(weights * levels) + levels * (1 - np.bincount(labels, weights)[labels])
-    room: Floats = total - lower + _weight_before(ranks, weights, labels)
+    room: Floats = total - lower + weight_before(ranks, weights, labels)
     return np.clip(room, 0, 1) if randomize else (room > RANK_SLACK * total).astype(np.float64)
 
 
-def _weight_before(ranks: Integers, weights: Floats, groups: Integers) -> Floats:
+def score_ranks(scores: Floats, keys: Floats, by_key: bool) -> Integers:
+    """How many rows come before each. Equal scores share a rank, unless their keys order them."""
+    if by_key:
+        return np.argsort(np.lexsort((keys, scores)))
+    return np.searchsorted(np.sort(scores), scores)
+
+
+def weight_before(ranks: Integers, weights: Floats, groups: Integers) -> Floats:
     """For each row, the weight of the rows of its group that have a lower rank."""
     firsts = groups * len(ranks)
     order = np.argsort(firsts + ranks)

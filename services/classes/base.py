@@ -57,8 +57,11 @@ class FunctionClass:
         start: Fit | None = None,
         progress: Progress | None = None,
     ) -> Fit:
-        """Fit at the penalty of a calibration of that many rows, from a fit of the first ones."""
-        return fit_linear(problem)
+        """Fit at the penalty of a calibration of that many rows, from a fit of the first ones.
+
+        The linear class gains from a start only if it fitted the same rows at other levels.
+        """
+        return fit_linear(problem, start)
 
     def shortfall(self, precisions: Mapping[Axis, float]) -> float | None:
         """A bound on one side's lost coverage times the mean weight, for a Gaussian tilt."""

@@ -51,6 +51,7 @@ from tiltproof.solvers.linear.work import (
     combine,
     largest,
     move_cursor,
+    weight_between,
     widen,
 )
 from tiltproof.solvers.problem import Floats
@@ -87,7 +88,9 @@ def certify(tableau: Tableau, work: Work) -> int:
         seated = seat(tableau.rows, first, end, cursor, shift, key_shift, noise, gaps[SIZE, point])
         if seated != cursor:
             widen(tableau, work, max(work.counts[WIDTH], point + 1))
-            move_cursor(tableau, work, point, seated - cursor)
+            move_cursor(
+                tableau, work, point, seated - cursor, weight_between(tableau, cursor, seated)
+            )
             mended = True
         elif min(above - shift, shift - below) <= noise:
             row = cursor if above - shift <= noise else cursor - 1

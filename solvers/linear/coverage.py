@@ -19,9 +19,14 @@ def row_shares(points: Points, tableau: Tableau) -> Floats:
     cursors = np.empty(len(points.masses), np.int64)
     cursors[tableau.spans[POINT]] = tableau.spans[CURSOR]
     shares = (np.arange(len(points.scores)) < cursors[points.owners]).astype(np.float64)
-    basic, bounds = tableau.shares, np.rint(tableau.shares) + 0.0
+    basic, rows = tableau.shares, tableau.spans[CURSOR, : len(tableau.shares)]
+    full: Floats | float = 1.0
+    if len(points.weights):
+        shares *= points.weights
+        full = points.weights[rows]
+    bounds = np.where(basic > full / 2, full, 0.0)
     on_bound = np.abs(basic - bounds) <= tableau.limits[SLACK]
-    shares[tableau.spans[CURSOR, : len(basic)]] = np.where(on_bound, bounds, basic)
+    shares[rows] = np.where(on_bound, bounds, basic)
     return shares
 
 

@@ -21,7 +21,7 @@ from tiltproof.solvers.linear.lanes import (
     store,
     where,
 )
-from tiltproof.solvers.linear.tableau import KEY_RESIDUAL, TIE, Tableau
+from tiltproof.solvers.linear.tableau import KEY_RESIDUAL, TIE, Tableau, row_weight
 from tiltproof.solvers.linear.tolerances import DRIFT
 from tiltproof.solvers.linear.work import WIDTH, Work, move_cursor
 from tiltproof.solvers.problem import Floats
@@ -56,13 +56,14 @@ def ratio_test(tableau: Tableau, work: Work, excess: float) -> int:
                 by_key = stale = True
                 continue
 
-        excess -= abs(rate)
+        weight = row_weight(tableau, work.cursors[point] - (rate < 0))
+        excess -= weight * abs(rate)
         if excess <= 0.0:
             _advance(work, distance, _key_distance(tableau, work, point), drift)
             if rate < 0:
-                move_cursor(tableau, work, point, -1)
+                move_cursor(tableau, work, point, -1, -weight)
             return point
-        move_cursor(tableau, work, point, 1 if rate > 0 else -1)
+        move_cursor(tableau, work, point, 1 if rate > 0 else -1, weight if rate > 0 else -weight)
         following = _tied_distance(tableau, work, point) if by_key else _distance(work, point)
         # If the point has no more rows to cross, the runner-up is next.
         known = not by_key and not following < np.inf

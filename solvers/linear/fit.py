@@ -1,7 +1,7 @@
 """A fitted linear class, and the ways to ask it things."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,11 +11,18 @@ from numpy.typing import NDArray
 from tiltproof.solvers.interpret import stop_interpreting
 from tiltproof.solvers.linear.batch import answer_batch
 from tiltproof.solvers.linear.coverage import covered_rows, row_shares
-from tiltproof.solvers.linear.frame import Frame, find_frame, place_rows
-from tiltproof.solvers.linear.points import Points, gather_points, sort_rows
-from tiltproof.solvers.linear.polish import Query, answer_carefully, optimal_tableau
+from tiltproof.solvers.linear.frame import Frame, find_frame, place_rows, plain_frame
+from tiltproof.solvers.linear.items import item_coverage
+from tiltproof.solvers.linear.points import (
+    Points,
+    gather_points,
+    holds_rows,
+    point_masses,
+    sort_rows,
+)
+from tiltproof.solvers.linear.polish import Query, answer_carefully, optimal_tableau, shift_masses
 from tiltproof.solvers.linear.tableau import CURSOR, INVERSE, SCORE, Tableau, weighted_scores
-from tiltproof.solvers.problem import Cutoffs, Floats, Integers, Mask, Problem, Queries
+from tiltproof.solvers.problem import Cutoffs, Fit, Floats, Integers, Mask, Problem, Queries
 from tiltproof.solvers.rounding import shifted
 
 FLOAT = np.dtype(np.float64)
@@ -65,6 +72,11 @@ class LinearFit:
 
     def left_out_coverage(self, randomize: bool) -> Floats:
         coverage = np.empty(len(self.order))
+        if len(self.points.weights):
+            placed, duals = replace(self, frame=plain_frame(self.rank)), self.duals[self.order]
+            chances = item_coverage(self.points, self.tableau, duals, placed.cutoffs, randomize)
+            coverage[self.order] = chances
+            return coverage
         measure = row_shares if randomize else covered_rows
         coverage[self.order] = measure(self.points, self.tableau)
         return coverage
@@ -115,20 +127,50 @@ class LinearFit:
         return _native(features)
 
 
-def fit_linear(problem: Problem) -> LinearFit:
-    """Fit the calibration rows, or raise SolverError."""
-    if problem.weights is not None:
-        raise NotImplementedError("The linear solver takes no weights yet.")
-    problem = Problem._make([*map(_native, problem[:4]), None, None])
-    order, starts = sort_rows(problem)
-    all_distinct = len(starts) > len(order)
-    features = problem.features if all_distinct else problem.features[order[starts[:-1]]]
-    frame, rank = find_frame(features)
-    points = gather_points(problem, order, starts, place_rows(frame, rank, features)[0])
-    tableau = optimal_tableau(points)
-    duals = problem.levels.copy()
+def fit_linear(problem: Problem, start: Fit | None = None) -> LinearFit:
+    """Fit the calibration rows, or raise SolverError.
+
+    A `start` that fitted the same rows at other levels saves most of the time, and shares its
+    frame and points with the result. Any other is ignored.
+    """
+    problem = _native_problem(problem)
+    if isinstance(start, LinearFit) and _has_same_rows(start, problem):
+        frame, order = start.frame, start.order
+        points = start.points._replace(masses=point_masses(problem, order, start.points.starts))
+        near = shift_masses(start.tableau, points.masses - start.points.masses)
+    else:
+        order, starts = sort_rows(problem)
+        features = _distinct_rows(problem, order, starts)
+        frame, rank = find_frame(features)
+        points = gather_points(problem, order, starts, place_rows(frame, rank, features)[0])
+        near = None
+    tableau = optimal_tableau(points, near)
+    duals = problem.levels * (1.0 if problem.weights is None else problem.weights)
     duals[order] -= row_shares(points, tableau)
     return LinearFit(frame, points, tableau, order, duals)
+
+
+def _distinct_rows(problem: Problem, order: Integers, starts: Integers) -> Floats:
+    return problem.features if len(starts) > len(order) else problem.features[order[starts[:-1]]]
+
+
+def _has_same_rows(fit: LinearFit, problem: Problem) -> bool:
+    same_width = problem.features.shape[1] == fit.frame.columns.shape[1]
+    if not (same_width and holds_rows(fit.points, fit.order, problem)):
+        return False
+    features = _distinct_rows(problem, fit.order, fit.points.starts)
+    placed, inside = place_rows(fit.frame, fit.rank, features)
+    return bool(inside.all()) and np.array_equal(placed, fit.points.features)
+
+
+def _native_problem(problem: Problem) -> Problem:
+    features, scores, keys, levels = map(_native, problem[:4])
+    weights = None if problem.weights is None else _native(problem.weights)
+    if weights is not None and not (
+        weights.shape == scores.shape and np.all((weights > 0) & (weights <= 1))
+    ):
+        raise ValueError("Give one weight for each row, above 0 and at most 1.")
+    return Problem(features, scores, keys, levels, weights, problem.examples)
 
 
 def warm_up() -> None:
@@ -136,7 +178,8 @@ def warm_up() -> None:
     stop_interpreting()
     steps = np.arange(8.0)
     features = np.column_stack([np.ones(8), steps])
-    fit = fit_linear(Problem(features, steps**2, steps / 8, np.full(8, 0.5)))
+    problem = Problem(features, steps**2, steps / 8, np.full(8, 0.5))
+    fit = fit_linear(problem, start=fit_linear(problem))
     fit.cutoffs(Queries(features, np.full(8, 0.5)))
     fit.fitted(features)
     shifted(steps, steps, steps, steps)

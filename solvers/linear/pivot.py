@@ -40,7 +40,8 @@ def choose_leaving(work: Work, slack: float) -> int:
     rank = len(work.basis)
     slopes, slots, excesses = repeat(-1.0), repeat(-1.0), repeat(-1.0)
     for at in range(0, rank, LANES):
-        excess = where(indices(at) < rank, magnitude(load(work.shares, at) - 0.5) - 0.5, -np.inf)
+        half = load(work.halves, at)
+        excess = where(indices(at) < rank, magnitude(load(work.shares, at) - half) - half, -np.inf)
         slope = where(excess > slack, excess * excess / load(work.lengths, at), -1.0)
         slots = where(slope > slopes, indices(at), slots)
         slopes, excesses = larger(slopes, slope), larger(excesses, excess)
@@ -53,7 +54,8 @@ def choose_leaving(work: Work, slack: float) -> int:
     floor = PIVOT * largest(work.weights, len(work.weights))
     for slot in range(len(work.shares)):
         share, weight = work.shares[slot], work.weights[slot]
-        if (share <= slack and weight > floor) or (share >= 1 - slack and weight < -floor):
+        full = 2 * work.halves[slot]
+        if (share <= slack and weight > floor) or (share >= full - slack and weight < -floor):
             slope = weight * weight / work.lengths[slot]
             if slope > steepest:
                 chosen, steepest = slot, slope

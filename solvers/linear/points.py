@@ -26,7 +26,7 @@ class Points(NamedTuple):
     starts: Integers
     """Point g holds the rows from starts[g] up to starts[g + 1]."""
     masses: Floats
-    """Σ τ_i over each point's rows."""
+    """Σ w_i τ_i over each point's rows."""
     scores: Floats
     keys: Floats
     tiebreaks: Floats
@@ -34,11 +34,28 @@ class Points(NamedTuple):
     distinct: Floats
     """The distinct scores, in order."""
     small_score: float
+    weights: Floats
+    examples: Integers
+    """Each row's weight, and its example counted from zero. Both are empty without weights."""
 
     @property
     def owners(self) -> Integers:
         """The point of each row."""
         return np.repeat(np.arange(len(self.masses)), np.diff(self.starts))
+
+    @property
+    def totals(self) -> Floats:
+        """The weight of each point's rows."""
+        if len(self.weights):
+            return np.add.reduceat(self.weights, self.starts[:-1])
+        return np.diff(self.starts).astype(np.float64)
+
+    def weight_below(self, cursors: Integers) -> Floats | Integers:
+        """The weight of each point's rows before its cursor."""
+        if not len(self.weights):
+            return cursors - self.starts[:-1]
+        below = np.arange(len(self.weights)) < np.repeat(cursors, np.diff(self.starts))
+        return np.add.reduceat(self.weights * below, self.starts[:-1])
 
 
 def sort_rows(problem: Problem) -> tuple[Integers, Integers]:
@@ -53,16 +70,44 @@ def sort_rows(problem: Problem) -> tuple[Integers, Integers]:
 def gather_points(problem: Problem, order: Integers, starts: Integers, features: Floats) -> Points:
     scores, keys = problem.scores[order], problem.keys[order]
     sizes = np.abs(scores[scores != 0])
+    weights, examples = _items(problem, order)
     return Points(
         features=features,
         starts=starts,
-        masses=np.add.reduceat(problem.levels[order], starts[:-1]),
+        masses=point_masses(problem, order, starts),
         scores=scores,
         keys=keys,
         tiebreaks=_offset_near_ties(scores, keys, starts),
         distinct=np.unique(scores),
         small_score=float(np.quantile(sizes, SMALL_SCORE_QUANTILE)) if len(sizes) else 0.0,
+        weights=weights,
+        examples=examples,
     )
+
+
+def point_masses(problem: Problem, order: Integers, starts: Integers) -> Floats:
+    masses = problem.levels if problem.weights is None else problem.levels * problem.weights
+    return (
+        masses[order] if len(starts) > len(order) else np.add.reduceat(masses[order], starts[:-1])
+    )
+
+
+def holds_rows(points: Points, order: Integers, problem: Problem) -> bool:
+    """Whether a problem's rows sort into these points. Only one row of each is left to compare."""
+    if len(order) != len(problem.scores):
+        return False
+    given = problem.scores[order], problem.keys[order], *_items(problem, order)
+    held = points.scores, points.keys, points.weights, points.examples
+    return all(map(np.array_equal, given, held)) and _are_merged(
+        problem.features, order, points.starts
+    )
+
+
+def _items(problem: Problem, order: Integers) -> tuple[Floats, Integers]:
+    if problem.weights is None:
+        return np.zeros(0), np.zeros(0, np.int64)
+    examples = order if problem.examples is None else problem.examples[order]
+    return problem.weights[order], np.unique(examples, return_inverse=True)[1]
 
 
 @step
@@ -81,6 +126,17 @@ def same_row(features: Floats, one: int, other: int) -> bool:
     while column < features.shape[1] and features[one, column] == features[other, column]:
         column += 1
     return bool(column == features.shape[1])
+
+
+@interpreted_if_small(lambda features, order, starts: features.size)
+@kernel
+def _are_merged(features: Floats, order: Integers, starts: Integers) -> bool:
+    """Whether the rows of each point are equal."""
+    for point in range(len(starts) - 1):
+        for row in range(starts[point] + 1, starts[point + 1]):
+            if not same_row(features, order[row], order[starts[point]]):
+                return False
+    return True
 
 
 @interpreted_if_small(lambda features: 4 * features.size)

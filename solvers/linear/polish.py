@@ -59,17 +59,31 @@ class Answer(NamedTuple):
     """Where the run ended: the basic rows, and every point's cursor."""
 
 
-def optimal_tableau(points: Points) -> Tableau:
-    """The calibration fit.
+def shift_masses(tableau: Tableau, change: Floats) -> Tableau:
+    """The same basis after each point's mass has changed, to start a run at C = 0 from."""
+    return tableau._replace(shares=tableau.shares + tableau.table @ change[tableau.spans[POINT]])
+
+
+def optimal_tableau(points: Points, start: Tableau | None = None) -> Tableau:
+    """The calibration fit, reached from a tableau of the same points or else from HiGHS's basis.
 
     Where several planes are optimal, this takes the piece just below C = 0 for a generic mixture
-    of the points. That basis is unique, so it does not depend on where HiGHS stopped.
+    of the points. That basis is unique, so it does not depend on the start.
     """
     mixture = 1 + points.keys[points.starts[:-1]]
     mixture /= row_sizes(points.features)
     query = Query(mixture @ points.features / mixture.sum(), 1.0, 0.0)
-    basis = starting_basis(points, 0 * query.placed)
-    cursors, finest = points.starts[:-1], None
+    if start is not None:
+        with suppress(SolverError):
+            near = _run(start, query)
+            # A coarser tolerance must not stand in for the rounds that a distant start needs.
+            if np.isfinite(near.value):
+                return _polish(points, query, near.basis, near.cursors)
+    return _polish(points, query, starting_basis(points, 0 * query.placed), points.starts[:-1])
+
+
+def _polish(points: Points, query: Query, basis: Integers, cursors: Integers) -> Tableau:
+    finest = None
     for coarseness in COARSENESS:
         for tableau, answer in _rounds(points, query, basis, cursors, (coarseness,)):
             basis, cursors = answer.basis, answer.cursors

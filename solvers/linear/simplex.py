@@ -1,8 +1,8 @@
 """A bounded dual simplex, warm-started from the stored basis and screened to the nearest points.
 
-    minimise Σ x_i S_i   subject to   Σ x_i φ_i = Σ τ_i φ_i + C φ,   0 ≤ x_i ≤ 1
+    minimise Σ x_i S_i   subject to   Σ x_i φ_i = Σ w_i τ_i φ_i + C φ,   0 ≤ x_i ≤ w_i
 
-Here x_i = τ_i − η_i. A query changes only the right-hand side, so every row stays on its proper
+Here x_i = w_i τ_i − η_i. A query changes only the right-hand side, so every row stays on its proper
 side of the stored plane, and only the d basic shares can go out of bounds.
 
 1. Work out the basic shares.
@@ -23,7 +23,17 @@ from tiltproof.solvers.linear.lanes import (
     store,
 )
 from tiltproof.solvers.linear.pivot import choose_leaving, exchange, find_rates
-from tiltproof.solvers.linear.tableau import ABOVE, BELOW, CURSOR, GRAM, NOISE, SLACK, Tableau
+from tiltproof.solvers.linear.tableau import (
+    ABOVE,
+    BELOW,
+    CURSOR,
+    GRAM,
+    NOISE,
+    SLACK,
+    Tableau,
+    is_weighted,
+    row_weight,
+)
 from tiltproof.solvers.linear.tolerances import ROUNDING
 from tiltproof.solvers.linear.work import (
     INFEASIBLE,
@@ -80,9 +90,13 @@ def _reset(tableau: Tableau, work: Work, threshold: float, width: int) -> None:
         pull = threshold * load(work.query, at)
         store(work.target, at, load_until(tableau.shares, at, rank) + pull)
         store(work.moved, at, 0.0)
+        store(work.halves, at, 0.5)
     for slot in range(rank):
         work.basis[slot] = slot
         work.lengths[slot] = tableau.squares[GRAM, slot, slot]
+    if is_weighted(tableau):
+        for slot in range(rank):
+            work.halves[slot] = row_weight(tableau, work.cursors[slot]) / 2
 
 
 @stage
@@ -98,16 +112,18 @@ def _iterate(tableau: Tableau, work: Work, threshold: float) -> int:
                 return status
             continue
 
-        share, leaving = work.shares[slot], work.basis[slot]
-        direction = 1.0 if share > 0.5 else -1.0
+        share, half, leaving = work.shares[slot], work.halves[slot], work.basis[slot]
+        direction = 1.0 if share > half else -1.0
         if not find_rates(tableau, work, slot, direction):  # 3
             return UNCERTIFIED
         if direction > 0:
-            move_cursor(tableau, work, leaving, 1)
-        entering = ratio_test(tableau, work, abs(share - 0.5) - 0.5 - slack)
+            move_cursor(tableau, work, leaving, 1, 2 * half)
+        entering = ratio_test(tableau, work, abs(share - half) - half - slack)
         if entering < 0:
             return TOO_NARROW
         if entering != leaving:
             exchange(tableau, work, slot, direction, entering)  # 4
+        if is_weighted(tableau):
+            work.halves[slot] = row_weight(tableau, work.cursors[entering]) / 2
         work.counts[PIVOTS] += 1
     return UNCERTIFIED

@@ -1,7 +1,7 @@
 """A basis at or near the optimum, from HiGHS.
 
-With x_i = τ_i − η_i in [0, 1], the problem is to minimise Σ x_i S_i subject to
-Σ x_i φ_i = Σ τ_i φ_i + C φ. A large one is first cut down, as in Portnoy and Koenker (1997):
+With x_i = w_i τ_i − η_i in [0, w_i], the problem is to minimise Σ x_i S_i subject to
+Σ x_i φ_i = Σ w_i τ_i φ_i + C φ. A large one is first cut down, as in Portnoy and Koenker (1997):
 
 1. Solve a subsample, drawn by leverage so that it holds every rare group.
 2. Keep the rows near that plane, and hold the others at their bounds.
@@ -38,20 +38,21 @@ def starting_basis(points: Points, pull: Floats) -> Integers:
         return residuals
 
     ones = np.ones(count)
+    weights = points.weights if len(points.weights) else ones
     if count <= 3 * size:
         sample = np.ones(count, np.bool_)
-        residuals = refit(scores, sample, ones, target)
+        residuals = refit(scores, sample, weights, target)
     else:
         chances = np.minimum(1.0, size * (lengths**2 / rank + 1 / count) / 2)
         sample = np.random.default_rng(0).random(count) < chances
-        levels = (points.masses / np.diff(points.starts))[owners[sample]]
+        levels = (points.masses / points.totals)[owners[sample]] * weights[sample]
         goal = (levels / chances[sample]) @ features[owners[sample]] + pull
-        residuals = refit(scores, sample, 1 / chances, goal)
+        residuals = refit(scores, sample, weights / chances, goal)
         near = _smallest(np.abs(residuals) / lengths, 2 * size)
         for _ in range(ROUNDS):
             below = ~near & (residuals < 0)
-            held = np.bincount(owners[below], minlength=len(features)) @ features
-            trial = refit(residuals, near, ones, target - held)
+            held = np.bincount(owners[below], weights[below], minlength=len(features)) @ features
+            trial = refit(residuals, near, weights, target - held)
             wrong = ~near & (below != (trial < 0))
             if wrong.sum() > size:
                 break  # The band missed the plane, and the simplex will find it sooner.

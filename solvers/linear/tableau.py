@@ -2,8 +2,8 @@
 
 A basis is d rows, from d points, that a plane passes through. Each point g is written as a
 combination W_g of the basic points. Its cursor counts off its rows that lie below the plane, which
-have x_i = τ_i − η_i = 1. Those above have x_i = 0. A basic row sits at its point's cursor, and its
-share x_j follows from the equalities. The basis is optimal when every share is in [0, 1].
+have x_i = w_i τ_i − η_i = w_i. Those above have x_i = 0. A basic row sits at its point's cursor,
+and its share x_j follows from the equalities. The basis is optimal if each share is in [0, w_j].
 
 W has no units, and is exactly zero between unrelated groups. So each residual gets an error bound,
 its noise, from only the scores that it depends on.
@@ -34,7 +34,7 @@ from tiltproof.solvers.problem import Floats, Integers, SolverError
 INVERSE, GRAM, ROOT = range(3)
 ABOVE, BELOW, NOISE, SIZE, MARGIN, KEY_MARGIN = range(6)
 FIRST, END, CURSOR, POINT = range(4)
-SCORE, KEY, RESIDUAL, KEY_RESIDUAL = range(4)
+SCORE, KEY, RESIDUAL, KEY_RESIDUAL, WEIGHT = range(5)
 TIE, SLACK, SMALL_SCORE = range(3)
 
 
@@ -55,7 +55,8 @@ class Tableau(NamedTuple):
     spans: Integers
     """(4, points): the FIRST row, the END of the rows, the CURSOR, and the index of the POINT."""
     rows: Floats
-    """(4, n): SCORE, KEY, RESIDUAL (exactly zero for a tie) and KEY_RESIDUAL."""
+    """(4, n): SCORE, KEY, RESIDUAL (exactly zero for a tie) and KEY_RESIDUAL. Weighted rows have a
+    fifth line, their WEIGHT."""
     distinct: Floats
     limits: Floats
     """The relative error of a TIE, the SLACK on a share's bounds, and the SMALL_SCORE."""
@@ -70,7 +71,9 @@ def tabulate(points: Points, basis: Integers, cursors: Integers, coarseness: flo
     tie = coarseness * ROUNDING
 
     table, gaps = np.empty((rank, count)), np.empty((6, count))
-    rows = np.empty((4, len(points.scores)))
+    rows = np.empty((WEIGHT + bool(len(points.weights)), len(points.scores)))
+    if len(points.weights):
+        rows[WEIGHT] = points.weights
     rows[SCORE], rows[KEY] = points.scores, points.keys
     cursors, slots = cursors.copy(), np.full(count, -1)
     slots[basic] = np.arange(rank)
@@ -78,15 +81,15 @@ def tabulate(points: Points, basis: Integers, cursors: Integers, coarseness: flo
     if not (np.isfinite(rows[RESIDUAL]).all() and np.isfinite(bulk)):
         raise SolverError("The scores or features are too large to compute with: rescale them.")
 
-    excess = points.masses - (cursors - points.starts[:-1])
+    excess = points.masses - points.weight_below(cursors)
     scratch = np.empty(count)
     shares = np.array([np.multiply(line, excess, out=scratch).sum() for line in table])
-    counts = np.diff(points.starts).astype(np.float64)
+    totals = points.totals
     ranges, gram = np.zeros((2, rank)), np.zeros((rank, rank))
     for block in blocks(count):
-        part, weights = table[:, block], counts[block]
+        part, weights = table[:, block], totals[block]
         ranges += np.minimum(part, 0) @ weights, np.maximum(part, 0) @ weights
-        gram += (part * weights) @ part.T
+        gram += (part * np.maximum(weights, 1.0)) @ part.T
     ranges -= table @ points.masses
     root = cholesky(gram)
     gaps[MARGIN:] /= whitened_lengths(table, root)
@@ -116,6 +119,16 @@ def tabulate(points: Points, basis: Integers, cursors: Integers, coarseness: flo
         distinct=points.distinct,
         limits=np.array([tie, slack, points.small_score]),
     )
+
+
+@step
+def is_weighted(tableau: Tableau) -> bool:
+    return len(tableau.rows) > WEIGHT
+
+
+@step
+def row_weight(tableau: Tableau, row: int) -> float:
+    return float(tableau.rows[WEIGHT, np.uint64(row)]) if is_weighted(tableau) else 1.0
 
 
 @step

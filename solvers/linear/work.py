@@ -32,6 +32,7 @@ from tiltproof.solvers.linear.tableau import (
     NOISE,
     RESIDUAL,
     Tableau,
+    row_weight,
 )
 from tiltproof.solvers.problem import Floats, Integers
 
@@ -40,6 +41,8 @@ OPTIMAL, INFEASIBLE, UNFINISHED, NEEDS_ROOM, TOO_NARROW, UNCERTIFIED = range(6)
 
 WIDTH, TOUCHED, PIVOTS = range(3)
 
+LINES = 13
+"""The lines that have an entry for each slot, besides those of V."""
 PAGE, STAGGER = 512, 72
 """The floats in a page of memory, and how far each line is set off from the last."""
 
@@ -72,6 +75,8 @@ class Work(NamedTuple):
     target: Floats
     """What the basic rows must add up to, as a combination of the stored basic points."""
     shares: Floats
+    halves: Floats
+    """Half the weight of each basic row, which is the middle of its share's range."""
     lengths: Floats
     """The squared length of each edge."""
     moved: Floats
@@ -93,8 +98,8 @@ def new_memory(rank: int, capacity: int) -> tuple[Floats, Floats, Integers]:
     """Room for runs that look at up to `capacity` points."""
     # Lines that start a whole number of pages apart would compete for the same places in the cache.
     size = capacity + -capacity % PAGE + STAGGER
-    wide, narrow = _aligned(8 * size), _aligned((12 + rank) * (rank + -rank % LANES))
-    return wide, narrow.reshape(12 + rank, -1), np.empty(3 + 2 * rank + size, np.int64)
+    wide, narrow = _aligned(8 * size), _aligned((LINES + rank) * (rank + -rank % LANES))
+    return wide, narrow.reshape(LINES + rank, -1), np.empty(3 + 2 * rank + size, np.int64)
 
 
 def _aligned(size: int) -> Floats:
@@ -110,7 +115,7 @@ def last_state(whole: Integers, rank: int) -> tuple[Integers, Integers]:
 
 @stage
 def lay_out(wide: Floats, narrow: Floats, whole: Integers) -> Work:
-    rank, size = len(narrow) - 12, len(wide) // 8
+    rank, size = len(narrow) - LINES, len(wide) // 8
     return Work(
         cursors=whole[3 + 2 * rank :],
         above=wide[:size],
@@ -126,11 +131,12 @@ def lay_out(wide: Floats, narrow: Floats, whole: Integers) -> Work:
         weights=narrow[2][:rank],
         target=narrow[3][:rank],
         shares=narrow[4][:rank],
+        halves=narrow[12][:rank],
         lengths=narrow[5][:rank],
         moved=narrow[11][:rank],
         spare=narrow[6:10],
         touched=whole[3 + rank : 3 + 2 * rank],
-        inverse=narrow[12:],
+        inverse=narrow[LINES:],
         edge=narrow[10][:rank],
         counts=whole[:3],
     )
@@ -148,15 +154,24 @@ def widen(tableau: Tableau, work: Work, width: int) -> None:
 
 
 @step
-def move_cursor(tableau: Tableau, work: Work, point: int, rows: int) -> None:
-    """Put `rows` more of a point's rows below the plane."""
+def move_cursor(tableau: Tableau, work: Work, point: int, rows: int, weight: float) -> None:
+    """Put `rows` more of a point's rows below the plane. Their weight has the sign of `rows`."""
     cursor = work.cursors[point] + rows
     work.cursors[point] = cursor
     has_above, has_below = cursor < tableau.spans[END, point], cursor > tableau.spans[FIRST, point]
     work.above[point] = tableau.rows[RESIDUAL, cursor] if has_above else np.inf
     work.below[point] = tableau.rows[RESIDUAL, cursor - 1] if has_below else -np.inf
     for at in range(0, len(work.target), LANES):
-        store(work.target, at, load(work.target, at) - rows * stored_point(tableau, point, at))
+        store(work.target, at, load(work.target, at) - weight * stored_point(tableau, point, at))
+
+
+@step
+def weight_between(tableau: Tableau, start: int, end: int) -> float:
+    """The weight of the rows that a cursor passes, which is negative if it goes back."""
+    weight = 0.0
+    for row in range(min(start, end), max(start, end)):
+        weight += row_weight(tableau, row)
+    return weight if end > start else -weight
 
 
 @step

@@ -1,8 +1,9 @@
 """The definition of a cutoff, solved the slow way, with nothing taken from the solvers.
 
 For a guessed score s, maximise Σ η_i S_i + η s over all n + 1 rows, subject to Φᵀη = 0 and
-τ_i − 1 ≤ η_i ≤ τ_i. A cutoff is right if the new row's η is below C just under it, and has reached
-C just over it. The new row's own level only clips η, so any level whose range holds C will do.
+w_i (τ_i − 1) ≤ η_i ≤ w_i τ_i, where the new row has the weight 1. A cutoff is right if the new
+row's η is below C just under it, and has reached C just over it. The new row's own level only clips
+η, so any level whose range holds C will do.
 """
 
 import numpy as np
@@ -49,14 +50,18 @@ def constraints(features):
     return left[:, strengths > RANK * strengths[0]].T * np.sqrt(len(features))
 
 
-def maximise(gains, equalities, levels):
+def weights_of(problem):
+    return np.ones(len(problem.scores)) if problem.weights is None else problem.weights
+
+
+def maximise(gains, equalities, levels, weights):
     # At these tolerances the simplex now and then ends without a verdict on a degenerate problem.
     for method in ("highs-ds", "highs-ipm"):
         result = linprog(
             -gains,
             A_eq=equalities,
             b_eq=np.zeros(len(equalities)),
-            bounds=np.column_stack([levels - 1, levels]),
+            bounds=np.column_stack([weights * (levels - 1), weights * levels]),
             method=method,
             options=OPTIONS,
         )
@@ -69,7 +74,7 @@ def plain_duals(problem):
     """η for the calibration rows alone. Where scores tie, it is one optimum of many."""
     centre, spread = centre_and_spread(problem.scores)
     gains = (problem.scores - centre) / spread
-    return maximise(gains, constraints(problem.features), problem.levels)
+    return maximise(gains, constraints(problem.features), problem.levels, weights_of(problem))
 
 
 def with_ties_broken(problem):
@@ -86,6 +91,7 @@ class NewRow:
         self.gains = (problem.scores - self.centre) / self.spread
         self.equalities = constraints(np.vstack([problem.features, features]))
         self.levels = np.append(problem.levels, (1 + threshold) / 2)
+        self.weights = np.append(weights_of(problem), 1.0)
 
     def dual(self, score):
         """η(s). At an infinite score the new row's gain outweighs all others."""
@@ -93,7 +99,7 @@ class NewRow:
             gains = np.append(np.zeros_like(self.gains), np.sign(score))
         else:
             gains = np.append(self.gains, (score - self.centre) / self.spread)
-        return maximise(gains, self.equalities, self.levels)[-1]
+        return maximise(gains, self.equalities, self.levels, self.weights)[-1]
 
     def accepts(self, score):
         """Whether η(s) < C, which puts the score in the set."""
@@ -152,8 +158,8 @@ def assert_keys(problem, queries, cutoffs):
 
 def assert_duals(problem, duals):
     """The duals are feasible, and gain as much as a plain solve."""
-    assert np.all(duals <= problem.levels + 1e-8)
-    assert np.all(duals >= problem.levels - 1 - 1e-8)
+    assert np.all(duals <= weights_of(problem) * problem.levels + 1e-8)
+    assert np.all(duals >= weights_of(problem) * (problem.levels - 1) - 1e-8)
     balance = without_units(problem.features).T @ duals
     np.testing.assert_allclose(balance, 0, atol=1e-7 * np.sqrt(len(duals)))
     centre, spread = centre_and_spread(problem.scores)

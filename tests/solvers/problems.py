@@ -105,6 +105,19 @@ def make_case(rng, design, scores, rows=60, level=0.8, queries=9):
     return problem, mixed_queries(rng, columns[rows:], level)
 
 
+def with_items(rng, problem, scores, most=4, even=True):
+    """Each row becomes an example of up to `most` items, which are shuffled among the others."""
+    rows = len(problem.scores)
+    examples = rng.permutation(np.repeat(np.arange(rows), rng.integers(1, most + 1, rows)))
+    sizes = np.ones(len(examples)) if even else rng.uniform(0.05, 1, len(examples))
+    return problem.take(examples)._replace(
+        scores=SCORES[scores](rng, len(examples)),
+        keys=rng.random(len(examples)),
+        weights=sizes / np.bincount(examples, sizes)[examples],
+        examples=7 * examples - 20,
+    )
+
+
 def take(arrays, rows):
     """These rows of a Problem or of Queries."""
     return arrays._make(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.measures.startup import JOB
-from tests.solvers.problems import DESIGNS, SCORES, make_case, seeded
+from tests.solvers.problems import DESIGNS, SCORES, make_case, seeded, with_items
 from tiltproof.solvers import interpret, jit
 from tiltproof.solvers.decimals import differences
 from tiltproof.solvers.linear import fit_linear
@@ -38,8 +38,8 @@ def assert_same_bits(start_process, job):
     assert [each.tobytes() for each in interpreted] == [each.tobytes() for each in compiled]
 
 
-def everything(problem, queries):
-    fit = fit_linear(problem)
+def everything(problem, queries, start=None):
+    fit = fit_linear(problem, start)
     answers = [*fit.cutoffs(queries), fit.fitted(problem.features), *fit.arrays().values()]
     return [np.asarray(each) for each in answers]
 
@@ -49,6 +49,16 @@ def everything(problem, queries):
 def test_both_ways_give_the_same_fit_and_cutoffs(start_process, design, scores):
     case = make_case(seeded("interpret", design, scores), design, scores)
     assert_same_bits(start_process, lambda: everything(*case))
+
+
+@pytest.mark.parametrize("scores", ["continuous", "counts"])
+@pytest.mark.parametrize("design", ["normal", "crossed levels"])
+def test_both_ways_agree_on_weighted_rows_and_from_a_start(start_process, design, scores):
+    rng = seeded("items", design, scores)
+    problem, queries = make_case(rng, design, scores, rows=30)
+    problem = with_items(rng, problem, scores)
+    near = fit_linear(problem._replace(levels=0.9 * problem.levels))
+    assert_same_bits(start_process, lambda: everything(problem, queries, near))
 
 
 def test_both_ways_agree_on_many_columns(start_process):
