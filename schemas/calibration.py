@@ -103,6 +103,7 @@ class Findings(Warned):
 
 class CalibrationReply(Findings, VersionSummary):
     score: ScoreSpec
+    outputs: list[str] = Field(default=[], description="The fields of a result that hold its set.")
     randomize: bool
     allow_empty: bool
     by_label: bool

@@ -44,6 +44,10 @@ class Result(Reply):
     lower: float | None = None
     upper: float | None = None
     labels: list[Any] | None = Field(default=None, description="Most probable first.")
+    kept: list[int] | None = Field(default=None, description="The claims' places, from 0.")
+    bounds: dict[str, list[float | None]] | None = Field(
+        default=None, description="The lower and upper bound of each target."
+    )
     cutoff: float | None = None
     lower_cutoff: float | None = None
     lower_closed: bool | None = None

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -123,7 +124,7 @@ def _kind_of(output: Path, file: Path) -> "FileKind":
 def _show_head(sets: Sets, status: str) -> None:
     columns = sets.frame.columns
     place = columns.index(status)
-    bounds = [name for name in columns[place:] if re.fullmatch("(set_)*(lower|upper|labels)", name)]
+    bounds = takewhile(lambda name: not re.fullmatch("(set_)*cutoff", name), columns[place + 1 :])
     head = sets.frame.head(HEAD_ROWS)[[*columns[:place][:HEAD_INPUTS], status, *bounds]]
     display.show_table(
         head.columns,

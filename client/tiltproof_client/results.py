@@ -10,6 +10,7 @@ from .errors import Json
 from .tables import Table
 
 _NUMBERS = ("lower", "upper", "cutoff", "lower_cutoff", "alpha")
+_ENDS = {"lower": -math.inf, "upper": math.inf}
 _FLAGS = ("lower_closed", "upper_closed")
 _TEXTS = ("status", "reason", "note")
 
@@ -17,11 +18,8 @@ _TEXTS = ("status", "reason", "note")
 def columns_of(results: list[Json], calibration: Json) -> dict[str, list[Any]]:
     """The results by field. JSON has null both for an infinite bound and for none at all."""
     columns: dict[str, list[Any]] = {}
-    if "probabilities" in calibration["score"] or "logits" in calibration["score"]:
-        columns["labels"] = [result["labels"] for result in results]
-    else:
-        columns["lower"] = [_bound(result, "lower", -math.inf) for result in results]
-        columns["upper"] = [_bound(result, "upper", math.inf) for result in results]
+    for field in _outputs(calibration):
+        columns[field] = [_part(result[field], field, result["status"]) for result in results]
     present = [field for field in (results[0] if results else ()) if field != "note"]
     for field in ("status", "reason", *present, "note"):
         if field in columns:
@@ -33,10 +31,24 @@ def columns_of(results: list[Json], calibration: Json) -> dict[str, list[Any]]:
     return columns
 
 
-def _bound(result: Json, field: str, infinity: float) -> float:
-    if result["status"] not in ("ok", "unbounded"):
+def _outputs(calibration: Json) -> list[str]:
+    """The fields that hold a set. An older server does not list them."""
+    labelled = "probabilities" in calibration["score"] or "logits" in calibration["score"]
+    return calibration.get("outputs") or (["labels"] if labelled else list(_ENDS))
+
+
+def _part(value: Any, field: str, status: str) -> Any:
+    """A bound, an object of pairs of bounds, or a list."""
+    if isinstance(value, dict):
+        return {
+            name: [_part(bound, end, status) for bound, end in zip(pair, _ENDS, strict=True)]
+            for name, pair in value.items()
+        }
+    if field not in _ENDS:
+        return value
+    if status not in ("ok", "unbounded"):
         return math.nan
-    return infinity if result[field] is None else float(result[field])
+    return _ENDS[field] if value is None else float(value)
 
 
 def _number(value: Any) -> float:

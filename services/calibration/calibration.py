@@ -113,5 +113,6 @@ class Calibration:
     def reply(self) -> CalibrationReply:
         return CalibrationReply(
             **dict(self.model.recipe) | dict(self.summary) | dict(self.findings),
+            outputs=list(self.model.score.outputs),
             adapted=self.latest.adaptation.describe(self.summary.alpha) if self.latest else None,
         )

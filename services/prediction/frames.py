@@ -63,8 +63,12 @@ def results_file(
     return frame, write_frame(frame, kind, dialect)
 
 
-def _series(name: str, values: Any, entries: list[Any] | None) -> pl.Series:
-    """A column of results. `entries` is all that its lists can hold, if it is of lists."""
+def _series(name: str, values: Any, entries: list[Any] | dict[str, Any] | None) -> pl.Series:
+    """A column of results. `entries` is what `Sets.types` says of it."""
+    if isinstance(entries, dict):
+        parts = [_series(key, [cell[key] for cell in values], entries[key]) for key in entries]
+        finite = pl.all().list.eval(pl.when(pl.element().is_finite()).then(pl.element()))
+        return pl.DataFrame(parts).select(finite).to_struct(name)
     if entries is None:
         if values.dtype.kind != "f":
             return pl.Series(name, values)

@@ -41,7 +41,10 @@ class Sets(ABC):
         """The same fields but for the status, each as an array or a list. Infinities stay."""
 
     def types(self) -> dict[str, Any]:
-        """For each column of lists, a list of all that its cells can hold."""
+        """For each column of lists, a list with every type of value that its cells can hold.
+
+        For a column of objects, whose values are lists of numbers, an object of such lists.
+        """
         return {}
 
     def take(self, rows: Integers) -> Self:
@@ -67,6 +70,8 @@ class Score(ABC):
     """Immutable. Scores and cutoffs are as the solver sees them: the lower side is negated."""
 
     sides: tuple[Side, ...] = ("upper",)
+    outputs: tuple[str, ...] = ("lower", "upper")
+    """The fields of a result that hold its set."""
     reading: Reading
     target: str
     """The column of outcomes, also where the model predicts a function of it."""

@@ -35,6 +35,8 @@ FEW_LABELS = 10
 
 
 class ClassificationScore(Score):
+    outputs = ("labels",)
+
     def __init__(self, spec: LabelSpec, reading: Reading) -> None:
         self.reading = reading
         self._outputs = Outputs(spec, reading)
