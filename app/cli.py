@@ -7,6 +7,7 @@ import typer
 from pydantic import ValidationError
 
 from tiltproof.app.commands import (
+    backtest,
     calibrate,
     calibrations,
     coverage,
@@ -26,6 +27,7 @@ cli.command()(coverage.coverage)
 cli.command("weak-spots")(coverage.weak_spots)
 cli.command()(monitor.outcomes)
 cli.command()(monitor.monitor)
+cli.command()(backtest.backtest)
 cli.command("list")(calibrations.list_calibrations)
 cli.command()(calibrations.describe)
 cli.command()(calibrations.delete)

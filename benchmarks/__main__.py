@@ -10,6 +10,8 @@ from polars.exceptions import PolarsError
 
 from benchmarks.crime import crime
 from benchmarks.measures import (
+    adaptive,
+    adaptive_cost,
     alarms,
     batch,
     cutoff,
@@ -59,6 +61,8 @@ MEASURES = {
     "learned": learned.measure,
     "learned_labels": learned.measure_labels,
     "learning_cost": learning_cost.measure,
+    "adaptive": adaptive.measure,
+    "adaptive_cost": adaptive_cost.measure,
     "startup": startup.measure,
 }
 CRIME_MEASURES = {

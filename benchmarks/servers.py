@@ -76,7 +76,9 @@ def free_port() -> int:
 
 
 @contextmanager
-def run(*module: str, settings: dict[str, str] | None = None) -> Iterator[Process]:
+def run(
+    *module: str, settings: dict[str, str] | None = None, checkout: str | None = None
+) -> Iterator[Process]:
     """Run a module with an API key set, and its request logs going to a file."""
     with TemporaryDirectory() as folder, (path := Path(folder, "log")).open("w") as log:
         # The caller's own settings could point at a database or a cache that is in use.
@@ -88,8 +90,9 @@ def run(*module: str, settings: dict[str, str] | None = None) -> Iterator[Proces
             "log_level": "info",
         } | (settings or {})
         environment = inherited | {f"TILTPROOF_{k.upper()}": v for k, v in chosen.items()}
+        environment |= {"PYTHONPATH": checkout} if checkout else {}
         command = [sys.executable, "-m", *module]
-        process = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
+        process = subprocess.Popen(command, cwd=checkout, env=environment, stdout=log, stderr=log)
         try:
             yield Process(process, path)
         finally:
@@ -102,10 +105,15 @@ def run(*module: str, settings: dict[str, str] | None = None) -> Iterator[Proces
 
 @contextmanager
 def serve(
-    *module: str, settings: dict[str, str] | None = None, one_core: bool = True
+    *module: str,
+    settings: dict[str, str] | None = None,
+    one_core: bool = True,
+    checkout: str | None = None,
 ) -> Iterator[tuple[int, Process]]:
     port = free_port()
-    with run(*module, "--host", HOST, "--port", str(port), settings=settings) as process:
+    with run(
+        *module, "--host", HOST, "--port", str(port), settings=settings, checkout=checkout
+    ) as process:
         if one_core:
             os.sched_setaffinity(process.handle.pid, {max(os.sched_getaffinity(0))})
         if not _becomes_ready(process.handle, port):

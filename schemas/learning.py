@@ -46,6 +46,7 @@ class Learned(Reply):
     gain: float | None = Field(
         default=None, description="By what share the sets are smaller than split conformal's."
     )
-    coverage_range: list[float] = Field(
-        description="The real coverage of 9 in 10 calibrations of this size is in this range."
+    coverage_range: list[float] | None = Field(
+        description="The real coverage of 9 in 10 calibrations of this size is in this range. "
+        "One that adapts has none."
     )

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from tiltproof.app.commands.options import Source
+    from tiltproof.schemas.backtest import Backtest, BacktestRequest
     from tiltproof.schemas.calibration import (
         CalibrateRequest,
         CalibrationDetail,
@@ -36,6 +37,7 @@ class Sets(NamedTuple):
     warnings: list[str]
     content: bytes | None = None
     """The file, if a kind was asked for. `frame` may then hold every cell as text."""
+    step: int | None = None
 
 
 class Backend(Protocol):
@@ -51,6 +53,9 @@ class Backend(Protocol):
         self, reference: str, request: OutcomesRequest, source: Source
     ) -> OutcomesReply: ...
     def monitor(self, reference: str, query: MonitorQuery) -> Monitor: ...
+    def backtest(
+        self, request: BacktestRequest, source: Source, progress: Progress
+    ) -> Backtest: ...
     def calibrations(self) -> list[VersionSummary]: ...
     def describe(self, reference: str) -> CalibrationDetail: ...
     def delete(self, reference: str) -> None: ...

@@ -24,6 +24,7 @@ from tiltproof.services.errors import NotFoundError, quoted
 from tiltproof.services.server.storage import Database, VersionStore
 
 if TYPE_CHECKING:
+    from tiltproof.schemas.backtest import Backtest, BacktestRequest
     from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
     from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
     from tiltproof.schemas.monitor import Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
@@ -54,7 +55,15 @@ class Local:
         else:
             frame, content = results_file(prediction, request, kind)
         summary, warnings = prediction.calibration.summary, prediction.warnings
-        return Sets(summary.name, summary.version, prediction.alpha, frame, warnings, content)
+        return Sets(
+            summary.name,
+            summary.version,
+            prediction.alpha,
+            frame,
+            warnings,
+            content,
+            prediction.step,
+        )
 
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply:
         engine = self._existing()
@@ -70,6 +79,17 @@ class Local:
 
     def monitor(self, reference: str, query: MonitorQuery) -> Monitor:
         return self._existing().monitor.describe(reference, query)
+
+    def backtest(self, request: BacktestRequest, source: Source, progress: Progress) -> Backtest:
+        """It stores nothing, so it opens no database."""
+        from tiltproof.app.commands.compiling import compile_notice
+        from tiltproof.services.adaptation.backtest import run_backtest
+        from tiltproof.services.prediction.batches import BatchSolver
+        from tiltproof.services.prediction.predictor import Predictor
+
+        table, limits = self._table(request, source), self._settings.limits
+        with compile_notice(), closing(Predictor(limits, BatchSolver(1))) as predictor:
+            return run_backtest(request, table, predictor, limits, progress)
 
     def calibrations(self) -> list[VersionSummary]:
         if self._missing_file():

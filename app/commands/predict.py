@@ -93,6 +93,7 @@ def predict(
         save(output, sets.content or write_frame(frame, kind))
     if as_json:
         about = {"calibration": sets.calibration, "version": sets.version, "alpha": sets.alpha}
+        about |= {} if sets.step is None else {"step": sets.step}
         rest = {"output": str(output)} if output else {"results": frame.to_dicts()}
         display.show_json(about | {"counts": counts, "notes": len(notes)} | rest)
     elif output:
@@ -101,9 +102,10 @@ def predict(
         _show_head(sets, status)
     else:
         typer.echo(sets.content or write_frame(frame, kind), nl=False)
+    step = "" if sets.step is None else f", step {sets.step:,},"
     display.note(
-        f"{frame.height:,} rows by {sets.calibration}@{sets.version} at alpha {sets.alpha:g}: "
-        f"{', '.join(f'{count:,} {each}' for each, count in counts.items())}."
+        f"{frame.height:,} rows by {sets.calibration}@{sets.version}{step} at alpha "
+        f"{sets.alpha:g}: {', '.join(f'{count:,} {each}' for each, count in counts.items())}."
     )
     if len(notes):
         display.note(

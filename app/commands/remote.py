@@ -16,6 +16,7 @@ from tiltproof.app.commands.options import Source
 from tiltproof.client import errors as client
 from tiltproof.client.references import calibration_path, job_path
 from tiltproof.client.transport import Transport, body_of, connect, write_headers
+from tiltproof.schemas.backtest import Backtest, BacktestRequest
 from tiltproof.schemas.calibration import (
     CalibrateRequest,
     CalibrationDetail,
@@ -99,6 +100,7 @@ class Remote:
             frame,
             warnings,
             reply.content if kind else None,
+            int(headers["X-Step"]) if "X-Step" in headers else None,
         )
 
     @_worded()
@@ -125,6 +127,11 @@ class Remote:
     def monitor(self, reference: str, query: MonitorQuery) -> Monitor:
         path = calibration_path(reference, "/monitor")
         return Monitor.model_validate(self._server.get(path, **query.model_dump(exclude_none=True)))
+
+    @_worded()
+    def backtest(self, request: BacktestRequest, source: Source, progress: Progress) -> Backtest:
+        reply = self._server.send("POST", "/backtest", **_body(request, source, {}))
+        return Backtest.model_validate(reply)
 
     @_worded()
     def calibrations(self) -> list[VersionSummary]:

@@ -23,6 +23,7 @@ _SAME_NAME = (
     *("score.temperature", "score.penalty", "score.free_ranks"),
     *("file.encoding", "file.delimiter", "file.decimal", "file.header_line", "file.sheet"),
     *("file.names", "like_input"),
+    *("adapt.time", "adapt.series", "adapt.issued", "adapt.window", "start"),
 )
 _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in _SAME_NAME} | {
     "score.type": "--score",

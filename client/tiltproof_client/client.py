@@ -9,6 +9,7 @@ from typing import Any
 from .batches import predict_in_parts
 from .cells import option
 from .errors import Json, TiltproofError, warned
+from .picture import Backtest
 from .progress import Bar
 from .references import Reference, calibration_path, job_path, reference_of
 from .results import columns_of, records_of, shaped_like
@@ -79,11 +80,12 @@ class Client:
         alpha: float = 0.1,
         columns: Columns = None,
         **options: Any,
-    ) -> Json:
+    ) -> Backtest:
         """Calibrate on the rows before `start`, and replay the others. Nothing is stored."""
         options |= {"score": score, "conditions": _list(conditions), "alpha": alpha}
         options |= {"adapt": adapt, "start": start}
-        return warned(self._post("/backtest", options, *_with_codes(data, columns, options)))
+        reply = self._post("/backtest", options, *_with_codes(data, columns, options))
+        return Backtest(warned(reply))
 
     def add_rows(
         self,

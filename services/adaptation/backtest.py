@@ -109,12 +109,16 @@ def run_backtest(
 
 
 def _before(start: str | float, timeline: Timeline, times: Floats) -> np.ndarray:
-    moment = math.nan if timeline.dated else number_in(str(start))
-    if timeline.dated and isinstance(start, str):
-        moment = seconds_of(start)
+    text = str(start).removesuffix(".0")
+    moment = number_in(text)
+    if timeline.dated:  # a year stands for its first day
+        moment = seconds_of(f"{text}-01" if len(text) == len("2024") else text)
     if not times.min() < moment <= times.max():
         first, last = (quoted(timeline.shown(float(each))) for each in (times.min(), times.max()))
-        detail = f" must be a time after {first}, and no later than {last}, but is {quoted(start)}."
+        detail = (
+            f" must be a time after {first} and no later than {last}, written like those, "
+            f"but is {quoted(start)}."
+        )
         raise InvalidError.at("/start", cure("start", text="start") + detail)
     return times < moment
 

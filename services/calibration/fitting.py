@@ -8,6 +8,7 @@ import numpy as np
 
 from tiltproof.schemas.calibration import ColumnSummary, Findings, VersionSummary
 from tiltproof.services.adaptation.state import Adaptation, Latest
+from tiltproof.services.adaptation.warnings import timing_warnings
 from tiltproof.services.calibration.calibration import Calibration, InMemory
 from tiltproof.services.calibration.model import Fits, Model
 from tiltproof.services.calibration.planning import Plan
@@ -53,6 +54,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     notes = Notes.learn(model, table, problems[0].features)
     warnings = plan.warnings + calibration_warnings(model, table, fits, notes)
     warnings += learning_warnings(learned := describe_learning(model, table, fits))
+    warnings += timing_warnings(model, adaptation.timeline, table) if adaptation else []
     findings = Findings(
         rows=table.rows,
         skipped_rows=plan.skipped_rows,

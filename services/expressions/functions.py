@@ -209,6 +209,7 @@ FUNCTIONS = {
     "max": _of_many("max", np.maximum),
     "min": _of_many("min", np.minimum),
     "missing": Function(_missing, 1, 1, "missing(x)"),
+    "round": _of_one("round", np.rint),
     "sqrt": _of_one("sqrt", np.sqrt),
     **{part: Function(part_of_date, 1, 1, f"{part}(t)") for part in PARTS},
 }

@@ -33,7 +33,7 @@ def describe_learning(model: Model, table: Table, fits: Fits) -> Learned | None:
         ],
         left_out=[LeftOut(column=name, reason=why) for name, why in state["left_out"].items()],
         learning_rows=state["rows"],
-        coverage_range=_coverage_range(table.rows, alpha),
+        coverage_range=None if model.recipe.adapt else _coverage_range(table.rows, alpha),
     )
     if report.status == "learned":
         report.sets, report.split = _qualities(model, table, fits)
@@ -122,8 +122,10 @@ def _mean_size(model: Model, sides: tuple[Fit, ...], table: Table) -> float | No
 
 
 def _summary(report: Learned, rows: int, fewest: int) -> str:
-    low, high = report.coverage_range
-    price = f"{rows:,} rows calibrate, so the real coverage is likely {low:.1%} to {high:.1%}."
+    price = f"{rows:,} rows calibrate, and reported outcomes move the sets from there."
+    if report.coverage_range:
+        low, high = report.coverage_range
+        price = f"{rows:,} rows calibrate, so the real coverage is likely {low:.1%} to {high:.1%}."
     if report.status == "too few rows":
         return f"Learning needs {fewest:,} rows, so the plain score is kept. All {price}"
     if report.sets is None or report.split is None:

@@ -1,5 +1,7 @@
 """The cutoffs of a calibration that adapts."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tiltproof.services.adaptation.state import Adaptation
@@ -34,9 +36,13 @@ class Adaptive(Exact):
             named = [name for name in (timeline.spec.time, timeline.spec.issued) if name]
             if self._as_issued or table.has(named):
                 raise
+            if table.has([timeline.spec.time]):  # a forecast's table often has no time of issue
+                spec = timeline.spec.model_copy(update={"issued": None})
+                self._rows = replace(timeline, spec=spec).read(faults, features)
+                return
             self._rows = timeline.read(faults, features, timed=False)
             self.warnings = [
-                f"The data lacks {' or '.join(map(quoted, named))}, so its rows count as coming "
+                f"The data lacks {quoted(timeline.spec.time)}, so its rows count as coming "
                 "after every outcome, in no particular season. Send the times for sharper sets."
             ]
 

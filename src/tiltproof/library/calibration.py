@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from tiltproof.client.cells import option
 from tiltproof.client.errors import Json
+from tiltproof.client.picture import Backtest
 from tiltproof.client.progress import Bar
 from tiltproof.client.tables import Columns
 from tiltproof.errors import library_errors, warn
@@ -96,7 +97,7 @@ def backtest(
     columns: Columns = None,
     progress: bool | None = None,
     **options: Any,
-) -> Json:
+) -> Backtest:
     """Calibrate on the rows before `start`, and replay the others with one report a period.
 
     The reply compares adapted and frozen sets: in all, by `periods` and by `groups`.
@@ -106,7 +107,7 @@ def backtest(
         BacktestRequest, options | {"adapt": adapt, "start": start}, data, columns
     )
     with Bar("Backtesting", progress) as bar:
-        return _reply(run_backtest(request, table, PREDICTOR, LIBRARY_LIMITS, bar.show))
+        return Backtest(_reply(run_backtest(request, table, PREDICTOR, LIBRARY_LIMITS, bar.show)))
 
 
 def _unpickle(content: bytes, name: str, version: int, progress: bool | None) -> "Calibration":

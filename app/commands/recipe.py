@@ -1,0 +1,69 @@
+"""The flags that say what to guarantee, which `calibrate` and `backtest` share."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Option
+
+from tiltproof.app.commands.options import (
+    Alpha,
+    Fields,
+    FileFlags,
+    SkipInvalid,
+    given,
+    request_fields,
+)
+from tiltproof.app.commands.score import ScoreFlags, with_type
+from tiltproof.services.errors import InvalidError
+
+NO_TIME = "Sets that adapt need the rows' times. Name their column in --time."
+
+
+def _adapting(text: str) -> Any:
+    return Option(help=text, rich_help_panel="Sets that adapt")
+
+
+@dataclass(frozen=True)
+class RecipeFlags:
+    condition: Annotated[
+        list[str] | None, Option(help="A group or a tilt to guarantee. Repeatable.")
+    ] = None
+    learn: Annotated[bool, Option("--learn", help="Learn where the model errs.")] = False
+    learn_column: Annotated[
+        list[str] | None, Option(help="Learn from this column alone. Repeatable.")
+    ] = None
+    learn_exclude: Annotated[
+        list[str] | None, Option(help="Learn, but not from this column. Repeatable.")
+    ] = None
+    alpha: Alpha = None
+    randomize: Annotated[bool, Option("--randomize", help="Exact coverage, not at-least.")] = False
+    by_label: Annotated[bool, Option("--by-label", help="Guarantee each true label.")] = False
+    seed: Annotated[int | None, Option(help="Fixes the order of tied scores.")] = None
+    skip_invalid: SkipInvalid = False
+    time: Annotated[
+        str | None, _adapting("A date or number column. The sets then follow their outcomes.")
+    ] = None
+    series: Annotated[str | None, _adapting("A column that tells series apart.")] = None
+    issued: Annotated[str | None, _adapting("A column for when the forecast was made.")] = None
+    window: Annotated[int | None, _adapting("How many recent rows are refitted.")] = None
+
+    def fields(self, spec: str, score: ScoreFlags, reading: FileFlags, **others: Any) -> Fields:
+        adapt = {name: getattr(self, name) for name in ("time", "series", "issued", "window")}
+        learn = given({"columns": self.learn_column, "exclude": self.learn_exclude})
+        fields = request_fields(
+            spec,
+            conditions=self.condition,
+            learn=learn or self.learn or None,
+            alpha=self.alpha,
+            randomize=self.randomize or None,
+            by_label=self.by_label or None,
+            seed=self.seed,
+            invalid_rows="skip" if self.skip_invalid else None,
+            adapt=given(adapt),
+            score=score.fields(),
+            file=reading.fields(),
+            **others,
+        )
+        if isinstance(fields.get("adapt"), dict) and "time" not in fields["adapt"]:
+            raise InvalidError(NO_TIME)
+        return fields | {"score": with_type(fields.get("score", {}))}
