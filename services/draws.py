@@ -20,12 +20,12 @@ def position_tokens(rows: int) -> Tokens:
 
 
 def text_tokens(texts: Sequence[str]) -> Tokens:
-    return np.frombuffer(b"".join(map(_digest, texts)), "<u8")
+    return np.frombuffer(b"".join(map(digest, texts)), "<u8")
 
 
 def uniforms(seed: int, purpose: str, tokens: Tokens) -> Floats:
     """One draw from [0, 1) for each token, independent across seeds and purposes."""
-    start = np.uint64(int.from_bytes(_digest(f"{seed} {purpose}"), "little"))
+    start = np.uint64(int.from_bytes(digest(f"{seed} {purpose}"), "little"))
     state = start + tokens * np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -33,5 +33,5 @@ def uniforms(seed: int, purpose: str, tokens: Tokens) -> Floats:
     return np.asarray((state >> np.uint64(11)) * 2.0**-53, np.float64)
 
 
-def _digest(text: str) -> bytes:
+def digest(text: str) -> bytes:
     return blake2b(text.encode(), digest_size=8).digest()

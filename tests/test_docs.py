@@ -76,6 +76,21 @@ def test_the_librarys_examples_run(page):
     assert len(names["sets"]) == 1000
 
 
+@pytest.mark.filterwarnings("ignore:.* issued before the calibration's last outcome")
+def test_the_forecasting_tutorial_runs_and_gives_its_figures():
+    page, names = "docs/forecasting.md", {}
+    exec("".join(blocks(page, "python")), names)  # noqa: S102
+    for side in ("adapted", "frozen"):
+        found = names["result"][side]
+        row = f"| {side} | {found['coverage']:.1%} | {found['interval_score']:.0f} |"
+        assert row in (ROOT / page).read_text()
+    assert names["reply"]["step"] == 1
+    assert (names["sets"].status == "ok").all()
+    assert names["sets"].note.isna().all()
+    for command in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+        assert not cli(shlex.split(command)[1:], standalone_mode=False), command
+
+
 @pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for link in re.findall(r"\]\((?!http)(.*?)\)", page.read_text()):

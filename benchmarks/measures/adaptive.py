@@ -32,21 +32,25 @@ def measure() -> Iterator[Row]:
 
 def _compared(name: str, tables: list[forecasts.Forecasts], targets: bool) -> Iterator[Row]:
     replies = [_backtest(each) for each in tables]
-    groups = [group for reply in replies for group in (reply, *reply["groups"])]
+    groups = [group for reply in replies for group in reply["groups"]]
     ours, frozen = ([group[side]["coverage"] for group in groups] for side in ("adapted", "frozen"))
     gaps = np.abs(np.array(ours) - (1 - ALPHA))
     beyond = [
-        f"{group.get('tilt', 'all')} ({group['rows']:,} rows) {share:.1%}"
+        f"{group['tilt']} ({group['rows']:,} rows) {share:.1%}"
         for group, share, gap in zip(groups, ours, gaps, strict=True)
         if gap > MOST_GAP
     ]
+    within = [share for share, gap in zip(ours, gaps, strict=True) if gap <= MOST_GAP]
+    note = f"Further off than 1.5 points: {'; '.join(beyond)}." if beyond else ""
+    if beyond and within:
+        note += f" The others are from {min(within):.1%} to {max(within):.1%}."
     yield Row(
         f"Coverage by group, {name}, against frozen; the worst gap over 1.5 points",
         f"{min(ours):.1%} to {max(ours):.1%}",
         f"{min(frozen):.1%} to {max(frozen):.1%}",
         gaps.max() / MOST_GAP,
         at_most=1 if targets and tables[0].conditions else None,
-        note=f"Further off than 1.5 points: {'; '.join(beyond)}." if beyond else "",
+        note=note,
     )
     scores = statistics.geometric_mean(reply["adapted"]["interval_score"] for reply in replies)
     peers = statistics.geometric_mean(_best_peer(each) for each in tables)

@@ -19,7 +19,7 @@ from benchmarks.client import Connection, exchange, load, request
 from benchmarks.measures.adaptive import SCORE
 from benchmarks.report import Row, duration
 
-ROWS, EARLY, TIMED, HISTORY = 1_000, 10, 40, 400
+ROWS, EARLY, TIMED, HISTORY = 1_000, 10, 40, 300
 ROUNDS, ROUND_SECONDS, BATCH = 9, 0.4, 10_000
 
 
@@ -35,6 +35,7 @@ def measure() -> Iterator[Row]:
             body = {"score": SCORE, "conditions": ["group", "x"], "data": rows}
             adapt = {"time": "time"} | ({"series": "series"} if series > 1 else {})
             exchange(port, _post("/calibrate", body | {"name": "adapted", "adapt": adapt}))
+            exchange(port, _post("/calibrate", body | {"name": "young", "adapt": adapt}))
             for each in {port, before}:
                 exchange(each, _post("/calibrate", body | {"name": "frozen"}))
             yield from _reports(port, before, against, series)
@@ -48,15 +49,33 @@ def _reports(port: int, before: int, against: str, series: int) -> Iterator[Row]
             body = {"data": _rows(day, ROWS, series)}
             turns = (ours, "adapted"), (theirs, "frozen")
             times.append([_timed(c, _post(f"/calibrations/{n}/outcomes", body)) for c, n in turns])
+        # The two ages take turns, so that a drift in the machine's speed meets both.
+        ages = []
+        for day in range(EARLY, EARLY + TIMED):
+            turns_by_age = ("adapted", day + HISTORY), ("young", day)
+            ages.append(
+                [
+                    _timed(
+                        ours,
+                        _post(
+                            f"/calibrations/{name}/outcomes", {"data": _rows(when, ROWS, series)}
+                        ),
+                    )
+                    for name, when in turns_by_age
+                ]
+            )
     first, last = np.median(times[:TIMED], axis=0), np.median(times[-TIMED:], axis=0)
     title = f"A report of {ROWS:,} outcomes in {series:,} series"
     for when, (own, peer) in (("early", first), (f"after {HISTORY - TIMED} reports", last)):
         name = f"{title}, {when}, against {against}"
         yield Row(name, duration(own), duration(peer), own / peer, at_most=3)
+    old, young = np.median(ages, axis=0)
+    name = f"{title}, after {HISTORY} reports, against the first ones"
+    yield Row(name, duration(old), duration(young), old / young, at_most=1.2)
 
 
 def _predictions(port: int, series: int) -> Iterator[Row]:
-    rows = _rows(EARLY + HISTORY, BATCH, series)
+    rows = _rows(EARLY + HISTORY + TIMED, BATCH, series)
     for row in rows:
         del row["y"]
 

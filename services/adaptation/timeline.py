@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from tiltproof.schemas.adaptation import AdaptSpec
-from tiltproof.services.draws import Tokens, text_tokens
+from tiltproof.services.draws import Tokens, digest
 from tiltproof.services.tables import Column, Faults, Table
-from tiltproof.services.tables.columns import TEXTUAL
+from tiltproof.services.tables.columns import TEXTUAL, level_name
 from tiltproof.services.tables.dates import date_part, date_text, seconds_in
 from tiltproof.solvers.adaptive.calendar import CALENDARS, SEASONS
 from tiltproof.solvers.adaptive.tracker import Rows
@@ -19,6 +19,7 @@ from tiltproof.solvers.problem import Floats, Integers
 DAY = 86_400
 LATEST = 1e100
 """A time as a number is at most this large, so that any two can be subtracted."""
+REMEMBERED_CHARACTERS = 40
 _MONTH = re.compile(r"[0-9]{4}-[0-9]{2}")
 
 
@@ -57,6 +58,9 @@ class Timeline:
 
     def times(self, faults: Faults, name: str) -> Floats:
         """A column's times. Unusable ones are marked, and read as 0."""
+        single = self.dated and faults.table.rows == 1
+        if single and math.isfinite(time := seconds_of(_short_text(faults.table, name))):
+            return np.array([time])
         column = faults.table.column(name)
         times = _dates(column) if self.dated else column.numbers()
         if len(times) == 1 and abs(times.item()) <= LATEST:
@@ -87,13 +91,31 @@ class Timeline:
         """A missing name is a series like any other."""
         if self.spec.series is None:
             return np.zeros(table.rows, np.uint64)
+        if table.rows == 1 and (cell := _short_text(table, self.spec.series)) is not None:
+            return np.array([_known_token(level_name(cell))], np.uint64)
         codes, names = table.column(self.spec.series).levels()
-        return text_tokens(["" if name is None else f"={name}" for name in names])[codes]
+        found = (
+            _known_token(n) if len(n or "") <= REMEMBERED_CHARACTERS else _token(n) for n in names
+        )
+        return np.fromiter(found, np.uint64, len(names))[codes]
 
     def _seasons(self, times: Floats) -> Integers:
         if len(times) == 1:
             return _seasons_at(self.calendars, times.item())
         return _seasons(self.calendars, times)
+
+
+def _short_text(table: Table, name: str) -> str | None:
+    """A single row's cell, if it is such a text. This spares building its column."""
+    cell = table.first_cell(name)
+    return cell if type(cell) is str and 0 < len(cell) <= REMEMBERED_CHARACTERS else None
+
+
+def _token(name: str | None) -> int:
+    return int.from_bytes(digest("" if name is None else f"={name}"), "little")
+
+
+_known_token = lru_cache(maxsize=1 << 15)(_token)
 
 
 def _seasons(calendars: tuple[str, ...], times: Floats) -> Integers:

@@ -46,7 +46,7 @@ from tiltproof.services.tables import Table
 from tiltproof.services.tables.files.budget import Budget
 from tiltproof.services.validation import validated
 from tiltproof.solvers import decimals, kernel, linear, lipschitz
-from tiltproof.solvers.adaptive import units
+from tiltproof.solvers.adaptive import cutoffs, units
 from tiltproof.solvers.learning import ensemble
 from tiltproof.solvers.problem import Progress
 
@@ -207,7 +207,7 @@ class Engine:
 
 
 def compile_solvers() -> None:
-    for solver in (linear, kernel, lipschitz, decimals, ensemble, units):
+    for solver in (linear, kernel, lipschitz, decimals, ensemble, units, cutoffs):
         solver.warm_up()
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from tiltproof.solvers.adaptive import calendar, units
-from tiltproof.solvers.adaptive.tracker import LARGEST, UNIT_PRIOR, Tracker
+from tiltproof.solvers.adaptive.cutoffs import LARGEST
+from tiltproof.solvers.adaptive.tracker import UNIT_PRIOR, Tracker
 
 NUMBERS = ("step", "size", "stale", "pace", "lead")
 TYPES = dict.fromkeys(

@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tiltproof.solvers.adaptive import calendar, units
+from tiltproof.solvers.adaptive.cutoffs import LARGEST, Tokens, find_cutoffs
 from tiltproof.solvers.adaptive.quantiles import refit
 from tiltproof.solvers.learning.ensemble import Singles
 from tiltproof.solvers.problem import Floats, Integers
-
-Tokens = NDArray[np.uint64]
 
 FEWEST_ROWS, ROWS_A_TERM, PERIODS, MOST_ROWS = 500, 100, 24, 5_000
 """The window spans 24 periods, with at least the first two. Past the last, periods are thinned."""
@@ -24,12 +22,9 @@ UNIT_PRIOR = (0.25, 0.0, 0.2, 0.0, 0.0, 0.7, 0.7)
 """For the terms of `units.describe`, and then those of `calendar.describe`."""
 REPAID_ROWS, REPAID_PERIODS, QUIET_MISSES = 100, 6, 5
 """A debt is repaid over the longer of the first two. A rare group's is damped by the third."""
-STEEPEST = 12.0
-"""The cap on the sinh's argument, at which a set is some 80,000 gains wide."""
 MOST_SERIES, MOST_SNAPSHOTS, SNAPSHOT_CELLS = 100_000, 512, 1_000_000
 """Past the first, the series that were seen longest ago are forgotten. The others bound the past
 states that are kept, and their number times that of the series."""
-LARGEST = 1e30
 
 
 class Settings(NamedTuple):
@@ -98,37 +93,30 @@ class Tracker:
 
     def cutoffs(self, settings: Settings, rows: Rows) -> Floats:
         """(sides, rows), at the present step."""
-        scales = self._scales(-1, self.places(rows.series), rows.seasons)
-        return self._cutoffs(settings, self._terms(rows.features), scales, -1)
+        return self._cutoffs(settings, rows, len(self.times) - 1)
 
     def as_issued(self, settings: Settings, rows: Rows) -> Floats:
         """The cutoffs that those rows had when they were issued."""
-        terms, snapshots = self._terms(rows.features), self._snapshots(rows)
-        scales = self._scales(snapshots, self.places(rows.series), rows.seasons)
-        found = np.empty((len(self.debts), len(terms)))
-        for snapshot in set(snapshots.tolist()):
-            part = snapshots == snapshot
-            found[:, part] = self._cutoffs(settings, terms[part], scales[part], snapshot)
-        return found
+        return self._cutoffs(settings, rows, 0)
 
     def after(self, settings: Settings, rows: Rows, scores: Floats, missed: Floats) -> "Tracker":
         """The next step. `scores` and the served sets' `missed` are (sides, rows)."""
         order = np.argsort(rows.times, kind="stable")
         rows, scores, missed = rows.take(order), scores[:, order] / self.size, missed[:, order]
         terms, cutoffs = self._terms(rows.features), self.as_issued(settings, rows)
-        scales = self._scales(self._snapshots(rows), self.places(rows.series), rows.seasons)
+        snapshots, places = self._snapshots(rows), self.places(rows.series)
+        scales = self._scales(snapshots, places, rows.seasons)
         series, ledger = self.series, self.ledger.copy()
-        if len(new := np.setdiff1d(rows.series, series)):
+        if len(new := np.unique(rows.series[places < 0])):
             series, ledger = np.append(series, new), np.vstack([ledger, units.new_ledger(len(new))])
             ledger, series = ledger[np.argsort(series)], np.sort(series)
+            places = series.searchsorted(rows.series)
         nothing = np.zeros(0, np.int64)
-        units.record(
-            ledger, series.searchsorted(rows.series), _drift(scores), rows.times, nothing, nothing
-        )
+        units.record(ledger, places, _drift(scores), rows.times, nothing, nothing)
         # A long run of zeros says nothing of the scores that will follow it.
-        idle = units.are_idle(ledger, series.searchsorted(rows.series)) & ~scores.any(axis=0)
+        idle = units.are_idle(ledger, places) & ~scores.any(axis=0)
         # A set that cannot shrink earns no surplus, which would have to be paid back in misses.
-        least = self.floors[self._snapshots(rows)].T * scales[:, 0] * self.size
+        least = self.floors[snapshots].T * scales[:, 0] * self.size
         stuck = (missed == 0) & ((cutoffs <= least) | (cutoffs == math.inf) | idle)
         debts = self.debts + np.where(stuck, 0, missed - settings.alpha) @ terms
         if len(series) > MOST_SERIES:
@@ -155,25 +143,19 @@ class Tracker:
     def _terms(self, features: Floats) -> Floats:
         return np.asarray(((features - self.centres) / self.spreads).clip(-LARGEST, LARGEST))
 
-    def _scales(self, snapshots: Integers | int, places: Integers, seasons: Integers) -> Singles:
+    def _scales(self, snapshots: Integers, places: Integers, seasons: Integers) -> Singles:
         """Each row's unit, and then the terms that its series and its seasons add to the fit."""
-        shared = self.surprises[np.reshape(snapshots, (-1, 1)), calendar.entries(seasons)]
+        shared = self.surprises[snapshots[:, None], calendar.entries(seasons)]
         return np.concatenate([self.scales[snapshots, places], shared], axis=1)
 
     def _snapshots(self, rows: Rows) -> Integers:
         return np.maximum(self.times.searchsorted(rows.known, "right") - 1, 0)
 
-    def _cutoffs(self, settings: Settings, terms: Floats, scales: Singles, snapshot: int) -> Floats:
-        weights, gains = self.weights[snapshot], self.gains[snapshot][:, None]
-        if not gains[0, 0]:  # the window was too short for a finite set
-            return np.full((len(gains), len(terms)), math.inf)
-        # Unlike a matrix product, einsum sums each row in the same way in a batch of any size.
-        fitted = np.einsum("sj,ij->si", weights, np.concatenate([terms, scales[:, 1:]], axis=1))
-        owed = np.einsum("sj,ij->si", self.shares[snapshot], terms).clip(-STEEPEST, STEEPEST)
-        cutoffs = np.maximum(
-            fitted + gains * settings.alpha * np.sinh(owed), self.floors[snapshot][:, None]
-        )
-        return np.asarray(cutoffs * scales[:, 0] * self.size)
+    def _cutoffs(self, settings: Settings, rows: Rows, oldest: int) -> Floats:
+        asked = np.ascontiguousarray(rows.features), rows.series, rows.known, rows.seasons
+        fixed = float(self.size), self.centres, self.spreads, self.series, self.times
+        moving = self.weights, self.shares, self.gains, self.floors, self.scales, self.surprises
+        return find_cutoffs(*asked, oldest, settings.alpha, *fixed, *moving)
 
     def _with(self, settings: Settings, entries: Singles, time: float, steps: int) -> "Tracker":
         """With those rows in the window, and a snapshot of the result."""
@@ -222,7 +204,7 @@ class Tracker:
             "surprises": _singles(calendar.describe(_means(self.shared)[None])[0]),
         }
         snapshots: dict[str, Any] = {
-            name: np.concatenate([getattr(self, name)[kept], [each]])
+            name: np.ascontiguousarray(np.concatenate([getattr(self, name)[kept], [each]]))
             for name, each in latest.items()
         }
         return replace(self, window=window, stale=stale, **snapshots)

@@ -1,6 +1,8 @@
 """`adapt`: sets that follow their outcomes, and backtests of them."""
 
+import re
 from functools import partial
+from xml.etree import ElementTree
 
 import numpy as np
 import orjson
@@ -261,3 +263,65 @@ def test_what_cannot_be_replayed_is_refused(fields, words):
         tiltproof.backtest(
             forecasts(9), ABSOLUTE, **{"adapt": ADAPT, "start": "2024-01-05"} | fields
         )
+
+
+@pytest.mark.parametrize("shop", [3, "3", "3.0", "new", None])
+@pytest.mark.parametrize("time", ["2024-02-03", "2024-02-02T23:30:00.5-02:00", "2024-02"])
+def test_a_row_gets_the_same_set_alone_and_in_a_batch(shop, time, adaptive):
+    row = {"time": time, "made": "2024-02-01", "shop": shop, "g": "b", "p": 50.0}
+    assert adaptive.predict([row]) == adaptive.predict([row, row])[:1]
+
+
+def test_a_prediction_needs_no_time_of_issue(adaptive):
+    rows = forecasts(40)[-36:]
+    assert adaptive.predict(rows.drop(columns="made")).equals(adaptive.predict(rows))
+
+
+@pytest.mark.parametrize(
+    ("adapt", "words"),
+    [
+        (ADAPT, None),
+        ({"time": "time"}, None),
+        ({"time": "made", "issued": "time"}, "swapped"),
+        ({"time": "time", "series": "shop"}, "several forecasts"),
+    ],
+)
+def test_times_that_would_let_outcomes_leak_get_a_warning(adapt, words):
+    rows = forecasts(20)
+    rows["y"] = rows.groupby(["time", "shop"]).y.transform("first")
+    warnings = tiltproof.calibrate(rows, ABSOLUTE, adapt=adapt).describe()["warnings"]
+    found = [each for each in warnings if "issued" in each]
+    assert [words in each for each in found] == [True] * bool(words)
+
+
+def test_learning_claims_no_finite_sample_range():
+    learned = tiltproof.calibrate(forecasts(5), ABSOLUTE, adapt=ADAPT, learn=True).describe()[
+        "learned"
+    ]
+    assert learned["coverage_range"] is None
+    assert "real coverage" not in learned["summary"]
+
+
+def test_a_backtest_is_a_dict_that_draws_itself(client):
+    asked = {"adapt": ADAPT, "start": "2024-01-31", "seed": 0}
+    ours, served = (each.backtest(forecasts(60), ABSOLUTE, **asked) for each in (tiltproof, client))
+    assert orjson.loads(orjson.dumps(ours)) == served
+    assert ours._repr_svg_() == served._repr_svg_()
+    ours["periods"][0]["time"] = "<script>&\0"
+    texts = list(ElementTree.fromstring(ours.picture()).itertext())
+    assert "<script>& " in texts
+    assert any(f"Frozen: {ours['frozen']['coverage']:.1%}" in text for text in texts)
+
+
+@pytest.mark.parametrize("errors", [[1, 2], [0] * 40, [1e-200, 2e-200] * 20, [1e90, 1] * 20])
+def test_an_odd_backtest_has_a_picture(errors):
+    rows = {"t": np.arange(len(errors)), "y": np.array(errors, float), "p": np.zeros(len(errors))}
+    reply = tiltproof.backtest(rows, ABSOLUTE, adapt={"time": "t"}, start=len(errors) // 2)
+    assert not re.search(r"\b(nan|inf)\b", reply.picture())
+
+
+def test_a_year_is_a_start():
+    rows = forecasts(20).assign(time=lambda rows: rows.time - np.timedelta64(15, "D"))
+    for start in (2024, "2024"):
+        reply = tiltproof.backtest(rows, ABSOLUTE, adapt={"time": "time"}, start=start)
+        assert reply["periods"][0]["time"] == "2024-01-01"

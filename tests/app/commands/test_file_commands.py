@@ -320,3 +320,29 @@ def test_outcomes_are_reported_once_and_the_monitor_names_the_fall(either):
     assert shown.error == 3
     assert "since 2024-03-01" in shown.out
     assert "--served" in either(*report[:4], "--observed-at", "2024-03-01").err
+
+
+def test_a_backtest_prints_and_draws_the_same_here_and_on_a_server(run, url):
+    ROWS.with_columns(t=pl.int_range(200) // 2).write_csv("timed.csv")
+    asked = "backtest", "timed.csv", *SCORE, "--condition", "status", "--start", "50"
+    assert "--time" in run(*asked).error
+    assert "--time" in run(*asked, "--series", "status").error
+    asked += "--time", "t"
+    assert "--start must be" in run(*asked, "--start", "500").error
+    assert ".svg" in run(*asked, "--picture", "a.png").error
+    here, there = run(*asked, "--picture", "a.svg"), run(*asked, "--picture", "b.svg", "--url", url)
+    assert here.out == there.out
+    assert "\x1b" not in here.out
+    assert Path("a.svg").read_text() == Path("b.svg").read_text()
+    reply = orjson.loads(run(*asked, "--json").out)
+    assert len(reply["periods"]) == 50
+    assert all(f"{each['adapted']['coverage']:.1%}" in here.out for each in reply["groups"])
+    assert not Path("tiltproof.db").exists()
+    for place in ((), ("--url", url)):
+        run("calibrate", "timed.csv", *SCORE, "--time", "t", "--window", "60", *place)
+        sets = run("predict", "timed.csv", "-c", "timed", "--json", *place)
+        assert orjson.loads(sets.out)["step"] == 0
+        assert "timed@1, step 0," in sets.err
+        detail = orjson.loads(run("describe", "timed", "--json", *place).out)
+        assert detail["adapted"]["window"] == 60
+        run("delete", "timed", *place)
