@@ -155,7 +155,8 @@ class Tracker:
         asked = np.ascontiguousarray(rows.features), rows.series, rows.known, rows.seasons
         fixed = float(self.size), self.centres, self.spreads, self.series, self.times
         moving = self.weights, self.shares, self.gains, self.floors, self.scales, self.surprises
-        return find_cutoffs(*asked, oldest, settings.alpha, *fixed, *moving)
+        arguments = *asked, oldest, settings.alpha, *fixed, *moving
+        return find_cutoffs(*arguments)
 
     def _with(self, settings: Settings, entries: Singles, time: float, steps: int) -> "Tracker":
         """With those rows in the window, and a snapshot of the result."""

@@ -325,3 +325,16 @@ def test_a_year_is_a_start():
     for start in (2024, "2024"):
         reply = tiltproof.backtest(rows, ABSOLUTE, adapt={"time": "time"}, start=start)
         assert reply["periods"][0]["time"] == "2024-01-01"
+
+
+@pytest.mark.parametrize("kind", ["absolute", "aps"])
+def test_randomize_changes_no_set(kind):
+    labels = {"type": "aps", "target": "label", "probabilities": "chance", "labels": [0, 1]}
+    score, field = (ABSOLUTE, "upper") if kind == "absolute" else (labels, "labels")
+    plain, drawn = (
+        tiltproof.calibrate(forecasts(9), score, adapt=ADAPT, randomize=each, seed=0)
+        .predict(forecasts(10))[field]
+        .tolist()
+        for each in (False, True)
+    )
+    assert plain == drawn
