@@ -35,6 +35,7 @@ from benchmarks.measures import (
     threads,
     traffic,
     validation,
+    weighted,
     width,
 )
 from benchmarks.report import HEADER, describe_machine
@@ -43,6 +44,7 @@ from tiltproof.solvers.interpret import stop_interpreting
 MEASURES = {
     "cutoff": cutoff.measure,
     "growth": growth.measure,
+    "weighted": weighted.measure,
     "flights": flights.measure,
     "threads": threads.measure,
     "batch": batch.measure,

@@ -108,16 +108,12 @@ def _next_in_doubt(
     """The next point that is neither basic nor well clear of the plane, or else `reach`."""
     gaps = tableau.gaps
     for at in range(start, reach, LANES):
-        working, shift = indices(at) < width, load_until(work.shifts, at, reach)
-        above = where(
-            working, load_until(work.above, at, width), load_until(gaps[ABOVE], at, reach)
-        )
-        below = where(
-            working, load_until(work.below, at, width), load_until(gaps[BELOW], at, reach)
-        )
+        working, shift = indices(at) < width, load(work.shifts, at)
+        above = where(working, load(work.above, at), load_until(gaps[ABOVE], at, reach))
+        below = where(working, load(work.below, at), load_until(gaps[BELOW], at, reach))
         noise = load_until(gaps[NOISE], at, reach) + move_noise * load_until(gaps[SIZE], at, reach)
         clear = (above - shift > noise) & (shift - below > noise)
-        lane = first_lane(unless(clear) & (load_until(work.rates, at, width) == 0.0))
+        lane = first_lane(unless(clear) & (where(working, load(work.rates, at), 0.0) == 0.0))
         if lane < LANES:
             return min(at + int(lane), reach)
     return reach
@@ -140,8 +136,8 @@ def _find_movement(tableau: Tableau, work: Work) -> float:
         store(residuals, at, 0.0)
         store(key_residuals, at, 0.0)
     for i in range(count):
-        slot = work.touched[i]
-        row = work.cursors[work.basis[slot]]
+        slot = np.uint64(work.touched[i])
+        row = np.uint64(work.cursors[np.uint64(work.basis[slot])])
         residuals[slot] = tableau.rows[RESIDUAL, row]
         key_residuals[slot] = tableau.rows[KEY_RESIDUAL, row]
     errors = 0.0
@@ -169,8 +165,10 @@ def _reach(tableau: Tableau, work: Work) -> int:
     radius = _whitened_length(tableau, work, work.spare[KEY_MOVE if by_key else MOVE])
     if not radius < np.inf:
         return len(margins)
-    end = len(margins)
-    for at in range(work.counts[WIDTH], end, LANES):
+    end, width = len(margins), work.counts[WIDTH]
+    if not by_key and width < end and margins[np.uint64(width)] > radius:
+        return int(width)
+    for at in range(width, end, LANES):
         within = load_until(margins, at, end) <= (0.0 if by_key else radius)
         if by_key:
             within = within & (load_until(tableau.gaps[KEY_MARGIN], at, end) <= radius)
@@ -199,7 +197,7 @@ def _passes_through_basis(tableau: Tableau, work: Work) -> bool:
     for at in range(0, work.counts[WIDTH], LANES):
         store(work.rates, at, 0.0)
     for slot in range(len(work.basis)):
-        work.rates[work.basis[slot]] = 1.0
+        work.rates[np.uint64(work.basis[slot])] = 1.0
     for i in range(work.counts[TOUCHED]):
         point = work.basis[work.touched[i]]
         noise = _key_shift_and_noise(tableau, work, point)[1]

@@ -5,6 +5,8 @@ leaving row's excess, and the row that takes the last of it enters the basis. Ro
 of score, and rows that are met together in order of key.
 """
 
+from typing import Any
+
 import numpy as np
 
 from tiltproof.solvers.interpret import step
@@ -17,14 +19,19 @@ from tiltproof.solvers.linear.lanes import (
     lowest,
     magnitude,
     padded,
+    repeat,
     smaller,
     store,
+    total,
     where,
 )
 from tiltproof.solvers.linear.tableau import KEY_RESIDUAL, TIE, Tableau, row_weight
 from tiltproof.solvers.linear.tolerances import DRIFT
 from tiltproof.solvers.linear.work import WIDTH, Work, move_cursor
 from tiltproof.solvers.problem import Floats
+
+SWEPT = 64
+"""Up to this width, sweeping the working set rules out a tie sooner than the runner-up does."""
 
 
 @step
@@ -46,9 +53,12 @@ def ratio_test(tableau: Tableau, work: Work, excess: float) -> int:
             by_key, stale = False, True
             continue
 
-        rate, distance, second, runner_up = work.rates[point], 0.0, np.inf, -1
+        rate, distance, second, runner_up = work.rates[np.uint64(point)], 0.0, np.inf, -1
+        weight = row_weight(tableau, work.cursors[np.uint64(point)] - (rate < 0))
         if not by_key:
             distance = 0.0 if _is_met(work, point, 0.0, drift) else nearest
+        may_sweep = width <= SWEPT and excess <= weight * abs(rate)
+        if not (by_key or (may_sweep and _meets_one(work, distance, drift))):
             _replay(tree, width, point, np.inf)
             second, runner_up = _winner(tree, width)
             if second < np.inf and _is_met(work, runner_up, distance, drift):
@@ -56,7 +66,6 @@ def ratio_test(tableau: Tableau, work: Work, excess: float) -> int:
                 by_key = stale = True
                 continue
 
-        weight = row_weight(tableau, work.cursors[point] - (rate < 0))
         excess -= weight * abs(rate)
         if excess <= 0.0:
             _advance(work, distance, _key_distance(tableau, work, point), drift)
@@ -65,9 +74,9 @@ def ratio_test(tableau: Tableau, work: Work, excess: float) -> int:
             return point
         move_cursor(tableau, work, point, 1 if rate > 0 else -1, weight if rate > 0 else -weight)
         following = _tied_distance(tableau, work, point) if by_key else _distance(work, point)
-        # If the point has no more rows to cross, the runner-up is next.
-        known = not by_key and not following < np.inf
-        if not known:
+        # The runner-up is next, unless this point has a row that is no further.
+        known = not by_key and second < following
+        if by_key or following < np.inf:
             _replay(tree, width, point, following)
         nearest, point = second, runner_up
 
@@ -81,6 +90,14 @@ def _gap(work: Work, point: int) -> float:
 
 
 @step
+def _gaps(work: Work, at: int) -> Any:
+    """`_gap` for eight points."""
+    shift = load(work.shifts, at)
+    up, down = load(work.above, at) - shift, shift - load(work.below, at)
+    return where(load(work.rates, at) > 0.0, up, down)
+
+
+@step
 def _distance(work: Work, point: int) -> float:
     speed = abs(work.rates[np.uint64(point)])
     distance = max(_gap(work, point), 0.0) / speed
@@ -89,15 +106,28 @@ def _distance(work: Work, point: int) -> float:
 
 @step
 def _is_met(work: Work, point: int, distance: float, drift: float) -> bool:
-    movement = distance * abs(work.rates[point])
-    return bool(_gap(work, point) - movement <= work.noise[point] + drift * movement)
+    at = np.uint64(point)
+    movement = distance * abs(work.rates[at])
+    return bool(_gap(work, point) - movement <= work.noise[at] + drift * movement)
+
+
+@step
+def _meets_one(work: Work, distance: float, drift: float) -> bool:
+    """Whether `_is_met` holds for just one of the moving points."""
+    count = repeat(0.0)
+    for at in range(0, work.counts[WIDTH], LANES):
+        speed = magnitude(load(work.rates, at))
+        movement = distance * speed
+        met = _gaps(work, at) - movement <= load(work.noise, at) + drift * movement
+        count = count + where(met & (speed > 0.0), 1.0, 0.0)
+    return bool(total(count) == 1.0)
 
 
 @step
 def _key_distance(tableau: Tableau, work: Work, point: int) -> float:
-    rate = work.rates[point]
-    row = work.cursors[point] - (rate < 0)
-    return float((tableau.rows[KEY_RESIDUAL, row] - work.key_shifts[point]) / rate)
+    at = np.uint64(point)
+    row = np.uint64(work.cursors[at] - (work.rates[at] < 0))
+    return float((tableau.rows[KEY_RESIDUAL, row] - work.key_shifts[at]) / work.rates[at])
 
 
 @step
@@ -132,9 +162,9 @@ def _rank(tableau: Tableau, work: Work, by_key: bool) -> None:
             tree[width + point] = distance if distance < np.inf else np.inf
     else:
         for at in range(0, width, LANES):
-            rate, shift = load(work.rates, at), load(work.shifts, at)
-            gap = where(rate > 0.0, load(work.above, at) - shift, shift - load(work.below, at))
+            rate, gap = load(work.rates, at), _gaps(work, at)
             store(tree, width + at, smaller(np.inf, larger(gap, 0.0) / magnitude(rate)))
+    store(tree, 0, np.inf)
     for node in range(width - LANES, 0, -LANES):
         store(tree, node, smaller(load(tree, 2 * node), load(tree, 2 * node + LANES)))
 
@@ -143,9 +173,14 @@ def _rank(tableau: Tableau, work: Work, by_key: bool) -> None:
 def _winner(tree: Floats, width: int) -> tuple[float, int]:
     """The least distance, and its point."""
     least = lowest(load(tree, LANES))
-    lane, node = first_lane(load(tree, LANES) == least), LANES
-    while node < width:
+    lane, node, span = first_lane(load(tree, LANES) == least), LANES, LANES
+    # Leaves lie at two depths. Always taking as many turns spares the processor a wrong guess.
+    while 2 * span <= width:
         node = 2 * node + LANES * int(tree[np.uint64(2 * node + lane)] != least)
+        span *= 2
+    inner = int(node < width)
+    node <<= inner
+    node += LANES * int(tree[np.uint64(node + lane)] != least)
     return least, node + lane - width
 
 
@@ -155,7 +190,10 @@ def _replay(tree: Floats, width: int, point: int, distance: float) -> None:
     node = width + at
     winners = where(indices(at) == point, smaller(np.inf, distance), load(tree, node))
     store(tree, node, winners)
-    while node > LANES:
+    span = LANES
+    while span < width:
+        # From a shallow leaf, the last turn sets the root against the empty node at zero.
         winners = smaller(winners, load(tree, node ^ LANES))
-        node = (node >> 1) & -LANES
+        node = max((node >> 1) & -LANES, LANES)
         store(tree, node, winners)
+        span *= 2

@@ -1,5 +1,6 @@
 """Passes over a whole table of rows, each in one sweep of memory and with no copy of the table."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,8 +9,17 @@ from tiltproof.solvers.interpret import interpreted_if_small
 from tiltproof.solvers.jit import kernel
 from tiltproof.solvers.problem import Floats
 
+CACHE_LINE = 8
+"""The floats in a line of the processor's cache."""
 BLOCK = 8192
 """Rows handled at a time, so that no step needs a second copy of the table."""
+
+
+def aligned(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that loading eight of them seldom touches two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + CACHE_LINE)
+    return memory[-(memory.ctypes.data // memory.itemsize) % CACHE_LINE :][:size].reshape(shape)
 
 
 def blocks(count: int) -> Iterator[slice]:

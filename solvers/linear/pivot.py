@@ -5,6 +5,7 @@ import numpy as np
 from tiltproof.solvers.interpret import step
 from tiltproof.solvers.linear.lanes import (
     LANES,
+    first_lane,
     highest,
     indices,
     larger,
@@ -46,9 +47,12 @@ def choose_leaving(work: Work, slack: float) -> int:
         slots = where(slope > slopes, indices(at), slots)
         slopes, excesses = larger(slopes, slope), larger(excesses, excess)
     steepest = highest(slopes)
-    chosen = int(lowest(where(slopes == steepest, slots, np.inf)))
+    if rank <= LANES:
+        chosen = first_lane(slopes == steepest) if steepest > -1.0 else -1
+    else:
+        chosen = int(lowest(where(slopes == steepest, slots, np.inf)))
     if chosen >= 0 or highest(excesses) < -slack:
-        return chosen
+        return int(chosen)
 
     express(work, work.query, work.weights)
     floor = PIVOT * largest(work.weights, len(work.weights))
@@ -59,7 +63,7 @@ def choose_leaving(work: Work, slack: float) -> int:
             slope = weight * weight / work.lengths[slot]
             if slope > steepest:
                 chosen, steepest = slot, slope
-    return chosen
+    return int(chosen)
 
 
 @step
@@ -67,7 +71,7 @@ def find_rates(tableau: Tableau, work: Work, slot: int, direction: float) -> boo
     """How each point moves as the plane leaves one basic point. False if another one moves too."""
     count, size = _touch(work, slot), 0.0
     for i in range(count):
-        work.edge[i] = direction * work.inverse[i, slot]
+        work.edge[i] = direction * work.inverse[i, np.uint64(slot)]
         size = max(size, abs(work.edge[i]))
     width, rates, sizes = work.counts[WIDTH], work.rates, tableau.gaps[SIZE]
     combine(work, work.edge, tableau.table, rates, width)
@@ -78,7 +82,7 @@ def find_rates(tableau: Tableau, work: Work, slot: int, direction: float) -> boo
     rates[work.basis[slot]] = 0.0
     moving = 0.0
     for i in range(count):
-        moving += abs(rates[work.basis[work.touched[i]]])
+        moving += abs(rates[np.uint64(work.basis[np.uint64(work.touched[i])])])
     rates[work.basis[slot]] = direction
     return moving == 0.0
 
@@ -104,12 +108,12 @@ def exchange(tableau: Tableau, work: Work, slot: int, direction: float, point: i
     for at in range(0, rank, LANES):
         store(stored, at, stored_point(tableau, point, at))
     express(work, stored, ratios)
-    pivot = ratios[slot]
+    pivot = ratios[np.uint64(slot)]
     drop_small(ratios, CANCELLED)
 
     combine(work, work.edge, tableau.squares[GRAM], stored, rank)
     express(work, stored, overlaps)
-    length = abs(overlaps[slot])
+    length = abs(overlaps[np.uint64(slot)])
     for at in range(0, rank, LANES):
         ratio = load(ratios, at) * (1 / pivot)
         store(ratios, at, ratio)

@@ -12,6 +12,8 @@ side of the stored plane, and only the d basic shares can go out of bounds.
 5. Certify against all the points. If some have changed sides, take them in and go to 1.
 """
 
+import numpy as np
+
 from tiltproof.solvers.interpret import stage, step
 from tiltproof.solvers.linear.certify import certify
 from tiltproof.solvers.linear.entering import ratio_test
@@ -53,6 +55,8 @@ from tiltproof.solvers.linear.work import (
 
 POINTS_PER_SLOT, SPARE_POINTS = 3, 24
 """The first working set has 3 d + 24 points, the basic ones included, rounded up to whole lanes."""
+WEIGHTED_POINTS_PER_SLOT = 5
+"""A new row outweighs an item, so its plane crosses the rows of more points."""
 GROWTH = 4
 """How much wider a working set is made when it runs out of rows."""
 STEPS_PER_SLOT, SPARE_STEPS = 30, 100
@@ -63,7 +67,8 @@ STEPS_PER_SLOT, SPARE_STEPS = 30, 100
 def solve(tableau: Tableau, work: Work, threshold: float) -> int:
     """Find the optimal basis for `work.query` just below a threshold, and say how that ended."""
     rank, count = tableau.table.shape
-    width = min(count, padded(POINTS_PER_SLOT * rank + SPARE_POINTS))
+    per_slot = WEIGHTED_POINTS_PER_SLOT if is_weighted(tableau) else POINTS_PER_SLOT
+    width = min(count, padded(per_slot * rank + SPARE_POINTS))
     while width <= len(work.shifts):
         _reset(tableau, work, threshold, width)
         status = _iterate(tableau, work, threshold)
@@ -78,7 +83,7 @@ def solve(tableau: Tableau, work: Work, threshold: float) -> int:
 @step
 def _reset(tableau: Tableau, work: Work, threshold: float, width: int) -> None:
     work.counts[WIDTH], work.counts[TOUCHED], rank = width, 0, len(work.basis)
-    for point in range(width):
+    for point in range(np.uint64(width)):
         work.cursors[point] = tableau.spans[CURSOR, point]
     for at in range(0, width, LANES):
         store(work.above, at, load_until(tableau.gaps[ABOVE], at, width))

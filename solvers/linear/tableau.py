@@ -26,7 +26,7 @@ from tiltproof.solvers.linear.lanes import (
     where,
 )
 from tiltproof.solvers.linear.matrices import cholesky, invert, whitened_lengths
-from tiltproof.solvers.linear.passes import blocks
+from tiltproof.solvers.linear.passes import aligned, blocks
 from tiltproof.solvers.linear.points import Points
 from tiltproof.solvers.linear.tolerances import GRAIN, HYSTERESIS, KEY_TIE, ROUNDING
 from tiltproof.solvers.problem import Floats, Integers, SolverError
@@ -70,7 +70,7 @@ def tabulate(points: Points, basis: Integers, cursors: Integers, coarseness: flo
     count, rank = points.features.shape
     tie = coarseness * ROUNDING
 
-    table, gaps = np.empty((rank, count)), np.empty((6, count))
+    table, gaps = aligned(rank, count), aligned(6, count)
     rows = np.empty((WEIGHT + bool(len(points.weights)), len(points.scores)))
     if len(points.weights):
         rows[WEIGHT] = points.weights
@@ -110,7 +110,7 @@ def tabulate(points: Points, basis: Integers, cursors: Integers, coarseness: flo
     slack = tolerances.FEASIBLE + tolerances.FEASIBLE_PER_ROW * bulk
     return Tableau(
         table=table,
-        squares=np.ascontiguousarray([inverse, gram, root]),
+        squares=np.stack([inverse, gram, root], out=aligned(3, rank, rank)),
         shares=shares,
         ranges=np.ascontiguousarray(ranges.T),
         gaps=gaps,

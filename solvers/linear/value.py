@@ -41,7 +41,7 @@ def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[float, 
     rise = key = size = 0.0
     level = True
     for slot in range(len(weights)):
-        row = work.cursors[work.basis[slot]]
+        row = np.uint64(work.cursors[np.uint64(work.basis[slot])])
         score = tableau.rows[SCORE, row]
         heights[slot] = rises[slot] = score - anchor
         rise += weights[slot] * rises[slot]

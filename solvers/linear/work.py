@@ -23,6 +23,7 @@ from tiltproof.solvers.linear.lanes import (
     store,
     where,
 )
+from tiltproof.solvers.linear.passes import aligned
 from tiltproof.solvers.linear.tableau import (
     ABOVE,
     BELOW,
@@ -98,14 +99,8 @@ def new_memory(rank: int, capacity: int) -> tuple[Floats, Floats, Integers]:
     """Room for runs that look at up to `capacity` points."""
     # Lines that start a whole number of pages apart would compete for the same places in the cache.
     size = capacity + -capacity % PAGE + STAGGER
-    wide, narrow = _aligned(8 * size), _aligned((LINES + rank) * (rank + -rank % LANES))
-    return wide, narrow.reshape(LINES + rank, -1), np.empty(3 + 2 * rank + size, np.int64)
-
-
-def _aligned(size: int) -> Floats:
-    """Zeros that start on a cache line."""
-    memory = np.zeros(size + LANES)
-    return memory[-(memory.ctypes.data // memory.itemsize) % LANES :][:size]
+    wide, narrow = aligned(8 * size), aligned(LINES + rank, rank + -rank % LANES)
+    return wide, narrow, np.empty(3 + 2 * rank + size, np.int64)
 
 
 def last_state(whole: Integers, rank: int) -> tuple[Integers, Integers]:
@@ -156,11 +151,12 @@ def widen(tableau: Tableau, work: Work, width: int) -> None:
 @step
 def move_cursor(tableau: Tableau, work: Work, point: int, rows: int, weight: float) -> None:
     """Put `rows` more of a point's rows below the plane. Their weight has the sign of `rows`."""
-    cursor = work.cursors[point] + rows
-    work.cursors[point] = cursor
-    has_above, has_below = cursor < tableau.spans[END, point], cursor > tableau.spans[FIRST, point]
-    work.above[point] = tableau.rows[RESIDUAL, cursor] if has_above else np.inf
-    work.below[point] = tableau.rows[RESIDUAL, cursor - 1] if has_below else -np.inf
+    index = np.uint64(point)
+    cursor = work.cursors[index] + rows
+    work.cursors[index] = cursor
+    has_above, has_below = cursor < tableau.spans[END, index], cursor > tableau.spans[FIRST, index]
+    work.above[index] = tableau.rows[RESIDUAL, np.uint64(cursor)] if has_above else np.inf
+    work.below[index] = tableau.rows[RESIDUAL, np.uint64(cursor - 1)] if has_below else -np.inf
     for at in range(0, len(work.target), LANES):
         store(work.target, at, load(work.target, at) - weight * stored_point(tableau, point, at))
 
