@@ -56,6 +56,7 @@ class Settings(BaseSettings):
     max_levels: Count = LIMITS.levels
     max_expression_length: Count = LIMITS.characters
     max_expression_depth: int = Field(default=LIMITS.depth, ge=1, le=DEEPEST)
+    max_alphas: Count = LIMITS.alphas
     max_jobs: Count = LIMITS.jobs
     max_pending_requests: Count = 1_000
     max_pending_mb: Count = 1_024
@@ -101,6 +102,7 @@ class Settings(BaseSettings):
             rows=self.max_rows,
             columns=self.max_columns,
             jobs=self.max_jobs,
+            alphas=self.max_alphas,
         )
 
     def open_engine(self) -> "Engine":

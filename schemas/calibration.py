@@ -110,6 +110,7 @@ class CalibrationReply(Findings, VersionSummary):
     alpha_column: str | None
     adapt: AdaptSpec | None = None
     adapted: Adapted | None = None
+    outcomes: list[str] = Field(default=[], description="What a p-value needs beyond `inputs`.")
 
 
 class CalibrationDetail(CalibrationReply):

@@ -1,4 +1,4 @@
-"""Asking for prediction sets."""
+"""Asking for prediction sets and p-values."""
 
 from typing import Any, Literal
 
@@ -9,9 +9,10 @@ from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.problem import ProblemCure
 
 
-class PredictRequest(WithTable):
+class RowsQuestion(WithTable):
+    """What a request for sets shares with one for p-values."""
+
     calibration: Reference
-    alpha: Alpha | None = Field(default=None, description="Another level, fitted on first use.")
     seed: Seed | None = Field(default=None, description="Makes randomised sets repeatable.")
     id_column: ColumnName | None = Field(
         default=None, description="Echoed as `id`. With `seed`, ties a row's draw to its id."
@@ -26,6 +27,17 @@ class PredictRequest(WithTable):
         default=False, description="In CSV, use the uploaded file's delimiter and decimal mark."
     )
     invalid_rows: InvalidRows = "error"
+
+
+class PValueRequest(RowsQuestion):
+    """The rows hold their outcomes."""
+
+
+class PredictRequest(RowsQuestion):
+    alpha: Alpha | None = Field(default=None, description="Another level, fitted on first use.")
+    alphas: list[Alpha] | None = Field(
+        default=None, min_length=1, description="Several levels, whose sets are nested."
+    )
     method: Literal["exact", "bisection", "conservative", "split", "quantile_regression"] = Field(
         default="exact", description="The last two are baselines with no conditional guarantee."
     )
@@ -34,13 +46,12 @@ class PredictRequest(WithTable):
     )
 
 
-class Result(Reply):
+class Set(Reply):
     """One row's set. Fields that do not apply to the calibration's score are left out."""
 
     status: Literal["ok", "unbounded", "empty", "invalid"]
     reason: str | None = Field(default=None, description="Given unless the status is `ok`.")
-    id: Any = None
-    alpha: float | None = Field(default=None, description="The row's own, with `alpha_column`.")
+    alpha: float | None = Field(default=None, description="With `alphas` or `alpha_column`.")
     lower: float | None = None
     upper: float | None = None
     labels: list[Any] | None = Field(default=None, description="Most probable first.")
@@ -52,16 +63,37 @@ class Result(Reply):
     lower_cutoff: float | None = None
     lower_closed: bool | None = None
     upper_closed: bool | None = None
+
+
+class Result(Set):
+    id: Any = None
+    sets: list[Set] | None = Field(default=None, description="With `alphas`, in the order asked.")
     note: str | None = Field(default=None, description="Why this row's set deserves doubt.")
 
 
-class PredictReply(Reply):
+class PValue(Reply):
+    status: Literal["ok", "invalid"]
+    reason: str | None = Field(default=None, description="Given unless the status is `ok`.")
+    id: Any = None
+    p_value: float | None = Field(description="Small for an outcome that the model did not expect.")
+    note: str | None = Field(default=None, description="Why this p-value deserves doubt.")
+
+
+class RowsReply(Reply):
     calibration: str
     version: int
-    step: int | None = Field(default=None, description="Of a calibration that adapts.")
-    alpha: float
     warnings: list[str] = Field(default=[], description="What was assumed in reading a file.")
     warning_cures: list[list[ProblemCure]] = Field(
         default=[], description="For each warning, the fields that it names."
     )
+
+
+class PValueReply(RowsReply):
+    results: list[PValue] = Field(description="In the order of the rows.")
+
+
+class PredictReply(RowsReply):
+    step: int | None = Field(default=None, description="Of a calibration that adapts.")
+    alpha: float | None = Field(default=None, description="Given unless `alphas` is.")
+    alphas: list[float] | None = None
     results: list[Result] = Field(description="In the order of the rows.")

@@ -25,6 +25,8 @@ class Limits:
     columns: int = 10_000
     jobs: int = 32
     """Fits that are queued or running."""
+    alphas: int = 25
+    """Levels in one request. Each takes a fit."""
 
     def check_size(self, rows: int, width: int = 1, what: str = "columns") -> None:
         if rows > self.rows:
@@ -36,6 +38,13 @@ class Limits:
             raise TooLargeError(
                 f"{rows:,} rows of {width:,} {what} make more than {self.cells:,} values. Send at "
                 f"most {self.cells // width:,} rows or fewer {what}, or raise TILTPROOF_MAX_CELLS."
+            )
+
+    def check_alphas(self, count: int) -> None:
+        if count > self.alphas:
+            raise TooLargeError(
+                f"The request asks for {count:,} levels, and the limit is {self.alphas:,}. "
+                "Ask for fewer, or raise TILTPROOF_MAX_ALPHAS."
             )
 
     def check_table(self, rows: int, columns: int) -> None:

@@ -7,9 +7,9 @@ from urllib.parse import quote
 from fastapi import Response
 
 from tiltproof.schemas.messages import dumped_cures
-from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.schemas.prediction import RowsQuestion
 from tiltproof.services.prediction.frames import results_file
-from tiltproof.services.prediction.predict import Prediction
+from tiltproof.services.prediction.results import Results
 from tiltproof.services.tables.writing import MEDIA_TYPES
 
 HEADERS = (
@@ -52,16 +52,16 @@ def _headers(warnings: list[str]) -> tuple[str, str]:
         kept.pop()
 
 
-def file_reply(prediction: Prediction, media_type: str, request: PredictRequest) -> Response:
+def file_reply(prediction: Results, media_type: str, request: RowsQuestion) -> Response:
     _, content = results_file(prediction, request, MEDIA_TYPES[media_type])
-    summary = prediction.calibration.summary
+    about = prediction.about()
     values = (
-        quote(summary.name),
-        str(summary.version),
-        repr(prediction.alpha),
+        quote(about["calibration"]),
+        str(about["version"]),
+        ", ".join(map(repr, about.get("alphas", ()))) or str(about.get("alpha", "")),
         *_headers(prediction.warnings),
         str(len(prediction.notes)),
-        "" if prediction.step is None else str(prediction.step),
+        str(about.get("step", "")),
     )
     headers = dict(zip(HEADERS, values, strict=True))
     return Response(content, media_type=media_type, headers={k: v for k, v in headers.items() if v})

@@ -40,6 +40,13 @@ CALIBRATE: dict[str, dict[str, Any]] = {
     },
 }
 
+P_VALUE: dict[str, dict[str, Any]] = {
+    "Intervals": {
+        "calibration": "example",
+        "data": [{"delay": 95, "predicted": 3.2, "carrier": "UA"}],
+    },
+}
+
 PREDICT: dict[str, dict[str, Any]] = {
     "Intervals": {"calibration": "example", "data": [{"predicted": 3.2, "carrier": "UA"}]},
     "Label sets": {"calibration": "example-labels", "data": [{"p": [0.9, 0.1]}, {"p": [0.5, 0.5]}]},

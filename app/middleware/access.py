@@ -19,7 +19,7 @@ PUBLIC = frozenset({*HEALTH, "/", "/docs", "/openapi.json", "/favicon.ico"})
 PUBLIC_FOLDERS = ("/static-offline-docs/", "/dashboard/")
 EXPORT = re.compile(r"/calibrations/[^/]+/export/?\n?")
 """An export holds the rows themselves, which no other reply shows."""
-POST_ROLES = {"/predict-set": "predict", "/coverage-estimate": "read"}
+POST_ROLES = {"/predict-set": "predict", "/p-value": "predict", "/coverage-estimate": "read"}
 
 
 def role_needed(method: str, path: str) -> str | None:

@@ -8,7 +8,13 @@ from tiltproof.app.http.openapi import body_of
 from tiltproof.app.http.problems import WITH_BODY, declared
 from tiltproof.app.http.uploads import receive
 from tiltproof.app.routes import engine_of
-from tiltproof.schemas.prediction import PredictReply, PredictRequest
+from tiltproof.schemas.prediction import (
+    PredictReply,
+    PredictRequest,
+    PValueReply,
+    PValueRequest,
+    RowsQuestion,
+)
 from tiltproof.services.errors import InvalidError
 from tiltproof.services.server.engine import Engine
 from tiltproof.services.server.metrics import count_sets
@@ -43,13 +49,27 @@ async def predict_set(request: Request) -> Response:
     return json_reply(prediction.reply())
 
 
-def _answer(engine: Engine, kind: str | None, spec: PredictRequest, table: Table) -> Response:
+@router.post(
+    "/p-value",
+    response_model=PValueReply,
+    responses={200: {"content": {kind: {} for kind in MEDIA_TYPES}}} | declared(404, *WITH_BODY),
+    openapi_extra=body_of(PValueRequest, examples.P_VALUE),
+)
+async def p_value(request: Request) -> Response:
+    """How unusual each outcome is. In every named group, `p ≤ α` has a chance of at most α."""
+    engine, upload = engine_of(request), await receive(request)
+    kind = wanted_type(request.scope["header_map"].get(b"accept"))
+    return await run_in_threadpool(lambda: _answer(engine, kind, *upload.read(PValueRequest)))
+
+
+def _answer(engine: Engine, kind: str | None, spec: RowsQuestion, table: Table) -> Response:
     if (spec.include_input or spec.like_input) and kind is None:
         field = "include_input" if spec.include_input else "like_input"
         detail = f"{field} is for a reply as a file. Send `Accept: text/csv`."
         raise InvalidError.at(f"/{field}", detail)
     prediction = engine.predict(spec, table)
-    count_sets(prediction.counts())
+    if isinstance(spec, PredictRequest):
+        count_sets(prediction.counts())
     if kind is None:
         return json_reply(prediction.reply())
     return file_reply(prediction, kind, spec)

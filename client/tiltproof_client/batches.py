@@ -12,7 +12,13 @@ PART_CELLS = 2_000_000
 
 
 def predict_in_parts(
-    transport: Transport, table: Table, needed: list[str], fields: Json, most_rows: int, bar: Bar
+    transport: Transport,
+    table: Table,
+    needed: list[str],
+    fields: Json,
+    most_rows: int,
+    bar: Bar,
+    path: str = "/predict-set",
 ) -> list[Json]:
     """`fields` must pin a version, since a new one may land between two parts."""
     names = [name for name in dict.fromkeys(needed) if name in table.columns]
@@ -31,7 +37,7 @@ def predict_in_parts(
         place = fields.get("first_row", 0) + start
         part = fields | {"data": table.json(names, start, stop), "first_row": place}
         try:
-            reply = transport.post("/predict-set", part)
+            reply = transport.post(path, part)
         except ApiError as error:
             if error.status == 413 and stop - start > 1:
                 size = (stop - start) // 2

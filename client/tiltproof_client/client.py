@@ -12,7 +12,7 @@ from .errors import Json, TiltproofError, warned
 from .picture import Backtest
 from .progress import Bar
 from .references import Reference, calibration_path, job_path, reference_of
-from .results import columns_of, records_of, shaped_like
+from .results import columns_of, level_columns, p_value_columns, records_of, shaped_like
 from .saving import write_whole
 from .tables import Columns, table_of
 from .transport import Transport, connect, write_headers
@@ -112,17 +112,13 @@ class Client:
         self, calibration: Reference, data: Any, *, columns: Columns = None, **options: Any
     ) -> Any:
         """A set for each row, in the kind of table that `data` is. A file gives records."""
-        known = self.describe(calibration)
-        options["calibration"] = reference_of(known)
-        if isinstance(data, str | os.PathLike):
-            reply = warned(self._post("/predict-set", options, data, columns))
-            return records_of(columns_of(reply["results"], known))
-        table, id_column = table_of(data, columns), options.get("id_column")
-        needed = [n for n in (*known["inputs"], known["alpha_column"], id_column) if n is not None]
-        with Bar("Predicting", self.progress) as bar:
-            fields = _fields(options)
-            results = predict_in_parts(self._transport, table, needed, fields, self.batch_rows, bar)
-        return shaped_like(table, columns_of(results, known), id_column)
+        return self._by_row("/predict-set", calibration, data, columns, options)
+
+    def p_value(
+        self, calibration: Reference, data: Any, *, columns: Columns = None, **options: Any
+    ) -> Any:
+        """How unusual each labelled row's outcome is, in the kind of table that `data` is."""
+        return self._by_row("/p-value", calibration, data, columns, options)
 
     def coverage(
         self,
@@ -218,6 +214,30 @@ class Client:
         if "status" not in job:  # a proxy dropped `Prefer`, and the fit is over
             return warned(job)
         return self.wait(job) if wait else job
+
+    def _by_row(
+        self, path: str, calibration: Reference, data: Any, columns: Columns, options: Json
+    ) -> Any:
+        known = self.describe(calibration)
+        fields = _fields(options | {"calibration": reference_of(known)})
+        needed, alphas = known["inputs"], fields.get("alphas")
+
+        def by_field(results: list[Json]) -> Json:
+            if path == "/p-value":
+                return p_value_columns(results)
+            return level_columns(results, known, alphas) if alphas else columns_of(results, known)
+
+        if isinstance(data, str | os.PathLike):
+            return records_of(by_field(warned(self._post(path, fields, data, columns))["results"]))
+        if path == "/p-value":
+            needed = [*needed, *known["outcomes"]]
+        table, id_column = table_of(data, columns), options.get("id_column")
+        needed = [n for n in (*needed, known["alpha_column"], id_column) if n is not None]
+        with Bar("Predicting", self.progress) as bar:
+            results = predict_in_parts(
+                self._transport, table, needed, fields, self.batch_rows, bar, path
+            )
+        return shaped_like(table, by_field(results), id_column)
 
     def _post(
         self, path: str, options: Json, data: Any = None, names: Columns = None, write: bool = False

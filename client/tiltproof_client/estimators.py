@@ -5,7 +5,6 @@ it on a server, and those of `tiltproof.sklearn` in the process.
 """
 
 import copy
-import secrets
 from collections.abc import Iterable
 from importlib import import_module
 from typing import Any, TypeVar
@@ -114,7 +113,7 @@ class Wrapper:
         return (options.get("invalid_rows") or self.options.get("invalid_rows")) == "skip"
 
     def _sets(self, X: Any, options: Json) -> tuple[Any, list[Sets]]:
-        """The estimator's outputs, and the sets at each confidence level."""
+        """The estimator's outputs, and the sets at each confidence level, which are nested."""
         if skip := self._skips(options):
             options["invalid_rows"] = "skip"
         outputs = self._outputs(X, skip)
@@ -122,12 +121,14 @@ class Wrapper:
             raise TiltproofError("There is no calibration yet. Call conformalize(X, y) first.")
         if _alphas_of(self.confidence_level) != self._alphas:
             raise TiltproofError("confidence_level has changed. Call conformalize(X, y) again.")
-        if options.get("seed") is None:
-            options["seed"] = secrets.randbits(62)  # a row has one draw for all levels
         columns = columns_in(X, self.columns) | {self._names.output: outputs}
-        table, alphas = Table("lists", len(outputs), columns), [None, *self._alphas[1:]]
+        table = Table("lists", len(outputs), columns)
+        alphas = list(dict.fromkeys(self._alphas))
         with self._names.hidden():
-            return outputs, [self._predict(table, alpha=alpha, **options) for alpha in alphas]
+            if len(alphas) == 1:
+                return outputs, [self._predict(table, **options)] * len(self._alphas)
+            found = self._predict(table, alphas=alphas, **options)
+        return outputs, [_at_level(found, alpha) for alpha in self._alphas]
 
     def _calibrate(self, table: Table, score: Json, **options: Any) -> Any:
         raise NotImplementedError
@@ -266,6 +267,12 @@ def _alphas_of(confidence_level: float | Iterable[float]) -> list[float]:
     if not alphas or not all(0 < alpha < 1 for alpha in alphas):
         raise TiltproofError("Give a confidence_level between 0 and 1, or a list of them.")
     return alphas
+
+
+def _at_level(columns: Sets, alpha: float) -> Sets:
+    end = f"_{alpha!r}"
+    own = {name.removesuffix(end): cells for name, cells in columns.items() if name.endswith(end)}
+    return own | {"reason": columns["reason"]}
 
 
 def _flat(values: Any, name: str) -> Any:

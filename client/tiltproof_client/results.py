@@ -9,8 +9,8 @@ from .cells import listed
 from .errors import Json
 from .tables import Table
 
-_NUMBERS = ("lower", "upper", "cutoff", "lower_cutoff", "alpha")
 _ENDS = {"lower": -math.inf, "upper": math.inf}
+_NUMBERS = ("lower", "upper", "cutoff", "lower_cutoff", "alpha", "p_value")
 _FLAGS = ("lower_closed", "upper_closed")
 _TEXTS = ("status", "reason", "note")
 
@@ -59,16 +59,64 @@ def _number(value: Any) -> float:
         return math.nan
 
 
-def records_of(columns: dict[str, list[Any]]) -> list[Json]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+def level_columns(results: list[Json], calibration: Json, alphas: list[float]) -> Json:
+    """The results of several levels by field. `sets` holds each level's own columns."""
+    blank = dict.fromkeys(next((each["sets"][0] for each in results if each["sets"]), ()))
+    blank = blank or dict.fromkeys(_outputs(calibration))
+    blank["status"] = "invalid"
+    levels = {}
+    for place, alpha in enumerate(alphas):
+        sets = [each["sets"][place] if each["sets"] else blank for each in results]
+        columns = columns_of(sets, calibration)
+        levels[float(alpha)] = {
+            f: values for f, values in columns.items() if f not in ("alpha", "reason", "note")
+        }
+    return {"sets": levels} | _about_rows(results)
+
+
+def p_value_columns(results: list[Json]) -> Json:
+    return {"p_value": [_number(result["p_value"]) for result in results]} | _about_rows(results)
+
+
+def _about_rows(results: list[Json]) -> Json:
+    ids = ["id"] if results and "id" in results[0] else []
+    return {f: [result.get(f) for result in results] for f in ("status", "reason", *ids, "note")}
+
+
+def side_by_side(columns: Json) -> Json:
+    """In place of `sets`, a column for each field and level, such as `lower_0.1`."""
+    flat = {
+        f"{field}_{alpha!r}": values
+        for alpha, level in columns.get("sets", {}).items()
+        for field, values in level.items()
+    }
+    return flat | {field: values for field, values in columns.items() if field != "sets"}
+
+
+def _stem(field: str) -> str:
+    """A column's name without its level."""
+    stem, _, level = field.rpartition("_")
+    return stem if level[:1].isdigit() else field
+
+
+def records_of(columns: Json) -> list[Json]:
+    lists = {field: listed(values) for field, values in columns.items() if field != "sets"}
+    records = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+    for alpha, level in columns.get("sets", {}).items():
+        for record, one in zip(records, records_of(level), strict=True):
+            record.setdefault("sets", []).append({"alpha": alpha} | one)
+    return records
 
 
 def shaped_like(table: Table, columns: dict[str, Any], id_column: str | None) -> Any:
     """Columns are lists or numpy arrays. Ids are the caller's own, so that they keep their type."""
     ids = {} if id_column is None or not table.rows else {"id": table.columns[id_column]}
     columns = {field: values for field, values in columns.items() if field != "id"}
-    if table.kind in ("polars", "arrow") and "labels" in columns:
-        columns["labels"] = _of_one_type(columns["labels"])
+    if table.kind == "records":
+        return records_of(ids | columns)
+    columns = side_by_side(columns)
+    if table.kind in ("polars", "arrow"):
+        columns |= {f: _of_one_type(v) for f, v in columns.items() if _stem(f) == "labels"}
     if table.kind == "pandas":
         own = {field: values.array for field, values in ids.items()}
         return sys.modules["pandas"].DataFrame(own | _arrays(columns), index=table.index)
@@ -76,14 +124,14 @@ def shaped_like(table: Table, columns: dict[str, Any], id_column: str | None) ->
         polars = sys.modules["polars"]
         types = dict.fromkeys(_NUMBERS, polars.Float64) | dict.fromkeys(_TEXTS, polars.String)
         series = {
-            f: polars.Series(f, _plain(v), types.get(f), strict=False) for f, v in columns.items()
+            f: polars.Series(f, _plain(v), types.get(_stem(f)), strict=False)
+            for f, v in columns.items()
         }
         return polars.DataFrame(ids | series)
     if table.kind == "arrow":
         return sys.modules["pyarrow"].table(ids | {f: _plain(v) for f, v in columns.items()})
-    if table.kind in ("lists", "records"):
-        lists = {field: listed(values) for field, values in (ids | columns).items()}
-        return lists if table.kind == "lists" else records_of(lists)
+    if table.kind == "lists":
+        return {field: listed(values) for field, values in (ids | columns).items()}
     numpy = sys.modules["numpy"]
     arrays = {field: numpy.array(values) for field, values in ids.items()} | _arrays(columns)
     if table.kind == "arrays":
@@ -110,7 +158,7 @@ def _arrays(columns: dict[str, Any]) -> dict[str, Any]:
     types: dict[str, type] = dict.fromkeys(_NUMBERS, float)
     types.update(dict.fromkeys(_FLAGS, bool))
     return {
-        field: sys.modules["numpy"].fromiter(values, types.get(field, object), len(values))
+        field: sys.modules["numpy"].fromiter(values, types.get(_stem(field), object), len(values))
         if isinstance(values, list)
         else values
         for field, values in columns.items()

@@ -115,4 +115,7 @@ class Calibration:
             **dict(self.model.recipe) | dict(self.summary) | dict(self.findings),
             outputs=list(self.model.score.outputs),
             adapted=self.latest.adaptation.describe(self.summary.alpha) if self.latest else None,
+            outcomes=[
+                name for name in self.model.score.columns if name not in self.findings.inputs
+            ],
         )

@@ -5,26 +5,27 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.schemas.prediction import RowsQuestion
 from tiltproof.services.errors import quoted
-from tiltproof.services.prediction.predict import STATUSES, Prediction
+from tiltproof.services.prediction.results import STATUSES, Results
 from tiltproof.services.tables import level_name
 from tiltproof.services.tables.frames import frame_of, input_frame
 from tiltproof.services.tables.writing import FileKind, write_frame
 
 
 def results_frame(
-    prediction: Prediction, include_input: bool = False, typed: bool = False
+    prediction: Results, include_input: bool = False, typed: bool = False
 ) -> pl.DataFrame:
     """A result that is renamed to keep an input's name free adds to the prediction's warnings."""
-    sets, faults = prediction.sets, prediction.faults
+    faults = prediction.faults
     table, invalid = faults.table, faults.rows
-    types = sets.types()
+    types = prediction.types()
     values = pl.DataFrame(
-        [_series(name, each, types.get(name)) for name, each in sets.columns().items()]
+        [_series(name, each, types.get(name)) for name, each in prediction.fields().items()]
     )
     if faults:
-        values = values.select(pl.when(pl.Series(~invalid)).then(pl.all()).name.keep())
+        shown = [name for name in values.columns if not name.startswith("status_")]
+        values = values.with_columns(pl.when(pl.Series(~invalid)).then(pl.col(shown)).name.keep())
     results = [
         *(
             frame_of(table, [name]).to_series().alias(field)
@@ -55,7 +56,7 @@ def results_frame(
 
 
 def results_file(
-    prediction: Prediction, request: PredictRequest, kind: FileKind
+    prediction: Results, request: RowsQuestion, kind: FileKind
 ) -> tuple[pl.DataFrame, bytes]:
     """The results as a frame, and as a file of that kind."""
     frame = results_frame(prediction, request.include_input, typed=kind == "xlsx")
@@ -70,6 +71,8 @@ def _series(name: str, values: Any, entries: list[Any] | dict[str, Any] | None) 
         finite = pl.all().list.eval(pl.when(pl.element().is_finite()).then(pl.element()))
         return pl.DataFrame(parts).select(finite).to_struct(name)
     if entries is None:
+        if isinstance(values, list):
+            return pl.Series(name, values, pl.String)
         if values.dtype.kind != "f":
             return pl.Series(name, values)
         return pl.Series(name, np.where(np.isinf(values), np.nan, values), nan_to_null=True)

@@ -34,6 +34,18 @@ class Questions(NamedTuple):
     """None for deterministic sets."""
 
 
+def questions_of(
+    features: Floats, levels: Floats, draws: list[Floats] | None, sides: int
+) -> list[Questions]:
+    """For each side. A randomised row has a draw for each side's threshold, then for each key."""
+    if draws is None:
+        return [Questions(features, levels, levels, None)] * sides
+    return [
+        Questions(features, levels, levels - draws[side], draws[sides + side])
+        for side in range(sides)
+    ]
+
+
 class Answers(NamedTuple):
     cutoffs: Floats
     closed: Mask | None
@@ -150,11 +162,28 @@ def check_method(request: PredictRequest, model: Model) -> None:
             "score_bound goes with " + cure("method", "conservative") + ". Give both, or neither.",
         )
     check_alpha(request.alpha, model)
+    if request.alphas is not None:
+        _check_alphas(request.alphas, request, model)
     if model.recipe.adapt is not None and request.method not in ("exact", "split"):
         detail = (
             "A calibration that adapts has one way to find its sets. Remove " + cure("method") + "."
         )
         raise InvalidError.at("/method", detail)
+
+
+def _check_alphas(alphas: list[float], request: PredictRequest, model: Model) -> None:
+    detail = None
+    if request.alpha is not None:
+        detail = "Give " + cure("alpha") + " or " + cure("alphas") + ", and not both."
+    elif len(set(alphas)) < len(alphas):
+        detail = cure("alphas") + " has a level twice. Give each once."
+    elif model.recipe.alpha_column is not None:
+        own = "This calibration takes each row's alpha from its alpha_column. Remove "
+        detail = own + cure("alphas") + "."
+    elif model.recipe.adapt is not None and alphas != [model.recipe.alpha]:
+        detail = ONE_LEVEL.format(model.recipe.alpha)
+    if detail:
+        raise InvalidError.at("/alphas", detail)
 
 
 def check_alpha(alpha: float | None, model: Model) -> None:

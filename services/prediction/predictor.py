@@ -1,17 +1,24 @@
-"""Answer a request for sets: find its fits and its method."""
+"""Answer a request for sets or p-values: find its fits and its method."""
 
-from tiltproof.schemas.prediction import PredictRequest
+from collections.abc import Sequence
+
+from tiltproof.schemas.prediction import PredictRequest, RowsQuestion
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.model import Fits
 from tiltproof.services.limits import Limits
 from tiltproof.services.prediction.adaptive import Adaptive
 from tiltproof.services.prediction.batches import BatchSolver
+from tiltproof.services.prediction.levels import NestedSets
 from tiltproof.services.prediction.methods import Exact, QuantileRegression, Refitting, check_method
+from tiltproof.services.prediction.p_values import p_values
 from tiltproof.services.prediction.predict import Prediction, predict
+from tiltproof.services.prediction.results import Results
 from tiltproof.services.tables import Table
 
 QUICK_WORK = 20_000
 """Rows times the work of each, that take about a millisecond."""
+VALUES_A_SET = 40
+"""The memory that one set of a reply takes, in numbers of 8 bytes."""
 
 
 class Predictor:
@@ -25,19 +32,32 @@ class Predictor:
         table: Table,
         as_issued: bool = False,
     ) -> Prediction:
-        """With `as_issued`, a calibration that adapts gives each row the set that it once had."""
-        table.expect(lambda sheet: sheet.has(calibration.findings.inputs))
-        self._check(calibration, request, table)
-        return predict(
-            calibration, self._method(calibration, request, table, as_issued), request, table
-        )
+        """The sets at one level.
+
+        With `as_issued`, a calibration that adapts gives each row the set that it once had.
+        """
+        return self._levels(calibration, request, table, [request.alpha], as_issued)[0]
+
+    def answer(self, calibration: Calibration, request: RowsQuestion, table: Table) -> Results:
+        """The sets at one level or at several, or else p-values, as the request asks."""
+        if not isinstance(request, PredictRequest):
+            table.expect(lambda sheet: sheet.has(calibration.findings.inputs))
+            self._check_size(calibration, table)
+            return p_values(calibration, self._solver, request, table)
+        if request.alphas is None:
+            return self.predict(calibration, request, table)
+        self._limits.check_alphas(len(request.alphas))
+        outputs = len(calibration.model.score.labels or ()) + VALUES_A_SET
+        self._limits.check_size(table.rows, len(request.alphas) * outputs, "values of sets")
+        falling = sorted(request.alphas, reverse=True)
+        return NestedSets.of(self._levels(calibration, request, table, falling), request.alphas)
 
     def predict_at_once(
         self, calibration: Calibration, request: PredictRequest, table: Table
     ) -> Prediction | None:
         """The prediction, if it is small and needs neither the rows nor a fit."""
         model = calibration.model
-        if request.method != "exact":
+        if request.method != "exact" or request.alphas is not None:
             return None
         if table.rows * model.work * (len(model.labels) or 1) > QUICK_WORK:
             return None
@@ -45,15 +65,31 @@ class Predictor:
         fits = calibration.peek_fits(request.alpha)
         if fits is None:
             return None
-        return predict(calibration, self._exact(calibration, fits, False), request, table)
+        return predict(calibration, [self._exact(calibration, fits, False)], request, table)[0]
 
     def close(self) -> None:
         self._solver.close()
 
+    def _levels(
+        self,
+        calibration: Calibration,
+        request: PredictRequest,
+        table: Table,
+        alphas: Sequence[float | None],
+        as_issued: bool = False,
+    ) -> list[Prediction]:
+        table.expect(lambda sheet: sheet.has(calibration.findings.inputs))
+        self._check(calibration, request, table)
+        methods = [self._method(calibration, request, table, each, as_issued) for each in alphas]
+        return predict(calibration, methods, request, table)
+
     def _check(self, calibration: Calibration, request: PredictRequest, table: Table) -> None:
+        self._check_size(calibration, table)
+        check_method(request, calibration.model)
+
+    def _check_size(self, calibration: Calibration, table: Table) -> None:
         model = calibration.model
         self._limits.check_size(table.rows, model.width + len(model.score.labels or ()), "terms")
-        check_method(request, model)
 
     def _exact(self, calibration: Calibration, fits: Fits, as_issued: bool) -> Exact:
         if calibration.latest is None:
@@ -63,15 +99,20 @@ class Predictor:
         )
 
     def _method(
-        self, calibration: Calibration, request: PredictRequest, table: Table, as_issued: bool
+        self,
+        calibration: Calibration,
+        request: PredictRequest,
+        table: Table,
+        alpha: float | None,
+        as_issued: bool,
     ) -> Exact:
         model, method = calibration.model, request.method
-        fits = calibration.fits(request.alpha, split=method == "split")
+        fits = calibration.fits(alpha, split=method == "split")
         if method == "exact":
             return self._exact(calibration, fits, as_issued)
         if method == "split":
             return Exact(model.split(), fits, self._solver)
         if method == "quantile_regression":
             return QuantileRegression(model, fits, self._solver)
-        rows = calibration.rows()
-        return Refitting(model, fits, self._solver, rows, request, table.rows)
+        rows, sets = calibration.rows(), table.rows * len(request.alphas or [alpha])
+        return Refitting(model, fits, self._solver, rows, request, sets)

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.schemas.prediction import RowsQuestion
 from tiltproof.services.draws import position_tokens, text_tokens, uniforms
 from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats
@@ -22,7 +22,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_reseed)
 
 
-def row_draws(faults: Faults, count: int, request: PredictRequest) -> list[Floats]:
+def row_draws(faults: Faults, count: int, request: RowsQuestion) -> list[Floats]:
     """`count` independent uniforms for each row: fresh, or fixed by its place or its id."""
     table, seed, id_column = faults.table, request.seed, request.id_column
     if seed is None:

@@ -47,6 +47,13 @@ class Sets(ABC):
         """
         return {}
 
+    def hold(self, inner: Self) -> None:
+        """Widen each set to hold that of `inner`, whose cutoffs are no larger.
+
+        Larger cutoffs do that already, unless an empty set was filled or a bound was rounded.
+        """
+        return None
+
     def take(self, rows: Integers) -> Self:
         """The sets of those rows. This suits fields that are arrays by row, or tuples of them."""
         taken = copy.copy(self)

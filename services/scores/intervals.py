@@ -1,7 +1,7 @@
 """Sets of numbers."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -36,6 +36,15 @@ class Intervals(Sets):
             inside &= self.closed[0] | (outcomes != self.lower)
             inside &= self.closed[1] | (outcomes != self.upper)
         return inside
+
+    def hold(self, inner: Self) -> None:
+        lower, upper = np.minimum(self.lower, inner.lower), np.maximum(self.upper, inner.upper)
+        if self.closed is not None and inner.closed is not None:
+            self.closed = (
+                self.closed[0] & (self.lower == lower) | inner.closed[0] & (inner.lower == lower),
+                self.closed[1] & (self.upper == upper) | inner.closed[1] & (inner.upper == upper),
+            )
+        self.lower, self.upper, self.empty = lower, upper, self.empty & inner.empty
 
     def columns(self) -> dict[str, Any]:
         columns: dict[str, Any] = {"lower": self.lower, "upper": self.upper, "cutoff": self.cutoff}

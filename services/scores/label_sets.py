@@ -1,7 +1,7 @@
 """Sets of labels."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -29,6 +29,10 @@ class LabelSets(Sets):
     def covers(self, faults: Faults) -> Mask:
         truths = self.outputs.truths(faults)
         return np.asarray(self.members[np.arange(len(truths)), truths] & (truths >= 0))
+
+    def hold(self, inner: Self) -> None:
+        self.members = self.members | inner.members
+        self.empty = self.empty & inner.empty
 
     def columns(self) -> dict[str, Any]:
         cutoffs = np.full(len(self.empty), np.inf) if self.cutoff is None else self.cutoff

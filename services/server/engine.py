@@ -11,7 +11,7 @@ from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageReq
 from tiltproof.schemas.exploration import SetSizes, WeakSpots, WeakSpotsQuery
 from tiltproof.schemas.export import ImportRequest
 from tiltproof.schemas.jobs import Job
-from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.schemas.prediction import PredictRequest, RowsQuestion
 from tiltproof.services.adaptation.backtest import run_backtest
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.fitting import fit_plan
@@ -28,6 +28,7 @@ from tiltproof.services.memory import MemoryCache
 from tiltproof.services.prediction.batches import BatchSolver
 from tiltproof.services.prediction.predict import Prediction
 from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.prediction.results import Results
 from tiltproof.services.progress import ignore
 from tiltproof.services.server import metrics
 from tiltproof.services.server.cache import SharedCache
@@ -177,8 +178,9 @@ class Engine:
         plan = plan_with_conditions(base, request, self.limits)
         return self.jobs.submit(name, plan, receipt, None if pinned else base.summary.version)
 
-    def predict(self, request: PredictRequest, table: Table) -> Prediction:
-        return self.predictor.predict(self.catalog.get(request.calibration), request, table)
+    def predict(self, request: RowsQuestion, table: Table) -> Results:
+        """Sets or p-values, as the request asks."""
+        return self.predictor.answer(self.catalog.get(request.calibration), request, table)
 
     def predict_at_once(self, request: PredictRequest, table: Table) -> Prediction | None:
         """The prediction, if it is small and needs no database, no fit and no compiling."""

@@ -12,6 +12,7 @@ from typing import Any
 
 import tiltproof
 from tiltproof.client.cells import cell
+from tiltproof.schemas.prediction import PValueRequest
 
 try:
     import mlflow.pyfunc
@@ -29,6 +30,8 @@ __all__ = ["log_model", "save_model"]
 
 _PARAMS = {
     "alpha": "double",
+    "alphas": "double",
+    "p_value": "boolean",
     "seed": "long",
     "id_column": "string",
     "first_row": "long",
@@ -54,15 +57,18 @@ def save_model(
 ) -> None:
     """Write a model whose `predict` gives the sets.
 
-    `defaults` are keywords of `calibration.predict`, which a caller's `params` override. Other
-    arguments go to `mlflow.pyfunc.save_model`.
+    `defaults` are keywords of `calibration.predict`, which a caller's `params` override. With
+    `p_value` true, the model gives p-values. Other arguments go to `mlflow.pyfunc.save_model`.
     """
     defaults = defaults or {}
     if unknown := defaults.keys() - _PARAMS.keys():
         raise tiltproof.TiltproofError(
             f'defaults has no field "{min(unknown)}". Choose from {", ".join(_PARAMS)}.'
         )
-    specs = [ParamSpec(name, kind, defaults.get(name)) for name, kind in _PARAMS.items()]
+    specs = [
+        ParamSpec(name, kind, defaults.get(name), shape=(-1,) if name == "alphas" else None)
+        for name, kind in _PARAMS.items()
+    ]
     model = arguments.setdefault("mlflow_model", Model())
     if arguments.get("pip_requirements") is None and arguments.get("conda_env") is None:
         # Left to itself, MLflow would list tiltproof, and pip would fetch whatever has that name.
@@ -128,8 +134,16 @@ class _Model:
 
     def predict(self, data: Any, params: Mapping[str, Any] | None = None) -> Any:
         options = {name: cell(value) for name, value in (params or {}).items() if value is not None}
+        if not options.get("alphas"):
+            options.pop("alphas", None)
+        answer = self.calibration.predict
+        if options.pop("p_value", False):
+            answer = self.calibration.p_value
+            options = {
+                name: options[name] for name in options if name in PValueRequest.model_fields
+            }
         try:
-            sets = self.calibration.predict(data, **options)
+            sets = answer(data, **options)
         except tiltproof.TiltproofError as error:
             raise _RefusedError(error) from None
         return _Sets(sets.to_pandas() if hasattr(sets, "to_pandas") else sets)

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,11 +10,12 @@ import pyarrow as pa
 
 from tiltproof.client.cells import option
 from tiltproof.client.errors import Json, TiltproofError
+from tiltproof.client.results import side_by_side
 from tiltproof.errors import library_errors
 from tiltproof.library import Calibration, load
 from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR
 from tiltproof.library.tables import read_table
-from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.schemas.prediction import PredictRequest, PValueRequest
 from tiltproof.services.prediction.frames import results_frame
 from tiltproof.services.validation import validated
 
@@ -29,7 +31,7 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from error
 
-__all__ = ["predict"]
+__all__ = ["p_value", "predict"]
 
 _KEPT = 4
 _LOADED: dict[str, Calibration] = {}
@@ -41,15 +43,25 @@ def predict(calibration: Calibration, frame: Any, **options: Any) -> Any:
 
     A new column whose name the frame already has gets the prefix `set_`.
     """
+    return _with_results("predict", calibration, frame, options)
+
+
+def p_value(calibration: Calibration, frame: Any, **options: Any) -> Any:
+    """The frame of labelled rows with `p_value` added, as by `calibration.p_value`."""
+    return _with_results("p_value", calibration, frame, options)
+
+
+def _with_results(method: str, calibration: Calibration, frame: Any, options: Json) -> Any:
     if not isinstance(frame, DataFrame):
         raise TiltproofError(
-            f"This {type(frame).__name__} is not a Spark frame. Use calibration.predict(data)."
+            f"This {type(frame).__name__} is not a Spark frame. Use calibration.{method}(data)."
         )
     options = {name: option(value) for name, value in options.items() if value is not None}
     known, names = calibration.describe(), frame.columns
     _check_options(options, known)
-    added = _added_columns(calibration, names, options)
-    wanted = (*known["inputs"], known["alpha_column"], options.get("id_column"))
+    added = _added_columns(method, calibration, names, options)
+    outcomes = known["outcomes"] if method == "p_value" else ()
+    wanted = (*known["inputs"], *outcomes, known["alpha_column"], options.get("id_column"))
 
     # Places stand in for the names, since Spark trips on a name with a dot or one that repeats.
     placed = frame.toDF(*(f"c{place}" for place in range(len(names))))
@@ -66,8 +78,8 @@ def predict(calibration: Calibration, frame: Any, **options: Any) -> Any:
     export = calibration.export()
     broadcast = frame.sparkSession.sparkContext.broadcast(export)
     key = hashlib.sha256(export).hexdigest()
-    task = partial(_with_sets, key, broadcast, read, len(names), added, options)
-    sets = placed.mapInArrow(task, StructType([*kept, *from_arrow_schema(added)]))
+    task = partial(_with_sets, method, key, broadcast, read, len(names), added, options)
+    sets = placed.mapInArrow(task, StructType([*kept, *from_arrow_schema(_placed(added))]))
     return sets.toDF(*_free_names(names, added.names))
 
 
@@ -82,15 +94,20 @@ def _check_options(options: Json, known: Json) -> None:
 
 
 @library_errors()
-def _added_columns(calibration: Calibration, names: list[str], options: Json) -> Any:
+def _added_columns(method: str, calibration: Calibration, names: list[str], options: Json) -> Any:
     """The new columns' Arrow schema. A trial on a blank row finds a wrong name before any job."""
     fields = options | {"calibration": calibration._core.reference, "data": []}
-    request = validated(PredictRequest, fields).model_copy(update={"invalid_rows": "skip"})
+    kind = PredictRequest if method == "predict" else PValueRequest
+    request = validated(kind, fields).model_copy(update={"invalid_rows": "skip"})
     blank = read_table([dict.fromkeys(names)], None, None, LIBRARY_LIMITS)
-    trial = PREDICTOR.predict(calibration._core, request, blank)
-    types = results_frame(trial._replace(echoes={})).to_arrow().schema
-    order = [name for name in trial.columns() if name not in trial.echoes]
+    trial = PREDICTOR.answer(calibration._core, request, blank)
+    types = results_frame(replace(trial, echoes={})).to_arrow().schema
+    order = [name for name in side_by_side(trial.columns()) if name not in trial.echoes]
     return pa.schema([(name, _small(types.field(name).type)) for name in order])
+
+
+def _placed(added: Any) -> Any:
+    return pa.schema([field.with_name(f"s{place}") for place, field in enumerate(added)])
 
 
 def _small(kind: Any) -> Any:
@@ -112,6 +129,7 @@ def _free_names(names: list[str], added: list[str]) -> list[str]:
 
 
 def _with_sets(
+    method: str,
     key: str,
     broadcast: Any,
     read: dict[str, str],
@@ -129,7 +147,7 @@ def _with_sets(
             _LOADED[key] = load(broadcast.value, progress=False)
         rows = pa.Table.from_batches([batch]).select(list(read.values()))
         try:
-            sets = _LOADED[key].predict(rows.rename_columns(list(read)), **options)
+            sets = getattr(_LOADED[key], method)(rows.rename_columns(list(read)), **options)
         except TiltproofError as error:
             error.add_note(
                 'Rows are counted within one batch. To find them, give invalid_rows="skip" and '
@@ -137,5 +155,5 @@ def _with_sets(
             )
             raise
         columns = [sets[field.name].cast(field.type).combine_chunks() for field in added]
-        names = [*batch.schema.names[:kept], *added.names]
+        names = [*batch.schema.names[:kept], *_placed(added).names]
         yield pa.RecordBatch.from_arrays([*batch.columns[:kept], *columns], names)

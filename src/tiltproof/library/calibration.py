@@ -27,7 +27,7 @@ from tiltproof.schemas.coverage import CoverageRequest
 from tiltproof.schemas.exploration import HeatmapQuery, WeakSpotsQuery
 from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.monitor import MonitorQuery, OutcomesRequest
-from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.schemas.prediction import PredictRequest, PValueRequest, RowsQuestion
 from tiltproof.services.adaptation.backtest import run_backtest
 from tiltproof.services.calibration.fitting import fit_plan, in_memory
 from tiltproof.services.calibration.planning import Plan, plan_request
@@ -132,14 +132,12 @@ class Calibration:
     @library_errors()
     def predict(self, data: Any, *, columns: Columns = None, **options: Any) -> Any:
         """A set for each row, in the kind of table that `data` is. A file gives records."""
-        request, table = _with_table(PredictRequest, self._named(options), data, columns)
-        if request.include_input or request.like_input:
-            field = "include_input" if request.include_input else "like_input"
-            detail = f"{field} is for files. The sets keep the rows' order: join the tables."
-            raise InvalidError.at(f"/{field}", detail)
-        prediction = PREDICTOR.predict(self._core, request, table)
-        warn(prediction.warnings)
-        return sets_like(table, prediction)
+        return self._answer(*_with_table(PredictRequest, self._named(options), data, columns))
+
+    @library_errors()
+    def p_value(self, data: Any, *, columns: Columns = None, **options: Any) -> Any:
+        """How unusual each labelled row's outcome is, in the kind of table that `data` is."""
+        return self._answer(*_with_table(PValueRequest, self._named(options), data, columns))
 
     @library_errors()
     def coverage(
@@ -232,6 +230,15 @@ class Calibration:
 
     def _repr_html_(self) -> str:
         return summary_html(self._core.reply())
+
+    def _answer(self, request: RowsQuestion, table: Table) -> Any:
+        if request.include_input or request.like_input:
+            field = "include_input" if request.include_input else "like_input"
+            detail = f"{field} is for files. The results keep the rows' order: join the tables."
+            raise InvalidError.at(f"/{field}", detail)
+        results = PREDICTOR.answer(self._core, request, table)
+        warn(results.warnings)
+        return sets_like(table, results)
 
     def _named(self, options: Json) -> Json:
         return options | {"calibration": self._core.reference}

@@ -10,7 +10,9 @@ from tiltproof.services.limits import LIMITS, usable_cores
 from tiltproof.services.prediction.batches import BatchSolver
 from tiltproof.services.prediction.predictor import Predictor
 
-LIBRARY_LIMITS = replace(LIMITS, rows=sys.maxsize, columns=sys.maxsize, cells=sys.maxsize)
+LIBRARY_LIMITS = replace(
+    LIMITS, alphas=sys.maxsize, rows=sys.maxsize, columns=sys.maxsize, cells=sys.maxsize
+)
 """A table that is already in memory may have any size. The limits on conditions still apply."""
 _THREADS = os.environ.get("TILTPROOF_THREADS", "")
 PREDICTOR = Predictor(

@@ -17,7 +17,7 @@ from tiltproof.client.results import shaped_like
 from tiltproof.schemas.files import FileOptions
 from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.limits import Limits
-from tiltproof.services.prediction.predict import Prediction
+from tiltproof.services.prediction.results import Results
 from tiltproof.services.tables import Column, Table
 from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
@@ -125,7 +125,7 @@ def _numbers(array: np.ndarray) -> Column | None:
     return NumberColumn(numbers, "boolean" if array.dtype.kind == "b" else "number")
 
 
-def sets_like(table: Table, prediction: Prediction) -> Any:
+def sets_like(table: Table, prediction: Results) -> Any:
     """The sets in the kind of table that the rows came in. A file gives records."""
     id_column = prediction.echoes.get("id")
     if isinstance(table, CallersTable):
