@@ -23,6 +23,7 @@ from tiltproof.services.errors import TiltproofError
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.command()(calibrate.calibrate)
 cli.command()(predict.predict)
+cli.command("p-value")(predict.p_value)
 cli.command()(coverage.coverage)
 cli.command("weak-spots")(coverage.weak_spots)
 cli.command()(monitor.outcomes)

@@ -58,9 +58,9 @@ def calibration(workload: Workload, **fields: object) -> bytes:
     return request("POST", "/calibrate", orjson.dumps(body | fields))
 
 
-def prediction(features: Floats) -> bytes:
+def prediction(features: Floats, **fields: object) -> bytes:
     body = {"calibration": NAME, "data": _records(features)}
-    return request("POST", "/predict-set", orjson.dumps(body))
+    return request("POST", "/predict-set", orjson.dumps(body | fields))
 
 
 def _records(features: Floats) -> list[dict[str, float]]:

@@ -2,8 +2,9 @@
 
 import pytest
 
-from examples import digits, dimension, penalty, synthetic
+from examples import digits, dimension, exams, penalty, synthetic
 from examples.common import ALPHA, Run, serving
+from tests.data import data_file
 
 
 @pytest.fixture(scope="module")
@@ -50,3 +51,9 @@ def test_learned_conditions_even_out_the_batches(run):
     assert spread["batch probabilities"] < 0.06
     assert spread["principal components"] < 0.09
     assert drew(run, "digits")
+
+
+@pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
+def test_a_condition_covers_every_subject_of_an_exam():
+    coverage = exams.main(data_file("exam_answers.csv.gz"), trials=20)["coverage"]
+    assert coverage["by subject"].min() > 0.87 > coverage["split"].min()

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
     from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
     from tiltproof.schemas.monitor import Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
-    from tiltproof.schemas.prediction import PredictRequest
+    from tiltproof.schemas.prediction import RowsQuestion
     from tiltproof.services.tables.writing import FileKind
 
 Progress = Callable[[float], None]
@@ -32,7 +32,8 @@ Progress = Callable[[float], None]
 class Sets(NamedTuple):
     calibration: str
     version: int
-    alpha: float
+    alphas: list[float]
+    """Empty for p-values."""
     frame: pl.DataFrame
     warnings: list[str]
     content: bytes | None = None
@@ -45,7 +46,7 @@ class Backend(Protocol):
         self, request: CalibrateRequest, source: Source, progress: Progress
     ) -> CalibrationReply: ...
     def predict(
-        self, request: PredictRequest, source: Source, kind: FileKind | None = None
+        self, request: RowsQuestion, source: Source, kind: FileKind | None = None
     ) -> Sets: ...
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply: ...
     def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots: ...

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
     from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
     from tiltproof.schemas.monitor import Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
-    from tiltproof.schemas.prediction import PredictRequest
+    from tiltproof.schemas.prediction import RowsQuestion
     from tiltproof.services.server.engine import Engine
     from tiltproof.services.tables import Table
     from tiltproof.services.tables.writing import FileKind
@@ -44,9 +44,7 @@ class Local:
         table = self._table(request, source)
         return self._engine.calibrate(request, table, progress).reply()
 
-    def predict(
-        self, request: PredictRequest, source: Source, kind: FileKind | None = None
-    ) -> Sets:
+    def predict(self, request: RowsQuestion, source: Source, kind: FileKind | None = None) -> Sets:
         from tiltproof.services.prediction.frames import results_file, results_frame
 
         prediction = self._existing().predict(request, self._table(request, source))
@@ -58,11 +56,11 @@ class Local:
         return Sets(
             summary.name,
             summary.version,
-            prediction.alpha,
+            prediction.alphas,
             frame,
             warnings,
             content,
-            prediction.step,
+            prediction.about().get("step"),
         )
 
     def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply:

@@ -1,8 +1,7 @@
-"""`tiltproof predict`."""
+"""`tiltproof predict` and `tiltproof p-value`."""
 
 import re
 import sys
-from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,6 +27,7 @@ from tiltproof.services.saving import save
 from tiltproof.services.validation import validated
 
 if TYPE_CHECKING:
+    from tiltproof.schemas.prediction import RowsQuestion
     from tiltproof.services.tables.writing import FileKind
 
 KINDS: dict[str, "FileKind"] = {
@@ -38,6 +38,18 @@ KINDS: dict[str, "FileKind"] = {
 }
 STATUSES = ("ok", "unbounded", "empty", "invalid")
 HEAD_ROWS, HEAD_INPUTS = 10, 3
+DETAILS = r"(set_)*(status|reason|note|(lower_)?cutoff|(lower|upper)_closed)(_\d.*)?"
+"""The columns of results that a terminal does not show."""
+
+Output = Annotated[
+    Path | None,
+    Option("--output", "-o", help="A .csv, .xlsx, .parquet or .arrow file to write."),
+]
+LikeInput = Annotated[
+    bool, Option("--like-input", help="In CSV, use the input's delimiter and decimal mark.")
+]
+Seed = Annotated[int | None, Option(help="Makes randomised sets repeatable.")]
+IdColumn = Annotated[str | None, Option(help="With --seed, ties a draw to a row's id.")]
 
 
 @grouped
@@ -45,16 +57,14 @@ def predict(
     file: Annotated[Path, Argument(help="New rows, with the model's predictions.")],
     *,
     calibration: Reference,
-    output: Annotated[
-        Path | None,
-        Option("--output", "-o", help="A .csv, .xlsx, .parquet or .arrow file to write."),
-    ] = None,
-    like_input: Annotated[
-        bool, Option("--like-input", help="In CSV, use the input's delimiter and decimal mark.")
-    ] = False,
+    output: Output = None,
+    like_input: LikeInput = False,
     alpha: Alpha = None,
-    seed: Annotated[int | None, Option(help="Makes randomised sets repeatable.")] = None,
-    id_column: Annotated[str | None, Option(help="With --seed, ties a draw to a row's id.")] = None,
+    alphas: Annotated[
+        str | None, Option(help="Several levels with nested sets, such as 0.5,0.2,0.05.")
+    ] = None,
+    seed: Seed = None,
+    id_column: IdColumn = None,
     skip_invalid: SkipInvalid = False,
     spec: Spec = "{}",
     as_json: AsJson = False,
@@ -63,12 +73,12 @@ def predict(
 ) -> None:
     """Write a file's rows with their sets beside them."""
     from tiltproof.schemas.prediction import PredictRequest
-    from tiltproof.services.tables.writing import write_frame
 
     fields = request_fields(
         spec,
         calibration=calibration,
         alpha=alpha,
+        alphas=None if alphas is None else _levels(alphas),
         seed=seed,
         id_column=id_column,
         like_input=like_input or None,
@@ -76,6 +86,52 @@ def predict(
         file=reading.fields(),
     )
     request = validated(PredictRequest, {"data": None, "include_input": True, **fields})
+    _answer(request, file, output, as_json, server)
+
+
+@grouped
+def p_value(
+    file: Annotated[Path, Argument(help="Rows with the model's predictions and the outcomes.")],
+    *,
+    calibration: Reference,
+    output: Output = None,
+    like_input: LikeInput = False,
+    seed: Seed = None,
+    id_column: IdColumn = None,
+    skip_invalid: SkipInvalid = False,
+    spec: Spec = "{}",
+    as_json: AsJson = False,
+    reading: FileFlags,
+    server: ServerFlags,
+) -> None:
+    """Write a file's rows with their p-values, which are small for outliers."""
+    from tiltproof.schemas.prediction import PValueRequest
+
+    fields = request_fields(
+        spec,
+        calibration=calibration,
+        seed=seed,
+        id_column=id_column,
+        like_input=like_input or None,
+        invalid_rows="skip" if skip_invalid else None,
+        file=reading.fields(),
+    )
+    request = validated(PValueRequest, {"data": None, "include_input": True, **fields})
+    _answer(request, file, output, as_json, server)
+
+
+def _levels(alphas: str) -> list[float]:
+    try:
+        return [float(each) for each in alphas.split(",")]
+    except ValueError:
+        raise InvalidError("--alphas must be numbers with commas, such as 0.5,0.2,0.05.") from None
+
+
+def _answer(
+    request: "RowsQuestion", file: Path, output: Path | None, as_json: bool, server: ServerFlags
+) -> None:
+    from tiltproof.services.tables.writing import write_frame
+
     source = Source.read(file)
     kind = _kind_of(output, file) if output else "csv"
     # A workbook's types and the input's dialect are known only where the input is read.
@@ -87,12 +143,17 @@ def predict(
     frame = sets.frame
     # The sets come after the input, which may have a `status` of its own.
     status = [name for name in frame.columns if re.fullmatch("(set_)*status", name)][-1]
-    counts = {each: int((frame[status] == each).sum()) for each in STATUSES}
+    possible = STATUSES if sets.alphas else ("ok", "invalid")
+    counts = {each: int((frame[status] == each).sum()) for each in possible}
     notes = frame[frame.columns[-1]].drop_nulls()
     if output:
         save(output, sets.content or write_frame(frame, kind))
     if as_json:
-        about = {"calibration": sets.calibration, "version": sets.version, "alpha": sets.alpha}
+        about: dict[str, object] = {"calibration": sets.calibration, "version": sets.version}
+        if getattr(request, "alphas", None):
+            about["alphas"] = sets.alphas
+        elif sets.alphas:
+            about["alpha"] = sets.alphas[0]
         about |= {} if sets.step is None else {"step": sets.step}
         rest = {"output": str(output)} if output else {"results": frame.to_dicts()}
         display.show_json(about | {"counts": counts, "notes": len(notes)} | rest)
@@ -103,9 +164,10 @@ def predict(
     else:
         typer.echo(sets.content or write_frame(frame, kind), nl=False)
     step = "" if sets.step is None else f", step {sets.step:,},"
+    levels = f" at alpha {', '.join(f'{each:g}' for each in sets.alphas)}" if sets.alphas else ""
     display.note(
-        f"{frame.height:,} rows by {sets.calibration}@{sets.version}{step} at alpha "
-        f"{sets.alpha:g}: {', '.join(f'{count:,} {each}' for each, count in counts.items())}."
+        f"{frame.height:,} rows by {sets.calibration}@{sets.version}{step}{levels}: "
+        f"{', '.join(f'{count:,} {each}' for each, count in counts.items())}."
     )
     if len(notes):
         display.note(
@@ -126,7 +188,7 @@ def _kind_of(output: Path, file: Path) -> "FileKind":
 def _show_head(sets: Sets, status: str) -> None:
     columns = sets.frame.columns
     place = columns.index(status)
-    bounds = takewhile(lambda name: not re.fullmatch("(set_)*cutoff", name), columns[place + 1 :])
+    bounds = [name for name in columns[place + 1 :] if not re.fullmatch(DETAILS, name)]
     head = sets.frame.head(HEAD_ROWS)[[*columns[:place][:HEAD_INPUTS], status, *bounds]]
     display.show_table(
         head.columns,

@@ -27,7 +27,7 @@ from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
 from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
 from tiltproof.schemas.messages import warnings_in, with_cures
 from tiltproof.schemas.monitor import Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
-from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.schemas.prediction import PredictRequest, RowsQuestion
 from tiltproof.services.errors import (
     InvalidError,
     TiltproofError,
@@ -81,13 +81,14 @@ class Remote:
 
     @_worded()
     def predict(
-        self, request: PredictRequest, source: Source, kind: "FileKind | None" = None
+        self, request: RowsQuestion, source: Source, kind: "FileKind | None" = None
     ) -> Sets:
         from tiltproof.services.tables.writing import MEDIA_TYPES, read_back
 
         accept = next(name for name, each in MEDIA_TYPES.items() if each == (kind or "parquet"))
         body = _body(request, source, {"Accept": accept})
-        reply = self._server.request("POST", "/predict-set", **body)
+        path = "/predict-set" if isinstance(request, PredictRequest) else "/p-value"
+        reply = self._server.request("POST", path, **body)
         headers = reply.headers
         name, version = unquote(headers["X-Calibration"]), int(headers["X-Calibration-Version"])
         frame, warnings = read_back(reply.content, kind), json.loads(headers["X-Warnings"])
@@ -96,7 +97,7 @@ class Remote:
         return Sets(
             name,
             version,
-            float(headers["X-Alpha"]),
+            [float(each) for each in headers.get("X-Alpha", "").split(",") if each],
             frame,
             warnings,
             reply.content if kind else None,

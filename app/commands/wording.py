@@ -33,6 +33,7 @@ _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in 
     "file.text_columns": "--text-column",
     "learn.columns": "--learn-column",
     "learn.exclude": "--learn-exclude",
+    "alphas": "--alphas",
     "tilts": "--tilt",
     "weights": "`weights` in --spec",
     "data": "--traffic",

@@ -58,7 +58,7 @@ def file_reply(prediction: Results, media_type: str, request: RowsQuestion) -> R
     values = (
         quote(about["calibration"]),
         str(about["version"]),
-        ", ".join(map(repr, about.get("alphas", ()))) or str(about.get("alpha", "")),
+        ", ".join(map(repr, prediction.alphas)),
         *_headers(prediction.warnings),
         str(len(prediction.notes)),
         str(about.get("step", "")),

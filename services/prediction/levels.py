@@ -23,8 +23,12 @@ class NestedSets(Results):
         levels = [found[alpha] for alpha in alphas]
         return cls(one.calibration, one.faults, one.echoes, one.notes, one.warnings, levels)
 
+    @property
+    def alphas(self) -> list[float]:
+        return [level.alpha for level in self.levels]
+
     def about(self) -> dict[str, Any]:
-        about = self.levels[0].about() | {"alphas": [level.alpha for level in self.levels]}
+        about = self.levels[0].about() | {"alphas": self.alphas}
         del about["alpha"]
         return about
 

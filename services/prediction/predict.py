@@ -8,6 +8,7 @@ import numpy as np
 
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.calibration.model import Model
 from tiltproof.services.doubts.warnings import alpha_warnings
 from tiltproof.services.prediction.methods import Answers, Exact, Questions, questions_of
 from tiltproof.services.prediction.nesting import widened
@@ -28,6 +29,10 @@ class Prediction(Results):
     reasons: dict[int, str]
     """For each valid row whose set is unbounded or empty."""
     step: int | None
+
+    @property
+    def alphas(self) -> list[float]:
+        return [self.alpha]
 
     def about(self) -> dict[str, Any]:
         about = self.calibration.about(self.alpha)
@@ -94,18 +99,23 @@ def predict(
     for method in methods:
         if inner:
             levels = model.levels(faults, method.fits.alpha)
-        answers = _answers(method, features, levels, draws)
-        if inner:
-            answers = list(map(widened, answers, inner))
-        cutoffs, errors = [each.cutoffs for each in answers], [each.errors for each in answers]
-        closed = [each.closed for each in answers if each.closed is not None] or None
-        sets = model.score.sets(inputs, cutoffs, closed, model.recipe.allow_empty, errors)
+        own = _answers(method, features, levels, draws)
+        answers = list(map(widened, own, inner)) if inner else own
+        sets = _sets(model, inputs, answers)
         if inner:
             sets.hold(predictions[-1].sets)
+            if not model.recipe.allow_empty:  # its own cutoffs may have left an empty set to fill
+                sets.hold(_sets(model, inputs, own))
         why = reasons(calibration, method, faults, features, answers, sets)
         predictions.append(Prediction(*shared, method.fits.alpha, sets, why, method.step))
         inner = answers
     return predictions
+
+
+def _sets(model: Model, inputs: Any, answers: list[Answers]) -> Sets:
+    cutoffs, errors = [each.cutoffs for each in answers], [each.errors for each in answers]
+    closed = [each.closed for each in answers if each.closed is not None] or None
+    return model.score.sets(inputs, cutoffs, closed, model.recipe.allow_empty, errors)
 
 
 def _answers(

@@ -44,6 +44,11 @@ class Results(ABC):
         """As `Sets.types`."""
         return {}
 
+    @property
+    def alphas(self) -> list[float]:
+        """The levels of the sets."""
+        return []
+
     def about(self) -> dict[str, Any]:
         """The fields of the reply that hold for every row."""
         summary = self.calibration.summary

@@ -123,3 +123,9 @@ def test_mlflows_server_answers_in_valid_json(c, path):
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(server.pid, signal.SIGTERM)  # MLflow runs its server as a child
+
+
+def test_params_ask_for_levels_and_p_values(mlflow, c, path):
+    model, levels = mlflow.pyfunc.load_model(path), {"alphas": [0.5, 0.1]}
+    pd.testing.assert_frame_equal(model.predict(ROWS, params=levels), c.predict(ROWS, **levels))
+    pd.testing.assert_frame_equal(model.predict(ROWS, params={"p_value": True}), c.p_value(ROWS))

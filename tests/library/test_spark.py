@@ -132,3 +132,11 @@ def test_odd_rows_and_frames(frame):
         tiltproof.spark.predict(c, ROWS)
     with pytest.raises(PythonException, match="within one batch"):
         tiltproof.spark.predict(c, odd).collect()
+
+
+def test_levels_and_p_values_are_the_librarys(frame):
+    c = tiltproof.calibrate(ROWS, ABSOLUTE, conditions="g")
+    sets = tiltproof.spark.predict(c, frame, alphas=[0.5, 0.1])
+    assert "upper_0.5" in sets.columns
+    assert_same(sets, c.predict(ROWS, alphas=[0.5, 0.1]))
+    assert_same(tiltproof.spark.p_value(c, frame), c.p_value(ROWS))

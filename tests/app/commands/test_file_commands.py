@@ -346,3 +346,16 @@ def test_a_backtest_prints_and_draws_the_same_here_and_on_a_server(run, url):
         detail = orjson.loads(run("describe", "timed", "--json", *place).out)
         assert detail["adapted"]["window"] == 60
         run("delete", "timed", *place)
+
+
+def test_levels_and_p_values_have_columns(either):
+    assert not either("calibrate", "rows.csv", *SCORE, "--name", "fan").error
+    sets = either("predict", "rows.csv", "-c", "fan", "--alphas", "0.1,0.5")
+    frame = pl.read_csv(io.StringIO(sets.out))
+    assert (frame["upper_0.5"] < frame["upper_0.1"]).all()
+    assert "at alpha 0.1, 0.5: 200 ok" in sets.err
+    assert "--alphas" in either("predict", "rows.csv", "-c", "fan", "--alphas", "a").error
+    assert not either("p-value", "rows.csv", "-c", "fan", "-o", "p.parquet").error
+    found = pl.read_parquet("p.parquet").sort((pl.col("y") - 5).abs())["p_value"]
+    assert found.is_sorted(descending=True)
+    assert found[-1] < 0.05
