@@ -8,6 +8,7 @@ from MMLU (Hendrycks et al.), and the probabilities from github.com/bhaweshiitk/
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from examples.splits import compare
 
 ANSWERS = list("ABCD")
 SCORE = {"type": "lac", "target": "answer", "probabilities": {each: each for each in ANSWERS}}
-METHODS = {
+METHODS: dict[str, dict[str, Any]] = {
     "split": {},
     "by subject": {"conditions": ["subject"]},
     "randomised": {"conditions": ["subject"], "randomize": True},

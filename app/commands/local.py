@@ -47,7 +47,7 @@ class Local:
     def predict(self, request: RowsQuestion, source: Source, kind: FileKind | None = None) -> Sets:
         from tiltproof.services.prediction.frames import results_file, results_frame
 
-        prediction = self._existing().predict(request, self._table(request, source))
+        prediction = self._existing().answer(request, self._table(request, source))
         if kind is None:
             frame, content = results_frame(prediction, request.include_input), None
         else:

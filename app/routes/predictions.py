@@ -67,7 +67,7 @@ def _answer(engine: Engine, kind: str | None, spec: RowsQuestion, table: Table) 
         field = "include_input" if spec.include_input else "like_input"
         detail = f"{field} is for a reply as a file. Send `Accept: text/csv`."
         raise InvalidError.at(f"/{field}", detail)
-    prediction = engine.predict(spec, table)
+    prediction = engine.answer(spec, table)
     if isinstance(spec, PredictRequest):
         count_sets(prediction.counts())
     if kind is None:

@@ -178,7 +178,10 @@ class Engine:
         plan = plan_with_conditions(base, request, self.limits)
         return self.jobs.submit(name, plan, receipt, None if pinned else base.summary.version)
 
-    def predict(self, request: RowsQuestion, table: Table) -> Results:
+    def predict(self, request: PredictRequest, table: Table) -> Prediction:
+        return self.predictor.predict(self.catalog.get(request.calibration), request, table)
+
+    def answer(self, request: RowsQuestion, table: Table) -> Results:
         """Sets or p-values, as the request asks."""
         return self.predictor.answer(self.catalog.get(request.calibration), request, table)
 

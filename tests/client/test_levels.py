@@ -21,8 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
 def test_the_client_and_the_library_agree(client, made, rows, method, options, tmp_path):
     new = rows.head(30).assign(id=range(30), x=[None, *rows.x[1:30]])
     options = options | {"seed": 3, "id_column": "id", "invalid_rows": "skip"}
-    client.export(made, path := tmp_path / "made.tiltproof")
-    expected = getattr(tiltproof.load(path), method)(new, **options)
+    expected = getattr(tiltproof.load(client.export(made)), method)(new, **options)
     pd.testing.assert_frame_equal(getattr(client, method)(made, new, **options), expected)
     new.to_csv(file := tmp_path / "new.csv", index=False)
     records = getattr(client, method)(made, file, **options)

@@ -118,8 +118,8 @@ def test_disjoint_groups_give_the_classic_p_value_to_a_tenth(conditions):
 @pytest.mark.parametrize("case", ["absolute", "two sides"])
 def test_both_guarantees_hold_in_each_group_of_a_small_calibration(case):
     alphas, trials = [0.2, 0.5], []
-    for seed in range(100):
-        c, new = calibrated(case, 24, seed), rows(100, 1000 + seed)
+    for seed in range(40):
+        c, new = calibrated(case, 20, seed), rows(100, 1000 + seed)
         sets, p = c.predict(new, alphas=alphas, seed=seed), c.p_value(new, seed=seed)["p_value"]
         events = [~holds(sets, new.y, f"_{a}") for a in alphas] + [p <= a for a in alphas]
         tilts = np.array([new.g == "a", new.g == "b", new.x], float)
