@@ -16,7 +16,7 @@ from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, 
 from tiltproof.schemas.coverage import CoverageRequest
 from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.monitor import OutcomesRequest
-from tiltproof.schemas.prediction import PredictRequest
+from tiltproof.schemas.prediction import PredictRequest, PValueRequest
 from tiltproof.schemas.problem import Problem
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -26,6 +26,7 @@ _MODELS: tuple[type[BaseModel], ...] = (
     RowsRequest,
     RecalibrateRequest,
     PredictRequest,
+    PValueRequest,
     CoverageRequest,
     OutcomesRequest,
     Problem,

@@ -356,6 +356,6 @@ def test_levels_and_p_values_have_columns(either):
     assert "at alpha 0.1, 0.5: 200 ok" in sets.err
     assert "--alphas" in either("predict", "rows.csv", "-c", "fan", "--alphas", "a").error
     assert not either("p-value", "rows.csv", "-c", "fan", "-o", "p.parquet").error
-    found = pl.read_parquet("p.parquet").sort((pl.col("y") - 5).abs())["p_value"]
+    found = pl.read_parquet("p.parquet").sort((ROWS["y"] - 5).abs())["p_value"]
     assert found.is_sorted(descending=True)
     assert found[-1] < 0.05
