@@ -11,7 +11,14 @@ import pytest
 from tests.processes import ROOT, environment, serving
 from tiltproof.app.cli import cli
 
-PAGES = ["README.md", "docs/tutorial.md", "docs/files.md", "docs/command-line.md"]
+PAGES = [
+    "docs/api.md",
+    "docs/levels.md",
+    "README.md",
+    "docs/tutorial.md",
+    "docs/files.md",
+    "docs/command-line.md",
+]
 MANUAL = [ROOT / "README.md", ROOT / "client/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -89,6 +96,13 @@ def test_the_forecasting_tutorial_runs_and_gives_its_figures():
     assert names["sets"].note.isna().all()
     for command in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         assert not cli(shlex.split(command)[1:], standalone_mode=False), command
+
+
+def test_the_examples_of_levels_and_p_values_run():
+    cli(["sample", "."], standalone_mode=False)
+    exec("".join(blocks("docs/levels.md", "python")), names := {})  # noqa: S102
+    assert (names["sets"]["upper_0.5"] <= names["sets"]["upper_0.05"]).all()
+    assert (names["found"]["p_value"] <= 0.01).mean() < 0.03
 
 
 @pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)

@@ -33,6 +33,8 @@ class NestedSets(Results):
         return about
 
     def status_codes(self) -> Integers:
+        if not (self.faults or any(level.reasons for level in self.levels)):
+            return np.zeros(self.faults.table.rows, np.int64)
         codes = np.array([level.status_codes() for level in self.levels])
         return np.where((codes == 1).any(axis=0), 1, codes.max(axis=0))
 

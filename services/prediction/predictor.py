@@ -36,7 +36,7 @@ class Predictor:
 
         With `as_issued`, a calibration that adapts gives each row the set that it once had.
         """
-        return self._levels(calibration, request, table, [request.alpha], as_issued)[0]
+        return self._levels(calibration, request, table, as_issued)[0]
 
     def answer(self, calibration: Calibration, request: RowsQuestion, table: Table) -> Results:
         """The sets at one level or at several, or else p-values, as the request asks."""
@@ -46,26 +46,25 @@ class Predictor:
             return p_values(calibration, self._solver, request, table)
         if request.alphas is None:
             return self.predict(calibration, request, table)
-        self._limits.check_alphas(len(request.alphas))
-        outputs = len(calibration.model.score.labels or ()) + VALUES_A_SET
-        self._limits.check_size(table.rows, len(request.alphas) * outputs, "values of sets")
-        falling = sorted(request.alphas, reverse=True)
-        return NestedSets.of(self._levels(calibration, request, table, falling), request.alphas)
+        return NestedSets.of(self._levels(calibration, request, table), request.alphas)
 
     def predict_at_once(
         self, calibration: Calibration, request: PredictRequest, table: Table
-    ) -> Prediction | None:
-        """The prediction, if it is small and needs neither the rows nor a fit."""
-        model = calibration.model
-        if request.method != "exact" or request.alphas is not None:
+    ) -> Results | None:
+        """The sets, if they are few and need neither the rows nor a fit."""
+        model, alphas = calibration.model, request.alphas
+        if request.method != "exact":
             return None
-        if table.rows * model.work * (len(model.labels) or 1) > QUICK_WORK:
+        if table.rows * model.work * (len(model.labels) or 1) * len(alphas or [0]) > QUICK_WORK:
             return None
         self._check(calibration, request, table)
-        fits = calibration.peek_fits(request.alpha)
-        if fits is None:
-            return None
-        return predict(calibration, [self._exact(calibration, fits, False)], request, table)[0]
+        methods = []
+        for alpha in _falling(request):
+            if (fits := calibration.peek_fits(alpha)) is None:
+                return None
+            methods.append(self._exact(calibration, fits, False))
+        levels = predict(calibration, methods, request, table)
+        return levels[0] if alphas is None else NestedSets.of(levels, alphas)
 
     def close(self) -> None:
         self._solver.close()
@@ -75,16 +74,21 @@ class Predictor:
         calibration: Calibration,
         request: PredictRequest,
         table: Table,
-        alphas: Sequence[float | None],
         as_issued: bool = False,
     ) -> list[Prediction]:
         table.expect(lambda sheet: sheet.has(calibration.findings.inputs))
         self._check(calibration, request, table)
-        methods = [self._method(calibration, request, table, each, as_issued) for each in alphas]
+        methods = [
+            self._method(calibration, request, table, each, as_issued) for each in _falling(request)
+        ]
         return predict(calibration, methods, request, table)
 
     def _check(self, calibration: Calibration, request: PredictRequest, table: Table) -> None:
         self._check_size(calibration, table)
+        if request.alphas is not None:
+            self._limits.check_alphas(len(request.alphas))
+            outputs = len(calibration.model.score.labels or ()) + VALUES_A_SET
+            self._limits.check_size(table.rows, len(request.alphas) * outputs, "values of sets")
         check_method(request, calibration.model)
 
     def _check_size(self, calibration: Calibration, table: Table) -> None:
@@ -116,3 +120,7 @@ class Predictor:
             return QuantileRegression(model, fits, self._solver)
         rows, sets = calibration.rows(), table.rows * len(request.alphas or [alpha])
         return Refitting(model, fits, self._solver, rows, request, sets)
+
+
+def _falling(request: PredictRequest) -> Sequence[float | None]:
+    return [request.alpha] if request.alphas is None else sorted(request.alphas, reverse=True)

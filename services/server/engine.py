@@ -185,7 +185,7 @@ class Engine:
         """Sets or p-values, as the request asks."""
         return self.predictor.answer(self.catalog.get(request.calibration), request, table)
 
-    def predict_at_once(self, request: PredictRequest, table: Table) -> Prediction | None:
+    def predict_at_once(self, request: PredictRequest, table: Table) -> Results | None:
         """The prediction, if it is small and needs no database, no fit and no compiling."""
         calibration = self.catalog.peek(request.calibration)
         if calibration is None or not self.ready.is_set():

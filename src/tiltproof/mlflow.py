@@ -60,7 +60,7 @@ def save_model(
     `defaults` are keywords of `calibration.predict`, which a caller's `params` override. With
     `p_value` true, the model gives p-values. Other arguments go to `mlflow.pyfunc.save_model`.
     """
-    defaults = defaults or {}
+    defaults = {"alphas": [], **(defaults or {})}  # MLflow takes no None for a list
     if unknown := defaults.keys() - _PARAMS.keys():
         raise tiltproof.TiltproofError(
             f'defaults has no field "{min(unknown)}". Choose from {", ".join(_PARAMS)}.'
