@@ -57,6 +57,9 @@ class Settings(BaseSettings):
     max_expression_length: Count = LIMITS.characters
     max_expression_depth: int = Field(default=LIMITS.depth, ge=1, le=DEEPEST)
     max_alphas: Count = LIMITS.alphas
+    max_labels: Count = LIMITS.labels
+    max_claims: Count = LIMITS.claims
+    max_targets: Count = LIMITS.targets
     max_jobs: Count = LIMITS.jobs
     max_pending_requests: Count = 1_000
     max_pending_mb: Count = 1_024
@@ -101,6 +104,9 @@ class Settings(BaseSettings):
             cells=self.max_cells,
             rows=self.max_rows,
             columns=self.max_columns,
+            labels=self.max_labels,
+            claims=self.max_claims,
+            targets=self.max_targets,
             jobs=self.max_jobs,
             alphas=self.max_alphas,
         )

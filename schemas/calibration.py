@@ -94,6 +94,7 @@ class Findings(Warned):
     skipped_rows: int = Field(description="Invalid rows that were left out.")
     features: int = Field(description="Terms that the conditions make, with the intercept.")
     temperature: float | None = Field(default=None, description="The fitted temperature.")
+    scales: dict[str, float] | None = Field(default=None, description="The scales of a box.")
     conditions: list[ConditionSummary]
     smooth: SmoothSummary | None
     learned: Learned | None = Field(default=None, description="With `learn`: what came of it.")

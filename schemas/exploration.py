@@ -51,7 +51,8 @@ class SizeBin(Reply):
 
 
 class SetSizes(About):
-    """The sets of a sample of the calibration's rows. A size is a width, or a label count."""
+    """The sets of a sample of the calibration's rows. A size is a width, a count of labels
+    or claims, or the geometric mean of a box's widths."""
 
     rows: int = Field(description="The size of the sample.")
     bins: list[SizeBin] = Field(description="A histogram of the finite sizes.")
@@ -60,3 +61,4 @@ class SetSizes(About):
     mean: float | None
     example: dict[str, Any] = Field(description="The inputs of one of those rows.")
     split_mean: float | None = Field(description="The mean size under split conformal.")
+    kept_share: float | None = Field(default=None, description="The share of claims that is kept.")

@@ -8,7 +8,7 @@ from tiltproof.schemas.base import Request, Seed
 from tiltproof.schemas.calibration import Name
 from tiltproof.schemas.learning import Outcome
 from tiltproof.schemas.problem import ProblemCure
-from tiltproof.schemas.scores import Label
+from tiltproof.schemas.scores import Label, Scale
 from tiltproof.schemas.smooth import Positive
 
 ColumnKind = Literal["number", "boolean", "text", "vector", "date"]
@@ -39,6 +39,8 @@ class LearnedScore(Request):
     reading: LearnedReading = LearnedReading()
     temperature: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
     noisy_outcomes: bool = False
+    scales: dict[str, Scale] | None = None
+    floor: Annotated[float, Field(ge=-1e102, lt=0)] | None = None
 
 
 class LearnedCondition(Request):

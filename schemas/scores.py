@@ -11,6 +11,9 @@ SideChoice = Annotated[
     Literal["upper", "lower", "both"],
     Field(description="The bounds that a set has. With `both`, each runs at half of alpha."),
 ]
+LARGEST_SCALE = 1e100
+Scale = Annotated[float, Field(ge=1 / LARGEST_SCALE, le=LARGEST_SCALE)]
+Columns = Annotated[dict[str, str], Field(min_length=1)]
 Target = Annotated[str, Field(description="The column of true outcomes.")]
 NumberTarget = Annotated[
     str,
@@ -113,7 +116,58 @@ class RapsSpec(LabelSpec):
     free_ranks: int = Field(1, ge=0, le=10**9, description="How many top ranks have no penalty.")
 
 
+class MultilabelSpec(Request):
+    """Rows with any number of true labels."""
+
+    type: Literal["multilabel"]
+    target: Columns | str = Field(
+        description='`{"label": "column of 0 or 1", …}`, or one column of lists of labels.'
+    )
+    probabilities: Columns | str = Field(
+        description='`{"label": "column", …}`, or one column of vectors or of cells that name '
+        "their labels. A row's probabilities need not sum to 1."
+    )
+    labels: list[Label] | None = Field(
+        None, description="The labels of a column of vectors, in order. By default, the target's."
+    )
+    control: Literal["recall", "all"] = Field(
+        "recall",
+        description="Alpha bounds the expected share of a row's true labels that its set misses, "
+        "or with `all` the chance that it misses any.",
+    )
+
+
+class ClaimsSpec(Request):
+    """Keeps the claims of a response that are sure enough."""
+
+    type: Literal["claims"]
+    confidence: str = Field(description="A column of lists: a number for each claim.")
+    correct: str = Field(description="A column of lists: true or false for each claim.")
+    max_errors: int = Field(0, ge=0, le=10**9, description="How many kept claims may be wrong.")
+
+
+class BoxSpec(Request):
+    """One box that holds all of a row's targets at once."""
+
+    type: Literal["box"]
+    targets: Columns = Field(description='`{"target": "its prediction", …}`.')
+    scales: dict[str, Scale | str] | None = Field(
+        None,
+        description="Each target's likely error: a number, a column or an expression. By default "
+        "they are fitted on rows that the calibration then omits.",
+    )
+
+
 ScoreSpec = Annotated[
-    RawSpec | AbsoluteSpec | SignedSpec | QuantileSpec | LacSpec | ApsSpec | RapsSpec,
+    RawSpec
+    | AbsoluteSpec
+    | SignedSpec
+    | QuantileSpec
+    | LacSpec
+    | ApsSpec
+    | RapsSpec
+    | MultilabelSpec
+    | ClaimsSpec
+    | BoxSpec,
     Field(discriminator="type", description="How far an outcome is from the model's prediction."),
 ]

@@ -4,7 +4,7 @@ import os
 import sys
 from dataclasses import dataclass, fields, replace
 
-from tiltproof.services.errors import TooLargeError
+from tiltproof.services.errors import InvalidError, TooLargeError
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,12 @@ class Limits:
     """Rows times columns or terms in one matrix, at 8 bytes each."""
     rows: int = 5_000_000
     columns: int = 10_000
+    labels: int = 10_000
+    """Labels of a multilabel score."""
+    claims: int = 10_000
+    """Claims of one response."""
+    targets: int = 1_000
+    """Targets of a box."""
     jobs: int = 32
     """Fits that are queued or running."""
     alphas: int = 25
@@ -54,6 +60,12 @@ class Limits:
                 "Send fewer, or raise TILTPROOF_MAX_COLUMNS."
             )
         self.check_size(rows, columns)
+
+
+def check_count(count: int, limit: int, noun: str, pointer: str) -> None:
+    if count > limit:
+        detail = f"There are {count:,} {noun}, and the limit is {limit:,}. Send fewer, or raise "
+        raise InvalidError.at(pointer, f"{detail}TILTPROOF_MAX_{noun.upper()}.")
 
 
 LIMITS = Limits()

@@ -10,6 +10,9 @@ from tiltproof.services.errors import InvalidError, quoted
 
 TYPES = {
     "raw": {"column"},
+    "box": {"targets", "scales"},
+    "claims": {"confidence", "correct", "max_errors"},
+    "multilabel": {"control"},
     "raps": {"penalty", "free_ranks"},
     "lac": {"probabilities", "logits"},
     "quantile": {"lower", "upper"},
@@ -32,7 +35,10 @@ class ScoreFlags:
         str | None, _flag("The point predictions: a column or an expression.")
     ] = None
     type: Annotated[
-        str | None, _flag("absolute, signed, quantile, lac, aps, raps or raw.", "--score")
+        str | None,
+        _flag(
+            "absolute, signed, quantile, lac, aps, raps, multilabel, claims, box or raw.", "--score"
+        ),
     ] = None
     scale: Annotated[str | None, _flag("A column of sizes of the likely error.")] = None
     side: Annotated[str | None, _flag("The bounds of a set: upper, lower or both.")] = None
@@ -53,6 +59,24 @@ class ScoreFlags:
     penalty: Annotated[float | None, _flag("For raps: the cost of each rank.")] = None
     free_ranks: Annotated[int | None, _flag("For raps: the ranks with no cost.")] = None
     column: Annotated[str | None, _flag("A column of scores of your own.", "--score-column")] = None
+    truths: Annotated[
+        list[str] | None,
+        _flag("For multilabel: LABEL=COLUMN of 0 or 1, in place of --target.", "--truth"),
+    ] = None
+    control: Annotated[str | None, _flag("For multilabel: recall or all.")] = None
+    confidence: Annotated[str | None, _flag("For claims: the column of lists of confidences.")] = (
+        None
+    )
+    correct: Annotated[str | None, _flag("For claims: the column of lists of true or false.")] = (
+        None
+    )
+    max_errors: Annotated[int | None, _flag("For claims: how many kept ones may be wrong.")] = None
+    targets: Annotated[
+        list[str] | None, _flag("TARGET=PREDICTION for each target of a box.", "--box")
+    ] = None
+    scales: Annotated[
+        list[str] | None, _flag("TARGET=SCALE for each, a number or a column.", "--box-scale")
+    ] = None
 
     def fields(self) -> Fields:
         fields: Fields = asdict(self) | {"symmetric": self.symmetric or None}
@@ -61,6 +85,13 @@ class ScoreFlags:
             fields["range"] = limits
         for name in ("probabilities", "logits"):
             fields[name] = _columns(name, fields[name] or [], bool(self.labels))
+        if truths := _pairs("truth", "LABEL=COLUMN", fields.pop("truths") or []):
+            if self.target is not None:
+                raise InvalidError("--truth takes the place of --target. Give one of the two.")
+            fields["target"] = truths
+        fields["targets"] = _pairs("box", "TARGET=PREDICTION", self.targets or [])
+        scales = _pairs("box-scale", "TARGET=SCALE", self.scales or [])
+        fields["scales"] = {target: _number_or_text(text) for target, text in scales.items()}
         if self.temperature not in (None, "fit"):
             try:
                 fields["temperature"] = float(fields["temperature"])
@@ -72,24 +103,39 @@ class ScoreFlags:
 def with_type(score: object) -> object:
     if not isinstance(score, dict) or "type" in score:
         return score
+    if isinstance(score.get("target"), dict):
+        return {"type": "multilabel", **score}
     for name, telling in TYPES.items():
         if telling & score.keys():
             return {"type": name, **score}
     raise InvalidError(
         "Name the model's columns: --target with --prediction, with --lower and --upper, or with "
-        "--probabilities. For scores of your own, use --score-column."
+        "--probabilities. For other sets, use --box or --confidence, and for scores of your own, "
+        "--score-column."
     )
 
 
 def _columns(flag: str, entries: list[str], vector: bool) -> dict[str, str] | str:
     if len(entries) == 1 and (vector or "=" not in entries[0]):
         return entries[0]
+    return _pairs(flag, "LABEL=COLUMN", entries)
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _pairs(flag: str, form: str, entries: list[str]) -> dict[str, str]:
+    noun = form.partition("=")[0].lower()
     columns: dict[str, str] = {}
     for entry in entries:
         label, equals, column = entry.rpartition("=")
         if not equals or label in columns:
             raise InvalidError(
-                f"--{flag} takes LABEL=COLUMN, once for each label, but has {quoted(entry)}."
+                f"--{flag} takes {form}, once for each {noun}, but has {quoted(entry)}."
             )
         columns[label] = column
     return columns

@@ -21,6 +21,7 @@ _SAME_NAME = (
     *("score.target", "score.prediction", "score.scale", "score.side", "score.lower"),
     *("score.upper", "score.symmetric", "score.probabilities", "score.logits"),
     *("score.temperature", "score.penalty", "score.free_ranks"),
+    *("score.control", "score.confidence", "score.correct", "score.max_errors"),
     *("file.encoding", "file.delimiter", "file.decimal", "file.header_line", "file.sheet"),
     *("file.names", "like_input"),
     *("adapt.time", "adapt.series", "adapt.issued", "adapt.window", "start"),
@@ -28,6 +29,8 @@ _SAME_NAME = (
 _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in _SAME_NAME} | {
     "score.type": "--score",
     "score.column": "--score-column",
+    "score.targets": "--box",
+    "score.scales": "--box-scale",
     "score.labels": "--label",
     "score.range": "--minimum or --maximum",
     "file.text_columns": "--text-column",

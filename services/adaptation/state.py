@@ -13,7 +13,6 @@ from tiltproof.services.adaptation.timeline import Timeline
 from tiltproof.services.calibration.model import Model
 from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.scores import Intervals, Score, Sets
-from tiltproof.services.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.adaptive.stored import restore_tracker, tracker_state
 from tiltproof.solvers.adaptive.tracker import Settings, Tracker, start_tracker
@@ -40,10 +39,8 @@ def check_adapt(recipe: Recipe, score: Score, faults: Faults) -> None:
             )
             raise InvalidError.at(f"/{field}", detail)
     for field in ("time", "series", "issued"):
-        if getattr(spec, field) == score.target:
-            detail = (
-                f"The target {quoted(score.target)} is unknown when predicting. Use another column."
-            )
+        if (name := getattr(spec, field)) in score.targets:
+            detail = f"The target {quoted(name)} is unknown when predicting. Use another column."
             raise InvalidError.at(f"/adapt/{field}", detail)
     Timeline.of(spec, faults.table).read(faults, np.zeros((faults.table.rows, 0)))
 
@@ -104,7 +101,7 @@ class Adaptation:
 def _settings(model: Model) -> Settings:
     assert model.recipe.adapt is not None
     alpha, window = model.recipe.alpha / len(model.score.sides), model.recipe.adapt.window
-    return Settings(alpha, window, bounded=not isinstance(model.score, RegressionScore))
+    return Settings(alpha, window, bounded=model.score.bounded)
 
 
 def side_misses(score: Score, sets: Sets, faults: Faults) -> Floats:

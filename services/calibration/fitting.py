@@ -51,7 +51,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     if recipe.adapt is not None:
         read += [recipe.adapt.time, recipe.adapt.series, recipe.adapt.issued]
         adaptation = adaptation or Adaptation.start(model, table)
-    notes = Notes.learn(model, table, problems[0].features)
+    notes = Notes.learn(model, table, None if model.score.itemised else problems[0].features)
     warnings = plan.warnings + calibration_warnings(model, table, fits, notes)
     warnings += learning_warnings(learned := describe_learning(model, table, fits))
     warnings += timing_warnings(model, adaptation.timeline, table) if adaptation else []
@@ -59,13 +59,15 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
         rows=table.rows,
         skipped_rows=plan.skipped_rows,
         features=model.linear_width,
-        temperature=model.score.state().get("temperature"),
+        **model.score.settled(),
         conditions=model.design.describe(table),
         smooth=tuned.summary(),
         learned=learned,
         columns=[ColumnSummary(name=name, kind=table.column(name).kind) for name in table.names],
         inputs=[
-            name for name in dict.fromkeys(read) if name is not None and name != model.score.target
+            name
+            for name in dict.fromkeys(read)
+            if name is not None and name not in model.score.targets
         ],
         warnings=list(dict.fromkeys(warnings)),  # an import brings the ones that it had
     )

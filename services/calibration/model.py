@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -140,8 +141,24 @@ class Model:
         features, levels = self.features(faults, labelled=True), self.levels(faults, alpha)
         scores = self.score.scores(faults)
         faults.refuse("Mend the data.")
-        keys = uniforms(self.seed, "calibration keys", position_tokens(table.rows))
-        return [Problem(features, side, keys, levels) for side in scores]
+        items = self.score.items(faults)
+        count = table.rows if items is None else len(items.rows)
+        keys = uniforms(self.seed, "calibration keys", position_tokens(count))
+        if items is None:
+            return [Problem(features, side, keys, levels) for side in scores]
+        rows = items.rows
+        return [Problem(features[rows], items.scores, keys, levels[rows], items.weights, rows)]
+
+    def left_out_coverage(self, sides: Sequence[Fit], table: Table) -> Floats:
+        """How much of each calibration row is covered when it is predicted from the others."""
+        return self.by_row([fit.left_out_coverage(self.recipe.randomize) for fit in sides], table)
+
+    def by_row(self, sides: Sequence[Floats], table: Table) -> Floats:
+        """Each row's coverage, from that of each of the problems' rows on each side."""
+        faults, covered = Faults(table), np.prod(sides, axis=0)
+        if (items := self.score.items(faults)) is not None:
+            covered = 1 - np.bincount(items.rows, items.weights * (1 - covered))
+        return np.where(self.score.safe_rows(faults), 1.0, np.maximum(covered, 0))
 
     def fit(self, problems: list[Problem], alpha: float, progress: Progress = ignore) -> Fits:
         fits, started = [], time.perf_counter()

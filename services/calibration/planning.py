@@ -8,7 +8,7 @@ import numpy as np
 
 from tiltproof.schemas.base import InvalidRows
 from tiltproof.schemas.calibration import CalibrateRequest, Recipe
-from tiltproof.schemas.messages import dumped_cures, warnings_in
+from tiltproof.schemas.messages import cure, dumped_cures, warnings_in
 from tiltproof.services.adaptation.state import Adaptation, check_adapt
 from tiltproof.services.adaptation.timeline import Timeline
 from tiltproof.services.calibration.labels import seen_labels
@@ -123,8 +123,8 @@ def make_plan(
     used = valid if remaining is None else valid.take(remaining)
     if used.rows < valid.rows:
         warnings.append(
-            f"{valid.rows - used.rows:,} rows were set aside to fit the temperature, "
-            "and the calibration omits them."
+            f"{valid.rows - used.rows:,} rows were set aside to fit the "
+            f"{' and '.join(score.settled())}, and the calibration omits them."
         )
     if recipe.alpha_column is not None:
         mean = float(read_alphas(Faults(used), recipe.alpha_column).mean())
@@ -144,6 +144,8 @@ def make_plan(
     design = Design.learn(recipe.conditions, used, limits, rows_needed(score, recipe.alpha))
     model = Model(recipe, seed, score, design, function_class, labels, learner=learner)
     limits.check_size(used.rows, model.width, "terms")
+    if (items := score.items(Faults(used))) is not None:
+        limits.check_size(len(items.rows), model.width, "terms")
     return Plan(model, everything, table.rows - valid.rows, warnings, len(learning))
 
 
@@ -154,12 +156,18 @@ def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> F
         ("/smooth/columns", function_class.columns),
         ("/alpha_column", [recipe.alpha_column]),
     ):
-        if score.target in columns:
-            detail = f"The target {quoted(score.target)} is unknown when predicting. Use another."
+        if used := [name for name in score.targets if name in columns]:
+            detail = f"The target {quoted(used[0])} is unknown when predicting. Use another."
             raise InvalidError.at(pointer, detail)
+    for field in ("randomize", "smooth", "adapt"):
+        if score.itemised and getattr(recipe, field):
+            raise InvalidError.at(
+                f"/{field}", cure(field) + " cannot go with " + score.itemised + "."
+            )
+    score.check_limits(table, limits)
     faults = Faults(table)
     score.scores(faults)
-    check_conditions(recipe.conditions, faults, [score.target], limits)
+    check_conditions(recipe.conditions, faults, score.targets, limits)
     function_class.check(faults)
     check_adapt(recipe, score, faults)
     if recipe.alpha_column is not None:

@@ -89,11 +89,9 @@ def _looked_at(plan: Plan, rows: int) -> Plan:
 
 
 def _recipe(base: Calibration) -> Recipe:
-    """A fitted temperature is kept, since its rows are gone and more would have to follow."""
-    recipe, temperature = base.model.recipe, base.findings.temperature
-    if temperature is None:
-        return recipe
-    score = recipe.score.model_copy(update={"temperature": temperature})
+    """What set-aside rows fitted is kept, since they are gone and more would have to follow."""
+    recipe = base.model.recipe
+    score = recipe.score.model_copy(update=base.model.score.settled())
     return recipe.model_copy(update={"score": score})
 
 

@@ -63,12 +63,15 @@ def make_audit(model: Model, fits: Fits, rows: Callable[[], Table]) -> Audit:
     randomize, table = model.recipe.randomize, rows()
     problems = model.split().problems(table, fits.alpha)
     chances = np.ones((3, table.rows))
-    for fit, problem in zip(fits.sides, problems, strict=True):
-        chances[0] *= fit.left_out_coverage(randomize)
-        chances[1] *= split_left_out_coverage(
-            problem.scores, problem.keys, problem.levels, randomize
+    chances[0] = model.left_out_coverage(fits.sides, table)
+    split = [
+        split_left_out_coverage(
+            each.scores, each.keys, each.levels, randomize, each.weights, each.examples
         )
-        chances[2] -= 1 - problem.levels
+        for each in problems
+    ]
+    chances[1] = model.by_row(split, table)
+    chances[2] = model.targets(Faults(table), fits.alpha)
     if not model.recipe.allow_empty:
         chances[:2] = _with_stand_ins(model, fits, table, problems, chances[:2])
     return Audit(chances, Proof(model, table))
@@ -99,10 +102,10 @@ def _with_stand_ins(
             # A set of one point is empty unless both of its ends belong.
             ends = [np.zeros(table.rows, np.bool_)] * len(cutoffs)
             point = score.sets(inputs, cutoffs, ends, allow_empty=True).empty & ~closed.empty
-            hit = point & closed.covers(faults)
+            hit = point & (closed.covers(faults) > 0)
             emptied[point] = 1 - chance[hit].mean() if hit.any() else 0.0
             emptied[hit] = 1
-        chance[standing_in] = np.maximum(chance, emptied)[standing_in]
+        chance[:] = np.maximum(chance, emptied * standing_in)
     return raised
 
 

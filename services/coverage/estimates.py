@@ -149,7 +149,7 @@ def estimate(
         total, squares = weights.sum(axis=1), np.einsum("ij,ij->i", weights, weights)
         scaled = tilts._replace(weights=weights.T)
     sums = tilted_sums(audit.chances, scaled)
-    if model.score.target in tilts.columns and not model.recipe.by_label:
+    if not tilts.columns.isdisjoint(model.score.targets) and not model.recipe.by_label:
         promised = False
     if model.recipe.adapt is not None:
         promised = False

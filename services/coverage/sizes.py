@@ -8,6 +8,7 @@ from tiltproof.schemas.exploration import SetSizes, SizeBin
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.scores import Sets
 from tiltproof.solvers.problem import Floats
 
 MOST_ROWS, FEWEST_ROWS = 5_000, 20
@@ -31,15 +32,13 @@ def _measure(calibration: Calibration, predictor: Predictor) -> Sizes:
     count = np.clip(WORK // (model.work * (len(model.labels) or 1)), FEWEST_ROWS, MOST_ROWS)
     sample = table.take(np.random.default_rng(0).permutation(table.rows)[:count])
 
-    def finite_sizes(method: str) -> Floats:
+    def sets_by(method: str) -> Sets:
         fields = {"calibration": calibration.reference, "data": None, "seed": 0, "method": method}
-        sizes = predictor.predict(
-            calibration, PredictRequest.model_validate(fields), sample
-        ).sets.sizes()
-        return sizes[np.isfinite(sizes)]
+        return predictor.predict(calibration, PredictRequest.model_validate(fields), sample).sets
 
-    sizes, split = finite_sizes("exact"), finite_sizes("split")
-    bins = _histogram(sizes, sample.rows, model.score.labels is not None) if len(sizes) else []
+    sets = sets_by("exact")
+    sizes, split = (each[np.isfinite(each)] for each in (sets.sizes(), sets_by("split").sizes()))
+    bins = _histogram(sizes, sample.rows, model.score.counted) if len(sizes) else []
     return Sizes(
         SetSizes(
             **calibration.about(),
@@ -47,6 +46,7 @@ def _measure(calibration: Calibration, predictor: Predictor) -> Sizes:
             rows=sample.rows,
             bins=bins,
             example={name: sample.column(name).cell(0) for name in calibration.findings.inputs},
+            kept_share=sets.kept_share(),
             unbounded=1 - len(sizes) / sample.rows,
             median=float(np.median(sizes)) if len(sizes) else None,
             mean=float(sizes.mean()) if len(sizes) else None,

@@ -103,7 +103,9 @@ def _choose_columns(
     model: Model, table: Table, sent: list[str], asked: list[str] | None
 ) -> tuple[list[str], list[str]]:
     """The columns to compare, with those of the conditions first, and warnings about the rest."""
-    usable = [name for name in table.names if name != model.score.target]
+    usable = [
+        name for name in table.names if name not in (*model.score.targets, *model.score.lists)
+    ]
     offered, warnings = set(sent), []
     if asked is not None:
         _check_asked(asked, model, usable, sent)
@@ -149,8 +151,13 @@ def _choose_columns(
 def _check_asked(asked: list[str], model: Model, usable: list[str], sent: list[str]) -> None:
     sides = {"calibration": dict.fromkeys(usable), "traffic": dict.fromkeys(sent)}
     for place, name in enumerate(asked):
-        if name == model.score.target:
+        if name in model.score.targets:
             detail = f"{quoted(name)} is the outcome, unknown for traffic. Ask for it as a tilt."
+            raise InvalidError.at(f"/columns/{place}", detail)
+        if name in model.score.lists:
+            detail = (
+                f"{quoted(name)} holds lists of any length, which cannot be compared. Remove it."
+            )
             raise InvalidError.at(f"/columns/{place}", detail)
         for side, names in sides.items():
             if name not in names:

@@ -32,8 +32,7 @@ def calibration_warnings(model: Model, table: Table, fits: Fits, notes: Notes) -
     @cache
     def coverage() -> tuple[Floats, Floats]:
         """Each row's chance of being covered when it is left out, and the chance it is promised."""
-        sides = [fit.left_out_coverage(model.recipe.randomize) for fit in fits.sides]
-        return np.prod(sides, axis=0), model.targets(Faults(table), fits.alpha)
+        return model.left_out_coverage(fits.sides, table), model.targets(Faults(table), fits.alpha)
 
     found = [*_sizes(model, table, fits), *alpha_warnings(model.recipe.alpha)]
     found += [*_seen_rows(model, table), *_scales(model, table), *_spellings(notes, table)]
@@ -133,7 +132,7 @@ def _seen_rows(model: Model, table: Table) -> Iterator[str]:
     codes = table.column(score.target).levels().codes
     others = perfect[codes != np.bincount(codes).argmax()]
     if len(others) and others.mean() > 0.5:
-        outputs = listed([quoted(name) for name in score.columns if name != score.target])
+        outputs = listed([quoted(name) for name in score.columns if name not in score.targets])
         yield (
             f"The model's output in {outputs} matches {quoted(score.target)} exactly on "
             f"{perfect.mean():.0%} of the rows, so the sets will be too small for new ones. The "

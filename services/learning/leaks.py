@@ -3,9 +3,10 @@
 import numpy as np
 
 from tiltproof.services.scores import Score
+from tiltproof.services.scores.base import target_numbers
 from tiltproof.services.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
-from tiltproof.services.tables.leaks import as_numbers, leaking
+from tiltproof.services.tables.leaks import leaking
 from tiltproof.solvers.problem import Floats
 
 ROWS = 3_000
@@ -23,10 +24,11 @@ def giving_away(score: Score, table: Table, names: list[str]) -> tuple[list[str]
     table = table.take(rows := np.random.default_rng(0).permutation(table.rows)[:ROWS])
     rows, faults = np.arange(len(rows)), Faults(table)
     names = [name for name in names if table.column(name).kind != "vector"]
-    target, errors = as_numbers(table.column(score.target), rows), score.scores(faults)
+    targets, errors = target_numbers(score, table), score.scores(faults)
     if not isinstance(score, RegressionScore):
-        return leaking(table, names, rows, [target, *errors, *score.verdicts(faults)]), []
+        return leaking(table, names, rows, [*targets, *errors, *score.verdicts(faults)]), []
 
+    target = targets[0]
     outcomes, (low, high, _) = score.outcomes(faults), score.read(faults)
     middle = low / 2 + high / 2
     # With a target such as log(price), the table's other columns are still about prices.

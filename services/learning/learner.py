@@ -86,7 +86,7 @@ class Learner:
             fits = 0 < len(levels) <= len(score.sides) and set(levels) == {1}
         if (self.state["status"] == "learned") != fits or (levels and not fits):
             raise ValueError("The shapes do not fit the score.")
-        if score.target in self.columns or (self.columns and not fits):
+        if set(score.targets) & set(self.columns) or (self.columns and not fits):
             raise ValueError("The columns do not fit the score.")
 
     def features(self, table: Table, signals: Floats) -> Singles:

@@ -84,10 +84,7 @@ def _qualities(model: Model, table: Table, fits: Fits) -> tuple[Quality, Quality
     rows = np.random.default_rng(0).permutation(table.rows)[:MOST_ROWS]
     sample = table.take(rows)
     pairs = (model, fits.sides), (plain, plain.fit(plain.problems(table, alpha), alpha).sides)
-    covered = [
-        np.prod([fit.left_out_coverage(model.recipe.randomize)[rows] for fit in sides], axis=0)
-        for _, sides in pairs
-    ]
+    covered = [each.left_out_coverage(sides, table)[rows] for each, sides in pairs]
     unfit = {"it is the target", GIVES_AWAY, GIVE_AWAY_TOGETHER, *ROLES.values()}
     names = [
         name

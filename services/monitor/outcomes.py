@@ -18,7 +18,7 @@ from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.services.scores import Sets
 from tiltproof.services.scores.label_sets import LabelSets
 from tiltproof.services.tables import Faults, Table
-from tiltproof.solvers.problem import Integers, Mask
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 DAY = 24 * 3600
 YOUNG_SECONDS = 30 * DAY
@@ -30,7 +30,7 @@ class Outcomes(NamedTuple):
 
     seconds: float
     sets: Sets
-    covered: Mask
+    covered: Mask | Floats
     valid: Integers
     fingerprints: Tokens | None
     warnings: list[str]
@@ -152,7 +152,7 @@ def _sets(
         )
         prediction = predictor.predict(calibration, asked, table, as_issued=True)
         return prediction.sets, prediction.faults
-    needed = [model.score.target, *request.served.values()]
+    needed = [*model.score.targets, *request.served.values()]
     table.expect(lambda sheet: sheet.has(needed))
     table.read_as_text(calibration.text_columns)
     if id_column is not None and id_column not in calibration.findings.inputs:

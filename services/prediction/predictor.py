@@ -94,6 +94,7 @@ class Predictor:
     def _check_size(self, calibration: Calibration, table: Table) -> None:
         model = calibration.model
         self._limits.check_size(table.rows, model.width + len(model.score.labels or ()), "terms")
+        model.score.check_limits(table, self._limits)
 
     def _exact(self, calibration: Calibration, fits: Fits, as_issued: bool) -> Exact:
         if calibration.latest is None:

@@ -8,9 +8,12 @@ from tiltproof.services.limits import UNLIMITED, Limits
 from tiltproof.services.scores.absolute import Absolute
 from tiltproof.services.scores.aps import Aps
 from tiltproof.services.scores.base import Score, Sets, Side
+from tiltproof.services.scores.box import Box
+from tiltproof.services.scores.claims import Claims
 from tiltproof.services.scores.intervals import Intervals
 from tiltproof.services.scores.label_sets import LabelSets
 from tiltproof.services.scores.lac import Lac
+from tiltproof.services.scores.multilabel import Multilabel
 from tiltproof.services.scores.quantile import Quantile
 from tiltproof.services.scores.raps import Raps
 from tiltproof.services.scores.raw import Raw
@@ -28,6 +31,9 @@ SCORES: dict[str, Callable[[Any, Reading], Score]] = {
     "lac": Lac,
     "aps": Aps,
     "raps": Raps,
+    "multilabel": Multilabel,
+    "claims": Claims,
+    "box": Box,
 }
 
 

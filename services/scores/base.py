@@ -4,17 +4,27 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from tiltproof.schemas.scores import Label
 from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.limits import Limits
 from tiltproof.services.scores.reading import Reading
 from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.leaks import as_numbers
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
 Side = Literal["lower", "upper"]
+
+
+class Items(NamedTuple):
+    """Rows as weighted items, in the order of the rows. The weights of a row sum to 1."""
+
+    scores: Floats
+    weights: Floats
+    rows: Integers
 
 
 class Sets(ABC):
@@ -29,8 +39,12 @@ class Sets(ABC):
         """Each set's width, or its number of labels."""
 
     @abstractmethod
-    def covers(self, faults: Faults) -> Mask:
-        """Whether each set holds its row's target. Unusable targets are marked."""
+    def covers(self, faults: Faults) -> Mask | Floats:
+        """Whether each set holds its row's target, or what share of it. Bad targets are marked."""
+
+    def kept_share(self) -> float | None:
+        """For sets that pick from what their rows offer, the share of all that which they keep."""
+        return None
 
     @abstractmethod
     def results(self) -> list[dict[str, Any]]:
@@ -81,12 +95,41 @@ class Score(ABC):
     """The fields of a result that hold its set."""
     reading: Reading
     target: str
-    """The column of outcomes, also where the model predicts a function of it."""
+    """The column of outcomes, also where the model predicts a function of it. Of several, the first."""
     inputs: list[str]
     """The columns that a prediction reads."""
     columns: list[str]
     """Every column that is read, the target included."""
     labels: list[Label] | None = None
+    lists: Sequence[str] = ()
+    """The columns whose cells are lists of any length."""
+    counted = False
+    """The size of a set is a whole number."""
+    bounded = False
+    """The scores lie in a fixed range."""
+    itemised: str | None = None
+    """If a row is several items, the end of the refusal "randomize cannot go with …"."""
+
+    @property
+    def targets(self) -> list[str]:
+        """Every column of outcomes."""
+        return [self.target]
+
+    def settled(self) -> dict[str, Any]:
+        """The fields of the request that set-aside rows can fill in, with their values."""
+        return {}
+
+    def items(self, faults: Faults) -> Items | None:
+        """What the solver takes in place of `scores`, if the score is itemised."""
+        return None
+
+    def safe_rows(self, faults: Faults) -> Mask:
+        """The rows that have nothing to miss, whatever their cutoff."""
+        return np.zeros(faults.table.rows, np.bool_)
+
+    def check_limits(self, table: Table, limits: Limits) -> None:
+        """Refuse rows that ask too much of this score."""
+        return None
 
     def learn(self, table: Table, rng: np.random.Generator) -> tuple["Score", Integers | None]:
         """The score after learning from valid rows, and the rows left to calibrate on, or None."""
@@ -133,7 +176,10 @@ class Score(ABC):
 
     @abstractmethod
     def scores(self, faults: Faults) -> list[Floats]:
-        """The finite scores of the table's rows, one array a side. Bad rows are marked."""
+        """The finite scores of the table's rows, one array a side. Bad rows are marked.
+
+        A row of several items has the largest of their scores.
+        """
 
     @abstractmethod
     def read(self, faults: Faults) -> Any:
@@ -155,15 +201,23 @@ class Score(ABC):
         """
 
 
-def columns_with(target: str, inputs: Sequence[str]) -> list[str]:
-    """The columns of a score, whose target must not be among its inputs."""
-    if target in inputs:
+def columns_with(
+    targets: Sequence[str], inputs: Sequence[str], pointer: str = "/score/target"
+) -> list[str]:
+    """The columns of a score, whose targets must not be among its inputs."""
+    if both := set(targets).intersection(inputs):
         raise InvalidError.at(
-            "/score/target",
-            f"The score uses the column {quoted(target)} both as the target and as the model's "
+            pointer,
+            f"The score uses the column {quoted(min(both))} both as the target and as the model's "
             "output. Name the column of true outcomes as the target alone.",
         )
-    return list(dict.fromkeys([target, *inputs]))
+    return list(dict.fromkeys([*targets, *inputs]))
+
+
+def target_numbers(score: Score, table: Table) -> list[Floats]:
+    """Each column of outcomes that is not of lists, as numbers or as the codes of its levels."""
+    names = [name for name in score.targets if name not in score.lists]
+    return [as_numbers(table.column(name), np.arange(table.rows)) for name in names]
 
 
 def nullable(values: Floats) -> list[float | None]:

@@ -7,7 +7,7 @@ that row alone. So a label's score is the same, bit for bit, wherever it is comp
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from tiltproof.services.scores.base import Score, columns_with
 from tiltproof.services.scores.label_sets import LabelSets
 from tiltproof.services.scores.outputs import Outputs, chunks
 from tiltproof.services.scores.reading import Reading
-from tiltproof.services.scores.served import served_labels
+from tiltproof.services.scores.served import served_members
 from tiltproof.services.scores.temperature import (
     centred_logits,
     fit_temperature,
@@ -36,13 +36,14 @@ FEW_LABELS = 10
 
 class ClassificationScore(Score):
     outputs = ("labels",)
+    counted = bounded = True
 
     def __init__(self, spec: LabelSpec, reading: Reading) -> None:
         self.reading = reading
         self._outputs = Outputs(spec, reading)
         self.inputs = self._outputs.columns
         self.target = spec.target
-        self.columns = columns_with(spec.target, self._outputs.columns)
+        self.columns = columns_with([spec.target], self._outputs.columns)
         self.labels = self._outputs.labels
         self._fits_temperature = spec.temperature == "fit"
         self._temperature = None if isinstance(spec.temperature, str) else spec.temperature
@@ -54,7 +55,9 @@ class ClassificationScore(Score):
     def learn(self, table: Table, rng: np.random.Generator) -> tuple[Score, Integers | None]:
         if not self._fits_temperature:
             return self, None
-        aside, remaining = split_rows(table.rows, rng)
+        aside, remaining = split_rows(
+            table.rows, rng, "temperature", "give the temperature as a number"
+        )
         faults = Faults(table)
         values, truths = self._outputs.read(faults), self._outputs.known_truths(faults)
         faults.refuse()
@@ -62,8 +65,10 @@ class ClassificationScore(Score):
         return self.with_state({"temperature": fit_temperature(logits, truths[aside])}), remaining
 
     def state(self) -> dict[str, Any]:
-        own = {} if self._temperature is None else {"temperature": self._temperature}
-        return super().state() | own
+        return super().state() | self.settled()
+
+    def settled(self) -> dict[str, Any]:
+        return {} if self._temperature is None else {"temperature": self._temperature}
 
     def with_state(self, state: dict[str, Any]) -> Score:
         learned = copy.copy(self)
@@ -123,26 +128,44 @@ class ClassificationScore(Score):
         errors: Sequence[Floats] | None = None,
     ) -> LabelSets:
         """Cutoffs, `closed` and `errors` have a value for each row, or for each row and label."""
-        limits = _by_label(cutoffs[0])
-        members = np.empty(inputs.shape, np.bool_)
-        for part in chunks(*inputs.shape):
-            tie = TIE if errors is None else TIE + _by_label(errors[0])[part]
-            slack = tie if closed is None else np.where(_by_label(closed[0])[part], tie, -tie)
-            members[part] = self._rounded_scores(inputs[part]) - limits[part] <= slack
-        empty = np.asarray(~members.any(axis=1))
-        if not allow_empty:
-            for row in empty.nonzero()[0].tolist():
-                members[row, inputs[row].argmax()] = True
-            empty = np.zeros_like(empty)
-        infinite = np.asarray((limits == math.inf).all(axis=1))
-        cutoff = cutoffs[0] if cutoffs[0].ndim == 1 else None
-        return LabelSets(self._outputs, inputs, members, cutoff, empty, infinite)
+        found = label_sets(inputs, self.label_scores, cutoffs, closed, allow_empty, errors)
+        return LabelSets(self._outputs.labels, inputs, *found, self._outputs)
 
     def served(self, faults: Faults, columns: Mapping[str, str]) -> LabelSets:
-        return served_labels(faults, columns, self._outputs)
+        labels = self._outputs.labels
+        return LabelSets(labels, *served_members(faults, columns, labels), self._outputs)
 
     def _rounded_scores(self, probabilities: Floats) -> Floats:
-        return np.asarray(np.rint(self.label_scores(probabilities) * GRID) / GRID + 0.0)
+        return rounded(self.label_scores(probabilities))
+
+
+def rounded(scores: Floats) -> Floats:
+    return np.asarray(np.rint(scores * GRID) / GRID + 0.0)
+
+
+def label_sets(
+    inputs: Floats,
+    scores_of: Callable[[Floats], Floats],
+    cutoffs: Sequence[Floats],
+    closed: Sequence[Mask] | None,
+    allow_empty: bool,
+    errors: Sequence[Floats] | None,
+) -> tuple[Mask, Floats | None, Mask, Mask]:
+    """The members of each set, its cutoff, and whether it is empty or infinite."""
+    limits = _by_label(cutoffs[0])
+    members = np.empty(inputs.shape, np.bool_)
+    for part in chunks(*inputs.shape):
+        tie = TIE if errors is None else TIE + _by_label(errors[0])[part]
+        slack = tie if closed is None else np.where(_by_label(closed[0])[part], tie, -tie)
+        members[part] = rounded(scores_of(inputs[part])) - limits[part] <= slack
+    empty = np.asarray(~members.any(axis=1))
+    if not allow_empty:
+        for row in empty.nonzero()[0].tolist():
+            members[row, inputs[row].argmax()] = True
+        empty = np.zeros_like(empty)
+    infinite = np.asarray((limits == math.inf).all(axis=1))
+    cutoff = cutoffs[0] if cutoffs[0].ndim == 1 else None
+    return members, cutoff, empty, infinite
 
 
 def _by_label(values: Any) -> Any:

@@ -84,7 +84,7 @@ def _row(text: str | None, places: dict[str, int], are_logits: bool) -> list[flo
 
 def scores_in(text: str | None) -> dict[str, float] | None:
     """Each label's number, or None if the cell is not of that kind. A null is left out."""
-    pairs = _pairs(_parsed(text)) if text else None
+    pairs = _pairs(parsed(text)) if text else None
     if pairs is None:
         return None
     scores = {}
@@ -125,7 +125,7 @@ def _pair(entry: Any) -> tuple[Any, Any] | None:
     return None
 
 
-def _parsed(text: str) -> Any:
+def parsed(text: str) -> Any:
     try:
         return orjson.loads(text)
     except orjson.JSONDecodeError:

@@ -53,7 +53,7 @@ class Outputs:
                 detail = f'"{field}" already names the labels. Leave out '
                 raise InvalidError.at("/score/labels", detail + cure("score.labels") + ".")
             self._form, labels = "columns", list(source)
-            _places("column", list(source.values()), pointer)
+            places_of("column", list(source.values()), pointer)
             self._numbers = [reading.number(text, pointer) for text in source.values()]
             self.columns = list(dict.fromkeys(n for each in self._numbers for n in each.columns))
         self.labels: list[Label] = list(labels or ())
@@ -63,7 +63,7 @@ class Outputs:
                 "classes' numbers, name its column alone, and both labels in "
             )
             raise InvalidError.at(pointer, detail + cure("score.labels") + ".")
-        self._places = _places("label", [level_name(label) for label in self.labels], pointer)
+        self._places = places_of("label", [level_name(label) for label in self.labels], pointer)
         self._has_codes = any(map(_is_code, self._places))
 
     def read(self, faults: Faults) -> Floats:
@@ -197,7 +197,7 @@ def _is_code(name: str) -> bool:
     return any(map(str.isdigit, name)) and level_name(number_in(name)) != name
 
 
-def _places(noun: str, names: list[str], pointer: str) -> dict[str, int]:
+def places_of(noun: str, names: list[str], pointer: str) -> dict[str, int]:
     places: dict[str, int] = {}
     for place, name in enumerate(names):
         if places.setdefault(name, place) != place:

@@ -55,7 +55,7 @@ class Reading:
     """Makes its choices from `table` while a score is built. With no table, it recalls them."""
 
     def __init__(self, state: dict[str, Any], table: Table | None, limits: Limits) -> None:
-        self.table = table
+        self.table, self.limits = table, limits
         self.form: str | None = state.get("form")
         """How one column holds a classifier's outputs. None is a vector."""
         self.labels: list[Label] | None = state.get("labels")

@@ -67,7 +67,7 @@ class RegressionScore(Score):
         self._outcome, self._transform = target
         self.target = self._outcome.columns[0]
         self.inputs = list(dict.fromkeys(name for each in inputs for name in each.columns))
-        self.columns = [*columns_with(self.target, self.inputs), *self._outcome.columns[1:]]
+        self.columns = [*columns_with([self.target], self.inputs), *self._outcome.columns[1:]]
         self._symmetric = side == "symmetric"
         self.sides = SIDES["upper" if self._symmetric else side]
         self._has_lower, self._has_upper = side != "upper", side != "lower"

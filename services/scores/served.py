@@ -7,10 +7,9 @@ import numpy as np
 import orjson
 
 from tiltproof.schemas.messages import cure
+from tiltproof.schemas.scores import Label
 from tiltproof.services.errors import InvalidError, quoted, suggestion
 from tiltproof.services.scores.intervals import Intervals
-from tiltproof.services.scores.label_sets import LabelSets
-from tiltproof.services.scores.outputs import Outputs
 from tiltproof.services.scores.reading import Number
 from tiltproof.services.tables import Faults, level_name
 from tiltproof.solvers.problem import Floats, Mask
@@ -135,9 +134,12 @@ def served_intervals(
     return Intervals(outcome, lower, upper, closed, unknown, None, empty, infinite)
 
 
-def served_labels(faults: Faults, columns: Mapping[str, str], outputs: Outputs) -> LabelSets:
+def served_members(
+    faults: Faults, columns: Mapping[str, str], known: list[Label]
+) -> tuple[Floats, Mask, None, Mask, Mask]:
+    """The fields of `ListedLabels` that are by row. Probabilities and cutoffs are not known."""
     served = Served(faults, columns, ["labels"])
-    places = {level_name(label): place for place, label in enumerate(outputs.labels)}
+    places = {level_name(label): place for place, label in enumerate(known)}
     members = np.zeros((faults.table.rows, len(places)), np.bool_)
     strangers = {}
     for row, labels in enumerate(served.lists("labels")):
@@ -155,6 +157,4 @@ def served_labels(faults: Faults, columns: Mapping[str, str], outputs: Outputs) 
         ),
     )
     empty = np.asarray(~members.any(axis=1))
-    return LabelSets(
-        outputs, np.broadcast_to(0.0, members.shape), members, None, empty, served.unbounded
-    )
+    return np.broadcast_to(0.0, members.shape), members, None, empty, served.unbounded

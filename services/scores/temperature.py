@@ -8,7 +8,7 @@ import scipy  # loads each of its parts at the first use
 from tiltproof.services.errors import InvalidError
 from tiltproof.solvers.problem import Floats, Integers
 
-# One number is learned, so more rows than this are of more use to the calibration.
+# Few numbers are learned, so more rows than this are of more use to the calibration.
 MOST_ROWS = 2_000
 FEWEST_ROWS = 10
 SHARE = 0.2
@@ -29,13 +29,15 @@ def softmax(centred: Floats, temperature: float) -> Floats:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def split_rows(rows: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
-    """The rows that fit the temperature, and the rest."""
+def split_rows(
+    rows: int, rng: np.random.Generator, field: str, advice: str
+) -> tuple[Integers, Integers]:
+    """The rows that fit that field of a score, and the rest. `advice` says how to do without."""
     if rows < 2 * FEWEST_ROWS:
         raise InvalidError.at(
-            "/score/temperature",
-            f"Fitting the temperature needs {2 * FEWEST_ROWS} valid rows, and the data has "
-            f"{rows}. Add rows, or give the temperature as a number.",
+            f"/score/{field}",
+            f"Fitting the {field} needs {2 * FEWEST_ROWS} valid rows, and the data has "
+            f"{rows}. Add rows, or " + advice + ".",
         )
     count = min(max(round(rows * SHARE), FEWEST_ROWS), MOST_ROWS)
     order = rng.permutation(rows)

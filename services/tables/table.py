@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import orjson
 
 from tiltproof.services.errors import InvalidError, Place, quoted, suggestion
-from tiltproof.services.tables.columns import Column
+from tiltproof.services.tables.columns import Column, TextColumn, levels_of
 from tiltproof.services.tables.headers import Headers
 from tiltproof.solvers.problem import Floats, Integers
 
@@ -127,6 +128,23 @@ class Table:
         if self.source is not None and header in self.source.columns:
             return self.source[header].to_list()
         return self.cells(name)
+
+    def lists(self, name: str) -> Column:
+        """A column of lists of any length, each as text. The table keeps it so from then on.
+
+        Left to itself, a column whose lists are mostly of one length drops the others.
+        """
+        self.read_as_text([name])
+        column = self.column(name)
+        if column.kind != "text":
+            texts = [
+                cell
+                if cell is None or isinstance(cell, str)
+                else orjson.dumps(cell, default=str).decode()
+                for cell in self.arrived(name)
+            ]
+            column = self._columns[self.header(name)] = TextColumn(levels_of(texts))
+        return column
 
     def materialised(self) -> "Table":
         """The same table with every column built, holding on to nothing else.

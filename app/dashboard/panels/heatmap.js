@@ -20,9 +20,10 @@ const METHODS = [
 
 /** Number columns, the most telling first: those in conditions, other features, outputs, the outcome. */
 export function numberColumns({ columns, inputs, score, alpha_column }) {
-  const outcomes = [score.target, score.column];
+  const outcomes = [score.target, score.column, ...Object.keys(score.targets ?? {})];
+  if (typeof score.target === "object") outcomes.push(...Object.values(score.target));
   const outputs = [score.prediction, score.scale, score.lower, score.upper, alpha_column];
-  for (const each of [score.probabilities, score.logits])
+  for (const each of [score.probabilities, score.logits, score.targets])
     outputs.push(...(typeof each === "string" ? [each] : Object.values(each ?? {})));
   const rank = (name) => {
     if (outcomes.includes(name)) return 4;

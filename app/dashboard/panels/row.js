@@ -42,6 +42,16 @@ function setOf(result) {
   if (result.status === "invalid") return "No set";
   if (result.status === "empty") return "The empty set";
   if (result.labels) return result.labels.map((label) => badge(String(label), "accent"));
+  if (result.kept)
+    return result.kept.length ? result.kept.map((at) => badge(String(at), "accent")) : "No claim";
+  if (result.bounds)
+    return Object.entries(result.bounds)
+      .map(([name, [lower, upper]]) => `${name}: ${intervalOf({ lower, upper })}`)
+      .join("; ");
+  return intervalOf(result);
+}
+
+function intervalOf(result) {
   const bound = (value) =>
     Number(value.toPrecision(12)).toLocaleString("en", {
       maximumSignificantDigits: 6,

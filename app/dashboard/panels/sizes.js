@@ -3,7 +3,13 @@ import { COLOURS, axis, chart } from "../charts.js";
 import { el, empty, figures, load, panel, warnings } from "../dom.js";
 import { number, percent, plural } from "../format.js";
 
-function histogram(bins, ofLabels) {
+const MEASURES = {
+  labels: "Labels in the set",
+  kept: "Claims kept",
+  bounds: "Geometric mean of the box's widths",
+};
+
+function histogram(bins, measure) {
   const range = ({ low, high }) =>
     low === high ? number(low) : `${number(low)} to ${number(high)}`;
   const bars = {
@@ -18,18 +24,18 @@ function histogram(bins, ofLabels) {
     hoverinfo: "text",
   };
   const layout = {
-    xaxis: axis(ofLabels ? "Labels in the set" : "Width of the interval", { showgrid: false }),
+    xaxis: axis(measure ?? "Width of the interval", { showgrid: false }),
     yaxis: axis("Share of sets", { tickformat: ".3~%" }),
   };
   return chart("A histogram of the sizes of sets", 210, () => ({ traces: [bars], layout }));
 }
 
-function spread({ bins, rows, median }, ofLabels) {
+function spread({ bins, rows, median }, measure) {
   const sample = `in a sample of ${plural(rows, "row")}`;
   if (!bins.length) return empty(`No set has a finite size, ${sample}.`);
   if (bins.length === 1)
     return empty(`Every finite set has the size ${number(median)}, ${sample}.`);
-  return histogram(bins, ofLabels);
+  return histogram(bins, measure);
 }
 
 export function sizesPanel(calibration, asked) {
@@ -41,12 +47,13 @@ export function sizesPanel(calibration, asked) {
         ["Median", number(sizes.median)],
         ["Mean", number(sizes.mean)],
         ["Split conformal mean", number(sizes.split_mean)],
+        ...(sizes.kept_share == null ? [] : [["Claims kept", percent(sizes.kept_share)]]),
         [
           "Unbounded",
           sizes.unbounded > 0 && sizes.unbounded < 0.001 ? "< 0.1%" : percent(sizes.unbounded),
         ],
       ]),
-      spread(sizes, "temperature" in calibration.score),
+      spread(sizes, MEASURES[calibration.outputs[0]]),
       warnings(sizes.warnings),
     ];
   });

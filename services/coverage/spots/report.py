@@ -17,10 +17,11 @@ from tiltproof.services.coverage.spots.slices import (
 )
 from tiltproof.services.errors import LISTED_NAMES, quoted
 from tiltproof.services.limits import UNLIMITED
+from tiltproof.services.scores.base import target_numbers
 from tiltproof.services.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
-from tiltproof.services.tables.leaks import as_numbers, leaking
+from tiltproof.services.tables.leaks import leaking
 from tiltproof.services.tables.roles import role_of
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
@@ -84,7 +85,7 @@ def _columns(audited: AuditedCalibration, searched: Integers) -> tuple[list[str]
     names = [
         name
         for name in table.names
-        if name != model.score.target
+        if name not in (*model.score.targets, *model.score.lists)
         and table.column(name).kind != "vector"
         and (name in known or role_of(name, table.column(name)) in (None, "time"))
     ]
@@ -117,10 +118,10 @@ def _outcomes(model: Model, table: Table, rows: Integers) -> list[Floats]:
     """The target, the scores and the residuals. A slice of one is poorly covered by definition."""
     score = model.score
     sample = Table({name: table.column(name).take(rows) for name in score.columns}, len(rows))
-    target = as_numbers(sample.column(score.target), np.arange(len(rows)))
-    signed = [target, *score.scores(Faults(sample))]
+    signed = [*target_numbers(score, sample), *score.scores(Faults(sample))]
     if not isinstance(score, RegressionScore):
-        return signed
+        return [*signed, *score.verdicts(Faults(sample))]
+    target = signed[0]
     with np.errstate(all="ignore"):
         outcomes, anchors = score.outcomes(Faults(sample)), score.read(Faults(sample))
         for anchor in (anchors.low, anchors.high):
