@@ -95,7 +95,7 @@ class Score(ABC):
     """The fields of a result that hold its set."""
     reading: Reading
     target: str
-    """The column of outcomes, also where the model predicts a function of it. Of several, the first."""
+    """The first column of outcomes, also where the model predicts a function of it."""
     inputs: list[str]
     """The columns that a prediction reads."""
     columns: list[str]

@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-import orjson
 
 from tiltproof.schemas.messages import cure
 from tiltproof.schemas.scores import Label
 from tiltproof.services.errors import InvalidError, quoted, suggestion
 from tiltproof.services.scores.intervals import Intervals
+from tiltproof.services.scores.lists import list_in
 from tiltproof.services.scores.reading import Number
 from tiltproof.services.tables import Faults, level_name
 from tiltproof.solvers.problem import Floats, Mask
@@ -80,7 +80,7 @@ class Served:
         return np.asarray(finite & (values == 1))
 
     def lists(self, field: str) -> list[list[Any]]:
-        """Lists of plain values, which a text file holds as JSON. Other cells are marked."""
+        """Lists of plain values, which a text file holds as printed. Other cells are marked."""
         table, name = self.faults.table, self.columns[field]
         table.read_as_text([name])
         table.column(name)
@@ -94,10 +94,7 @@ class Served:
 
 def _list_in(cell: object) -> list[Any] | None:
     if isinstance(cell, str):
-        try:
-            cell = orjson.loads(cell)
-        except orjson.JSONDecodeError:
-            return None
+        cell = list_in(cell)
     plain = isinstance(cell, list) and all(isinstance(each, str | int | float) for each in cell)
     return cell if plain and isinstance(cell, list) else None
 

@@ -33,7 +33,7 @@ each_score = pytest.mark.parametrize("kind", SCORES)
 
 
 def make(count, seed=0):
-    """Rows for every score. The model does worse in the group `hard`, and most lists have 3 entries."""
+    """Rows for every score. The group `hard` is predicted worse. Most lists have 3 entries."""
     rng, rows = np.random.default_rng(seed), []
     for place in range(count):
         hard, chances = rng.random() < 0.5, rng.random(4).round(2)
@@ -145,6 +145,16 @@ def test_estimates_leave_out_whole_rows(kind):
     assert estimate["coverage"] == pytest.approx(np.mean(left_out))
 
 
+def cells_of(sets, field):
+    if isinstance(sets, list):
+        return [each[field] for each in sets]
+    return (
+        sets[field].to_pylist()
+        if hasattr(sets, "schema") and not isinstance(sets, pl.DataFrame)
+        else sets[field].to_list()
+    )
+
+
 def files(rows, folder):
     frame = pl.DataFrame(rows)
     frame.write_parquet(folder / "rows.parquet")
@@ -168,14 +178,7 @@ def test_every_kind_of_table_gives_the_same_sets(kind, client, tmp_path):
     loaded = tiltproof.load(client.export(kind))
     for table in [rows, *files(rows, tmp_path)]:
         for sets in (loaded.predict(table), client.predict(kind, table)):
-            cells = (
-                sets
-                if isinstance(sets, list)
-                else pl.DataFrame(
-                    sets.to_dict("list") if isinstance(sets, pd.DataFrame) else sets
-                ).to_dicts()
-            )
-            assert [each[field] for each in cells] == expected
+            assert cells_of(sets, field) == expected
     assert field in client.predict(kind, pd.DataFrame(rows)[:0])
 
     def ask(accept):
@@ -221,10 +224,11 @@ def test_exploring_finds_the_hard_group(kind):
     made = tiltproof.calibrate(POOL, SCORES[kind], seed=0)
     spots = made.weak_spots()
     assert "hard" in json.dumps(spots["spots"][0]) or "easy" in json.dumps(spots["spots"][0])
-    assert not set(spots["columns"]) & ({"price", "mm"} if kind == "box" else set())
+    own = {"box": {"price", "mm"}, "claims": {"sure", "right"}}.get(kind, {"tags"})
+    assert not own & set(spots["columns"])
     assert made.heatmap("x", "p")["cells"]
     assert made.set_sizes()["mean"] > 0
-    assert made.coverage(data=[{"g": "hard"}] * 200)["estimates"][0]["coverage"] < 0.88
+    assert made.coverage(data=[{"g": "hard"}] * 200)["estimates"][-1]["coverage"] < 0.88
 
 
 @pytest.mark.parametrize(
@@ -263,7 +267,7 @@ def test_a_boxs_scales_are_fitted_once():
 
 
 def test_a_box_is_smaller_than_splitting_alpha():
-    paths = np.random.default_rng(0).normal(size=(1000, 8)).cumsum(axis=1)
+    paths = np.random.default_rng(0).normal(size=(4000, 8)).cumsum(axis=1)
     rows = pd.DataFrame(paths, columns=[*"abcdefgh"]).assign(p=0.0)
     box = tiltproof.calibrate(
         rows, {"type": "box", "targets": dict.fromkeys("abcdefgh", "p")}, seed=0
@@ -354,7 +358,8 @@ def test_an_import_checks_what_was_learned(kind, state):
     [
         (
             "all",
-            "--control all --target tags --probabilities chances --label a --label b --label c --label d",
+            "--control all --target tags --probabilities chances "
+            "--label a --label b --label c --label d",
         ),
         ("claims", "--confidence sure --correct right --max-errors 0"),
         ("box", "--box price=p --box mm=q"),
