@@ -59,6 +59,9 @@ def test_an_export_of_an_earlier_release_gives_its_sets(path):
     assert len(sets) == len(case["sets"]) > 0
     for found, expected in zip(sets, case["sets"], strict=True):
         for field, value in expected.items():
+            if isinstance(value, dict):
+                assert found[field] == {name: pytest.approx(pair) for name, pair in value.items()}
+                continue
             assert found[field] == (pytest.approx(value) if type(value) is float else value)
 
 

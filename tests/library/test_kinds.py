@@ -228,7 +228,7 @@ def test_exploring_finds_the_hard_group(kind):
     assert not own & set(spots["columns"])
     assert made.heatmap("x", "p")["cells"]
     assert made.set_sizes()["mean"] > 0
-    assert made.coverage(data=[{"g": "hard"}] * 200)["estimates"][-1]["coverage"] < 0.88
+    assert made.coverage(traffic=[{"g": "hard"}] * 200)["estimates"][-1]["coverage"] < 0.88
 
 
 @pytest.mark.parametrize(

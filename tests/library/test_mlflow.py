@@ -129,3 +129,13 @@ def test_params_ask_for_levels_and_p_values(mlflow, c, path):
     model, levels = mlflow.pyfunc.load_model(path), {"alphas": [0.5, 0.1]}
     pd.testing.assert_frame_equal(model.predict(ROWS, params=levels), c.predict(ROWS, **levels))
     pd.testing.assert_frame_equal(model.predict(ROWS, params={"p_value": True}), c.p_value(ROWS))
+
+
+@pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
+def test_an_unbounded_box_is_served_as_json(mlflow, tmp_path):
+    from tiltproof.mlflow import save_model
+
+    score = {"type": "box", "targets": {"y": "p"}}
+    save_model(tiltproof.calibrate(ROWS, score, conditions=["g"]), tmp_path / "model")
+    sets = mlflow.pyfunc.load_model(str(tmp_path / "model")).predict(ROWS[:1].assign(g="new"))
+    assert sets.to_dict("records")[0]["bounds"] == {"y": [None, None]}

@@ -140,3 +140,15 @@ def test_levels_and_p_values_are_the_librarys(frame):
     assert "upper_0.5" in sets.columns
     assert_same(sets, c.predict(ROWS, alphas=[0.5, 0.1]))
     assert_same(tiltproof.spark.p_value(c, frame), c.p_value(ROWS))
+
+
+@pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
+@pytest.mark.parametrize("kind", ["claims", "box"])
+def test_lists_and_structs_are_typed_columns(spark, kind):
+    from tests.library.test_kinds import FIELDS, NEW, SCORES, make
+    from tiltproof.spark import predict
+
+    made = tiltproof.calibrate(make(100), SCORES[kind], conditions=["g"])
+    rows, field = [*NEW, NEW[0] | {"g": "unseen"}], FIELDS[kind]
+    sets = predict(made, spark.createDataFrame(pa.Table.from_pylist(rows))).toArrow()
+    assert sets[field].to_pylist() == [each[field] for each in made.predict(rows)]
