@@ -67,7 +67,7 @@ def p_values(
         faults.refuse()
 
     found, notes, grid = np.ones(table.rows), {}, Grid(calibration)
-    walking = ~faults.rows & ~_always_inside(model, faults)
+    walking = ~faults.rows & ~_always_inside(model, faults) & ~model.score.safe_rows(faults)
     if model.labels:  # a label that the calibration never saw is in every set
         seen = features[:, model.design.width :][:, : len(model.labels)].any(axis=1)
         notes = dict.fromkeys(np.flatnonzero(~seen).tolist(), SPARSE)
@@ -100,7 +100,7 @@ def _check(model: Model) -> None:
         why = "adapts, and follows one level alone. Make one without adapt."
     elif model.recipe.alpha_column is not None:
         why = "takes each row's level from a column. Make one without alpha_column."
-    elif getattr(model.recipe.score, "control", None) == "recall":
+    elif model.score.itemised:
         why = 'controls recall, which gives a row no single score. Make one with "control": "all".'
     else:
         return
@@ -115,7 +115,8 @@ def _always_inside(model: Model, faults: Faults) -> Mask:
     if model.recipe.allow_empty:
         return np.zeros(rows, np.bool_)
     nothing = [np.full(rows, -np.inf)] * len(score.sides)
-    return score.sets(score.read(faults), nothing, None, allow_empty=False).covers(faults)
+    standing_in = score.sets(score.read(faults), nothing, None, allow_empty=False)
+    return np.asarray(standing_in.covers(faults) == 1)
 
 
 def _within(scores: Floats, answers: Answers, tie: float) -> Mask:

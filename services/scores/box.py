@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -181,6 +181,10 @@ class Boxes(Sets):
     def covers(self, faults: Faults) -> Mask:
         outcomes = np.array([Number((name,)).read(faults) for name in self.targets]).T
         return np.asarray(((self.lower <= outcomes) & (outcomes <= self.upper)).all(axis=1))
+
+    def hold(self, inner: Self) -> None:
+        self.lower, self.upper = np.fmin(self.lower, inner.lower), np.fmax(self.upper, inner.upper)
+        self.empty = self.empty & inner.empty
 
     def columns(self) -> dict[str, Any]:
         return {"bounds": self._objects(np.dstack([self.lower, self.upper])), "cutoff": self.cutoff}

@@ -187,6 +187,10 @@ class KeptClaims(Sets):
         wrong = self.score.wrong(faults, self.lengths)
         return self._claims.tally(wrong & self.kept) <= self.score.max_errors
 
+    def hold(self, inner: Self) -> None:
+        """A safer set keeps fewer claims."""
+        self.kept = self.kept & inner.kept
+
     def take(self, rows: Integers) -> Self:
         lengths = self.lengths[rows]
         shifts = self._claims.starts()[rows] - (np.cumsum(lengths) - lengths)

@@ -255,6 +255,27 @@ def test_each_pairing_works_or_is_refused(kind, options):
     assert made.report_outcomes(rows, seed=0)["coverage"] == pytest.approx(share)
 
 
+@each_score
+def test_levels_are_nested_and_p_values_are_valid(kind, client):
+    options, rows = {"conditions": ["g", "x"], "seed": 0}, POOL[:400]
+    made = tiltproof.calibrate(ROWS, SCORES[kind], **options)
+    found = made.predict(rows, alphas=[0.3, 0.1])
+    low, high = (coverage(kind, rows, [each["sets"][at] for each in found]) for at in (0, 1))
+    assert (low <= high).all()
+    assert (low.mean(), high.mean()) == pytest.approx((0.7, 0.9), abs=0.08)
+    client.calibrate(ROWS, SCORES[kind], name=f"nested-{kind}", **options)
+    new, levels = [*NEW, NEW[0] | {"g": "unseen"}], {"alphas": [0.3, 0.1]}
+    for table in (pd.DataFrame(new), pl.DataFrame(new)):
+        both = made.predict(table, **levels), client.predict(f"nested-{kind}", table, **levels)
+        ours, served = (cells_of(sets, f"{FIELDS[kind]}_0.1") for sets in both)
+        assert ours == served
+    if kind == "recall":
+        with pytest.raises(tiltproof.TiltproofError, match="controls recall"):
+            made.p_value(rows)
+    else:
+        assert 0.03 < np.mean([each["p_value"] <= 0.1 for each in made.p_value(rows)]) < 0.15
+
+
 def test_a_boxs_scales_are_fitted_once():
     made = tiltproof.calibrate(ROWS, BOX, seed=0)
     scales = made.describe()["scales"]
