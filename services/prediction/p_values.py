@@ -110,13 +110,11 @@ def _check(model: Model) -> None:
 
 
 def _always_inside(model: Model, faults: Faults) -> Mask:
-    """The rows whose outcome is what `allow_empty: false` puts in an empty set."""
-    score, rows = model.score, faults.table.rows
-    if model.recipe.allow_empty:
-        return np.zeros(rows, np.bool_)
-    nothing = [np.full(rows, -np.inf)] * len(score.sides)
-    standing_in = score.sets(score.read(faults), nothing, None, allow_empty=False)
-    return np.asarray(standing_in.covers(faults) == 1)
+    """The rows that even the lowest cutoff covers, as when their outcome fills an empty set."""
+    score = model.score
+    lowest = [np.full(faults.table.rows, -np.inf)] * len(score.sides)
+    sets = score.sets(score.read(faults), lowest, None, model.recipe.allow_empty)
+    return np.asarray(sets.covers(faults) == 1)
 
 
 def _within(scores: Floats, answers: Answers, tie: float) -> Mask:

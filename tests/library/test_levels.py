@@ -161,3 +161,47 @@ def test_records_have_sets_and_frames_have_columns(case):
     assert [each["alpha"] for each in records[0]["sets"]] == [0.5, 0.1]
     assert records[0]["sets"][0][field] == frame[f"{field}_0.5"][0]
     assert records[1]["status"] == frame["status"][1] == frame["status_0.1"][1] == "invalid"
+
+
+def test_a_box_has_nested_levels_and_p_values():
+    score = {"type": "box", "targets": {"y": "p", "z": "biased"}}
+    c, new = tiltproof.calibrate(rows(60, 0), score, conditions=["g", "x"]), rows(50, 1)
+    sets, p = c.predict(new, alphas=[0.5, 0.2]), c.p_value(new)["p_value"]
+    assert (p <= 0.2).any()
+    for row, inner, outer, value in zip(
+        new.itertuples(), sets["bounds_0.5"], sets["bounds_0.2"], p, strict=True
+    ):
+        assert outer["y"][0] <= inner["y"][0] or np.isnan(inner["y"][0])
+        inside = all(low <= getattr(row, name) <= high for name, (low, high) in inner.items())
+        assert value > 0.2 or not inside
+
+
+def test_claims_nest_and_a_right_response_is_never_flagged():
+    rng = np.random.default_rng(0)
+    sure = rng.random((60, 3))
+    data = {"sure": sure.tolist(), "right": (rng.random((60, 3)) < sure**0.5).tolist()}
+    score = {"type": "claims", "confidence": "sure", "correct": "right"}
+    c = tiltproof.calibrate(data, score, randomize=True, seed=0)
+    sets, p = c.predict(data, alphas=[0.5, 0.1], seed=0), c.p_value(data, seed=0)["p_value"]
+    assert all(set(a) <= set(b) for a, b in zip(sets["kept_0.1"], sets["kept_0.5"], strict=True))
+    assert {value for value, right in zip(p, data["right"], strict=True) if all(right)} == {1}
+    assert min(p) < 0.1
+
+
+def test_many_labels_have_p_values_unless_recall_is_controlled():
+    data = rows(60, 0).assign(
+        a=lambda d: 1 * (d.z > 0), b=lambda d: 1 * (d.y > 0), q=lambda d: d.x / 2
+    )
+    data["r"] = 1 - data.q
+    score = {"type": "multilabel", "target": {"a": "a", "b": "b"}}
+    score["probabilities"] = {"a": "q", "b": "r"}
+    assert (
+        tiltproof.calibrate(data, score | {"control": "all"}).p_value(data)["p_value"].min() < 0.1
+    )
+    c = tiltproof.calibrate(data, score)
+    sets = c.predict(data, alphas=[0.5, 0.1])
+    assert all(
+        set(a) <= set(b) for a, b in zip(sets["labels_0.5"], sets["labels_0.1"], strict=True)
+    )
+    with pytest.raises(tiltproof.TiltproofError, match="recall"):
+        c.p_value(data)
