@@ -120,6 +120,7 @@ def test_an_array_and_a_file_are_tables_too(tmp_path):
         (lambda rows: tiltproof.calibrate(rows, ABSOLUTE).save("/absent/c"), "cannot be written"),
         (lambda rows: tiltproof.calibrate(rows, ABSOLUTE).save(None), "path"),
         (lambda rows: tiltproof.load(None), "path"),
+        (lambda rows: tiltproof.calibrate(rows, ABSOLUTE).coverage(data=rows), "traffic="),
     ],
 )
 def test_bad_input_raises_the_one_family(call, words, rows):

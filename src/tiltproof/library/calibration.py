@@ -151,6 +151,8 @@ class Calibration:
         **options: Any,
     ) -> Json:
         """The coverage under `tilts`, under `weights`, or for `traffic` compared on `compare`."""
+        if "data" in options:
+            raise InvalidError.at("/data", "Give a sample of the expected rows as traffic=.")
         if tilts is not None or (weights is None and traffic is None):
             options["tilts"] = [] if tilts is None else _list(tilts)
         request = _request(
