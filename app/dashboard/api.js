@@ -3,9 +3,9 @@
 import { askForKey, currentKey } from "./key.js";
 
 export class ApiError extends Error {
-  constructor(message, status = 0, places = []) {
+  constructor(message, status = 0, places = [], cures = []) {
     super(message);
-    Object.assign(this, { status, places });
+    Object.assign(this, { status, places, cures });
   }
 }
 
@@ -46,7 +46,8 @@ export async function send(path, options = {}) {
     if (key !== currentKey() || (await askForKey(why))) return send(path, options);
   }
   const id = response.status === 500 && response.headers.get("X-Request-ID");
-  throw new ApiError(id ? `${detail} (${id})` : detail, response.status, problem.errors);
+  const message = id ? `${detail} (${id})` : detail;
+  throw new ApiError(message, response.status, problem.errors, problem.cures);
 }
 
 export const get = async (path, query) => (await send(path, { query })).json();

@@ -1,5 +1,7 @@
 // Building blocks. A string always becomes a text node, so users' text never becomes markup.
 
+import { warningsOf, worded } from "./wording.js";
+
 export function el(tag, attributes = {}, ...children) {
   const node = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
@@ -84,14 +86,16 @@ function prose(text) {
   return parts.length % 2 ? parts.map((part, place) => (place % 2 ? code(part) : part)) : text;
 }
 
-export function warnings(texts) {
+/** Takes a reply that has `warnings`, so that their cures are worded, or a list of plain texts. */
+export function warnings(reply) {
+  const texts = Array.isArray(reply) ? reply : warningsOf(reply);
   const notices = texts.map((text) => el("p", { class: "notice warning" }, prose(text)));
   if (notices.length <= 3) return notices;
   return [notices.slice(0, 2), folded(`${notices.length - 2} more warnings`, notices.slice(2))];
 }
 
 export function failure(error, retry) {
-  const message = el("span", {}, prose(error.message));
+  const message = el("span", {}, prose(worded(error.message, error.cures)));
   return el(
     "div",
     { class: "notice error", role: "alert" },

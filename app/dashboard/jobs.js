@@ -49,7 +49,8 @@ export async function runJob(node, path, options, onerror) {
       await pause(POLL_MS);
       await poll();
     }
-    if (job.status === "failed" && !job.cancelled) throw new ApiError(job.error.detail);
+    if (job.status === "failed" && !job.cancelled)
+      throw new ApiError(job.error.detail, 422, job.error.errors, job.error.cures);
   } catch (error) {
     fill(node, failure(error));
     onerror?.(error);

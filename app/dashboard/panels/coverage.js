@@ -31,7 +31,7 @@ export function coveragePanel(calibration) {
     const reply = await get("coverage-estimate", query);
     return [
       groups(reply.estimates),
-      warnings(reply.warnings),
+      warnings(reply),
       exportButton(`${calibration.name}-coverage`, "coverage-estimate", query),
     ];
   });

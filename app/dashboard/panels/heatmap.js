@@ -133,7 +133,7 @@ export function heatmapPanel(calibration) {
       return [
         map(reply, measure),
         caption(reply, measure),
-        warnings(reply.warnings),
+        warnings(reply),
         exportButton(`${calibration.name}-heatmap`, path, query),
       ];
     });

@@ -144,7 +144,7 @@ export function monitorPanel(calibration) {
       alarms.length > 0 && groupTable(alarms),
       folded(`All groups (${count(reply.groups.length)})`, groupTable(reply.groups)),
       !reply.warnings.includes(reply.clustering.message) && el("p", {}, reply.clustering.message),
-      warnings(reply.warnings),
+      warnings(reply),
       exportButton(`${calibration.name}-monitor`, path),
     ];
   }

@@ -54,7 +54,7 @@ export function sizesPanel(calibration, asked) {
         ],
       ]),
       spread(sizes, MEASURES[calibration.outputs[0]]),
-      warnings(sizes.warnings),
+      warnings(sizes),
     ];
   });
   return panel(

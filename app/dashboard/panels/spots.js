@@ -42,15 +42,16 @@ export function spotsPanel(calibration) {
   }
 
   async function search() {
-    const { spots, columns, warnings: notes } = await get(path);
+    const reply = await get(path);
+    const { spots, columns } = reply;
     if (!spots.length) {
       const searched = `No weak spot was found in ${plural(columns.length, "column")}.`;
-      return [empty(searched, " A small or mild one can go unseen."), warnings(notes)];
+      return [empty(searched, " A small or mild one can go unseen."), warnings(reply)];
     }
     return [
       el("ul", { class: "spots" }, spots.map(entry)),
       hint("Recalibrating adds the spot as a condition, in a new version that becomes the newest."),
-      warnings(notes),
+      warnings(reply),
       exportButton(`${calibration.name}-weak-spots`, path),
     ];
   }

@@ -47,7 +47,7 @@ export function summary(calibration) {
       el("span", {}, "Conditions"),
       guarantees.length ? guarantees : "None: only overall coverage is guaranteed.",
     ),
-    warnings(calibration.warnings),
+    warnings(calibration),
     folded(
       `Versions (${versions.length})`,
       table(

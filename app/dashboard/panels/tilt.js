@@ -47,7 +47,7 @@ export function tiltPanel(calibration) {
       const reply = await get("coverage-estimate", query);
       return [
         reply.estimates.length === 1 ? single(reply.estimates[0]) : groups(reply.estimates),
-        warnings(reply.warnings),
+        warnings(reply),
         exportButton(`${calibration.name}-tilt`, "coverage-estimate", query),
       ];
     });

@@ -1,0 +1,95 @@
+// Words the service's errors and warnings for the page: a field becomes the control that sets it.
+
+import { recall } from "./address.js";
+
+const FILE = " under “File options”";
+const NEW = " in a new calibration";
+
+/**
+ * For each field of a request: the label of its control, where to find it, and how the control
+ * shows each value. A value of `TICK` means that the control is a checkbox.
+ */
+const TICK = Symbol();
+const CONTROLS = {
+  "file.decimal": ["Decimal mark", FILE, { ".": "Point", ",": "Comma" }],
+  "file.day_first": ["Dates", FILE, { true: "Day first", false: "Month first" }],
+  "file.delimiter": ["Separator", FILE, { ",": "Comma", ";": "Semicolon", "\t": "Tab" }],
+  "file.encoding": ["Encoding", FILE],
+  "file.sheet": ["Sheet"],
+  "file.header_line": ["Header line", FILE],
+  "file.exact_headers": ["Headers", FILE, { true: "Match exactly" }],
+  "file.names": ["Column names", FILE],
+  "file.text_columns": ["Text columns", FILE],
+  invalid_rows: ["Skip invalid rows", "", TICK],
+  name: ["Name"],
+  alpha: ["Alpha", NEW],
+  conditions: ["Conditions", NEW],
+  by_label: ["Guarantee each label", NEW, TICK],
+  learn: ["Learn where the model errs", NEW, TICK],
+  "learn.columns": ["Columns to learn from", NEW],
+  "learn.exclude": ["Columns to leave out", NEW],
+  adapt: ["Adapt over time", NEW, TICK],
+  "adapt.time": ["Time", NEW],
+  "adapt.series": ["Series", NEW],
+  "adapt.issued": ["Issued", NEW],
+  start: ["Backtest from"],
+  "score.type": ["Kind of model", NEW],
+  "score.target": ["Target", NEW],
+  "score.prediction": ["Prediction", NEW],
+  "score.probabilities": ["Probabilities", NEW],
+  "score.labels": ["Labels", NEW],
+  alphas: ["Levels"],
+  tilts: ["Tilt"],
+  keep_last: ["Keep only the latest rows"],
+  observed_at: ["Seen on"],
+  id_column: ["Id column"],
+  served: ["Sets as served"],
+};
+
+/** What stands before a field that the reader is told to set, or before an example of one. */
+const ORDER = /\b(send|give) $/i;
+const EXAMPLE = /\bas in $/;
+
+/** A field that the page has no control for is a setting of the API, and is called one. */
+const withoutControl = (field) => `the API's setting for ${field.replace(/[._]/g, " ")}`;
+
+function withCure(before, { field, value }) {
+  if (!Object.hasOwn(CONTROLS, field))
+    return before.replace(ORDER, (verb) => (/^[SG]/.test(verb) ? "Use " : "use ")) + withoutControl(field);
+  const [label, where = "", values] = CONTROLS[field];
+  const here = where === NEW && recall("new") != null;
+  const control = `“${label}”${here ? "" : where}`;
+  const named = (each) => (values && Object.hasOwn(values, each) ? values[each] : each);
+  const shown = value == null || values === TICK || value.constructor === Object ? null : [value].flat().map(named).join(", ");
+  if (shown != null && before.endsWith(" or ") && before.includes(`“${label}”`) && !ORDER.test(before))
+    return `${before}“${shown}”`; // the second of two choices
+  if (ORDER.test(before)) {
+    const verb = values === TICK ? "tick" : "set";
+    const opening = /[SG]\w+ $/.test(before) ? verb[0].toUpperCase() + verb.slice(1) : verb;
+    return `${before.replace(ORDER, "")}${opening} ${control}${shown == null ? "" : ` to “${shown}”`}`;
+  }
+  if (shown == null) return before + control;
+  if (EXAMPLE.test(before)) return `${before.replace(EXAMPLE, "")}such as “${shown}”, in ${control}`;
+  return `${before}“${shown}” in ${control}`;
+}
+
+/** `text` with each of its `cures` put as the control to change. No other word is touched. */
+export function worded(text, cures = []) {
+  const letters = [...text]; // the service counts in code points
+  let [done, place] = ["", 0];
+  for (const cure of cures) {
+    done = withCure(done + letters.slice(place, cure.start).join(""), cure);
+    place = cure.end;
+  }
+  return done + letters.slice(place).join("");
+}
+
+/** The worded warnings of a reply as JSON. */
+export const warningsOf = ({ warnings = [], warning_cures: cures = [] }) =>
+  warnings.map((text, place) => worded(text, cures[place]));
+
+/** The `warnings` and `warning_cures` of a reply as a file, as a reply in JSON would hold them. */
+export const warnedBy = ({ headers }) => ({
+  warnings: JSON.parse(headers.get("X-Warnings") ?? "[]"),
+  warning_cures: JSON.parse(headers.get("X-Warning-Cures") ?? "[]"),
+});
