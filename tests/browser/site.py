@@ -9,6 +9,11 @@ from tests.api import noisy_rows
 
 KEY, READ_KEY = "write-key-for-browser-tests", "read-key-for-browser-tests"
 HOSTILE = ["<img src=x onerror=alert(1)>", "<a href='/'>a</a>", "it's $(echo) `a` \\ &lt;"]
+DROP = """(zone, text) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], "next.csv"));
+    zone.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+}"""
 
 
 def shop_rows(count=4_000):
