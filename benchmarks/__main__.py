@@ -29,6 +29,7 @@ from benchmarks.measures import (
     learning_cost,
     levels,
     lipschitz,
+    lipschitz_cost,
     production,
     scaling,
     single,
@@ -61,6 +62,7 @@ MEASURES = {
     "scaling": scaling.measure,
     "kernel_growth": kernel_growth.measure,
     "lipschitz": lipschitz.measure,
+    "lipschitz_cost": lipschitz_cost.measure,
     "traffic": traffic.measure,
     "alarms": alarms.measure,
     "doubts": doubts.measure,
@@ -75,6 +77,7 @@ MEASURES = {
 }
 CRIME_MEASURES = {
     "kernel": kernel.measure,
+    "lipschitz_crime": lipschitz_cost.measure_crime,
     "split": split.measure,
     "validation": validation.measure,
     "width": width.measure,
