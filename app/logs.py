@@ -40,13 +40,20 @@ def log_request(fields: dict[str, Any]) -> None:
         return  # a full disk must not stop the answers
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """Java's client offers an upgrade in every request, and uvicorn warns twice about each."""
+    return not str(record.msg).startswith(("Unsupported upgrade", "No supported WebSocket"))
+
+
 def configuration(level: str) -> dict[str, Any]:
     """For `logging.config.dictConfig`."""
     return {
         "version": 1,
         "disable_existing_loggers": False,
         "formatters": {"json": {"()": JsonFormatter}},
-        "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
+        "handlers": {
+            "stderr": {"class": "logging.StreamHandler", "formatter": "json", "filters": [_is_news]}
+        },
         "root": {"handlers": ["stderr"], "level": "WARNING"},
         "loggers": {name: {"level": level.upper()} for name in ("tiltproof", "uvicorn")},
     }

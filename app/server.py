@@ -1,6 +1,7 @@
 """Assemble the web application."""
 
 import gc
+import sys
 import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
@@ -15,8 +16,9 @@ from tiltproof.app.http.openapi import add_request_models, add_security
 from tiltproof.app.http.problems import handle_errors
 from tiltproof.app.middleware.access import Access
 from tiltproof.app.middleware.admission import Admission
+from tiltproof.app.middleware.departure import Departure, stop_signal
 from tiltproof.app.middleware.observe import Observe
-from tiltproof.app.middleware.shortcut import Shortcut
+from tiltproof.app.middleware.prefix import Prefix
 from tiltproof.app.routes import (
     backtest,
     calibrations,
@@ -68,7 +70,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             threading.Thread(target=engine.warm_up, name="warm-up", daemon=True).start()
             if chosen.queue == "local":
                 engine.take_jobs()
-            yield {"engine": engine, "settings": chosen}
+            yield {"engine": engine, "settings": chosen, "stopping": stop_signal()}
 
     app = FastAPIOffline(
         title="tiltproof",
@@ -89,18 +91,20 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
 
 def create_process_app() -> FastAPI:
-    """The app of a process that runs nothing else, with the garbage collector set for it."""
+    """The app of a process that runs nothing else, with the interpreter set for it."""
     app = create_app()
     # The imports' objects last for good, and a parsed table's have no cycles to find.
     gc.freeze()
     gc.set_threshold(20_000)
+    # A request waits this long for a busy neighbour each time that it needs the interpreter back.
+    sys.setswitchinterval(0.0005)
     return app
 
 
 def _add_middleware(app: FastAPI, settings: Settings) -> None:
     """From the inside out."""
-    app.add_middleware(Shortcut, route=predictions.router.routes[0])
     app.add_middleware(Admission, settings=settings)
+    app.add_middleware(Departure, settings=settings)
     app.add_middleware(Access, settings=settings)
     if settings.cors_origins:
         app.add_middleware(
@@ -111,3 +115,4 @@ def _add_middleware(app: FastAPI, settings: Settings) -> None:
             expose_headers=["Location", "Retry-After", "X-Request-ID", *downloads.HEADERS],
         )
     app.add_middleware(Observe, logged=settings.log_level in ("debug", "info"))
+    app.add_middleware(Prefix, prefix=settings.root_path.rstrip("/"))

@@ -39,6 +39,9 @@ class Settings(BaseSettings):
     job_threads: Count = 2
     job_lease_seconds: float = Field(default=10, ge=1, allow_inf_nan=False)
     wait_seconds: float = Field(default=30, ge=0)
+    keep_alive_seconds: Count = 75
+    stall_seconds: float = Field(default=60, gt=0, allow_inf_nan=False)
+    root_path: str = ""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     api_keys: Listed = Field(default=[], repr=False)
@@ -61,6 +64,7 @@ class Settings(BaseSettings):
     max_claims: Count = LIMITS.claims
     max_targets: Count = LIMITS.targets
     max_jobs: Count = LIMITS.jobs
+    max_work_seconds: float = Field(default=600, gt=0)
     max_pending_requests: Count = 1_000
     max_pending_mb: Count = 1_024
 
@@ -85,6 +89,13 @@ class Settings(BaseSettings):
             if not re.fullmatch(r"\*|null|[\w+.-]+://[^/\s]+", origin):
                 raise ValueError(f"entry {number} must look like https://host:port, with no path")
         return origins
+
+    @field_validator("root_path")
+    @classmethod
+    def _check_root_path(cls, path: str) -> str:
+        if not re.fullmatch(r"(/[\w.~-]+)*/?", path, re.ASCII):
+            raise ValueError("it must be a path such as /tools/tiltproof, with no host")
+        return path
 
     @field_validator("queue")
     @classmethod

@@ -39,7 +39,7 @@ def tiltproof(workload: Workload) -> Iterator[int]:
 @contextmanager
 def bare_route() -> Iterator[int]:
     """Under the same uvicorn settings as `tiltproof serve`."""
-    options = "--no-access-log", "--ws", "none"
+    options = "--no-access-log", "--ws", "none", "--http", "h11"
     with serve("uvicorn", "benchmarks.peers.bare_route:app", *options) as (port, _):
         yield port
 

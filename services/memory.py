@@ -3,10 +3,13 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Any, Protocol, TypeVar
 
+from tiltproof.services.caller import Abandoned, check_caller
+
+WATCH_SECONDS = 0.1
 Key = tuple[str, Hashable]
 """A version's id, and which of its derived things is meant."""
 
@@ -40,6 +43,7 @@ class MemoryCache:
 
     def get(self, key: Key, build: Callable[[], Value]) -> Value:
         """The entry, built if need be. Threads that miss together share one build."""
+        check_caller()
         with self._lock:
             value: Value | None = self.peek(key)
             if value is not None:
@@ -48,20 +52,24 @@ class MemoryCache:
             if theirs is None:
                 ours = self._building[key] = Future()
         if theirs is not None:
+            while not wait([theirs], WATCH_SECONDS).done:
+                check_caller()
+            if isinstance(theirs.exception(), Abandoned):  # its caller left, and ours has not
+                return self.get(key, build)
             shared: Value = theirs.result()
             return shared
         try:
-            value = build()
-            self.put(key, value)
+            try:
+                value = build()
+                self.put(key, value)
+            finally:
+                with self._lock:
+                    del self._building[key]
         except BaseException as error:
             ours.set_exception(error)
             raise
-        else:
-            ours.set_result(value)
-            return value
-        finally:
-            with self._lock:
-                del self._building[key]
+        ours.set_result(value)
+        return value
 
     def put(self, key: Key, value: Sized) -> None:
         size = value.nbytes

@@ -1,10 +1,12 @@
 """Report how far a long task has come."""
 
+from tiltproof.services.caller import check_caller
 from tiltproof.solvers.problem import Progress
 
 
 def ignore(share: float) -> None:
-    """For a task that nobody watches."""
+    """For a task that nobody watches. It still stops once its caller has left."""
+    check_caller()
 
 
 def portion(progress: Progress, start: float, end: float) -> Progress:

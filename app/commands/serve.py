@@ -61,7 +61,10 @@ def serve(
             timeout_graceful_shutdown=SHUTDOWN_SECONDS,
             # Parsing a large body holds the interpreter, and must not look like a hang.
             timeout_worker_healthcheck=60,
-            http="tiltproof.app.http.protocol:Protocol",
+            # httptools is quicker, but drops the body of a request that offers `Upgrade: h2c`.
+            http="h11",
+            h11_max_incomplete_event_size=1 << 18,  # a query may hold many tilts
+            timeout_keep_alive=settings.keep_alive_seconds,
             server_header=False,
             ws="none",
         )

@@ -1,8 +1,8 @@
 """Read request bodies and write replies."""
 
+import asyncio
 import csv
 import io
-import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,9 +10,12 @@ import numpy as np
 import orjson
 from fastapi import Response
 from pydantic import BaseModel
+from starlette.types import Receive, Scope, Send
 
 from tiltproof.app.settings import Settings
+from tiltproof.services.caller import check_caller
 from tiltproof.services.errors import MalformedError, TooLargeError
+from tiltproof.services.tables.json_pieces import JsonError, loads
 
 CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 """The OpenAPI entry of a route that also answers in CSV."""
@@ -21,34 +24,30 @@ SPARE_OBJECTS = 1_000
 CONTAINER_VALUES = 4
 """A parsed list or object takes about the memory of this many numbers."""
 _PIECE_BYTES = 1 << 20
+_FIRST_RESULTS = 256
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def parse_json(body: bytes, settings: Settings) -> object:
     _check_size(body, settings)
     try:
-        return orjson.loads(body)
-    except orjson.JSONDecodeError as error:
-        fault = f"{error.msg} at line {error.lineno}, column {error.colno}"
-    # Python and pandas write NaN and Infinity, and Windows a byte-order mark. Reading them
-    # lets the error name the row. Encoding again refuses whatever else a reply could not hold.
-    try:
-        value = json.loads(body)
-        orjson.dumps(value)
-    except (ValueError, TypeError, RecursionError):
-        raise MalformedError(
-            f"The body is not valid JSON: {fault}. Mend it there."
-            if body
-            else "The body is empty. Send a JSON object: see /docs for an example."
-        ) from None
-    return value
+        return loads(body, table_depth=1)
+    except JsonError as error:
+        fault = f"{error.fault} at line {error.line}, column {error.column}"
+    raise MalformedError(
+        f"The body is not valid JSON: {fault}. Mend it there."
+        if body
+        else "The body is empty. Send a JSON object: see /docs for an example."
+    )
 
 
 def _check_size(body: bytes, settings: Settings) -> None:
     """A parsed value takes many times its bytes, so values are counted first, by their marks."""
     if len(body) < min(settings.max_rows, settings.max_json_values // CONTAINER_VALUES):
         return
-    objects, values = _count_marks(body)
+    starts = range(0, len(body), _PIECE_BYTES)
+    counts = [_count_marks(body[start : start + _PIECE_BYTES]) for start in starts]
+    objects, values = sum(each[0] for each in counts), sum(each[1] for each in counts)
     if objects > settings.max_rows + SPARE_OBJECTS or values > settings.max_json_values:
         objects, values = _count_marks_outside_text(body)
     if objects > settings.max_rows + SPARE_OBJECTS:
@@ -85,8 +84,40 @@ def model_reply(model: BaseModel, status: int, location: str) -> Response:
     return Response(model.model_dump_json(), status, {"Location": location}, "application/json")
 
 
-def json_reply(content: object) -> Response:
-    return Response(orjson.dumps(content), media_type="application/json")
+class LongReply(Response):
+    """Sent a piece at a time, since copying it whole would hold up every other request."""
+
+    def __init__(
+        self, parts: list[bytes], media_type: str, headers: dict[str, str] | None = None
+    ) -> None:
+        length = {"Content-Length": str(sum(map(len, parts)))}
+        super().__init__(None, 200, (headers or {}) | length, media_type)
+        self._parts = parts
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
+        for part in self._parts:
+            for start in range(0, len(part), _PIECE_BYTES):
+                piece = part[start : start + _PIECE_BYTES]
+                await send({"type": "http.response.body", "body": piece, "more_body": True})
+                await asyncio.sleep(0)
+        await send({"type": "http.response.body"})
+
+
+def json_reply(content: dict[str, Any]) -> Response:
+    """Many `results` are written and freed a piece at a time, which leaves their list empty."""
+    results = content["results"]
+    if len(results) <= _FIRST_RESULTS:
+        return Response(orjson.dumps(content), media_type="application/json")
+    head, _, tail = orjson.dumps(content | {"results": []}).partition(b'"results":[]')
+    parts, count = [b"]" + tail], _FIRST_RESULTS
+    while results:
+        check_caller()
+        written = orjson.dumps(results[-count:])
+        del results[-count:]
+        parts.append((b"," if results else head + b'"results":[') + written[1:-1])
+        count = max(1, min(8 * count, count * _PIECE_BYTES // len(written)))
+    return LongReply(parts[::-1], "application/json")
 
 
 def csv_reply(model: type[BaseModel], rows: Sequence[BaseModel]) -> Response:

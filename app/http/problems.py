@@ -77,7 +77,7 @@ async def handle(request: Request, error: Exception) -> Response:
 
 
 def _explain(request: Request, error: HTTPException) -> str:
-    path = request.scope["path"]
+    path = request.scope["route_path"]
     if error.status_code == 404:
         return (
             f"There is no route {quoted(path)}. {suggestion(path, request.app.openapi()['paths'])}"

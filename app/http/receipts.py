@@ -25,7 +25,7 @@ def receipt_of(request: Request, *contents: bytes) -> Receipt | None:
         raise InvalidError(
             f"Give an Idempotency-Key of 1 to {LONGEST_KEY} characters, such as a UUID."
         )
-    route = f"{request.method} {request.scope['path']}".encode(errors="replace")
+    route = f"{request.method} {request.scope['route_path']}".encode(errors="replace")
     return Receipt(
         _digest(request.scope.get("caller", b""), key.encode()), _digest(route, *contents)
     )

@@ -1,1 +1,1 @@
-"""What every request passes, from the outside in: `observe`, `access`, `admission`."""
+"""What every request passes, in order: `prefix`, `observe`, `access`, `departure`, `admission`."""

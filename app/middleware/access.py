@@ -15,7 +15,7 @@ from tiltproof.app.settings import ROLES, Settings
 from tiltproof.services.errors import ForbiddenError, TiltproofError, UnauthorizedError, quoted
 
 HEALTH = ("/health/live", "/health/ready")
-PUBLIC = frozenset({*HEALTH, "/", "/docs", "/openapi.json", "/favicon.ico"})
+PUBLIC = frozenset({*HEALTH, "", "/", "/docs", "/openapi.json", "/favicon.ico"})
 PUBLIC_FOLDERS = ("/static-offline-docs/", "/dashboard/")
 EXPORT = re.compile(r"/calibrations/[^/]+/export/?\n?")
 """An export holds the rows themselves, which no other reply shows."""
@@ -56,14 +56,14 @@ class Access:
             try:
                 if self._keys:
                     self._check_key(scope)
-                elif scope["path"] not in HEALTH:
+                elif scope["route_path"] not in HEALTH:
                     self._check_source(scope["header_map"])
             except TiltproofError as error:
                 return await reply_to(error)(scope, receive, send)
         await self._app(scope, receive, send)
 
     def _check_key(self, scope: Scope) -> None:
-        needed = role_needed(scope["method"], scope["path"])
+        needed = role_needed(scope["method"], scope["route_path"])
         if needed is None:
             return
         scheme, _, key = scope["header_map"].get(b"authorization", b"").partition(b" ")

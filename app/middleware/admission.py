@@ -23,7 +23,7 @@ class Admission:
         self._held = self._requests = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["path"] in HEALTH:
+        if scope["type"] != "http" or scope["route_path"] in HEALTH:
             return await self._app(scope, receive, send)
         headers, size = scope["header_map"], 0
         encoding = headers.get(b"content-encoding", b"identity").lower()

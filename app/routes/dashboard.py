@@ -31,6 +31,7 @@ HEADERS = {
 }
 
 
+@router.head("/")
 @router.get("/")
 def page(request: Request) -> Response:
     return file("index.html", request)

@@ -7,12 +7,14 @@ from tiltproof.services.errors import UnavailableError
 router = APIRouter(tags=["Health"])
 
 
+@router.head("/health/live", include_in_schema=False)
 @router.get("/health/live")
 async def live() -> dict[str, str]:
     """The process answers."""
     return {"status": "live"}
 
 
+@router.head("/health/ready", include_in_schema=False)
 @router.get("/health/ready", responses=declared(503))
 async def ready(request: Request) -> dict[str, str]:
     """The solvers are compiled."""

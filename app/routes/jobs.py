@@ -13,6 +13,7 @@ from tiltproof.app.http.receipts import HEADER
 from tiltproof.app.routes import engine_of, settings_of
 from tiltproof.schemas.calibration import CalibrationReply
 from tiltproof.schemas.jobs import Job
+from tiltproof.services.caller import check_caller
 from tiltproof.services.errors import UnavailableError
 from tiltproof.services.server.heap import release_memory
 
@@ -52,6 +53,7 @@ async def run_job(request: Request, submit: Callable[[], Job]) -> Response:
     started, wait = time.monotonic(), settings_of(request).wait_seconds if patient else 0
     while isinstance(outcome, Job) and (waited := time.monotonic() - started) < wait:
         await asyncio.sleep(min(0.25, 0.005 + waited / 10))
+        check_caller()  # the job goes on
         try:
             outcome = await run_in_threadpool(engine_of(request).jobs.outcome, job.id)
         except UnavailableError:

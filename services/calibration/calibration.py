@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from tiltproof.schemas.calibration import CalibrationReply, Findings, VersionSummary
 from tiltproof.services.adaptation.state import Latest
 from tiltproof.services.calibration.model import Fits, Model
+from tiltproof.services.caller import for_everyone
 from tiltproof.services.doubts.notes import Notes
 from tiltproof.services.memory import MemoryCache, Value
 from tiltproof.services.tables import Table
@@ -97,7 +99,9 @@ class Calibration:
 
         def fit() -> Fits:
             model = self.model.split() if split else self.model
-            return model.fit(model.problems(self.rows(), level), level)
+            # Callers with a short timeout would otherwise never get the calibration's own fit.
+            with for_everyone() if what == self.summary.alpha else nullcontext():
+                return model.fit(model.problems(self.rows(), level), level)
 
         return self.derived(what, lambda: Fits(level, tuple(self.cache.find_fits(self, what, fit))))
 

@@ -12,6 +12,7 @@ from tiltproof.services.classes.base import FunctionClass
 from tiltproof.services.classes.coordinates import Coordinates
 from tiltproof.services.draws import position_tokens, uniforms
 from tiltproof.services.errors import InvalidError
+from tiltproof.services.progress import ignore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Fit, Floats, Problem, Progress
 from tiltproof.solvers.validation import cross_validate
@@ -84,7 +85,7 @@ class PenalisedClass(FunctionClass, ABC):
         penalties = [float(penalty) for penalty in self.grid(sampled[0])]
         losses, errors = cross_validate(
             sampled,
-            lambda problem, strength, start: self.solve(problem, strength, start, None),
+            lambda problem, strength, start: self.solve(problem, strength, start, ignore),
             penalties,
             np.arange(len(sample)) % FOLDS,
             progress,

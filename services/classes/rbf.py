@@ -8,12 +8,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from tiltproof.schemas.smooth import RbfSpec
+from tiltproof.services.classes.coordinates import Coordinates
 from tiltproof.services.classes.kernels import KernelClass
 from tiltproof.services.draws import position_tokens, uniforms
+from tiltproof.services.errors import TooLargeError
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.kernel import Kernel
 from tiltproof.solvers.kernel.fourier import fourier_features, median_gamma
 from tiltproof.solvers.problem import Floats
+
+MOST_FREQUENCIES = 20_000_000
+"""Coordinates times Fourier features, at 8 bytes each."""
+PIECE_DRAWS = 1 << 18
 
 
 class Rbf(KernelClass):
@@ -50,6 +56,16 @@ class FourierRbf(Rbf):
     way_on = "Calibrate on a random sample of them."
     validation_rows = 10_000
 
+    def learn(self, table: Table, seed: int) -> Self:
+        width, count = len(Coordinates.of(self.columns, table).axes), self.kernel.columns
+        if width * count > MOST_FREQUENCIES:
+            raise TooLargeError(
+                f"{count:,} Fourier features of {width:,} coordinates need {width * count:,} "
+                f"frequencies, and the limit is {MOST_FREQUENCIES:,}. Ask for at most "
+                f"{MOST_FREQUENCIES // width:,} features, or send shorter vectors."
+            )
+        return super().learn(table, seed)
+
     @property
     def kernel(self) -> Kernel:
         return Kernel("linear", self._spec.features or 0)
@@ -61,10 +77,13 @@ class FourierRbf(Rbf):
     @cached_property
     def _waves(self) -> tuple[Floats, Floats]:
         seed, count = self._state["seed"], self.kernel.columns
-        draws = uniforms(seed, "frequencies", position_tokens(self.width * count))
-        normal = ndtri(np.maximum(draws, 2.0**-54)).reshape(self.width, count)
+        normal = np.empty(self.width * count)
+        for start in range(0, len(normal), PIECE_DRAWS):  # drawing takes several times the room
+            piece = normal[start : start + PIECE_DRAWS]
+            draws = uniforms(seed, "frequencies", position_tokens(len(piece)) + np.uint64(start))
+            piece[:] = math.sqrt(2 * self.gamma) * ndtri(np.maximum(draws, 2.0**-54))
         phases = 2 * math.pi * uniforms(seed, "phases", position_tokens(count))
-        return math.sqrt(2 * self.gamma) * normal, phases
+        return normal.reshape(self.width, count), phases
 
     def extend(self, linear: Floats, faults: Faults) -> Floats:
         (rows, width), count = linear.shape, self.kernel.columns

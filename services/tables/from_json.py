@@ -1,7 +1,7 @@
 """Read the three JSON shapes of a table. A column is converted only when it is asked for."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from operator import itemgetter
 from typing import Any
@@ -24,6 +24,8 @@ from tiltproof.solvers.problem import Floats
 
 DEEPEST_CELL = 100
 """Well within the 254 levels that orjson writes, so a cell can be echoed in a reply."""
+PIECE_VALUES = 1 << 18
+"""Values that one call converts, while it holds the interpreter from other requests."""
 
 _NONE = type(None)
 _FLOATS = {float, _NONE}
@@ -33,6 +35,22 @@ _TEXTS = {str, _NONE}
 _SHAPES = (
     'Send a list of records, an object of columns, or {"columns": [names], "data": [[values]]}.'
 )
+
+
+def _in_pieces(values: list[Any], width: int = 1) -> Iterable[Any]:
+    """The values. Other threads get a turn between pieces, even if a builtin consumes them."""
+    size = max(1, PIECE_VALUES // width)
+    if len(values) <= size:
+        return values
+    return chain.from_iterable(values[at : at + size] for at in range(0, len(values), size))
+
+
+def _floats(values: list[Any], width: int = 1) -> Floats:
+    size = max(1, PIECE_VALUES // width)
+    if len(values) <= size:
+        return np.array(values, np.float64)
+    starts = range(0, len(values), size)
+    return np.concatenate([np.array(values[at : at + size], np.float64) for at in starts])
 
 
 class _JsonTable(Table):
@@ -59,7 +77,7 @@ class _JsonTable(Table):
             raise
 
     def numbers(self, names: Sequence[str]) -> Floats:
-        if self.loose:
+        if self.loose or len(names) * self.rows > PIECE_VALUES:
             return super().numbers(names)
         cells = [cell for name in names for cell in self._values(name) or ()]
         if len(cells) == len(names) * self.rows and _NUMBERS.issuperset(map(type, cells)):
@@ -110,20 +128,21 @@ def table_from_json(data: object) -> Table:
 
 
 def _from_records(records: list[Any]) -> Table:
-    if set(map(type, records)) - {dict}:
+    if set(map(type, _in_pieces(records))) - {dict}:
         row = next(row for row, record in enumerate(records) if type(record) is not dict)
         raise InvalidError.at(f"/data/{row}", f"Row {row} is not an object. {_SHAPES}")
 
     def values(name: str) -> list[Any] | None:
         try:
-            return list(map(itemgetter(name), records))
+            return list(map(itemgetter(name), _in_pieces(records)))
         except KeyError:
             present = any(name in record for record in records)
             return [record.get(name) for record in records] if present else None
 
-    return _JsonTable(
-        len(records), lambda: list(dict.fromkeys(chain.from_iterable(records))), values
-    )
+    def names() -> list[str]:
+        return list(dict.fromkeys(chain.from_iterable(_in_pieces(records, 100))))
+
+    return _JsonTable(len(records), names, values)
 
 
 def _from_columns(columns: dict[str, Any]) -> Table:
@@ -167,13 +186,13 @@ def _from_rows(names: object, rows: object) -> Table:
 
 def column_from_values(values: list[Any]) -> Column:
     """The column that a list of JSON values makes."""
-    types = set(map(type, values))
+    types = set(map(type, _in_pieces(values)))
     if types <= _FLOATS or (types <= _NUMBERS and not _too_long(values)):
-        return NumberColumn(np.array(values, np.float64))
+        return NumberColumn(_floats(values))
     if types <= _TEXTS:
         return TextColumn(levels_of(values))
     if types <= _BOOLEANS:
-        return NumberColumn(np.array(values, np.float64), "boolean")
+        return NumberColumn(_floats(values), "boolean")
     texts = [_as_text(value) for value in values] if list not in types else None
     if texts is None:
         vectors = _vectors(values)
@@ -206,7 +225,7 @@ def _vectors(values: list[Any]) -> VectorColumn | None:
     ]
     width, count = max(Counter(lengths).items(), key=lambda item: (item[0] > 0, item[1]))
     if width and count == len(values):
-        return VectorColumn(np.array(values, np.float64))
+        return VectorColumn(_floats(values, width))
     if not width or 2 * count < len(values) - values.count(None):
         return None
     matrix = np.empty((len(values), width))

@@ -1,17 +1,16 @@
 """Read JSON Lines, or a table in one of the JSON shapes that a request takes."""
 
 import io
-import json
 import re
 
 import numpy as np
-import orjson
 
 from tiltproof.services.errors import InvalidError, MalformedError
 from tiltproof.services.tables.columns import Column
 from tiltproof.services.tables.files.budget import Budget
 from tiltproof.services.tables.files.remarks import remarks_on
 from tiltproof.services.tables.from_json import table_from_json
+from tiltproof.services.tables.json_pieces import JsonError, loads
 from tiltproof.services.tables.table import Table
 
 VALUE_BYTES = 16
@@ -78,12 +77,7 @@ def _from_lines(text: bytes, budget: Budget) -> Table:
 
 def _parsed(text: bytes, first_line: int) -> object:
     try:
-        return orjson.loads(text)
-    except orjson.JSONDecodeError as error:
-        line, fault = first_line + error.lineno - 1, f"{error.msg} at column {error.colno}"
-    try:
-        value = json.loads(text)  # Python writes NaN and Infinity
-        orjson.dumps(value)  # refuses whatever a reply could not hold
-    except (ValueError, TypeError, RecursionError):
-        raise MalformedError(f"Line {line} is not valid JSON: {fault}. Mend it there.") from None
-    return value
+        return loads(text)
+    except JsonError as error:
+        line, fault = first_line + error.line - 1, f"{error.fault} at column {error.column}"
+    raise MalformedError(f"Line {line} is not valid JSON: {fault}. Mend it there.")
