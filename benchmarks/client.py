@@ -73,6 +73,7 @@ class Load(NamedTuple):
     per_second: float
     client_share: float
     """The share of a core that the client used."""
+    answered: int
 
 
 def load(port: int, messages: Sequence[bytes], seconds: float) -> Load:
@@ -91,4 +92,5 @@ def load(port: int, messages: Sequence[bytes], seconds: float) -> Load:
         for connection in connections:
             connection.receive()
         elapsed = time.perf_counter() - start
-        return Load((answered + CONNECTIONS) / elapsed, (time.process_time() - cpu) / elapsed)
+        answered += CONNECTIONS
+        return Load(answered / elapsed, (time.process_time() - cpu) / elapsed, answered)

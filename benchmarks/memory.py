@@ -1,5 +1,6 @@
 """A process's resident memory, which unlike tracemalloc sees what libraries allocate."""
 
+import os
 from pathlib import Path
 
 
@@ -16,3 +17,9 @@ def reset_peak(process: int) -> int:
     """Returns what is resident now."""
     Path(f"/proc/{process}/clear_refs").write_text("5")
     return resident_bytes(process)
+
+
+def cpu_seconds(process: int) -> float:
+    """The processor time of all its threads so far."""
+    fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -36,12 +36,10 @@ def tiltproof(workload: Workload) -> Iterator[int]:
         yield port
 
 
-@contextmanager
-def bare_route() -> Iterator[int]:
-    """Under the same uvicorn settings as `tiltproof serve`."""
-    options = "--no-access-log", "--ws", "none", "--http", "h11"
-    with serve("uvicorn", "benchmarks.peers.bare_route:app", *options) as (port, _):
-        yield port
+def bare_route(parser: str) -> AbstractContextManager[tuple[int, Process]]:
+    """With the parser `h11`, it has the same uvicorn settings as `tiltproof serve`."""
+    options = "--no-access-log", "--ws", "none", "--http", parser
+    return serve("uvicorn", "benchmarks.peers.bare_route:app", *options)
 
 
 def calibration(workload: Workload, **fields: object) -> bytes:

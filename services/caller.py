@@ -25,6 +25,8 @@ class Caller:
     most_seconds: float = math.inf
     """The processor time that its cutoffs may take, over all threads."""
     spent_seconds: float = 0.0
+    repeats: int = 1
+    """How many batches like the present one its request needs."""
     has_left: bool = False
 
 
@@ -47,23 +49,27 @@ def for_everyone() -> Iterator[None]:
         CALLER.reset(token)
 
 
+def expect_batches(count: int) -> None:
+    if (caller := CALLER.get()) is not None:
+        caller.repeats = count
+
+
 class Meter:
     """Measures the first rows of a batch, and refuses it if all of them would take too long."""
 
     def __init__(self, rows: int) -> None:
-        self._caller, self._left = CALLER.get(), rows
+        self._caller, self._all = CALLER.get(), rows
         self._rows, self._seconds, self._warm = 0, 0.0, False
 
     def add(self, rows: int, seconds: float) -> None:
-        caller, self._left = self._caller, self._left - rows
-        if caller is None:
+        if (caller := self._caller) is None:
             return
         caller.spent_seconds += seconds
         if self._warm:  # the first rows may have paid for compiling
             self._rows, self._seconds = self._rows + rows, self._seconds + seconds
         self._warm, expected = True, caller.spent_seconds
-        if self._seconds > SAMPLE_SHARE * caller.most_seconds:
-            expected += self._left * self._seconds / self._rows
+        if self._seconds * min(caller.repeats, 10) > SAMPLE_SHARE * caller.most_seconds:
+            expected = max(expected, caller.repeats * self._all * self._seconds / self._rows)
         if expected > caller.most_seconds:
             raise TooLargeError(
                 f"These rows would take {expected:,.0f} s of processor time or more, and the limit "

@@ -68,6 +68,18 @@ def check_count(count: int, limit: int, noun: str, pointer: str) -> None:
         raise InvalidError.at(pointer, f"{detail}TILTPROOF_MAX_{noun.upper()}.")
 
 
+def check_gaps(rows: int, present: int, width: int) -> None:
+    """A missing vector takes as much memory as any other, though it took none to send."""
+    if (rows - present) * width > max(SPARE_VALUES, 10 * present * width):
+        raise TooLargeError(
+            f"{rows - present:,} of {rows:,} rows lack a vector of {width:,} numbers, and would "
+            "take too much memory. Leave out those rows, or that column."
+        )
+
+
+SPARE_VALUES = 10_000_000
+SHORT_TEXT = 16
+"""The bytes that any cell takes. Only the rest of a text counts toward a limit on its repeats."""
 LIMITS = Limits()
 DEEPEST = 120
 """The most that `depth` may be, within Python's own limit on recursion."""

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from fastapi import Response
 
+from tiltproof.app.http.bodies import LongReply
 from tiltproof.schemas.messages import dumped_cures
 from tiltproof.schemas.prediction import RowsQuestion
 from tiltproof.services.prediction.frames import results_file
@@ -64,4 +65,4 @@ def file_reply(prediction: Results, media_type: str, request: RowsQuestion) -> R
         str(about.get("step", "")),
     )
     headers = dict(zip(HEADERS, values, strict=True))
-    return Response(content, media_type=media_type, headers={k: v for k, v in headers.items() if v})
+    return LongReply([content], media_type, {k: v for k, v in headers.items() if v})

@@ -34,7 +34,7 @@ HEADERS = {
 }
 EVERYWHERE = (401, 403, 429)
 """What the middleware can answer on any guarded route."""
-WITH_BODY = (400, 413, 415, 422, 503)
+WITH_BODY = (400, 408, 413, 415, 422, 503)
 HANDLED = (TiltproofError, SolverError, HTTPException, ClientDisconnect, MemoryError)
 
 

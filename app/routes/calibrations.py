@@ -5,6 +5,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from tiltproof.app.http import examples
+from tiltproof.app.http.bodies import LongReply
 from tiltproof.app.http.openapi import body_of, query_of
 from tiltproof.app.http.problems import WITH_BODY, declared
 from tiltproof.app.http.queries import validated_query
@@ -82,7 +83,7 @@ def export_calibration(request: Request, name: Reference) -> Response:
     """The version as a file, for `tiltproof.load` or another server. It holds the rows."""
     validated_query(Query, request.query_params)
     saved_as = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}.tiltproof"}
-    return Response(engine_of(request).export(name), 200, saved_as, "application/octet-stream")
+    return LongReply([engine_of(request).export(name)], "application/octet-stream", saved_as)
 
 
 @router.post(

@@ -7,7 +7,7 @@ from tiltproof.app.http.downloads import file_reply, wanted_type
 from tiltproof.app.http.openapi import body_of
 from tiltproof.app.http.problems import WITH_BODY, declared
 from tiltproof.app.http.uploads import receive
-from tiltproof.app.routes import engine_of
+from tiltproof.app.routes import engine_of, settings_of
 from tiltproof.schemas.prediction import (
     PredictReply,
     PredictRequest,
@@ -15,8 +15,9 @@ from tiltproof.schemas.prediction import (
     PValueRequest,
     RowsQuestion,
 )
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.server.engine import Engine
+from tiltproof.services.caller import check_caller
+from tiltproof.services.errors import InvalidError, TooLargeError
+from tiltproof.services.prediction.results import Results
 from tiltproof.services.server.metrics import count_sets
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.writing import MEDIA_TYPES
@@ -38,13 +39,14 @@ async def predict_set(request: Request) -> Response:
     engine, upload = engine_of(request), await receive(request)
     kind = wanted_type(request.scope["header_map"].get(b"accept"))
     if kind or upload.file is not None or len(upload.body) > INLINE_BYTES:
-        return await run_in_threadpool(lambda: _answer(engine, kind, *upload.read(PredictRequest)))
+        return await run_in_threadpool(lambda: _answer(request, kind, *upload.read(PredictRequest)))
     spec, table = upload.read(PredictRequest)
     prediction = (
         None if spec.include_input or spec.like_input else engine.predict_at_once(spec, table)
     )
     if prediction is None:
-        return await run_in_threadpool(_answer, engine, kind, spec, table)
+        return await run_in_threadpool(_answer, request, kind, spec, table)
+    _check_size(request, prediction)
     count_sets(prediction.counts())
     return json_reply(prediction.reply())
 
@@ -57,19 +59,33 @@ async def predict_set(request: Request) -> Response:
 )
 async def p_value(request: Request) -> Response:
     """How unusual each outcome is. In every named group, `p ≤ α` has a chance of at most α."""
-    engine, upload = engine_of(request), await receive(request)
+    upload = await receive(request)
     kind = wanted_type(request.scope["header_map"].get(b"accept"))
-    return await run_in_threadpool(lambda: _answer(engine, kind, *upload.read(PValueRequest)))
+    return await run_in_threadpool(lambda: _answer(request, kind, *upload.read(PValueRequest)))
 
 
-def _answer(engine: Engine, kind: str | None, spec: RowsQuestion, table: Table) -> Response:
+def _answer(request: Request, kind: str | None, spec: RowsQuestion, table: Table) -> Response:
     if (spec.include_input or spec.like_input) and kind is None:
         field = "include_input" if spec.include_input else "like_input"
         detail = f"{field} is for a reply as a file. Send `Accept: text/csv`."
         raise InvalidError.at(f"/{field}", detail)
+    engine = engine_of(request)
+    if spec.include_input:  # records that each have other fields make a far larger table
+        engine.limits.check_table(table.rows, len(table.names))
     prediction = engine.answer(spec, table)
+    _check_size(request, prediction)
+    check_caller()
     if isinstance(spec, PredictRequest):
         count_sets(prediction.counts())
     if kind is None:
         return json_reply(prediction.reply())
     return file_reply(prediction, kind, spec)
+
+
+def _check_size(request: Request, results: Results) -> None:
+    size, most = results.text_bytes() >> 20, settings_of(request).max_body_mb
+    if size >= most:
+        raise TooLargeError(
+            f"The sets' labels would take {size:,} MB, and the limit is {most:,} MB. Send fewer "
+            "rows, use shorter labels, or raise TILTPROOF_MAX_BODY_MB."
+        )

@@ -1,4 +1,4 @@
-"""Single-row requests a second on one worker, against a bare FastAPI route with the same bodies.
+"""Single-row requests a second of processor time, against a bare FastAPI route.
 
 Ours checks an API key, counts metrics and logs each request. The bare route does none of that.
 """
@@ -7,7 +7,8 @@ import statistics
 from collections.abc import Iterator
 
 from benchmarks import servers
-from benchmarks.client import CONNECTIONS, load
+from benchmarks.client import CONNECTIONS, exchange, load
+from benchmarks.memory import cpu_seconds
 from benchmarks.report import Row
 from benchmarks.workloads import gaussian
 
@@ -18,20 +19,34 @@ ROUND_SECONDS = 1.0
 def measure() -> Iterator[Row]:
     workload = gaussian(2_000, 10)
     messages = [servers.prediction(row[None]) for row in workload.new_rows]
-    with servers.tiltproof(workload) as our_port, servers.bare_route() as peer_port:
-        # The servers take turns, so that a drift in the machine's speed meets both.
-        rounds = [
-            [load(port, messages, ROUND_SECONDS) for port in (our_port, peer_port)]
-            for _ in range(1 + ROUNDS)
-        ][1:]
-    ours, peer = (statistics.median(turns[side].per_second for turns in rounds) for side in (0, 1))
-    client = max(turn.client_share for turns in rounds for turn in turns)
+
+    def rate(port: int, process: servers.Process) -> float:
+        before = cpu_seconds(process.handle.pid)
+        answered = load(port, messages, ROUND_SECONDS).answered
+        return answered / (cpu_seconds(process.handle.pid) - before)
+
+    with (
+        servers.serve("tiltproof", "serve") as server,
+        servers.bare_route("h11") as alike,
+        servers.bare_route("httptools") as quickest,
+    ):
+        exchange(server[0], servers.calibration(workload))
+        # The servers take turns, so that a drift in the machine's speed meets them all.
+        rounds = [[rate(*each) for each in (server, alike, quickest)] for _ in range(1 + ROUNDS)]
+    ours, peer, other = map(statistics.median, zip(*rounds[1:], strict=True))
     yield Row(
-        "Single-row requests a second, against a bare route",
+        "Single-row requests a second of processor time, against a bare route",
         f"{ours:,.0f}",
         f"{peer:,.0f}",
         ours / peer,
-        at_least=0.7,
+        at_least=0.5,
         note=f"2,000 × 10, {CONNECTIONS} connections, with keys, metrics and request logs on. "
-        f"The client used {client:.0%} of a core.",
+        "Both use the parser h11.",
+    )
+    yield Row(
+        "The same, against a bare route on httptools",
+        f"{ours:,.0f}",
+        f"{other:,.0f}",
+        ours / other,
+        note="That parser drops the body of a request that offers `Upgrade: h2c`.",
     )

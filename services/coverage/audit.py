@@ -7,6 +7,7 @@ import numpy as np
 
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.model import Fits, Model
+from tiltproof.services.caller import check_caller
 from tiltproof.services.conditions import Tilts
 from tiltproof.services.coverage.proof import Proof
 from tiltproof.services.prediction.methods import check_alpha
@@ -63,6 +64,7 @@ def make_audit(model: Model, fits: Fits, rows: Callable[[], Table]) -> Audit:
     randomize, table = model.recipe.randomize, rows()
     problems = model.split().problems(table, fits.alpha)
     chances = np.ones((3, table.rows))
+    check_caller()
     chances[0] = model.left_out_coverage(fits.sides, table)
     split = [
         split_left_out_coverage(

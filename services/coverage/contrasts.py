@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiltproof.services.caller import check_caller
 from tiltproof.services.errors import quoted
 from tiltproof.services.scores.objects import holds_objects, labels_in, score_vectors
 from tiltproof.services.tables import Column
@@ -139,6 +140,7 @@ def _along_shift(values: Floats, present: Mask, first: int) -> Floats:
     scaled -= scaled[sample].mean(axis=0)
     along = np.zeros(len(values))
     for fold in range(FOLDS):
+        check_caller()
         others = sample[sample % FOLDS != fold]
         along[fold::FOLDS] = scaled[fold::FOLDS] @ (np.sign(others - first + 0.5) @ scaled[others])
     return along

@@ -6,6 +6,7 @@ import numpy as np
 
 from tiltproof.schemas.coverage import Estimate
 from tiltproof.services.calibration.model import Model
+from tiltproof.services.caller import check_caller
 from tiltproof.services.conditions import Tilts, tilts_of
 from tiltproof.services.conditions.terms import ScalarTerms
 from tiltproof.services.coverage.audit import Audit, tilted_sums
@@ -31,6 +32,7 @@ def named_tilts(
         detail = f"There are {len(texts):,} tilts. Send at most {limits.conditions:,} at a time."
         raise InvalidError.at("/tilts" if in_body else "/tilt", detail)
     for place, text in enumerate(texts):
+        check_caller()
         faults, pointer = Faults(table), f"/tilts/{place}" if in_body else "/tilt"
         tilts = tilts_of(text, faults, pointer, limits)
         faults.refuse(
@@ -91,6 +93,7 @@ def default_tilts(model: Model, table: Table) -> list[Tilts]:
     """The same, with a term that is negative somewhere shifted to start at 0."""
     found = []
     for tilts in condition_tilts(model, table):
+        check_caller()
         if tilts.weights is None:
             found.append(tilts)
             continue

@@ -7,6 +7,7 @@ import numpy as np
 
 from tiltproof.schemas.exploration import Cell, Heatmap, HeatmapQuery
 from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.caller import check_caller
 from tiltproof.services.conditions import tilts_of
 from tiltproof.services.coverage.audit import audit_calibration
 from tiltproof.services.coverage.estimates import TRUSTED_ROWS, wilson
@@ -153,6 +154,7 @@ def _sums(x: _Axis, y: _Axis, measures: Floats) -> tuple[Floats, Floats, Floats]
     shape = (len(x.centres), len(y.centres))
     total, squares, sums = np.zeros(shape), np.zeros(shape), np.zeros((len(measures), *shape))
     for start in range(0, measures.shape[1], CHUNK):
+        check_caller()
         rows = slice(start, start + CHUNK)
         across, up = x.weights(rows), y.weights(rows).T
         total += across @ up

@@ -9,6 +9,7 @@ import numpy as np
 from tiltproof.schemas import messages
 from tiltproof.schemas.base import InvalidRows
 from tiltproof.services.calibration.model import Model
+from tiltproof.services.caller import check_caller
 from tiltproof.services.coverage.contrasts import Gap, contrast
 from tiltproof.services.coverage.estimates import wilson
 from tiltproof.services.errors import LISTED_NAMES, InvalidError, quoted, suggestion
@@ -82,6 +83,7 @@ def weigh_traffic(
     if not levels:
         raise InvalidError.at("/data", "The shared columns hold no values. Send others.")
     codes = np.column_stack([column for each in contrasts for column in each.codes])
+    check_caller()
     ratios = density_ratios(codes, levels, covered)
     gaps = [gap for each in contrasts for gap in each.gaps if _matters(gap, table.rows)]
     warnings += _gap_warnings(gaps + _separated(ratios, gaps))

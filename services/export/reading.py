@@ -15,7 +15,7 @@ from tiltproof.services.calibration.model import Model
 from tiltproof.services.calibration.planning import Plan, find_faults
 from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.export.container import AGAIN, damaged, inflate, unpack
-from tiltproof.services.limits import Limits
+from tiltproof.services.limits import SHORT_TEXT, Limits
 from tiltproof.services.scores import Score, read_score
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import (
@@ -38,6 +38,7 @@ def plan_import(content: bytes, limits: Limits, check_values: Callable[[int], No
         limits.check_table(header.rows, len(header.columns))
         check_values(header.rows * sum(column.width or 1 for column in header.columns))
         table = _table(header, packed)
+        check_values(sum(_text_values(table.exactly(name)) for name in table.names))
         model = _model(header, table, limits)
         adaptation = _adaptation(header, model)
     except orjson.JSONDecodeError:
@@ -49,6 +50,15 @@ def plan_import(content: bytes, limits: Limits, check_values: Callable[[int], No
         ) from None
     warnings = warnings_in(header.model_dump(include={"warnings", "warning_cures"}))
     return Plan(model, table, header.skipped_rows, warnings, adaptation=adaptation)
+
+
+def _text_values(column: Column) -> int:
+    """What a column's long texts count for on all their rows, at two bytes a value."""
+    if not isinstance(column, TextColumn):
+        return 0
+    codes, names = column.levels()
+    lengths = np.array([max(len(name or "") - SHORT_TEXT, 0) for name in names], np.int64)
+    return int(lengths[codes].sum()) // 2
 
 
 def _table(header: ExportHeader, packed: memoryview) -> Table:

@@ -12,6 +12,7 @@ import numpy as np
 
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.model import Fits
+from tiltproof.services.progress import ignore
 from tiltproof.solvers.problem import Problem
 
 RATIO = 1.1
@@ -60,7 +61,7 @@ class Grid:
         fit = self._calibration.model.function_class.fit
         starts = [None] * len(problems) if above is None else above.sides
         sides = tuple(
-            fit(problem._replace(levels=levels), len(levels), start)
+            fit(problem._replace(levels=levels), len(levels), start, ignore)
             for problem, start in zip(problems, starts, strict=True)
         )
         return Fits(alpha, sides, time.perf_counter() - started)

@@ -49,6 +49,9 @@ class NestedSets(Results):
     def types(self) -> dict[str, Any]:
         return self._side_by_side([level.types() for level in self.levels])
 
+    def text_bytes(self) -> int:
+        return sum(level.text_bytes() for level in self.levels)
+
     def values(self) -> dict[str, Any]:
         return {"sets": {level.alpha: _columns(level) for level in self.levels}}
 

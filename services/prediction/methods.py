@@ -1,6 +1,7 @@
 """The ways to find cutoffs: the exact one, two by refitting, and two baselines."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,16 @@ from tiltproof.schemas.messages import cure
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.model import Fits, Model
+from tiltproof.services.caller import Meter, check_caller
 from tiltproof.services.errors import InvalidError
 from tiltproof.services.prediction.batches import UNSOLVED, BatchSolver
+from tiltproof.services.progress import ignore
 from tiltproof.services.tables import Faults, Table
-from tiltproof.solvers.problem import Floats, Mask, Queries, SolverError
+from tiltproof.solvers.problem import Fit, Floats, Mask, Problem, Queries, SolverError
 from tiltproof.solvers.refit import NewRow, Refitter
 
 MOST_REFITTED_ROWS = 50_000_000
-"""Fits times their rows in one request: some minutes."""
+"""Fits times their rows in one request. A server also bounds their measured time."""
 FITS_A_CUTOFF = {"bisection": 40, "conservative": 1}
 ONE_LEVEL = (
     "This calibration adapts, and follows its own alpha of {:g} alone. "
@@ -118,11 +121,13 @@ class Refitting(Exact):
                 f"score_bound is {self._bound:g}, but a calibration row has a score of size "
                 f"{largest:g}. Give a bound that no score can pass.",
             )
+
+        def refit(problem: Problem, start: Fit) -> Fit:
+            check_caller()
+            return model.function_class.fit(problem, rows.rows, start, ignore)
+
         self._refitters = [
-            Refitter(
-                problem, fit, lambda more, start: model.function_class.fit(more, rows.rows, start)
-            )
-            for problem, fit in zip(problems, fits.sides, strict=True)
+            Refitter(problem, fit, refit) for problem, fit in zip(problems, fits.sides, strict=True)
         ]
 
     def answer(self, side: int, questions: Questions) -> Answers:
@@ -135,7 +140,7 @@ class Refitting(Exact):
         else:
             answers = closed_answers(np.zeros(len(rows)), questions)
         cutoffs, closed, errors = answers
-        for place in np.flatnonzero(np.isfinite(cutoffs)).tolist():
+        for place in _metered(np.flatnonzero(np.isfinite(cutoffs)).tolist()):
             try:
                 if self._bound is not None:
                     cutoffs[place] = refitter.conservative(rows[place], self._bound)
@@ -148,6 +153,14 @@ class Refitting(Exact):
             except SolverError:
                 cutoffs[place], errors[place] = np.inf, UNSOLVED
         return answers
+
+
+def _metered(places: list[int]) -> Iterator[int]:
+    meter = Meter(len(places))
+    for place in places:
+        started = time.thread_time()
+        yield place
+        meter.add(1, time.thread_time() - started)
 
 
 def closed_answers(cutoffs: Floats, questions: Questions) -> Answers:

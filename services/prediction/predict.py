@@ -9,6 +9,7 @@ import numpy as np
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.model import Model
+from tiltproof.services.caller import expect_batches
 from tiltproof.services.doubts.warnings import alpha_warnings
 from tiltproof.services.prediction.methods import Answers, Exact, Questions, questions_of
 from tiltproof.services.prediction.nesting import widened
@@ -53,6 +54,9 @@ class Prediction(Results):
     def types(self) -> dict[str, Any]:
         return self.sets.types()
 
+    def text_bytes(self) -> int:
+        return self.sets.text_bytes()
+
     def values(self) -> dict[str, Any]:
         invalid, columns = self.faults.rows, self.sets.columns()
         for name, values in columns.items():
@@ -96,6 +100,7 @@ def predict(
     shared = calibration, faults, echoes, notes, warnings
     predictions: list[Prediction] = []
     inner: list[Answers] = []
+    expect_batches(len(methods) * (len(model.labels) or sides))
     for method in methods:
         if inner:
             levels = model.levels(faults, method.fits.alpha)

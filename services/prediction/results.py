@@ -44,6 +44,10 @@ class Results(ABC):
         """As `Sets.types`."""
         return {}
 
+    def text_bytes(self) -> int:
+        """As `Sets.text_bytes`."""
+        return 0
+
     @property
     def alphas(self) -> list[float]:
         """The levels of the sets."""

@@ -78,6 +78,10 @@ class Sets(ABC):
                 setattr(taken, name, tuple(each[rows] for each in value))
         return taken
 
+    def text_bytes(self) -> int:
+        """How much long text the sets repeat, once they are written out."""
+        return 0
+
     def statuses(self) -> list[str]:
         statuses = ["ok"] * len(self.empty)
         for row in self.infinite.nonzero()[0].tolist():

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from tiltproof.schemas.scores import Label
+from tiltproof.services.limits import SHORT_TEXT
 from tiltproof.services.scores.base import Sets, nullable
 from tiltproof.services.scores.outputs import Outputs, chunks
 from tiltproof.services.tables import Faults
@@ -25,6 +26,10 @@ class ListedLabels(Sets):
 
     def sizes(self) -> Floats:
         return np.asarray(self.members.sum(axis=1), np.float64)
+
+    def text_bytes(self) -> int:
+        lengths = [max(len(str(label).encode()) - SHORT_TEXT, 0) for label in self.labels]
+        return int(self.members.sum(axis=0) @ lengths) if any(lengths) else 0
 
     def hold(self, inner: Self) -> None:
         self.members = self.members | inner.members

@@ -4,6 +4,7 @@ import numpy as np
 import orjson
 import polars as pl
 
+from tiltproof.services.limits import check_gaps
 from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
     MAY_BE_RESPELLED,
@@ -117,6 +118,7 @@ def _vectors(series: pl.Series) -> VectorColumn | None:
         return None
     width = int(widths[counts.argmax()])
     fitting = lengths == width
+    check_gaps(len(series), int(counts.max()), width)
     matrix = np.full((len(series), width), np.inf)
     matrix[series.is_null().to_numpy()] = np.nan
     matrix[fitting] = series.filter(fitting).cast(pl.Array(pl.Float64, width)).to_numpy()

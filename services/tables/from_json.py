@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 
 from tiltproof.services.errors import InvalidError, Place, quoted
+from tiltproof.services.limits import check_gaps
 from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
     Column,
@@ -228,6 +229,7 @@ def _vectors(values: list[Any]) -> VectorColumn | None:
         return VectorColumn(_floats(values, width))
     if not width or 2 * count < len(values) - values.count(None):
         return None
+    check_gaps(len(values), count, width)
     matrix = np.empty((len(values), width))
     for row, value in enumerate(values):
         matrix[row] = value if lengths[row] == width else np.nan if value is None else np.inf

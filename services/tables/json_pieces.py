@@ -81,7 +81,7 @@ def _whole(text: bytes) -> Any:
 
 
 class _Cut(NamedTuple):
-    """Where a run of items ends: at a comma, at their container's end, or where a long one opens."""
+    """Where a run of items ends: at a comma, at a closing mark, or where a long item opens."""
 
     kind: int
     place: int

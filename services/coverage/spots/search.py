@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from tiltproof.services.caller import check_caller
 from tiltproof.services.coverage.spots.slices import SMALLEST_SLICE, Slicing
 from tiltproof.solvers.problem import Floats, Integers
 
@@ -63,6 +64,7 @@ def suspects(slicings: list[Slicing], misses: Floats, rounds: int) -> Iterator[s
     grids += [_Grid(pair, misses) for pair in combinations(paired, 2)]
     left = np.ones(misses.shape[1], np.bool_)
     for _ in range(rounds if grids else 0):
+        check_caller()
         (evidence, places), grid = max(
             ((grid.best(), grid) for grid in grids), key=lambda found: found[0][0]
         )

@@ -72,7 +72,7 @@ def read_arrow(content: bytes, budget: Budget) -> Table:
         schema = whole.follow(8).child(_HEADER)
         _check(_stream(whole), len(schema.items(_FIELDS, "I")), budget)
     read = pl.read_ipc if is_file else pl.read_ipc_stream
-    return TypedTable(read(io.BytesIO(content)), "Arrow", _dictionaries(schema))
+    return TypedTable(budget.check_text(read(io.BytesIO(content))), "Arrow", _dictionaries(schema))
 
 
 def dictionaries_in(message: bytes) -> list[str]:

@@ -11,11 +11,12 @@ from typing import NamedTuple
 from xml.parsers.expat import ExpatError
 from zipfile import BadZipFile
 
+import polars as pl
 from fastexcel import FastExcelError
 from polars.exceptions import PanicException, PolarsError
 
 from tiltproof.services.errors import MalformedError, TooLargeError, quoted
-from tiltproof.services.limits import Limits
+from tiltproof.services.limits import SHORT_TEXT, Limits
 
 CELL_BYTES = 2
 """The least that a cell counts for: a digit and a delimiter."""
@@ -50,6 +51,30 @@ class Budget(NamedTuple):
                 "Send fewer, or raise TILTPROOF_MAX_CELLS."
             )
         self.check_bytes(count * CELL_BYTES)
+
+    def check_text(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """A file may hold a long text once for many cells. A reply or a store holds every copy."""
+        self.check_bytes(sum(map(_text_bytes, frame.get_columns())))
+        return frame
+
+
+def _text_bytes(series: pl.Series) -> int:
+    kind = series.dtype
+    if isinstance(kind, pl.Struct):
+        names = sum(max(len(field.name) - SHORT_TEXT, 0) for field in kind.fields)
+        fields = series.struct.unnest().get_columns() if kind.fields else []
+        return names * len(series) + sum(map(_text_bytes, fields))
+    if isinstance(kind, pl.List | pl.Array):
+        return 0 if kind.inner.is_numeric() else _text_bytes(series.explode(empty_as_null=False))
+    if kind == pl.Binary:
+        lengths = series.bin.size()
+    elif kind == pl.String:
+        lengths = series.str.len_bytes()
+    elif kind in (pl.Categorical, pl.Enum):
+        lengths = series.cat.len_bytes()
+    else:
+        return 0
+    return int((lengths.cast(pl.Int64) - SHORT_TEXT).clip(0).sum())
 
 
 @contextmanager

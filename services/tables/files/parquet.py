@@ -24,7 +24,8 @@ from tiltproof.services.tables.table import Table
 _FILE_ROWS, _ROW_GROUPS = 3, 4
 _GROUP_CHUNKS, _GROUP_ROWS = 1, 3
 _CHUNK_METADATA = 3
-_VALUES, _EXPANDED_BYTES = 5, 6
+_ENCODINGS, _VALUES, _EXPANDED_BYTES = 2, 5, 6
+_BY_PREFIX = 7
 
 
 def read_parquet(content: bytes, budget: Budget) -> Table:
@@ -38,7 +39,29 @@ def read_parquet(content: bytes, budget: Budget) -> Table:
     budget.check_table(rows, len(pl.read_parquet_schema(io.BytesIO(content))))
     budget.check_values(sum(abs(chunk[_VALUES]) for chunk in chunks))
     budget.check_bytes(sum(abs(chunk[_EXPANDED_BYTES]) for chunk in chunks))
-    return TypedTable(pl.read_parquet(content), "Parquet", _dictionaries(content))
+    _check_copies(content, chunks, budget)
+    return TypedTable(
+        budget.check_text(pl.read_parquet(content)), "Parquet", _dictionaries(content)
+    )
+
+
+def _check_copies(content: bytes, chunks: list[dict[int, Any]], budget: Budget) -> None:
+    """Count, a few rows at a time, the texts that are stored as changes to the one before.
+
+    Polars shares a dictionary's texts between cells, but makes a copy of each of these.
+    """
+    sizes = [abs(each[_EXPANDED_BYTES]) for each in chunks if _BY_PREFIX in each[_ENCODINGS]]
+    if not sizes:
+        return
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    size, rows = 0, max(1, budget.most_bytes // 4 // max(1, sum(sizes)))
+    try:
+        for batch in pq.ParquetFile(io.BytesIO(content)).iter_batches(min(rows, 1 << 16)):
+            budget.check_bytes(size := size + batch.nbytes)
+    except pa.ArrowException as error:
+        raise ValueError(error) from None
 
 
 def _dictionaries(content: bytes) -> list[str]:

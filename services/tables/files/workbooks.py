@@ -113,6 +113,7 @@ def _read_sheet(
         )
         left = loaded[0].available_columns()[0].absolute_index
         cells, exact = (_filled_down(each, merges, left) for each in (cells, exact))
+        survey.budget.check_text(cells)
     lines = np.arange(line + 1, cells.height + 1)
     return UntypedTable(cells.slice(line), names, lines, options, notes, exact=exact.slice(line))
 

@@ -124,3 +124,15 @@ def test_cors_lets_in_only_the_listed_origins(http):
     other = {"Origin": "https://other.example"}
     assert allowed not in http.options("/calibrate", headers=asked | other).headers
     assert allowed not in http.get("/calibrations", headers=bearer("read") | other).headers
+
+
+def test_a_prefix_changes_no_role(database_url):
+    settings = Settings(database_url=database_url, api_keys=["r:read"], root_path="/p/")
+    with TestClient(create_app(settings)) as http:
+        for prefix in ("", "/p"):
+            assert http.get(f"{prefix}/health/live").status_code == 200
+            assert http.get(f"{prefix}/calibrations").status_code == 401
+        assert http.get("/p").url.path == "/p/"
+        http.headers["Authorization"] = "Bearer r"
+        statuses = [http.get("/p" * n + "/calibrations/c/export").status_code for n in range(3)]
+        assert statuses == [403, 403, 404]
