@@ -3,7 +3,7 @@
 import io
 import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -87,7 +87,7 @@ def large_body() -> Iterator[Row]:
     def repeated(piece: bytes, times: int) -> bytes:
         return b"[" + b",".join([piece] * times) + b"]"
 
-    shapes = {
+    shapes: dict[str, Callable[[], bytes]] = {
         "records": lambda: repeated(records, BODY_BYTES // len(records)),
         "rows": lambda: b'{"columns":["x","z"],"data":%b}' % repeated(lists, 4_999),
         "columns": lambda: b'{"x":%b,"z":%b}' % ((repeated(column, 2_499),) * 2),

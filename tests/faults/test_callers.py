@@ -164,8 +164,8 @@ def test_work_stops_when_its_caller_leaves(server, path, body):
 
 
 def test_costly_work_is_refused_and_sigterm_waits_for_nobody_who_left(tmp_path):
-    with started(tmp_path, max_work_seconds=15, threads=1) as api:
-        for body in (slow_request(4_000, method="bisection"), slow_request(200_000)):
+    with started(tmp_path, max_work_seconds=4, threads=1) as api:
+        for body in (slow_request(300, method="bisection"), slow_request(50_000)):
             detail = refusal(api.http.post("/predict-set", json=body), 413)["detail"]
             assert "TILTPROOF_MAX_WORK_SECONDS" in detail
         answer(api.http.post("/predict-set", json=slow_request(1, method="bisection")))
