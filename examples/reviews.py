@@ -45,7 +45,6 @@ def short_reviews(count: int) -> pd.DataFrame:
     return reviews.assign(topic=np.select(mentions, list(TOPICS), "other")).reset_index(drop=True)
 
 
-@torch.inference_mode()
 def run_models(texts: list[str]) -> tuple[Any, Any]:
     """The classifier's logits, negative and then positive, and each text's embedding."""
     classifier = AutoModelForSequenceClassification.from_pretrained(CLASSIFIER)
@@ -57,8 +56,9 @@ def run_models(texts: list[str]) -> tuple[Any, Any]:
             each(texts[start : start + BATCH], padding=True, truncation=True, return_tensors="pt")
             for each in tokenizers
         )
-        logits.append(classifier(first.input_ids, first.attention_mask).logits)
-        tokens = embedder(**second).last_hidden_state * second.attention_mask[..., None]
+        with torch.no_grad():
+            logits.append(classifier(first.input_ids, first.attention_mask).logits)
+            tokens = embedder(**second).last_hidden_state * second.attention_mask[..., None]
         embeddings.append(torch.nn.functional.normalize(tokens.sum(dim=1)))
     return torch.cat(logits).double().numpy(), torch.cat(embeddings).double().numpy()
 
