@@ -131,7 +131,9 @@ class Remote:
 
     @_worded()
     def backtest(self, request: BacktestRequest, source: Source, progress: Progress) -> Backtest:
-        reply = self._server.send("POST", "/backtest", **_body(request, source, {}))
+        reply = self._server.send(
+            "POST", "/backtest", progress=progress, **_body(request, source, {})
+        )
         return Backtest.model_validate(reply)
 
     @_worded()

@@ -84,7 +84,9 @@ class Client:
         """Calibrate on the rows before `start`, and replay the others. Nothing is stored."""
         options |= {"score": score, "conditions": _list(conditions), "alpha": alpha}
         options |= {"adapt": adapt, "start": start}
-        reply = self._post("/backtest", options, *_with_codes(data, columns, options))
+        data, columns = _with_codes(data, columns, options)
+        with Bar("Backtesting", self.progress) as bar:
+            reply = self._post("/backtest", options, data, columns, progress=bar.show)
         return Backtest(warned(reply))
 
     def add_rows(
@@ -240,17 +242,17 @@ class Client:
         return shaped_like(table, by_field(results), id_column)
 
     def _post(
-        self, path: str, options: Json, data: Any = None, names: Columns = None, write: bool = False
+        self, path: str, options: Json, data: Any = None, names: Columns = None, **how: Any
     ) -> Json:
         fields = _fields(options)
         if isinstance(data, str | os.PathLike):
             if names is not None:
                 raise TiltproofError("A file names its own columns. Leave columns= out.")
             file = Path(data).expanduser()
-            return self._transport.post(path, fields, (file.name, file.read_bytes()), write)
+            return self._transport.post(path, fields, (file.name, file.read_bytes()), **how)
         if data is not None:
             fields["data"] = table_of(data, names).json()
-        return self._transport.post(path, fields, None, write)
+        return self._transport.post(path, fields, None, **how)
 
 
 def _with_codes(data: Any, columns: Columns, options: Json) -> tuple[Any, Columns]:

@@ -4,7 +4,7 @@ import json
 import random
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from typing import Any
@@ -18,6 +18,8 @@ PASSING_STATUSES = {429, 502, 503, 504}
 # A read timeout is not among them: the server is still at work, and would get it twice.
 PASSING_FAULTS = (httpx.NetworkError, httpx.ConnectTimeout, httpx.RemoteProtocolError)
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 60.0
+LINES = "application/x-ndjson"
+Progress = Callable[[float], None]
 Upload = tuple[str, bytes]
 """A file's name and content. It is read once, so that every attempt sends the same bytes."""
 
@@ -40,9 +42,15 @@ class Transport:
         return self.send("GET", path, params=given)
 
     def post(
-        self, path: str, fields: Json, file: Upload | None = None, write: bool = False
+        self,
+        path: str,
+        fields: Json,
+        file: Upload | None = None,
+        write: bool = False,
+        progress: Progress | None = None,
     ) -> Json:
-        return self.send("POST", path, **body_of(fields, file, write_headers() if write else {}))
+        body = body_of(fields, file, write_headers() if write else {})
+        return self.send("POST", path, progress=progress, **body)
 
     def upload(self, path: str, content: bytes) -> Json:
         headers = write_headers() | {"Content-Type": "application/octet-stream"}
@@ -64,7 +72,7 @@ class Transport:
             offset = page["next_offset"]
         return found
 
-    def follow(self, job: str | Mapping[str, Any], progress: Callable[[float], None]) -> Json:
+    def follow(self, job: str | Mapping[str, Any], progress: Progress) -> Json:
         """The version that a job makes. Ctrl-C cancels the job."""
         path, started = job_path(job), time.monotonic()
         try:
@@ -97,7 +105,7 @@ class Transport:
             last = attempt >= self._retries
             pause = FIRST_PAUSE * 2 ** min(attempt, 6) * random.uniform(0.75, 1.25)
             try:
-                response = self.http.request(method, path, **request)
+                response = self._attempt(method, path, **request)
             except httpx.RequestError as error:
                 if last or not isinstance(error, PASSING_FAULTS):
                     raise self._unreachable(error) from error
@@ -109,6 +117,25 @@ class Transport:
                     return _checked(response)
             time.sleep(pause)
             attempt += 1
+
+    def _attempt(
+        self, method: str, path: str, progress: Progress | None = None, **request: Any
+    ) -> httpx.Response:
+        """With `progress`, the server may send lines of it, and then the reply or a problem."""
+        if progress is None:
+            return self.http.request(method, path, **request)
+        request["headers"] = request["headers"] | {"Accept": f"{LINES}, application/json"}
+        with self.http.stream(method, path, **request) as response:
+            if response.headers.get("content-type") != LINES:
+                response.read()
+                return response
+            for line in _lines(response):
+                if "progress" not in line:
+                    progress(1)
+                    named = {"x-request-id": response.headers.get("x-request-id", "")}
+                    return httpx.Response(line.get("status", 200), headers=named, json=line)
+                progress(line["progress"])
+        raise httpx.RemoteProtocolError("The reply ended early.", request=response.request)
 
     def _unreachable(self, error: httpx.RequestError) -> UnreachableError:
         slow = isinstance(error, httpx.ReadTimeout)
@@ -128,6 +155,16 @@ def body_of(fields: Json, file: Upload | None, headers: dict[str, str]) -> dict[
 def write_headers() -> dict[str, str]:
     """One key for all attempts at a write. A job is asked for at once, so it can be cancelled."""
     return {"Idempotency-Key": str(uuid.uuid4()), "Prefer": "respond-async"}
+
+
+def _lines(response: httpx.Response) -> Iterator[Json]:
+    """httpx's own `iter_lines` would also break at a line separator inside a user's text."""
+    rest = bytearray()
+    for piece in response.iter_bytes():
+        rest += piece
+        if b"\n" in piece:
+            *whole, rest = rest.split(b"\n")
+            yield from map(json.loads, whole)
 
 
 def _asked_pause(response: httpx.Response) -> float:
