@@ -16,6 +16,7 @@ import httpx
 import pytest
 
 from tests.api import ABSOLUTE, answer, noisy_rows, refusal
+from tests.backends import missing
 from tests.faults.helpers import quick
 from tests.processes import eventually, serving
 
@@ -71,7 +72,7 @@ def slow_request(rows, **fields):
 @pytest.mark.parametrize("client", ["curl", "java"])
 def test_a_request_that_offers_http2_keeps_its_body(server, tmp_path, client):
     if not shutil.which("javac" if client == "java" else client):
-        pytest.skip(f"{client} is not installed.")
+        missing("a Java compiler" if client == "java" else client)
     url = f"http://127.0.0.1:{server.port}/predict-set"
     (tmp_path / "Post.java").write_text(JAVA)
     command = {
