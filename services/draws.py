@@ -26,11 +26,15 @@ def text_tokens(texts: Sequence[str]) -> Tokens:
 def uniforms(seed: int, purpose: str, tokens: Tokens) -> Floats:
     """One draw from [0, 1) for each token, independent across seeds and purposes."""
     start = np.uint64(int.from_bytes(digest(f"{seed} {purpose}"), "little"))
-    state = start + tokens * np.uint64(0x9E3779B97F4A7C15)
+    state = mixed(start + tokens * np.uint64(0x9E3779B97F4A7C15))
+    return np.asarray((state >> np.uint64(11)) * 2.0**-53, np.float64)
+
+
+def mixed(state: Tokens) -> Tokens:
+    """The last step of SplitMix64, after which every bit depends on every bit of the state."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    state ^= state >> np.uint64(31)
-    return np.asarray((state >> np.uint64(11)) * 2.0**-53, np.float64)
+    return state ^ (state >> np.uint64(31))
 
 
 def digest(text: str) -> bytes:

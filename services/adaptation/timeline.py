@@ -11,12 +11,11 @@ from tiltproof.schemas.adaptation import AdaptSpec
 from tiltproof.services.draws import Tokens, digest
 from tiltproof.services.tables import Column, Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL, level_name
-from tiltproof.services.tables.dates import date_part, date_text, seconds_in
+from tiltproof.services.tables.dates import DAY, date_part, date_text, seconds_in
 from tiltproof.solvers.adaptive.calendar import CALENDARS, SEASONS
 from tiltproof.solvers.adaptive.tracker import Rows
 from tiltproof.solvers.problem import Floats, Integers
 
-DAY = 86_400
 LATEST = 1e100
 """A time as a number is at most this large, so that any two can be subtracted."""
 REMEMBERED_CHARACTERS = 40

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.schemas.messages import cure
+from tiltproof.services.errors import InvalidError, listed, quoted
 from tiltproof.services.scores import Score
 from tiltproof.services.scores.classification import ClassificationScore
 from tiltproof.services.tables import Faults, Table
@@ -10,14 +11,15 @@ from tiltproof.solvers.problem import Floats, Integers
 
 MOST_LABELS = 2_000
 MOST_CELLS = 250_000_000
-LISTED_LABELS = 10
 
 
 def truths(score: Score, table: Table) -> Integers:
     """The place of each row's label among the score's labels."""
     if not isinstance(score, ClassificationScore):
         raise InvalidError.at(
-            "/by_label", "by_label needs a score of labels: lac, aps or raps. Remove it."
+            "/by_label",
+            cure("by_label", text="by_label")
+            + " needs a score of labels: lac, aps or raps. Remove it.",
         )
     return score.truths(Faults(table))
 
@@ -43,8 +45,7 @@ def label_warnings(score: Score, table: Table, needed: int) -> list[str]:
     rare = [f"{quoted(labels[i])} has {counts[i]}" for i in np.flatnonzero(counts < needed)]
     if not rare:
         return []
-    more = f", and {len(rare) - LISTED_LABELS:,} more" if len(rare) > LISTED_LABELS else ""
     return [
         f"A label needs {needed:,} rows before it can be ruled out, so these will be in nearly "
-        f"every set: {', '.join(rare[:LISTED_LABELS])}{more}."
+        f"every set: {listed(rare, 10)}."
     ]

@@ -1,18 +1,17 @@
 """Notice whole numbers that stand for groups, and were taken as a slope."""
 
 import math
-import re
 
 import numpy as np
 
 from tiltproof.services.tables.columns import LARGEST_EXACT_INTEGER
+from tiltproof.services.tables.roles import words_in
 from tiltproof.solvers.problem import Floats, Integers
 
 CHANCE = 1e-3
 """How often luck alone may make some level look badly covered."""
 ROWS_A_LEVEL = 5
 
-_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _COUNTS = frozenset({"n", "num", "count", "total", "per"})
 _CODES = frozenset(
     [
@@ -67,7 +66,7 @@ def whole_levels(values: Floats) -> tuple[Floats, Integers] | None:
 
 def looks_like_codes(name: str, levels: Floats, rows: int) -> bool:
     """By the column's name, or as postcodes do: long, of one length, scattered and repeated."""
-    words = [word.lower() for word in _WORDS.findall(name)]
+    words = [word for word in words_in(name) if word != "#"]
     if words and words[-1] in _CODES and _COUNTS.isdisjoint(words):
         return True
     if levels[0] < 1_000 or len(levels) * ROWS_A_LEVEL > rows or not (levels % 5).any():

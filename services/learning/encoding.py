@@ -9,7 +9,7 @@ import numpy as np
 from tiltproof.services.doubts.codes import looks_like_codes, whole_levels
 from tiltproof.services.tables import Column
 from tiltproof.services.tables.columns import TEXTUAL
-from tiltproof.services.tables.dates import date_part
+from tiltproof.services.tables.dates import DAY, date_part
 from tiltproof.services.tables.roles import holds_dates
 from tiltproof.solvers.learning.ridge import FOLDS
 from tiltproof.solvers.problem import Floats
@@ -23,7 +23,6 @@ MOST_ENTRIES, COMPONENTS, COMPONENT_ROWS = 64, 24, 1_500
 """A longer vector is reduced to its first principal components."""
 LARGEST = 1e30
 """Features are clipped to this, which a 32-bit float can hold."""
-DAY = 86_400
 DATE_PARTS = ("hour", "weekday", "month")
 
 

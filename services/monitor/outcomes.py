@@ -18,9 +18,9 @@ from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.services.scores import Sets
 from tiltproof.services.scores.label_sets import LabelSets
 from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.dates import DAY
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
-DAY = 24 * 3600
 YOUNG_SECONDS = 30 * DAY
 """For this long, an outcome with no time may well belong to a set of the version before."""
 

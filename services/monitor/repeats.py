@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import orjson
 
-from tiltproof.services.draws import Tokens, text_tokens
+from tiltproof.services.draws import Tokens, mixed, text_tokens
 from tiltproof.services.tables import Table, level_name
 from tiltproof.services.tables.columns import Column, NumberColumn, TextColumn, levels_of, number_in
 from tiltproof.solvers.problem import Floats, Mask
@@ -30,7 +30,7 @@ def fingerprints(table: Table) -> Tokens:
         if column.kind == "vector" and np.isinf(column.vectors()).any():  # lists of many lengths
             cells = table.arrived(header)
             column = TextColumn(levels_of([None if c is None else _text(c) for c in cells]))
-        total += _mixed(_tokens(column) ^ salt) * ~column.missing()
+        total += mixed(_tokens(column) ^ salt) * ~column.missing()
     return total
 
 
@@ -79,16 +79,9 @@ def _vector_in(text: str) -> Floats | None:
 
 
 def _of_vectors(vectors: Floats) -> Tokens:
-    places = _mixed(np.arange(1, vectors.shape[1] + 1, dtype=np.uint64))
-    return np.asarray(_mixed(_bits(vectors) ^ places).sum(axis=1), np.uint64)
+    places = mixed(np.arange(1, vectors.shape[1] + 1, dtype=np.uint64))
+    return np.asarray(mixed(_bits(vectors) ^ places).sum(axis=1), np.uint64)
 
 
 def _bits(values: Floats) -> Tokens:
     return np.asarray(values + 0.0, np.float64).view(np.uint64)
-
-
-def _mixed(state: Tokens) -> Tokens:
-    """The last step of SplitMix64."""
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))

@@ -14,13 +14,13 @@ from tiltproof.schemas.scores import LARGEST_SCALE, AbsoluteSpec, BoxSpec
 from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.limits import check_count
 from tiltproof.services.scores.absolute import Absolute
+from tiltproof.services.scores.aside import set_aside
 from tiltproof.services.scores.base import Score, Sets, columns_with, nullable
 from tiltproof.services.scores.objects import parsed
 from tiltproof.services.scores.outputs import places_of
 from tiltproof.services.scores.reading import Number, Reading
 from tiltproof.services.scores.regression import LARGEST_SCORE, Anchors
 from tiltproof.services.scores.served import Served
-from tiltproof.services.scores.temperature import split_rows
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
@@ -62,7 +62,7 @@ class Box(Score):
         if not self._fits_scales:
             return self.with_state({"noisy_outcomes": noisy}), None
         advice = "give " + cure("score.scales")
-        aside, remaining = split_rows(table.rows, rng, "scales", advice)
+        aside, remaining = set_aside(table.rows, rng, "scales", advice)
         scales = [_scale(part.scores(Faults(table))[0][aside]) for part in self._parts]
         state = {"noisy_outcomes": noisy, "scales": dict(zip(self._keys, scales, strict=True))}
         return self.with_state(state), remaining

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from tiltproof.schemas.scores import LabelSpec
+from tiltproof.services.scores.aside import set_aside
 from tiltproof.services.scores.base import Score, columns_with
 from tiltproof.services.scores.label_sets import LabelSets
 from tiltproof.services.scores.outputs import Outputs, chunks
@@ -22,7 +23,6 @@ from tiltproof.services.scores.temperature import (
     centred_logits,
     fit_temperature,
     softmax,
-    split_rows,
 )
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats, Integers, Mask
@@ -55,7 +55,7 @@ class ClassificationScore(Score):
     def learn(self, table: Table, rng: np.random.Generator) -> tuple[Score, Integers | None]:
         if not self._fits_temperature:
             return self, None
-        aside, remaining = split_rows(
+        aside, remaining = set_aside(
             table.rows, rng, "temperature", "give the temperature as a number"
         )
         faults = Faults(table)

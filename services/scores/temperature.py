@@ -5,13 +5,8 @@ import math
 import numpy as np
 import scipy  # loads each of its parts at the first use
 
-from tiltproof.services.errors import InvalidError
 from tiltproof.solvers.problem import Floats, Integers
 
-# Few numbers are learned, so more rows than this are of more use to the calibration.
-MOST_ROWS = 2_000
-FEWEST_ROWS = 10
-SHARE = 0.2
 # On rows that are all classified rightly, the likelihood would drive the temperature to zero.
 COLDEST, HOTTEST = 0.05, 100.0
 
@@ -27,21 +22,6 @@ def softmax(centred: Floats, temperature: float) -> Floats:
     with np.errstate(over="ignore"):
         weights = np.exp(centred / temperature)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
-
-
-def split_rows(
-    rows: int, rng: np.random.Generator, field: str, advice: str
-) -> tuple[Integers, Integers]:
-    """The rows that fit that field of a score, and the rest. `advice` says how to do without."""
-    if rows < 2 * FEWEST_ROWS:
-        raise InvalidError.at(
-            f"/score/{field}",
-            f"Fitting the {field} needs {2 * FEWEST_ROWS} valid rows, and the data has "
-            f"{rows}. Add rows, or " + advice + ".",
-        )
-    count = min(max(round(rows * SHARE), FEWEST_ROWS), MOST_ROWS)
-    order = rng.permutation(rows)
-    return np.sort(order[:count]), np.sort(order[count:])
 
 
 def fit_temperature(centred: Floats, truths: Integers) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tiltproof.solvers.problem import Floats
 
+DAY = 86_400
 FIRST_SECOND, LAST_SECOND = -62_135_596_800, 253_402_300_799
 """The years 1 to 9999."""
 
@@ -71,7 +72,7 @@ def date_level(text: str) -> str:
 def date_part(part: str, seconds: Floats) -> Floats:
     """The year, month, day, weekday (Monday is 0) or hour of finite dates."""
     whole = np.floor(seconds).astype(np.int64)
-    days = whole // 86_400
+    days = whole // DAY
     if part == "hour":
         found = whole // 3_600 % 24
     elif part == "weekday":

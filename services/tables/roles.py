@@ -45,17 +45,18 @@ def role_of(name: str, column: Column) -> Role | None:
     named = named_as_id(name)
     if not (named or _handed_out(values, distinct, counts)):
         return None
-    if not named and _words(name)[-1] in _TIME_WORDS:
+    if not named and words_in(name)[-1] in _TIME_WORDS:
         return "time"
     return "row number" if (np.diff(values) == 1).all() else "id"
 
 
 def named_as_id(name: str) -> bool:
-    words = _words(name)
+    words = words_in(name)
     return words[-1] in _ID_WORDS or words[0] == "id"
 
 
-def _words(name: str) -> list[str]:
+def words_in(name: str) -> list[str]:
+    """The words of a column's name in lower case, however they were joined. Never an empty list."""
     return [word.lower() for word in _WORDS.findall(name)] or [""]
 
 
