@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -43,6 +44,7 @@ from benchmarks.measures import (
     width,
 )
 from benchmarks.report import HEADER, describe_machine
+from tiltproof import TiltproofWarning
 from tiltproof.solvers.interpret import stop_interpreting
 
 MEASURES = {
@@ -123,6 +125,7 @@ def main() -> int:
 
     print(describe_machine(), HEADER, sep="\n\n", flush=True)
     stop_interpreting()
+    warnings.simplefilter("ignore", TiltproofWarning)  # they would break up the table
     rows = []
     for measure in (measures[name] for name in names if name in measures):
         for row in measure():

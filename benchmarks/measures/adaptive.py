@@ -2,7 +2,6 @@
 
 import math
 import statistics
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -65,17 +64,16 @@ def _compared(name: str, tables: list[forecasts.Forecasts], targets: bool) -> It
 
 def _backtest(table: forecasts.Forecasts) -> dict[str, Any]:
     rows = table.rows
-    with warnings.catch_warnings(action="ignore", category=tiltproof.TiltproofWarning):
-        return tiltproof.backtest(
-            rows,
-            SCORE,
-            adapt={name: name for name in ("time", "series", "issued") if name in rows},
-            start=rows.time.drop_duplicates().sort_values().iloc[table.early],
-            conditions=table.conditions,
-            alpha=ALPHA,
-            seed=0,
-            progress=False,
-        )
+    return tiltproof.backtest(
+        rows,
+        SCORE,
+        adapt={name: name for name in ("time", "series", "issued") if name in rows},
+        start=rows.time.drop_duplicates().sort_values().iloc[table.early],
+        conditions=table.conditions,
+        alpha=ALPHA,
+        seed=0,
+        progress=False,
+    )
 
 
 def _best_peer(table: forecasts.Forecasts) -> float:

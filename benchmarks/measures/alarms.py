@@ -3,7 +3,6 @@
 Every run has a calibration of its own, and reads the monitor after every period from the 20th on.
 """
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -78,8 +77,7 @@ def _false_alarms(name: str, runs: list[Tallies]) -> Row:
 
 def measure() -> Iterator[Row]:
     rng = np.random.default_rng(0)
-    with warnings.catch_warnings(action="ignore"):
-        days, weeks = zip(*shuffled_flights(rng, RUNS), strict=True)
+    days, weeks = zip(*shuffled_flights(rng, RUNS), strict=True)
     yield _false_alarms("shuffled flights by day", list(days))
     yield _false_alarms("shuffled flights by week", list(weeks))
     for name, spread in KINDS.items():

@@ -1,6 +1,5 @@
 """How often warnings and notes fire on ordinary tables."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 
@@ -28,8 +27,7 @@ def measure() -> Iterator[Row]:
         for size in np.repeat(np.minimum(SIZES, len(rows) // 2), SPLITS):
             rows = rows.sample(frac=1, random_state=rng)
             conditions = ["predicted", *rng.permutation(usable)[:CONDITIONS].tolist()]
-            with warnings.catch_warnings(action="ignore"):
-                made = tiltproof.calibrate(rows[:size], table.score, conditions=conditions, seed=0)
+            made = tiltproof.calibrate(rows[:size], table.score, conditions=conditions, seed=0)
             kinds.update(" ".join(each.split()[:2]) for each in made.describe()["warnings"])
             noted.append(made.predict(rows[size : size + NEW_ROWS])["note"].notna().mean())
         shares[table.name] = float(np.mean(noted))

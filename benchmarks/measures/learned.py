@@ -127,10 +127,9 @@ def measure_labels() -> Iterator[Row]:
         }
         for seed, rows, new in splits(table, 2_000):
             for learn in (False, True):
-                with warnings.catch_warnings(action="ignore"):
-                    sets = tiltproof.calibrate(rows, score, learn=learn, seed=seed).predict(new)[
-                        "labels"
-                    ]
+                sets = tiltproof.calibrate(rows, score, learn=learn, seed=seed).predict(new)[
+                    "labels"
+                ]
                 covered = np.array(
                     [[y in each for y, each in zip(new[table.target], sets, strict=True)]], float
                 )

@@ -1,6 +1,5 @@
 """How near the estimate from a sample of traffic comes, and how often its interval holds."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -64,8 +63,7 @@ def trials(table: Public) -> Iterator[dict[str, object]]:
 
 def measure() -> Iterator[Row]:
     """The estimate under the true weights shows how much of the error is sampling noise."""
-    with warnings.catch_warnings(action="ignore"):
-        found = pd.DataFrame([each for table in regression_tables() for each in trials(table)])
+    found = pd.DataFrame([each for table in regression_tables() for each in trials(table)])
     for name, runs in found.groupby("shift", sort=False):
         error, worst = runs["error"].mean(), runs.loc[runs["gap"].idxmax()]
         yield Row(
