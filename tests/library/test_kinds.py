@@ -2,8 +2,6 @@
 
 import io
 import json
-import re
-from pathlib import Path
 
 import httpx
 import numpy as np
@@ -395,9 +393,3 @@ def test_the_command_takes_each_score(kind, flags, tmp_path, monkeypatch):
     expected = tiltproof.calibrate(ROWS, SCORES[kind], seed=0).predict(ROWS)
     found = pl.read_csv("sets.csv")[FIELDS[kind]]
     assert [*map(json.loads, found)] == [each[FIELDS[kind]] for each in expected]
-
-
-def test_the_manuals_examples_run(capsys):
-    page = (Path(__file__).parents[2] / "docs/scores.md").read_text()
-    exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)), {})  # noqa: S102
-    assert capsys.readouterr().out.splitlines()[:2] == ["['news', 'tech']", "[0, 2]"]

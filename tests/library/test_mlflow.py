@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import tiltproof
+from tests import manual
 from tests.backends import missing
 from tests.processes import eventually, free_port
 
@@ -93,8 +94,13 @@ def test_the_callers_signature_is_kept(mlflow, c, tmp_path):
 
 def test_mlflows_server_answers_in_valid_json(c, path):
     port = free_port()
-    command = [sys.executable, "-m", "mlflow", "models", "serve", "--model-uri", path]
-    command += ["--env-manager", "local", "--host", "127.0.0.1", "--port", str(port)]
+    # The manual's two commands, with this model's path and columns.
+    block = manual.block_with("docs/integrations.md", "mlflow models serve")
+    own = {"flights-model": path, "localhost:5000": f"127.0.0.1:{port}", "origin": "g"}
+    for theirs, ours in (own | {"EWR": "a", "predicted": "p"}).items():
+        block = block.replace(theirs, str(ours))
+    serve, curl = manual.commands(block)
+    command = [sys.executable, "-m", *serve, "--host", "127.0.0.1", "--port", str(port)]
     with (
         subprocess.Popen(command, start_new_session=True) as server,
         httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False) as http,
@@ -111,6 +117,7 @@ def test_mlflows_server_answers_in_valid_json(c, path):
 
         try:
             eventually(ready, 120)
+            assert manual.run_curl(curl)["predictions"] == c.predict([{"g": "a", "p": 4}])
             rows = ROWS[:3].to_dict("records")
             assert ask(rows)["predictions"] == c.predict(rows)
             assert ask(rows, "inputs")["predictions"] == c.predict(rows)

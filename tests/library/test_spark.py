@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 
 import tiltproof
+from tests import manual
 from tests.backends import missing
 
 pytestmark = pytest.mark.filterwarnings("ignore:PySpark does not yet fully support pandas")
@@ -152,3 +153,14 @@ def test_lists_and_structs_are_typed_columns(spark, kind):
     rows, field = [*NEW, NEW[0] | {"g": "unseen"}], FIELDS[kind]
     sets = predict(made, spark.createDataFrame(pa.Table.from_pylist(rows))).toArrow()
     assert sets[field].to_pylist() == [each[field] for each in made.predict(rows)]
+
+
+def test_the_manuals_example_runs(spark, tmp_path):
+    rows = {"origin": ROWS["g"], "predicted": ROWS["model.p"], "delay": ROWS["y"]}
+    flights = pa.table(rows).to_pandas()
+    flights.to_csv(tmp_path / "new-flights.csv", index=False)
+    names = {"spark": spark, "flights": flights}
+    for words in ("tiltproof.calibrate(", "import tiltproof.spark"):
+        code = manual.block_with("docs/integrations.md", words)
+        manual.run_python(code.replace("new-flights", str(tmp_path / "new-flights")), names)
+    assert names["sets"].where("status == 'ok'").count() == 200
