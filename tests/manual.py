@@ -42,8 +42,8 @@ def run_python(code, names):
 
 
 def run_curl(words):
-    """The reply to a curl command, which must be a success and JSON."""
+    """The reply to a curl command, which must be a success. It is JSON, or goes to a file."""
     options = ["--silent", "--fail-with-body", "--noproxy", "*"]
     done = subprocess.run([*words, *options], capture_output=True, timeout=60)
     assert done.returncode == 0, (words, done.stdout)
-    return orjson.loads(done.stdout)
+    return {} if "--output" in words else orjson.loads(done.stdout)

@@ -17,6 +17,7 @@ from functools import cache
 from importlib.util import find_spec
 from io import StringIO
 
+import orjson
 import pytest
 from pydantic import TypeAdapter
 
@@ -43,7 +44,9 @@ ELSEWHERE = {
 
 WARNINGS = {
     "docs/classifier.md": ["the sets hold it only"],
+    "docs/coverage.md": ["The conditions were changed on the same rows"],
     "docs/forecasting.md": ["issued before the calibration's last outcome"],
+    "docs/scores.md": ["set aside to fit the scales"],
 }
 """The warnings that a page tells its reader to expect. Any other one fails the page."""
 
@@ -200,6 +203,16 @@ def test_the_scores_in_json_are_valid():
     assert scores
     for line in "".join(scores).splitlines():
         TypeAdapter(ScoreSpec).validate_json(line)
+
+
+def test_the_apis_tables_and_error_are_the_servers(api):
+    *tables, error = [text for language, text in manual.blocks("docs/api.md") if language == "json"]
+    shapes = [orjson.loads(line) for line in "".join(tables).splitlines()]
+    read = [api.http.post("/columns", json={"data": shape}).json() for shape in shapes]
+    assert read[0]["rows"] == 2
+    assert read == [read[0]] * 3
+    request = {"data": {"y": [1, 2, 3, None]}, "score": {"type": "raw", "column": "y"}}
+    assert orjson.loads(error).items() <= api.http.post("/calibrate", json=request).json().items()
 
 
 @pytest.mark.parametrize("page", PAGES)
