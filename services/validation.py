@@ -17,6 +17,14 @@ RULES = {
     "model_type": "should be an object",
 }
 
+_SCORE_HINT = ' A score looks like {"type": "absolute", "target": "y", "prediction": "p"}.'
+# What a newcomer needs beyond the rule, by the field that broke it.
+HINTS = {
+    "alpha": " It is the share of outcomes that may be missed: 0.1 gives 90% coverage.",
+    "score": _SCORE_HINT,
+    "score.type": _SCORE_HINT,
+}
+
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -73,6 +81,7 @@ def _place(model: type[BaseModel], fields: object, fault: Mapping[str, Any]) -> 
         detail = "There is no field " + field + f". {suggestion(path[-1], valid)}"
     elif kind in ("missing", "union_tag_not_found"):
         detail = cure(name, text=f"The field {quoted(name)}") + " is required. Add it."
+        detail += HINTS.get(name, "")
     elif kind == "union_tag_invalid":
         tags = [tag.strip(" '") for tag in context["expected_tags"].split(",")]
         tag = context["tag"]
@@ -83,6 +92,7 @@ def _place(model: type[BaseModel], fields: object, fault: Mapping[str, Any]) -> 
             rule = "should be letters, digits, underscores, dots, hyphens and inner spaces"
         joint = " " if rule.startswith("should") else ": "
         detail = cure(name, text=name) + f"{joint}{rule}, but is {_shown(fault['input'])}."
+        detail += HINTS.get(name, "")
     pointer = "".join("/" + part.replace("~", "~0").replace("/", "~1") for part in path)
     return Place(pointer=pointer, detail=detail)
 
