@@ -1,6 +1,7 @@
 """A fitted Lipschitz class, and the ways to ask it things."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import count
@@ -13,8 +14,10 @@ from tiltproof.solvers.linear.frame import Frame, place_rows
 from tiltproof.solvers.lipschitz import solve, tolerances
 from tiltproof.solvers.lipschitz.network import Network, build_network
 from tiltproof.solvers.lipschitz.programme import NewRow, Surface
+from tiltproof.solvers.lipschitz.query import Walker
 from tiltproof.solvers.lipschitz.solve import Answer, Start, Vertex
-from tiltproof.solvers.problem import Cutoffs, Fit, Floats, Mask, Problem, Queries
+from tiltproof.solvers.lipschitz.start import Tree, make_tree, tree_bytes
+from tiltproof.solvers.problem import Cutoffs, Fit, Floats, Mask, Problem, Queries, SolverError
 
 PARTS: dict[str, Any] = {"frame": Frame, "network": Network, "vertex": Vertex, "surface": Surface}
 HALF_WAY = 8
@@ -25,7 +28,7 @@ HALF_WAY = 8
 class LipschitzFit:
     """A quantile regression on the calibration rows. Immutable, and safe to share among threads.
 
-    Each query loads the stored basis into a HiGHS instance of its own, so none affects another.
+    Each query works on its own copy of the stored basis, so none affects another.
     """
 
     frame: Frame
@@ -44,7 +47,9 @@ class LipschitzFit:
 
     @cached_property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in self.arrays().values())
+        """With the tree that the first query makes, which is most of it."""
+        stored = sum(array.nbytes for array in self.arrays().values())
+        return stored + tree_bytes(self.network)
 
     def cutoffs(self, queries: Queries) -> Cutoffs:
         points, conditions, inside = self._placed(queries.features)
@@ -52,6 +57,7 @@ class LipschitzFit:
             raise ValueError("Give one threshold for each row of features.")
         values, keys, errors = np.empty((3, len(inside)))
         pivots = fallbacks = 0
+        walker = None if self._tree is None else Walker(self.network, self._tree)
         answered: dict[tuple[bytes, float], tuple[Answer, bool]] = {}
         for index, threshold in enumerate(queries.thresholds.tolist()):
             name = (queries.features[index].tobytes(), threshold)
@@ -59,11 +65,10 @@ class LipschitzFit:
                 answered[name] = solve.unreachable(threshold), False
             elif name not in answered:
                 row = NewRow(points[index], conditions[index])
-                attempt = partial(solve.solve_query, self._start, row, threshold)
-                answered[name] = solve.persist(attempt)
+                answered[name] = self._answer(walker, row, threshold)
                 pivots += answered[name][0].pivots
-            (values[index], keys[index], errors[index], _), from_cold = answered[name]
-            fallbacks += from_cold
+            (values[index], keys[index], errors[index], _), fell_back = answered[name]
+            fallbacks += fell_back
         return Cutoffs(values, keys, errors, pivots, fallbacks)
 
     def left_out_coverage(self, randomize: bool) -> Floats:
@@ -106,6 +111,17 @@ class LipschitzFit:
         return cls(
             *(part(*(load(f"{name}.{f}") for f in part._fields)) for name, part in PARTS.items())
         )
+
+    def _answer(self, walker: Walker | None, row: NewRow, threshold: float) -> tuple[Answer, bool]:
+        """A row's answer, and whether it took HiGHS."""
+        if walker is not None:
+            with suppress(SolverError):
+                return walker.answer(row, threshold), False
+        return solve.persist(partial(solve.solve_query, self._start, row, threshold))[0], True
+
+    @cached_property
+    def _tree(self) -> Tree | None:
+        return make_tree(self.network, self.vertex)
 
     @cached_property
     def _start(self) -> Start:
@@ -162,3 +178,4 @@ def warm_up() -> None:
     features = np.column_stack([np.ones(8), steps])
     fit = fit_lipschitz(Problem(features, steps**2, steps / 8, np.full(8, 0.5)), 1, 2.0)
     fit.fitted(features + np.array([0.0, 0.3]))
+    fit.cutoffs(Queries(features, np.full(8, 0.5)))

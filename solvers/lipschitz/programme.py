@@ -1,10 +1,5 @@
 """The transport dual over a growing set of arcs, solved by HiGHS and checked against all pairs.
 
-    maximise    Σ gain_i η_i
-    subject to  Σ η_i of a node's rows − flow out + flow in = 0    (multiplier g, a height)
-                Σ d_ij flow_ij + slack = budget                    (multiplier L, the slope)
-                Φᵀη = 0                                            (multiplier β)
-
 The columns are the n rows' η, the new row's η, the slack and then the arcs. The new row has the
 last node to itself. Without a new row, that node has no arcs and its η is zero.
 """

@@ -1,4 +1,4 @@
-"""The stages of a fit and of a query.
+"""The stages of a fit, and of a query that falls back on HiGHS.
 
 Each maximises the scores' gain, and then the keys' gain among the flows that tie for it. A query
 fixes the new row's η just below C, and reads the cutoff off the multipliers.
@@ -135,14 +135,25 @@ def as_score(network: Network, value: float, error: float) -> float:
     return settle(value, error)
 
 
+def as_answer(network: Network, value: float, key: float, error: float, pivots: int) -> Answer:
+    value = as_score(network, value, error)
+    # Settling moved the value by up to its error, and the scores were rounded when they came.
+    error = 2 * error * network.spread + tolerances.TERM * (abs(value) + abs(network.centre))
+    return Answer(value, key, error, pivots)
+
+
+def just_below(threshold: float) -> float:
+    """The new row's η, which has the sign of a positive threshold."""
+    return threshold - min(tolerances.BELOW, threshold / 2 if threshold > 0 else math.inf)
+
+
 def unreachable(threshold: float, pivots: int = 0) -> Answer:
     return Answer(math.inf if threshold > 0 else -math.inf, pivots=pivots)
 
 
 def solve_query(start: Start, row: NewRow, threshold: float, options: dict[str, Any]) -> Answer:
     network = start.network
-    dual = threshold - min(tolerances.BELOW, threshold / 2 if threshold > 0 else math.inf)
-    distances = network.distances(row.point)
+    dual, distances = just_below(threshold), network.distances(row.point)
     nearest = float(distances.min())
     if abs(dual) * nearest > network.strength:
         return unreachable(threshold)
@@ -157,12 +168,10 @@ def solve_query(start: Start, row: NewRow, threshold: float, options: dict[str, 
     if optimum is None:
         return unreachable(threshold, programme.pivots)
     error = programme.error_at_new_row(optimum)
-    value = as_score(network, programme.at_new_row(optimum.surface), error)
+    value = programme.at_new_row(optimum.surface)
     programme.keep_to(optimum)
     key = programme.at_new_row(programme.maximise(np.append(network.keys, 0.0)).surface)
-    # Settling moved the value by up to its error, and the scores were rounded when they came.
-    error = 2 * error * network.spread + tolerances.TERM * (abs(value) + abs(network.centre))
-    return Answer(value, key, error, programme.pivots)
+    return as_answer(network, value, key, error, programme.pivots)
 
 
 def covered_rows(start: Start, duals: Floats, options: dict[str, Any]) -> Mask:

@@ -24,3 +24,11 @@ WEAKEST = 1e-6
 GIVE = 1e-3
 """How far a tied row's dual is asked to leave its bound, in the left-out coverage. It is small so
 that many rows can do so at once."""
+BOUND = 1e-11
+"""The network simplex takes a column this far out of bounds as within them. It is far under BELOW,
+and far over the rounding error of a flow."""
+PIVOT = 1e-9
+"""The network simplex divides by no smaller rate, which may be a zero but for rounding."""
+WIDEST_TIE = 1e-8
+"""The network simplex lets the keys decide within a tie, so a wider one would blur the cutoff. A
+fit that needs more, as one through a huge outlier does, goes to HiGHS, which takes scores first."""

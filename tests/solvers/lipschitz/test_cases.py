@@ -8,7 +8,7 @@ import pytest
 
 from tests.solvers.lipschitz.all_pairs import Primal, assert_cutoffs, make_case
 from tests.solvers.problems import make_problem, make_queries, seeded, take
-from tiltproof.solvers.lipschitz import LipschitzFit, fit_lipschitz, programme, warm_up
+from tiltproof.solvers.lipschitz import LipschitzFit, fit_lipschitz, programme, query, warm_up
 from tiltproof.solvers.problem import Queries, SolverError
 
 
@@ -124,6 +124,7 @@ def test_progress_can_cancel(case):
 
 
 def test_a_solve_that_is_cut_short_gives_no_number(case, fit, monkeypatch):
+    monkeypatch.setattr(query, "PIVOTS_PER_PLACE", 0)
     monkeypatch.setitem(programme.OPTIONS, "time_limit", 0.0)
     with pytest.raises(SolverError):
         fit.cutoffs(case[1])
