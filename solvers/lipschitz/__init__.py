@@ -13,8 +13,8 @@ A query fixes the new row's η just below C, and its cutoff is g + φᵀβ at th
 The fit reads in this order: `network` puts the calibration in units near one, `programme` gives
 some of the arcs to HiGHS, `pairs` looks among all the others, and `solve` has the stages.
 For queries, `start` turns the stored basis into the arrays of `work`. Then `query` takes turns at
-`simplex`, whose steps are in `basis`, and at `nearby`, and ends with `certify`. A query that fails
-there goes to HiGHS by `solve`.
+`simplex`, whose steps are in `basis`, at `prices` and at `nearby`, and it ends with `certify`.
+A query that fails there goes to HiGHS by `solve`.
 """
 
 from tiltproof.solvers.lipschitz.fit import LipschitzFit, fit_lipschitz, warm_up

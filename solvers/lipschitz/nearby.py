@@ -12,13 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.solvers.jit import bare_kernel
+from tiltproof.solvers.jit import bare_kernel, step
 from tiltproof.solvers.lipschitz import tolerances
 from tiltproof.solvers.lipschitz.network import Network
 from tiltproof.solvers.lipschitz.pairs import distances_to
 from tiltproof.solvers.lipschitz.work import KEYS, SCORES, Columns, Indices
 from tiltproof.solvers.problem import Floats
 
+OUT = 0
+"""The first way is out of a node, and the second is into it."""
 LISTED = 48
 """How many pairs a node lists each way."""
 
@@ -31,6 +33,21 @@ class Nearby(NamedTuple):
     """(2, nodes, listed) the other ends of the tightest arcs out of each node, and into it."""
     slacks: Floats
     """Theirs, rising. Infinite once every pair that matters is listed."""
+
+
+class Search(NamedTuple):
+    """The memory of one search."""
+
+    moves: Floats
+    """δ."""
+    point: Floats
+    distances: Floats
+    """From that point to every node."""
+
+
+def make_search(nearby: Nearby) -> Search:
+    width, count = nearby.coordinates.shape
+    return Search(np.empty(count), np.empty(width), np.empty(count))
 
 
 def list_nearby(network: Network, reference: Floats) -> Nearby:
@@ -58,67 +75,53 @@ def list_nearby(network: Network, reference: Floats) -> Nearby:
 
 @bare_kernel
 def add_broken_pairs(
-    nearby: Nearby, columns: Columns, heights: Floats, weights: Floats, tie: float, room: Floats
+    nearby: Nearby, search: Search, columns: Columns, heights: Floats, weights: Floats, tie: float
 ) -> tuple[int, float]:
     """Add arcs that gain, or that tie and gain by their keys, while the columns have room.
 
-    Gives how many were found, and the most that any pair gains. `room` is scratch, with three
-    rows that each have a place for every node and every coordinate.
+    Gives how many were found, and the most that any pair gains.
     """
-    coordinates, reference = nearby.coordinates, nearby.reference
-    (width, count), moves, distances = coordinates.shape, room[0], room[1]
+    moves, count, listed = search.moves, len(search.moves), nearby.slacks.shape[2]
     # If the scores' surface is flat then every pair ties, and the keys' surface is the one to read.
     part, steepest = SCORES, 0.0
-    while True:
-        lowest, highest = math.inf, -math.inf
-        for node in range(count):
-            lowest, highest = min(lowest, heights[part, node]), max(highest, heights[part, node])
-        if highest - lowest > tie or (part == SCORES and weights[SCORES, 0] > tie):
-            break
-        if part == KEYS:
-            return 0, steepest
+    lowest, highest = _range(heights[SCORES], count)
+    if highest - lowest <= tie and weights[SCORES, 0] <= tie:
         part, steepest = KEYS, highest - lowest
+        lowest, highest = _range(heights[KEYS], count)
+        if highest - lowest <= tie:
+            return 0, steepest
 
-    slope, lowest, highest, mean, margin = weights[part, 0], math.inf, -math.inf, 0.0, 2 * tie
+    surface, slope, mean, margin = heights[part], weights[part, 0], 0.0, 2 * tie
     for node in range(count):
-        moves[node] = heights[part, node] - slope * reference[node]
-        lowest, highest = min(lowest, moves[node]), max(highest, moves[node])
-        margin = max(margin, tolerances.ROUNDING * abs(slope * reference[node]))
+        moves[node] = surface[node] - slope * nearby.reference[node]
+        margin = max(margin, tolerances.ROUNDING * abs(slope * nearby.reference[node]))
         mean += moves[node] / count
+    lowest, highest = _range(moves, count)
 
-    found, listed = 0, nearby.slacks.shape[2]
+    found = 0
     for way in range(2):
-        sign, furthest = (1.0, lowest) if way == 0 else (-1.0, highest)
+        sign, furthest = (1.0, lowest) if way == OUT else (-1.0, highest)
         for node in range(count):
-            move = moves[node]
+            partners, slacks, move = nearby.partners[way], nearby.slacks[way], moves[node]
             reach = min(2 * sign * (move - mean), sign * (move - furthest)) + margin
-            everyone = max(slope, 0.0) * nearby.slacks[way, node, listed - 1] < reach
+            everyone = max(slope, 0.0) * slacks[node, listed - 1] < reach
             if everyone:
-                for axis in range(width):
-                    room[2, axis] = coordinates[axis, node]
-                distances_to(coordinates, room[2, :width], distances[:count])
+                _measure_from(nearby, search, node)
+            # A pair is added only if it beats the node's best so far, by score or else by key.
             best_score, best_key = tie, tie
             for index in range(count if everyone else listed):
                 if everyone:
-                    other, length = index, distances[index]
-                    drop = sign * (heights[part, node] - heights[part, other])
-                    if drop - slope * length < -margin:
+                    other, length = index, search.distances[index]
+                    if sign * (surface[node] - surface[other]) - slope * length < -margin:
                         continue
                 else:
-                    other, slack = (
-                        nearby.partners[way, node, index],
-                        nearby.slacks[way, node, index],
-                    )
+                    other, slack = int(partners[node, index]), slacks[node, index]
                     if slack == math.inf or slope * slack > reach:
                         break
                     if sign * (move - moves[other]) - slope * slack < -margin:
                         continue
-                    length = 0.0
-                    for axis in range(width):
-                        gap = coordinates[axis, node] - coordinates[axis, other]
-                        length += gap * gap
-                    length = math.sqrt(length)
-                tail, head = (node, int(other)) if way == 0 else (int(other), node)
+                    length = _distance(nearby.coordinates, node, other)
+                tail, head = (node, other) if way == OUT else (other, node)
                 gain = heights[SCORES, tail] - heights[SCORES, head] - weights[SCORES, 0] * length
                 key = heights[KEYS, tail] - heights[KEYS, head] - weights[KEYS, 0] * length
                 steepest = max(steepest, gain)
@@ -128,13 +131,44 @@ def add_broken_pairs(
                     best_key = key
                 else:
                     continue
-                found, arc = found + 1, columns.used[0]
-                if arc < len(columns.values):
-                    columns.tails[arc], columns.heads[arc], columns.lengths[arc] = (
-                        tail,
-                        head,
-                        length,
-                    )
-                    columns.reduced[SCORES, arc], columns.reduced[KEYS, arc] = gain, key
-                    columns.used[0] += 1
+                _add_arc(columns, tail, head, length, gain, key)
+                found += 1
     return found, steepest
+
+
+@step
+def _range(values: Floats, count: int) -> tuple[float, float]:
+    lowest, highest = math.inf, -math.inf
+    for index in range(count):
+        lowest, highest = min(lowest, values[index]), max(highest, values[index])
+    return lowest, highest
+
+
+@step
+def _measure_from(nearby: Nearby, search: Search, node: int) -> None:
+    for axis in range(len(search.point)):
+        search.point[axis] = nearby.coordinates[axis, node]
+    distances_to(nearby.coordinates, search.point, search.distances)
+
+
+@step
+def _distance(coordinates: Floats, node: int, other: int) -> float:
+    total = 0.0
+    for axis in range(len(coordinates)):
+        gap = coordinates[axis, node] - coordinates[axis, other]
+        total += gap * gap
+    return math.sqrt(total)
+
+
+@step
+def _add_arc(
+    columns: Columns, tail: int, head: int, length: float, gain: float, key: float
+) -> None:
+    """Add an arc with no flow, if there is room."""
+    arc = columns.used[0]
+    if arc < len(columns.values):
+        columns.tails[arc], columns.heads[arc], columns.lengths[arc] = tail, head, length
+        columns.lower[arc], columns.upper[arc] = 0.0, math.inf
+        columns.values[arc], columns.ways[arc] = 0.0, 1.0
+        columns.reduced[SCORES, arc], columns.reduced[KEYS, arc] = gain, key
+        columns.used[0] += 1

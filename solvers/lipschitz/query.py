@@ -1,17 +1,19 @@
 """A query by the network simplex: pivot, add the pairs that break the slope, repeat, and check."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from tiltproof.solvers.lipschitz import certify, simplex, solve, tolerances
-from tiltproof.solvers.lipschitz.nearby import add_broken_pairs
+from tiltproof.solvers.lipschitz import certify, prices, simplex, solve, tolerances
+from tiltproof.solvers.lipschitz.nearby import add_broken_pairs, make_search
 from tiltproof.solvers.lipschitz.network import Network
 from tiltproof.solvers.lipschitz.programme import NewRow
 from tiltproof.solvers.lipschitz.solve import Answer
 from tiltproof.solvers.lipschitz.start import Tree
 from tiltproof.solvers.lipschitz.work import SCORES, Basis, Columns, make_scratch
 from tiltproof.solvers.problem import Floats, SolverError
+
+Part = TypeVar("Part", Columns, Basis)
 
 MOST_ROUNDS = 60
 PIVOTS_PER_PLACE = 5
@@ -22,30 +24,24 @@ class Walker:
     """The memory of one batch. Every query starts from the stored tree, so none affects another."""
 
     def __init__(self, network: Network, tree: Tree) -> None:
-        self.network, self.tree, self.new = network, tree, len(network.nodes)
-        self.columns = Columns._make(map(np.empty_like, tree.columns))
-        self.basis = Basis._make(map(np.empty_like, tree.basis))
-        pairs = zip(self.columns + self.basis, tree.columns + tree.basis, strict=True)
-        self.copies: list[Any] = list(pairs)
-        self.scratch = make_scratch(tree.columns, tree.basis)
-        self.room = np.empty((3, max(network.coordinates.shape)))
+        self.network, self.tree = network, tree
+        self.copies: list[tuple[Any, Any]] = []
+        """Each array that a query may change, as far as it is in use, and its stored values."""
+        self.columns, self.basis = self._own(tree.columns), self._own(tree.basis)
+        self.scratch, self.search = make_scratch(tree.columns, tree.basis), make_search(tree.nearby)
 
     def answer(self, row: NewRow, threshold: float) -> Answer:
         """The certified answer, or SolverError."""
-        network, nearby, budget = self.network, self.tree.nearby, self.tree.budget
-        dual, distances = solve.just_below(threshold), network.distances(row.point)
+        dual, distances = solve.just_below(threshold), self.network.distances(row.point)
         nearest = float(distances.min())
-        if abs(dual) * nearest > network.strength:
+        if abs(dual) * nearest > self.network.strength:
             return solve.unreachable(threshold)
         if abs(dual) < tolerances.FEASIBLE:
             raise SolverError("The new row's flow is too small to tell from zero.")
         self._place(row, dual, distances)
-        columns, basis, _ = work = self.columns, self.basis, self.scratch
-        if budget < network.strength:
-            # The budget was cut to more than any flow needs, so its slack is basic.
-            budget = min(budget + nearest, network.strength)
-            columns.values[self.new + 1] += budget - self.tree.budget
-        tie = _tie(max(self.tree.largest, certify.refresh(*work)))
+        budget = self._widen_budget(nearest)
+        basis, work = self.basis, (self.columns, self.basis, self.scratch)
+        tie = _tie(max(self.tree.largest, prices.refresh(*work)))
         pivots, most = 0, PIVOTS_PER_PLACE * len(basis.members)
         for _ in range(MOST_ROUNDS):
             ending, taken = simplex.run(*work, tie, most - pivots)
@@ -56,32 +52,34 @@ class Walker:
                 if not self._unblock(budget):
                     return solve.unreachable(threshold, pivots)
                 continue
-            largest = certify.refresh(*work)
+            largest = prices.refresh(*work)
             if tolerances.ROUNDING * largest > tie:
                 tie = _tie(largest)
                 continue
-            surface, held = (basis.heights, basis.weights), columns.used[0]
-            found, steepest = add_broken_pairs(nearby, columns, *surface, tie, self.room)
-            if found and columns.used[0] == held:
-                break  # There is no room for more arcs.
+            found, steepest = self._add_arcs(basis.heights, basis.weights, tie)
             if not found:
-                passed, miss, error = certify.check_optimum(*work, budget, tie, self.new)
-                value, key = basis.heights[:, -2] + basis.weights[:, 1:] @ row.conditions
-                error += 2 * max(miss, steepest)
-                if not (passed and np.isfinite(value + key + error)):
-                    break
-                return solve.as_answer(network, float(value), float(key), error, pivots)
-        raise SolverError("The network simplex found no answer that passed its check.")
+                return self._certified(row, budget, tie, steepest, pivots)
+        raise SolverError("The network simplex stalled.")
+
+    def _own(self, stored: Part) -> Part:
+        """Room for a copy, which `_place` fills. The room for more arcs needs no filling."""
+        fields: list[Any] = list(stored)
+        end = self.tree.columns.used[0] if isinstance(stored, Columns) else None
+        for index, field in enumerate(fields):
+            if isinstance(field, np.ndarray):
+                fields[index] = own = np.empty_like(field)
+                self.copies.append((own[..., :end], field[..., :end]))
+        return stored._make(fields)
 
     def _place(self, row: NewRow, dual: float, distances: Floats) -> None:
         """Go back to the stored tree, fix the new row's η, and join its node to every other.
 
         Its flow goes one way, and the triangle inequality covers the pairs of the other way.
         """
-        columns, basis, new, count = self.columns, self.basis, self.new, len(distances)
+        columns, basis, new, count = self.columns, self.basis, self.columns.new, len(distances)
         for own, stored in self.copies:
             np.copyto(own, stored)
-        links = slice(columns.gains.shape[1], columns.gains.shape[1] + count)
+        links = slice(columns.first_arc, columns.first_arc + count)
         near, far = (columns.tails, columns.heads) if dual > 0 else (columns.heads, columns.tails)
         near[links], far[links], columns.lengths[links] = count, np.arange(count), distances
         columns.lower[new] = columns.upper[new] = dual
@@ -91,17 +89,44 @@ class Walker:
         heights[count] = sign * ((sign * heights[:count] + weights[0] * distances).min() - 1)
         columns.gains[SCORES, new] = heights[count] + weights[1:] @ row.conditions
 
+    def _widen_budget(self, nearest: float) -> float:
+        """A budget that was cut to more than any flow needs grows by the new row's detour."""
+        budget = min(self.tree.budget + nearest, self.network.strength)
+        # The slack of such a budget is basic, so it takes up the difference.
+        self.columns.values[self.columns.new + 1] += budget - self.tree.budget
+        return budget
+
+    def _add_arcs(self, heights: Floats, weights: Floats, tie: float) -> tuple[int, float]:
+        """How many pairs break these multipliers, and the most that one gains."""
+        columns, held = self.columns, self.columns.used[0]
+        nearby, search = self.tree.nearby, self.search
+        found, steepest = add_broken_pairs(nearby, search, columns, heights, weights, tie)
+        if found and columns.used[0] == held:
+            raise SolverError("The network simplex has no room for more arcs.")
+        return found, steepest
+
     def _unblock(self, budget: float) -> bool:
         """Add arcs that would let the flow through, or prove that there are none."""
         ray, turns = self.scratch.lifts, self.scratch.turns
         heights, weights = np.zeros((2, len(ray))), np.zeros((2, len(turns)))
         heights[SCORES], weights[SCORES] = ray, turns
         noise = tolerances.ROUNDING * float(np.abs(ray).max())
-        if add_broken_pairs(self.tree.nearby, self.columns, heights, weights, noise, self.room)[0]:
-            certify.refresh(self.columns, self.basis, self.scratch)
+        if self._add_arcs(heights, weights, noise)[0]:
+            prices.refresh(self.columns, self.basis, self.scratch)
             return True
-        certify.check_blocked(self.columns, ray, turns, budget, self.new)
+        certify.check_blocked(self.columns, ray, turns, budget)
         return False
+
+    def _certified(
+        self, row: NewRow, budget: float, tie: float, steepest: float, pivots: int
+    ) -> Answer:
+        basis = self.basis
+        passed, miss, error = certify.check_optimum(self.columns, basis, self.scratch, budget, tie)
+        value, key = basis.heights[:, basis.ground - 1] + basis.weights[:, 1:] @ row.conditions
+        error += 2 * max(miss, steepest)
+        if not (passed and np.isfinite(value + key + error)):
+            raise SolverError("The network simplex's answer failed its check.")
+        return solve.as_answer(self.network, float(value), float(key), error, pivots)
 
 
 def _tie(largest: float) -> float:

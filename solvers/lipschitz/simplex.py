@@ -11,6 +11,7 @@ from tiltproof.solvers.jit import bare_kernel, step
 from tiltproof.solvers.lipschitz import tolerances
 from tiltproof.solvers.lipschitz.basis import exchange, find_row, find_shares
 from tiltproof.solvers.lipschitz.work import KEYS, SCORES, Basis, Columns, Scratch
+from tiltproof.solvers.problem import Floats
 
 OPTIMAL, BLOCKED, STALLED = 0, 1, 2
 """How a run ends. If no column can bring a basic one within bounds, the run is blocked, and the
@@ -23,30 +24,31 @@ def run(columns: Columns, basis: Basis, scratch: Scratch, tie: float, most: int)
     """Pivot at most this many times. Gives the ending and the count."""
     for pivots in range(most):
         place, rising = _furthest_out(columns, basis)
-        dual, entering = place != NONE, NONE
-        if not dual:
+        if place != NONE:  # A dual pivot finds its row, and then its column.
+            find_row(columns, basis, scratch, place)
+            entering = _first_to_tie(columns, scratch, rising, tie)
+            if entering == NONE:
+                _scale(scratch.lifts, rising)
+                _scale(scratch.turns, rising)
+                return BLOCKED, pivots
+            find_shares(columns, basis, scratch, entering)
+        else:  # A primal pivot finds its column, and then its row.
             entering = _most_gainful(columns, tie)
             if entering == NONE:
                 return OPTIMAL, pivots
-        # A dual pivot finds its row and then its column, and a primal one the other way round.
-        for turn in range(2):
-            if dual == (turn == 1):
-                find_shares(columns, basis, scratch, entering)
-                if not dual:
-                    place, rising = _first_to_stop(columns, basis, scratch, entering)
-            elif place != NONE:
+            find_shares(columns, basis, scratch, entering)
+            place, rising = _first_to_stop(columns, basis, scratch, entering)
+            if place != NONE:
                 find_row(columns, basis, scratch, place)
-                if dual:
-                    entering = _first_to_tie(columns, scratch, rising, tie)
-                if entering == NONE:
-                    for node in range(len(scratch.lifts)):
-                        scratch.lifts[node] *= rising
-                    for side in range(len(scratch.turns)):
-                        scratch.turns[side] *= rising
-                    return BLOCKED, pivots
         if not _move(columns, basis, scratch, entering, place, rising):
             return STALLED, pivots
     return STALLED, most
+
+
+@step
+def _scale(values: Floats, factor: float) -> None:
+    for index in range(len(values)):
+        values[index] *= factor
 
 
 @step
@@ -64,7 +66,10 @@ def _furthest_out(columns: Columns, basis: Basis) -> tuple[int, float]:
 
 @step
 def _first_to_tie(columns: Columns, scratch: Scratch, rising: float, tie: float) -> int:
-    """Of the columns that would help, the one whose reduced gain reaches zero first."""
+    """Of the columns that would help, the one whose reduced gain reaches zero first.
+
+    The scores' parts leave those that do so within a tie, and the keys' parts choose among them.
+    """
     ways, rates, reduced = columns.ways, scratch.rates, columns.reduced
     reach, found = math.inf, 0
     for column in range(columns.used[0]):
@@ -85,6 +90,7 @@ def _first_to_tie(columns: Columns, scratch: Scratch, rising: float, tie: float)
 
 @step
 def _most_gainful(columns: Columns, tie: float) -> int:
+    """The column with the most to gain by its score, or else by its key within a tie."""
     by_score, by_key, best_score, best_key = NONE, NONE, tie, tie
     for column in range(columns.used[0]):
         way = columns.ways[column]
@@ -134,6 +140,7 @@ def _move(
     columns.ways[leaving] = rising if columns.lower[leaving] < columns.upper[leaving] else 0.0
     if place == NONE:
         return math.isfinite(amount)
+    # The multipliers move along the leaving row, until the entering column has nothing to gain.
     for part in range(2):
         stride = columns.reduced[part, entering] / scratch.rates[entering]
         for column in range(columns.used[0]):

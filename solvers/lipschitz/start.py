@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from tiltproof.solvers.lipschitz import tolerances
-from tiltproof.solvers.lipschitz.certify import refresh
 from tiltproof.solvers.lipschitz.nearby import LISTED, Nearby, list_nearby
 from tiltproof.solvers.lipschitz.network import Network
+from tiltproof.solvers.lipschitz.prices import refresh
 from tiltproof.solvers.lipschitz.solve import Vertex
 from tiltproof.solvers.lipschitz.work import KEYS, NO_NODE, SCORES, Basis, Columns, make_scratch
 from tiltproof.solvers.problem import Floats, Integers
@@ -45,9 +45,10 @@ def make_tree(network: Network, vertex: Vertex) -> Tree | None:
     except (np.linalg.LinAlgError, RuntimeError):
         return None
     scratch = make_scratch(columns, basis)
-    refresh(columns, basis, scratch)
+    refresh(columns, basis, scratch)  # This finds the multipliers, and the next corrects them.
     largest = refresh(columns, basis, scratch)
 
+    # Pairs are listed by the scores' surface, or by the keys' if that one is flat.
     reference = np.zeros(count)
     for part in (KEYS, SCORES):
         heights, slope = basis.heights[part, :count], basis.weights[part, 0]
@@ -88,19 +89,28 @@ def _make_columns(network: Network, vertex: Vertex) -> tuple[Columns, Integers]:
     gains = np.zeros((2, first_arc))
     gains[:, :rows] = network.gains, network.keys
 
-    lower, upper, values, ways = (
-        np.zeros(room),
-        np.full(room, np.inf),
-        np.zeros(room),
-        np.ones(room),
-    )
+    (lower, values), upper, ways = np.zeros((2, room)), np.full(room, np.inf), np.ones(room)
     lower[:rows], upper[:rows], upper[rows], upper[own] = network.levels - 1, network.levels, 0, 0
     high = vertex.duals > network.levels - 0.5
     values[:rows], ways[:rows] = np.where(high, upper[:rows], lower[:rows]), np.where(high, -1, 1)
     basic = np.concatenate([np.flatnonzero(vertex.basic_columns[: rows + 2]), own, held])
     values[basic] = ways[basic] = 0.0
-    shape = np.array([used]), tails, heads, lengths, entries[1:].copy(), gains
-    return Columns(*shape, lower, upper, values, ways, np.zeros((2, room))), basic
+    columns = Columns(
+        new=rows,
+        first_arc=first_arc,
+        used=np.array([used]),
+        tails=tails,
+        heads=heads,
+        lengths=lengths,
+        conditions=entries[1:].copy(),
+        gains=gains,
+        lower=lower,
+        upper=upper,
+        values=values,
+        ways=ways,
+        reduced=np.zeros((2, room)),
+    )
+    return columns, basic
 
 
 def _lengths(network: Network, tails: Integers, heads: Integers) -> Floats:
@@ -110,7 +120,7 @@ def _lengths(network: Network, tails: Integers, heads: Integers) -> Floats:
 
 def _side_entries(columns: Columns, chosen: Integers) -> Floats:
     entries = np.zeros((len(columns.conditions) + 1, len(chosen)))
-    early = chosen < columns.gains.shape[1]
+    early = chosen < columns.first_arc
     entries[0], entries[1:, early] = columns.lengths[chosen], columns.conditions[:, chosen[early]]
     return entries
 
@@ -137,15 +147,14 @@ def _make_basis(columns: Columns, basic: Integers, ground: int) -> Basis:
         raise np.linalg.LinAlgError("The basis does not reach every node.")
     extras = np.setdiff1d(np.arange(len(basic)), links)
     net = entries[:, extras] - offsets[:, heads[extras]] + offsets[:, tails[extras]]
-    members, inverse = (
-        basic[np.append(links, extras)].astype(np.uint32),
-        np.linalg.inv(net).astype(float),
-    )
+    members = basic[np.append(links, extras)].astype(np.uint32)
+    inverse = np.linalg.inv(net).astype(float)
     surface = np.zeros((2, ground + 1)), np.zeros((2, len(net)))
-    return Basis(members, parents, children, siblings, offsets, inverse, *surface)
+    return Basis(ground, members, parents, children, siblings, offsets, inverse, *surface)
 
 
 def _set_basic_values(columns: Columns, basic: Integers, ground: int, budget: float) -> None:
+    """Solve the equations for the basic columns, with all the others at their bounds."""
     used, nodes = np.arange(columns.used[0]), sparse.eye_array(ground, ground + 1, format="csc")
     edges = nodes[:, columns.heads[used]] - nodes[:, columns.tails[used]]
     matrix = sparse.vstack([edges, sparse.csc_array(_side_entries(columns, used))], format="csc")

@@ -1,4 +1,4 @@
-"""The arrays of the network simplex, and their values at the stored basis.
+"""The arrays of the network simplex.
 
 Every column of the programme is an edge from a tail to a head, with entries in the k side
 equations: the budget, and then the conditions. A row's η is an edge from the ground, an extra node
@@ -22,6 +22,9 @@ NO_NODE = -1
 class Columns(NamedTuple):
     """The rows' η, the new row's, the slack, any equations' own slacks, and then the arcs."""
 
+    new: int
+    """The new row's column. The slack's is the next."""
+    first_arc: int
     used: Integers
     """(1,) how many are in use. The rest is room for more arcs."""
     tails: Indices
@@ -44,6 +47,7 @@ class Columns(NamedTuple):
 class Basis(NamedTuple):
     """The nodes are the network's, the new row's and then the ground."""
 
+    ground: int
     members: Indices
     """The column in each place: first each node's edge to its parent, and then the extras."""
     parents: Integers
@@ -78,6 +82,7 @@ class Scratch(NamedTuple):
     inside: NDArray[np.bool_]
     """Which nodes are in the subtree. All false between pivots."""
     candidates: Integers
+    """The columns that could enter."""
 
 
 def make_scratch(columns: Columns, basis: Basis) -> Scratch:
