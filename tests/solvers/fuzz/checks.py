@@ -19,6 +19,7 @@ for name, value in (oracle.OPTIONS | {"output_flag": False, "presolve": "off"}).
     if name != "time_limit":  # It would count all the runs together.
         HIGHS.setOptionValue(name, value)
 HIGHS.setOptionValue("simplex_iteration_limit", 10_000)
+HIGHS.setOptionValue("small_matrix_value", 1e-12)  # It would drop the flows of a strength of 1e-9.
 
 
 class UndecidedError(RuntimeError):
@@ -32,7 +33,10 @@ class Programme(oracle.NewRow):
         split = len(row) - case.columns
         linear = problem._replace(features=problem.features[:, :split])
         super().__init__(linear, row[:split], threshold)
-        matrix, count = self.equalities, len(self.levels)
+        # Equal rows get the very same column, since an outlier would magnify any difference.
+        features = np.vstack([linear.features, row[:split]])
+        first = (features[:, None] == features).all(axis=2).argmax(axis=1)
+        matrix, count = self.equalities[:, first], len(self.levels)
         lower, upper = self.weights * (self.levels - 1), self.weights * self.levels
         least = most = np.zeros(len(matrix))
         if case.columns:
@@ -53,6 +57,26 @@ class Programme(oracle.NewRow):
         HIGHS.addVars(len(lower), lower, upper)
         entries = len(rows), starts, columns.astype(np.int32), matrix[rows, columns]
         HIGHS.addRows(len(matrix), least, most, *entries)
+        self.matrix, self.lower, self.upper, self.blur = matrix, lower, upper, 0.0
+
+    def step(self, score):
+        return super().step(score) + self.blur * self.spread
+
+    def fault(self, cutoff):
+        """Among scores of 1e9, HiGHS may stop short. Then it must also object from further off."""
+        found = super().fault(cutoff)
+        if not found or np.isnan(cutoff):
+            return found
+        solution = HIGHS.getSolution()
+        values = np.array(solution.col_value)
+        reduced = solution.row_dual @ self.matrix - HIGHS.getLp().col_cost_
+        room = np.where(reduced > 0, self.upper - values, values - self.lower)
+        left_to_gain = np.abs(reduced * (room > oracle.REACHED)).max()
+        if left_to_gain > oracle.STEP / 2:
+            self.blur = 2 * left_to_gain
+            if not super().fault(cutoff):
+                raise UndecidedError(f"HiGHS stopped {left_to_gain:.1g} short of its optimum")
+        return found
 
     def dual(self, score):
         if np.isinf(score):
