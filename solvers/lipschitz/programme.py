@@ -210,6 +210,18 @@ class Programme:
         surface = Surface(duals[:split], float(duals[split]), duals[split + 1 :])
         return np.array(solution.col_value), surface
 
+    def _unseen(self, surface: Surface) -> float:
+        """The most that the entries too small for HiGHS add to a column's reduced gain.
+
+        Two points a rounding error apart make such an entry. The answer's error takes in the miss.
+        """
+        lengths, conditions = (
+            np.where(sizes <= tolerances.SMALLEST_ENTRY, sizes, 0.0)
+            for sizes in (self.lengths, np.abs(self.conditions))
+        )
+        by_arc = abs(surface.slope) * lengths.max(initial=0.0)
+        return float(max(by_arc, (conditions @ np.abs(surface.weights)).max()))
+
     def _checked(
         self, gains: Floats, values: Floats, surface: Surface, steepest: float, noise: float
     ) -> Optimum:
@@ -234,6 +246,6 @@ class Programme:
         reduced = np.concatenate([rows, [-slope], arcs])
         room = np.where(reduced > 0, self.upper - values, values - self.lower)
         miss = float(np.abs(reduced[~(room <= tolerances.FEASIBLE)]).max(initial=max(steepest, 0)))
-        if not miss <= tolerances.OPTIMAL + noise:
+        if not miss <= tolerances.OPTIMAL + noise + self._unseen(surface):
             raise SolverError("The flow failed its optimality check.")
         return Optimum(values, surface, reduced, miss, noise)

@@ -69,7 +69,7 @@ class Walker:
             if isinstance(field, np.ndarray):
                 fields[index] = own = np.empty_like(field)
                 self.copies.append((own[..., :end], field[..., :end]))
-        return stored._make(fields)
+        return type(stored)(*fields)
 
     def _place(self, row: NewRow, dual: float, distances: Floats) -> None:
         """Go back to the stored tree, fix the new row's η, and join its node to every other.

@@ -157,6 +157,11 @@ def solve_query(start: Start, row: NewRow, threshold: float, options: dict[str, 
     nearest = float(distances.min())
     if abs(dual) * nearest > network.strength:
         return unreachable(threshold)
+    if abs(dual) * nearest + network.budget() < network.strength:
+        # No flow can spend the budget, so the row's place is of no account. A very distant one
+        # would only spoil the matrix, so the row stands at its nearest node.
+        row = row._replace(point=network.coordinates[:, distances.argmin()].copy())
+        distances, nearest = network.distances(row.point), 0.0
 
     programme = Programme(network, start.arcs, network.budget(nearest), options, row)
     if not options:

@@ -8,6 +8,7 @@ import pytest
 
 from tests.solvers.lipschitz.all_pairs import Primal, assert_cutoffs, make_case
 from tests.solvers.problems import make_problem, make_queries, seeded, take
+from tiltproof.solvers.linear import fit_linear
 from tiltproof.solvers.lipschitz import LipschitzFit, fit_lipschitz, programme, query, warm_up
 from tiltproof.solvers.problem import Queries, SolverError
 
@@ -77,6 +78,28 @@ def test_whole_cutoffs_come_back_whole():
     near = values[np.isclose(values, np.rint(values), rtol=0, atol=1e-6)]
     assert len(near) > 15
     np.testing.assert_array_equal(near, np.rint(near))
+
+
+@pytest.mark.parametrize("rounds", [0, query.MOST_ROUNDS], ids=["highs", "simplex"])
+def test_a_very_distant_row_within_reach_gets_the_linear_cutoff(rounds, monkeypatch):
+    monkeypatch.setattr(query, "MOST_ROUNDS", rounds)
+    rng = seeded("lipschitz distant")
+    table, new = rng.normal(size=(30, 3)), rng.normal(size=(5, 3))
+    new[:, 1:] *= 10.0 ** np.array([[3], [9], [14], [18], [24]])
+    scores = rng.normal(size=30)
+    fit = fit_lipschitz(make_problem(rng, table, scores, 0.8), 2, 1e30)
+    linear = fit_linear(make_problem(rng, table[:, :1], scores, 0.8))
+    expected = linear.cutoffs(make_queries(new[:, :1], 0.8)).values
+    np.testing.assert_allclose(fit.cutoffs(make_queries(new, 0.8)).values, expected, atol=1e-10)
+
+
+def test_a_row_a_rounding_error_from_a_point_is_answered_under_a_steep_fit():
+    points, outlier = np.repeat([0.0, 1e-3, 1.0, 2.0], 5)[:, None], 1e9
+    scores = np.tile(np.arange(5.0), 4) + outlier * (points[:, 0] == 1e-3)
+    fit = fit_lipschitz(make_problem(seeded("lipschitz steep"), points, scores, 0.6), 1, 1e-5)
+    cutoffs = fit.cutoffs(make_queries(np.array([[0.0], [4e-13]]), 0.6))
+    assert cutoffs.values[0] == 3
+    assert abs(cutoffs.values[1] - 3) <= cutoffs.errors[1] + 4e-10 * outlier < 1e-8 * outlier
 
 
 def test_an_answer_depends_on_neither_its_batch_nor_its_thread(case, fit):

@@ -1,11 +1,23 @@
 """The network simplex against HiGHS, at sizes beyond the oracle, and its checks."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 from tests.solvers.lipschitz.all_pairs import COORDINATES, make_case
 from tests.solvers.problems import make_problem, make_queries, seeded
-from tiltproof.solvers.lipschitz import fit_lipschitz, nearby, query, simplex, start
+from tiltproof.solvers.lipschitz import (
+    LipschitzFit,
+    certify,
+    fit_lipschitz,
+    nearby,
+    prices,
+    query,
+    simplex,
+    start,
+    warm_up,
+)
 
 
 def by_highs(fit, queries, monkeypatch):
@@ -60,3 +72,29 @@ def test_a_run_that_stops_early_is_caught_whatever_it_claims(ending, monkeypatch
     cutoffs = fit.cutoffs(queries)
     assert cutoffs.fallbacks > expected.fallbacks
     assert_same(cutoffs, expected)
+
+
+@pytest.mark.parametrize("coordinates", COORDINATES)
+def test_after_the_warm_up_a_loaded_fit_compiles_nothing(coordinates):
+    warm_up()
+    rng = seeded("lipschitz warm", coordinates)
+    problem, queries, columns = make_case(rng, "levels", coordinates, "counts")
+    LipschitzFit.from_arrays(fit_lipschitz(problem, columns, 2).arrays()).cutoffs(queries)
+    kernels = simplex.run, prices.refresh, nearby.add_broken_pairs, certify.check_optimum
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
+
+
+def test_threads_share_a_fit_from_its_first_query_and_leave_its_tree_alone():
+    rng = seeded("lipschitz threads")
+    problem, queries, columns = make_case(rng, "normal", "cloud", "tenths", rows=200, queries=20)
+    fit = fit_lipschitz(problem, columns, 4.0)
+    with ThreadPoolExecutor(4) as pool:
+        answers = list(pool.map(fit.cutoffs, [queries] * 4))
+    alone = LipschitzFit.from_arrays(fit.arrays()).cutoffs(queries)
+    np.testing.assert_equal(answers, [alone] * 4)
+    assert alone.pivots > alone.fallbacks == 0
+    fresh = start.make_tree(fit.network, fit.vertex)
+    np.testing.assert_equal(fit._tree, fresh)
+    arrays = (*fresh.columns, *fresh.basis, *fresh.nearby)
+    held = sum(getattr(array, "nbytes", 0) for array in arrays)
+    assert start.tree_bytes(fit.network) == pytest.approx(held, rel=0.1)
