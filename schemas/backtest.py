@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from tiltproof.schemas.base import Reply
+from tiltproof.schemas.base import Query, Reply
 from tiltproof.schemas.calibration import CalibrateRequest
 from tiltproof.schemas.problem import Warned
 
@@ -10,6 +10,14 @@ from tiltproof.schemas.problem import Warned
 class BacktestRequest(CalibrateRequest):
     start: str | float = Field(
         description="Rows before this time calibrate. The others are replayed."
+    )
+
+
+class ReplayQuery(Query):
+    start: str | None = Field(
+        default=None,
+        max_length=100,
+        description="By default the later half of the periods is replayed, and at most 1,000.",
     )
 
 

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from tiltproof.schemas.base import Alpha, Format, Query, Reply
 from tiltproof.schemas.coverage import About, Estimate
+from tiltproof.schemas.prediction import Set
+from tiltproof.schemas.scores import Label
 
 
 class WeakSpotsQuery(Query):
@@ -42,6 +44,41 @@ class Heatmap(About):
     x: str
     y: str
     cells: list[Cell] = Field(description="A grid of Gaussian tilts, less any that weight no row.")
+
+
+class HeatmapColumns(About):
+    columns: list[str] = Field(
+        description="Number columns that vary and are not ids, the most telling first."
+    )
+
+
+class Example(Reply):
+    set: Set
+    outcome: Any = Field(
+        description="A number, a label, a list of true labels, whether each claim is correct, "
+        "or a number for each target of a box."
+    )
+    covered: float = Field(description="1 or 0. Under recall, the share of the true labels.")
+    prediction: float | None = Field(description="The model's own, if it predicts one number.")
+
+
+class Examples(About):
+    examples: list[Example] = Field(description="A random sample of the calibration's rows.")
+
+
+class LabelEstimate(Reply):
+    label: Label
+    rows: int = Field(description="The rows with this true label that the estimate rests on.")
+    coverage: float
+    low: float = Field(description="The lower end of a 95% interval.")
+    high: float
+    split_coverage: float = Field(description="What split conformal would give.")
+    target: float
+    guaranteed: bool
+
+
+class LabelCoverage(About):
+    labels: list[LabelEstimate] = Field(description="Each label that a row has, worst first.")
 
 
 class SizeBin(Reply):

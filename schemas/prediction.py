@@ -6,7 +6,7 @@ from pydantic import Field
 
 from tiltproof.schemas.base import Alpha, ColumnName, InvalidRows, Reference, Reply, Seed
 from tiltproof.schemas.files import WithTable
-from tiltproof.schemas.problem import ProblemCure
+from tiltproof.schemas.problem import ProblemCure, Warned
 
 
 class RowsQuestion(WithTable):
@@ -97,3 +97,20 @@ class PredictReply(RowsReply):
     alpha: float | None = Field(default=None, description="Given unless `alphas` is.")
     alphas: list[float] | None = None
     results: list[Result] = Field(description="In the order of the rows.")
+
+
+class PreviewRow(Reply):
+    row: int = Field(description="Its place in the table, from 0.")
+    cells: list[Any] = Field(description="One for each of `columns`.")
+    result: dict[str, Any] = Field(description="Its set, its sets or its p-value.")
+    note: str | None
+
+
+class ResultsPreview(Warned):
+    rows: int
+    statuses: dict[str, int] = Field(description="How many rows have each status.")
+    notes: int = Field(description="How many rows have a note.")
+    columns: list[str] = Field(description="The first few that the calibration reads.")
+    shown: list[PreviewRow] = Field(
+        description="The first rows, and then the first few that have a note or a reason."
+    )

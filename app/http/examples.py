@@ -16,6 +16,15 @@ _PETS = [
     {"animal": "dog" if row % 3 == 0 else "cat", "p": [chance / 100, (100 - chance) / 100]}
     for row, chance in enumerate([20, 90, 80, 35, 70, 95, 55, 60, 85, 10, 45, 75])
 ]
+_FORECAST = {
+    "score": {"type": "absolute", "target": "sales", "prediction": "forecast"},
+    "adapt": {"time": "week"},
+    "data": {
+        "week": list(range(60)),
+        "sales": [100 + (week * 7 % 11 - 5) * (1 + week // 30) for week in range(60)],
+        "forecast": [100] * 60,
+    },
+}
 
 CALIBRATE: dict[str, dict[str, Any]] = {
     "Intervals": {
@@ -38,6 +47,7 @@ CALIBRATE: dict[str, dict[str, Any]] = {
         },
         "data": _PETS,
     },
+    "Sets that adapt": {"name": "example-forecast", **_FORECAST},
 }
 
 P_VALUE: dict[str, dict[str, Any]] = {
@@ -60,15 +70,4 @@ COVERAGE: dict[str, dict[str, Any]] = {
     "Tilts": {"calibration": "example", "tilts": ["hour >= 17", "carrier"]},
     "Expected traffic": {"calibration": "example", "data": {"hour": list(range(10, 22)) * 3}},
 }
-BACKTEST = {
-    "errors that double half way": {
-        "score": {"type": "absolute", "target": "sales", "prediction": "forecast"},
-        "adapt": {"time": "week"},
-        "start": 20,
-        "data": {
-            "week": list(range(60)),
-            "sales": [100 + (week * 7 % 11 - 5) * (1 + week // 30) for week in range(60)],
-            "forecast": [100] * 60,
-        },
-    }
-}
+BACKTEST = {"errors that double half way": {"start": 20, **_FORECAST}}

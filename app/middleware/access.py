@@ -18,8 +18,14 @@ HEALTH = ("/health/live", "/health/ready")
 PUBLIC = frozenset({*HEALTH, "", "/", "/docs", "/openapi.json", "/favicon.ico"})
 PUBLIC_FOLDERS = ("/static-offline-docs/", "/dashboard/")
 EXPORT = re.compile(r"/calibrations/[^/]+/export/?\n?")
-"""An export holds the rows themselves, which no other reply shows."""
-POST_ROLES = {"/predict-set": "predict", "/p-value": "predict", "/coverage-estimate": "read"}
+"""An export holds the rows themselves, of which other replies show only a few cells."""
+POST_ROLES = {
+    "/predict-set": "predict",
+    "/predict-set/preview": "predict",
+    "/p-value": "predict",
+    "/p-value/preview": "predict",
+    "/coverage-estimate": "read",
+}
 
 
 def role_needed(method: str, path: str) -> str | None:

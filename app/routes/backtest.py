@@ -1,12 +1,13 @@
 from fastapi import APIRouter, Request, Response
 
 from tiltproof.app.http import examples
-from tiltproof.app.http.openapi import body_of
+from tiltproof.app.http.openapi import body_of, query_of
 from tiltproof.app.http.problems import WITH_BODY, declared
 from tiltproof.app.http.progress import LINES, with_progress
+from tiltproof.app.http.queries import validated_query
 from tiltproof.app.http.uploads import receive
-from tiltproof.app.routes import engine_of
-from tiltproof.schemas.backtest import Backtest, BacktestRequest
+from tiltproof.app.routes import AdaptingReference, engine_of
+from tiltproof.schemas.backtest import Backtest, BacktestRequest, ReplayQuery
 
 router = APIRouter(tags=["Monitor"])
 
@@ -26,3 +27,13 @@ async def backtest(request: Request) -> Response:
     return await with_progress(
         request, lambda progress: engine.backtest(*upload.read(BacktestRequest), progress)
     )
+
+
+@router.get(
+    "/calibrations/{name}/replay",
+    responses=declared(404, 413, 422, 503),
+    openapi_extra=query_of(ReplayQuery),
+)
+def replay(request: Request, name: AdaptingReference) -> Backtest:
+    """A backtest of a calibration that adapts, on its own rows."""
+    return engine_of(request).replay(name, validated_query(ReplayQuery, request.query_params))

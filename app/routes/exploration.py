@@ -4,16 +4,20 @@ from tiltproof.app.http.bodies import CSV, csv_reply
 from tiltproof.app.http.openapi import query_of
 from tiltproof.app.http.problems import declared
 from tiltproof.app.http.queries import validated_query
-from tiltproof.app.routes import Reference, engine_of
+from tiltproof.app.routes import LabelsReference, Reference, engine_of
 from tiltproof.schemas.coverage import Estimate
 from tiltproof.schemas.exploration import (
     Cell,
+    Examples,
     Heatmap,
+    HeatmapColumns,
     HeatmapQuery,
+    LabelCoverage,
     SetSizes,
     WeakSpots,
     WeakSpotsQuery,
 )
+from tiltproof.services.coverage.axes import heatmap_columns
 from tiltproof.services.coverage.heatmap import make_heatmap
 
 router = APIRouter(tags=["Coverage"])
@@ -49,3 +53,21 @@ def heatmap(request: Request, name: Reference) -> Heatmap | Response:
 def set_sizes(request: Request, name: Reference) -> SetSizes:
     """How large the sets are on the calibration's own rows, beside split conformal."""
     return engine_of(request).set_sizes(name)
+
+
+@router.get("/calibrations/{name}/heatmap-columns", responses=declared(404, 422, 503))
+def columns_for_heatmap(request: Request, name: Reference) -> HeatmapColumns:
+    """The columns that are worth a heat map's axes."""
+    return heatmap_columns(engine_of(request).catalog.get(name))
+
+
+@router.get("/calibrations/{name}/examples", responses=declared(404, 422, 503))
+def examples(request: Request, name: Reference) -> Examples:
+    """The sets of up to 100 of the calibration's own rows, beside their outcomes."""
+    return engine_of(request).examples(name)
+
+
+@router.get("/calibrations/{name}/label-coverage", responses=declared(404, 422, 503))
+def label_coverage(request: Request, name: LabelsReference) -> LabelCoverage:
+    """How often the sets hold each true label."""
+    return engine_of(request).label_coverage(name)

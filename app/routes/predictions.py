@@ -13,10 +13,12 @@ from tiltproof.schemas.prediction import (
     PredictRequest,
     PValueReply,
     PValueRequest,
+    ResultsPreview,
     RowsQuestion,
 )
 from tiltproof.services.caller import check_caller
 from tiltproof.services.errors import InvalidError, TooLargeError
+from tiltproof.services.prediction.preview import preview_results
 from tiltproof.services.prediction.results import Results
 from tiltproof.services.server.metrics import count_sets
 from tiltproof.services.tables import Table
@@ -62,6 +64,31 @@ async def p_value(request: Request) -> Response:
     upload = await receive(request)
     kind = wanted_type(request.scope["header_map"].get(b"accept"))
     return await run_in_threadpool(lambda: _answer(request, kind, *upload.read(PValueRequest)))
+
+
+@router.post(
+    "/predict-set/preview",
+    responses=declared(404, *WITH_BODY),
+    openapi_extra=body_of(PredictRequest, examples.PREDICT),
+)
+async def preview_sets(request: Request) -> ResultsPreview:
+    """How many sets are unusual or have a note, and a few rows, however large the table."""
+    return await _preview(request, PredictRequest)
+
+
+@router.post(
+    "/p-value/preview",
+    responses=declared(404, *WITH_BODY),
+    openapi_extra=body_of(PValueRequest, examples.P_VALUE),
+)
+async def preview_p_values(request: Request) -> ResultsPreview:
+    """The same for p-values."""
+    return await _preview(request, PValueRequest)
+
+
+async def _preview(request: Request, question: type[RowsQuestion]) -> ResultsPreview:
+    engine, upload = engine_of(request), await receive(request)
+    return await run_in_threadpool(lambda: preview_results(engine.answer(*upload.read(question))))
 
 
 def _answer(request: Request, kind: str | None, spec: RowsQuestion, table: Table) -> Response:

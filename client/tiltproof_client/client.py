@@ -187,6 +187,20 @@ class Client:
         """How large the sets are, beside those of split conformal."""
         return warned(self._transport.get(calibration_path(calibration, "/set-sizes")))
 
+    def examples(self, calibration: Reference) -> Json:
+        """The sets of up to 100 of the calibration's rows beside their outcomes, as `examples`."""
+        return warned(self._transport.get(calibration_path(calibration, "/examples")))
+
+    def label_coverage(self, calibration: Reference) -> Json:
+        """How often the sets hold each true label, as `labels`."""
+        return warned(self._transport.get(calibration_path(calibration, "/label-coverage")))
+
+    def replay(self, calibration: Reference, start: Any = None) -> Backtest:
+        """A backtest of a calibration that adapts, on its own rows."""
+        query = {} if start is None else {"start": str(start)}
+        path = calibration_path(calibration, "/replay")
+        return Backtest(warned(self._transport.get(path, **query)))
+
     def report_outcomes(
         self, calibration: Reference, data: Any, *, columns: Columns = None, **options: Any
     ) -> Json:

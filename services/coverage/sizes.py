@@ -5,15 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiltproof.schemas.exploration import SetSizes, SizeBin
-from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.coverage.examples import sample_of, sets_of
 from tiltproof.services.prediction.predictor import Predictor
-from tiltproof.services.scores import Sets
 from tiltproof.solvers.problem import Floats
 
-MOST_ROWS, FEWEST_ROWS = 5_000, 20
-WORK = 20_000_000
-"""Rows times the work of each: about a second."""
+MOST_ROWS = 5_000
 BINS = 30
 
 
@@ -28,16 +25,9 @@ def set_sizes(calibration: Calibration, predictor: Predictor) -> SetSizes:
 
 
 def _measure(calibration: Calibration, predictor: Predictor) -> Sizes:
-    model, table = calibration.model, calibration.rows()
-    count = np.clip(WORK // (model.work * (len(model.labels) or 1)), FEWEST_ROWS, MOST_ROWS)
-    sample = table.take(np.random.default_rng(0).permutation(table.rows)[:count])
-
-    def sets_by(method: str) -> Sets:
-        fields = {"calibration": calibration.reference, "data": None, "seed": 0, "method": method}
-        return predictor.predict(calibration, PredictRequest.model_validate(fields), sample).sets
-
-    sets = sets_by("exact")
-    sizes, split = (each[np.isfinite(each)] for each in (sets.sizes(), sets_by("split").sizes()))
+    model, sample = calibration.model, sample_of(calibration, MOST_ROWS)
+    sets, plain = (sets_of(calibration, predictor, sample, each) for each in ("exact", "split"))
+    sizes, split = (each[np.isfinite(each)] for each in (sets.sizes(), plain.sizes()))
     bins = _histogram(sizes, sample.rows, model.score.counted) if len(sizes) else []
     return Sizes(
         SetSizes(

@@ -71,6 +71,17 @@ class NestedSets(Results):
             results[row]["reason"] = reason
         return results
 
+    def records_at(self, rows: Integers) -> list[dict[str, Any]]:
+        by_level = [
+            [each | {"alpha": level.alpha} for each in level.records_at(rows)]
+            for level in self.levels
+        ]
+        codes, reasons = self.status_codes(), self._reasons()
+        return [
+            {"status": STATUSES[codes[row]], "sets": sets, "reason": reasons.get(row)}
+            for row, *sets in zip(rows.tolist(), *by_level, strict=True)
+        ]
+
     def _reasons(self) -> dict[int, str]:
         """That of a row's largest unusual set, which is the one that gives the row its status."""
         levels = sorted(self.levels, key=lambda level: -level.alpha)

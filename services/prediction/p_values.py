@@ -22,7 +22,7 @@ from tiltproof.services.prediction.randomness import row_draws
 from tiltproof.services.prediction.results import Results, read_echoes, valid_notes
 from tiltproof.services.scores.classification import TIE
 from tiltproof.services.tables import Faults, Table
-from tiltproof.solvers.problem import Floats, Mask
+from tiltproof.solvers.problem import Floats, Integers, Mask
 from tiltproof.solvers.rounding import EPSILON
 
 SPARSE = (
@@ -51,6 +51,9 @@ class PValues(Results):
 
     def records(self) -> list[dict[str, Any]]:
         return [{"status": "ok", "p_value": value} for value in self.p_values.tolist()]
+
+    def records_at(self, rows: Integers) -> list[dict[str, Any]]:
+        return [{"status": "ok", "p_value": value} for value in self.p_values[rows].tolist()]
 
 
 def p_values(

@@ -76,6 +76,10 @@ class Prediction(Results):
             results[row]["reason"] = reason
         return results
 
+    def records_at(self, rows: Integers) -> list[dict[str, Any]]:
+        found = zip(self.sets.take(rows).results(), rows.tolist(), strict=True)
+        return [each | {"reason": self.reasons.get(row)} for each, row in found]
+
 
 def predict(
     calibration: Calibration, methods: Sequence[Exact], request: PredictRequest, table: Table

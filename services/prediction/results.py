@@ -40,6 +40,10 @@ class Results(ABC):
     def records(self) -> list[dict[str, Any]]:
         """A fresh JSON object for each row, with those fields, its status and any reason."""
 
+    @abstractmethod
+    def records_at(self, rows: Integers) -> list[dict[str, Any]]:
+        """Those of a few rows alone."""
+
     def types(self) -> dict[str, Any]:
         """As `Sets.types`."""
         return {}

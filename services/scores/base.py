@@ -42,6 +42,10 @@ class Sets(ABC):
     def covers(self, faults: Faults) -> Mask | Floats:
         """Whether each set holds its row's target, or what share of it. Bad targets are marked."""
 
+    @abstractmethod
+    def outcomes(self, faults: Faults) -> list[Any]:
+        """What happened on each valid row, as JSON, in the terms of its set."""
+
     def kept_share(self) -> float | None:
         """For sets that pick from what their rows offer, the share of all that which they keep."""
         return None

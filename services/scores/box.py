@@ -179,8 +179,14 @@ class Boxes(Sets):
             return np.where(self.empty, 0.0, np.exp(np.log(self.upper - self.lower).mean(axis=1)))
 
     def covers(self, faults: Faults) -> Mask:
-        outcomes = np.array([Number((name,)).read(faults) for name in self.targets]).T
+        outcomes = self._outcomes(faults)
         return np.asarray(((self.lower <= outcomes) & (outcomes <= self.upper)).all(axis=1))
+
+    def outcomes(self, faults: Faults) -> list[Any]:
+        return self._objects(self._outcomes(faults))
+
+    def _outcomes(self, faults: Faults) -> Floats:
+        return np.array([Number((name,)).read(faults) for name in self.targets]).T
 
     def hold(self, inner: Self) -> None:
         self.lower, self.upper = np.fmin(self.lower, inner.lower), np.fmax(self.upper, inner.upper)

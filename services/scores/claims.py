@@ -187,6 +187,11 @@ class KeptClaims(Sets):
         wrong = self.score.wrong(faults, self.lengths)
         return self._claims.tally(wrong & self.kept) <= self.score.max_errors
 
+    def outcomes(self, faults: Faults) -> list[Any]:
+        """Whether each of a row's claims is correct."""
+        correct = ~self.score.wrong(faults, self.lengths)
+        return [each.tolist() for each in np.split(correct, self.lengths.cumsum()[:-1])]
+
     def hold(self, inner: Self) -> None:
         """A safer set keeps fewer claims."""
         self.kept = self.kept & inner.kept

@@ -37,6 +37,9 @@ class Intervals(Sets):
             inside &= self.closed[1] | (outcomes != self.upper)
         return inside
 
+    def outcomes(self, faults: Faults) -> list[Any]:
+        return list(self.outcome.read(faults).tolist())
+
     def hold(self, inner: Self) -> None:
         lower, upper = np.minimum(self.lower, inner.lower), np.maximum(self.upper, inner.upper)
         if self.closed is not None and inner.closed is not None:

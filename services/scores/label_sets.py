@@ -71,3 +71,6 @@ class LabelSets(ListedLabels):
     def covers(self, faults: Faults) -> Mask:
         truths = self.outputs.truths(faults)
         return np.asarray(self.members[np.arange(len(truths)), truths] & (truths >= 0))
+
+    def outcomes(self, faults: Faults) -> list[Any]:
+        return [self.labels[place] for place in self.outputs.known_truths(faults).tolist()]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -185,6 +186,9 @@ class ManyLabels(ListedLabels):
         if not self.score.recall:
             return np.asarray(missed == 0)
         return np.asarray(1 - missed / np.maximum(truths.sum(axis=1), 1), np.float64)
+
+    def outcomes(self, faults: Faults) -> list[Any]:
+        return [list(compress(self.labels, row)) for row in self.score.truths(faults).tolist()]
 
 
 def _flags(faults: Faults, name: str) -> Mask:

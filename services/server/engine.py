@@ -5,19 +5,28 @@ import threading
 import uuid
 from dataclasses import dataclass
 
-from tiltproof.schemas.backtest import Backtest, BacktestRequest
+from tiltproof.schemas.backtest import Backtest, BacktestRequest, ReplayQuery
 from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest
-from tiltproof.schemas.exploration import SetSizes, WeakSpots, WeakSpotsQuery
+from tiltproof.schemas.exploration import (
+    Examples,
+    LabelCoverage,
+    SetSizes,
+    WeakSpots,
+    WeakSpotsQuery,
+)
 from tiltproof.schemas.export import ImportRequest
 from tiltproof.schemas.jobs import Job
 from tiltproof.schemas.prediction import PredictRequest, RowsQuestion
 from tiltproof.services.adaptation.backtest import run_backtest
+from tiltproof.services.adaptation.replay import replay
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.calibration.fitting import fit_plan
 from tiltproof.services.calibration.planning import Plan, plan_request
 from tiltproof.services.calibration.revisions import plan_with_conditions, plan_with_rows
 from tiltproof.services.coverage.audit import audit_calibration
+from tiltproof.services.coverage.examples import examples
+from tiltproof.services.coverage.labels import label_coverage
 from tiltproof.services.coverage.questions import coverage_for, coverage_under
 from tiltproof.services.coverage.sizes import set_sizes
 from tiltproof.services.coverage.spots.report import find_weak_spots
@@ -209,6 +218,15 @@ class Engine:
 
     def set_sizes(self, reference: str) -> SetSizes:
         return set_sizes(self.catalog.get(reference), self.predictor)
+
+    def examples(self, reference: str) -> Examples:
+        return examples(self.catalog.get(reference), self.predictor)
+
+    def label_coverage(self, reference: str) -> LabelCoverage:
+        return label_coverage(self.catalog.get(reference), self.predictor)
+
+    def replay(self, reference: str, query: ReplayQuery) -> Backtest:
+        return replay(self.catalog.get(reference), query, self.predictor, self.limits)
 
 
 def compile_solvers() -> None:

@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pyarrow as pa
 import pytest
 
 import tiltproof
+from tests.browser import kinds
 from tests.library.rows import ABSOLUTE, CONDITIONS, RECIPES, make_rows
 from tiltproof import TiltproofError, TiltproofWarning
 
@@ -80,6 +82,7 @@ def test_the_other_methods_answer_as_the_server_does(client, rows, new_rows):
         ("weak_spots", [], {"limit": 2}),
         ("heatmap", ["x", "p"], {"size": 3}),
         ("set_sizes", [], {}),
+        ("examples", [], {}),
         ("report_outcomes", [more], {"observed_at": hour}),
         ("report_outcomes", [rows], {"observed_at": hour}),
         ("report_outcomes", [more], {"observed_at": "2024-02-01T10:00:00Z"}),
@@ -194,3 +197,15 @@ def test_labels_of_several_types_become_text_in_a_typed_table(kind):
     score = {"type": "lac", "target": "y", "probabilities": "v", "labels": [1, "a"]}
     c = tiltproof.calibrate({"y": [1, "a"] * 9, "v": [[0.6, 0.4]] * 18}, score)
     assert pl.DataFrame(c.predict(kind({"v": [[0.6, 0.4]]})))["labels"].to_list() == [["1", "a"]]
+
+
+@pytest.mark.parametrize(
+    ("kind", "method", "arguments"),
+    [(kinds.churn, "label_coverage", []), (kinds.forecast, "replay", [date(2024, 4, 20)])],
+)
+def test_labels_and_replays_are_the_servers(client, kind, method, arguments):
+    rows, score, fields = kind()
+    fields |= {"seed": 0} | ({"by_label": True} if kind is kinds.churn else {})
+    ours, theirs = (each.calibrate(rows, score, **fields) for each in (tiltproof, client))
+    expected = getattr(client, method)(theirs, *arguments)
+    assert without_names(getattr(ours, method)(*arguments)) == without_names(expected)

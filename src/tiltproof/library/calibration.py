@@ -17,7 +17,7 @@ from tiltproof.errors import library_errors, warn
 from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR, check_memory
 from tiltproof.library.summary import summary_html, summary_text
 from tiltproof.library.tables import as_path, read_bytes, read_table, sets_like
-from tiltproof.schemas.backtest import BacktestRequest
+from tiltproof.schemas.backtest import BacktestRequest, ReplayQuery
 from tiltproof.schemas.calibration import (
     CalibrateRequest,
     RecalibrateRequest,
@@ -29,11 +29,14 @@ from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.monitor import MonitorQuery, OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest, PValueRequest, RowsQuestion
 from tiltproof.services.adaptation.backtest import run_backtest
+from tiltproof.services.adaptation.replay import replay
 from tiltproof.services.calibration.fitting import fit_plan, in_memory
 from tiltproof.services.calibration.planning import Plan, plan_request
 from tiltproof.services.calibration.revisions import plan_with_conditions, plan_with_rows
 from tiltproof.services.coverage.audit import audit_calibration
+from tiltproof.services.coverage.examples import examples
 from tiltproof.services.coverage.heatmap import make_heatmap
+from tiltproof.services.coverage.labels import label_coverage
 from tiltproof.services.coverage.questions import coverage_for
 from tiltproof.services.coverage.sizes import set_sizes
 from tiltproof.services.coverage.spots.report import find_weak_spots
@@ -178,6 +181,22 @@ class Calibration:
     def set_sizes(self) -> Json:
         """How large the sets are, beside those of split conformal."""
         return _reply(set_sizes(self._core, PREDICTOR))
+
+    @library_errors()
+    def examples(self) -> Json:
+        """The sets of up to 100 of the calibration's rows beside their outcomes, as `examples`."""
+        return _reply(examples(self._core, PREDICTOR))
+
+    @library_errors()
+    def label_coverage(self) -> Json:
+        """How often the sets hold each true label, as `labels`."""
+        return _reply(label_coverage(self._core, PREDICTOR))
+
+    @library_errors()
+    def replay(self, start: Any = None) -> Backtest:
+        """A backtest of a calibration that adapts, on its own rows."""
+        query = _request(ReplayQuery, {"start": None if start is None else str(start)})
+        return Backtest(_reply(replay(self._core, query, PREDICTOR, LIBRARY_LIMITS)))
 
     @library_errors()
     def add_rows(self, data: Any, *, columns: Columns = None, **options: Any) -> "Calibration":

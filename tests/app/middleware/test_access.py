@@ -23,7 +23,7 @@ def guarded_routes(http):
                 continue
             role = "read" if method == "get" or path == "/coverage-estimate" else "write"
             role = "write" if path.endswith("/export") else role  # it holds the labelled rows
-            role = "predict" if path in ("/predict-set", "/p-value") else role
+            role = "predict" if path.startswith(("/predict-set", "/p-value")) else role
             yield method, re.sub(r"{\w+}", "x", path), role, operation
 
 

@@ -1,0 +1,70 @@
+"""The sets of a few of a calibration's own rows, beside what really happened on them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tiltproof.schemas.exploration import Example, Examples
+from tiltproof.schemas.prediction import PredictRequest, Set
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.scores import Score, Sets
+from tiltproof.services.scores.base import nullable
+from tiltproof.services.scores.regression import RegressionScore
+from tiltproof.services.tables import Faults, Table
+
+ROWS, FEWEST_ROWS = 100, 20
+WORK = 20_000_000
+"""Rows times the work of each: about a second."""
+
+
+@dataclass(frozen=True)
+class _Kept:
+    reply: Examples
+    nbytes: int
+
+
+def sample_of(calibration: Calibration, most: int) -> Table:
+    """Always the same rows, and fewer where sets are slow. The cost does not grow with the rows."""
+    model, table = calibration.model, calibration.rows()
+    count = np.clip(WORK // (model.work * (len(model.labels) or 1)), FEWEST_ROWS, most)
+    return table.take(np.random.default_rng(0).choice(table.rows, min(count, table.rows), False))
+
+
+def sets_of(
+    calibration: Calibration, predictor: Predictor, sample: Table, method: str = "exact"
+) -> Sets:
+    fields = {"calibration": calibration.reference, "data": None, "seed": 0, "method": method}
+    return predictor.predict(calibration, PredictRequest.model_validate(fields), sample).sets
+
+
+def examples(calibration: Calibration, predictor: Predictor) -> Examples:
+    return calibration.derived("examples", lambda: _draw(calibration, predictor)).reply
+
+
+def _draw(calibration: Calibration, predictor: Predictor) -> _Kept:
+    sample = sample_of(calibration, ROWS)
+    # Sets that have adapted since were never meant for these outcomes.
+    sets, faults = sets_of(replace(calibration, latest=None), predictor, sample), Faults(sample)
+    rows = zip(
+        sets.results(),
+        sets.outcomes(faults),
+        sets.covers(faults).tolist(),
+        _predictions(calibration.model.score.plain(), faults),
+        strict=True,
+    )
+    reply = Examples(
+        **calibration.about(),
+        warnings=[],
+        examples=[
+            Example(set=Set(**found), outcome=outcome, covered=covered, prediction=prediction)
+            for found, outcome, covered, prediction in rows
+        ],
+    )
+    return _Kept(reply, 10 * len(reply.model_dump_json()))
+
+
+def _predictions(score: Score, faults: Faults) -> list[float | None]:
+    if not isinstance(score, RegressionScore) or not score.inputs:
+        return [None] * faults.table.rows
+    return nullable(score.as_outcomes(score.signals(score.read(faults))[0]))

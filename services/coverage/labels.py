@@ -1,0 +1,72 @@
+"""How often the sets hold each true label."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tiltproof.schemas.exploration import LabelCoverage, LabelEstimate
+from tiltproof.services.adaptation.state import NOT_FOLLOWED
+from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.coverage.audit import audit_calibration
+from tiltproof.services.coverage.estimates import wilson
+from tiltproof.services.coverage.examples import sample_of, sets_of
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.scores.classification import ClassificationScore
+from tiltproof.services.scores.label_sets import ListedLabels
+from tiltproof.services.scores.multilabel import Multilabel
+from tiltproof.services.tables import Faults
+from tiltproof.solvers.problem import Floats
+
+MOST_ROWS = 20_000
+"""Of rows with several true labels, whose sets have to be worked out."""
+
+
+def label_coverage(calibration: Calibration, predictor: Predictor) -> LabelCoverage:
+    model, score = calibration.model, calibration.model.score
+    if isinstance(score, ClassificationScore):
+        sums = _left_out(calibration, score)
+    elif isinstance(score, Multilabel):
+        sums = _sampled(calibration, score, predictor)
+    else:
+        raise InvalidError("This calibration's sets are not of labels. Ask about a tilt instead.")
+    estimates = []
+    for label, (rows, held, split, target) in zip(score.labels or (), sums.T.tolist(), strict=True):
+        if rows:
+            low, high = wilson(coverage := min(held / rows, 1.0), rows)
+            estimates.append(
+                LabelEstimate(
+                    label=label,
+                    rows=round(rows),
+                    coverage=coverage,
+                    low=low,
+                    high=high,
+                    split_coverage=split / rows,
+                    target=round(target / rows, 10),
+                    guaranteed=model.recipe.by_label and model.recipe.adapt is None,
+                )
+            )
+    return LabelCoverage(
+        **calibration.about(),
+        labels=sorted(estimates, key=lambda each: each.coverage - each.target),
+        warnings=[NOT_FOLLOWED] * bool(calibration.latest),
+    )
+
+
+def _left_out(calibration: Calibration, score: ClassificationScore) -> Floats:
+    """(4, labels): the rows, then the sums of their coverage, of split's, and of their targets."""
+    _, table, audit, _ = audit_calibration(calibration, None)
+    truths, count = score.truths(Faults(table)), len(score.labels or ())
+    return np.array([np.bincount(truths, each, count) for each in (None, *audit.chances)], float)
+
+
+def _sampled(calibration: Calibration, score: Multilabel, predictor: Predictor) -> Floats:
+    """The same from a sample's sets, since the audit does not tell a row's labels apart."""
+    sample, frozen = sample_of(calibration, MOST_ROWS), replace(calibration, latest=None)
+    truths, held = score.truths(Faults(sample)), []
+    for method in ("exact", "split"):
+        sets = sets_of(frozen, predictor, sample, method)
+        assert isinstance(sets, ListedLabels)
+        held.append((sets.members & truths).sum(axis=0))
+    targets = calibration.model.targets(Faults(sample), calibration.summary.alpha)
+    return np.array([truths.sum(axis=0), *held, targets @ truths], float)
