@@ -19,6 +19,7 @@ from benchmarks.measures import (
     doubts,
     estimate,
     files,
+    first_view,
     fit,
     flights,
     frame,
@@ -80,6 +81,7 @@ MEASURES = {
     "adaptive": adaptive.measure,
     "adaptive_cost": adaptive_cost.measure,
     "startup": startup.measure,
+    "first_view": first_view.measure,
 }
 CRIME_MEASURES = {
     "kernel": kernel.measure,
