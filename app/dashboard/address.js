@@ -11,3 +11,9 @@ export function remember(choices) {
   const all = new URLSearchParams({ ...Object.fromEntries(parameters()), ...choices });
   history.replaceState(null, "", `#${all}`);
 }
+
+/** Goes to `link`, and loads the page afresh even if that is where it already is. */
+export function reopen(link) {
+  history.pushState(null, "", link);
+  dispatchEvent(new HashChangeEvent("hashchange"));
+}

@@ -30,7 +30,7 @@ export const axis = (title, options) => ({
   ...options,
 });
 
-function plotly() {
+export function plotly() {
   library ??= new Promise((resolve, reject) => {
     const onerror = () => {
       library = null;
@@ -49,10 +49,13 @@ function plotly() {
 
 class Chart extends HTMLElement {
   #canvas = el("div");
-  #width = 0;
+  #size = "";
   #observer = new ResizeObserver(() => {
-    if (this.clientWidth !== this.#width) this.#draw();
+    if (this.#size !== `${this.clientWidth} ${this.clientHeight}`) this.#draw().then(this.#settle);
   });
+  #settle;
+  /** Settles once the chart is first drawn, or has failed. */
+  drawn = new Promise((resolve) => (this.#settle = resolve));
 
   connectedCallback() {
     this.#observer.observe(this);
@@ -64,13 +67,13 @@ class Chart extends HTMLElement {
   }
 
   async #draw() {
-    this.#width = this.clientWidth;
+    this.#size = `${this.clientWidth} ${this.clientHeight}`;
     try {
       const Plotly = await plotly();
       if (!this.isConnected) return;
-      const { traces, layout } = this.figure(this.#width);
+      const { traces, layout } = this.figure(this.clientWidth);
       const common = {
-        width: this.#width,
+        width: this.clientWidth,
         height: this.clientHeight,
         margin: { l: 8, r: 20, t: 8, b: 8 },
         font: { family: getComputedStyle(this).fontFamily, size: 12, color: "#4a556a" },
@@ -99,10 +102,11 @@ class Chart extends HTMLElement {
 }
 customElements.define("plotly-chart", Chart);
 
-/** `figure` takes the width in pixels, and gives Plotly's `traces` and `layout`. */
+/** `figure` takes the width in pixels, and gives Plotly's `traces` and `layout`. The chart
+ * grows past `height` where a panel has room to spare. */
 export function chart(description, height, figure) {
   const node = el("plotly-chart", { role: "img", "aria-label": description });
-  node.style.height = `${height}px`;
+  node.style.minHeight = `${height}px`;
   return Object.assign(node, { figure });
 }
 

@@ -81,7 +81,7 @@ export function table(label, headings, rows) {
 }
 
 /** The service's messages put code between backticks. */
-function prose(text) {
+export function prose(text) {
   const parts = text.split("`");
   return parts.length % 2 ? parts.map((part, place) => (place % 2 ? code(part) : part)) : text;
 }

@@ -8,6 +8,9 @@ import { count, groupName, level, percent, shorten, span } from "./format.js";
 export const FEW_ROWS = 30;
 const MOST_IN_TABLE = 500;
 
+/** An estimate for a label has a `name`, and one for a tilt has none. */
+const nameOf = ({ name, tilt }) => name ?? groupName(tilt);
+
 export function verdict(estimate) {
   if (estimate.guaranteed) return badge("Guaranteed", "good");
   if (estimate.effective_n < FEW_ROWS) return badge("Too few rows to tell", "warning");
@@ -15,9 +18,9 @@ export function verdict(estimate) {
   return badge("Estimated, not guaranteed");
 }
 
-export function estimateTable(estimates) {
+export function estimateTable(estimates, subject = "Group") {
   const row = (each) => [
-    code(groupName(each.tilt)),
+    code(nameOf(each)),
     percent(each.coverage),
     span(each),
     percent(each.split_coverage),
@@ -26,7 +29,7 @@ export function estimateTable(estimates) {
     verdict(each),
   ];
   const headings = [
-    "Group",
+    subject,
     "Coverage",
     "95% interval",
     "Split conformal",
@@ -36,7 +39,8 @@ export function estimateTable(estimates) {
   ];
   return [
     table("Estimates of coverage", headings, estimates.slice(0, MOST_IN_TABLE).map(row)),
-    estimates.length > MOST_IN_TABLE && `The CSV has all ${count(estimates.length)} rows.`,
+    estimates.length > MOST_IN_TABLE &&
+      `These are the first ${MOST_IN_TABLE} of ${count(estimates.length)}.`,
   ];
 }
 
@@ -64,7 +68,7 @@ export function estimateChart(estimates) {
   const column = (name) => estimates.map((each) => each[name]);
   const y = estimates.map((_, place) => place);
   const hovertext = estimates.map(
-    (each) => `<b>${plain(shorten(groupName(each.tilt), 60))}</b><br>${describe(each)}`,
+    (each) => `<b>${plain(shorten(nameOf(each), 60))}</b><br>${describe(each)}`,
   );
   const dots = { y, mode: "markers", hoverinfo: "text", hovertext };
   const figure = (width) => ({
@@ -105,8 +109,8 @@ export function estimateChart(estimates) {
       }),
       yaxis: axis("", {
         tickvals: y,
-        ticktext: column("tilt").map((tilt) =>
-          plain(shorten(groupName(tilt), Math.floor(Math.min(width, 900) / 15))),
+        ticktext: estimates.map((each) =>
+          plain(shorten(nameOf(each), Math.floor(Math.min(width, 900) / 15))),
         ),
         ticklabelstandoff: 8,
         range: [y.length - 0.5, -0.5],

@@ -23,3 +23,16 @@ export function shorten(text, length) {
   const half = Math.floor((length - 1) / 2);
   return `${letters.slice(0, half).join("")}…${letters.slice(-half).join("")}`;
 }
+
+/** Texts or nodes, with commas between them and `word` before the last. */
+export const listed = (items, word = "and") =>
+  items.map((item, place) => [
+    place === 0 ? "" : place === items.length - 1 ? ` ${word} ` : ", ",
+    item,
+  ]);
+
+/** A cell of a user's table. */
+export function cellText(cell) {
+  if (cell == null) return ABSENT;
+  return typeof cell === "string" ? cell : JSON.stringify(cell);
+}

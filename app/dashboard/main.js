@@ -1,46 +1,16 @@
 // Opens the calibration that the address names, or else the first.
 
 import { recall, remember } from "./address.js";
-import { get, pathOf, referenceOf } from "./api.js";
-import { el, load } from "./dom.js";
+import { get, pathOf } from "./api.js";
+import { load } from "./dom.js";
 import { askForKey } from "./key.js";
-import { batchPanel } from "./panels/batch.js";
-import { coveragePanel } from "./panels/coverage.js";
+import { calibrationPage } from "./page.js";
 import { createView } from "./panels/create.js";
-import { heatmapPanel } from "./panels/heatmap.js";
 import { calibrationList, firstPage } from "./panels/list.js";
-import { monitorPanel } from "./panels/monitor.js";
-import { rowPanel } from "./panels/row.js";
-import { sizesPanel } from "./panels/sizes.js";
-import { spotsPanel } from "./panels/spots.js";
-import { summary } from "./panels/summary.js";
-import { tiltPanel } from "./panels/tilt.js";
 import { welcome } from "./panels/welcome.js";
 
 const [list, view] = ["list", "view"].map((id) => document.getElementById(id));
-const column = (...panels) => el("div", { class: "column" }, panels);
 let visits = 0;
-
-function panels(calibration) {
-  const sizes = get(pathOf(referenceOf(calibration), "set-sizes"));
-  return [
-    summary(calibration),
-    el(
-      "div",
-      { class: "columns" },
-      column(coveragePanel(calibration), tiltPanel(calibration)),
-      column(heatmapPanel(calibration), spotsPanel(calibration)),
-    ),
-    monitorPanel(calibration),
-    el(
-      "div",
-      { class: "columns" },
-      column(sizesPanel(calibration, sizes)),
-      column(rowPanel(calibration, sizes)),
-    ),
-    batchPanel(calibration),
-  ];
-}
 
 function show() {
   return load(view, async () => {
@@ -55,7 +25,7 @@ function show() {
     if (!reference) return welcome();
     remember({ calibration: reference });
     const calibration = await get(pathOf(reference));
-    return visit === visits && panels(calibration);
+    return visit === visits && calibrationPage(calibration);
   });
 }
 

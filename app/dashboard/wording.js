@@ -46,6 +46,22 @@ const CONTROLS = {
   served: ["Sets as served"],
 };
 
+/** Fixed phrases of the service that name a field or a route with no cure, and the page's own. */
+const PHRASES = [
+  ['Calibrate with "allow_empty": false to get the likeliest outcome in its place.', "The model finds no outcome likely enough. Raise “Levels” for a larger set."],
+  ["use fewer conditions or raise alpha.", "use fewer conditions or a lower level."],
+  ["Add rows or raise alpha.", "Add rows, or use a lower level."],
+  ["pool rare levels with min_count.", "pool rare levels in a new calibration."],
+  ["Raise `width` or `size`.", "Change “Across” or “Up”."],
+  ["Raise `width`, or add calibration rows there.", "Use “Add rows” to fill them."],
+  ["Make one with POST /calibrate.", "Make one with “New calibration”."],
+  [" more: see POST /columns.", " more warnings."],
+  ["Send one as `Authorization: Bearer KEY`.", "Enter one with “API key”."],
+  ['Name a "status" column among those served,', "Name a column in “Statuses in”,"],
+  ["by_label needs a score of labels: lac, aps or raps. Remove it.", "Only a classifier has labels. Untick “Guarantee each label”."],
+  ["the limits of by_label,", "the limits of “Guarantee each label”,"],
+];
+
 /** What stands before a field that the reader is told to set, or before an example of one. */
 const ORDER = /\b(send|give) $/i;
 const EXAMPLE = /\bas in $/;
@@ -73,7 +89,7 @@ function withCure(before, { field, value }) {
   return `${before}“${shown}” in ${control}`;
 }
 
-/** `text` with each of its `cures` put as the control to change. No other word is touched. */
+/** `text` with each of its `cures` put as the control to change, and with the page's phrases. */
 export function worded(text, cures = []) {
   const letters = [...text]; // the service counts in code points
   let [done, place] = ["", 0];
@@ -81,7 +97,8 @@ export function worded(text, cures = []) {
     done = withCure(done + letters.slice(place, cure.start).join(""), cure);
     place = cure.end;
   }
-  return done + letters.slice(place).join("");
+  const whole = done + letters.slice(place).join("");
+  return PHRASES.reduce((said, [theirs, ours]) => said.replaceAll(theirs, ours), whole);
 }
 
 /** The worded warnings of a reply as JSON. */

@@ -1,4 +1,4 @@
-"""One real server and one Chromium for all the browser tests."""
+"""One real server for all the browser tests, and one Chromium for each file of them."""
 
 import os
 import shutil
@@ -14,17 +14,23 @@ from tests.processes import serving
 expect.set_options(timeout=30_000)
 
 
-@pytest.fixture(scope="module")
-def chromium():
+@pytest.fixture(scope="session")
+def chromium_path():
     path = shutil.which("chromium") or shutil.which("google-chrome")
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("There is no chromium on the PATH.")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+    return path
 
 
 @pytest.fixture(scope="module")
-def api(chromium, tmp_path_factory):
+def chromium(chromium_path):
+    """Playwright runs an event loop, which must end before tests elsewhere start their own."""
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium_path, args=["--disable-gpu"])
+
+
+@pytest.fixture(scope="session")
+def api(chromium_path, tmp_path_factory):
     folder = tmp_path_factory.mktemp("browser")
     keys = f"{KEY}:write,{READ_KEY}:read"
     database = f"sqlite:///{folder}/test.db"

@@ -48,7 +48,7 @@ def test_asks_for_a_key_then_shows_how_to_start(site, api):
 def test_panels_show_the_numbers_of_the_api(site, api, shop):
     site.refusals = {422}
     page = site.open(calibration=shop)
-    site.settle(charts=4)
+    site.settle(charts=5)
     estimates = api.coverage(calibration=shop).values()
     for name, measure in [("tiltproof", "coverage"), ("Split conformal", "split_coverage")]:
         assert site.trace("coverage", name)["x"] == [each[measure] for each in estimates]
@@ -137,8 +137,10 @@ def test_a_fit_can_be_cancelled(site, api):
 
 def test_markup_from_users_stays_text(site, api, hostile):
     page = site.open(calibration=hostile, tilt=HOSTILE[0])
-    site.settle(charts=5)
+    site.settle(charts=7)
     expect(page.get_by_role("heading", level=1)).to_have_text(hostile)
+    expect(page.locator("#examples .ytick")).to_have_count(2)
+    expect(page.locator("#labels .ytick").filter(has_text="<img src=x")).to_have_count(1)
     expect(page.locator("#heatmap .xtitle")).to_have_text(HOSTILE[1])
     expect(page.locator("#coverage .ytick").filter(has_text="a</a>")).to_have_count(1)
     page.get_by_role("combobox", name="Group").select_option(index=1)

@@ -1,8 +1,10 @@
-// A backtest's reply: sets that adapt, beside the same calibration left frozen.
+// A backtest: sets that adapt, beside the same calibration left frozen.
 
+import { pathOf, referenceOf } from "../api.js";
 import { COLOURS, axis, chart, legend } from "../charts.js";
-import { code, el, figures, folded, table, warnings } from "../dom.js";
+import { code, el, field, figures, folded, form, load, panel, table, warnings } from "../dom.js";
 import { count, groupName, level, number, percent, plural } from "../format.js";
+import { warningsOf } from "../wording.js";
 
 const MOST_POINTS = 40;
 const SIDES = [
@@ -43,7 +45,10 @@ function history({ periods, alpha }, measure, title) {
     yaxis: axis(title, shares ? { tickformat: ".3~%" } : { rangemode: "tozero" }),
     shapes: shares ? [target] : [],
   });
-  return chart(`${title} over time, adapting and frozen`, 220, () => ({ traces, layout: layout() }));
+  return chart(`${title} over time, adapting and frozen`, 220, () => ({
+    traces,
+    layout: layout(),
+  }));
 }
 
 function groupTable(groups) {
@@ -74,7 +79,11 @@ export function backtestResult(reply) {
       ["Mean size, frozen", number(frozen.width)],
       ...(adapted.unbounded ? [["Unbounded or empty, adapting", percent(adapted.unbounded)]] : []),
     ]),
-    legend(...SIDES.map(([, name, colour]) => [name, colour, "solid"]), ["Target", COLOURS.ink, "dashed"]),
+    legend(...SIDES.map(([, name, colour]) => [name, colour, "solid"]), [
+      "Target",
+      COLOURS.ink,
+      "dashed",
+    ]),
     el(
       "div",
       { class: "columns" },
@@ -84,4 +93,30 @@ export function backtestResult(reply) {
     groups.length > 1 && folded("Show each group", groupTable(groups)),
     warnings(reply),
   ];
+}
+
+export function backtestPanel(calibration, later) {
+  if (!calibration.adapt) return null;
+  const [start, body] = [el("input", { autocapitalize: "off" }), el("div")];
+
+  function replay() {
+    const replayed = async () => {
+      const path = pathOf(referenceOf(calibration), "replay");
+      const reply = await later(path, { start: start.value.trim() || null });
+      start.placeholder = reply.periods[0].time;
+      const known = warningsOf(calibration);
+      const fresh = warningsOf(reply).filter((text) => !known.includes(text));
+      return backtestResult({ ...reply, warnings: fresh, warning_cures: [] });
+    };
+    load(body, replayed, "Replaying…");
+  }
+
+  replay();
+  return panel(
+    "backtest",
+    "Backtest",
+    "Calibrates on the earlier rows, and replays the later ones with a report after each period.",
+    body,
+    form(replay, field("Backtest from", start), el("button", {}, "Replay")),
+  );
 }

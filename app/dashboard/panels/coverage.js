@@ -1,4 +1,4 @@
-import { get, referenceOf } from "../api.js";
+import { referenceOf } from "../api.js";
 import { el, folded, hint, load, panel, warnings } from "../dom.js";
 import { estimateChart, estimateTable } from "../estimates.js";
 import { exportButton } from "../export.js";
@@ -24,11 +24,11 @@ export function groups(estimates) {
   ];
 }
 
-export function coveragePanel(calibration) {
+export function coveragePanel(calibration, later) {
   const query = { calibration: referenceOf(calibration) };
   const body = el("div");
   load(body, async () => {
-    const reply = await get("coverage-estimate", query);
+    const reply = await later("coverage-estimate", query);
     return [
       groups(reply.estimates),
       warnings(reply),

@@ -18,23 +18,6 @@ const METHODS = [
   ["split_coverage", "Split conformal"],
 ];
 
-/** Number columns, the most telling first: those in conditions, other features, outputs, the outcome. */
-export function numberColumns({ columns, inputs, score, alpha_column }) {
-  const outcomes = [score.target, score.column, ...Object.keys(score.targets ?? {})];
-  if (typeof score.target === "object") outcomes.push(...Object.values(score.target));
-  const outputs = [score.prediction, score.scale, score.lower, score.upper, alpha_column];
-  for (const each of [score.probabilities, score.logits, score.targets])
-    outputs.push(...(typeof each === "string" ? [each] : Object.values(each ?? {})));
-  const rank = (name) => {
-    if (outcomes.includes(name)) return 4;
-    if (/(^|_)id$/i.test(name)) return 3;
-    if (outputs.includes(name)) return 2;
-    return inputs.includes(name) ? 0 : 1;
-  };
-  const names = columns.filter((each) => each.kind === "number").map((each) => each.name);
-  return names.sort((a, b) => rank(a) - rank(b));
-}
-
 function map(reply, measure) {
   const steps = (name) => [...new Set(reply.cells.map((cell) => cell[name]))].sort((a, b) => a - b);
   const [x, y] = [steps("x"), steps("y")];
@@ -97,17 +80,20 @@ function caption({ cells, x, y }, measure) {
   );
 }
 
-export function heatmapPanel(calibration) {
-  const framed = (...children) =>
-    panel(
-      "heatmap",
-      "Coverage map",
-      "Coverage when traffic gathers near a point. Red is below the target.",
-      children,
-    );
-  const names = numberColumns(calibration);
-  if (names.length < 2) return framed(empty("The map needs two number columns."));
+export function heatmapPanel(calibration, axes) {
+  const content = el("div");
+  const purpose = "Coverage when traffic gathers near a point. Red is below the target.";
+  const node = panel("heatmap", "Coverage map", purpose, content);
+  load(content, async () => {
+    const { columns } = await axes();
+    // Rows with extreme outcomes are always missed, so a map needs two other columns.
+    node.hidden = columns.filter((name) => !calibration.outcomes.includes(name)).length < 2;
+    return !node.hidden && explorer(calibration, columns);
+  });
+  return node;
+}
 
+function explorer(calibration, names) {
   const path = pathOf(referenceOf(calibration), "heatmap");
   const chosen = (name, fallback) => (names.includes(recall(name)) ? recall(name) : fallback);
   const options = names.map((name) => [name, name]);
@@ -140,5 +126,5 @@ export function heatmapPanel(calibration) {
   }
 
   draw();
-  return framed(controls(field("Across", x), field("Up", y), field("Method", method)), body);
+  return [controls(field("Across", x), field("Up", y), field("Method", method)), body];
 }

@@ -1,4 +1,4 @@
-import { get, pathOf, referenceOf } from "../api.js";
+import { pathOf, referenceOf } from "../api.js";
 import { COLOURS, axis, chart, legend, plain } from "../charts.js";
 import {
   badge,
@@ -6,10 +6,10 @@ import {
   code,
   controls,
   el,
-  empty,
   field,
   fill,
   folded,
+  hint,
   load,
   panel,
   select,
@@ -18,6 +18,8 @@ import {
 } from "../dom.js";
 import { exportButton } from "../export.js";
 import { count, groupName, level, number, percent, plural, shorten, span } from "../format.js";
+import { needs } from "./batch.js";
+import { outcomesForm } from "./outcomes.js";
 
 const PERIODS = [
   ["", "Auto"],
@@ -100,24 +102,21 @@ function groupTable(groups) {
   return table("Monitored groups", headings, groups.map(row));
 }
 
-export function monitorPanel(calibration) {
+export function monitorPanel(calibration, later) {
   const path = pathOf(referenceOf(calibration), "monitor");
   const period = select(PERIODS, "", refresh);
   const group = select([], null, () => draw());
   const bar = controls(field("Group", group), field("Period", period), button("Refresh", refresh));
   const [state, picture, body] = [el("div", { role: "status" }), el("div"), el("div")];
   let draw = () => {};
-  group.parentNode.hidden = period.parentNode.hidden = true;
+  bar.hidden = true;
 
   function present(reply) {
     const [overall] = reply.groups;
     const alarms = reply.groups.filter((each) => each.alarm);
     const active = reply.groups.filter((each) => each.rows);
-    group.parentNode.hidden = period.parentNode.hidden = !active.length;
-    if (!active.length) {
-      const route = code(`POST /calibrations/${referenceOf(calibration)}/outcomes`);
-      return empty("This version has no outcomes yet. Report labelled rows with ", route, ".");
-    }
+    bar.hidden = !active.length;
+    if (!active.length) return hint("This version has no outcomes yet.");
     const [worst] = reply.alarms;
     const chosen = group.value || (worst ?? overall).tilt;
     const option = ({ tilt, alarm }) =>
@@ -150,15 +149,17 @@ export function monitorPanel(calibration) {
   }
 
   function refresh() {
-    load(body, async () => present(await get(path, { period: period.value || null })));
+    load(body, async () => present(await later(path, { period: period.value || null })));
   }
 
   refresh();
+  const columns = [...calibration.outcomes, ...calibration.inputs];
   return panel(
     "monitor",
     "Monitor",
-    "Coverage in production, from the outcomes that you report.",
+    `Coverage in production. Report a file of rows once their outcomes are known.${needs(columns)}`,
     bar,
     body,
+    outcomesForm(calibration, refresh),
   );
 }

@@ -1,7 +1,10 @@
 import { post, referenceOf } from "../api.js";
 import { commandBox, curlCommand } from "../curl.js";
-import { badge, el, field, fill, form, hint, load, panel } from "../dom.js";
-import { level } from "../format.js";
+import { el, field, fill, folded, form, hint, load, panel, prose } from "../dom.js";
+import { cellText, level, number } from "../format.js";
+import { hasPValues, levelsField } from "../levels.js";
+import { setOf } from "../sets.js";
+import { worded } from "../wording.js";
 
 const PLACEHOLDERS = {
   number: "a number",
@@ -38,110 +41,99 @@ function levelsOf(name, kind, conditions) {
   return named.sort((a, b) => b.rows - a.rows).map((each) => each.level);
 }
 
-function setOf(result) {
-  if (result.status === "invalid") return "No set";
-  if (result.status === "empty") return "The empty set";
-  if (result.labels) return result.labels.map((label) => badge(String(label), "accent"));
-  if (result.kept)
-    return result.kept.length ? result.kept.map((at) => badge(String(at), "accent")) : "No claim";
-  if (result.bounds)
-    return Object.entries(result.bounds)
-      .map(([name, [lower, upper]]) => `${name}: ${intervalOf({ lower, upper })}`)
-      .join("; ");
-  return intervalOf(result);
+const remark = (text) => text && el("p", { class: "notice warning" }, prose(worded(text)));
+
+function columnField(calibration, name, id, oninput) {
+  const kind = calibration.columns.find((each) => each.name === name)?.kind ?? "text";
+  const levels = levelsOf(name, kind, calibration.conditions);
+  const list = el(
+    "datalist",
+    { id },
+    levels.map((value) => el("option", { value })),
+  );
+  const input = el("input", {
+    list: levels.length > 0 && id,
+    value: levels[0],
+    placeholder: PLACEHOLDERS[kind],
+    autocapitalize: "off",
+    oninput,
+  });
+  return { name, kind, input, list };
 }
 
-function intervalOf(result) {
-  const bound = (value) =>
-    Number(value.toPrecision(12)).toLocaleString("en", {
-      maximumSignificantDigits: 6,
-      maximumFractionDigits: 2,
-      roundingPriority: "morePrecision",
-      useGrouping: false,
-    });
-  const lower =
-    result.lower == null
-      ? "(−∞"
-      : `${result.lower_closed === false ? "(" : "["}${bound(result.lower)}`;
-  const upper =
-    result.upper == null
-      ? "∞)"
-      : `${bound(result.upper)}${result.upper_closed === false ? ")" : "]"}`;
-  return `${lower}, ${upper}`;
-}
+const rowOf = (fields) =>
+  Object.fromEntries(fields.map(({ name, kind, input }) => [name, cellOf(input.value, kind)]));
 
 export function rowPanel(calibration, sizes) {
-  const inputs = calibration.inputs.map((name, place) => {
-    const kind = calibration.columns.find((each) => each.name === name)?.kind ?? "text";
-    const levels = levelsOf(name, kind, calibration.conditions);
-    const list = el(
-      "datalist",
-      { id: `levels-${place}` },
-      levels.map((value) => el("option", { value })),
-    );
-    const input = el("input", {
-      list: levels.length > 0 && list.id,
-      value: levels[0],
-      placeholder: PLACEHOLDERS[kind],
-      autocapitalize: "off",
-      oninput: edited,
-    });
-    return { name, kind, input, list };
-  });
+  const fieldsOf = (names, prefix) =>
+    names.map((name, place) => columnField(calibration, name, `${prefix}-${place}`, edited));
+  const inputs = fieldsOf(calibration.inputs, "levels");
+  const outcomes = fieldsOf(hasPValues(calibration) ? calibration.outcomes : [], "outcomes");
+  for (const { input } of outcomes) input.placeholder = "for a p-value";
+  const levels = levelsField(calibration, { oninput: edited });
   const [answer, command] = [el("div", { "aria-live": "polite" }), el("div")];
-
-  function request() {
-    const row = Object.fromEntries(
-      inputs.map(({ name, kind, input }) => [name, cellOf(input.value, kind)]),
-    );
-    return { calibration: referenceOf(calibration), data: [row] };
-  }
+  const request = (row) => ({ calibration: referenceOf(calibration), data: [row] });
+  const showCommand = (json) => fill(command, commandBox(curlCommand("predict-set", json)));
 
   /** A set must not stay beside a row that it does not belong to. */
   function edited() {
     load(answer, () => null);
-    fill(command, commandBox(curlCommand("predict-set", request())));
+    showCommand(request(rowOf(inputs)));
+  }
+
+  async function pValue() {
+    if (!outcomes.some(({ input }) => input.value)) return null;
+    const [result] = (await post("p-value", request(rowOf([...inputs, ...outcomes])))).results;
+    return [
+      hint("The outcome’s p-value, which is small if the model did not expect it"),
+      el("p", { class: "set p-value" }, number(result.p_value)),
+      remark(result.note),
+    ];
   }
 
   function predict() {
     load(answer, async () => {
-      const {
-        alpha,
-        results: [result],
-      } = await post("predict-set", request());
-      fill(command, commandBox(curlCommand("predict-set", request())));
+      const asked = { ...request(rowOf(inputs)), ...levels.read() };
+      const [reply, unusual] = await Promise.all([post("predict-set", asked), pValue()]);
+      const [result] = reply.results;
+      showCommand(asked);
       return el(
         "div",
         { class: "answer" },
-        hint(`The ${level(1 - (result.alpha ?? alpha))} prediction set`),
-        el("p", { class: "set" }, setOf(result)),
-        result.reason && el("p", { class: "notice warning" }, result.reason),
-        result.note && el("p", { class: "notice warning" }, result.note),
+        (result.sets ?? [result]).map((set) => [
+          hint(`The ${level(1 - (set.alpha ?? reply.alpha))} prediction set`),
+          el("p", { class: "set" }, setOf(set)),
+        ]),
+        remark(result.reason),
+        remark(result.note),
+        unusual,
       );
     });
   }
 
   function prefill({ example = {} }) {
-    const blank = inputs.filter(({ kind, input }) => kind === "number" && !input.value);
+    const blank = inputs.filter(({ name, input }) => !input.value && example[name] != null);
     if (!blank.length || answer.hasChildNodes()) return;
     for (const { name, input } of blank) {
-      if (input !== document.activeElement) input.value = example[name] ?? "";
+      if (input !== document.activeElement) input.value = cellText(example[name]);
     }
     edited();
   }
 
   edited();
-  sizes.then(prefill, () => {}); // the panel of sizes shows the error
+  sizes().then(prefill, () => {}); // the panel of sizes shows the error
   return panel(
     "row",
     "Try a row",
-    "Fill in a row to see its set. A blank field is sent as missing.",
+    "Fill in a row to see its set. A blank field counts as missing.",
     form(
       predict,
       inputs.map(({ name, input, list }) => [field(name, input), list]),
+      outcomes.map(({ name, input }) => field(`${name} (optional)`, input)),
+      levels.node,
       el("button", { class: "primary" }, "Predict"),
     ),
     answer,
-    command,
+    folded("Ask from a program", command),
   );
 }

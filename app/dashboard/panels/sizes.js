@@ -1,4 +1,3 @@
-import { get, pathOf, referenceOf } from "../api.js";
 import { COLOURS, axis, chart } from "../charts.js";
 import { el, empty, figures, load, panel, warnings } from "../dom.js";
 import { number, percent, plural } from "../format.js";
@@ -41,7 +40,7 @@ function spread({ bins, rows, median }, measure) {
 export function sizesPanel(calibration, asked) {
   const body = el("div");
   load(body, async () => {
-    const sizes = await asked.catch(() => get(pathOf(referenceOf(calibration), "set-sizes")));
+    const sizes = await asked();
     return [
       figures([
         ["Median", number(sizes.median)],

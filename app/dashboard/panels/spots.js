@@ -1,11 +1,11 @@
 import { linkTo } from "../address.js";
-import { get, pathOf, referenceOf } from "../api.js";
+import { pathOf, referenceOf } from "../api.js";
 import { button, code, el, empty, hint, load, panel, warnings } from "../dom.js";
 import { exportButton } from "../export.js";
 import { level, percent, plural, span } from "../format.js";
 import { runJob } from "../jobs.js";
 
-export function spotsPanel(calibration) {
+export function spotsPanel(calibration, later) {
   const reference = referenceOf(calibration);
   const path = pathOf(reference, "weak-spots");
   const body = el("div");
@@ -42,7 +42,7 @@ export function spotsPanel(calibration) {
   }
 
   async function search() {
-    const reply = await get(path);
+    const reply = await later(path);
     const { spots, columns } = reply;
     if (!spots.length) {
       const searched = `No weak spot was found in ${plural(columns.length, "column")}.`;

@@ -1,11 +1,10 @@
 import { recall, remember } from "../address.js";
-import { get, referenceOf } from "../api.js";
-import { code, el, field, figures, form, hint, load, panel, warnings } from "../dom.js";
+import { referenceOf } from "../api.js";
+import { code, el, field, figures, fill, form, hint, load, panel, warnings } from "../dom.js";
 import { verdict } from "../estimates.js";
 import { exportButton } from "../export.js";
 import { count, level, percent, span } from "../format.js";
 import { groups } from "./coverage.js";
-import { numberColumns } from "./heatmap.js";
 
 function single(estimate) {
   return [
@@ -24,27 +23,35 @@ function single(estimate) {
   ];
 }
 
-export function tiltPanel(calibration) {
-  const column = numberColumns(calibration).find((name) => /^[a-z_]\w*$/i.test(name)) ?? "x";
+export function tiltPanel(calibration, later, axes) {
   const input = el("input", {
     class: "expression",
     value: recall("tilt"),
-    placeholder: `${column} > 10`,
     required: true,
     spellcheck: "false",
     autocapitalize: "off",
   });
-  const body = el(
-    "div",
-    { "aria-live": "polite" },
-    hint("Try ", code(`bins(${column}, 5)`), " or ", code(`gaussian(${column}, 10, 2)`), "."),
-  );
+  const advice = hint();
+  const body = el("div", { "aria-live": "polite" }, advice);
+
+  function suggest({ columns }) {
+    const column = columns.find((name) => /^[a-z_]\w*$/i.test(name)) ?? "x";
+    input.placeholder = `${column} > 10`;
+    fill(
+      advice,
+      "Try ",
+      code(`bins(${column}, 5)`),
+      " or ",
+      code(`gaussian(${column}, 10, 2)`),
+      ".",
+    );
+  }
 
   function estimate() {
     const query = { calibration: referenceOf(calibration), tilt: input.value };
     remember({ tilt: input.value });
     load(body, async () => {
-      const reply = await get("coverage-estimate", query);
+      const reply = await later("coverage-estimate", query);
       return [
         reply.estimates.length === 1 ? single(reply.estimates[0]) : groups(reply.estimates),
         warnings(reply),
@@ -53,6 +60,7 @@ export function tiltPanel(calibration) {
     });
   }
 
+  axes().then(suggest, () => {}); // the map shows the error
   if (input.value) estimate();
   return panel(
     "tilt",

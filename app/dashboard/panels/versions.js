@@ -1,0 +1,138 @@
+// The versions of a name, and this one beside another.
+
+import { linkTo } from "../address.js";
+import { pathOf, referenceOf } from "../api.js";
+import { code, controls, el, field, folded, hint, load, panel, select, table } from "../dom.js";
+import { count, level, moment, number, percent } from "../format.js";
+
+const MOST_TILTS = 16;
+const MOST_GROUPS = 200;
+const yes = (flag) => (flag ? "Yes" : "No");
+
+const FACTS = [
+  ["Made", ({ about }) => moment(about.created_at)],
+  ["Rows", ({ about }) => count(about.rows)],
+  ["Target", ({ about }) => level(1 - about.alpha)],
+  ["Score", ({ about }) => about.score.type],
+  [
+    "Conditions",
+    ({ about }) => about.conditions.map((each) => each.expression).join("; ") || "None",
+  ],
+  ["Each label guaranteed", ({ about }) => yes(about.by_label), "optional"],
+  ["Learned from", ({ about }) => about.learned?.columns.join(", ") || "No", "optional"],
+  ["Smooth in", ({ about }) => about.smooth?.columns.join(", ") || "No", "optional"],
+  ["Adapts", ({ about }) => yes(about.adapt), "optional"],
+  ["Warnings", ({ about }) => count(about.warnings.length)],
+  ["Median size of a set", ({ sizes }) => number(sizes.median)],
+  ["Mean size of a set", ({ sizes }) => number(sizes.mean)],
+  ["Unbounded sets", ({ sizes }) => percent(sizes.unbounded)],
+];
+
+function tiltsOf({ expression, kind }) {
+  return { levels: [expression], group: [expression, `not (${expression})`] }[kind] ?? [];
+}
+
+/** A version's figures, with its coverage in the groups that either version names. */
+async function measured(about, tilts, later) {
+  const calibration = referenceOf(about);
+  const estimates = async (tilt) =>
+    (await later("coverage-estimate", { calibration, tilt })).estimates;
+  const unless = (error) => {
+    if (error.status !== 422) throw error;
+    return []; // its rows lack the column, or have no row in the group
+  };
+  const [sizes, byLabel, [overall], ...groups] = await Promise.all([
+    later(pathOf(calibration, "set-sizes")),
+    about.outputs[0] === "labels" ? later(pathOf(calibration, "label-coverage")) : { labels: [] },
+    estimates(),
+    ...tilts.map((tilt) => estimates(tilt).catch(unless)),
+  ]);
+  const labels = byLabel.labels.map((each) => [`True label: ${each.label}`, each]);
+  const named = groups.flat().map((each) => [each.tilt, each]);
+  return { about, sizes, coverage: new Map([["All rows", overall], ...labels, ...named]) };
+}
+
+function comparison(sides) {
+  const headings = (first) => [first, ...sides.map(({ about }) => `Version ${about.version}`)];
+  const facts = FACTS.map(([name, read, optional]) => [name, sides.map(read), optional])
+    .filter(([, values, optional]) => !optional || values.some((value) => value !== "No"))
+    .map(([name, [ours, theirs]]) => [
+      ours === theirs ? name : el("strong", {}, name),
+      ours,
+      theirs,
+    ]);
+  const cell = (estimate) =>
+    el(
+      "span",
+      { class: estimate?.high < estimate?.target && "low" },
+      percent(estimate?.coverage),
+      estimate?.high < estimate?.target && " (low)",
+    );
+  const names = [...new Set(sides.flatMap(({ coverage }) => [...coverage.keys()]))];
+  const groups = names
+    .slice(0, MOST_GROUPS)
+    .map((name) => [code(name), ...sides.map(({ coverage }) => cell(coverage.get(name)))]);
+  return [
+    el(
+      "div",
+      { class: "columns" },
+      table("The two versions", headings("Fact"), facts),
+      table("Their coverage", headings("Coverage"), groups),
+    ),
+    hint(
+      "What differs is in bold. Each version is measured on its own rows",
+      sides.some(({ about }) => about.adapt) ? ", and coverage with no adapting." : ".",
+    ),
+  ];
+}
+
+export function versionsPanel(calibration, later) {
+  const { name, version, versions } = calibration;
+  if (versions.length < 2) return null;
+  const others = versions
+    .map((each) => each.version)
+    .filter((each) => each !== version)
+    .reverse();
+  const previous = others.find((each) => each < version) ?? others[0];
+  const other = select(
+    others.map((each) => [each, `Version ${each}`]),
+    previous,
+    compare,
+  );
+  const body = el("div");
+
+  function compare() {
+    load(body, async () => {
+      const theirs = await later(pathOf(`${name}@${other.value}`));
+      const both = [calibration, theirs];
+      const tilts = [...new Set(both.flatMap((each) => each.conditions.flatMap(tiltsOf)))];
+      const sides = await Promise.all(
+        both.map((each) => measured(each, tilts.slice(0, MOST_TILTS), later)),
+      );
+      return comparison(sides.sort((a, b) => a.about.version - b.about.version));
+    });
+  }
+
+  const line = (each) => [
+    el(
+      "a",
+      { href: linkTo(referenceOf(each)), "aria-current": each.version === version && "page" },
+      `Version ${each.version}`,
+    ),
+    moment(each.created_at),
+    count(each.rows),
+    level(1 - each.alpha),
+  ];
+  compare();
+  return panel(
+    "versions",
+    "Compare versions",
+    `Version ${version} beside another.`,
+    controls(field("Compare with", other)),
+    body,
+    folded(
+      `Versions (${versions.length})`,
+      table("Versions", ["Version", "Made", "Rows", "Target"], versions.toReversed().map(line)),
+    ),
+  );
+}

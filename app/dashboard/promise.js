@@ -1,0 +1,104 @@
+// One sentence on what a calibration guarantees, and what it does not.
+
+import { code } from "./dom.js";
+import { level, listed, plural } from "./format.js";
+
+const MOST_NAMED = 5;
+const CHOSEN_AFTER_LOOKING = "The conditions were changed on the same rows.";
+
+function named(texts, noun) {
+  const first = texts.length > MOST_NAMED ? texts.slice(0, MOST_NAMED - 1) : texts;
+  const rest = texts.length - first.length;
+  return listed([...first.map(code), ...(rest ? [plural(rest, `more ${noun}`)] : [])]);
+}
+
+/** What happens on a `share` of the rows. */
+function event({ score, outputs }, share) {
+  if (score.type === "multilabel")
+    return score.control === "all"
+      ? [share, " of the sets hold all of a row’s true labels"]
+      : ["the sets hold ", share, " of a row’s true labels on average"];
+  if (score.type === "claims") {
+    const most = score.max_errors ? `at most ${plural(score.max_errors, "wrong claim")}` : null;
+    return [share, ` of the responses keep ${most ?? "no wrong claim"}`];
+  }
+  if (score.type === "box")
+    return [share, " of the boxes hold ", named(Object.keys(score.targets), "target"), " at once"];
+  if (outputs[0] === "labels") return [share, " of the sets hold the true label"];
+  return [share, " of the intervals hold the true ", code(outcomeName({ score }))];
+}
+
+/** The bounds of a model of `log(price)` are on `price`. */
+export function outcomeName({ score }) {
+  const target = score.target ?? score.column;
+  return /^(?:log|log1p|sqrt)\((.+)\)$/.exec(target)?.[1] ?? target;
+}
+
+/** How near the target coverage is. What was chosen by looking at the rows makes it approximate. */
+function nearness({ smooth, warnings, randomize, allow_empty, score, adapt }) {
+  if (adapt) return "";
+  const tuned = smooth && (smooth.cv || smooth.standardize || smooth.type === "rbf");
+  if (tuned || warnings.some((text) => text.startsWith(CHOSEN_AFTER_LOOKING))) return "about ";
+  const mayBeSafe = ["claims", "multilabel"].includes(score.type) || !allow_empty;
+  return randomize && !mayBeSafe ? "exactly " : "at least ";
+}
+
+function places({ conditions, by_label }) {
+  const texts = (...kinds) =>
+    conditions.filter((each) => kinds.includes(each.kind)).map((each) => each.expression);
+  const [groups, slopes] = [texts("levels", "group"), texts("number", "vector")];
+  const found = [
+    by_label && "for each true label",
+    groups.length > 0 && ["in each group of ", named(groups, "condition")],
+    slopes.length > 0 && ["when rows are weighted linearly by ", named(slopes, "condition")],
+  ].filter(Boolean);
+  return found.length ? listed(["overall", ...found]) : "over all rows together";
+}
+
+function adapting(calibration, holds) {
+  const { conditions, by_label, adapt } = calibration;
+  const grouped = conditions.every((each) => ["levels", "group"].includes(each.kind));
+  const disjoint = grouped && conditions.length + by_label <= 1;
+  const opening = "As long as you report outcomes, the sets adapt so that in the long run ";
+  const own = conditions.some((each) => each.expression === adapt.series);
+  const single = listed(["row", "period", ...(adapt.series && !own ? ["series"] : [])], "or");
+  if (disjoint)
+    return [
+      opening,
+      holds,
+      ", ",
+      places(calibration),
+      "; nothing is promised for a single ",
+      single,
+      ".",
+    ];
+  return [
+    ["As long as you report outcomes, the sets adapt with the aim that in the long run ", holds],
+    [", ", places(calibration), "; that is not guaranteed, since these conditions overlap, "],
+    ["and nothing is promised for a single ", single, "."],
+  ];
+}
+
+export function promise(calibration, emphasised) {
+  const { alpha, alpha_column, conditions, by_label, learned, smooth, outputs } = calibration;
+  const share = emphasised(`${nearness(calibration)}${level(1 - alpha)}`);
+  const holds = event(calibration, share);
+  if (calibration.adapt) return adapting(calibration, holds);
+
+  const softer = [
+    learned?.status === "learned" && "what was learned aims to even out coverage elsewhere",
+    smooth && ["coverage is near that under smooth shifts in ", named(smooth.columns, "column")],
+  ].filter(Boolean);
+  const unpromised = [
+    "for a single row",
+    ...(outputs[0] === "labels" && !by_label ? ["for a particular label"] : []),
+    conditions.length ? "for other groups" : "for any group of rows",
+  ];
+  return [
+    ["On new rows like those calibrated on, ", holds],
+    alpha_column && [" (the mean of the rows’ own levels, from ", code(alpha_column), ")"],
+    [", ", places(calibration), "; "],
+    softer.length > 0 && [listed(softer), ", but "],
+    ["nothing is promised ", unpromised.join(", "), ", or if outcomes drift."],
+  ];
+}

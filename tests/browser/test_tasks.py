@@ -1,0 +1,121 @@
+"""What can be done on the page of a calibration: files in, files out, versions and deleting."""
+
+import polars as pl
+from playwright.sync_api import expect
+
+import tiltproof
+from tests.api import ABSOLUTE, answer, noisy_rows
+from tests.browser.site import DROP, HOSTILE
+
+
+def downloaded(page, label):
+    with page.expect_download() as download:
+        page.get_by_role("button", name=label, exact=True).press("Enter")
+    return download.value
+
+
+def test_a_files_sets_are_previewed_with_their_notes(site, api):
+    site.refusals = {422}
+    api.calibrate(noisy_rows(600), ABSOLUTE, "files", conditions=["g", "x"], randomize=True)
+    lines = [f"{row},5;0;a;1,5" for row in range(40)]
+    lines[20], lines[30], lines[35] = "1,5;0;a;900", f"1,5;0;{HOSTILE[0]};1", "1,5;;a;1"
+    page = site.open(calibration="files")
+    page.get_by_role("button", name="Get sets").press("Enter")
+    page.keyboard.press("Tab")
+    batch = page.locator("#batch")
+    expect(batch.locator("input[type=file]")).to_be_focused()
+    batch.locator(".drop").evaluate(DROP, "\n".join(["y;p;g;x", *lines]))
+    expect(batch.get_by_role("alert")).to_contain_text("tick “Skip invalid rows”")
+    batch.get_by_label("Skip invalid rows").press("Space")
+    expect(batch.locator("dt")).to_have_text(["Rows", "With a note", "Unbounded", "Invalid"])
+    expect(batch.locator("tbody th")).to_have_text([*"12345678", "21", "31", "36"])
+    sets = pl.read_csv(downloaded(page, "Download sets").path())
+    expect(batch.locator("dd").nth(1)).to_have_text(str(sets["note"].count()))
+    expect(batch.locator(".remark").first).to_contain_text(sets["note"][20].replace("`", ""))
+    expect(batch.locator("tbody td").first).to_contain_text(f"{sets['upper'][0]:.6g}")
+    expect(batch.locator(".remark").nth(1)).to_contain_text(HOSTILE[0])
+    assert page.locator("main img").count() == 0
+
+    levels = batch.get_by_label("Levels, in %")
+    levels.fill("0.9")
+    levels.press("Enter")
+    expect(batch.get_by_role("alert")).to_contain_text("Set “Levels” to percentages")
+    levels.fill("50, 95")
+    levels.press("Enter")
+    expect(batch.locator("thead")).to_contain_text("50% set95% set")
+    workbook = downloaded(page, "Download for Excel")
+    assert workbook.suggested_filename == "next-sets.xlsx"
+    assert {"upper_0.5", "upper_0.05"} <= set(pl.read_excel(workbook.path().read_bytes()).columns)
+
+    batch.get_by_label("Give").select_option("p-value")
+    found = pl.read_csv(downloaded(page, "Download p-values").path())
+    expect(batch.locator("tbody td").first).to_have_text(f"{found['p_value'][0]:.4g}")
+
+    row = page.locator("#row")
+    row.get_by_label("y (optional)").fill("1000")
+    page.keyboard.press("Enter")
+    assert float(row.locator(".p-value").text_content()) < 0.05
+
+
+def test_outcomes_are_reported_once(site, api):
+    site.refusals = {422}
+    api.calibrate(noisy_rows(300), ABSOLUTE, "watched")
+    seen = pl.DataFrame({"order": range(10), "y": [0, 5] * 5, "lo": -1, "upper": 1, "status": "ok"})
+    page = site.open(calibration="watched")
+    form = page.locator("#outcomes")
+    report = form.get_by_role("button", name="Report these outcomes")
+    form.locator(".drop").evaluate(DROP, seen.write_csv())
+    form.get_by_label("Seen on").fill("2024-05-01")
+    form.get_by_label("Id column").fill("order")
+    form.get_by_label("Sets as served").check()
+    report.press("Enter")
+    expect(form.get_by_role("alert")).to_contain_text('no column "lower"')
+    form.get_by_label("Lower bounds in").fill("lo")
+    page.keyboard.press("Enter")
+    expect(form).to_contain_text("Counted 10 outcomes, of which the sets held 50.0%.")
+    expect(page.locator("#monitor")).to_contain_text("Overall coverage is 50.0%, on 10 outcomes")
+    expect(report).to_be_hidden()
+
+    form.locator(".drop").evaluate(DROP, seen.write_csv())
+    report.click()
+    expect(form).to_contain_text("No outcome was new. Dropped 10 repeats.")
+    (point,) = answer(api.http.get("/calibrations/watched/monitor"))["groups"][0]["series"]
+    assert (point["start"][:10], point["rows"]) == ("2024-05-01", 10)
+
+
+def test_rows_make_a_version_to_compare_export_and_delete(site, api):
+    site.refusals = {422}
+    api.calibrate(noisy_rows(600), ABSOLUTE, "grown", seed=0)
+    api.calibrate(noisy_rows(600), ABSOLUTE, "grown", conditions=["g"], seed=0)
+    page = site.open(calibration="grown")
+    more = page.locator("#more")
+    more.locator(".drop").evaluate(DROP, "y,g\n1,a\n")
+    more.get_by_label("Keep only the latest rows").fill("650")
+    page.keyboard.press("Enter")
+    expect(more.get_by_role("alert")).to_contain_text('no column "p"')
+    more.locator(".drop").evaluate(DROP, pl.DataFrame(noisy_rows(100, seed=1)).write_csv())
+    more.get_by_role("button", name="Add these rows").press("Enter")
+    expect(page.locator("#summary .title")).to_contain_text("Version 3650 rows")
+
+    page.get_by_label("Compare with").select_option("1")
+    expect(page.get_by_role("row", name="Rows 600 650")).to_be_visible()
+    old, new = (api.coverage("g", calibration=f"grown@{v}")['g == "b"']["coverage"] for v in (1, 3))
+    expect(page.locator("#versions tr").filter(has_text='g == "b"').locator("td")).to_have_text(
+        [f"{old:.1%} (low)", f"{new:.1%}"]
+    )
+    assert tiltproof.load(downloaded(page, "Export").path()).describe()["rows"] == 650
+
+    delete = page.get_by_role("button", name="Delete", exact=True)
+    delete.press("Enter")
+    expect(page.get_by_role("button", name="Keep it")).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(delete).to_be_focused()
+    assert answer(api.http.get("/calibrations/grown"))["version"] == 3
+    for key in ("Enter", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#summary .title")).to_contain_text("Version 2")
+    delete.click()
+    page.get_by_role("button", name="Delete all 2 versions").click()
+    expect(page.get_by_role("heading", name="grown")).to_have_count(0)
+    expect(page.get_by_role("link", name="grown")).to_have_count(0)
+    assert api.http.get("/calibrations/grown").status_code == 404
