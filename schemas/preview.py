@@ -4,8 +4,20 @@ from typing import Any
 
 from pydantic import Field
 
-from tiltproof.schemas.base import Reply
+from tiltproof.schemas.adaptation import AdaptSpec
+from tiltproof.schemas.base import Alpha, InvalidRows, Reply
+from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.problem import Warned
+from tiltproof.schemas.scores import ScoreSpec
+
+
+class PreviewRequest(WithTable):
+    """A table, and whatever is already settled about its calibration."""
+
+    target: str | None = Field(default=None, description="The true outcomes. Guessed if absent.")
+    score: ScoreSpec | None = Field(default=None, description="Guessed if absent.")
+    alpha: Alpha = 0.1
+    learn: bool | None = Field(default=None, description="Suggested if absent.")
 
 
 class ColumnPreview(Reply):
@@ -15,8 +27,32 @@ class ColumnPreview(Reply):
     levels: int | None = Field(description="Distinct values, unless it holds vectors.")
     missing: int
     examples: list[Any] = Field(description="The first cells.")
+    values: list[str] = Field(default=[], description="Its distinct values, if they are few.")
+
+
+class Suggested(Reply):
+    """Guesses from the columns' names and values. Check them before you rely on them."""
+
+    score: ScoreSpec | None = Field(description="Null if no columns look like a model's output.")
+    doubtful: bool = Field(description="No name bears the guess out: it rests on values alone.")
+    alternatives: list[ScoreSpec] = Field(description="The best guess of each other type.")
+    learn: bool = Field(description="False if learning would leave a label too few rows.")
+    by_label: bool
+    invalid_rows: InvalidRows
+    invalid: int = Field(description="Rows that the score cannot use.")
+    conditions: dict[str, str] = Field(
+        description="For each column that allows it, a condition whose groups are large enough."
+    )
+    groups: list[str] = Field(description="A few columns whose conditions are worth considering.")
+    adapt: AdaptSpec | None = Field(description="How to adapt, if the rows are forecasts.")
+    starts: dict[str, str | float] = Field(
+        description="For each column of times, where a backtest could start."
+    )
 
 
 class TablePreview(Warned):
     rows: int
     columns: list[ColumnPreview]
+    sheets: list[str] = Field(default=[], description="The sheets that there were to choose from.")
+    sheet: str | None = Field(default=None, description="Which of them was read.")
+    suggested: Suggested | None = None

@@ -2,8 +2,11 @@
 
 import { controls, el, field, fill, folded, hint, select } from "./dom.js";
 
+export const FORMATS = "CSV, Excel, Parquet, Arrow or JSON Lines";
 const DETECT = ["", "Detect"];
-const NAMES_AN_OPTION = /\b(decimal|day_first|encoding|sheet|header_line|delimiter|exact_headers)\b/;
+const NAMES_AN_OPTION =
+  /\b(decimal|day_first|encoding|sheet|header_line|delimiter|exact_headers|text_columns)\b|"names"|file\.names/;
+const listed = (text) => text.split(",").map((each) => each.trim());
 
 function fileOptions(onchange) {
   const choice = (...options) => select([DETECT, ...options], "", onchange);
@@ -16,6 +19,8 @@ function fileOptions(onchange) {
     ["sheet", "Sheet", typed()],
     ["header_line", "Header line", typed({ type: "number", min: 1 }), Number],
     ["exact_headers", "Headers", choice(["true", "Match exactly"]), JSON.parse],
+    ["names", "Column names", typed({ placeholder: "If it has no header: a, b" }), listed],
+    ["text_columns", "Text columns", typed({ placeholder: "Kept as written: a, b" }), listed],
   ];
   const read = () =>
     Object.fromEntries(
@@ -25,15 +30,18 @@ function fileOptions(onchange) {
     );
   const fields = options.map(([, label, input]) => field(label, input));
   const reset = () => options.forEach(([, , input]) => (input.value = ""));
-  return { node: folded("File options", controls(fields)), read, reset };
+  const sheet = fields[options.findIndex(([name]) => name === "sheet")];
+  return { node: folded("File options", controls(fields)), read, reset, sheet };
 }
 
 /** Calls `onchange` when the file, or the way to read it, changes. */
-export function filePicker(onchange) {
+export function filePicker(onchange, formats = FORMATS) {
   let file;
+  const sheets = select([], "", () => onchange());
+  const sheetList = el("div", { class: "controls", hidden: true }, field("Sheet", sheets));
   const options = fileOptions(() => file && onchange());
   const title = el("strong", {}, "Drop a file here, or choose one");
-  const note = hint("CSV, Excel, Parquet, Arrow or JSON Lines");
+  const note = hint(formats);
   const input = el("input", { type: "file", onchange: () => take(input.files) });
   const hover = (over) => (event) => {
     event.preventDefault();
@@ -50,20 +58,32 @@ export function filePicker(onchange) {
     if (!first) return;
     if (file && file.name !== first.name) options.reset(); // they could misread another file
     file = first;
+    offerSheets([]);
     input.value = ""; // so that a mended file of the same name counts as a change
     fill(title, file.name);
     fill(note, "Drop or choose another file to replace it");
     onchange();
   }
 
+  /** Lists a workbook's sheets, in place of the box in which to type one. */
+  function offerSheets(names, chosen) {
+    const option = (name) => el("option", { value: name, selected: name === chosen }, name);
+    fill(sheets, names.map(option));
+    sheetList.hidden = !names.length;
+    options.sheet.hidden = names.length > 0;
+  }
+
   return {
-    node: el("div", {}, zone, options.node),
+    node: el("div", {}, zone, sheetList, options.node),
+    offerSheets,
+    file: () => file,
     stem: () => file.name.replace(/\.\w+(\.gz)?$/, ""),
     /** The form that carries the file and `spec`. */
     body(spec = {}) {
       const parts = new FormData();
       parts.append("file", file);
-      parts.append("spec", JSON.stringify({ ...spec, file: options.read() }));
+      const reading = { ...options.read(), ...(sheets.value && { sheet: sheets.value }) };
+      parts.append("spec", JSON.stringify({ ...spec, file: reading }));
       return parts;
     },
     /** Opens the options if an error or a warning names one. */

@@ -1,49 +1,96 @@
-// Which groups and tilts to guarantee.
+// What to guarantee beyond the average: each label, the groups of a column, or an expression.
 
-import { controls, el, field, select } from "../dom.js";
-import { plural } from "../format.js";
+import { tick } from "../choices.js";
+import { button, controls, el, field, fill, panel } from "../dom.js";
 
-const FEW_LEVELS = 20;
+const PERIODS = ["weekday", "month", "hour"];
+const PURPOSE =
+  "Coverage holds on average over all rows. It also holds within each group that you tick here.";
 
-/** Pairs of an expression and its label. */
-function usesOf({ expression, kind, levels }) {
-  const each = [`category(${expression})`, plural(levels, "level")];
-  const linear = [expression, "Linear term"];
-  const uses = {
-    number: [each, [`bins(${expression}, 5)`, "5 bins"], linear],
-    vector: [linear],
-    date: ["month", "weekday", "hour"].map((by) => [`category(${by}(${expression}))`, `By ${by}`]),
-  };
-  return uses[kind] ?? [[expression, each[1]]];
+function described(expression) {
+  const bins = expression.match(/^(?:category\()?bins\(.*, (\d+)\)+$/s);
+  if (bins) return `${bins[1]} ranges, from low to high`;
+  const pooled = /min_count=\d+\)$| == "/.test(expression);
+  return pooled ? "Each value, with rare ones pooled" : "Each value";
 }
 
-export function conditionFields(columns, rows) {
-  const choices = columns.map((column) => {
-    const { name, kind, levels } = column;
-    const few = levels > 1 && levels <= Math.min(FEW_LEVELS, rows / 100);
-    const likely = few && ["text", "boolean"].includes(kind);
-    const input = select([["", "Not used"], ...usesOf(column)], likely && column.expression);
-    return { name, input, node: field(name, input) };
+/** The conditions on offer, by title. A column's own comes from the service. */
+function offers(columns, conditions) {
+  const found = new Map();
+  for (const { name, kind, expression } of columns) {
+    if (Object.hasOwn(conditions, name)) {
+      found.set(name, { name, expression: conditions[name], note: described(conditions[name]) });
+    }
+    for (const by of kind === "date" ? PERIODS : []) {
+      const note = `Each ${by} that the file has`;
+      found.set(`${name}, by ${by}`, { name, expression: `category(${by}(${expression}))`, note });
+    }
+  }
+  return found;
+}
+
+export function conditionsPanel() {
+  let offered = new Map();
+  let suggested = [];
+  const boxes = new Map(); // by title; a tick outlasts a change of file
+  const byLabel = tick("Guarantee each label");
+  byLabel.explain("Without it, the sets can miss most rows of a rare label.");
+  const list = el("div", { class: "ticks" });
+  const others = el("select");
+  const add = button("Add", () => {
+    const box = boxOf(others.value);
+    box.input.checked = box.chosen = true;
+    draw();
+    box.input.focus();
   });
-  const free = el("input", {
-    class: "expression",
-    placeholder: `${columns.findLast((each) => each.kind === "number")?.expression ?? "x"} > 10`,
-    spellcheck: "false",
-    autocapitalize: "off",
-  });
-  const nodes = choices.map((each) => each.node);
+  const free = el("input", { class: "expression", spellcheck: "false", autocapitalize: "off" });
+  const adding = el("div", { class: "adding" }, field("Another column", others), add);
+  others.addEventListener("change", () => (add.disabled = !others.value));
+
+  function boxOf(title) {
+    if (!boxes.has(title)) boxes.set(title, tick(title));
+    return boxes.get(title);
+  }
+
+  function draw() {
+    const chosen = [...boxes.keys()].filter((title) => boxes.get(title).chosen);
+    const shown = [...new Set([...suggested, ...chosen])].filter((title) => offered.has(title));
+    for (const title of shown) boxOf(title).explain(offered.get(title).note);
+    const nodes = [byLabel.node, ...shown.map((title) => boxOf(title).node)];
+    const same = nodes.length === list.children.length && nodes.every((n, i) => n === list.children[i]);
+    if (!same) fill(list, nodes);
+    const rest = [...offered.keys()].filter((title) => !shown.includes(title));
+    const before = others.value;
+    const option = (value) => el("option", { value, selected: value === before }, value || "Choose one");
+    fill(others, ["", ...rest].map(option));
+    add.disabled = !others.value;
+    adding.hidden = !rest.length;
+  }
+
   return {
-    node: [
-      el("div", { class: "controls choices" }, nodes),
-      controls(field("Another condition, as an expression (optional)", free)),
-    ],
-    /** The target is unknown when a set is made, so it cannot be a condition. */
-    exclude(target) {
-      for (const { name, node } of choices) node.hidden = name === target;
+    node: panel(
+      "conditions",
+      "Conditions",
+      PURPOSE,
+      list,
+      controls(adding, field("Another condition, as an expression", free)),
+    ),
+    /** An outcome is unknown when a set is made, so `outcomes` cannot be conditions. */
+    suggest(columns, { conditions, groups, by_label: each }, outcomes, hasLabels) {
+      const known = columns.filter(({ name }) => !outcomes.includes(name));
+      [offered, suggested] = [offers(known, conditions), groups];
+      const number = known.find(({ kind, levels }) => kind === "number" && levels > 2);
+      free.placeholder = `${number?.expression ?? "x"} > ${number?.examples[0] ?? 10}`;
+      byLabel.suggest(each);
+      byLabel.node.hidden = !hasLabels;
+      draw();
     },
-    read: () =>
-      [...choices.filter(({ node }) => !node.hidden).map(({ input }) => input), free]
-        .map((input) => input.value.trim())
-        .filter(Boolean),
+    read() {
+      const ticked = [...offered].filter(([title]) => boxes.get(title)?.read());
+      return {
+        conditions: [...ticked.map(([, { expression }]) => expression), free.value.trim()].filter(Boolean),
+        by_label: !byLabel.node.hidden && byLabel.read(),
+      };
+    },
   };
 }

@@ -1,14 +1,27 @@
+// The page that makes a calibration from a file of rows, or imports an exported one.
+
 import { linkTo } from "../address.js";
-import { send } from "../api.js";
-import { controls, el, failure, field, fill, load, panel, table, warnings } from "../dom.js";
+import { pathOf, send } from "../api.js";
+import { el, failure, fill, load, panel, table, warnings } from "../dom.js";
 import { count, plural } from "../format.js";
 import { runJob } from "../jobs.js";
-import { filePicker, skipBox } from "../upload.js";
-import { conditionFields } from "./conditions.js";
-import { modelFields } from "./model.js";
+import { FORMATS, filePicker } from "../upload.js";
+import { conditionsPanel } from "./conditions.js";
+import { finishPanel } from "./finish.js";
+import { methodPanel } from "./method.js";
+import { modelPanel } from "./model.js";
 
-function preview({ rows, columns }) {
-  const text = (cell) => (typeof cell === "string" ? cell : JSON.stringify(cell));
+const PURPOSE = "Use rows that your model was not trained on, with its predictions and the truth.";
+const LONGEST_CELL = 60;
+
+/** An export begins with this word and the number of its format, which no text file could. */
+const isExport = async (file) => /^tiltproof\n[^]\0/.test(await file.slice(0, 12).text());
+
+function firstRows({ rows, columns }) {
+  const text = (cell) => {
+    const letters = [...(typeof cell === "string" ? cell : JSON.stringify(cell))];
+    return letters.slice(0, LONGEST_CELL).join("") + (letters.length > LONGEST_CELL ? "…" : "");
+  };
   const heading = ({ name, kind, missing }) => [
     el("strong", {}, name),
     el("small", {}, kind, missing > 0 && `, ${count(missing)} missing`),
@@ -20,78 +33,112 @@ function preview({ rows, columns }) {
   return panel("preview", "First rows", size, table("First rows", columns.map(heading), lines));
 }
 
-function recipe({ rows, columns }, picker) {
-  const conditions = conditionFields(columns, rows);
-  const model = modelFields(columns, () => conditions.exclude(model.target()));
-  conditions.exclude(model.target());
-  const stem = picker.stem().replace(/[^\p{L}\p{N}_]+/gu, "-");
-  const name = el("input", { value: stem.replace(/^-|-$/g, "").slice(0, 100), maxlength: 100 });
-  const alpha = el("input", { type: "number", value: 0.1, min: 0, max: 1, step: "any" });
-  alpha.required = true;
-  const skip = skipBox("Skip invalid rows");
-  const start = el("button", { class: "primary" }, "Calibrate");
-  const progress = el("div");
+export function createView() {
+  let found; // what the service last said of the file
+  let exported = false;
+  let turn = 0; // of several replies, only that to the latest question counts
+  let asking = Promise.resolve();
 
-  async function calibrate(event) {
+  const picker = filePicker(takeFile, `${FORMATS}, or an exported calibration`);
+  const model = modelPanel((enough) => (enough ? askAgain() : offer()));
+  const conditions = conditionsPanel();
+  const method = methodPanel(askAgain, request);
+  const finish = finishPanel(askAgain);
+  const [reading, preview] = [el("div"), el("div", { hidden: true })];
+  const choices = el("fieldset", { hidden: true, disabled: true }, model.node, conditions.node, method.node);
+
+  function request(more) {
+    const spec = { score: model.score(), ...conditions.read(), ...method.read(), ...finish.read() };
+    return picker.body({ ...spec, ...more });
+  }
+
+  async function ask(known) {
+    const body = picker.body({ ...known, ...method.known(), ...finish.known() });
+    return (await send("columns", { method: "POST", body })).json();
+  }
+
+  function offer() {
+    const { columns, suggested } = found;
+    const used = model.used();
+    const others = columns.map((each) => each.name).filter((name) => !used.includes(name));
+    conditions.suggest(columns, suggested, model.outcomes(), model.hasLabels());
+    method.suggest(others, suggested);
+    finish.suggest(suggested);
+  }
+
+  /** The suggestions depend on the user's choices. If that fails, Calibrate will tell why. */
+  function askAgain() {
+    if (!found || exported) return;
+    offer();
+    const mine = ++turn;
+    const suggest = (reply) => {
+      if (mine !== turn) return;
+      found = reply;
+      model.suggest(reply.suggested);
+      offer();
+    };
+    asking = asking.then(() => mine === turn && ask(model.known()).then(suggest)).catch(() => {});
+  }
+
+  async function readFile() {
+    const mine = ++turn;
+    found = null;
+    finish.start.disabled = preview.hidden = true;
+    fill(finish.progress);
+    method.forget();
+    exported = await isExport(picker.file());
+    finish.take(picker.stem(), exported);
+    if (exported) {
+      choices.hidden = choices.disabled = true;
+      finish.start.disabled = false;
+      return null;
+    }
+    let reply = await ask({}).catch((error) => {
+      picker.heed(error);
+      throw error;
+    });
+    if (mine !== turn) return null;
+    if (reply.sheets.length) {
+      picker.offerSheets(reply.sheets, reply.sheet);
+      reply.warnings.pop(); // the last says which sheet was read, as the list does
+    }
+    if (!reply.rows) throw Object.assign(new Error("The file has a header and no rows."), { status: 422 });
+    if (model.take(reply.columns)) reply = await ask(model.known()).catch(() => reply);
+    if (mine !== turn) return null;
+    found = reply;
+    model.suggest(reply.suggested);
+    offer();
+    for (const message of reply.warnings) picker.heed({ message });
+    fill(preview, firstRows(reply));
+    choices.hidden = choices.disabled = preview.hidden = finish.start.disabled = false;
+    return warnings(reply);
+  }
+
+  function takeFile() {
+    load(reading, readFile, "Reading the file…");
+  }
+
+  async function submit(event) {
     event.preventDefault();
+    const { start, progress } = finish;
     start.disabled = true;
+    await asking;
     try {
-      const body = picker.body({
-        name: name.value.trim() || null,
-        alpha: Number(alpha.value),
-        score: model.score(),
-        conditions: conditions.read(),
-        invalid_rows: skip.read(),
-      });
-      const job = await runJob(progress, "calibrate", { body }, picker.heed);
+      const [path, body] = exported
+        ? [pathOf(finish.name(), "import"), picker.file()]
+        : ["calibrate", request()];
+      const job = form.reportValidity() && (await runJob(progress, path, { body }, picker.heed));
       if (job) location.hash = linkTo(job.name);
     } catch (error) {
       fill(progress, failure(error));
     }
-    start.disabled = false;
-    if (progress.isConnected) start.focus();
+    start.disabled = !found && !exported;
+    if (progress.isConnected && form.checkValidity()) start.focus();
     progress.scrollIntoView({ block: "nearest" });
   }
 
-  return el(
-    "form",
-    { class: "column", onsubmit: calibrate },
-    panel("model", "Model", "Say what was predicted, and what happened.", model.node),
-    panel(
-      "conditions",
-      "Conditions",
-      "Coverage is guaranteed in each group that you choose. With none, it holds on average.",
-      conditions.node,
-    ),
-    panel(
-      "finish",
-      "Name and level",
-      "An alpha of 0.1 gives 90% sets. A name that is in use gets a new version.",
-      controls(field("Name", name), field("Alpha", alpha)),
-      controls(start, skip.node),
-      progress,
-    ),
-  );
-}
-
-export function createView() {
-  const rest = el("div", { class: "column" });
-  const forms = new Map(); // choices last when a file is mended, or read with other options
-  const picker = filePicker(() => load(rest, read, "Reading the file…"));
-
-  async function read() {
-    try {
-      const found = await (await send("columns", { method: "POST", body: picker.body() })).json();
-      for (const message of found.warnings) picker.heed({ message });
-      const shape = JSON.stringify([picker.stem(), found.columns.map((c) => [c.name, c.kind])]);
-      if (!forms.has(shape)) forms.set(shape, recipe(found, picker));
-      return [warnings(found.warnings), preview(found), forms.get(shape)];
-    } catch (error) {
-      picker.heed(error);
-      throw error;
-    }
-  }
-
-  const purpose = "Use rows that your model was not trained on, with its predictions and the truth.";
-  return [el("h1", {}, "New calibration"), panel("source", "File", purpose, picker.node), rest];
+  // It is checked in `submit`, once the suggestions that are on their way have filled it.
+  const form = el("form", { onsubmit: submit, novalidate: true }, choices, finish.node);
+  const source = panel("source", "File", PURPOSE, picker.node, reading);
+  return el("div", { id: "create" }, el("h1", {}, "New calibration"), source, form, preview);
 }

@@ -1,99 +1,116 @@
 // Which columns hold the outcome and the model's predictions.
 
-import { controls, el, field, fill, hint, select } from "../dom.js";
+import { nameChoice } from "../choices.js";
+import { controls, el, field, fill, hint, panel, select } from "../dom.js";
+import { modelKinds } from "./kinds.js";
 
-const KINDS = [
-  ["absolute", "Point prediction"],
-  ["log", "Point prediction of log(target)"],
-  ["log1p", "Point prediction of log1p(target)"],
-  ["sqrt", "Point prediction of sqrt(target)"],
-  ["quantile", "Quantiles"],
-  ["lac", "Class probabilities"],
-  ["binary", "One probability, for two classes"],
-];
-const TRANSFORMS = ["log", "log1p", "sqrt"];
-const words = (choices) => new RegExp(`(^|[^a-z])(${choices})($|[^a-z])`, "i");
-const TARGET = words("target|actuals?|truth|true|label|outcome|observed");
-const PREDICTION = words("pred(ict(ed|ions?))?|forecast|estimate|fitted|y?hat");
-const LOWER = words("lower|low|lo|q0?5|q10");
-const UPPER = words("upper|high|hi|q95|q90");
-const PROBABILITY = /^(p|prob|proba|probability)[_ .:-]/i;
+const GUESSED = "These were guessed from the file's names and values. Change any that is wrong.";
+const DOUBTFUL = "No column is named like a model's output, so this is a guess from the values alone. Check it.";
+const UNKNOWN =
+  "No columns look like an outcome and a model's output for it. Choose them here, or add your model's predictions to the file.";
+const CHOSEN = "Say what was predicted, and what happened.";
 
-export function modelFields(columns, onchange) {
-  const names = columns.map((each) => each.name);
-  const numbers = columns.filter((each) => each.kind === "number").map((each) => each.name);
-  const guess = (pattern) => numbers.find((name) => pattern.test(name));
-  const picker = (among, chosen) => {
-    const options = [["", "Choose a column"], ...among.map((name) => [name, name])];
-    return Object.assign(select(options, chosen, onchange), { required: true });
-  };
+/** `onchange` is told whether enough is chosen for the service to suggest something new. */
+export function modelPanel(onchange) {
+  let columns = [];
+  let guesses = [];
+  let settled = null; // what the user has chosen: null, the "target" alone, or "all"
 
-  const chances = numbers.filter((name) => PROBABILITY.test(name));
-  const ranged = guess(LOWER) && guess(UPPER) && !guess(PREDICTION);
-  const likely = chances.length > 1 ? "lac" : ranged ? "quantile" : "absolute";
-  const kind = select(KINDS, likely, () => {
-    draw();
-    onchange();
+  const target = nameChoice(() => changed(settled ?? "target"));
+  target.node = field("Target (the true outcome)", target.input);
+  target.isColumn = true;
+  target.names = () => columns.map((each) => each.name);
+  const kinds = modelKinds(() => columns, target, () => changed("all"));
+  const options = Object.entries(kinds).map(([name, { label }]) => [name, label]);
+  const picked = select(options, "absolute", () => {
+    if (!complete()) fillIn(guesses.find(kind().fits));
+    changed("all");
   });
-  const outcomes = names.filter((name) => !PREDICTION.test(name) && !PROBABILITY.test(name));
-  const named = outcomes.find((name) => TARGET.test(name)) ?? outcomes.find((name) => name === "y");
-  const target = picker(names, named);
-  const [prediction, lower, upper] = [PREDICTION, LOWER, UPPER].map((pattern) =>
-    picker(names, guess(pattern)),
-  );
-  const labels = numbers.map((name) => {
-    const value = chances.includes(name) && name.replace(PROBABILITY, "");
-    return { name, input: el("input", { value, placeholder: "Not a class", onchange }) };
-  });
-  const pair = ["0", "1"].map((value) => el("input", { value, required: true }));
-  const [roles, classes] = [el("div", { class: "roles" }), el("div")];
+  const kind = () => kinds[picked.value];
+  const [roles, more] = [el("div", { class: "roles" }), el("div")];
+  const node = panel("model", "Model", "", controls(field("Kind of model", picked), roles), more);
+  const purpose = node.querySelector(".hint");
+  let drawn;
+
+  function explain(text) {
+    fill(purpose, text).className = [DOUBTFUL, UNKNOWN].includes(text) ? "notice warning" : "hint";
+  }
+
+  function offer() {
+    for (const each of kind().fields) if (each.names) each.offer(each.names());
+  }
 
   function draw() {
-    const ends = [field("Lower quantile", lower), field("Upper quantile", upper)];
-    const point = field(kind.value === "binary" ? "Probability" : "Prediction", prediction);
-    fill(roles, kind.value === "quantile" ? ends : kind.value !== "lac" && point);
-    fill(
-      classes,
-      kind.value === "lac" && [
-        hint("Under each column of probabilities, give its class as the target spells it."),
-        controls(labels.map(({ name, input }) => field(name, input))),
-      ],
-      kind.value === "binary" &&
-        controls(field("It is the probability of", pair[1]), field("The other class", pair[0])),
-    );
+    offer();
+    picked.setCustomValidity(kind().check?.() ?? "");
+    if (drawn === kind()) return;
+    drawn = kind();
+    fill(roles, drawn.fields.map((each) => each.node));
+    fill(more, drawn.help && hint(drawn.help), drawn.rows?.node);
   }
 
-  const given = () => labels.filter(({ input }) => input.value);
-  function chosen() {
-    if (kind.value === "absolute") return { prediction: prediction.value };
-    if (kind.value === "quantile") return { lower: lower.value, upper: upper.value };
-    return Object.fromEntries(given().map(({ name, input }) => [input.value, name]));
+  function fillIn(score) {
+    offer();
+    if (score) kind().write(score);
+    else kind().blank?.();
   }
 
-  function score() {
-    const common = { type: kind.value, target: target.value };
-    if (TRANSFORMS.includes(kind.value)) {
-      const outcome = `${kind.value}(col(${JSON.stringify(target.value)}))`;
-      return { type: "absolute", target: outcome, prediction: prediction.value };
-    }
-    if (kind.value === "binary") {
-      const both = pair.map((input) => input.value);
-      return { ...common, type: "lac", probabilities: prediction.value, labels: both };
-    }
-    if (kind.value !== "lac") return { ...common, ...chosen() };
-    if (Object.keys(chosen()).length < given().length) {
-      throw new Error("Two columns have the same class. Give each a class of its own.");
-    }
-    return { ...common, probabilities: chosen() };
+  function changed(what) {
+    settled = what;
+    explain(CHOSEN);
+    draw();
+    onchange(settled === "target" || complete());
   }
 
-  draw();
+  function complete() {
+    offer();
+    const { fields, rows, check } = kind();
+    const filled = fields.every(({ input }) => input.value || !input.required);
+    return filled && (rows?.complete() ?? true) && !check?.();
+  }
+
+  /** The columns that the controls name. */
+  const used = () => [
+    ...kind().fields.filter((each) => each.isColumn).map((each) => each.read()),
+    ...(kind().rows?.columns() ?? []),
+  ].filter(Boolean);
+
   return {
-    node: [
-      controls(field("Kind of model", kind), field("Target (the true outcome)", target), roles),
-      classes,
-    ],
-    target: () => target.value,
-    score,
+    node,
+    used,
+    outcomes: () => (kind().outcomes?.() ?? [target.read()]),
+    score: () => kind().read(),
+    hasLabels: () => ["binary", "lac", "packed"].includes(picked.value),
+    /** What the user has chosen, for the service to build its suggestions on. */
+    known() {
+      try {
+        if (settled === "all" && complete()) return { score: kind().read() };
+      } catch {
+        return {}; // pressing Calibrate tells what is wrong
+      }
+      return settled && target.read() ? { target: target.read() } : {};
+    },
+    /** Takes a new file's columns. Choices stay if it has all that they name. Tells if they did. */
+    take(found) {
+      const names = new Set(found.map((each) => each.name));
+      const needed = settled === "target" ? [target.read()] : used();
+      if (!needed.length || !needed.every((name) => names.has(name))) settled = null;
+      columns = found;
+      return settled != null;
+    },
+    suggest({ score, doubtful, alternatives }) {
+      if (settled !== "all") {
+        guesses = score ? [score, ...alternatives] : alternatives;
+        const outcome = settled && target.read();
+        for (const { fields } of Object.values(kinds)) {
+          for (const each of fields) if (each.names && each !== target) each.input.value = "";
+        }
+        target.offer(target.names()).input.value = outcome || "";
+        picked.value = score ? options.find(([name]) => kinds[name].fits(score))[0] : "absolute";
+        fillIn(score);
+        explain(doubtful ? DOUBTFUL : score ? GUESSED : settled ? CHOSEN : UNKNOWN);
+      }
+      draw();
+    },
   };
 }

@@ -16,6 +16,11 @@ class Sheets(UntypedTable):
         """`names` also has the sheets whose cells make no table."""
         self._sheets: tuple[list[str], dict[str, UntypedTable]] | None = names, tables
 
+    def tables(self) -> dict[str, UntypedTable]:
+        """Each sheet that has rows under a header, until one is chosen."""
+        tables = self._sheets[1] if self._sheets else {}
+        return {name: table for name, table in tables.items() if table.rows}
+
     def expect(self, fits: Callable[[Table], bool]) -> None:
         self._choose(fits, "the needed columns")
 

@@ -1,0 +1,90 @@
+// How the sets are made: learning from the other columns, and adapting over time.
+
+import { send } from "../api.js";
+import { choice, nameChoice, nameTicks, tick } from "../choices.js";
+import { button, controls, el, field, fill, load, panel } from "../dom.js";
+import { backtestResult } from "./backtest.js";
+
+const LEARNS = "Sets are smaller for easy rows and larger for hard ones. It sets some rows aside.";
+const SPARES = "Left off, since setting rows aside would leave a rare label too few.";
+
+function adaptFields(request) {
+  let starts = {};
+  const on = tick("Adapt over time", () => (fields.hidden = fields.disabled = !on.read()));
+  on.explain("For forecasts: the sets follow the outcomes that you report later.");
+  const start = choice(el("input"));
+  const time = nameChoice(() => {
+    start.chosen = false;
+    start.suggest(starts[time.read()]);
+  });
+  const [series, issued] = ["There is one series", "Just before its time"].map((blank) => nameChoice(null, blank));
+  const result = el("div", { "aria-live": "polite" });
+
+  async function backtest() {
+    const text = start.read().trim();
+    const body = request({ start: typeof starts[time.read()] === "number" && text && isFinite(text) ? Number(text) : text });
+    return backtestResult(await (await send("backtest", { method: "POST", body })).json());
+  }
+
+  const run = () => fields.form.reportValidity() && load(result, backtest, "Replaying the past…");
+  const fields = el(
+    "fieldset",
+    { hidden: true, disabled: true, "aria-label": "Adapting" },
+    controls(
+      field("Time", time.input),
+      field("Series", series.input),
+      field("Issued", issued.input),
+      field("Backtest from", start.input),
+      button("Run a backtest", run),
+    ),
+    result,
+  );
+  return {
+    on,
+    fields,
+    forget: () => fill(result),
+    suggest(names, suggested) {
+      const times = Object.keys((starts = suggested.starts));
+      time.offer(times).suggest(suggested.adapt?.time);
+      series.offer(names).suggest(suggested.adapt?.series);
+      issued.offer(times).suggest(suggested.adapt?.issued);
+      start.suggest(starts[time.read()]);
+      on.node.hidden = !suggested.adapt;
+      fields.hidden = fields.disabled = on.node.hidden || !on.read();
+    },
+    read: () =>
+      fields.hidden ? null : { time: time.read(), series: series.read() || null, issued: issued.read() || null },
+  };
+}
+
+/** `request(more)` gives the body of a request with all of the form's choices. */
+export function methodPanel(onchange, request) {
+  const learn = tick("Learn where the model errs", () => {
+    lists.hidden = !learn.read();
+    onchange();
+  });
+  const [exclude, only] = ["Columns to leave out", "Columns to learn from"].map(nameTicks);
+  const lists = el("div", { class: "folds" }, exclude.node, only.node);
+  const adapt = adaptFields(request);
+  const ticks = el("div", { class: "ticks wide" }, learn.node, adapt.on.node);
+  const purpose = "Leave out of learning any column that will not be known when you predict.";
+  return {
+    node: panel("method", "Method", purpose, ticks, lists, adapt.fields),
+    forget: adapt.forget,
+    known: () => (learn.chosen ? { learn: learn.read() } : {}),
+    /** `names` are the columns that are neither the outcome nor the model's output. */
+    suggest(names, suggested) {
+      learn.suggest(suggested.learn);
+      learn.explain(learn.chosen || suggested.learn ? LEARNS : SPARES);
+      lists.hidden = !learn.read() || !names.length;
+      for (const each of [exclude, only]) each.offer(names);
+      adapt.suggest(names, suggested);
+    },
+    read() {
+      const [columns, left] = [only.read(), exclude.read()];
+      const narrowed = columns.length + left.length > 0;
+      const spec = narrowed ? { columns: columns.length ? columns : null, exclude: left } : true;
+      return { learn: learn.read() && spec, adapt: adapt.read() };
+    },
+  };
+}

@@ -1,0 +1,117 @@
+"""Suggest how to calibrate on a table, from its columns' names and values."""
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from tiltproof.schemas.calibration import Recipe
+from tiltproof.schemas.preview import PreviewRequest, Suggested
+from tiltproof.schemas.scores import ScoreSpec
+from tiltproof.services.calibration.model import rows_needed
+from tiltproof.services.calibration.planning import find_faults
+from tiltproof.services.errors import InvalidError
+from tiltproof.services.learning.training import split_rows
+from tiltproof.services.limits import Limits
+from tiltproof.services.scores import Score, read_score
+from tiltproof.services.scores.classification import ClassificationScore
+from tiltproof.services.scores.regression import RegressionScore
+from tiltproof.services.suggestions.clues import ROLES, Guess, Sample, says
+from tiltproof.services.suggestions.conditions import safe_conditions, suggested_columns
+from tiltproof.services.suggestions.intervals import box_guesses, end_of, interval_guesses
+from tiltproof.services.suggestions.labels import label_guesses
+from tiltproof.services.suggestions.lists import list_guesses
+from tiltproof.services.suggestions.times import guess_adapt, halfway, time_columns
+from tiltproof.services.tables import Column, Table
+
+CONVINCING = 2.0
+"""With less evidence than this, it is better to ask than to guess."""
+RARE = 0.25
+FEW_INVALID = 0.1
+"""Past this share, rows that are wrong and not merely incomplete are worth stopping for."""
+
+
+_SCORE: TypeAdapter[ScoreSpec] = TypeAdapter(ScoreSpec)
+
+
+def guess_scores(sample: Sample) -> list[ScoreSpec]:
+    """The best convincing guess of each type of score, with the likeliest first."""
+    if sample.table.rows < 2:
+        return []
+    with np.errstate(all="ignore"):
+        guesses = [*interval_guesses(sample), *label_guesses(sample), *list_guesses(sample)]
+    guesses = sorted((g for g in guesses if g.evidence >= CONVINCING), key=lambda g: -g.evidence)
+    best: dict[str, Guess] = {}
+    for guess in [*guesses, *box_guesses(sample, guesses)]:
+        best.setdefault(guess.score["type"], guess)
+    return [_SCORE.validate_python(guess.score) for guess in best.values()]
+
+
+def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
+    sample = Sample(table, request.target)
+    specs = [request.score] if request.score else guess_scores(sample)
+    spec = specs[0] if specs else None
+    score, invalid = _tried(spec, table, limits)
+    needed = rows_needed(score, request.alpha) if score else int(np.ceil(2 / request.alpha))
+    rows = table.rows - int(invalid.sum())
+    share = len(split_rows(rows, needed, 0)[1]) / max(rows, 1)
+
+    by_label, learn = False, True
+    if isinstance(score, ClassificationScore):
+        by_label, learn = _label_choices(table.column(score.target), share, needed)
+    learn = learn if request.learn is None else request.learn
+    share = share if learn else 1.0
+
+    taken = set(score.columns if score else ())
+    incomplete = np.zeros(table.rows, np.bool_)
+    for name in taken:
+        incomplete |= table.column(name).missing()
+    few = np.count_nonzero(invalid & ~incomplete) <= FEW_INVALID * table.rows
+    safe = safe_conditions(table, share, needed) if rows else {}
+    room = share * rows / (2 * needed)
+    times = time_columns(table, taken)
+    return Suggested(
+        score=spec,
+        doubtful=request.score is None and score is not None and _nameless(score),
+        alternatives=specs[1:],
+        learn=learn,
+        by_label=by_label,
+        invalid_rows="skip" if invalid.any() and few else "error",
+        invalid=int(invalid.sum()),
+        conditions={name: offer.condition for name, offer in safe.items()},
+        groups=suggested_columns(sample, score, safe, room) if score else [],
+        adapt=guess_adapt(table, times, taken),
+        starts={name: halfway(table, name, each) for name, each in times.items()},
+    )
+
+
+def _nameless(score: Score) -> bool:
+    """One or two number columns can follow another by chance, unless a name says that they do."""
+    plain = isinstance(score, RegressionScore) or len(score.labels or ()) == 2 > len(score.inputs)
+    return plain and not any(says(name, ROLES) or end_of(name) for name in score.inputs)
+
+
+def _tried(spec: ScoreSpec | None, table: Table, limits: Limits) -> tuple[Score | None, np.ndarray]:
+    """The score, and the rows that it cannot use. Its other faults are for calibrating to tell."""
+    none = np.zeros(table.rows, np.bool_)
+    if spec is None:
+        return None, none
+    try:
+        score = read_score(spec, table, limits)
+        faults = find_faults(Recipe(score=spec), score, table, limits)
+    except InvalidError:
+        return None, none
+    return score, faults.rows if faults else none
+
+
+def _label_choices(target: Column, share: float, needed: int) -> tuple[bool, bool]:
+    """Whether to guarantee each label, and whether rows can then be spared for learning.
+
+    A guaranteed label with too few calibration rows is in every set. That is a fair price for a
+    third of the labels at most.
+    """
+    counts = np.bincount(target.levels().codes[~target.missing()])
+    counts = counts[counts > 0]
+    enough = counts[counts >= needed]
+    if not len(enough) or counts.min() >= RARE * counts.sum() or 3 * len(enough) < 2 * len(counts):
+        return False, True
+    left = share * enough.min()
+    return True, bool(left - 3 * np.sqrt(left * (1 - share)) >= needed)

@@ -1,0 +1,114 @@
+"""Write conditions whose every group has enough calibration rows, and suggest a few."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tiltproof.services.expressions import column_reference
+from tiltproof.services.expressions.syntax import text_literal
+from tiltproof.services.scores import Score
+from tiltproof.services.suggestions import clues
+from tiltproof.services.suggestions.clues import Sample, says
+from tiltproof.services.tables import Column, Table
+from tiltproof.services.tables.leaks import as_numbers, leaking
+from tiltproof.solvers.problem import Floats
+
+SUGGESTED = 3
+MOST_GROUPS, MOST_NAMED, MOST_BINS, FEW_VALUES = 100, 10, 5, 12
+ROOM = 4
+"""A group is to have this many times the rows that one finite set needs."""
+
+
+class Offer(NamedTuple):
+    condition: str
+    groups: int
+
+
+def safe_conditions(table: Table, share: float, needed: int) -> dict[str, Offer]:
+    """For each column that can be cut into large enough groups, the condition that does so.
+
+    `share` of the table's rows will calibrate, and a finite set needs `needed` of them.
+    """
+    found = {name: _offer(name, table.column(name), share, needed) for name in table.names}
+    return {name: offer for name, offer in found.items() if offer}
+
+
+def _offer(name: str, column: Column, share: float, needed: int) -> Offer | None:
+    if column.kind in ("vector", "date"):
+        return None
+    if column.kind == "number" and len(np.unique(column.numbers())) > FEW_VALUES:
+        return _ranges(column_reference(name), column.numbers(), share, ROOM * needed)
+    return _levels(column_reference(name), column, share, needed)
+
+
+def _ranges(reference: str, values: Floats, share: float, fewest: int) -> Offer | None:
+    missing = int(np.count_nonzero(~np.isfinite(values)))
+    bins = min(MOST_BINS, int(share * (len(values) - missing) / fewest))
+    if bins < 2 or np.unique(values, return_counts=True)[1].max() > len(values) / bins:
+        return None
+    cut = f"bins({reference}, {bins})"
+    if not missing:
+        return Offer(cut, bins)
+    return Offer(f"category({cut})", bins + 1) if share * missing >= fewest else None
+
+
+def _levels(reference: str, column: Column, share: float, needed: int) -> Offer | None:
+    codes, names = column.levels()
+    counts = np.bincount(codes) * share
+    order = np.argsort(-counts, kind="stable")
+    counts, fewest = counts[order], ROOM * needed
+    kept = min(int(np.count_nonzero(counts >= fewest)), MOST_GROUPS)
+    if kept == len(counts):
+        return Offer(f"category({reference})", kept) if kept > 1 else None
+    # The pool must be large too, and no level so near the limit that luck could empty the pool.
+    for place in range(kept, 0, -1):
+        limit = math.ceil((counts[place - 1] + counts[place]) / 2)
+        rare = counts[place:]
+        surely = rare[rare + 2.5 * np.sqrt(rare * (1 - share)) < limit]
+        if surely.sum() >= fewest * 0.75:
+            return Offer(f"category({reference}, min_count={limit})", place + 1)
+    # Too few rows are rare to make a pool, so they join the smallest of the common levels.
+    common = [name for place in order[: max(kept - 1, 0)] if (name := names[place]) is not None]
+    if column.kind != "text" or not 0 < len(common) <= MOST_NAMED:
+        return None
+    groups = [f"{reference} == {text_literal(name)}" for name in common]
+    return Offer(f"category({', '.join(groups)})" if groups[1:] else groups[0], len(groups) + 1)
+
+
+def suggested_columns(
+    sample: Sample, score: Score, safe: dict[str, Offer], room: float
+) -> list[str]:
+    """Columns of few levels, first those that the model's output differs most between.
+
+    They are not ranked by the errors, which would tune the conditions to the calibration's rows.
+    Together they make no more groups than the calibration has `room` for.
+    """
+    table = sample.table
+    names = [
+        name
+        for name in safe
+        if table.column(name).kind != "number"
+        and name not in score.columns
+        and not says(name, clues.ERROR | clues.TRUTH | clues.PREDICTION)
+        and len(table.column(name).levels().names) <= MOST_GROUPS
+    ]
+    everyone = np.arange(table.rows)
+    outcomes = [as_numbers(table.column(name), everyone) for name in score.targets[:1]]
+    leaks = leaking(table, names, everyone, outcomes)
+    output = sample.numbers.get(score.inputs[0], np.zeros(table.rows))
+    ranks = np.unique(output, return_inverse=True)[1].astype(np.float64)
+
+    def difference(name: str) -> float:
+        codes = table.column(name).levels().codes
+        between = np.bincount(codes, ranks - ranks.mean()) ** 2 / np.bincount(codes)
+        return float(between.sum() / np.sqrt(len(between)))
+
+    ranked = sorted((name for name in names if name not in leaks), key=difference, reverse=True)
+    if score.labels is None and len(score.inputs) == 1 and score.inputs[0] in safe:
+        ranked.insert(0, score.inputs[0])
+    chosen: list[str] = []
+    for name in ranked:
+        if len(chosen) < SUGGESTED and sum(safe[each].groups for each in [*chosen, name]) <= room:
+            chosen.append(name)
+    return chosen

@@ -1,0 +1,78 @@
+"""Guess the columns of a forecast's time, its series, and when it was made."""
+
+import numpy as np
+
+from tiltproof.schemas.adaptation import AdaptSpec
+from tiltproof.services.adaptation.timeline import Timeline, seconds_of
+from tiltproof.services.suggestions import clues
+from tiltproof.services.suggestions.clues import says, words
+from tiltproof.services.tables import Column, Faults, Table
+from tiltproof.solvers.problem import Floats
+
+PERIOD = {"year", "period", "week", "time", "timestamp", "date", "t", "step"}
+ISSUED = {"issued", "issue", "made", "origin", "cutoff", "created", "asof", "as", "run", "vintage"}
+FEWEST_PERIODS = 4
+
+
+def time_columns(table: Table, taken: set[str]) -> dict[str, Floats]:
+    """The times of each column that could order the rows, with dates first. NaN is unusable."""
+    free = [name for name in table.names if name not in taken]
+    names = [name for name in free if _dated(table.column(name))]
+    names += [
+        name
+        for name in free
+        if table.column(name).kind == "number" and len(words(name)) == 1 and says(name, PERIOD)
+    ]
+    found = {}
+    for name in names:
+        faults = Faults(table)
+        times = Timeline.of(AdaptSpec(time=name), table).times(faults, name)
+        times = np.where(faults.rows, np.nan, times) if faults else times
+        if len(np.unique(times[np.isfinite(times)])) >= FEWEST_PERIODS:
+            found[name] = times
+    return found
+
+
+def _dated(column: Column) -> bool:
+    if column.kind != "text":
+        return column.kind == "date"
+    seconds = np.array([seconds_of(name[:40]) for name in column.levels().names[:50] if name])
+    return bool(np.isfinite(seconds).sum() > 0.9 * len(seconds))
+
+
+def halfway(table: Table, name: str, times: Floats) -> str | float:
+    """A time at which a backtest can start, with about half of the rows before it."""
+    known = np.sort(times[np.isfinite(times)])
+    start = max(known[len(known) // 2], known[known > known[0]][0])
+    return Timeline.of(AdaptSpec(time=name), table).shown(float(start))
+
+
+def guess_adapt(table: Table, times: dict[str, Floats], taken: set[str]) -> AdaptSpec | None:
+    if not times:
+        return None
+    early = [name for name in times if says(name, ISSUED | clues.PREDICTION)]
+    time = next((name for name in times if name not in early), next(iter(times)))
+    before = (n for n in early if n != time and np.mean(times[n] <= times[time]) > 0.95)
+    issued = next(before, None)
+    keys = np.unique(times[time], return_inverse=True)[1]
+    if issued is not None:
+        keys = keys * table.rows + np.unique(times[issued], return_inverse=True)[1]
+        keys = np.unique(keys, return_inverse=True)[1]
+    free = [name for name in table.names if name not in taken and name not in times]
+    return AdaptSpec(time=time, issued=issued, series=_series(table, keys, free))
+
+
+def _series(table: Table, moments: np.ndarray, names: list[str]) -> str | None:
+    """The column of fewest levels that tells apart the rows of one moment."""
+    shared = table.rows / (moments.max() + 1)
+    if shared < 1.5:
+        return None
+    rows = np.flatnonzero(moments <= max(20, 20_000 / shared))
+    fitting = {}
+    for name in (name for name in names if table.column(name).kind in ("text", "number")):
+        codes = table.column(name).take(rows).levels().codes
+        levels = int(codes.max()) + 1
+        distinct = len(np.unique(moments[rows] * levels + codes))
+        if levels <= min(3 * shared, len(rows) / 2) and distinct > 0.98 * len(rows):
+            fitting[name] = levels
+    return min(fitting, key=fitting.__getitem__, default=None)

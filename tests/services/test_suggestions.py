@@ -1,0 +1,159 @@
+"""What is suggested for a table, and that following it gives usable sets."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tiltproof
+from tests.samples import churn, forecasts, houses
+from tiltproof.schemas.files import FileOptions
+from tiltproof.schemas.preview import PreviewRequest
+from tiltproof.services.limits import LIMITS
+from tiltproof.services.preview import preview
+from tiltproof.services.tables.files import read_file
+
+
+def previewed(content, **known):
+    table = read_file(content, "rows", FileOptions(), LIMITS, 10**9)
+    return preview(PreviewRequest(data=[], **known), table, LIMITS)
+
+
+def suggested(rows, **known):
+    return previewed(pd.DataFrame(rows).to_csv(index=False).encode(), **known).suggested
+
+
+def guess(rows, **known):
+    return suggested(rows, **known).score.model_dump(exclude_defaults=True)
+
+
+def three_labels(count=400):
+    rng = np.random.default_rng(0)
+    chances = rng.dirichlet([0.5] * 3, count)
+    truths = (rng.random((count, 1)) > chances.cumsum(axis=1)).sum(axis=1)
+    return chances, np.array(["owl", "cat", "dog"])[truths]
+
+
+@pytest.mark.parametrize(
+    ("target", "output"),
+    [("y", "yhat"), ("Actual", "Forecast"), ("price", "pred_price"), ("prix", "xgb"), ("a", "b")],
+)
+@pytest.mark.parametrize("step", [1, -1])
+def test_finds_a_point_prediction_under_any_names_and_order(target, output, step):
+    rows = houses(300).rename(columns={"SalePrice": target, "estimate": output})
+    found = suggested(rows[rows.columns[::step]])
+    assert (found.score.target, found.score.prediction) == (target, output)
+    assert found.doubtful == (output in ("xgb", "b"))
+
+
+def test_finds_a_model_of_a_logarithm_and_a_pair_of_quantiles():
+    rows = houses(300)[["area", "SalePrice", "estimate"]]
+    assert guess(rows.assign(estimate=np.log(rows["estimate"])))["target"] == "log(SalePrice)"
+    middle = rows.pop("estimate")
+    for low, high in [("q05", "q95"), ("pred_lower", "pred_upper"), ("0.1", "0.9")]:
+        found = guess(rows.assign(**{high: middle * 1.2, low: middle * 0.8}))
+        assert found == {"type": "quantile", "target": "SalePrice", "lower": low, "upper": high}
+
+
+@pytest.mark.parametrize("name", ["risk", "score", "p_left", "V7"])
+def test_finds_which_label_one_probability_is_about(name):
+    rows = churn(600).rename(columns={"risk": name})
+    score = {"type": "lac", "target": "status", "probabilities": name}
+    assert guess(rows) == score | {"labels": ["stayed", "left"]}
+    rows = rows.assign(other=1 - rows.pop(name))
+    assert guess(rows.drop(columns=name, errors="ignore"))["labels"] == ["left", "stayed"]
+
+
+def test_finds_the_labels_of_columns_vectors_and_objects():
+    (chances, truths), labels = three_labels(), ["owl", "cat", "dog"]
+    verdict = {"animal": truths, "guess": np.array(labels)[chances.argmax(axis=1)]}
+    for names in (["P(owl)", "P(cat)", "P(dog)"], ["c1", "c2", "c3"]):
+        found = guess(verdict | dict(zip(names, chances.T, strict=True)))
+        assert found["target"] == "animal"
+        assert found["probabilities"] == dict(zip(labels, names, strict=True))
+    assert guess(verdict | {"out": list(map(str, chances.tolist()))})["labels"] == labels
+    objects = [
+        json.dumps([{"label": a, "score": b} for a, b in zip(labels, row, strict=True)])
+        for row in chances
+    ]
+    assert guess(verdict | {"out": objects}) == {
+        "type": "lac",
+        "target": "animal",
+        "probabilities": "out",
+    }
+
+
+def test_guesses_nothing_where_there_is_no_model():
+    assert suggested(houses(300).drop(columns="estimate")).score is None
+    for rows in ({"a": [1]}, {"a": ["x", "y"]}, {"y": [1, 1], "pred": [None, None]}, {"a": []}):
+        assert suggested(rows).score is None
+
+
+def test_builds_on_what_is_already_chosen():
+    rows = churn(600).assign(
+        bill=lambda rows: rows["tenure"] + 0.5, bill_pred=lambda r: r["tenure"]
+    )
+    assert guess(rows, target="status")["probabilities"] == "risk"
+    assert guess(rows, target="bill")["target"] == "bill"
+    score = {
+        "type": "aps",
+        "target": "status",
+        "probabilities": "risk",
+        "labels": ["stayed", "left"],
+    }
+    assert suggested(rows, score=score).by_label
+
+
+@pytest.mark.parametrize(
+    ("count", "rate", "by_label", "learn"),
+    [(2000, 0.15, True, True), (2000, 0.4, False, True), (600, 0.04, True, False)],
+)
+def test_guarantees_a_rare_label_and_spares_its_rows(count, rate, by_label, learn):
+    found = suggested(churn(count, rate=rate))
+    assert (found.by_label, found.learn) == (by_label, learn)
+
+
+def test_skips_a_few_invalid_rows_and_stops_for_many():
+    rows = houses(200).astype({"estimate": object})
+    assert suggested(rows).invalid_rows == "error"
+    for count, choice in [(3, "skip"), (60, "error")]:
+        rows.loc[: count - 1, "estimate"] = "failed"
+        found = suggested(rows)
+        assert (found.invalid, found.invalid_rows) == (count, choice)
+
+
+def test_offers_to_adapt_only_with_times():
+    found = suggested(forecasts(40))
+    assert (found.adapt.time, found.adapt.series) == ("day", "shop")
+    assert found.starts == {"day": "2024-01-21"}
+    assert suggested(churn(100)).adapt is None
+
+
+@pytest.mark.filterwarnings("ignore:The guarantee is approximate")
+def test_offered_conditions_leave_no_set_unbounded():
+    def table(seed):
+        sides = np.where(np.arange(1500) < 3, "middle", ["left", "right"] * 750)
+        return houses(1500, seed).assign(side=sides)
+
+    rows, new = table(0), table(1)
+    found = suggested(rows, learn=False)
+    assert len(found.groups) == 3
+    assert "Id" not in found.groups
+    assert "min_count" in found.conditions["feature 0"]
+    for names in (found.groups, ["side"], ["feature 0"], ["feature 29"], ["count0"]):
+        conditions = [found.conditions[name] for name in names]
+        made = tiltproof.calibrate(rows, score=found.score.model_dump(), conditions=conditions)
+        assert len(made.warnings) <= 1
+        assert set(made.predict(new)["status"]) == {"ok"}
+
+
+def test_reads_the_sheet_that_has_a_model_and_lists_the_others():
+    book = io.BytesIO()
+    with pd.ExcelWriter(book) as writer:
+        churn(400).drop(columns="risk").to_excel(writer, sheet_name="raw", index=False)
+        churn(300).to_excel(writer, sheet_name="Training", index=False)
+        churn(200).to_excel(writer, sheet_name="later", index=False)
+    found = previewed(book.getvalue())
+    assert (found.sheets, found.sheet, found.rows) == (["raw", "Training", "later"], "later", 200)
