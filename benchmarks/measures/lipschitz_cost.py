@@ -9,6 +9,7 @@ from benchmarks.measures.lipschitz import COLUMNS, CONDITIONS, MOST_ROWS, PENALT
 from benchmarks.releases import releases
 from benchmarks.report import Row
 from benchmarks.workloads import Workload, gaussian
+from tiltproof.solvers.problem import Problem
 
 TARGET, ROUNDS = 8, 3
 SAME = 1e-10
@@ -25,6 +26,20 @@ def measure_crime(workload: Workload) -> Iterator[Row]:
     workload = workload._replace(new_rows=workload.new_rows[:60])
     for penalty in (PENALTY / 10, PENALTY, PENALTY * 2.5):
         yield _compare("Communities and Crime", workload, len(COORDINATES), penalty)
+    name = f"Communities and Crime redrawn to {MOST_ROWS:,} rows"
+    yield _compare(name, _redrawn(workload), len(COORDINATES), PENALTY)
+
+
+def _redrawn(workload: Workload) -> Workload:
+    """The table is too small, so draw rows again and move each by a tenth of a deviation."""
+    rng, (features, scores, _, levels) = np.random.default_rng(2), workload.problem[:4]
+    drawn = rng.integers(len(scores), size=MOST_ROWS)
+    table = np.column_stack([features, scores])
+    table = table[drawn] + rng.normal(size=(MOST_ROWS, table.shape[1])) * table.std(axis=0) / 10
+    problem = Problem(
+        table[:, :-1].copy(), table[:, -1].copy(), rng.random(MOST_ROWS), levels[drawn]
+    )
+    return Workload(problem, workload.new_rows[:10])
 
 
 def _compare(name: str, workload: Workload, columns: int, penalty: float) -> Row:
