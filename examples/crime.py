@@ -1,4 +1,4 @@
-"""Communities and Crime: race shares as conditions, and an rbf class with a cross-validated λ."""
+"""Experiment 3, on Communities and Crime: race shares as conditions, and a cross-validated rbf."""
 
 import pandas as pd
 

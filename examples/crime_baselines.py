@@ -1,4 +1,4 @@
-"""Communities and Crime against conformalised quantile regression and localised conformal sets."""
+"""Experiment 4: Communities and Crime, against conformalised quantiles and localised sets."""
 
 import numpy as np
 import pandas as pd
