@@ -19,7 +19,7 @@ RUN pip install --no-cache-dir --constraint /src/constraints.txt /src
 
 USER 10001
 WORKDIR /data
-# As the run user, because the solvers pass over a cache that they cannot write to.
+# As the run user, who can then mend the cache or add to it.
 RUN ["tiltproof", "compile"]
 
 VOLUME /data

@@ -2,8 +2,8 @@
 
 numba's own cache fails at import when it finds no writable folder, and it misses edits to a callee
 or a constant in another file. Here a kernel's cache folder is named after a hash of its module and
-of every solver module that this imports, directly or not. With no writable folder, kernels are
-compiled afresh in each process.
+of every solver module that this imports, directly or not. A read-only folder is read, and what
+it lacks goes to the next. With no folder at all, kernels are compiled afresh in each process.
 """
 
 import ast
@@ -17,6 +17,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
+
+from tiltproof.solvers.compiled import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -65,15 +67,11 @@ def _bare(reorder: bool) -> dict[str, Any]:
 
 
 def _compile_lazily(source: Function, options: dict[str, Any]) -> Function:
-    folder = cache_folder(Path(source.__code__.co_filename))
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder) if folder else previous
     # A kernel inherits from its first caller any option that it leaves out, so all are stated.
     always = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
-    try:
-        return cast(Function, numba.njit(cache=bool(folder), **always | options)(source))
-    finally:
-        numba.config.CACHE_DIR = previous
+    compiled = numba.njit(**always | options)(source)
+    keep_on_disk(compiled, source, _cache_folders(Path(source.__code__.co_filename)))
+    return cast(Function, compiled)
 
 
 def fingerprint(module: Path) -> str:
@@ -104,16 +102,24 @@ def _imported_by(module: Path) -> list[Path]:
     return [path for path in files if path.is_file()]
 
 
-@cache
 def cache_folder(module: Path) -> Path | None:
-    """Where the kernels of a source file are kept, or None if no folder can be written."""
+    """Where the kernels of a source file are saved, or None if it has no folder."""
+    folders = _cache_folders(module)
+    return folders[-1] if folders else None
+
+
+@cache
+def _cache_folders(module: Path) -> list[Path]:
+    """The folders of a source file's kernels, up to the first that can be written."""
+    folders = []
     for root in _cache_roots():
         with suppress(OSError):
             folder = root / f"{module.stem}-{fingerprint(module)}"
             folder.mkdir(parents=True, exist_ok=True)
+            folders.append(folder)
             tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
+            break
+    return folders
 
 
 def _cache_roots() -> Iterator[Path]:

@@ -21,6 +21,11 @@ def free_port():
         return listener.getsockname()[1]
 
 
+def children(pid):
+    found = subprocess.run(["pgrep", "-P", str(pid)], capture_output=True, text=True)
+    return [int(each) for each in found.stdout.split()]
+
+
 def environment(**settings):
     inherited = {name: value for name, value in os.environ.items() if "TILTPROOF_" not in name}
     return inherited | {f"TILTPROOF_{name.upper()}": str(value) for name, value in settings.items()}
@@ -55,9 +60,9 @@ def serving(log, *arguments, **settings):
 
 
 @contextmanager
-def working(log, **settings):
+def working(log, *arguments, **settings):
     """Yields the process of a worker, which may still be starting."""
-    command = [sys.executable, "-m", "tiltproof", "worker"]
+    command = [sys.executable, "-m", "tiltproof", "worker", *arguments]
     with (
         log.open("a") as output,
         subprocess.Popen(
