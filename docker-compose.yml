@@ -31,9 +31,9 @@ services:
 
   worker:
     <<: *tiltproof
-    command: [worker]
+    command: [worker, --metrics-host, 0.0.0.0, --metrics-port, "8001"]
     environment: *settings
-    # The image's check asks a port, and a worker has none.
+    # The image's check asks the API, which a worker does not serve.
     healthcheck: {disable: true}
 
   postgres:

@@ -33,6 +33,7 @@ from tiltproof.app.routes import (
     preview,
 )
 from tiltproof.app.settings import Settings
+from tiltproof.app.supervision import open_engine
 
 DESCRIPTION = (
     "Prediction intervals and label sets with coverage guaranteed in every group and under every "
@@ -66,7 +67,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, object]]:
-        with closing(chosen.open_engine()) as engine:
+        with closing(open_engine(chosen)) as engine:
             threading.Thread(target=engine.warm_up, name="warm-up", daemon=True).start()
             if chosen.queue == "local":
                 engine.take_jobs()

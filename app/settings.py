@@ -31,6 +31,7 @@ class Settings(BaseSettings):
     )
 
     database_url: str = Field(default="sqlite:///tiltproof.db", repr=False)
+    database_timeout_seconds: float = Field(default=10, ge=1, le=86_400)
     redis_url: str | None = Field(default=None, repr=False)
     queue: Literal["local", "redis"] = "local"
     cache_mb: Count = 1024
@@ -129,6 +130,7 @@ class Settings(BaseSettings):
         return Engine(
             Options(
                 database_url=self.database_url,
+                database_seconds=self.database_timeout_seconds,
                 redis_url=self.redis_url,
                 remote_jobs=self.queue == "redis",
                 cache_bytes=self.cache_mb << 20,

@@ -1,19 +1,21 @@
-"""A real PostgreSQL database and a real Redis server for one test."""
+"""A real PostgreSQL, PgBouncer and Redis for one test."""
 
 import os
 import shutil
 import signal
 import subprocess
+import tempfile
 import time
 import uuid
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import psycopg
 import pytest
 import redis
 import sqlalchemy as sa
 
-from tests.processes import free_port
+from tests.processes import children, eventually, free_port
 
 POSTGRES = os.environ.get("TEST_POSTGRES_URL", "postgresql://postgres@127.0.0.1:5432/postgres")
 
@@ -50,6 +52,130 @@ def outage(url):
             yield
         finally:
             admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
+
+
+def program(name):
+    """Debian keeps some programs off the path."""
+    folders = [*sorted(Path("/usr/lib/postgresql").glob("*/bin")), "/usr/sbin", os.environ["PATH"]]
+    return shutil.which(name, path=os.pathsep.join(map(str, folders))) or missing(name)
+
+
+UNPRIVILEGED = {"user": "nobody"} if os.getuid() == 0 else {}
+"""PostgreSQL and PgBouncer refuse to run as root."""
+
+
+@contextmanager
+def unprivileged_folder():
+    with tempfile.TemporaryDirectory(prefix="tiltproof-test-") as folder:
+        if UNPRIVILEGED:
+            shutil.chown(folder, **UNPRIVILEGED)
+        yield Path(folder)
+
+
+def accepts(url):
+    with suppress(psycopg.OperationalError), psycopg.connect(url, connect_timeout=3):
+        return True
+    return False
+
+
+class PostgresServer:
+    """A PostgreSQL of the test's own, which it may freeze and crash."""
+
+    def __init__(self, folder):
+        self._folder, self._port, self._frozen = folder, free_port(), []
+        self.url = f"postgresql://postgres@127.0.0.1:{self._port}/postgres"
+        create = [program("initdb"), "-U", "postgres", "-A", "trust", "-E", "UTF8", "-N", "data"]
+        subprocess.run(create, cwd=folder, check=True, stdout=subprocess.DEVNULL, **UNPRIVILEGED)
+
+    def start(self):
+        options = ["-D", "data", "-h", "127.0.0.1", "-p", str(self._port), "-k", ""]
+        # Only the machine's own crash would need the disk.
+        command = [program("postgres"), *options, "-c", "fsync=off"]
+        self.process = subprocess.Popen(
+            command, cwd=self._folder, stderr=subprocess.DEVNULL, **UNPRIVILEGED
+        )
+        eventually(lambda: accepts(self.url))
+
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+        self._frozen = children(self.process.pid)
+        self._signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self._signal(signal.SIGCONT)
+        self._frozen = []
+        self.process.send_signal(signal.SIGCONT)
+
+    def _signal(self, number):
+        for pid in self._frozen:
+            with suppress(ProcessLookupError):
+                os.kill(pid, number)
+
+    def kill(self):
+        """Stop with no checkpoint, so that the next start has to recover."""
+        self.thaw()
+        self.process.send_signal(signal.SIGQUIT)
+        self.process.wait()
+
+
+@contextmanager
+def own_postgres():
+    with unprivileged_folder() as folder:
+        server = PostgresServer(folder)
+        try:
+            server.start()
+            yield server
+        finally:
+            server.kill()
+
+
+class PgBouncer:
+    """In front of a database, in transaction mode and with few connections."""
+
+    def __init__(self, folder, url):
+        self._folder, target, port = folder, sa.make_url(url), free_port()
+        self.url = target.set(host="127.0.0.1", port=port).render_as_string(False)
+        password = f"password={target.password}" if target.password else ""
+        (folder / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host={target.host} port={target.port or 5432} "
+            f"user={target.username} {password}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = any\npool_mode = transaction\ndefault_pool_size = 4\n"
+            "server_round_robin = 1\nserver_login_retry = 0.2\n"
+        )
+
+    def start(self):
+        command = [program("pgbouncer"), "--quiet", "pgbouncer.ini"]
+        self.process = subprocess.Popen(command, cwd=self._folder, **UNPRIVILEGED)
+        eventually(lambda: accepts(self.url))
+
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+@contextmanager
+def own_pgbouncer(url):
+    with unprivileged_folder() as folder:
+        pooler = PgBouncer(folder, url)
+        try:
+            pooler.start()
+            yield pooler
+        finally:
+            pooler.kill()
+
+
+@contextmanager
+def pgbouncer(url):
+    """The URL of that database behind PgBouncer."""
+    with own_pgbouncer(url) as pooler:
+        yield pooler.url
 
 
 class RedisServer:

@@ -62,7 +62,9 @@ def health_check(port):
 
 @contextmanager
 def working(log, settings):
-    command = [sys.executable, "-m", "tiltproof", *SERVICES["worker"]["command"]]
+    local = {"0.0.0.0": "127.0.0.1", "8001": str(free_port())}
+    words = [local.get(word, word) for word in SERVICES["worker"]["command"]]
+    command = [sys.executable, "-m", "tiltproof", *words]
     with (
         log.open("w") as output,
         subprocess.Popen(command, cwd=ROOT, env=environment(**settings), stderr=output) as process,

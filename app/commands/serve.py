@@ -45,11 +45,13 @@ def serve(
     logging.disable(logging.NOTSET)
     with ExitStack() as stack:
         if workers > 1:
+            from tiltproof.app.supervision import reporting_failed_starts
             from tiltproof.services.server.engine import compile_solvers
 
             compile_solvers()  # once, and not in each worker
             folder = stack.enter_context(TemporaryDirectory(prefix="tiltproof-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+            stack.enter_context(reporting_failed_starts())
         uvicorn.run(
             "tiltproof.app.server:create_process_app",
             factory=True,
@@ -70,7 +72,12 @@ def serve(
         )
 
 
-def worker() -> None:
+def worker(
+    metrics_port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="Serve Prometheus metrics on this port.")
+    ] = None,
+    metrics_host: Annotated[str, typer.Option(help="The address for them.")] = "127.0.0.1",
+) -> None:
     """Run the fits of servers that have TILTPROOF_QUEUE=redis."""
     from logging.config import dictConfig
 
@@ -84,6 +91,8 @@ def worker() -> None:
     dictConfig(logs.configuration(settings.log_level))
     stopped = threading.Event()
     with closing(settings.open_engine()) as engine:
+        if metrics_port is not None:
+            _serve_metrics(metrics_host, metrics_port)
         engine.warm_up()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: stopped.set())
@@ -91,6 +100,18 @@ def worker() -> None:
         logging.getLogger(__name__).info("The worker is ready.")
         while not stopped.wait(1):
             pass
+
+
+def _serve_metrics(host: str, port: int) -> None:
+    from prometheus_client import start_http_server
+
+    try:
+        start_http_server(port, host)
+    except OSError as error:
+        raise InvalidError(
+            f"Metrics cannot be served on {host}:{port} ({error.strerror}). "
+            "Give another --metrics-port or --metrics-host."
+        ) from None
 
 
 def compile_now() -> None:

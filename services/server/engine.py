@@ -50,6 +50,7 @@ from tiltproof.services.server.names import parse_reference
 from tiltproof.services.server.steps import StepWatcher
 from tiltproof.services.server.storage import Database, JobStore, Receipt, VersionStore
 from tiltproof.services.server.storage.adaptations import AdaptationStore
+from tiltproof.services.server.storage.dialects import TIMEOUT_SECONDS
 from tiltproof.services.server.storage.outcomes import OutcomeStore
 from tiltproof.services.server.ticker import Ticker
 from tiltproof.services.tables import Table
@@ -68,6 +69,7 @@ PURGE_SECONDS = 3600
 @dataclass(frozen=True)
 class Options:
     database_url: str
+    database_seconds: float = TIMEOUT_SECONDS
     redis_url: str | None = None
     remote_jobs: bool = False
     cache_bytes: int = 1 << 30
@@ -85,7 +87,7 @@ class Engine:
         self.limits = limits = options.limits
         self._budget = Budget(limits, options.file_bytes)
         self._shared = SharedCache(options.redis_url, options.redis_seconds)
-        self._database = Database(options.database_url)
+        self._database = Database(options.database_url, options.database_seconds)
         try:
             self._database.migrate()
             versions = VersionStore(self._database)
@@ -111,6 +113,7 @@ class Engine:
             Ticker("names", WATCH_SECONDS, self.catalog.names.catch_up),
             Ticker("steps", WATCH_SECONDS, self.catalog.steps.catch_up),
             Ticker("redis", 1.0, self._shared.tidy),
+            Ticker("locks", options.database_seconds / 10, self._database.end_stuck_writers),
             Ticker("purge", PURGE_SECONDS, jobs.purge),
         ]
 
@@ -129,8 +132,9 @@ class Engine:
         self._runner.stop()
         if self._broker:
             self._broker.close()
-        for chore in self._chores:
-            chore.stop()
+        for wait in (0.0, 2.0):  # all are told first, so that none starts on a frozen database
+            for chore in self._chores:
+                chore.stop(wait)
         self.predictor.close()
         self._shared.close()
         self._database.close()

@@ -8,8 +8,9 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
+from urllib.parse import parse_qs, urlsplit
 
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.server import metrics
 from tiltproof.services.server.cache.codec import FORMAT, JunkError, decode_fits, encode_fits
 from tiltproof.services.server.ticker import Ticker
@@ -36,11 +37,22 @@ def connect(url: str, timeout: float = TIMEOUT_SECONDS) -> "redis.Redis":
     from redis.retry import Retry
 
     try:
-        return redis.Redis.from_url(
+        client = redis.Redis.from_url(
             url, socket_timeout=timeout, socket_connect_timeout=timeout, retry=Retry(NoBackoff(), 0)
         )
     except ValueError:
         raise InvalidError("TILTPROOF_REDIS_URL must look like redis://host:6379/0.") from None
+    # redis-py hands the URL's options to each connection, and so would fail only on first use.
+    pool = client.connection_pool
+    try:
+        pool.connection_class(**pool.connection_kwargs)
+    except (TypeError, ValueError, AttributeError, redis.RedisError):
+        options = ", ".join(map(quoted, parse_qs(urlsplit(url).query)))
+        raise InvalidError(
+            f"TILTPROOF_REDIS_URL has an option that cannot be used, among {options}. Remove it. "
+            "For TLS, start the URL with rediss://."
+        ) from None
+    return client
 
 
 class SharedCache:

@@ -3,7 +3,9 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 
 from tiltproof.services.calibration.fitting import fit_plan
 from tiltproof.services.calibration.planning import Plan
@@ -18,10 +20,11 @@ from tiltproof.solvers.problem import SolverError
 POLL_SECONDS = 1.0
 HEARTBEAT_SECONDS = 0.4
 OUTAGE_SECONDS = 600
-"""How long a finished fit waits for a database that is out of reach or full."""
+"""How long a job under way waits for a database that is out of reach or full."""
 FAULT = "The fit met a fault of the server's own. Its log has the details."
 OUT_OF_MEMORY = "The fit ran out of memory. Send fewer rows or conditions."
 
+Result = TypeVar("Result")
 logger = logging.getLogger(__name__)
 
 
@@ -118,18 +121,21 @@ class JobRunner:
                 raise LostError
             done = min(max(done, float(share)), 0.99)
 
-        with Ticker("heartbeat", HEARTBEAT_SECONDS, heartbeat):
-            table = self._versions.rows(claim.id)
-            if table is None:
-                raise LostError
-            fitted = fit_plan(Plan.restore(claim.plan, table), progress)
+        def patiently(call: Callable[[], Result]) -> Result:
             deadline = time.monotonic() + OUTAGE_SECONDS
             while True:
-                progress(1.0)
+                progress(done)
                 try:
-                    self._catalog.publish(claim.name, claim.id, fitted, claim)
-                    return
+                    return call()
                 except UnavailableError:
                     if time.monotonic() > deadline:
                         raise
                     time.sleep(POLL_SECONDS)
+
+        with Ticker("heartbeat", HEARTBEAT_SECONDS, heartbeat):
+            table = patiently(lambda: self._versions.rows(claim.id))
+            if table is None:
+                raise LostError
+            fitted = fit_plan(Plan.restore(claim.plan, table), progress)
+            progress(1.0)
+            patiently(lambda: self._catalog.publish(claim.name, claim.id, fitted, claim))

@@ -11,9 +11,13 @@ import sqlalchemy as sa
 
 from tiltproof.services.errors import InvalidError, UnavailableError
 from tiltproof.services.server.storage import dialects
+from tiltproof.services.server.storage.gate import Gate, ShutError
 
 QUIET_SECONDS = 10
 """Between two log lines about an outage."""
+
+MIGRATION_SECONDS = 600
+"""The timeout of a migration, which may rewrite a table or wait for another process's."""
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 
@@ -23,29 +27,33 @@ logger = logging.getLogger(__name__)
 class Database:
     """The one place that commits."""
 
-    def __init__(self, url: str) -> None:
-        self._engine = dialects.create_engine(url)
+    def __init__(self, url: str, timeout: float = dialects.TIMEOUT_SECONDS) -> None:
+        self._engine = dialects.create_engine(url, timeout)
+        self._timeout, self._gate = timeout, Gate(timeout)
         self._logged_at = -math.inf
 
     def reading(self) -> AbstractContextManager[sa.Connection]:
         """A transaction in which each statement sees one state of the database."""
-        return self._transaction(writing=False)
+        return self._transaction(False, self._timeout)
 
     def writing(self) -> AbstractContextManager[sa.Connection]:
         """A transaction that is on disk when the block ends."""
-        return self._transaction(writing=True)
+        return self._transaction(True, self._timeout)
 
     @contextmanager
-    def _transaction(self, writing: bool) -> Iterator[sa.Connection]:
+    def _transaction(self, writing: bool, timeout: float) -> Iterator[sa.Connection]:
         try:
-            with self._engine.begin() as connection:
-                dialects.begin(connection, writing)
+            with self._gate.place(writing), self._begin(writing, timeout) as connection:
+                self._gate.note(answered=True)
                 yield connection
+                connection.commit()
         except sa.exc.IntegrityError:
             raise
-        except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
+        except (sa.exc.DBAPIError, sa.exc.TimeoutError, ShutError) as error:
+            if isinstance(error, sa.exc.DBAPIError):
+                self._gate.note(answered=not dialects.is_silence(self._engine, error))
             # Later lines of a database's message may quote a row.
-            cause = str(getattr(error, "orig", "no connection is free")).partition("\n")[0]
+            cause = str(getattr(error, "orig", error)).partition("\n")[0]
             if time.monotonic() > self._logged_at + QUIET_SECONDS:
                 self._logged_at = time.monotonic()
                 logger.warning("The database failed: %s", cause)
@@ -53,6 +61,25 @@ class Database:
                 f"The database cannot be used ({cause}). "
                 "Check its address and its free space, then try again."
             ) from error
+
+    def _begin(self, writing: bool, timeout: float, again: bool = True) -> sa.Connection:
+        connection = self._engine.connect()
+        try:
+            dialects.begin(connection, writing, timeout)
+        except BaseException as error:
+            connection.close()
+            # A pooled connection may have been cut since its last use. The pool then drops all.
+            cut = isinstance(error, sa.exc.DBAPIError) and (
+                error.connection_invalidated and not dialects.is_silence(self._engine, error)
+            )
+            if cut and again:
+                return self._begin(writing, timeout, again=False)
+            raise
+        return connection
+
+    def end_stuck_writers(self) -> None:
+        with self.reading() as connection:
+            dialects.end_stuck_writers(connection, self._timeout)
 
     def migrate(self) -> None:
         """Bring the tables up to date. Several processes may do so at once."""
@@ -65,7 +92,7 @@ class Database:
 
         config = Config()
         config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-        with self.writing() as connection:
+        with self._transaction(True, MIGRATION_SECONDS) as connection:
             dialects.lock_migrations(connection)
             config.attributes["connection"] = connection
             try:

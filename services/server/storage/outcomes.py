@@ -13,7 +13,7 @@ from tiltproof.services.errors import NotFoundError
 from tiltproof.services.monitor.groups import KEPT_REPORTS, SIZE, Tallies, completed
 from tiltproof.services.monitor.repeats import REMEMBERED, among
 from tiltproof.services.server.storage.database import Database
-from tiltproof.services.server.storage.dialects import upsert
+from tiltproof.services.server.storage.dialects import at_work, upsert
 from tiltproof.services.server.storage.receipts import Receipt, recall, redeem
 from tiltproof.services.server.storage.tables import (
     fingerprints,
@@ -118,7 +118,8 @@ class OutcomeStore:
                     .values(version_id=version_id, **watched)
                     .on_conflict_do_update(index_elements=["version_id"], set_=watched)
                 )
-                result = work(Ledger(connection, version_id))
+                with at_work(connection):
+                    result = work(Ledger(connection, version_id))
                 if receipt is not None:
                     note = receipts.update().where(receipts.c.key == receipt.key)
                     connection.execute(note.values(result=result))
