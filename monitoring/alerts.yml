@@ -1,7 +1,21 @@
 # Prometheus alert rules. Every replica exports the same coverage figures, hence the `max`.
+# The names of the scrape jobs must start with `tiltproof`.
 groups:
   - name: tiltproof
     rules:
+      - alert: TiltproofDown
+        expr: absent(tiltproof_database_up)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "No server answers"
+          description: "Every replica is dead or hangs, or Prometheus has none to scrape, or its key is refused."
+      - alert: TiltproofProcessDown
+        expr: up{job=~"tiltproof.*"} == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The server or worker at {{ $labels.instance }} does not answer"
       - alert: TiltproofCoverageFell
         expr: max by (calibration, version, tilt) (tiltproof_coverage_alarm) == 1
         labels: {severity: critical}
