@@ -62,6 +62,7 @@ MEASURES = {
     "large_body": neighbours.large_body,
     "swelling": neighbours.swelling,
     "production": production.measure,
+    "refits": production.measure_refits,
     "files": files.measure,
     "frame": frame.measure,
     "fit": fit.measure,

@@ -20,6 +20,7 @@ from benchmarks.workloads import gaussian
 
 SECONDS = 60.0
 LARGE_ROWS = 100_000
+REFITS = 200
 BATCH_ROWS = 1_000
 POLL_SECONDS = 0.1
 SINGLE, BATCH, COVERAGE = "single rows", f"{BATCH_ROWS:,}-row batches", "coverage estimates"
@@ -48,18 +49,10 @@ def measure(seconds: float = SECONDS) -> Iterator[Row]:
     streams, large = _streams(workload.new_rows), _large_fit()
     with ExitStack() as stack:
         try:
-            settings = {
-                "database_url": stack.enter_context(backends.postgres()),
-                "redis_url": stack.enter_context(backends.redis()),
-                "queue": "redis",
-            }
+            port, server, worker = _deploy(stack)
         except backends.MissingError as error:
             yield Row("Mixed load", "not run", "", math.nan, at_most=0, note=f"Needs {error}.")
             return
-        worker = stack.enter_context(servers.run("tiltproof", "worker", settings=settings))
-        port, server = stack.enter_context(
-            servers.serve("tiltproof", "serve", "--workers", "2", settings=settings, one_core=False)
-        )
         _fit(port, servers.calibration(workload))
         pool = stack.enter_context(ThreadPoolExecutor(1))
         # Memory is first read once the processes have met each kind of request.
@@ -76,6 +69,47 @@ def measure(seconds: float = SECONDS) -> Iterator[Row]:
     for name, start, end in zip(("servers'", "job worker's"), before, after, strict=True):
         label = f"Mixed load: the {name} memory at the end, against the start"
         yield Row(label, megabytes(end), megabytes(start), end / start)
+
+
+def measure_refits(fits: int = REFITS) -> Iterator[Row]:
+    """Whether memory levels off. Each version is deleted, so that any growth is not the cache's."""
+    large, sizes = _large_fit(), []
+    with ExitStack() as stack:
+        try:
+            port, *processes = _deploy(stack)
+        except backends.MissingError as error:
+            yield Row("Many fits", "not run", "", math.nan, at_most=0, note=f"Needs {error}.")
+            return
+        for _ in range(fits):
+            _fit(port, large)
+            exchange(port, request("DELETE", "/calibrations/large"))
+            sizes.append([_memory(each.handle.pid) for each in processes])
+    for name, series in zip(("servers'", "job worker's"), np.transpose(sizes), strict=True):
+        quarters = [float(np.median(part)) for part in np.array_split(series, 4)]
+        yield Row(
+            f"The {name} memory over {fits} fits of {LARGE_ROWS:,} × 55: the last quarter, "
+            "against the second",
+            megabytes(quarters[3]),
+            megabytes(quarters[1]),
+            quarters[3] / quarters[1],
+            at_most=1.03,
+            note=f"{megabytes(series[0])} after the first fit, and {megabytes(series.max())} at "
+            f"most. The quarters' medians are {', '.join(map(megabytes, quarters))}.",
+        )
+
+
+def _deploy(stack: ExitStack) -> tuple[int, servers.Process, servers.Process]:
+    """The port, the server and the job worker."""
+    settings = {
+        "database_url": stack.enter_context(backends.postgres()),
+        "redis_url": stack.enter_context(backends.redis()),
+        "queue": "redis",
+    }
+    worker = stack.enter_context(servers.run("tiltproof", "worker", settings=settings))
+    port, server = stack.enter_context(
+        servers.serve("tiltproof", "serve", "--workers", "2", settings=settings, one_core=False)
+    )
+    return port, server, worker
 
 
 def _rows(idle: Phase, busy: Phase, fits: list[float]) -> Iterator[Row]:
