@@ -27,6 +27,7 @@ from tests.manual import PAGES, text_of
 from tests.processes import ROOT, serving
 from tiltproof import TiltproofWarning
 from tiltproof.app.cli import cli
+from tiltproof.app.settings import Settings
 from tiltproof.schemas.scores import ScoreSpec
 
 # MLflow warns of its own type hints as it is imported.
@@ -39,6 +40,7 @@ ELSEWHERE = {
     r"import tiltproof\.spark": "tests/library/test_spark.py",
     r"python -m examples\.reviews": "tests/models/test_reviews.py",
     r"scripts/figures": "tests/test_examples.py",
+    r"rule_files:": "tests/faults/test_prometheus.py",
 }
 """Snippets that need an install or a process of their own: how each begins, and its test."""
 
@@ -70,7 +72,7 @@ class Visit:
                 missing("the extra `mlflow`")
             if not runs_elsewhere(text):
                 manual.run_python(text, self.names)
-        else:
+        elif not runs_elsewhere(text):
             assert language in ("json", "text"), f"No test runs a block of {language!r}."
 
 
@@ -89,6 +91,13 @@ def run_command(words):
             with pytest.MonkeyPatch.context() as patch:
                 patch.setattr(sys, "argv", [module, *arguments])
                 runpy.run_path(find_spec(module).origin, run_name="__main__")
+        case ["export", assignment]:
+            name, _, value = assignment.partition("=")
+            assert name.removeprefix("TILTPROOF_").lower() in Settings.model_fields, name
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setenv("TILTPROOF_REDIS_URL", "redis://host")  # which a queue needs
+                patch.setenv(name, value)
+                Settings()
         case ["sqlite3", *_]:
             if not shutil.which("sqlite3"):
                 missing("sqlite3")
