@@ -3,6 +3,7 @@
 import uuid
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from tiltproof.services.learning.report import describe_learning, learning_warni
 from tiltproof.services.learning.training import train
 from tiltproof.services.progress import ignore, portion
 from tiltproof.services.tables import Table
-from tiltproof.solvers.problem import Progress
+from tiltproof.solvers.problem import Problem, Progress, SolverError
 
 VALIDATION_SHARE = 0.8
 """The part of the progress that goes to cross-validation, if there is any."""
@@ -43,8 +44,11 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     problems = model.problems(table, recipe.alpha)
     share = VALIDATION_SHARE if recipe.smooth and recipe.smooth.penalty == "cv" else 0.0
     tuned = model.function_class.tune(problems, portion(progress, 0, share))
+    # An import brings its penalty, and must open even if a new calibration would refuse it.
+    is_imported = tuned is model.function_class
     model = replace(model, function_class=tuned)
-    fits = model.fit(problems, recipe.alpha, portion(progress, share, 1))
+    fit = model.fit if is_imported else partial(_vetted_fits, model)
+    fits = fit(problems, recipe.alpha, portion(progress, share, 1))
     read = [*model.score.inputs, *model.design.columns, *tuned.columns, recipe.alpha_column]
     read += model.learner.columns if model.learner else []
     adaptation = plan.adaptation
@@ -88,6 +92,17 @@ def in_memory(fitted: FittedPlan, name: str, version: int) -> Calibration:
     return Calibration(
         uuid.uuid4().hex, summary, fitted.model, fitted.findings, fitted.notes, cache, latest
     )
+
+
+def _vetted_fits(model: Model, problems: list[Problem], alpha: float, progress: Progress) -> Fits:
+    vet = partial(model.function_class.vet, problems, progress=portion(progress, 1, 1))
+    try:
+        fits = model.fit(problems, alpha, progress)
+    except SolverError as error:
+        vet(error)
+        raise
+    vet(fits.sides)
+    return fits
 
 
 def _after_learning(plan: Plan, progress: Progress) -> Plan:

@@ -7,7 +7,7 @@ from tiltproof.schemas.smooth import SmoothSummary
 from tiltproof.services.expressions import Axis
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.linear import fit_linear
-from tiltproof.solvers.problem import Fit, Floats, Problem, Progress
+from tiltproof.solvers.problem import Fit, Floats, Problem, Progress, SolverError
 
 
 class FunctionClass:
@@ -32,6 +32,11 @@ class FunctionClass:
     def tune(self, problems: Sequence[Problem], progress: Progress) -> "FunctionClass":
         """The class with its penalty chosen."""
         return self
+
+    def vet(
+        self, problems: Sequence[Problem], outcome: Sequence[Fit] | SolverError, progress: Progress
+    ) -> None:
+        """Refuse a new penalty that is too small, given the sides' fits or why they failed."""
 
     def state(self) -> dict[str, Any]:
         """What was learned, as JSON."""

@@ -1,24 +1,27 @@
-"""Give the compiled path its memory, and retry the queries that it could not certify."""
+"""Choose a method for each query, give it memory, and retry what it could not certify."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tiltproof.solvers.kernel import model as m
-from tiltproof.solvers.kernel.batch import (
-    ERROR,
-    STATUS,
-    STEPS,
-    TIE_KEY,
-    VALUE,
-    Origin,
-    answer_batch,
-)
+from tiltproof.solvers.kernel.batch import ANSWER, answer_batch
+from tiltproof.solvers.kernel.blocks import NO_BLOCK, new_block
 from tiltproof.solvers.kernel.members import larger_capacity, seat
-from tiltproof.solvers.kernel.model import Model, new_work
+from tiltproof.solvers.kernel.model import (
+    BLURRED,
+    FULL,
+    LINEAR,
+    SOLVED,
+    Model,
+    Origin,
+    PrecisionError,
+    new_work,
+)
+from tiltproof.solvers.kernel.tableau import NO_TABLEAU, Tableau, make_tableau
 from tiltproof.solvers.kernel.tolerances import COARSENESS
 from tiltproof.solvers.kernel.vectors import fill_column
-from tiltproof.solvers.problem import Cutoffs, Floats, SolverError
+from tiltproof.solvers.problem import Cutoffs, Floats
 
 SPARE_ROWS = 32
 """How many rows off the fit have their rows of Q stored, besides a share of the number on it."""
@@ -26,64 +29,107 @@ MOST_STORED = 2**25
 """Entries of Q. Members beyond this have their rows worked out for each query."""
 FIRST_ROOM = 16_384
 """The rows that a ridge query has memory for at first."""
+MANY_MEMBERS = 128
+"""With fewer rows on the fit, a path is as quick as block pivots."""
+ROWS_PER_MEMBER = 6
+"""A tableau holds at most this many rows for each member."""
+TRIALS = 6
+"""A tableau is kept if it answers most of this many calibration rows."""
 
 
 class Launch(NamedTuple):
     model: Model
     origin: Origin
+    tableau: Tableau
 
 
 def prepare_launch(model: Model, rank: int) -> Launch:
-    count, members = model.rows.shape[1], int(np.count_nonzero(model.rows[m.SIDE] == 0))
-    if model.settings[m.KIND] != m.LINEAR:
-        lines = min(count, members + members // 2 + SPARE_ROWS, MOST_STORED // count)
-        model = model._replace(stored=np.empty((lines, count)))
-        for row, line in enumerate(model.stored):
-            fill_column(model.settings, model.table[rank:], model.table[rank:, row].copy(), 0, line)
-    return Launch(model, _origin(model, rank, COARSENESS[0]))
+    """Work out what all queries share: rows of Q, the members' factor, and maybe a tableau."""
+    count, members = len(model.scores), int(np.count_nonzero(model.sides == 0))
+    if model.settings.kind == LINEAR:
+        return Launch(model, _origin(model, rank, COARSENESS[0]), NO_TABLEAU)
+    lines = min(count, members + members // 2 + SPARE_ROWS)
+    # A query lifts the fit by about Q(x, x) at most, so rows beyond that seldom join it.
+    near = int(np.searchsorted(model.margins, 2 * model.settings.diagonal))
+    near = min(max(near, lines), ROWS_PER_MEMBER * members, MOST_STORED // count)
+    if members >= max(MANY_MEMBERS, 2 * rank) and near >= lines:
+        wide = _with_stored(model, rank, near)
+        origin = _origin(wide, rank, COARSENESS[0])
+        launch = Launch(wide, origin, make_tableau(wide, origin, near))
+        rows = np.linspace(0, count - 1, TRIALS).astype(int)
+        trials = _by_blocks(launch, model.table[:, rows].T.copy(), model.levels[rows])
+        if np.mean(trials["status"] == SOLVED) >= 0.5:
+            return launch
+    model = _with_stored(model, rank, min(lines, MOST_STORED // count))
+    return Launch(model, _origin(model, rank, COARSENESS[0]), NO_TABLEAU)
+
+
+def _with_stored(model: Model, rank: int, lines: int) -> Model:
+    stored = np.empty((lines, len(model.scores)))
+    for row, line in enumerate(stored):
+        fill_column(model.settings, model.table[rank:], model.table[rank:, row].copy(), 0, line)
+    return model._replace(stored=stored)
 
 
 def _origin(model: Model, rank: int, coarseness: float) -> Origin:
     """The stored fit's members are the model's first rows."""
-    count = int(np.count_nonzero(model.rows[m.SIDE] == 0))
+    count = int(np.count_nonzero(model.sides == 0))
     work, free = seat(model, rank, count, 0.0, (count, count), coarseness), count - rank
     shares, factor = work.shares[:, :free].copy(), np.triu(work.factor[:free, :free])
-    distinct = np.unique(model.rows[m.SCORE])
+    distinct = np.unique(model.scores)
     return Origin(work.members[:count].copy(), work.inverse, shares, factor, distinct)
 
 
 def answer_rows(launch: Launch, points: Floats, thresholds: Floats) -> Cutoffs:
     """Cutoffs for rows that are in the table's columns and in the row space."""
-    out, waiting, fallbacks = np.zeros((len(points), 5)), np.arange(len(points)), 0
+    out, waiting, fallbacks = np.zeros(len(points), ANSWER), np.arange(len(points)), 0
+    if len(launch.tableau.matrix):
+        out = _by_blocks(launch, points, thresholds)
+        waiting = waiting[out["status"] != SOLVED]
     for coarseness in COARSENESS:
-        out[waiting] = _attempt(launch, points[waiting], thresholds[waiting], coarseness)
-        waiting = waiting[out[waiting, STATUS] != m.SOLVED]
         if not len(waiting):
-            pivots = int(out[:, STEPS].sum())
-            return Cutoffs(out[:, VALUE], out[:, TIE_KEY], out[:, ERROR], pivots, fallbacks)
+            break
+        found = _by_path(launch, points[waiting], thresholds[waiting], coarseness)
+        # Of two blurred answers, the earlier had the finer tolerances.
+        better = (found["status"] == SOLVED) | (out["status"][waiting] != BLURRED)
+        out[waiting[better]], waiting = found[better], waiting[found["status"] != SOLVED]
         fallbacks = fallbacks or len(waiting)
-    raise SolverError(
-        "A cutoff failed its optimality check. Standardise the kernel's columns, or use a larger "
-        "lambda."
-    )
+    if (out["status"][waiting] != BLURRED).any():
+        raise PrecisionError(
+            "A cutoff failed its optimality check. Standardise the kernel's columns, or use a "
+            "larger lambda."
+        )
+    values, keys, errors = (out[name].copy() for name in ("value", "key", "error"))
+    return Cutoffs(values, keys, errors, int(out["pivots"].sum()), fallbacks)
 
 
-def _attempt(launch: Launch, points: Floats, thresholds: Floats, coarseness: float) -> Floats:
+def _by_blocks(launch: Launch, points: Floats, thresholds: Floats) -> NDArray[Any]:
+    model, origin, tableau = launch
+    members, out = len(origin.members), np.zeros(len(points), ANSWER)
+    work = new_work(model, len(origin.inverse), members, len(model.scores), COARSENESS[0])
+    block, working = new_block(tableau, members), len(tableau.matrix)
+    queries = np.array(points, order="C"), np.array(thresholds)
+    answer_batch(model, origin, tableau, work, block, working, *queries, out)
+    return out
+
+
+def _by_path(launch: Launch, points: Floats, thresholds: Floats, coarseness: float) -> NDArray[Any]:
     """A query that runs out of memory starts again with more, which does not change its path."""
-    model, origin = launch
+    model, origin, _ = launch
     (width, count), rank = model.table.shape, len(origin.inverse)
     members = rank + len(origin.factor)
-    is_ridge, capacity = model.settings[m.KIND] == m.LINEAR, members + members // 4 + 32
+    is_ridge, capacity = model.settings.kind == LINEAR, members + members // 4 + 32
     working = min(count, members + members // 2 + 4 * (width if is_ridge else rank) + 32)
     if coarseness != COARSENESS[0]:
         origin, working = _origin(model, rank, coarseness), count
     room = min(count, max(FIRST_ROOM, 4 * working)) if is_ridge else count
 
-    out, waiting = np.zeros((len(points), 5)), np.arange(len(points))
+    out, waiting = np.zeros(len(points), ANSWER), np.arange(len(points))
     while True:
-        work, found = new_work(model, rank, capacity, room, coarseness), np.zeros((len(waiting), 5))
-        answer_batch(model, origin, work, working, points[waiting], thresholds[waiting], found)
-        out[waiting], waiting = found, waiting[found[:, STATUS] == m.FULL]
+        work = new_work(model, rank, capacity, room, coarseness)
+        found, queries = np.zeros(len(waiting), ANSWER), (points[waiting], thresholds[waiting])
+        answer_batch(model, origin, NO_TABLEAU, work, NO_BLOCK, working, *queries, found)
+        out[waiting], waiting = found, waiting[found["status"] == FULL]
         if not len(waiting):
             return out
         capacity, room = larger_capacity(capacity) if room == count else capacity, count

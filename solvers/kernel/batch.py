@@ -1,81 +1,68 @@
-"""Answer queries, each by a path from the stored fit.
+"""Answer queries from the stored fit, by block pivots if a tableau is given and else by a path.
 
-A path first goes to just below C with the keys added to the scores, where nothing is tied. A short
+Each goes first to just below C with the keys added to the scores, where nothing is tied. A short
 second leg then goes to C itself and takes the keys away.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from tiltproof.solvers.jit import bare_kernel, stage
+from tiltproof.solvers.kernel.blocks import Block, correct_moves, leap
 from tiltproof.solvers.kernel.certify import own_kernel
 from tiltproof.solvers.kernel.factor import load_line
 from tiltproof.solvers.kernel.legs import add_push, aim, arrive
 from tiltproof.solvers.kernel.model import (
-    BUDGET,
-    COEFFICIENT,
-    DUAL,
-    EPS,
+    BLURRED,
     FAILED,
-    GAP,
-    IMBALANCE,
     INFEASIBLE,
-    JITTERED,
-    KEY,
-    KIND,
-    LEG,
     LINEAR,
-    MEMBERS,
-    MISS,
-    MOVE,
-    NOISE,
-    PIVOTS,
-    POINT,
-    QUERY,
-    RESIDUAL,
-    SIDE,
-    SLACK,
     SOLVED,
-    SPREAD,
-    THRESHOLD,
-    WORKING,
     ZERO,
     Model,
+    Origin,
     Work,
 )
 from tiltproof.solvers.kernel.path import find_moves
-from tiltproof.solvers.kernel.tolerances import BELOW, BLUR, ROUNDING, SMALL_SCORE
+from tiltproof.solvers.kernel.tableau import Tableau
+from tiltproof.solvers.kernel.tolerances import (
+    BELOW,
+    BLUR,
+    ROUNDING,
+    SMALL_SCORE,
+    STEEPEST_KEY,
+    WIDEST_BLUR,
+)
 from tiltproof.solvers.kernel.vectors import clear, copy, dot_with_size, fill_column
-from tiltproof.solvers.problem import Floats, Integers
+from tiltproof.solvers.problem import Floats
 from tiltproof.solvers.rounding import settle
 
-VALUE, TIE_KEY, ERROR, STATUS, STEPS = range(5)
+ANSWER = np.dtype(
+    [("value", float), ("key", float), ("error", float), ("status", int), ("pivots", int)]
+)
 PIVOTS_PER_ROW, LEAST_BUDGET = 20, 2000
-
-
-class Origin(NamedTuple):
-    """The factored system of the stored fit."""
-
-    members: Integers
-    inverse: Floats
-    shares: Floats
-    factor: Floats
-    distinct: Floats
-    """The distinct scores, in order."""
+"""A path that takes more pivots than these allow is taken to be going in circles."""
 
 
 @stage
 def _restore(model: Model, origin: Origin, work: Work, working: int) -> None:
+    """Go back to the stored fit."""
+    work.state.members, work.state.working = len(origin.members), working
+    work.state.pivots = work.state.legs = 0
+    work.state.budget = LEAST_BUDGET + PIVOTS_PER_ROW * min(len(model.scores), 10 * working)
+    work.state.threshold, work.state.jitter = 0.0, model.settings.jitter
+    copy(work.duals, model.duals, working)
+    copy(work.sides, model.sides, working)
+    copy(work.residuals, model.residuals, working)
+    copy(work.noises, model.noises, working)
+    copy(work.coefficients, model.coefficients, len(model.scales))
+    copy(work.imbalance, model.imbalance, len(model.scales))
+
+
+@stage
+def _restore_factor(model: Model, origin: Origin, work: Work) -> None:
     rank, free = len(work.inverse), len(origin.factor)
-    work.counts[MEMBERS], work.counts[WORKING] = rank + free, working
-    work.counts[PIVOTS] = work.counts[LEG] = 0
-    work.counts[BUDGET] = LEAST_BUDGET + PIVOTS_PER_ROW * min(model.rows.shape[1], 10 * working)
-    work.values[THRESHOLD], work.values[JITTERED] = 0.0, model.settings[EPS]
-    for field in (DUAL, SIDE, RESIDUAL, NOISE):
-        copy(work.rows[field], model.rows[field], working)
-    for field in (COEFFICIENT, IMBALANCE):
-        copy(work.columns[field], model.columns[field], model.columns.shape[1])
     for slot in range(rank + free):
         work.members[slot] = origin.members[slot]
         load_line(model, work, slot, ZERO)
@@ -89,35 +76,40 @@ def _restore(model: Model, origin: Origin, work: Work, working: int) -> None:
 @stage
 def _height(model: Model, work: Work) -> tuple[float, float]:
     """The fit at the query, and the size of its terms."""
-    working, column = work.counts[WORKING], work.rows[QUERY]
-    value, size = dot_with_size(
-        work.columns[COEFFICIENT], work.columns[POINT], model.columns.shape[1]
-    )
-    if model.settings[KIND] != LINEAR:
-        near, near_size = dot_with_size(column, work.rows[DUAL], working)
+    working, column = work.state.working, work.query
+    value, size = dot_with_size(work.coefficients, work.point, len(model.scales))
+    if model.settings.kind != LINEAR:
+        near, near_size = dot_with_size(column, work.duals, working)
         rest = len(column) - working
-        far, far_size = dot_with_size(column[working:], model.rows[DUAL, working:], rest)
-        own = work.values[THRESHOLD] * own_kernel(model, work)
+        far, far_size = dot_with_size(column[working:], model.duals[working:], rest)
+        own = work.state.threshold * own_kernel(model, work)
         value, size = value + near + far + own, size + near_size + far_size + abs(own)
-    return value, size + SMALL_SCORE * model.settings[SPREAD]
+    return value, size + SMALL_SCORE * model.settings.spread
 
 
 @stage
-def _sensitivity(model: Model, work: Work) -> tuple[float, float, float]:
+def _sensitivity(
+    model: Model, tableau: Tableau, work: Work, block: Block
+) -> tuple[float, float, float]:
     """The cutoff's key, and its correction and error from the members' residuals.
 
     The cutoff's slope in a member's score is minus the slope of that member's dual in C.
     """
-    clear(work.rows[GAP], work.counts[WORKING])
-    clear(work.columns[IMBALANCE], model.columns.shape[1])
+    clear(work.gaps, work.state.working)
+    clear(work.imbalance, len(model.scales))
     add_push(model, work, -1.0)
     find_moves(model, work)
+    slopes = work.heights  # The check is done with these.
+    for slot in range(work.state.members):
+        slopes[work.members[slot]] = work.moves[slot]
+    if len(tableau.matrix):
+        correct_moves(model, tableau, work, block, slopes)
     key = correction = error = 0.0
-    for slot in range(work.counts[MEMBERS]):
-        row, weight = work.members[slot], work.slots[MOVE, slot]
-        key += weight * model.rows[KEY, row]
-        correction += weight * work.rows[RESIDUAL, row]
-        error += abs(weight) * (work.rows[NOISE, row] + work.values[MISS])
+    for row in range(work.state.working):
+        if work.sides[row] == 0.0:
+            key += slopes[row] * model.keys[row]
+            correction += slopes[row] * work.residuals[row]
+            error += abs(slopes[row]) * (work.noises[row] + work.state.miss)
     return key, correction, error
 
 
@@ -132,53 +124,71 @@ def _nearest_score(distinct: Floats, value: float, error: float) -> float:
 
 
 @stage
-def _answer(model: Model, origin: Origin, work: Work, threshold: float, out: Floats) -> int:
+def _answer(
+    model: Model,
+    origin: Origin,
+    tableau: Tableau,
+    work: Work,
+    block: Block,
+    threshold: float,
+    out: Any,
+) -> int:
     rank, settings = len(work.inverse), model.settings
     value = size = jittered = 0.0
     pivots = 0
-    if settings[KIND] != LINEAR:
-        point = work.columns[POINT, rank:]
-        fill_column(settings, model.table[rank:], point, ZERO, work.rows[QUERY])
+    if settings.kind != LINEAR:
+        point = work.point[rank:]
+        fill_column(settings, model.table[rank:], point, ZERO, work.query)
     for leg in range(2):
-        target = threshold if leg else threshold - BELOW * settings[SLACK]
-        push, work.values[THRESHOLD] = target - work.values[THRESHOLD], target
-        jittered, pivots = value, work.counts[PIVOTS]
-        aim(model, work, 0.0 if leg else settings[EPS], push)
-        status = arrive(model, work)
+        target = threshold if leg else threshold - BELOW * settings.slack
+        push, work.state.threshold = target - work.state.threshold, target
+        jittered, pivots = value, work.state.pivots
+        aim(model, work, 0.0 if leg else settings.jitter, push)
+        status = leap(model, tableau, work, block) if len(tableau.matrix) else arrive(model, work)
         if status == INFEASIBLE:
-            out[VALUE] = np.inf if threshold > 0 else -np.inf
+            out.value = np.inf if threshold > 0 else -np.inf
             return SOLVED
         if status != SOLVED:
             return status
         value, size = _height(model, work)
 
-    key, correction, error = _sensitivity(model, work)
+    key, correction, error = _sensitivity(model, tableau, work, block)
     value += correction
     error += ROUNDING * size
-    if not error <= BLUR * (abs(value) + settings[SPREAD]) or not np.isfinite(value):
+    blur = error / (abs(value) + settings.spread)
+    if not blur <= WIDEST_BLUR or not np.isfinite(value):
         return FAILED
+    if blur > BLUR:
+        # The bound may be the cutoff itself, so the key lets in every score that equals it.
+        out.value, out.key, out.error = value + error, 1.0, 2 * error
+        return BLURRED
     score = _nearest_score(origin.distinct, value, error)
-    out[VALUE] = settle(value, error) if np.isnan(score) else score
+    out.value = settle(value, error) if np.isnan(score) else score
     # Pivots made while ε vanished may follow rounding error, which says nothing of the keys.
-    steady = work.counts[PIVOTS] == pivots
-    out[TIE_KEY] = key if steady else (jittered - out[VALUE]) / settings[EPS]
-    out[ERROR] = abs(out[VALUE] - value) + error
-    return SOLVED
+    steady = work.state.pivots == pivots
+    out.key = key if steady else (jittered - out.value) / settings.jitter
+    out.error = abs(out.value - value) + error
+    return FAILED if len(tableau.matrix) and abs(out.key) > STEEPEST_KEY else SOLVED
 
 
 @bare_kernel
 def answer_batch(
     model: Model,
     origin: Origin,
+    tableau: Tableau,
     work: Work,
+    block: Block,
     working: int,
     points: Floats,
     thresholds: Floats,
-    out: Floats,
+    out: Any,
 ) -> None:
-    """For each query, write its VALUE, TIE_KEY, ERROR, STATUS and STEPS in a row of `out`."""
+    """Write an ANSWER for each query in `out`."""
     for query in range(len(points)):
         _restore(model, origin, work, working)
-        copy(work.columns[POINT], points[query], points.shape[1])
-        out[query, STATUS] = _answer(model, origin, work, thresholds[query], out[query])
-        out[query, STEPS] += work.counts[PIVOTS]
+        if query == 0 or not len(tableau.matrix):  # Block pivots leave the factor as it is.
+            _restore_factor(model, origin, work)
+        copy(work.point, points[query], points.shape[1])
+        answer, block.count[0] = out[query], 0
+        answer.status = _answer(model, origin, tableau, work, block, thresholds[query], answer)
+        answer.pivots = work.state.pivots

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.solvers.kernel import model as m
-from tiltproof.solvers.kernel.kernels import Kernel
+from tiltproof.solvers.kernel.kernels import Kernel, kernel_diagonal
 from tiltproof.solvers.kernel.lift import Lift, find_monomials, find_turn, lifted, turned
-from tiltproof.solvers.kernel.tolerances import FEASIBLE, FEASIBLE_PER_ROW
+from tiltproof.solvers.kernel.model import LINEAR, POLYNOMIAL, RBF, Settings
+from tiltproof.solvers.kernel.tolerances import FEASIBLE, FEASIBLE_PER_ROW, FLAT
 from tiltproof.solvers.kernel.vectors import kernel_sums
 from tiltproof.solvers.linear.frame import BLOCK, Frame, find_frame, place_rows
 from tiltproof.solvers.problem import Floats, Problem, SolverError
 
-KINDS = {"rbf": m.RBF, "polynomial": m.POLYNOMIAL, "linear": m.LINEAR}
-FLAT = 1e-12
-"""The share of the scores' spread that stands in for a kernel that is zero."""
+KINDS = {"rbf": RBF, "polynomial": POLYNOMIAL, "linear": LINEAR}
+TILE = 512
+"""Kernel sums go over this many rows at a time, which stay in the nearest cache."""
 
 
 class Design(NamedTuple):
@@ -23,7 +23,7 @@ class Design(NamedTuple):
     lift: Lift
     kernel: Kernel
     """The kernel of the table's coordinates."""
-    settings: Floats
+    settings: Settings
     table: Floats
     """(d + p, n)"""
     rows: Floats
@@ -53,24 +53,24 @@ def find_design(problem: Problem, kernel: Kernel, strength: float) -> Design:
     for first in range(0, count, BLOCK):
         table[rank:, first : first + BLOCK] = (points[first : first + BLOCK] - centre).T
 
-    settings = np.zeros(9)
-    settings[: m.KAPPA] = KINDS[kernel.kind], kernel.gamma, kernel.degree, kernel.offset
-    settings[m.KAPPA] = 1 / (2 * strength)
-    settings[m.SLACK] = FEASIBLE + FEASIBLE_PER_ROW * count
-    diagonal = _diagonal(settings, table[rank:])
-    if not np.isfinite(settings[m.KAPPA] * diagonal).all():
+    kappa, slack = 1 / (2 * strength), FEASIBLE + FEASIBLE_PER_ROW * count
+    numbers = KINDS[kernel.kind], kernel.gamma, kernel.degree, kernel.offset, kappa, slack
+    settings = Settings(*map(float, numbers))
+    diagonal = kernel_diagonal(kernel, table[rank:].T)
+    if not np.isfinite(settings.kappa * diagonal).all():
         raise SolverError("The kernel's values overflow. Standardise its columns.")
     spread = _typical(problem.scores - np.median(problem.scores)) or _typical(problem.scores)
-    settings[m.SPREAD] = spread or settings[m.KAPPA] * _typical(diagonal) or 1.0
+    spread = spread or settings.kappa * _typical(diagonal) or 1.0
     turn, shrinks = np.empty((0, len(table))), np.empty(0)
     if is_ridge:
-        turn, shrinks = find_turn(table, rank, settings[m.SPREAD] / settings[m.KAPPA])
+        turn, shrinks = find_turn(table, rank, spread / settings.kappa)
     if len(turn):
         for first in range(0, count, BLOCK):
             block = table[:, first : first + BLOCK]
             block[rank:] = turned(turn, block.T).T
-        diagonal = _diagonal(settings, table[rank:])
-    settings[m.DIAGONAL] = settings[m.KAPPA] * _typical(diagonal) or FLAT * settings[m.SPREAD]
+        diagonal = kernel_diagonal(kernel, table[rank:].T)
+    typical = settings.kappa * _typical(diagonal) or FLAT * spread
+    settings = settings._replace(spread=spread, diagonal=typical)
     linear = table if is_ridge else table[:rank]
     scales = np.sqrt(np.einsum("ij,ij->i", linear, linear) / count)
     scales[scales == 0] = 1.0
@@ -86,39 +86,43 @@ def _typical(values: Floats) -> float:
     return float(np.partition(sizes, middle)[middle]) if len(sizes) else 0.0
 
 
-def _diagonal(settings: Floats, points: Floats) -> Floats:
-    """K(x, x) for each column x."""
-    if settings[m.KIND] == m.RBF:
-        return np.ones(points.shape[1])
-    squares: Floats = np.einsum("ij,ij->j", points, points)
-    if settings[m.KIND] == m.LINEAR:
-        return squares
-    return np.asarray((settings[m.GAMMA] * squares + settings[m.OFFSET]) ** settings[m.DEGREE])
-
-
 def row_lengths(design: Design) -> Floats:
     """The most that the fit at each row can move for a change of unit size, and at least one."""
     linear = design.table[: len(design.scales)]
     squares = np.einsum("ij,ij,i->j", linear, linear, design.scales**-2.0)
-    if design.settings[m.KIND] != m.LINEAR:
-        squares += _diagonal(design.settings, design.table[design.rank :])
+    if design.settings.kind != LINEAR:
+        squares += kernel_diagonal(design.kernel, design.table[design.rank :].T)
     return np.asarray(np.sqrt(np.maximum(squares, 1.0)))
 
 
 def fit_heights(design: Design, weights: Floats) -> tuple[Floats, Floats]:
     """Q times the weights, and the size of each sum's terms."""
     points = design.table[design.rank :]
-    if design.settings[m.KIND] == m.LINEAR:
-        heights = design.settings[m.KAPPA] * (points @ weights) @ points
+    if design.settings.kind == LINEAR:
+        heights = design.settings.kappa * (points @ weights) @ points
         return heights, np.abs(heights)
-    return kernel_heights(design.settings, points, weights, points.T)
+    if 2 * np.count_nonzero(weights) < len(weights):
+        return kernel_heights(design.settings, points, weights, points.T)
+    # Q is symmetric, so a tile off its diagonal serves both its rows and its columns.
+    at, out = np.array(points.T, order="C"), np.zeros((len(weights), 2))
+    for first in range(0, len(weights), TILE):
+        tile = slice(first, first + TILE)
+        sources, spare = points[:, tile].copy(), np.empty(len(weights[tile]))
+        for other in range(0, first + 1, TILE):
+            rows, mirrored = slice(other, other + TILE), np.zeros((2, len(spare)))
+            back = weights[rows] if other < first else weights[:0]
+            kernel_sums(
+                design.settings, sources, weights[tile], at[rows], back, spare, out[rows], mirrored
+            )
+            out[tile] += mirrored.T
+    return out[:, 0], out[:, 1]
 
 
 def kernel_heights(
-    settings: Floats, points: Floats, weights: Floats, at: Floats
+    settings: Settings, points: Floats, weights: Floats, at: Floats
 ) -> tuple[Floats, Floats]:
     """Σ weights_i Q(x_i, x) for each row x of `at`, and the size of its terms."""
-    used, out = np.flatnonzero(weights), np.empty((len(at), 2))
-    sources = points.take(used, axis=1)
-    kernel_sums(settings, sources, weights[used], np.array(at, order="C"), np.empty(len(used)), out)
+    used, out = np.flatnonzero(weights), np.zeros((len(at), 2))
+    sources, at, spare = points.take(used, axis=1), np.array(at, order="C"), np.empty(len(used))
+    kernel_sums(settings, sources, weights[used], at, np.empty(0), spare, out, np.empty((2, 0)))
     return out[:, 0], out[:, 1]

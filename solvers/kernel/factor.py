@@ -9,25 +9,9 @@ import math
 import numpy as np
 
 from tiltproof.solvers.jit import bare_kernel, step
-from tiltproof.solvers.kernel.model import (
-    COARSE,
-    DIAGONAL,
-    GAIN,
-    KAPPA,
-    KIND,
-    LINEAR,
-    MEMBERS,
-    PRODUCT,
-    SPARE,
-    SUM,
-    WEIGHT,
-    WORKING,
-    ZERO,
-    Model,
-    Work,
-)
+from tiltproof.solvers.kernel.model import LINEAR, ZERO, Model, Work
 from tiltproof.solvers.kernel.tolerances import NUGGET
-from tiltproof.solvers.kernel.vectors import add, clear, dot, fill_column
+from tiltproof.solvers.kernel.vectors import add, clear, close_up, dot, fill_column
 from tiltproof.solvers.problem import Floats
 
 
@@ -36,38 +20,38 @@ def load_line(model: Model, work: Work, slot: int, first: int) -> None:
     """Cache what is needed of a member, for the working rows from `first` on."""
     rank, row, line = len(work.inverse), work.members[slot], work.cache[work.lines[slot]]
     if row >= len(model.stored):
-        points, is_ridge = model.table[rank:], model.settings[KIND] == LINEAR
-        point = line if is_ridge else work.columns[SPARE]
+        points, is_ridge = model.table[rank:], model.settings.kind == LINEAR
+        point = line if is_ridge else work.spare
         for axis in range(len(points)):
-            point[axis] = points[axis, row] * (work.columns[GAIN, rank + axis] if is_ridge else 1.0)
+            point[axis] = points[axis, row] * (work.gains[rank + axis] if is_ridge else 1.0)
         if not is_ridge:
-            fill_column(model.settings, points, point, first, line[first : work.counts[WORKING]])
+            fill_column(model.settings, points, point, first, line[first : work.state.working])
 
 
 @step
 def nugget(model: Model, work: Work, slot: int) -> float:
     row, line = work.members[slot], work.cache[work.lines[slot]]
-    if model.settings[KIND] == LINEAR:
-        own = model.settings[KAPPA] * dot(line, line, len(line))
+    if model.settings.kind == LINEAR:
+        own = model.settings.kappa * dot(line, line, len(line))
     else:
         own = model.stored[row, row] if row < len(model.stored) else line[row]
-    return float(NUGGET * work.values[COARSE] * (own + model.settings[DIAGONAL]))
+    return float(NUGGET * work.state.coarseness * (own + model.settings.diagonal))
 
 
 @bare_kernel
 def multiply(model: Model, work: Work, count: int, last_weight: float) -> None:
-    """PRODUCT = Qz on `count` members, for z of WEIGHT on basic rows and a weight on the last."""
-    rank, out, total = len(work.inverse), work.slots[PRODUCT], work.columns[SUM]
-    is_ridge, width = model.settings[KIND] == LINEAR, len(model.table) - len(work.inverse)
+    """Set `products` to Qz, where z has `weights` on the basic rows and one on the last member."""
+    rank, out, total = len(work.inverse), work.products, work.total
+    is_ridge, width = model.settings.kind == LINEAR, len(model.table) - len(work.inverse)
     clear(out, count)
     clear(total, width)
     for term in range(rank + (last_weight != 0.0)):
         slot = term if term < rank else count - 1
-        weight = work.slots[WEIGHT, term] if term < rank else last_weight
+        weight = work.weights[term] if term < rank else last_weight
         row, line = work.members[slot], work.cache[work.lines[slot]]
         out[slot] += weight * nugget(model, work, slot)
         if is_ridge:
-            add(total, weight * model.settings[KAPPA], line, width)
+            add(total, weight * model.settings.kappa, line, width)
         elif weight != 0.0:
             column = model.stored[row] if row < len(model.stored) else line
             for other in range(count):
@@ -94,7 +78,7 @@ def solve_upper(factor: Floats, vector: Floats, count: int) -> None:
 @step
 def express(model: Model, work: Work, row: int, free: int) -> None:
     """Write a row's φ in terms of the basic rows', as column `free` of W."""
-    rank, phi = len(work.inverse), work.columns[SPARE]
+    rank, phi = len(work.inverse), work.spare
     for axis in range(rank):
         phi[axis] = model.table[axis, row]
     for basic in range(rank):
@@ -104,14 +88,14 @@ def express(model: Model, work: Work, row: int, free: int) -> None:
 @bare_kernel
 def append(model: Model, work: Work, row: int) -> float:
     """Make a row free. Returns the share of its curvature that lies outside the other members."""
-    rank, slot = len(work.inverse), work.counts[MEMBERS]
-    free, products = slot - rank, work.slots[PRODUCT]
+    rank, slot = len(work.inverse), work.state.members
+    free, products = slot - rank, work.products
     work.members[slot] = row
-    work.counts[MEMBERS] += 1
+    work.state.members += 1
     load_line(model, work, slot, ZERO)
     express(model, work, row, free)
     for basic in range(rank):
-        work.slots[WEIGHT, basic] = -work.shares[basic, free]
+        work.weights[basic] = -work.shares[basic, free]
     multiply(model, work, slot + 1, 1.0)
     column, least = products[rank:], nugget(model, work, slot)
     for basic in range(rank):
@@ -121,7 +105,7 @@ def append(model: Model, work: Work, row: int) -> float:
     for index in range(free):
         work.factor[index, free] = column[index]
     work.factor[free, free] = math.sqrt(outside)
-    return float(outside * NUGGET * work.values[COARSE] / least)
+    return float(outside * NUGGET * work.state.coarseness / least)
 
 
 @step
@@ -138,28 +122,21 @@ def _rotate(factor: Floats, top: int, column: int, first: int, count: int) -> No
         factor[top + 1, column] = 0.0
 
 
-@step
-def _close_up(vector: Floats, place: int, count: int) -> None:
-    tail = vector[place:]
-    for index in range(count - place - 1):
-        tail[index] = tail[index + 1]
-
-
 @bare_kernel
 def remove(work: Work, slot: int) -> None:
     """Take a free row off the fit."""
     rank, line = len(work.inverse), work.lines[slot]
-    free, count = slot - rank, work.counts[MEMBERS] - rank
+    free, count = slot - rank, work.state.members - rank
     for index in range(count):
-        _close_up(work.factor[index], max(free, index - 1), count)
+        close_up(work.factor[index], max(free, index - 1), count)
     for index in range(free, count - 1):
         _rotate(work.factor, index, index, index, count - 1)
     for basic in range(rank):
-        _close_up(work.shares[basic], free, count)
-    work.counts[MEMBERS] -= 1
-    for index in range(slot, work.counts[MEMBERS]):
+        close_up(work.shares[basic], free, count)
+    work.state.members -= 1
+    for index in range(slot, work.state.members):
         work.members[index], work.lines[index] = work.members[index + 1], work.lines[index + 1]
-    work.lines[work.counts[MEMBERS]] = line
+    work.lines[work.state.members] = line
 
 
 @step
@@ -177,7 +154,7 @@ def pivot_inverse(work: Work, basic: int, free: int) -> None:
 def swap(work: Work, basic: int, free: int) -> None:
     """Let a basic row and a free row trade places."""
     rank, factor, own = len(work.inverse), work.factor, work.shares[basic]
-    count, slot, pivot = work.counts[MEMBERS] - rank, rank + free, own[free]
+    count, slot, pivot = work.state.members - rank, rank + free, own[free]
     pivot_inverse(work, basic, free)
     own[free] = 1.0
     for index in range(count):

@@ -8,13 +8,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tiltproof.solvers.kernel import model as m
 from tiltproof.solvers.kernel.answers import Launch, answer_rows, prepare_launch
 from tiltproof.solvers.kernel.coverage import covered_rows, row_shares
 from tiltproof.solvers.kernel.design import find_design, kernel_heights
 from tiltproof.solvers.kernel.kernels import Kernel
 from tiltproof.solvers.kernel.lift import Lift, lifted, turned
-from tiltproof.solvers.kernel.model import Model
+from tiltproof.solvers.kernel.model import LINEAR, Model, Settings
 from tiltproof.solvers.kernel.optimum import Optimum, find_optimum
 from tiltproof.solvers.linear.frame import Frame, place_rows
 from tiltproof.solvers.problem import Cutoffs, Floats, Mask, Problem, Progress, Queries
@@ -40,7 +39,8 @@ class KernelFit:
 
     @cached_property
     def nbytes(self) -> int:
-        derived = (self._launch.model.stored, *self._launch.origin, self.duals, self._levels)
+        model, origin, tableau = self._launch
+        derived = (model.stored, *origin, *tableau, self.duals, self._levels)
         return sum(array.nbytes for array in (*self.arrays().values(), *derived))
 
     def cutoffs(self, queries: Queries) -> Cutoffs:
@@ -55,7 +55,7 @@ class KernelFit:
         return Cutoffs(values, keys, errors, found.pivots, found.fallbacks)
 
     def left_out_coverage(self, randomize: bool) -> Floats:
-        shares = row_shares(self._levels, self.duals, self.model.settings[m.SLACK])
+        shares = row_shares(self._levels, self.duals, self.model.settings.slack)
         if randomize:
             return shares
         phi = np.empty((len(shares), self.rank))
@@ -70,7 +70,7 @@ class KernelFit:
         """The plain calibration fit. It means nothing for a row outside the row space."""
         points, coefficients = self._placed(features)[0], self.optimum.coefficients
         values: Floats = np.einsum("ij,j->i", points[:, : len(coefficients)], coefficients)
-        if self.model.settings[m.KIND] != m.LINEAR:
+        if self.model.settings.kind != LINEAR:
             sources, weights = self.model.table[self.rank :], self.optimum.duals[self.optimum.order]
             at = points[:, self.rank :]
             values += kernel_heights(self.model.settings, sources, weights, at)[0]
@@ -85,7 +85,7 @@ class KernelFit:
             "optimum": self.optimum,
         }
         return {
-            f"{name}.{field}": value
+            f"{name}.{field}": np.asarray(value)
             for name, part in parts.items()
             for field, value in part._asdict().items()  # type: ignore[attr-defined]
         }
@@ -100,7 +100,10 @@ class KernelFit:
         return cls(
             Frame(*(load(f"frame.{field}") for field in Frame._fields)),
             Lift(*(load(f"lift.{field}") for field in Lift._fields)),
-            Model(*(load(f"model.{field}") for field in Model._fields)),
+            Model(
+                Settings(*load("model.settings").tolist()),
+                *(load(f"model.{field}") for field in Model._fields[1:]),
+            ),
             Optimum(*(load(f"optimum.{field}") for field in Optimum._fields)),
         )
 
@@ -112,7 +115,7 @@ class KernelFit:
     @cached_property
     def _levels(self) -> Floats:
         levels = np.empty(len(self.optimum.order))
-        levels[self.optimum.order] = self.model.rows[m.LEVEL]
+        levels[self.optimum.order] = self.model.levels
         return levels
 
     def _placed(self, features: Floats) -> tuple[Floats, Mask]:

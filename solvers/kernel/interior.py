@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from tiltproof.solvers.kernel.tolerances import DAMPINGS, NEARLY_FEASIBLE, SETTLED, SMALLEST_GAP
 from tiltproof.solvers.problem import Floats
 
 MOST_STEPS = 80
-SMALLEST_GAP = 1e-14
-SETTLED = 1e-3
-"""A dual this near a bound, as a share of the bound, is put on it."""
+STEP_SHARE = 0.995
+"""A step goes this much of the way to the nearest bound."""
 BLOCK_CELLS = 1 << 18
 
 
@@ -48,7 +48,7 @@ def solve_interior(regression: Regression, tick: Callable[[], None]) -> tuple[Fl
     for _ in range(MOST_STEPS):
         tick()
         gap = np.vdot(slacks, prices) / (2 * count)
-        if infeasibility < 1e-4:
+        if infeasibility < NEARLY_FEASIBLE:
             spacing = np.partition(prices[0] + prices[1], nearest)[nearest] / (nearest + 1)
             if gap < max(0.1 * SETTLED * spacing, SMALLEST_GAP):
                 break
@@ -67,7 +67,7 @@ def solve_interior(regression: Regression, tick: Callable[[], None]) -> tuple[Fl
             slack_moves = signs * (weights * (push - design @ move))
             price_moves = aims - prices - ratios * slack_moves
             fall = -min((slack_moves / slacks).min(), (price_moves / prices).min())
-            length = 0.995 / max(fall, 0.995)
+            length = STEP_SHARE / max(fall, STEP_SHARE)
             if not corrected:
                 left = np.vdot(slacks + length * slack_moves, prices + length * price_moves)
                 centring = (left / (2 * count * gap)) ** 2
@@ -98,7 +98,7 @@ def _factor(design: Floats, weights: Floats, penalties: Floats) -> Floats | None
     for first in range(0, len(design), rows):
         block = design[first : first + rows] * roots[first : first + rows]
         gram += block.T @ block
-    for share in (1e-14, 1e-11, 1e-8):
+    for share in DAMPINGS:
         np.fill_diagonal(gram, gram.diagonal() * (1 + share))
         factor, failed = lapack.dpotrf(gram, lower=True)
         if not failed:

@@ -27,3 +27,13 @@ def kernel_matrix(kernel: Kernel, left: Floats, right: Floats) -> Floats:
     if kernel.kind == "linear":
         return products
     return (kernel.gamma * products + kernel.offset) ** kernel.degree
+
+
+def kernel_diagonal(kernel: Kernel, points: Floats) -> Floats:
+    """K(x, x) for each row x."""
+    if kernel.kind == "rbf":
+        return np.ones(len(points))
+    squares: Floats = np.einsum("ij,ij->i", points, points)
+    if kernel.kind == "linear":
+        return squares
+    return (kernel.gamma * squares + kernel.offset) ** kernel.degree

@@ -5,19 +5,18 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from tiltproof.solvers.kernel.kernels import Kernel, kernel_matrix
+from tiltproof.solvers.kernel.kernels import Kernel, kernel_diagonal, kernel_matrix
+from tiltproof.solvers.kernel.tolerances import FACTOR_NOISE, FACTOR_PIVOT
 from tiltproof.solvers.problem import Floats
 
 BLOCK = 48
-NOISE = 1e-12
-"""The share of a diagonal entry that rounding can leave behind."""
 
 
 def low_rank(
     kernel: Kernel, points: Floats, most: int, enough: float, tick: Callable[[], None]
 ) -> tuple[Floats, Floats]:
     """L, of at most `most` columns, and the diagonal of K − LLᵀ, until its norm is `enough`."""
-    whole = _diagonal(kernel, points)
+    whole = kernel_diagonal(kernel, points)
     left, columns = whole.copy(), np.empty((most, len(points)))
     rng, rank = np.random.default_rng(0), 0
     while rank < most and np.linalg.norm(left) > enough:
@@ -27,7 +26,8 @@ def low_rank(
         block = kernel_matrix(kernel, points[drawn], points)
         block -= columns[:rank, drawn].T @ columns[:rank]
         corner = block[:, drawn]
-        factor, order, found, _ = lapack.dpstrf(corner, tol=1e-8 * left[drawn].max(), lower=True)
+        least = FACTOR_PIVOT * left[drawn].max()
+        factor, order, found, _ = lapack.dpstrf(corner, tol=least, lower=True)
         if not found:
             break
         chosen = order[:found] - 1
@@ -35,10 +35,5 @@ def low_rank(
         columns[rank : rank + found] = new
         rank += found
         left -= np.einsum("ij,ij->j", new, new)
-        left[left < NOISE * whole] = 0
+        left[left < FACTOR_NOISE * whole] = 0
     return np.ascontiguousarray(columns[:rank].T), left
-
-
-def _diagonal(kernel: Kernel, points: Floats) -> Floats:
-    blocks = (points[first : first + BLOCK] for first in range(0, len(points), BLOCK))
-    return np.concatenate([kernel_matrix(kernel, block, block).diagonal() for block in blocks])

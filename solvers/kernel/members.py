@@ -4,7 +4,7 @@ import numpy as np
 
 from tiltproof.solvers.jit import bare_kernel
 from tiltproof.solvers.kernel.factor import load_line
-from tiltproof.solvers.kernel.model import MEMBERS, WORKING, ZERO, Model, Work, new_work
+from tiltproof.solvers.kernel.model import ZERO, Model, Work, new_work
 from tiltproof.solvers.kernel.path import enter
 from tiltproof.solvers.problem import SolverError
 
@@ -25,7 +25,7 @@ def seat(
     work = new_work(
         model, rank, min(candidates, FIRST_CAPACITY + rank) + SPARE_CAPACITY, room, coarseness
     )
-    work.counts[[MEMBERS, WORKING]] = rank, working
+    work.state.members, work.state.working = rank, working
     work.members[:rank], work.inverse[:] = np.arange(rank), np.linalg.inv(model.table[:rank, :rank])
     row = 0
     while (row := _admit(model, work, row, candidates, least)) < candidates:
@@ -45,17 +45,18 @@ def larger_capacity(capacity: int) -> int:
 def grown(model: Model, work: Work) -> Work:
     """The same place on the path, with space for more rows on the fit."""
     capacity = larger_capacity(len(work.members))
-    larger = new_work(model, len(work.inverse), capacity, work.rows.shape[1], 1.0)
+    larger = new_work(model, len(work.inverse), capacity, len(work.duals), 1.0)
     for old, new in zip(work, larger, strict=True):
-        new[tuple(map(slice, old.shape))] = old
-    return larger
+        if isinstance(old, np.ndarray) and isinstance(new, np.ndarray):
+            new[tuple(map(slice, old.shape))] = old
+    return larger._replace(state=work.state)
 
 
 @bare_kernel
 def _admit(model: Model, work: Work, first: int, last: int, least: float) -> int:
     """Returns the first row for which there was no space, or else `last`."""
     for row in range(first, last):
-        if work.counts[MEMBERS] == len(work.members):
+        if work.state.members == len(work.members):
             return row
         if row < len(work.inverse):
             load_line(model, work, row, ZERO)

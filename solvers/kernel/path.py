@@ -1,6 +1,6 @@
 """One leg of a path: from a point that is optimal for some problem, to the optimum of the target.
 
-The leg adds GAP to the residuals and IMBALANCE to Φᵀη, both at an even pace. The solution is
+The leg adds `gaps` to the residuals and `imbalance` to Φᵀη, both at an even pace. The solution is
 linear in between the events at which a row reaches the fit or a dual reaches a bound.
 """
 
@@ -22,35 +22,11 @@ from tiltproof.solvers.kernel.factor import (
     swap,
 )
 from tiltproof.solvers.kernel.model import (
-    BUDGET,
-    CHANGE,
-    COEFFICIENT,
-    COLUMN,
-    DUAL,
     FULL,
-    GAIN,
-    GAP,
-    IMBALANCE,
     INFEASIBLE,
-    KAPPA,
-    KIND,
-    LEFT,
-    LEVEL,
     LINEAR,
-    MEMBERS,
-    MOVE,
-    NOISE,
     PAUSED,
-    PIVOTS,
-    PRODUCT,
-    RATE,
-    RAY,
-    RESIDUAL,
-    SIDE,
-    SLACK,
     SOLVED,
-    WEIGHT,
-    WORKING,
     ZERO,
     Model,
     Work,
@@ -62,43 +38,43 @@ from tiltproof.solvers.kernel.vectors import add, clear, copy, dot, subtract_row
 @bare_kernel
 def find_moves(model: Model, work: Work) -> None:
     """The rates of the members' duals that keep them on the fit."""
-    rank, count = len(work.inverse), work.counts[MEMBERS]
-    moves, free = work.slots[MOVE], work.slots[MOVE, rank:]
+    rank, count = len(work.inverse), work.state.members
+    moves, free = work.moves, work.moves[rank:]
     for basic in range(rank):
-        work.slots[WEIGHT, basic] = dot(work.inverse[basic], work.columns[IMBALANCE], rank)
+        work.weights[basic] = dot(work.inverse[basic], work.imbalance, rank)
     multiply(model, work, count, 0.0)
     for slot in range(count):
-        moves[slot] = work.rows[GAP, work.members[slot]] - work.slots[PRODUCT, slot]
+        moves[slot] = work.gaps[work.members[slot]] - work.products[slot]
     for basic in range(rank):
         add(free, -moves[basic], work.shares[basic], count - rank)
     solve_lower(work.factor, free, count - rank)
     solve_upper(work.factor, free, count - rank)
     for basic in range(rank):
-        moves[basic] = work.slots[WEIGHT, basic] - dot(work.shares[basic], free, count - rank)
+        moves[basic] = work.weights[basic] - dot(work.shares[basic], free, count - rank)
 
 
-@stage
-def _find_rates(model: Model, work: Work) -> float:
+@bare_kernel
+def find_rates(model: Model, work: Work) -> float:
     """The rates of the coefficients and of the working rows' residuals. Returns the error."""
-    rank, working = len(work.inverse), work.counts[WORKING]
-    rates = work.rows[RATE, :working]
-    moves, change, width = work.slots[MOVE], work.columns[CHANGE], model.columns.shape[1]
-    copy(rates, work.rows[GAP], working)
+    rank, working = len(work.inverse), work.state.working
+    rates = work.rates[:working]
+    moves, change, width = work.moves, work.change, len(model.scales)
+    copy(rates, work.gaps, working)
     clear(change, width)
-    weights = work.rows[COLUMN, : len(model.stored)]
+    weights = work.column[: len(model.stored)]
     clear(weights, len(weights))
     pace = error = 0.0
-    for slot in range(work.counts[MEMBERS]):
+    for slot in range(work.state.members):
         row, line = work.members[slot], work.cache[work.lines[slot]]
         pace += abs(moves[slot])
         if row < len(weights):
             weights[row] = moves[slot]
-        elif model.settings[KIND] == LINEAR:
-            add(change[rank:], model.settings[KAPPA] * moves[slot], line, width - rank)
+        elif model.settings.kind == LINEAR:
+            add(change[rank:], model.settings.kappa * moves[slot], line, width - rank)
         else:
             add(rates, -moves[slot], line, working)
     for axis in range(rank, width):
-        change[axis] *= work.columns[GAIN, axis]
+        change[axis] *= work.gains[axis]
     subtract_rows(rates, weights, model.stored, ZERO)
     subtract_rows(rates, change[:width], model.table, ZERO)
     for basic in range(rank):
@@ -112,9 +88,9 @@ def _find_rates(model: Model, work: Work) -> float:
 @step
 def _first_row(work: Work, limit: float, rate_error: float) -> tuple[int, float]:
     """The first row to cross the fit by more than its error, if one does before the limit."""
-    sides, residuals, rates = work.rows[SIDE], work.rows[RESIDUAL], work.rows[RATE]
-    noises, first = work.rows[NOISE], ZERO - 1
-    for row in range(work.counts[WORKING]):
+    sides, residuals, rates = work.sides, work.residuals, work.rates
+    noises, first = work.noises, ZERO - 1
+    for row in range(work.state.working):
         room = max(sides[row] * residuals[row] + noises[row], 0.0)
         speed = -sides[row] * rates[row] - rate_error
         if room < limit * speed:
@@ -126,10 +102,10 @@ def _first_row(work: Work, limit: float, rate_error: float) -> tuple[int, float]
 def _first_bound(model: Model, work: Work, limit: float) -> tuple[int, float]:
     """The first member whose dual passes a bound, if one does before the limit."""
     first = ZERO - 1
-    for slot in range(work.counts[MEMBERS]):
-        row, move = work.members[slot], work.slots[MOVE, slot]
-        below = model.rows[LEVEL, row] - work.rows[DUAL, row]
-        room = max((below if move > 0 else 1 - below) + model.settings[SLACK], 0.0)
+    for slot in range(work.state.members):
+        row, move = work.members[slot], work.moves[slot]
+        below = model.levels[row] - work.duals[row]
+        room = max((below if move > 0 else 1 - below) + model.settings.slack, 0.0)
         if room < limit * abs(move):
             first, limit = slot, room / abs(move)
     return first, limit
@@ -147,11 +123,11 @@ def is_pivot(model: Model, row: int, entry: float, ray_size: float, rank: int) -
 @stage
 def enter(model: Model, work: Work, row: int, least: float) -> None:
     """Put a row on the fit, unless less than the share `least` of it is outside the members."""
-    rank, free = len(work.inverse), work.counts[MEMBERS] - len(work.inverse)
+    rank, free = len(work.inverse), work.state.members - len(work.inverse)
     if append(model, work, row) < least:
-        work.counts[MEMBERS] -= 1
+        work.state.members -= 1
         return
-    work.rows[SIDE, row] = work.rows[RESIDUAL, row] = 0.0
+    work.sides[row] = work.residuals[row] = 0.0
     best = ZERO
     for basic in range(rank):
         if abs(work.shares[basic, free]) > abs(work.shares[best, free]):
@@ -167,7 +143,7 @@ def _leave(model: Model, work: Work, slot: int, side: float) -> bool:
     if slot < rank:
         ray_size = math.sqrt(dot(work.inverse[slot], work.inverse[slot], rank))
         best, largest = ZERO - 1, 0.0
-        for free in range(work.counts[MEMBERS] - rank):
+        for free in range(work.state.members - rank):
             entry = abs(work.shares[slot, free])
             if entry > largest and is_pivot(
                 model, work.members[rank + free], entry, ray_size, rank
@@ -178,15 +154,15 @@ def _leave(model: Model, work: Work, slot: int, side: float) -> bool:
         swap(work, slot, best)
         slot = rank + best
     remove(work, slot)
-    work.rows[SIDE, row], work.rows[RESIDUAL, row] = side, 0.0
+    work.sides[row], work.residuals[row] = side, 0.0
     return True
 
 
 @stage
 def _tilt(model: Model, work: Work, basic: int, side: float, ray_size: float) -> bool:
     """Φ_E would lose rank without this row, so move β alone until another row is met."""
-    rank, working, rates = len(work.inverse), work.counts[WORKING], work.rows[RATE]
-    ray, leaving, spare = work.columns[RAY], work.members[basic], work.counts[MEMBERS] - rank
+    rank, working, rates = len(work.inverse), work.state.working, work.rates
+    ray, leaving, spare = work.ray, work.members[basic], work.state.members - rank
     clear(rates, working)
     for axis in range(rank):
         ray[axis] = side * work.inverse[basic, axis]
@@ -197,11 +173,11 @@ def _tilt(model: Model, work: Work, basic: int, side: float, ray_size: float) ->
     row, _ = _first_row(work, np.inf, 0.0)
     if row < 0:
         return False
-    length = max(-work.rows[RESIDUAL, row] / rates[row], 0.0)
-    add(work.rows[RESIDUAL], length, rates, working)
-    add(work.columns[COEFFICIENT], -length, ray, rank)
-    work.rows[SIDE, leaving], work.rows[RESIDUAL, leaving] = side, length
-    work.rows[SIDE, row] = work.rows[RESIDUAL, row] = 0.0
+    length = max(-work.residuals[row] / rates[row], 0.0)
+    add(work.residuals, length, rates, working)
+    add(work.coefficients, -length, ray, rank)
+    work.sides[leaving], work.residuals[leaving] = side, length
+    work.sides[row] = work.residuals[row] = 0.0
     clear(work.shares[basic], spare)
     express(model, work, row, spare)
     pivot_inverse(work, basic, spare)
@@ -213,36 +189,36 @@ def _tilt(model: Model, work: Work, basic: int, side: float, ray_size: float) ->
 @stage
 def follow(model: Model, work: Work) -> int:
     """Go to the end of the leg. After FULL or PAUSED, another call goes on from the same place."""
-    width = model.columns.shape[1]
-    moves, duals, coefficients = work.slots[MOVE], work.rows[DUAL], work.columns[COEFFICIENT]
+    width = len(model.scales)
+    moves, duals, coefficients = work.moves, work.duals, work.coefficients
     while True:
-        if work.counts[MEMBERS] == len(work.members):
+        if work.state.members == len(work.members):
             return FULL
-        if work.counts[PIVOTS] >= work.counts[BUDGET]:
+        if work.state.pivots >= work.state.budget:
             return PAUSED
         find_moves(model, work)
-        rate_error = _find_rates(model, work)
-        length = work.values[LEFT]
+        rate_error = find_rates(model, work)
+        length = work.state.left
         slot, limit = _first_bound(model, work, length)
         row, _ = _first_row(work, limit, rate_error)
         side = bound = 0.0
         if row >= 0:
-            length = -work.rows[RESIDUAL, row] / work.rows[RATE, row]
+            length = -work.residuals[row] / work.rates[row]
         elif slot >= 0:
             side = 1.0 if moves[slot] > 0 else -1.0
-            bound = model.rows[LEVEL, work.members[slot]] - (side < 0)
+            bound = model.levels[work.members[slot]] - (side < 0)
             length = (bound - duals[work.members[slot]]) / moves[slot]
 
-        length = min(max(length, 0.0), work.values[LEFT])
-        work.values[LEFT] -= length
-        add(work.rows[RESIDUAL], length, work.rows[RATE], work.counts[WORKING])
-        add(coefficients, length, work.columns[CHANGE], width)
-        for member in range(work.counts[MEMBERS]):
+        length = min(max(length, 0.0), work.state.left)
+        work.state.left -= length
+        add(work.residuals, length, work.rates, work.state.working)
+        add(coefficients, length, work.change, width)
+        for member in range(work.state.members):
             duals[work.members[member]] += length * moves[member]
         if row < 0 and slot < 0:
             return SOLVED
 
-        work.counts[PIVOTS] += 1
+        work.state.pivots += 1
         if row >= 0:
             enter(model, work, row, 0.0)
         else:

@@ -8,7 +8,7 @@ The exact solver finishes from here, so nothing in this file bears on the answer
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import count
 from typing import NamedTuple
 
@@ -17,15 +17,19 @@ import numpy as np
 from tiltproof.solvers.kernel.interior import Regression, solve_interior
 from tiltproof.solvers.kernel.kernels import Kernel
 from tiltproof.solvers.kernel.lowrank import low_rank
+from tiltproof.solvers.kernel.tolerances import (
+    ANCHOR,
+    FACTOR_ERROR,
+    INTERIOR,
+    LARGEST_COST,
+    START_JITTER,
+)
 from tiltproof.solvers.problem import Floats, Integers, Progress
 
-# These three are shares of the scores' spread.
-JITTER = 1e-6
-LARGEST_COST = 1e6
-FACTOR_ERROR = 1e-4
-
-ANCHOR = 1e-9
-"""A slight penalty on moving β, so that held rows cannot leave the rest without a solution."""
+FIRST_COLUMNS = 96
+"""The columns of a first, rough factor. A step of the interior method costs their square."""
+ROWS_PER_COLUMN = 4
+"""If that leaves more rows than this on the fit, a finer factor costs less than their pivots."""
 ROUNDS = 6
 BLOCK_ROWS = 4_096
 TYPICAL_STEPS = 40
@@ -57,17 +61,33 @@ def approximate_duals(
         spread = _spread(centred)
         costs = np.clip(centred / spread, -LARGEST_COST, LARGEST_COST)
         if len(np.unique(costs)) < rows:
-            costs += JITTER * (np.random.default_rng(1).random(rows) if keys is None else keys)
+            keys = np.random.default_rng(1).random(rows) if keys is None else keys
+            costs += START_JITTER * keys
         penalty = min(max(2 * strength * spread, 1e-200), 1e200)
-        left = np.zeros(rows)
-        if kernel.kind != "linear":
-            most = min(rows, 32 + int(3.5 * math.sqrt(rows)))
-            points = np.ascontiguousarray(points)
-            points, left = low_rank(kernel, points, most, FACTOR_ERROR * penalty, tick)
         unit = phi / np.sqrt(np.mean(phi**2, axis=0))
-        ridge = _Ridge(unit, points, points.mean(axis=0), costs, levels, left / penalty, penalty)
-        duals = _screened(ridge, tick)
+        for columns, left in _features(kernel, points, FACTOR_ERROR * penalty, tick):
+            centre = columns.mean(axis=0)
+            ridge = _Ridge(unit, columns, centre, costs, levels, left / penalty, penalty)
+            duals = _screened(ridge, tick)
+            on_fit = np.minimum(levels - duals, duals - levels + 1) > INTERIOR
+            if on_fit.sum() <= ROWS_PER_COLUMN * FIRST_COLUMNS:
+                break
     return np.clip(np.nan_to_num(duals), levels - 1, levels)
+
+
+def _features(
+    kernel: Kernel, points: Floats, enough: float, tick: Callable[[], None]
+) -> Iterator[tuple[Floats, Floats]]:
+    """Columns that stand in for the kernel, rough ones first, and the diagonal that they lack."""
+    rows = len(points)
+    if kernel.kind == "linear":
+        yield points, np.zeros(rows)
+        return
+    points, most = np.ascontiguousarray(points), min(rows, 32 + int(3.5 * math.sqrt(rows)))
+    columns, left = low_rank(kernel, points, min(most, FIRST_COLUMNS), enough, tick)
+    yield columns, left
+    if columns.shape[1] == FIRST_COLUMNS and most > 2 * FIRST_COLUMNS:
+        yield low_rank(kernel, points, most, enough, tick)
 
 
 class _Ridge(NamedTuple):

@@ -15,7 +15,26 @@ JITTER = 1e-8
 JITTER_OVER_ROUNDING = 1e5
 """ε is also at least this many errors of a typical residual, so that keys can be told apart."""
 BLUR = 1e-4
-"""The largest error of a cutoff, as a share of its size plus the scores' spread."""
+"""A cutoff is sharp if its error is within this share of its size plus the scores' spread."""
+WIDEST_BLUR = 1e-2
+"""If no try gives a sharp cutoff, one with this much error is raised by its error and kept. An
+error is worked out to first order, so a larger one is not to be trusted."""
+STEEPEST_KEY = 1e4
+"""Taking ε away moves a cutoff by a few ε. If block pivots moved it by this many, they may have
+jumped to the far end of a step of η, and the path answers instead."""
+FLAT = 1e-12
+"""The share of the scores' spread that stands in for a kernel that is zero."""
+RIDGE_SIZE = 3e5
+"""The most spreads that a ridge's Q counts for when ε is chosen. Its residuals stay precise."""
+
+# Penalties too small for floating point
+
+SAFE_ROUNDING = 1e-9
+"""A penalty is accepted untried if the rounding of Qη cannot pass this share of the spread."""
+HEADROOM = 10.0
+"""Trial cutoffs must be this much sharper than BLUR, since a later row may be harder than they."""
+ADVICE_HEADROOM = 30.0
+"""A penalty that is advised must do better still, so that it also passes with other keys."""
 
 # Duals and pivots
 
@@ -46,7 +65,7 @@ BOOST, BOOSTS = 100.0, 3
 STRICT_LEGS = 1
 """Each correction after this many adds the scores' spread to the size of every residual's terms."""
 LEGS = 16
-"""How many times a path may be corrected before the attempt is given up."""
+"""How many times a path may be corrected before it counts as stalled."""
 
 # Ridge columns
 
@@ -55,6 +74,8 @@ STIFF = 1e6
 SOFTENED = 1e4
 """What stiff columns are scaled down to. A leg then penalises a change in their weights too much,
 as the method of multipliers does, and the next leg corrects for that."""
+STIFF_LEGS = 24
+"""The further legs that a stalled ridge path gets, in which its weights take longer steps."""
 
 # The start, which affects only the time taken
 
@@ -62,3 +83,25 @@ INTERIOR = 1e-4
 """A starting dual this far from both bounds marks a row on the fit."""
 INDEPENDENT = 1e-11
 """A starting row with less than this share outside the others is put at a bound."""
+PLANE_RANK = 1e-8
+"""The first β ignores directions weaker than this share, which would only magnify the error."""
+START_JITTER = 1e-6
+"""The start's ε, as a share of the spread. It is the least that the interior method can see."""
+LARGEST_COST = 1e6
+"""Scores are drawn in to this many spreads, since an outlier counts only by its side."""
+FACTOR_ERROR = 1e-4
+"""The share of the spread by which a low-rank factor may move the fit, to leave few pivots."""
+FACTOR_NOISE = 1e-12
+"""The share of a diagonal entry that rounding can leave behind in the low-rank factor."""
+FACTOR_PIVOT = 1e-8
+"""A drawn row with less than this share of the largest remainder repeats the others."""
+ANCHOR = 1e-9
+"""A slight penalty on moving β, so that held rows cannot leave the rest without a solution."""
+NEARLY_FEASIBLE = 1e-4
+"""The interior method may stop once this share of its first infeasibility is left."""
+SMALLEST_GAP = 1e-14
+"""It stops at this duality gap in any case, since rounding allows no less."""
+SETTLED = 1e-3
+"""It puts a dual on a bound that it is this near to, as a share of the bound."""
+DAMPINGS = (1e-14, 1e-11, 1e-8)
+"""Shares to add to the diagonal of its Gram matrix, in turn, until a Cholesky factor exists."""

@@ -4,11 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from tiltproof.solvers.jit import bare_kernel, kernel, step
-from tiltproof.solvers.kernel.model import DEGREE, GAMMA, KAPPA, KIND, OFFSET, RBF, ZERO
+from tiltproof.solvers.kernel.model import RBF, ZERO, Settings
 from tiltproof.solvers.problem import Floats
 
 LOG2_E = 1 / math.log(2)
@@ -45,6 +46,14 @@ def clear(out: Floats, count: int) -> None:
         out[index] = 0.0
 
 
+@step
+def close_up(vector: Floats, place: int, count: int) -> None:
+    """Delete an entry, by moving the later ones forward."""
+    tail = vector[place:]
+    for index in range(count - place - 1):
+        tail[index] = tail[index + 1]
+
+
 @bare_kernel
 def add_with_sizes(out: Floats, sizes: Floats, weight: float, vector: Floats, count: int) -> None:
     for index in range(count):
@@ -61,12 +70,8 @@ def subtract_rows(out: Floats, weights: Floats, matrix: Floats, first: int) -> N
         if weights[row] != 0.0 and waiting < 3:
             a, b, c, waiting = row, a, b, waiting + 1
         elif weights[row] != 0.0:
-            p, q, r, s = (
-                matrix[a, first:],
-                matrix[b, first:],
-                matrix[c, first:],
-                matrix[row, first:],
-            )
+            p, q = matrix[a, first:], matrix[b, first:]
+            r, s = matrix[c, first:], matrix[row, first:]
             t, u, v, w, waiting = weights[a], weights[b], weights[c], weights[row], ZERO
             for index in range(len(out)):
                 out[index] -= t * p[index] + u * q[index] + v * r[index] + w * s[index]
@@ -93,6 +98,19 @@ def _from_bits(_context: Any, _bits: Any) -> Any:
     return types.float64(types.int64), generate
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _multiply_add(_context: Any, _left: Any, _right: Any, _term: Any) -> Any:
+    """left × right + term, as one instruction where the processor has it."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        double = arguments[0].type
+        shape = ir.FunctionType(double, [double] * 3)
+        fused = builder.module.declare_intrinsic("llvm.fmuladd", [double], shape)
+        return builder.call(fused, arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
 @kernel
 def _decay(values: Floats, gamma: float, scale: float) -> None:
     """scale × exp(−γ value), in place, to an ulp or two. The library's exp is not SIMD."""
@@ -102,27 +120,27 @@ def _decay(values: Floats, gamma: float, scale: float) -> None:
         rest = (exponent - twos * LN2_HIGH) - twos * LN2_LOW
         total = 0.0
         for coefficient in SERIES:
-            total = total * rest + coefficient
+            total = _multiply_add(total, rest, coefficient)
         values[index] = scale * total * _from_bits((np.int64(np.int32(twos)) + 1023) << 52)
 
 
 @bare_kernel
-def fill_column(settings: Floats, points: Floats, point: Floats, first: int, out: Floats) -> None:
+def fill_column(settings: Settings, points: Floats, point: Floats, first: int, out: Floats) -> None:
     """Q between a point and as many columns of `points`, from `first` on, as `out` holds."""
     count = len(out)
     clear(out, count)
-    if settings[KIND] == RBF:
+    if settings.kind == RBF:
         for axis in range(len(points)):
             line, centre = points[axis, first:], point[axis]
             for index in range(count):
                 out[index] += (line[index] - centre) * (line[index] - centre)
-        _decay(out, settings[GAMMA], settings[KAPPA])
+        _decay(out, settings.gamma, settings.kappa)
         return
     for axis in range(len(points)):
         add(out, point[axis], points[axis, first:], count)
-    gamma, offset, degree = settings[GAMMA], settings[OFFSET], int(settings[DEGREE])
+    gamma, offset, degree = settings.gamma, settings.offset, int(settings.degree)
     for index in range(count):
-        base, value = gamma * out[index] + offset, settings[KAPPA]
+        base, value = gamma * out[index] + offset, settings.kappa
         for _ in range(degree):
             value *= base
         out[index] = value
@@ -130,9 +148,23 @@ def fill_column(settings: Floats, points: Floats, point: Floats, first: int, out
 
 @bare_kernel
 def kernel_sums(
-    settings: Floats, points: Floats, weights: Floats, at: Floats, spare: Floats, out: Floats
+    settings: Settings,
+    points: Floats,
+    weights: Floats,
+    at: Floats,
+    at_weights: Floats,
+    spare: Floats,
+    out: Floats,
+    mirrored: Floats,
 ) -> None:
-    """For each row x of `at`, Σ weights_i Q(x_i, x) and the size of its terms."""
+    """For each row x of `at`, add Σ weights_i Q(x_i, x) and the size of its terms to `out`.
+
+    If `at` has weights too, the same kernel values give the sums at `points`, in `mirrored`.
+    """
     for row in range(len(at)):
         fill_column(settings, points, at[row], ZERO, spare)
-        out[row, 0], out[row, 1] = dot_with_size(spare, weights, len(weights))
+        total, size = dot_with_size(spare, weights, len(weights))
+        out[row, 0] += total
+        out[row, 1] += size
+        if len(at_weights):
+            add_with_sizes(mirrored[0], mirrored[1], at_weights[row], spare, len(weights))

@@ -2,7 +2,9 @@
 
 A mismatch is a cutoff or key that the definition rejects. An error is a fit that fails. An
 unanswered row is a query that fails on a good fit. An undecided row is one whose check could not
-solve its own problem. To repeat a failure, give its seed with --problems 1.
+solve its own problem. A refused problem has a penalty that a calibration would refuse as too small,
+and is checked at the one that the refusal names. To repeat a failure, give its seed
+with --problems 1.
 """
 
 import argparse
@@ -19,7 +21,7 @@ from tiltproof.solvers import kernel, linear, lipschitz
 from tiltproof.solvers.interpret import stop_interpreting
 
 FAILURES = ["mismatches", "errors", "unanswered"]
-COLUMNS = ["problems", "rows", "finite", "fallbacks", *FAILURES, "undecided", "seconds"]
+COLUMNS = ["problems", "refused", "rows", "finite", "fallbacks", *FAILURES, "undecided", "seconds"]
 
 
 def run(seed, counts):
@@ -30,10 +32,12 @@ def run(seed, counts):
         print(f"{kind}: seed {seed}, {case.solver} ({case.description}): {words}", flush=True)
 
     counts["problems"] += 1
+    asked = case.strength
     try:
-        fit = case.fit(case.problem)
+        case, fit = case.calibrated()
     except Exception as error:
         return report("errors", repr(error))
+    counts["refused"] += case.strength != asked
     for index, (row, threshold) in enumerate(zip(*case.queries, strict=True)):
         counts["rows"] += 1
         try:

@@ -1,5 +1,6 @@
 """One tiny, awkward problem for each seed."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,13 @@ from tests.solvers.problems import (
     make_problem,
     make_queries,
 )
-from tiltproof.solvers.kernel import Kernel, fit_kernel
+from tiltproof.solvers.kernel import (
+    Kernel,
+    PrecisionError,
+    fit_kernel,
+    is_precise,
+    smallest_penalty,
+)
 from tiltproof.solvers.linear import fit_linear
 from tiltproof.solvers.lipschitz import fit_lipschitz
 from tiltproof.solvers.problem import Problem, Queries
@@ -43,6 +50,19 @@ class Case(NamedTuple):
         if self.solver == "kernel":
             return fit_kernel(problem, self.kernel, self.strength)
         return fit_lipschitz(problem, self.columns, self.strength)
+
+    def calibrated(self):
+        """This case and its fit. A refused penalty gives way to the one that is advised."""
+        if self.solver != "kernel":
+            return self, self.fit(self.problem)
+        with suppress(PrecisionError):
+            if is_precise(fit := self.fit(self.problem), self.problem, self.kernel):
+                return self, fit
+        count = len(self.problem.scores) + 1
+        strength = count * smallest_penalty([self.problem], self.kernel, self.strength / count)
+        description = f"{self.description}, raised to {strength:g}"
+        advised = self._replace(strength=strength, description=description)
+        return advised, advised.fit(self.problem)
 
 
 def solver_of(seed):
