@@ -18,7 +18,7 @@ class Workload(NamedTuple):
 
     def queries(self, randomize: bool = False) -> Queries:
         draws = np.random.default_rng(0).random(len(self.new_rows))
-        return Queries(self.new_rows, LEVEL - randomize * draws)
+        return Queries(self.new_rows, self.problem.levels[0] - randomize * draws)
 
 
 def gaussian(rows: int, width: int, new_rows: int = NEW_ROWS, seed: int = 0) -> Workload:
@@ -28,6 +28,22 @@ def gaussian(rows: int, width: int, new_rows: int = NEW_ROWS, seed: int = 0) -> 
     features[:, 0] = 1
     scores = np.abs(rng.normal(size=rows)) * np.exp(0.3 * features[:rows, 1])
     return Workload(_problem(features[:rows], scores), features[rows:])
+
+
+def zero_heavy_counts(rows: int, columns: int, new_rows: int) -> tuple[Workload, Workload]:
+    """The lower and upper sides of `signed` at α = 0.1, on counts of which two in three are zero.
+
+    The prediction is a condition, so on the lower side every zero lies on one plane.
+    """
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(rows + new_rows, columns))
+    means = np.exp(0.5 * points[:, 0] - 0.3 * points[:, 1])
+    counts, predictions = rng.poisson(means) * (rng.random(len(means)) > 0.5), means / 2
+    features = np.column_stack([np.ones(len(means)), predictions, points])
+    upper = _problem(features[:rows], (counts - predictions)[:rows])
+    upper = upper._replace(levels=(1 + upper.levels) / 2)
+    lower = upper._replace(scores=-upper.scores)
+    return Workload(lower, features[rows:]), Workload(upper, features[rows:])
 
 
 def flights() -> Workload:

@@ -13,9 +13,10 @@ from tiltproof.solvers.kernel import Kernel, fit_kernel
 PENALTY = 0.005
 CONDITIONS = 5
 NEW_ROWS = 200
+RBF, RBF_ROWS = Kernel("rbf", 4, gamma=0.5), 20_000
 # The class, its kernel and the larger calibration.
 CLASSES = [
-    ("rbf", Kernel("rbf", 4, gamma=0.5), 20_000),
+    ("rbf", RBF, RBF_ROWS),
     ("ridge", Kernel("linear", 10), 1_000_000),
 ]
 
