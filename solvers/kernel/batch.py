@@ -189,6 +189,6 @@ def answer_batch(
         if query == 0 or not len(tableau.matrix):  # Block pivots leave the factor as it is.
             _restore_factor(model, origin, work)
         copy(work.point, points[query], points.shape[1])
-        answer, block.count[0] = out[query], 0
+        answer, block.size[0] = out[query], 0
         answer.status = _answer(model, origin, tableau, work, block, thresholds[query], answer)
         answer.pivots = work.state.pivots

@@ -29,7 +29,7 @@ FEWEST_NEW, CHANGED_PER_NEW = 8, 8
 class Block(NamedTuple):
     """The rows that have joined or left the stored fit. Their part of T is factored as UᵀDU."""
 
-    count: Integers
+    size: Integers
     """Its one entry is k."""
     rows: Integers
     upper: Floats
@@ -54,7 +54,7 @@ NO_BLOCK = new_block(NO_TABLEAU, 0)
 @stage
 def _append(tableau: Tableau, block: Block, row: int, sign: float) -> bool:
     """False if there is no room, or if the pivot lacks the `sign` that it has without rounding."""
-    count, line, vector = block.count[0], tableau.matrix[row], block.vector
+    count, line, vector = block.size[0], tableau.matrix[row], block.vector
     if count == len(block.rows):
         return False
     for place in range(count):
@@ -65,14 +65,14 @@ def _append(tableau: Tableau, block: Block, row: int, sign: float) -> bool:
         entry = block.upper[place, count] = vector[place] / block.diagonal[place]
         pivot -= entry * vector[place]
     block.rows[count], block.upper[count, count], block.diagonal[count] = row, 1.0, pivot
-    block.count[0] += 1
+    block.size[0] += 1
     return bool(sign * pivot > 0)
 
 
 @stage
 def _remove(block: Block, gone: int) -> None:
     """Delete a row. The later rows take over its part of the factor, by an update of rank one."""
-    count, upper, vector, weight = block.count[0], block.upper, block.vector, block.diagonal[gone]
+    count, upper, vector, weight = block.size[0], block.upper, block.vector, block.diagonal[gone]
     copy(vector[gone:], upper[gone, gone:], count - gone)
     for place in range(gone):
         close_up(upper[place], gone, count)
@@ -85,13 +85,13 @@ def _remove(block: Block, gone: int) -> None:
             rest[index] -= entry * old[index]
             new[index] = old[index] + gain * rest[index]
         block.rows[place - 1], block.diagonal[place - 1] = block.rows[place], after
-    block.count[0] -= 1
+    block.size[0] -= 1
 
 
 @bare_kernel
 def _solve(block: Block) -> None:
     """Find the changed rows' inputs that give them the outputs in `vector`."""
-    count, vector = block.count[0], block.vector
+    count, vector = block.size[0], block.vector
     solve_lower(block.upper, vector, count)
     for place in range(count):
         vector[place] /= block.diagonal[place]
@@ -155,8 +155,8 @@ def _guess_again(model: Model, tableau: Tableau, work: Work, block: Block) -> bo
     for row in range(len(urgency)):
         is_changed = (work.sides[row] == 0.0) != (row < members)
         urgency[row] = 0.0 if is_changed else _fault(model, work, row) * tableau.units[row]
-    wanted = FEWEST_NEW + block.count[0] // CHANGED_PER_NEW
-    for place in range(block.count[0] - 1, -1, -1):
+    wanted = FEWEST_NEW + block.size[0] // CHANGED_PER_NEW
+    for place in range(block.size[0] - 1, -1, -1):
         row = block.rows[place]
         if _fault(model, work, row) > 0:
             _flip(model, work, row)
@@ -180,7 +180,7 @@ def _guess_again(model: Model, tableau: Tableau, work: Work, block: Block) -> bo
 def _settle(model: Model, tableau: Tableau, work: Work, block: Block) -> bool:
     """Guess until no row of the tableau is at fault."""
     for _ in range(GUESSES):
-        for place in range(block.count[0]):
+        for place in range(block.size[0]):
             row = block.rows[place]
             shortfall = _shortfall(model, work, row)
             block.vector[place] = shortfall if row < work.state.members else -shortfall
@@ -233,7 +233,7 @@ def correct_moves(model: Model, tableau: Tableau, work: Work, block: Block, move
     """Turn the stored members' `moves`, listed by row, into those of the rows now on the fit."""
     members, falls = work.state.members, block.outputs[: work.state.members]
     find_rates(model, work)
-    for place in range(block.count[0]):
+    for place in range(block.size[0]):
         row = block.rows[place]
         block.vector[place] = -moves[row] if row < members else work.rates[row]
     _solve(block)

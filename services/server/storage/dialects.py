@@ -27,7 +27,8 @@ def create_engine(url: str, timeout: float = TIMEOUT_SECONDS) -> sa.Engine:
     except (sa.exc.ArgumentError, ValueError):
         address = sa.URL.create("unknown")
     if address.get_backend_name() in ("postgresql", "postgres"):
-        return _postgres().create_engine(address, pool)
+        guarded: sa.Engine = _postgres().create_engine(address, pool)
+        return guarded
     if address.get_backend_name() != "sqlite":
         raise InvalidError(
             "TILTPROOF_DATABASE_URL must look like sqlite:///tiltproof.db or "
