@@ -14,9 +14,9 @@ from tiltproof.app.middleware.access import role_needed
 from tiltproof.schemas.backtest import BacktestRequest
 from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
 from tiltproof.schemas.coverage import CoverageRequest
-from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.monitor import OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest, PValueRequest
+from tiltproof.schemas.preview import PreviewRequest
 from tiltproof.schemas.problem import Problem
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -30,7 +30,7 @@ _MODELS: tuple[type[BaseModel], ...] = (
     CoverageRequest,
     OutcomesRequest,
     Problem,
-    WithTable,
+    PreviewRequest,
 )
 _PARTS = {
     "file": {"type": "string", "format": "binary", "description": "The table, in place of `data`."},

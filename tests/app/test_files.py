@@ -20,6 +20,12 @@ def upload(api, path, rows, headers=None, **spec):
     return api.http.post(path, files=files, data={"spec": json.dumps(spec)}, headers=headers)
 
 
+def unstamped(response):
+    """The reply without its version, which a warning may name too, and its time."""
+    text = response.text.replace(f"Version {response.json()['version']} ", "Version 0 ")
+    return json.loads(text) | {"version": 0, "created_at": 0}
+
+
 def test_every_route_that_takes_data_gives_the_same_for_a_file(api):
     rows, new = noisy_rows(200), noisy_rows(60, seed=1)
     calls = [
@@ -33,8 +39,7 @@ def test_every_route_that_takes_data_gives_the_same_for_a_file(api):
     by_file = [upload(api, path, data, **spec) for path, data, spec in calls]
     for ours, theirs in zip(by_file, by_json, strict=True):
         assert ours.is_success, ours.text
-        unstamped = {"version": 0, "created_at": 0}
-        assert ours.json() | unstamped == theirs.json() | unstamped
+        assert unstamped(ours) == unstamped(theirs)
 
 
 @pytest.mark.parametrize("kind", READERS)

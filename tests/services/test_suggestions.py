@@ -145,7 +145,7 @@ def test_offered_conditions_leave_no_set_unbounded():
     for names in (found.groups, ["side"], ["feature 0"], ["feature 29"], ["count0"]):
         conditions = [found.conditions[name] for name in names]
         made = tiltproof.calibrate(rows, score=found.score.model_dump(), conditions=conditions)
-        assert len(made.warnings) <= 1
+        assert len(made.describe()["warnings"]) <= 1
         assert set(made.predict(new)["status"]) == {"ok"}
 
 
