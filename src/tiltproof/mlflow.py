@@ -157,7 +157,7 @@ class _RefusedError(MlflowException, tiltproof.TiltproofError):  # type: ignore[
         self.args = error.args
 
     def __reduce__(self) -> Any:
-        return type(self), (tiltproof.TiltproofError(self.detail, self.places),)
+        return type(self), (tiltproof.TiltproofError(self.detail, self.places, self.cures),)
 
 
 def _load_pyfunc(path: str) -> _Model:

@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -60,6 +61,14 @@ def test_a_loaded_model_gives_the_librarys_sets(mlflow, c, path):
     assert (model.predict(ROWS, params={"alpha": 0.001}).upper == np.inf).all()
     with pytest.raises(tiltproof.TiltproofError, match='"g"'):
         model.predict(ROWS[["p"]])
+
+
+def test_a_refusal_keeps_its_cures_in_a_pickle(mlflow, path):
+    with pytest.raises(tiltproof.TiltproofError) as refused:
+        mlflow.pyfunc.load_model(path).predict(ROWS.assign(p=np.nan))
+    error, copy = refused.value, pickle.loads(pickle.dumps(refused.value))  # noqa: S301
+    assert error.cures
+    assert (copy.detail, copy.places, copy.cures) == (error.detail, error.places, error.cures)
 
 
 def test_the_model_holds_the_export_and_asks_no_registry_for_tiltproof(c, path):
