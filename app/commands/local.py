@@ -92,7 +92,8 @@ class Local:
     def calibrations(self) -> list[VersionSummary]:
         if self._missing_file():
             return []
-        with closing(Database(self._settings.database_url)) as database:
+        url, seconds = self._settings.database_url, self._settings.database_timeout_seconds
+        with closing(Database(url, seconds)) as database:
             database.migrate()
             return VersionStore(database).page(sys.maxsize, 0)[0]
 

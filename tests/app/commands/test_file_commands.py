@@ -359,3 +359,17 @@ def test_levels_and_p_values_have_columns(either):
     found = pl.read_parquet("p.parquet").sort((ROWS["y"] - 5).abs())["p_value"]
     assert found.is_sorted(descending=True)
     assert found[-1] < 0.05
+
+
+def test_list_waits_for_the_database_as_long_as_the_setting_says(run, monkeypatch):
+    timeouts = []
+
+    def opened(url, timeout=None):
+        timeouts.append(timeout)
+        return Database(url)
+
+    Path("tiltproof.db").touch()
+    monkeypatch.setenv("TILTPROOF_DATABASE_TIMEOUT_SECONDS", "3")
+    monkeypatch.setattr("tiltproof.app.commands.local.Database", opened)
+    run("list")
+    assert timeouts == [3]
