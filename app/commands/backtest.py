@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from tiltproof.app.commands import display
-from tiltproof.app.commands.options import AsJson, FileFlags, Source, Spec, grouped
+from tiltproof.app.commands.options import AsJson, FileFlags, Source, Spec, check_folder, grouped
 from tiltproof.app.commands.recipe import NO_TIME, RecipeFlags
 from tiltproof.app.commands.score import ScoreFlags
 from tiltproof.app.commands.server import ServerFlags
 from tiltproof.client import picture as drawing
-from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.errors import InvalidError
 from tiltproof.services.saving import save
 from tiltproof.services.validation import validated
 
@@ -42,8 +42,8 @@ def backtest(
         raise InvalidError(NO_TIME)
     if picture and picture.suffix.lower() != ".svg":
         raise InvalidError("--picture must end in .svg.")
-    if picture and not picture.parent.is_dir():
-        raise InvalidError(f"There is no folder {quoted(picture.parent)}. Check --picture.")
+    if picture:
+        check_folder(picture, "--picture")
     request, source = validated(BacktestRequest, {"data": None, **fields}), Source.read(file)
     with display.working("Backtesting") as progress, server.open() as backend:
         reply = backend.backtest(request, source, progress)

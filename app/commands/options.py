@@ -56,8 +56,18 @@ def name_of(file: Path) -> str | None:
     return re.sub(r"[^\w .-]+", "_", stem).lstrip(" .-")[:100].rstrip() or None
 
 
-def _reading(text: str, *names: str) -> Any:
-    return Option(*names, help=text, rich_help_panel="Reading the file")
+def check_folder(path: Path, flag: str) -> None:
+    """Refuse a path to write to whose folder is missing, before any work is done."""
+    if not path.parent.is_dir():
+        raise InvalidError(f"There is no folder {quoted(path.parent)}. Check {flag}.")
+
+
+def panel(title: str) -> Callable[..., Any]:
+    """A maker of flags that --help lists under that title. It takes the help, then any names."""
+    return lambda text, *names: Option(*names, help=text, rich_help_panel=title)
+
+
+_reading = panel("Reading the file")
 
 
 @dataclass(frozen=True)

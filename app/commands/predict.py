@@ -18,11 +18,12 @@ from tiltproof.app.commands.options import (
     SkipInvalid,
     Source,
     Spec,
+    check_folder,
     grouped,
     request_fields,
 )
 from tiltproof.app.commands.server import ServerFlags
-from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.errors import InvalidError
 from tiltproof.services.saving import save
 from tiltproof.services.validation import validated
 
@@ -178,8 +179,7 @@ def _answer(
 def _kind_of(output: Path, file: Path) -> "FileKind":
     if output.suffix.lower() not in KINDS:
         raise InvalidError(f"--output must end in one of {', '.join(KINDS)}.")
-    if not output.parent.is_dir():
-        raise InvalidError(f"There is no folder {quoted(output.parent)}. Check --output.")
+    check_folder(output, "--output")
     if output.exists() and output.samefile(file):
         raise InvalidError("--output is the input file. Choose another name.")
     return KINDS[output.suffix.lower()]

@@ -11,6 +11,7 @@ from tiltproof.app.commands.options import (
     FileFlags,
     SkipInvalid,
     given,
+    panel,
     request_fields,
 )
 from tiltproof.app.commands.score import ScoreFlags, with_type
@@ -18,9 +19,7 @@ from tiltproof.services.errors import InvalidError
 
 NO_TIME = "Sets that adapt need the rows' times. Name their column in --time."
 
-
-def _adapting(text: str) -> Any:
-    return Option(help=text, rich_help_panel="Sets that adapt")
+_adapting = panel("Sets that adapt")
 
 
 @dataclass(frozen=True)

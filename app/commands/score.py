@@ -1,11 +1,9 @@
 """The flags that describe a score."""
 
 from dataclasses import asdict, dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Option
-
-from tiltproof.app.commands.options import Fields, given
+from tiltproof.app.commands.options import Fields, given, panel
 from tiltproof.services.errors import InvalidError, quoted
 
 TYPES = {
@@ -21,9 +19,7 @@ TYPES = {
 }
 """A score has the first type for which it has one of the fields."""
 
-
-def _flag(text: str, *names: str) -> Any:
-    return Option(*names, help=text, rich_help_panel="Score")
+_flag = panel("Score")
 
 
 @dataclass(frozen=True)
