@@ -2,9 +2,10 @@
 
 import json
 from functools import lru_cache
+from typing import Any
 from urllib.parse import quote
 
-from fastapi import Response
+from fastapi import Request, Response
 
 from tiltproof.app.http.bodies import LongReply
 from tiltproof.schemas.messages import dumped_cures
@@ -22,13 +23,19 @@ HEADERS = (
     "X-Notes",
     "X-Step",
 )
+FILES: dict[int | str, dict[str, Any]] = {200: {"content": {kind: {} for kind in MEDIA_TYPES}}}
+"""The OpenAPI entry of a route that also answers with a file."""
 WARNING_BYTES = 3_000
 """Proxies refuse headers of over 4 KB."""
 
 
-@lru_cache(maxsize=64)
-def wanted_type(accept: bytes | None) -> str | None:
+def wanted_type(request: Request) -> str | None:
     """The file type that the caller likes best, or None for JSON."""
+    return _best_type(request.scope["header_map"].get(b"accept"))
+
+
+@lru_cache(maxsize=64)
+def _best_type(accept: bytes | None) -> str | None:
     best, liking = None, 0.0
     for entry in (accept or b"").decode("latin-1").lower().replace(" ", "").split(","):
         kind, *parameters = entry.split(";")

@@ -3,7 +3,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from tiltproof.app.http import examples
 from tiltproof.app.http.bodies import json_reply
-from tiltproof.app.http.downloads import file_reply, wanted_type
+from tiltproof.app.http.downloads import FILES, file_reply, wanted_type
 from tiltproof.app.http.openapi import body_of
 from tiltproof.app.http.problems import WITH_BODY, declared
 from tiltproof.app.http.uploads import receive
@@ -22,7 +22,6 @@ from tiltproof.services.prediction.preview import preview_results
 from tiltproof.services.prediction.results import Results
 from tiltproof.services.server.metrics import count_sets
 from tiltproof.services.tables import Table
-from tiltproof.services.tables.writing import MEDIA_TYPES
 
 INLINE_BYTES = 32_768
 """A body this small is parsed, and often answered, without the cost of a hop to a thread."""
@@ -33,13 +32,13 @@ router = APIRouter(tags=["Predict"])
 @router.post(
     "/predict-set",
     response_model=PredictReply,
-    responses={200: {"content": {kind: {} for kind in MEDIA_TYPES}}} | declared(404, *WITH_BODY),
+    responses=FILES | declared(404, *WITH_BODY),
     openapi_extra=body_of(PredictRequest, examples.PREDICT),
 )
 async def predict_set(request: Request) -> Response:
     """An interval or a label set for each row: as JSON, or by `Accept` as a file, such as CSV."""
     engine, upload = engine_of(request), await receive(request)
-    kind = wanted_type(request.scope["header_map"].get(b"accept"))
+    kind = wanted_type(request)
     if kind or upload.file is not None or len(upload.body) > INLINE_BYTES:
         return await run_in_threadpool(lambda: _answer(request, kind, *upload.read(PredictRequest)))
     spec, table = upload.read(PredictRequest)
@@ -56,13 +55,13 @@ async def predict_set(request: Request) -> Response:
 @router.post(
     "/p-value",
     response_model=PValueReply,
-    responses={200: {"content": {kind: {} for kind in MEDIA_TYPES}}} | declared(404, *WITH_BODY),
+    responses=FILES | declared(404, *WITH_BODY),
     openapi_extra=body_of(PValueRequest, examples.P_VALUE),
 )
 async def p_value(request: Request) -> Response:
     """How unusual each outcome is. In every named group, `p ≤ α` has a chance of at most α."""
     upload = await receive(request)
-    kind = wanted_type(request.scope["header_map"].get(b"accept"))
+    kind = wanted_type(request)
     return await run_in_threadpool(lambda: _answer(request, kind, *upload.read(PValueRequest)))
 
 
