@@ -41,7 +41,7 @@ def log_request(fields: dict[str, Any]) -> None:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """Java's client offers an upgrade in every request, and uvicorn warns twice about each."""
+    """False for uvicorn's two warnings about an upgrade, which Java's client always offers."""
     return not str(record.msg).startswith(("Unsupported upgrade", "No supported WebSocket"))
 
 

@@ -94,7 +94,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 def create_process_app() -> FastAPI:
     """The app of a process that runs nothing else, with the interpreter set for it."""
     app = create_app()
-    # The imports' objects last for good, and a parsed table's have no cycles to find.
+    # Spare the garbage collector useless passes: the objects made by imports are never freed,
+    # and the many objects of a parsed table hold no cycles.
     gc.freeze()
     gc.set_threshold(20_000)
     # A request waits this long for a busy neighbour each time that it needs the interpreter back.
@@ -103,7 +104,7 @@ def create_process_app() -> FastAPI:
 
 
 def _add_middleware(app: FastAPI, settings: Settings) -> None:
-    """From the inside out."""
+    """The last one that is added is the first to see a request."""
     app.add_middleware(Admission, settings=settings)
     app.add_middleware(Departure, settings=settings)
     app.add_middleware(Access, settings=settings)

@@ -166,7 +166,7 @@ class Remote:
         except KeyboardInterrupt:
             note("If the whole file arrived, the server goes on. Check with `tiltproof list`.")
             raise
-        if "status" not in job:  # a proxy dropped `Prefer`, and the fit is over
+        if "status" not in job:  # a proxy dropped `Prefer`, so this is the version itself
             return CalibrationReply.model_validate(job)
         try:
             return CalibrationReply.model_validate(self._server.follow(job, progress))

@@ -86,7 +86,7 @@ def worker(
     settings = Settings()
     if settings.redis_url is None:
         raise InvalidError("A worker needs TILTPROOF_REDIS_URL, and the servers' database.")
-    # Nothing here predicts, so there is nothing to keep.
+    # A worker makes no predictions, so it needs next to no cache.
     settings = settings.model_copy(update={"queue": "redis", "cache_mb": 1})
     dictConfig(logs.configuration(settings.log_level))
     stopped = threading.Event()

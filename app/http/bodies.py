@@ -20,7 +20,7 @@ from tiltproof.services.tables.json_pieces import JsonError, loads
 CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 """The OpenAPI entry of a route that also answers in CSV."""
 SPARE_OBJECTS = 1_000
-"""A request has some objects that are not rows."""
+"""How many JSON objects a body may hold beyond the limit on rows, since not all are rows."""
 CONTAINER_VALUES = 4
 """A parsed list or object takes about the memory of this many numbers."""
 _PIECE_BYTES = 1 << 20
@@ -42,7 +42,10 @@ def parse_json(body: bytes, settings: Settings) -> object:
 
 
 def _check_size(body: bytes, settings: Settings) -> None:
-    """A parsed value takes many times its bytes, so values are counted first, by their marks."""
+    """Refuse a body of too many values, as told by its brackets and commas.
+
+    This comes before parsing, since a parsed value takes many times the memory of its text.
+    """
     if len(body) < min(settings.max_rows, settings.max_json_values // CONTAINER_VALUES):
         return
     starts = range(0, len(body), _PIECE_BYTES)
@@ -69,7 +72,7 @@ def _count_marks(content: bytes) -> tuple[int, int]:
 
 
 def _count_marks_outside_text(body: bytes) -> tuple[int, int]:
-    """Slower, so it is kept for a body that would otherwise be refused."""
+    """Count without the marks inside strings. It is slow, so it only confirms a refusal."""
     plain = body.replace(b"\\\\", b"").replace(b'\\"', b"")
     objects, values, inside = 0, 0, False
     for start in range(0, len(plain), _PIECE_BYTES):

@@ -74,7 +74,7 @@ class Access:
             return
         scheme, _, key = scope["header_map"].get(b"authorization", b"").partition(b" ")
         shown, rank = _digest(key.strip()), -1
-        for known, its_rank in self._keys:  # all of them, so that the time tells nothing
+        for known, its_rank in self._keys:  # no early exit, or the time would hint at a key
             if hmac.compare_digest(shown, known):
                 rank = its_rank
         if rank < 0 or scheme.lower() != b"bearer":
@@ -88,7 +88,10 @@ class Access:
         scope["caller"] = shown
 
     def _check_source(self, headers: dict[bytes, bytes]) -> None:
-        """Keeps a web page from using its visitor's server, also by pointing a name at it."""
+        """Keep a foreign web page from calling a server on its visitor's machine.
+
+        The check of the host stops a page that points its own DNS name at that machine.
+        """
         host, origin = headers.get(b"host", b""), headers.get(b"origin")
         if not self._is_ours(name := _host_name(host)):
             raise ForbiddenError(
@@ -106,7 +109,7 @@ class Access:
     def _is_ours(self, name: str) -> bool:
         if name in ("localhost", "127.0.0.1") or name in self._hosts or "*" in self._hosts:
             return True
-        with suppress(ValueError):  # no page can point an address elsewhere, as it can a name
+        with suppress(ValueError):  # unlike a DNS name, an IP address cannot be rebound
             return ip_address(name).is_loopback or self._settings.allow_anonymous
         return False
 

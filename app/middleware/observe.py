@@ -58,7 +58,7 @@ class Observe:
             logs.request_id.reset(token)
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        # Only the server's own words become labels, or a caller could fill the metrics.
+        # Labels are known methods and route patterns, or a caller could add series without end.
         method = scope["method"] if scope["method"] in METHODS else "other"
         route = getattr(scope.get("route"), "path", "other")
         _histogram(method, route, status).observe(seconds)

@@ -99,7 +99,8 @@ async def import_calibration(request: Request, name: Reference) -> Response:
 
 
 async def _receive_for_job(request: Request) -> Upload:
-    if "idempotency-key" not in request.headers:  # a retry needs no room
+    """Refuse a full queue before reading the body, unless this may be the retry of a stored job."""
+    if "idempotency-key" not in request.headers:
         await run_in_threadpool(engine_of(request).jobs.store.check_room)
     return await receive(request)
 

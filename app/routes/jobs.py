@@ -53,7 +53,7 @@ async def run_job(request: Request, submit: Callable[[], Job]) -> Response:
     started, wait = time.monotonic(), settings_of(request).wait_seconds if patient else 0
     while isinstance(outcome, Job) and (waited := time.monotonic() - started) < wait:
         await asyncio.sleep(min(0.25, 0.005 + waited / 10))
-        check_caller()  # the job goes on
+        check_caller()  # if the caller has left, the wait ends and the job goes on
         try:
             outcome = await run_in_threadpool(engine_of(request).jobs.outcome, job.id)
         except UnavailableError:

@@ -96,7 +96,8 @@ def _answer(request: Request, kind: str | None, spec: RowsQuestion, table: Table
         detail = f"{field} is for a reply as a file. Send `Accept: text/csv`."
         raise InvalidError.at(f"/{field}", detail)
     engine = engine_of(request)
-    if spec.include_input:  # records that each have other fields make a far larger table
+    if spec.include_input:
+        # The reply has a cell for every row and name, however few fields each record had.
         engine.limits.check_table(table.rows, len(table.names))
     prediction = engine.answer(spec, table)
     _check_size(request, prediction)

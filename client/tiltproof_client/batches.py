@@ -23,7 +23,8 @@ def predict_in_parts(
     """`fields` must pin a version, since a new one may land between two parts."""
     names = [name for name in dict.fromkeys(needed) if name in table.columns]
     if not set(needed) <= set(names):
-        # The server needs only the other columns' names to offer the nearest one.
+        # A column is missing. Send the unused ones as blanks, so that the server's error can
+        # suggest the nearest name.
         blanks = dict.fromkeys(table.columns, [None] * table.rows)
         table = replace(table, columns=blanks | {name: table.columns[name] for name in names})
         names, most_rows = list(table.columns), min(most_rows, 100)
@@ -54,6 +55,7 @@ def predict_in_parts(
 
 
 def _moved(text: str, start: int) -> str:
+    """The message with its row counted from the start of the table, and not of the part."""
     return re.sub(r"^Row (\d+)", lambda match: f"Row {int(match[1]) + start}", text)
 
 

@@ -25,7 +25,8 @@ def listed(values: Any) -> list[Any]:
         str(values.dtype if hasattr(values, "dtype") else getattr(values, "type", "")).lower()
         in _FLOAT32
     ):
-        # By way of its shortest decimal, as the server reads a file: its 0.7 is not below 0.7.
+        # Widen a 32-bit float through its shortest decimal, as the server does for a file.
+        # A plain cast would turn 0.7 into 0.69999999.
         numpy = sys.modules.get("numpy")
         if is_a(values, "polars", "Series"):
             values = values.cast(str).cast(float)

@@ -227,7 +227,7 @@ class Client:
         return warned(version)
 
     def _fit(self, job: Json, wait: bool) -> Json:
-        if "status" not in job:  # a proxy dropped `Prefer`, and the fit is over
+        if "status" not in job:  # a proxy dropped `Prefer`, so this is the version itself
             return warned(job)
         return self.wait(job) if wait else job
 

@@ -10,8 +10,8 @@ from typing import Any
 Json = dict[str, Any]
 
 _OWN_MODULES = ("tiltproof_client.", "tiltproof.", "contextlib")
-"""The client is installed by itself, and inside the library as `tiltproof.client`.
-The library's methods are wrapped by contextlib."""
+"""The modules that a warning skips to reach the caller's line: the client under both of its names,
+the library, and contextlib, which wraps the library's methods."""
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ class InnerNames:
 
     def reword(self, text: str) -> str:
         either = f'"(?:{self.target}|{self.output})"'
-        # They are no cure for a misspelt column, and they come last in a list of the columns.
+        # Never suggest the two for a misspelt column, and drop them from the end of a list.
         text = re.sub(rf" Did you mean {either}\?", "", text)
         text = re.sub(rf"Choose from {either}(, {either})?\.", "X has no columns.", text)
         text = re.sub(rf'(?<="), {either}', "", text)

@@ -45,7 +45,8 @@ class Table:
         data = {n: self.cells(n, start, stop) for n in (self.columns if names is None else names)}
         if data and not {"columns", "data"} <= data.keys():
             return data
-        # An object of no columns has no length, and these two names would mean another shape.
+        # Send records where an object of columns would be misread: an empty one has no count of
+        # rows, and the keys `columns` and `data` together mean a list of names and a list of rows.
         return [{name: data[name][row] for name in data} for row in range(stop - start)]
 
 

@@ -15,7 +15,7 @@ from .errors import ApiError, JobError, Json, TiltproofError, UnreachableError, 
 from .references import job_path
 
 PASSING_STATUSES = {429, 502, 503, 504}
-# A read timeout is not among them: the server is still at work, and would get it twice.
+# A read timeout is not retried: the server is still at work, and would do the work twice.
 PASSING_FAULTS = (httpx.NetworkError, httpx.ConnectTimeout, httpx.RemoteProtocolError)
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 60.0
 LINES = "application/x-ndjson"

@@ -150,7 +150,7 @@ class _Model:
 
 
 class _RefusedError(MlflowException, tiltproof.TiltproofError):  # type: ignore[misc]
-    """MLflow's server answers with the message of its own errors alone."""
+    """The library's error as one of MLflow's too, since its server hides any other's message."""
 
     def __init__(self, error: tiltproof.TiltproofError) -> None:
         self.__dict__ = vars(MlflowException.invalid_parameter_value(str(error))) | vars(error)
