@@ -21,15 +21,15 @@ Codes = NDArray[np.uint8]
 
 FOLDS = 5
 MOST_ROWS, FEWEST_ROWS = 20_000, 1_000
-"""Of each sample, in the fits."""
+"""Bounds on the cap that CELLS puts on the rows of each sample in the fits."""
 CELLS = 400_000
-"""Rows of each sample times the columns."""
+"""The fits take about this many cells, rows times columns, from each sample at most."""
 TILT_CELLS = 10_000_000
-"""Rows times the columns in the tilt, which takes the first that fit."""
+"""The tilt takes as many of the first number columns as fit in this many cells."""
 STOPPING_ROWS = 100
 """With fewer in a sample, none are spared to tell when the classifier should stop."""
 LEVEL = 0.01
-"""Of the test that the classifier beats chance."""
+"""The significance level of the test that the classifier beats chance."""
 PENALTY = 30.0
 """The precision of a normal prior on each column's slope in the tilt, in standard deviations."""
 LEAST_PENALTY = 2.0

@@ -13,7 +13,8 @@ from tiltproof.solvers.learning.ensemble import Singles
 from tiltproof.solvers.problem import Floats, Integers
 
 FEWEST_ROWS, ROWS_A_TERM, PERIODS, MOST_ROWS = 500, 100, 24, 5_000
-"""The window spans 24 periods, with at least the first two. Past the last, periods are thinned."""
+"""The window spans PERIODS periods, and has room for at least FEWEST_ROWS rows and ROWS_A_TERM for
+each term. If those periods hold over MOST_ROWS rows, it keeps a random share of them."""
 STALE_SHARE = 0.02
 """The window is refitted once this share of it is new."""
 CONDITION_ROWS, UNIT_ROWS = 3.0, 25.0
@@ -21,10 +22,11 @@ CONDITION_ROWS, UNIT_ROWS = 3.0, 25.0
 UNIT_PRIOR = (0.25, 0.0, 0.2, 0.0, 0.0, 0.7, 0.7)
 """For the terms of `units.describe`, and then those of `calendar.describe`."""
 REPAID_ROWS, REPAID_PERIODS, QUIET_MISSES = 100, 6, 5
-"""A debt is repaid over the longer of the first two. A rare group's is damped by the third."""
+"""A debt is repaid over REPAID_ROWS rows or REPAID_PERIODS periods, whichever is longer. A rare
+group's response is damped as if the group had enough more rows to expect QUIET_MISSES misses."""
 MOST_SERIES, MOST_SNAPSHOTS, SNAPSHOT_CELLS = 100_000, 512, 1_000_000
-"""Past the first, the series that were seen longest ago are forgotten. The others bound the past
-states that are kept, and their number times that of the series."""
+"""Past MOST_SERIES, the series that were seen longest ago are forgotten. MOST_SNAPSHOTS bounds the
+past states that are kept, and SNAPSHOT_CELLS their number times that of the series."""
 
 
 class Settings(NamedTuple):

@@ -17,7 +17,8 @@ TAIL = 0.01
 """A term is flat beyond this share of the rows at each end."""
 PREDICTION_PENALTY, OTHER_PENALTIES = 15.0, (30.0, 200.0, 1500.0, np.inf)
 STEPS, STEP, STEEPEST = 12, 0.8, 8.0
-"""Fisher scoring under the gamma loss, in which no single row may pull harder than STEEPEST."""
+"""Fisher scoring under the gamma loss takes STEPS steps, each damped by the factor STEP. No single
+row may pull harder than STEEPEST."""
 
 
 class Fitted(NamedTuple):

@@ -24,8 +24,8 @@ STEPS = 3
 FLOOR = 0.02
 """Added to each size, as a share of their mean, since the gamma loss cannot take a zero."""
 WILDEST, FARTHEST = 10.0, 3.0
-"""Outliers are clipped: residuals at this multiple of their 99th percentile, and for the centre
-at this many rough sizes."""
+"""Residuals are clipped at WILDEST times their 99th percentile. When the centre is learned, they
+are also clipped at FARTHEST rough sizes."""
 NEAR_MISS = 0.25
 """A miss counts in full from this share of the way through the missed rows."""
 LARGEST_LOG = 30.0
