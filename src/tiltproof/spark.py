@@ -84,7 +84,7 @@ def _with_results(method: str, calibration: Calibration, frame: Any, options: Js
 
 
 def _check_options(options: Json, known: Json) -> None:
-    if unfit := options.keys() & {"columns", "file", "first_row", "include_input"}:
+    if unfit := options.keys() & {"columns", "file", "first_row", "include_input", "like_input"}:
         raise TiltproofError(f"{min(unfit)} does not apply to a Spark frame. Leave it out.")
     if known["randomize"] and "seed" in options and "id_column" not in options:
         raise TiltproofError(

@@ -131,6 +131,9 @@ def test_odd_rows_and_frames(frame):
         tiltproof.spark.predict(c, frame.drop("g"))
     with pytest.raises(tiltproof.TiltproofError, match="not a Spark frame"):
         tiltproof.spark.predict(c, ROWS)
+    for option in ("include_input", "like_input"):
+        with pytest.raises(tiltproof.TiltproofError, match=f"{option} does not apply"):
+            tiltproof.spark.predict(c, frame, **{option: True})
     with pytest.raises(PythonException, match="within one batch"):
         tiltproof.spark.predict(c, odd).collect()
 
