@@ -96,7 +96,9 @@ def suggested_columns(
     everyone = np.arange(table.rows)
     outcomes = [as_numbers(table.column(name), everyone) for name in score.targets[:1]]
     leaks = leaking(table, names, everyone, outcomes)
-    output = sample.numbers.get(score.inputs[0], np.zeros(table.rows))
+    output = np.zeros(table.rows)
+    if score.inputs:  # a raw score reads no output of a model
+        output = sample.numbers.get(score.inputs[0], output)
     ranks = np.unique(output, return_inverse=True)[1].astype(np.float64)
 
     def difference(name: str) -> float:

@@ -157,3 +157,8 @@ def test_reads_the_sheet_that_has_a_model_and_lists_the_others():
         churn(200).to_excel(writer, sheet_name="later", index=False)
     found = previewed(book.getvalue())
     assert (found.sheets, found.sheet, found.rows) == (["raw", "Training", "later"], "later", 200)
+
+
+def test_suggests_groups_for_a_raw_score():
+    rows = {"s": np.linspace(0.5, 1.5, 400), "side": ["left", "right"] * 200}
+    assert suggested(rows, score={"type": "raw", "column": "s"}).groups == ["side"]
