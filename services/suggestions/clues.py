@@ -81,6 +81,8 @@ class Sample:
         found = {}
         for name in self.table.names:
             column = self.table.column(name)
+            if column.doubtful:
+                continue
             values = column.numbers()
             usable = np.abs(values) < 1e100
             if 2 * usable.sum() > np.count_nonzero(~column.missing()):

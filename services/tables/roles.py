@@ -62,7 +62,7 @@ def words_in(name: str) -> list[str]:
 
 def holds_dates(column: Column) -> bool:
     """Whether every cell that is present is a date, as a file's dates or as ISO text."""
-    if column.kind not in TEXTUAL:
+    if column.kind not in TEXTUAL or column.doubtful:
         return False
     dated = np.isfinite(column.dates())
     return bool(dated.any() and (dated | column.missing()).all())

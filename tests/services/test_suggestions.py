@@ -11,6 +11,7 @@ import tiltproof
 from tests.samples import churn, forecasts, houses
 from tiltproof.schemas.files import FileOptions
 from tiltproof.schemas.preview import PreviewRequest
+from tiltproof.services.learning.encoding import learn_encodings
 from tiltproof.services.limits import LIMITS
 from tiltproof.services.preview import preview
 from tiltproof.services.tables.files import read_file
@@ -162,3 +163,14 @@ def test_reads_the_sheet_that_has_a_model_and_lists_the_others():
 def test_suggests_groups_for_a_raw_score():
     rows = {"s": np.linspace(0.5, 1.5, 400), "side": ["left", "right"] * 200}
     assert suggested(rows, score={"type": "raw", "column": "s"}).groups == ["side"]
+
+
+def test_a_column_in_doubt_stops_neither_a_preview_nor_learning():
+    rows = houses(200).assign(sold=["01/02/2024", "03/04/2024"] * 100)
+    content = rows.to_csv(index=False).encode()
+    found = previewed(content)
+    assert found.suggested.score.prediction == "estimate"
+    assert any("kept as written" in warning for warning in found.warnings)
+    column = read_file(content, "rows", FileOptions(), LIMITS, 10**9).column("sold")
+    ((encoding, _),) = learn_encodings("sold", column, [np.zeros(200)], is_code=False)
+    assert encoding.state["kind"] == "levels"
