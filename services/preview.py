@@ -1,9 +1,12 @@
 """What a table holds, as the service reads it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tiltproof.schemas.messages import cure
 from tiltproof.schemas.preview import ColumnPreview, PreviewRequest, TablePreview
+from tiltproof.schemas.scores import ClaimsSpec, MultilabelSpec, ScoreSpec
 from tiltproof.services.errors import quoted
 from tiltproof.services.expressions import column_reference
 from tiltproof.services.limits import Limits
@@ -27,7 +30,7 @@ def preview(request: PreviewRequest, table: Table, limits: Limits) -> TablePrevi
             + cure("file.sheet")
             + "."
         ]
-    table = _checked(table, limits)
+    table = _checked(table, limits, _list_columns(request.score))
     if request.target is not None:
         table.column(request.target)
     return TablePreview(
@@ -40,9 +43,21 @@ def preview(request: PreviewRequest, table: Table, limits: Limits) -> TablePrevi
     )
 
 
-def _checked(table: Table, limits: Limits) -> Table:
+def _list_columns(score: ScoreSpec | None) -> list[str]:
+    """The columns that the score reads as lists of any length, and not as vectors."""
+    if isinstance(score, ClaimsSpec):
+        return [score.confidence, score.correct]
+    if isinstance(score, MultilabelSpec) and isinstance(score.target, str):
+        return [score.target]
+    return []
+
+
+def _checked(table: Table, limits: Limits, lists: Sequence[str] = ()) -> Table:
     limits.check_size(table.rows)
     limits.check_table(table.rows, len(table.names))
+    for name in lists:
+        if name in table.names:
+            table.lists(name)
     return table.materialised()
 
 

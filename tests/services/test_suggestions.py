@@ -174,3 +174,21 @@ def test_a_column_in_doubt_stops_neither_a_preview_nor_learning():
     column = read_file(content, "rows", FileOptions(), LIMITS, 10**9).column("sold")
     ((encoding, _),) = learn_encodings("sold", column, [np.zeros(200)], is_code=False)
     assert encoding.state["kind"] == "levels"
+
+
+@pytest.mark.parametrize(
+    "score",
+    [
+        {"type": "claims", "confidence": "sure", "correct": "right"},
+        {"type": "multilabel", "target": "tags", "probabilities": {"2": "p", "3": "q"}},
+    ],
+)
+def test_lists_of_an_uncommon_length_are_not_counted_as_invalid(score):
+    rows = {
+        "sure": [[0.9, 0.2], [0.8, 0.3], [0.7]],
+        "right": [[1, 0], [1, 1], [0]],
+        "tags": [[2], [3], [2, 3]],
+        "p": [0.9, 0.1, 0.6],
+        "q": [0.2, 0.8, 0.7],
+    }
+    assert suggested(rows, score=score).invalid == 0
