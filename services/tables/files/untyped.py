@@ -166,7 +166,7 @@ class UntypedTable(Table):
     def _text_column(self, name: str) -> str:
         if name in self._cells:
             return name
-        near = [each for each in self._cells if _folded(each) == _folded(name)]
+        near = self._headers.matches(name)
         if len(near) == 1 and not self._options.exact_headers:
             return near[0]
         detail = f"The file has no column {quoted(name)}. {suggestion(name, self._cells)}"
@@ -183,7 +183,3 @@ def _named(cells: pl.DataFrame, names: list[str]) -> dict[str, pl.Series]:
                 label += "_"
             columns[label] = series
     return columns
-
-
-def _folded(name: str) -> str:
-    return "".join(name.split()).casefold()

@@ -161,6 +161,7 @@ def test_levels_are_those_of_json(read, values):
 
 def test_options(read, cells):
     assert cells("V,b\n1.10,1\n1.1,2\n", text_columns=["v"])["V"] == ["1.10", "1.1"]
+    assert cells("A b,c\n1.10,1\n", text_columns=["a_b"])["A b"] == ["1.10"]
     assert cells("p q\na b\n1 2\n", header_line=2, delimiter=" ") == {"a": [1], "b": [2]}
     assert read("My Y,b\n1,2\n").cells("my y") == [1]
     with pytest.raises(InvalidError):
