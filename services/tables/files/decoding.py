@@ -44,7 +44,7 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     if encoding is not None:
         content = _recoded(content, encoding)
     if b"\0" in content:
-        line = content.count(b"\n", 0, content.index(b"\0")) + 1
+        line = _line(content, content.index(b"\0"))
         raise MalformedError(
             f"The file is not text: line {line} has a zero byte. "
             "Send CSV, .xlsx, Parquet, Arrow or JSON Lines."
@@ -59,7 +59,7 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         odd = _NOT_WESTERN.search(content)
         pages, clear = likely_code_pages(content, place) if odd else ([], False)
         if not clear and re.search(rb"[\xc3-\xc5]", content[:place]):
-            line = content.count(b"\n", 0, place) + 1
+            line = _line(content, place)
             detail = f"Line {line} has a byte that is not UTF-8, unlike the text before it."
             raise InvalidError.at("/file/encoding", f"{detail} " + _CURE)
         if odd and not clear:

@@ -177,6 +177,8 @@ def test_options(read, cells):
         ("a,b,c\n1,2,3\n1,2\n", {}, "Line 3 has 2 cells"),
         ('a,b\n1,2\n"x,2\n3,4\n', {}, "Line 3 opens a quote"),
         ("a,b\né,1\n".encode() + b"\xff,2", {}, "Line 3 has a byte"),
+        ("a,b\ré,1\r".encode() + b"\xff,2", {}, "Line 3 has a byte"),
+        (b"a,b\r1,2\r3,\0", {}, "line 3 has a zero byte"),
         ('// hi\n{"a": 1}', {"filename": "a.jsonl"}, "Line 1 is not valid JSON"),
         ("a,a\n1,2\n", {}, 'named "a"'),
         (b"\x89PNG\0\0\0\0", {}, "not text"),
