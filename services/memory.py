@@ -5,7 +5,8 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, wait
 from contextlib import suppress
-from typing import Any, Protocol, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
 
 from tiltproof.services.caller import Abandoned, check_caller
 
@@ -20,6 +21,15 @@ class Sized(Protocol):
 
 
 Value = TypeVar("Value", bound=Sized)
+Reply = TypeVar("Reply")
+
+
+@dataclass(frozen=True)
+class CachedReply(Generic[Reply]):
+    """A finished reply with an estimate of its size, which the cache needs of every entry."""
+
+    reply: Reply
+    nbytes: int = 20_000
 
 
 class MemoryCache:

@@ -1,7 +1,5 @@
 """A backtest of a calibration that adapts, on its own rows."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tiltproof.schemas.backtest import Backtest, BacktestRequest, ReplayQuery
@@ -10,18 +8,13 @@ from tiltproof.services.adaptation.backtest import run_backtest
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.errors import InvalidError
 from tiltproof.services.limits import Limits
+from tiltproof.services.memory import CachedReply
 from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.services.tables import Faults
 
 MOST_PERIODS = 1_000
 """Without a start, no more are replayed than take a few seconds."""
 BYTES_A_PERIOD = 2_000
-
-
-@dataclass(frozen=True)
-class _Kept:
-    reply: Backtest
-    nbytes: int
 
 
 def replay(
@@ -36,7 +29,7 @@ def replay(
         )
     timeline, column = calibration.latest.adaptation.timeline, model.recipe.adapt.time
 
-    def run() -> _Kept:
+    def run() -> CachedReply[Backtest]:
         table = calibration.rows()
         start: str | float | None = query.start
         if start is None:
@@ -46,6 +39,6 @@ def replay(
             start = timeline.shown(float(times[-min(len(times) // 2, MOST_PERIODS)]))
         request = BacktestRequest(**dict(model.recipe), data=None, seed=model.seed, start=start)
         reply = run_backtest(request, table, predictor, limits)
-        return _Kept(reply, BYTES_A_PERIOD * (len(reply.periods) + len(reply.groups)))
+        return CachedReply(reply, BYTES_A_PERIOD * (len(reply.periods) + len(reply.groups)))
 
     return calibration.derived(("replay", query.start), run).reply

@@ -1,27 +1,20 @@
 """The columns that are worth a heat map's axes."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tiltproof.schemas.exploration import HeatmapColumns
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.coverage.heatmap import LARGEST, SMALLEST
+from tiltproof.services.memory import CachedReply
 from tiltproof.services.tables import Column
 from tiltproof.services.tables.roles import role_of
-
-
-@dataclass(frozen=True)
-class _Kept:
-    reply: HeatmapColumns
-    nbytes: int = 20_000
 
 
 def heatmap_columns(calibration: Calibration) -> HeatmapColumns:
     return calibration.derived("axes", lambda: _choose(calibration)).reply
 
 
-def _choose(calibration: Calibration) -> _Kept:
+def _choose(calibration: Calibration) -> CachedReply[HeatmapColumns]:
     model, table, findings = calibration.model, calibration.rows(), calibration.findings
     score = model.score.plain()
     learned = findings.learned.columns if findings.learned else []
@@ -42,7 +35,7 @@ def _choose(calibration: Calibration) -> _Kept:
         return name in score.targets, flag, output, places.get(name, len(telling))
 
     ranked = sorted(names, key=rank)
-    return _Kept(HeatmapColumns(**calibration.about(), warnings=[], columns=ranked))
+    return CachedReply(HeatmapColumns(**calibration.about(), warnings=[], columns=ranked))
 
 
 def _varies(column: Column) -> bool:

@@ -1,12 +1,13 @@
 """The sets of a few of a calibration's own rows, beside what really happened on them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from tiltproof.schemas.exploration import Example, Examples
 from tiltproof.schemas.prediction import PredictRequest, Set
 from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.memory import CachedReply
 from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.services.scores import Score, Sets
 from tiltproof.services.scores.base import nullable
@@ -16,12 +17,6 @@ from tiltproof.services.tables import Faults, Table
 ROWS, FEWEST_ROWS = 100, 20
 WORK = 20_000_000
 """Rows times the work of each: about a second."""
-
-
-@dataclass(frozen=True)
-class _Kept:
-    reply: Examples
-    nbytes: int
 
 
 def sample_of(calibration: Calibration, most: int) -> Table:
@@ -42,7 +37,7 @@ def examples(calibration: Calibration, predictor: Predictor) -> Examples:
     return calibration.derived("examples", lambda: _draw(calibration, predictor)).reply
 
 
-def _draw(calibration: Calibration, predictor: Predictor) -> _Kept:
+def _draw(calibration: Calibration, predictor: Predictor) -> CachedReply[Examples]:
     sample = sample_of(calibration, ROWS)
     # Sets that have adapted since were never meant for these outcomes.
     sets, faults = sets_of(replace(calibration, latest=None), predictor, sample), Faults(sample)
@@ -61,7 +56,7 @@ def _draw(calibration: Calibration, predictor: Predictor) -> _Kept:
             for found, outcome, covered, prediction in rows
         ],
     )
-    return _Kept(reply, 10 * len(reply.model_dump_json()))
+    return CachedReply(reply, 10 * len(reply.model_dump_json()))
 
 
 def _predictions(score: Score, faults: Faults) -> list[float | None]:

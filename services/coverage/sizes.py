@@ -1,12 +1,11 @@
 """How large a calibration's sets are, on a sample of its own rows."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tiltproof.schemas.exploration import SetSizes, SizeBin
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.coverage.examples import sample_of, sets_of
+from tiltproof.services.memory import CachedReply
 from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.solvers.problem import Floats
 
@@ -14,22 +13,16 @@ MOST_ROWS = 5_000
 BINS = 30
 
 
-@dataclass(frozen=True)
-class Sizes:
-    reply: SetSizes
-    nbytes: int = 20_000
-
-
 def set_sizes(calibration: Calibration, predictor: Predictor) -> SetSizes:
     return calibration.derived("sizes", lambda: _measure(calibration, predictor)).reply
 
 
-def _measure(calibration: Calibration, predictor: Predictor) -> Sizes:
+def _measure(calibration: Calibration, predictor: Predictor) -> CachedReply[SetSizes]:
     model, sample = calibration.model, sample_of(calibration, MOST_ROWS)
     sets, plain = (sets_of(calibration, predictor, sample, each) for each in ("exact", "split"))
     sizes, split = (each[np.isfinite(each)] for each in (sets.sizes(), plain.sizes()))
     bins = _histogram(sizes, sample.rows, model.score.counted) if len(sizes) else []
-    return Sizes(
+    return CachedReply(
         SetSizes(
             **calibration.about(),
             warnings=[],
