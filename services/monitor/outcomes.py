@@ -41,13 +41,7 @@ class Judged(NamedTuple):
     tallies: Tallies | None
     """What the report adds. None if every outcome was a repeat."""
     fingerprints: Tokens
-    """Those to remember."""
-    kept: Integers
-    """The places in the table of the rows that count: valid, and no repeats."""
-    rows: Table
-    """Those rows, with the columns that the calibration reads."""
-    sets: Sets
-    """Their sets, as served."""
+    """Those of the outcomes that are new, to be remembered."""
     adaptation: Adaptation | None
     """The next step of a calibration that adapts, unless every outcome was a repeat."""
 
@@ -129,7 +123,7 @@ def judge_outcomes(
         coverage=read.covered[kept if len(kept) else read.valid].mean(),
         warnings=read.warnings + _unknown_labels(sets, rows),
     )
-    return Judged(reply, tallies, new, kept, rows, sets, adaptation)
+    return Judged(reply, tallies, new, adaptation)
 
 
 def _needed(calibration: Calibration) -> list[str]:
