@@ -60,12 +60,9 @@ def run_backtest(
     plan = make_plan(recipe, table.take(np.flatnonzero(early)), "error", request.seed, limits)
     calibration = in_memory(fit_plan(plan, portion(progress, 0, FIT_SHARE)), "backtest", 1)
 
-    model = calibration.model
-    needed = dict.fromkeys([*calibration.findings.inputs, *model.score.columns])
-    later = Table({name: table.column(name) for name in needed}, table.rows).take(
-        np.flatnonzero(~early)
-    )
-    limits.check_size(later.rows, model.width, "terms")
+    columns = {name: table.column(name) for name in calibration.labelled_columns}
+    later = Table(columns, table.rows).take(np.flatnonzero(~early))
+    limits.check_size(later.rows, calibration.model.width, "terms")
     rows = timeline.read(Faults(later), np.zeros((later.rows, 0)))
     times, periods = np.unique(rows.times, return_inverse=True)
     if len(times) > MOST_PERIODS:

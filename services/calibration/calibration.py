@@ -79,6 +79,11 @@ class Calibration:
     def text_columns(self) -> list[str]:
         return [column.name for column in self.findings.columns if column.kind == "text"]
 
+    @property
+    def labelled_columns(self) -> list[str]:
+        """The columns that a row needs both to get a set and to be judged against it."""
+        return list(dict.fromkeys([*self.findings.inputs, *self.model.score.columns]))
+
     def rows(self) -> Table:
         return self.cache.rows(self)
 

@@ -19,7 +19,7 @@ CHOSEN_AFTER_LOOKING = (
 
 
 def plan_with_rows(base: Calibration, request: RowsRequest, new: Table, limits: Limits) -> Plan:
-    new.expect(lambda sheet: sheet.has([*base.findings.inputs, *base.model.score.columns]))
+    new.expect(lambda sheet: sheet.has(base.labelled_columns))
     if not new.rows:
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows to add.")
     recipe, stored = _recipe(base), base.rows()

@@ -79,7 +79,11 @@ class Notes:
             list(map(Spellings, state["spellings"])),
         )
 
-    def on_numbers(self, table: Table, features: Floats) -> dict[int, str]:
+    def on_rows(self, table: Table, features: Floats) -> dict[int, str]:
+        """A note for each doubtful row. One about a spelling wins over one about a number."""
+        return self._on_numbers(table, features) | self.on_spellings(table)
+
+    def _on_numbers(self, table: Table, features: Floats) -> dict[int, str]:
         """A note for each row with a number that is far out, or missing."""
         found = self.terms.notes(features)
         if self.names and not self._is_one_ordinary_row(table):

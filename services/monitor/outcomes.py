@@ -98,7 +98,8 @@ def judge_outcomes(
         first[np.unique(prints, return_index=True)[1]] = True
         fresh = first & ~known(prints) & (prints != 0)  # 0 stands for a row with no id
         kept, new = kept[fresh | (prints == 0)], prints[fresh]
-    columns = {name: table.column(name) for name in _needed(calibration) if table.has([name])}
+    needed = calibration.labelled_columns
+    columns = {name: table.column(name) for name in needed if table.has([name])}
     rows, sets, tallies = Table(columns, table.rows), read.sets, None
     if len(kept) < table.rows:
         rows, sets = rows.take(kept), sets.take(kept)
@@ -126,17 +127,13 @@ def judge_outcomes(
     return Judged(reply, tallies, new, adaptation)
 
 
-def _needed(calibration: Calibration) -> list[str]:
-    return [*calibration.findings.inputs, *calibration.model.score.columns]
-
-
 def _sets(
     calibration: Calibration, predictor: Predictor, request: OutcomesRequest, table: Table
 ) -> tuple[Sets, Faults]:
     """The sets as the request says that they were served, or else as they would be served."""
     model, id_column = calibration.model, request.id_column
     if request.served is None:
-        table.expect(lambda sheet: sheet.has(_needed(calibration)))
+        table.expect(lambda sheet: sheet.has(calibration.labelled_columns))
         asked = PredictRequest(
             calibration=calibration.reference,
             data=None,

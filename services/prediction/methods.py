@@ -70,9 +70,7 @@ class Exact:
         """Read whatever else the method needs of the rows, and mark the bad ones."""
 
     def notes(self, calibration: Calibration, faults: Faults, features: Floats) -> dict[int, str]:
-        return calibration.notes.on_numbers(
-            faults.table, features
-        ) | calibration.notes.on_spellings(faults.table)
+        return calibration.notes.on_rows(faults.table, features)
 
     def answer(self, side: int, questions: Questions) -> Answers:
         queries = Queries(questions.features, questions.thresholds)

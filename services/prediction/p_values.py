@@ -93,7 +93,7 @@ def p_values(
         if not len(rows):
             break
 
-    notes |= calibration.notes.on_numbers(table, features) | calibration.notes.on_spellings(table)
+    notes |= calibration.notes.on_rows(table, features)
     warnings = [*table.notes, *[COARSE.format(grid.ratio - 1)] * (grid.ratio > RATIO)]
     return PValues(calibration, faults, echoes, valid_notes(notes, faults), warnings, found)
 
