@@ -15,7 +15,7 @@ from tiltproof.services.calibration.labels import seen_labels
 from tiltproof.services.calibration.model import Model, read_alphas, rows_needed
 from tiltproof.services.classes import make_class
 from tiltproof.services.conditions import Design, check_conditions, with_categories
-from tiltproof.services.errors import InvalidError, quoted, suggestion
+from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.learning.columns import check_spec
 from tiltproof.services.learning.training import spec_of, split_rows, unlearned
 from tiltproof.services.limits import Limits
@@ -69,9 +69,7 @@ def recipe_of(request: CalibrateRequest, table: Table, limits: Limits) -> Recipe
     recipe = Recipe(**{field: getattr(request, field) for field in Recipe.model_fields})
     table.expect(lambda sheet: _has_columns(recipe, sheet, limits))
     for place, name in enumerate(recipe.categorical):
-        if name not in table.names and not table.matches_loosely(name):
-            detail = f"The data has no column {quoted(name)}. {suggestion(name, table.names)}"
-            raise InvalidError.at(f"/categorical/{place}", detail)
+        table.require(name, f"/categorical/{place}")
     marked = [name for name in table.names if name in table.categorical]
     codes = [name for name in marked if table.exactly(name).kind == "number"]
     return recipe.model_copy(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tiltproof.schemas.learning import LearnSpec
-from tiltproof.services.errors import InvalidError, quoted, suggestion
+from tiltproof.services.errors import InvalidError, quoted
 from tiltproof.services.learning.leaks import giving_away
 from tiltproof.services.scores import Score
 from tiltproof.services.tables import Column, Table
@@ -19,9 +19,7 @@ def check_spec(spec: LearnSpec, score: Score, table: Table) -> None:
     for field, names in (("columns", spec.columns or []), ("exclude", spec.exclude)):
         for place, name in enumerate(names):
             pointer = f"/learn/{field}/{place}"
-            if name not in table.names and not table.matches_loosely(name):
-                detail = f"The data has no column {quoted(name)}. {suggestion(name, table.names)}"
-                raise InvalidError.at(pointer, detail)
+            table.require(name, pointer)
             if field == "columns" and name in score.columns and name not in score.inputs:
                 detail = f"The target {quoted(name)} is unknown when predicting. Leave it out."
                 raise InvalidError.at(pointer, detail)

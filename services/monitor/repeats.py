@@ -11,7 +11,7 @@ import orjson
 
 from tiltproof.services.draws import Tokens, mixed, text_tokens
 from tiltproof.services.tables import Table, level_name
-from tiltproof.services.tables.columns import Column, NumberColumn, TextColumn, levels_of, number_in
+from tiltproof.services.tables.columns import Column, NumberColumn, number_in
 from tiltproof.solvers.problem import Floats, Mask
 
 REMEMBERED = 100_000
@@ -28,8 +28,7 @@ def fingerprints(table: Table) -> Tokens:
     for header, salt in zip(headers.values(), text_tokens(list(headers)), strict=True):
         column = table.exactly(header).kept()
         if column.kind == "vector" and np.isinf(column.vectors()).any():  # lists of many lengths
-            cells = table.arrived(header)
-            column = TextColumn(levels_of([None if c is None else _text(c) for c in cells]))
+            column = table.arrived_as_text(header)
         total += mixed(_tokens(column) ^ salt) * ~column.missing()
     return total
 
@@ -64,10 +63,6 @@ def _tokens(column: Column) -> Tokens:
         elif name in ("true", "false", level_name(number := number_in(name))) and name != "nan":
             tokens[place] = np.float64(number).view(np.uint64)
     return tokens[codes]
-
-
-def _text(cell: object) -> str:
-    return cell if isinstance(cell, str) else orjson.dumps(cell, default=str).decode()
 
 
 def _vector_in(text: str) -> Floats | None:

@@ -63,6 +63,14 @@ class Table:
         own = set(self.names)
         return all(name in own or self.matches_loosely(name) for name in names)
 
+    def require(self, name: str, pointer: str) -> None:
+        """Refuse the field at that pointer if the column that it names is absent."""
+        if not self.has([name]):
+            raise InvalidError.at(pointer, self._no_column(name))
+
+    def _no_column(self, name: str) -> str:
+        return f"The data has no column {quoted(name)}. {suggestion(name, self.names)}"
+
     def expect(self, fits: Callable[["Table"], bool]) -> None:
         """Tell a file, before its first use, how to know a table with the needed columns.
 
@@ -104,7 +112,7 @@ class Table:
         if column is None:
             column = self._build(name)
             if column is None:
-                detail = f"The data has no column {quoted(name)}. {suggestion(name, self.names)}"
+                detail = self._no_column(name)
                 raise InvalidError(detail, [Place(column=name, detail=detail)])
             self._columns[name] = column
         return column
@@ -129,6 +137,16 @@ class Table:
             return self.source[header].to_list()
         return self.cells(name)
 
+    def arrived_as_text(self, name: str) -> Column:
+        """Those cells as a text column, with JSON for each that is not a text already."""
+        texts = [
+            cell
+            if cell is None or isinstance(cell, str)
+            else orjson.dumps(cell, default=str).decode()
+            for cell in self.arrived(name)
+        ]
+        return TextColumn(levels_of(texts))
+
     def lists(self, name: str) -> Column:
         """A column of lists of any length, each as text. The table keeps it so from then on.
 
@@ -137,13 +155,7 @@ class Table:
         self.read_as_text([name])
         column = self.column(name)
         if column.kind != "text":
-            texts = [
-                cell
-                if cell is None or isinstance(cell, str)
-                else orjson.dumps(cell, default=str).decode()
-                for cell in self.arrived(name)
-            ]
-            column = self._columns[self.header(name)] = TextColumn(levels_of(texts))
+            column = self._columns[self.header(name)] = self.arrived_as_text(name)
         return column
 
     def materialised(self) -> "Table":
