@@ -43,7 +43,7 @@ UNIT: Product = frozenset()
 ONE: Form = {UNIT: Fraction(1)}
 
 
-class TooLargeError(Exception):
+class TooManyProductsError(Exception):
     """Multiplying out would take too long, so nothing is proved."""
 
 
@@ -137,7 +137,7 @@ class Reader:
     def times(self, left: Form, right: Form) -> Form:
         self._products += len(left) * len(right)
         if self._products > MOST_PRODUCTS:
-            raise TooLargeError
+            raise TooManyProductsError
         total: Form = {}
         for ours, size in left.items():
             for theirs, other in right.items():

@@ -11,14 +11,20 @@ from typing import NamedTuple
 from tiltproof.services.calibration.model import Model
 from tiltproof.services.conditions.terms import LevelTerms, Terms, VectorTerms
 from tiltproof.services.coverage import forms
-from tiltproof.services.coverage.forms import ONE, Form, Frozen, Product, Reader, TooLargeError
+from tiltproof.services.coverage.forms import (
+    ONE,
+    Form,
+    Frozen,
+    Product,
+    Reader,
+    TooManyProductsError,
+)
 from tiltproof.services.errors import InvalidError
-from tiltproof.services.expressions import column_reference
 from tiltproof.services.expressions.partitions import BinFactor, ColumnFactor, ValueFactor
 from tiltproof.services.expressions.syntax import number_literal
 from tiltproof.services.tables import Table
 
-_UNPROVED = (TooLargeError, InvalidError, RecursionError)
+_UNPROVED = (TooManyProductsError, InvalidError, RecursionError)
 
 
 class _Family(NamedTuple):
@@ -123,14 +129,13 @@ class Proof:
             for term in family.terms:
                 span.add(term)
         families = [family for family in families if family.free]
-        with suppress(TooLargeError):
+        with suppress(TooManyProductsError):
             self._extend(span, families, list(span.ranks))
         return span, families
 
     def _family(self, terms: Terms) -> _Family:
         if isinstance(terms, VectorTerms):
-            name, weight = column_reference(terms.value.column), terms.value.weight_text
-            texts = [f"{name}[{place}]{weight}" for place in range(terms.width)]
+            texts = terms.names()
         elif not isinstance(terms, LevelTerms):
             texts = [terms.expression.text]
         elif terms.pooled:
