@@ -19,6 +19,7 @@ from tiltproof.solvers.problem import Floats, Integers
 LATEST = 1e100
 """A time as a number is at most this large, so that any two can be subtracted."""
 REMEMBERED_CHARACTERS = 40
+"""The longest text that the caches of times and series hold. No date is longer."""
 _MONTH = re.compile(r"[0-9]{4}-[0-9]{2}")
 
 
@@ -32,7 +33,9 @@ def _dates(column: Column) -> Floats:
     if column.kind != "text":
         return column.dates()
     codes, names = column.levels()
-    return np.array([seconds_of(name and name[:40]) for name in names], np.float64)[codes]
+    return np.array(
+        [seconds_of(name and name[:REMEMBERED_CHARACTERS]) for name in names], np.float64
+    )[codes]
 
 
 @dataclass(frozen=True)

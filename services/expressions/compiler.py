@@ -16,6 +16,7 @@ from tiltproof.services.expressions.partitions import Partition
 from tiltproof.services.expressions.scope import Scope
 from tiltproof.services.expressions.syntax import COL_CURE, TRUTHS, Source, column_reference
 from tiltproof.services.expressions.values import Scalar, Text, Vector, apply, fold, strict
+from tiltproof.services.tables.dates import DAY
 
 _ARITHMETIC: dict[type[ast.AST], values.Operation] = {
     ast.Add: np.add,
@@ -168,7 +169,7 @@ def _difference(context: Context, node: ast.BinOp) -> Scalar:
     sides = [(side, context.value(side)) for side in (node.left, node.right)]
     if any(isinstance(value, Text) and dates.is_date(context, value) for _, value in sides):
         moments = [dates.seconds(context, *side) for side in sides]
-        return apply(lambda later, earlier: (later - earlier) / 86_400, moments)
+        return apply(lambda later, earlier: (later - earlier) / DAY, moments)
     return apply(np.subtract, [context.number(*side) for side in sides])
 
 

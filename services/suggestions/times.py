@@ -3,7 +3,7 @@
 import numpy as np
 
 from tiltproof.schemas.adaptation import AdaptSpec
-from tiltproof.services.adaptation.timeline import Timeline, seconds_of
+from tiltproof.services.adaptation.timeline import REMEMBERED_CHARACTERS, Timeline, seconds_of
 from tiltproof.services.suggestions import clues
 from tiltproof.services.suggestions.clues import says, words
 from tiltproof.services.tables import Column, Faults, Table
@@ -36,7 +36,8 @@ def time_columns(table: Table, taken: set[str]) -> dict[str, Floats]:
 def _dated(column: Column) -> bool:
     if column.kind != "text":
         return column.kind == "date"
-    seconds = np.array([seconds_of(name[:40]) for name in column.levels().names[:50] if name])
+    names = filter(None, column.levels().names[:50])
+    seconds = np.array([seconds_of(name[:REMEMBERED_CHARACTERS]) for name in names])
     return bool(np.isfinite(seconds).sum() > 0.9 * len(seconds))
 
 

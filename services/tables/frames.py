@@ -17,7 +17,7 @@ from tiltproof.services.tables.columns import (
     VectorColumn,
     levels_of,
 )
-from tiltproof.services.tables.dates import FIRST_SECOND, LAST_SECOND, microseconds
+from tiltproof.services.tables.dates import DAY, FIRST_SECOND, LAST_SECOND, microseconds
 from tiltproof.services.tables.table import Table
 
 
@@ -96,7 +96,7 @@ def _dates(series: pl.Series) -> DateColumn:
             ticks = ticks // 1_000
         seconds = ticks.cast(pl.Float64).to_numpy() / per_second
     else:
-        seconds = series.to_physical().cast(pl.Float64).to_numpy() * 86_400.0
+        seconds = series.to_physical().cast(pl.Float64).to_numpy() * DAY
     usable = (seconds >= FIRST_SECOND) & (seconds < LAST_SECOND + 1)
     return DateColumn(np.where(usable, seconds, np.nan))
 

@@ -3,6 +3,7 @@
 import polars as pl
 
 from tiltproof.schemas.messages import cure
+from tiltproof.services.tables.dates import DAY
 from tiltproof.services.tables.files.numbers import DoubtError
 
 LAST_SHORT_YEAR = 68
@@ -94,5 +95,5 @@ def _seconds(parts: pl.DataFrame) -> pl.Series:
     minutes = pl.col("minute").cast(pl.Int64).fill_null(0)
     seconds = pl.col("second").str.replace(",", ".").cast(pl.Float64).fill_null(0)
     return parts.select(
-        day.cast(pl.Int64) * 86_400 + hours * 3_600 + minutes * 60 + seconds
+        day.cast(pl.Int64) * DAY + hours * 3_600 + minutes * 60 + seconds
     ).to_series()
