@@ -31,8 +31,9 @@ from tiltproof.services.tables.columns import number_in
 from tiltproof.solvers.problem import Floats, Integers, Progress
 
 MOST_PERIODS = 200_000
-"""At about a millisecond each, a few minutes."""
+"""A period takes about a millisecond to replay, so this many take a few minutes."""
 FIT_SHARE = 0.1
+"""The part of the progress that goes to fitting the early rows."""
 MEASURES = 5
 """For each set: 1, whether it covers, whether it is finite, and if so its size and its score."""
 

@@ -13,7 +13,7 @@ from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.services.tables import Faults
 
 MOST_PERIODS = 1_000
-"""Without a start, no more are replayed than take a few seconds."""
+"""The most periods that are replayed when no start is given. They take a few seconds."""
 BYTES_A_PERIOD = 2_000
 
 

@@ -19,7 +19,7 @@ from tiltproof.solvers.problem import Floats, Integers
 LATEST = 1e100
 """A time as a number is at most this large, so that any two can be subtracted."""
 REMEMBERED_CHARACTERS = 40
-"""The longest text that the caches of times and series hold. No date is longer."""
+"""The longest text that the caches of times and series hold. A date is cut to this."""
 _MONTH = re.compile(r"[0-9]{4}-[0-9]{2}")
 
 

@@ -1,1 +1,1 @@
-"""Turn rows into calibrations, and keep the stored ones at hand."""
+"""Turn rows into a calibration: check them in `planning`, and fit them in `fitting`."""

@@ -68,7 +68,7 @@ class Calibration:
     notes: Notes
     cache: CalibrationCache
     latest: Latest | None = None
-    """If it adapts, the one thing about it that changes."""
+    """The newest step of a calibration that adapts. Nothing else in a calibration changes."""
     nbytes: int = 0
 
     @property

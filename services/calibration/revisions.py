@@ -89,7 +89,10 @@ def _looked_at(plan: Plan, rows: int) -> Plan:
 
 
 def _recipe(base: Calibration) -> Recipe:
-    """What set-aside rows fitted is kept, since they are gone and more would have to follow."""
+    """The base's recipe, with its fitted temperature or scales filled in as given values.
+
+    The rows that fitted those are not stored, and fitting them again would set more rows aside.
+    """
     recipe = base.model.recipe
     score = recipe.score.model_copy(update=base.model.score.settled())
     return recipe.model_copy(update={"score": score})

@@ -251,7 +251,10 @@ class Design:
 
 
 def _refuse_hopeless(terms: Terms, table: Table, needed: int) -> None:
-    """A quick fit with the same fault goes ahead, and gets a warning."""
+    """Refuse a condition whose many levels would make a slow fit and leave most sets unbounded.
+
+    With fewer levels the fit is quick, so it goes ahead and gets a warning.
+    """
     if not isinstance(terms, LevelTerms) or terms.count < SLOW_LEVELS:
         return
     counts = np.bincount(terms.places(table)[0])

@@ -23,7 +23,10 @@ _Entries = list[tuple[int, float]]
 
 class SingleRow:
     def __init__(self, width: int, plain: dict[int, str], others: Sequence[tuple[Terms, int]]):
-        """`plain` has the place of each bare number column, and `others` the first of the rest."""
+        """`plain` names the bare number column at each place in the features.
+
+        `others` has every other condition, with the place of its first term.
+        """
         self._blank = np.eye(1, width)
         self._plain = list(plain.items())
         self._room = REMEMBERED_CELLS // max(len(others), 1)

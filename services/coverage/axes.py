@@ -20,7 +20,7 @@ def _choose(calibration: Calibration) -> CachedReply[HeatmapColumns]:
     learned = findings.learned.columns if findings.learned else []
     telling = [*model.design.columns, *model.function_class.columns, *learned]
     places = {name: telling.index(name) for name in telling}
-    # A price can look like an id, but a column that the calibration reads is known to be none.
+    # A price can look like an id, so a column that the calibration reads is never taken for one.
     known = {*telling, *score.columns}
     names = [
         name

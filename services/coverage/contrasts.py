@@ -16,9 +16,9 @@ from tiltproof.solvers.density_ratio import FOLDS, Codes
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
 BINS = 250
-"""For each number, and for levels, of which the rarest are pooled. A code fits in a byte."""
+"""The most bins or levels of one column, so that a code fits in a byte. Rarer levels are pooled."""
 LEVEL_ROWS = 10
-"""A level with fewer, on both sides together, is pooled."""
+"""A level with fewer rows than this, in the calibration and the traffic together, is pooled."""
 MOST_LABELS = 500
 SHORT_VECTOR = 16
 """The trees need no help with a vector of this many entries."""

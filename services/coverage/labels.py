@@ -19,7 +19,7 @@ from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats
 
 MOST_ROWS = 20_000
-"""Of rows with several true labels, whose sets have to be worked out."""
+"""The largest sample of a multilabel calibration, whose sets have to be worked out."""
 
 
 def label_coverage(calibration: Calibration, predictor: Predictor) -> LabelCoverage:

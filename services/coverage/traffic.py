@@ -42,7 +42,7 @@ class Traffic(NamedTuple):
     warnings: list[str]
 
     def interval(self, covered: Floats) -> tuple[float, float]:
-        """Learned weights blur a shift, so this spans the intervals of them and of sharper ones."""
+        """An interval that allows for sharper weights too, since learned ones blur a shift."""
         # The traffic is a sample too. It adds at most the variance of as many labelled rows.
         size = 1 / (float(self.weights @ self.weights) + 1 / self.rows)
         shares = [np.average(covered, weights=self.weights**power) for power in (1, SHARPER)]

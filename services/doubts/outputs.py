@@ -19,7 +19,8 @@ ONE_SIDED, BALANCED = 0.45, 0.35
 POOR_FIT = 1.25
 """The largest mean error of an output that fits, in units of the best constant's."""
 CORRELATION, DEVIATIONS = 0.1, 4.5
-"""How far below zero a label's correlation with its probability must be: in size, and in luck."""
+"""A label looks swapped if its correlation with its probability is below zero by this much,
+and by this many standard errors."""
 
 
 def misread_outputs(score: Score, table: Table) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The coverage of the worst slice of a table, with no luck in the figure."""
+"""The coverage of a table's worst slice, measured on rows that played no part in choosing it."""
 
 import numpy as np
 

@@ -20,7 +20,7 @@ from tiltproof.solvers.problem import Floats, Integers, Progress
 
 SHARE = 0.7
 FEWEST_ROWS, MOST_ROWS = 150, 20_000
-"""Of learning rows. Past the most, every further row calibrates."""
+"""The fewest and the most rows to learn from. Past the most, every further row calibrates."""
 FEWEST_LEFT, FINITE_SETS = 100, 4
 """The calibration keeps this many rows, and this many times what one finite set needs."""
 MOST_FEATURES = 200
@@ -40,7 +40,7 @@ def fewest_rows(needed: int) -> int:
 
 
 def split_rows(rows: int, needed: int, seed: int) -> tuple[Integers, Integers]:
-    """The rows to learn from, and the others, each in the table's order. Only the count matters."""
+    """The rows to learn from, and the others, each in the table's order."""
     spare = rows - fewest_rows(needed)
     count = 0 if spare < 0 else min(round(SHARE * rows), FEWEST_ROWS + spare, MOST_ROWS)
     order = np.argsort(uniforms(seed, "learning rows", position_tokens(rows)))

@@ -15,9 +15,10 @@ from tiltproof.solvers.problem import Floats
 PERIODS = 20
 """The fewest that clustering is measured on."""
 MARGIN = 2.0
-"""Clustering measured on n periods is raised by a share MARGIN / √n, for storms not yet seen."""
+"""Clustering measured on n periods is raised by a share MARGIN / √n, as later periods may
+cluster more."""
 LASTING = 3
-"""A fall that holds for this many periods is no storm."""
+"""A fall that holds for this many periods counts as a real change, and not as clustering."""
 
 
 class Clustering(NamedTuple):

@@ -42,7 +42,7 @@ class Tallies(NamedTuple):
         hours, sums = map(np.array, zip(*self.reports, strict=True))
         rest = self.sums.copy()
         np.subtract.at(rest, np.searchsorted(self.hours, hours), sums)
-        rest = np.maximum(rest, 0) * (rest[:, ROWS, None] > 0)  # rounding leaves crumbs
+        rest = np.maximum(rest, 0) * (rest[:, ROWS, None] > 0)  # drops rounding error
         hours = np.concatenate([self.hours, hours])
         order = np.argsort(hours, kind="stable")
         return hours[order], np.concatenate([rest, sums])[order]

@@ -12,11 +12,13 @@ from tiltproof.services.caller import Meter, check_caller
 from tiltproof.solvers.problem import Cutoffs, Fit, Queries, SolverError
 
 PIECE_WORK = 400_000
-"""Rows times the work of each, in a first piece: milliseconds, which repay a hand-over."""
+"""Rows times the work of each, in a first piece. That takes milliseconds, which is long enough
+to be worth handing to another thread."""
 PIECE_SECONDS = 0.05
 """Later pieces are sized to take this long. Long ones leave equal rows together, to share work."""
 GROWTH, LONGEST = 8, 256
-"""A piece is at most so many times the last and the first, since later rows may be harder."""
+"""A piece is at most GROWTH times the one before and LONGEST times the first, since later rows
+may be harder."""
 SPLIT = 32
 """The pieces that a failed batch is cut into. With many, a hard row is tried only a few times."""
 UNSOLVED = float(np.finfo(np.float64).max)
@@ -86,7 +88,7 @@ class _Batch:
             pool.submit(self._help, pool)
 
     def _solve_piece(self) -> bool:
-        """Whether there was one left."""
+        """Solve the next piece. False if none is left, or another has failed."""
         with self._changed:
             start = self._next
             if start >= self._rows or self._fault is not None:

@@ -39,8 +39,11 @@ class Claims(Score):
         self.lists = self.columns = columns_with([spec.correct], self.inputs, "/score/correct")
 
     def learn(self, table: Table, rng: np.random.Generator) -> tuple[Score, Integers | None]:
-        """A power of two, so that one more row seldom moves it. A fixed floor far below the
-        confidences would cost them their digits, and make a sloped fit swing."""
+        """Choose the floor, which lies below every confidence of these rows.
+
+        It is minus a power of two, so that one more row seldom moves it. A fixed floor far below
+        the confidences would cost them their digits, and make a sloped fit swing.
+        """
         largest = float(np.abs(self.read(Faults(table)).values).max(initial=0))
         return self.with_state({"floor": -math.ldexp(2, math.frexp(largest)[1])}), None
 

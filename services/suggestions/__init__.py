@@ -25,6 +25,7 @@ from tiltproof.services.tables import Column, Table
 CONVINCING = 2.0
 """With less evidence than this, it is better to ask than to guess."""
 RARE = 0.25
+"""`by_label` is suggested only if some label has a smaller share of the rows than this."""
 FEW_INVALID = 0.1
 """Past this share, rows that are wrong and not merely incomplete are worth stopping for."""
 
@@ -84,7 +85,10 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
 
 
 def _nameless(score: Score) -> bool:
-    """One or two number columns can follow another by chance, unless a name says that they do."""
+    """Whether the guess rests on values alone, as no input is named like a model's output.
+
+    Only a score of numbers or of one probability counts, since those can fit by chance.
+    """
     plain = isinstance(score, RegressionScore) or len(score.labels or ()) == 2 > len(score.inputs)
     return plain and not any(says(name, ROLES) or end_of(name) for name in score.inputs)
 

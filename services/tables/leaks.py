@@ -9,7 +9,8 @@ from tiltproof.services.tables.table import Table
 from tiltproof.solvers.problem import Floats, Integers
 
 FEWEST_ROWS = 10
-"""Rows off a column's commonest value, for each run, before order can be told from chance."""
+"""Order cannot be told from chance unless, for each run of equal values, this many rows differ
+from the column's commonest value."""
 ROUNDING = 1e-9
 NEIGHBOURS, JUMP = 8, 6.0
 """Two runs are apart if this many values beside their border differ so much in their spacing."""

@@ -1,1 +1,1 @@
-"""Weak spots: search `slices` on some rows, less ids and leaks, and `report`."""
+"""Weak spots: `slices` cuts columns, `search` finds weak slices, and `report` checks them."""

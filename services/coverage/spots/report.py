@@ -28,9 +28,9 @@ from tiltproof.solvers.problem import Floats, Integers, Mask
 RISK = 0.05
 """The chance that any interval misses. That of any false finding is half of it."""
 MOST_ROWS, MOST_CELLS = 200_000, 10_000_000
-"""Of the searched part, which is otherwise half of the rows."""
+"""The search takes half of the rows, but no more rows or cells than this."""
 SPARE_ROUNDS = 5
-"""For slices that are passed over as near-duplicates, or because they are guaranteed."""
+"""Extra rounds of the search, since a slice is dropped if it is guaranteed or nearly a repeat."""
 FEWEST_ROWS = 80
 FEW_MISSES = 50
 LEAK_ROWS = 5_000

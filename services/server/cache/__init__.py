@@ -1,4 +1,4 @@
-"""Fits in Redis, which all replicas share."""
+"""Rows and fits of stored versions: `versions` finds them, and `shared` keeps fits in Redis."""
 
 from tiltproof.services.server.cache.shared import SharedCache
 

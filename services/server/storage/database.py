@@ -14,7 +14,7 @@ from tiltproof.services.server.storage import dialects
 from tiltproof.services.server.storage.gate import Gate, ShutError
 
 QUIET_SECONDS = 10
-"""Between two log lines about an outage."""
+"""The least time between two log lines about an outage."""
 
 MIGRATION_SECONDS = 600
 """The timeout of a migration, which may rewrite a table or wait for another process's."""

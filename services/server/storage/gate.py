@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 PLACES = 20
-"""Transactions at once. The other threads stay free for what needs no database."""
+"""The most transactions at once. The other threads stay free for what needs no database."""
 WRITING_PLACES = 14
-"""Fewer, so that writers who wait for a lock leave room for readers."""
+"""The most of those that write, so that writers who wait for a lock leave room for readers."""
 STALL_SECONDS = 1.5
 """How long the database may answer nobody before those with no place stop waiting for one."""
 
@@ -41,7 +41,7 @@ class Gate:
                 self._changed.notify_all()
 
     def note(self, answered: bool) -> None:
-        """After a wait that ran out, one transaction at a time tries until there is an answer."""
+        """Record whether the database answered. Until it does, one transaction at a time tries."""
         self._silent = not answered
         if answered:
             self._unanswered_since = time.monotonic()

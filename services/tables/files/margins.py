@@ -19,7 +19,7 @@ _NO_UNIT = re.compile(r"|-|[(\[].*[)\]]")
 def data_rows(
     cells: pl.DataFrame, lines: Integers, options: FileOptions, notes: list[str]
 ) -> slice:
-    """The rows without those two. `notes` gains what was found."""
+    """The rows without a row of units and a total. `notes` gains what was found."""
     if cells.height < 3:
         return slice(None)
     start, end = 0, cells.height

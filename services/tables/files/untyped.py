@@ -70,7 +70,10 @@ class UntypedTable(Table):
         return list(self._cells)
 
     def _leave_out_index(self, first: pl.Series) -> None:
-        """Row names are a column. Row numbers are not, but return in a reply unless they count."""
+        """Drop a first column of row numbers from `names`. One of row names stays.
+
+        A reply still echoes the numbers, unless they only count up from 0 or 1.
+        """
         numbers = first.cast(pl.Int64, strict=False)
         if numbers.count() == first.count():
             name = next(iter(self._cells))
