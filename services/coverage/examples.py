@@ -30,7 +30,9 @@ def sets_of(
     calibration: Calibration, predictor: Predictor, sample: Table, method: str = "exact"
 ) -> Sets:
     fields = {"calibration": calibration.reference, "data": None, "seed": 0, "method": method}
-    return predictor.predict(calibration, PredictRequest.model_validate(fields), sample).sets
+    # Sets that have adapted since were never meant for these rows, and would go stale in a cache.
+    frozen = replace(calibration, latest=None)
+    return predictor.predict(frozen, PredictRequest.model_validate(fields), sample).sets
 
 
 def examples(calibration: Calibration, predictor: Predictor) -> Examples:
@@ -39,8 +41,7 @@ def examples(calibration: Calibration, predictor: Predictor) -> Examples:
 
 def _draw(calibration: Calibration, predictor: Predictor) -> CachedReply[Examples]:
     sample = sample_of(calibration, ROWS)
-    # Sets that have adapted since were never meant for these outcomes.
-    sets, faults = sets_of(replace(calibration, latest=None), predictor, sample), Faults(sample)
+    sets, faults = sets_of(calibration, predictor, sample), Faults(sample)
     rows = zip(
         sets.results(),
         sets.outcomes(faults),

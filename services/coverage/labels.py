@@ -1,6 +1,5 @@
 """How often the sets hold each true label."""
 
-from dataclasses import replace
 
 import numpy as np
 
@@ -62,10 +61,10 @@ def _left_out(calibration: Calibration, score: ClassificationScore) -> Floats:
 
 def _sampled(calibration: Calibration, score: Multilabel, predictor: Predictor) -> Floats:
     """The same from a sample's sets, since the audit does not tell a row's labels apart."""
-    sample, frozen = sample_of(calibration, MOST_ROWS), replace(calibration, latest=None)
+    sample = sample_of(calibration, MOST_ROWS)
     truths, held = score.truths(Faults(sample)), []
     for method in ("exact", "split"):
-        sets = sets_of(frozen, predictor, sample, method)
+        sets = sets_of(calibration, predictor, sample, method)
         assert isinstance(sets, ListedLabels)
         held.append((sets.members & truths).sum(axis=0))
     targets = calibration.model.targets(Faults(sample), calibration.summary.alpha)

@@ -185,6 +185,12 @@ def test_an_outcome_without_a_time_is_refused_and_changes_nothing(time, served, 
     assert adaptive.export() == before
 
 
+def test_set_sizes_do_not_depend_on_the_step_at_which_they_are_first_asked_for(adaptive):
+    untouched = tiltproof.load(adaptive.export())
+    adaptive.report_outcomes(forecasts(60)[30 * 36 :])
+    assert adaptive.set_sizes() == untouched.set_sizes()
+
+
 def test_late_and_unordered_outcomes_count_and_repeats_do_not(adaptive):
     rows = forecasts(60)[30 * 36 :].sample(frac=1, random_state=0).assign(key=range(30 * 36))
     for part in np.array_split(rows.index, 10):
