@@ -1,6 +1,5 @@
 """How often the sets hold each true label."""
 
-
 import numpy as np
 
 from tiltproof.schemas.exploration import LabelCoverage, LabelEstimate

@@ -57,7 +57,8 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
 
     by_label, learn = False, True
     if isinstance(score, ClassificationScore):
-        by_label, learn = _label_choices(table.column(score.target), share, needed)
+        outcomes = table.column(score.target).take(np.flatnonzero(~invalid))
+        by_label, learn = _label_choices(outcomes, share, needed)
     learn = learn if request.learn is None else request.learn
     share = share if learn else 1.0
 

@@ -1,6 +1,7 @@
 """What a column's name and a sample of its values say about its part in a table."""
 
 import re
+from collections import Counter
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +11,8 @@ from tiltproof.services.tables import Table
 from tiltproof.solvers.problem import Floats
 
 SAMPLED_ROWS = 2_000
+MOST_STRAYS, STRAY_SHARE = 5, 0.02
+"""So many spellings, on this share of the rows in all, are taken for slips and not for labels."""
 NAMED = 3.0
 """What a telling name counts for. Values that fit perfectly count for about as much."""
 
@@ -101,12 +104,34 @@ class Sample:
         digits = 0.75 * np.sign(ours - theirs) + 0.5 * (ours > 5)
         return float(digits + 0.75 * (place == len(self._places) - 1) + 0.3 * (gap == 1))
 
+    def is_about_another(self, output: str, target: str) -> bool:
+        """`churn_probability` is no output for `plan` in a table that has a column `churn`."""
+        about = subject(output)
+        if len(self.targets) == 1 or as_target(target) > 0 or about & subject(target):
+            return False
+        return says(output, PREDICTION | PROBABILITY | LOGIT) and frozenset(about) in self._subjects
+
+    @cached_property
+    def _subjects(self) -> set[frozenset[str]]:
+        """What each column is about, unless it is named like a model's output."""
+        outputs = PREDICTION | MAYBE_PREDICTION | PROBABILITY | LOGIT
+        names = (name for name in self.table.names if not says(name, outputs))
+        return {frozenset(about) for name in names if (about := subject(name))}
+
     def labels(self, name: str, most: int) -> list[str]:
-        """A column's values in their natural order, or none if it has more than `most`."""
+        """A column's values in their natural order, or none if it has more than `most`.
+
+        A few stray spellings beyond that many are left out.
+        """
         column = self.table.column(name)
-        if column.kind in ("vector", "date") or len(column.levels().names) > most + 1:
+        if column.kind in ("vector", "date") or len(column.levels().names) > most + MOST_STRAYS:
             return []
-        found = [each for each in self.whole.column(name).levels().names if each is not None]
+        codes, names = self.whole.column(name).levels()
+        counts = zip(names, np.bincount(codes, minlength=len(names)).tolist(), strict=True)
+        rows = Counter({each: count for each, count in counts if each is not None})
+        found, common = list(rows), dict(rows.most_common(most))
+        if column.kind == "text" and sum(common.values()) >= (1 - STRAY_SHARE) * rows.total():
+            found = list(common)
         return [] if len(found) > most else found if column.kind == "number" else sorted(found)
 
     def indicators(self, name: str, labels: list[str]) -> Floats:

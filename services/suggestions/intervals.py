@@ -107,11 +107,20 @@ def _points(
     sample: Sample, target: str, outcomes: Floats, misfits: dict[str, float]
 ) -> Iterator[Guess]:
     for name, misfit in misfits.items():
+        if sample.is_about_another(name, target) or _is_a_labels_chance(sample, name, target):
+            continue
         named = -1.0 if end_of(name) else clues.as_output(name, target)
         if misfit < POOR_FIT or (named >= NAMED and not says(name, clues.PROBABILITY)):
             evidence = _fit(outcomes, sample.numbers[name], misfit) + named
             score = {"type": "absolute", "prediction": name}
             yield Guess(evidence + sample.looks_added(name, target), score)
+
+
+def _is_a_labels_chance(sample: Sample, name: str, target: str) -> bool:
+    """A probability is near any count that is mostly zero, and still does not predict it."""
+    chances, outcomes = sample.numbers[name], sample.numbers[target]
+    named = says(name, clues.PROBABILITY | {"p"})
+    return bool(named and np.nanmin(chances) >= 0 and np.nanmax(chances) <= 1 < np.nanmax(outcomes))
 
 
 def end_of(name: str) -> int:

@@ -79,6 +79,8 @@ def _one_number(sample: Sample, chances: list[str]) -> Iterator[Guess]:
             continue
         truths = sample.indicators(target, labels)[:, 1]
         for name in (name for name in tried if name != target):
+            if sample.is_about_another(name, target):
+                continue
             values = sample.numbers[name]
             values = 1 / (1 + np.exp(-values)) if fields[name] == "logits" else values
             (second, correlation), (first, _) = _fit(truths, values), _fit(1 - truths, values)

@@ -212,3 +212,13 @@ def test_the_same_picker_imports_an_export(form, api):
     assert form.made("a copy")["alpha"] == 0.2
     row = {"g": "b", "p": 0}
     assert api.one(row, calibration="a copy") == api.one(row, calibration="original")
+
+
+def test_a_few_misspelt_labels_are_skipped(form):
+    rows = churn(400)
+    rows.loc[:1, "status"] = ["lfet", "gone"]
+    form.drop("slips.csv", rows)
+    form.shown("It is the chance of").to_have_value("left")
+    form.press()
+    made = form.made("slips")
+    assert (made["score"]["labels"], made["skipped_rows"]) == (["stayed", "left"], 2)

@@ -192,3 +192,30 @@ def test_lists_of_an_uncommon_length_are_not_counted_as_invalid(score):
         "q": [0.2, 0.8, 0.7],
     }
     assert suggested(rows, score=score).invalid == 0
+
+
+def test_a_few_misspelt_labels_are_skipped_and_hide_neither_the_target_nor_a_rare_label():
+    rows = churn(1000)
+    rows.loc[:3, "status"] = ["Left", "lfet", "?", "?"]
+    found = suggested(rows)
+    assert (found.score.target, found.score.labels) == ("status", ["stayed", "left"])
+    assert (found.invalid_rows, found.by_label) == ("skip", True)
+
+
+def test_an_output_named_after_one_column_is_not_paired_with_another():
+    rows = churn(600).rename(columns={"status": "plan change", "risk": "churn_probability"})
+    assert guess(rows)["target"] == "plan change"
+    assert suggested(rows.assign(churn="no")).score is None
+    assert guess(rows.assign(churn="no"), target="plan change")["target"] == "plan change"
+
+    rows = houses(300).rename(columns={"estimate": "rent_pred"})
+    assert guess(rows)["target"] == "SalePrice"
+    assert suggested(rows.assign(rent=None)).score is None
+
+
+@pytest.mark.parametrize("name", ["prob_late", "p_late"])
+def test_a_probability_is_no_prediction_of_a_count(name):
+    rng = np.random.default_rng(0)
+    chances = rng.beta(0.3, 1, 500)
+    assert suggested({"queue": rng.poisson(1.5 * chances), name: chances}).score is None
+    assert guess({"share": rng.binomial(20, chances) / 20, name: chances})["target"] == "share"

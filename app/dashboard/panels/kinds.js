@@ -21,6 +21,11 @@ export function modelKinds(columns, target, onchange) {
   const typed = (label, attributes) => labelled(label, choice(el("input", attributes), onchange));
   const show = (...pairs) => pairs.forEach(([each, value]) => (each.input.value = value ?? ""));
   const values = () => columns().find(({ name }) => name === target.read())?.values ?? [];
+  let guessed = {}; // the service's two labels for a target, which leave out its stray spellings
+  const pair = () => {
+    const holds = guessed.target === target.read() && guessed.labels.every((each) => values().includes(each));
+    return holds ? guessed.labels.toSorted() : values();
+  };
 
   const [prediction, lower, upper] = ["Prediction", "Lower quantile", "Upper quantile"].map(column);
   const [chance, chances, own] = ["Probability", "Probabilities", "Score"].map(column);
@@ -38,7 +43,7 @@ export function modelKinds(columns, target, onchange) {
     ["all", "Every true label"],
   ]);
   const about = Object.assign(labelled("It is the chance of", nameChoice(onchange)), {
-    names: values,
+    names: pair,
   });
   const order = typed("Labels", { placeholder: "In order, with commas" });
   const errors = typed("Wrong claims allowed", { type: "number", min: 0, value: 0, required: true });
@@ -104,18 +109,19 @@ export function modelKinds(columns, target, onchange) {
       label: "Two labels: one probability",
       fields: [target, chance, about, form],
       check() {
-        if (target.read() && values().length !== 2) {
+        if (target.read() && pair().length !== 2) {
           return "One probability needs a target with two values. Change “Target” or “Kind of model”.";
         }
       },
       read() {
-        const other = values().find((each) => each !== about.read());
+        const other = pair().find((each) => each !== about.read());
         return classifier(chance.read(), { labels: [other, about.read()] });
       },
       fits: (score) => score.type === "lac" && isOneNumber(score),
       write(score) {
         showClassifier(score);
-        show([chance, outputOf(score)], [about.offer(values()), score.labels[1]]);
+        guessed = score;
+        show([chance, outputOf(score)], [about.offer(pair()), score.labels[1]]);
       },
     },
     lac: {

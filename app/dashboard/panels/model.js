@@ -7,7 +7,7 @@ import { modelKinds } from "./kinds.js";
 const GUESSED = "These were guessed from the file's names and values. Change any that is wrong.";
 const DOUBTFUL = "No column is named like a model's output, so this is a guess from the values alone. Check it.";
 const UNKNOWN =
-  "No columns look like an outcome and a model's output for it. Choose them here, or add your model's predictions to the file.";
+  "No columns look like an outcome and a model's output for it. Choose them here, or add what the file lacks: the true outcomes, or the predictions. A classifier needs its probabilities, from 0 to 1, for all of its labels.";
 const CHOSEN = "Say what was predicted, and what happened.";
 
 /** `onchange` is told whether enough is chosen for the service to suggest something new. */
