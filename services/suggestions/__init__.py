@@ -24,8 +24,11 @@ from tiltproof.services.tables import Column, Table
 
 CONVINCING = 2.0
 """With less evidence than this, it is better to ask than to guess."""
-RARE = 0.25
-"""`by_label` is suggested only if some label has a smaller share of the rows than this."""
+RARE = 1 / 3
+"""Unless it is guaranteed, a label with less than this share of the rows is often missed."""
+STEADY = 9
+"""With this many times the rows that a finite set needs, a label's real coverage has a standard
+deviation of about a third of alpha."""
 FEW_INVALID = 0.1
 """Past this share, rows that are wrong and not merely incomplete are worth stopping for."""
 
@@ -111,12 +114,12 @@ def _label_choices(target: Column, share: float, needed: int) -> tuple[bool, boo
     """Whether to guarantee each label, and whether rows can then be spared for learning.
 
     A guaranteed label with too few calibration rows is in every set. That is a fair price for a
-    third of the labels at most.
+    third of the labels at most. With only a few more, its coverage is right on average and far
+    off in any one calibration.
     """
     counts = np.bincount(target.levels().codes[~target.missing()])
     counts = counts[counts > 0]
     enough = counts[counts >= needed]
     if not len(enough) or counts.min() >= RARE * counts.sum() or 3 * len(enough) < 2 * len(counts):
         return False, True
-    left = share * enough.min()
-    return True, bool(left - 3 * np.sqrt(left * (1 - share)) >= needed)
+    return True, bool(share * enough.min() >= STEADY * needed)

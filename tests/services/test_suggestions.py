@@ -109,7 +109,13 @@ def test_builds_on_what_is_already_chosen():
 
 @pytest.mark.parametrize(
     ("count", "rate", "by_label", "learn"),
-    [(2000, 0.15, True, True), (2000, 0.4, False, True), (600, 0.04, True, False)],
+    [
+        (3000, 0.15, True, True),
+        (2000, 0.28, True, True),
+        (2000, 0.4, False, True),
+        (800, 0.15, True, False),
+        (600, 0.04, True, False),
+    ],
 )
 def test_guarantees_a_rare_label_and_spares_its_rows(count, rate, by_label, learn):
     found = suggested(churn(count, rate=rate))
