@@ -6,6 +6,9 @@ export const hasLevels = ({ adapt, alpha_column }) => !adapt && !alpha_column;
 export const hasPValues = (calibration) =>
   hasLevels(calibration) && calibration.score.control !== "recall";
 
+export const isLevel = (percentage) => percentage >= 1 && percentage <= 99.9999;
+export const alphaOf = (percentage) => Number((1 - percentage / 100).toFixed(12));
+
 /** `read` gives the fields of a request for the percentages that were typed. */
 export function levelsField(calibration, listeners) {
   const own = Number((100 * (1 - calibration.alpha)).toFixed(6));
@@ -16,13 +19,13 @@ export function levelsField(calibration, listeners) {
 
   function read() {
     const typed = input.value.split(/[\s,;%]+/).filter(Boolean);
-    const wrong = typed.find((text) => !(Number(text) >= 1 && Number(text) <= 99.9999));
+    const wrong = typed.find((text) => !isLevel(Number(text)));
     if (wrong) {
       const message = `“${wrong}” is not a level from 1 to 99.9999. Set “Levels” to percentages, such as 50, 80, 95.`;
       throw Object.assign(new Error(message), { status: 422 });
     }
     const levels = [...new Set(typed.map(Number))].sort((a, b) => a - b);
-    const alphas = levels.map((each) => Number((1 - each / 100).toFixed(12)));
+    const alphas = levels.map(alphaOf);
     return alphas.length > 1 ? { alphas } : { alpha: alphas[0] };
   }
   return { node, read };

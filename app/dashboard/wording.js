@@ -1,15 +1,17 @@
 // Words the service's errors and warnings for the page: a field becomes the control that sets it.
 
 import { recall } from "./address.js";
+import { level } from "./format.js";
 
 const FILE = " under “File options”";
 const NEW = " in a new calibration";
 
 /**
  * For each field of a request: the label of its control, where to find it, and how the control
- * shows each value. A value of `TICK` means that the control is a checkbox.
+ * shows each value, as a table or a function. A value of `TICK` means that the control is a checkbox.
  */
 const TICK = Symbol();
+const coverageAt = (alpha) => level(1 - alpha);
 const CONTROLS = {
   "file.decimal": ["Decimal mark", FILE, { ".": "Point", ",": "Comma" }],
   "file.day_first": ["Dates", FILE, { true: "Day first", false: "Month first" }],
@@ -22,7 +24,7 @@ const CONTROLS = {
   "file.text_columns": ["Text columns", FILE],
   invalid_rows: ["Skip invalid rows", "", TICK],
   name: ["Name"],
-  alpha: ["Alpha", NEW],
+  alpha: ["Coverage", NEW, coverageAt],
   conditions: ["Conditions", NEW],
   by_label: ["Guarantee each label", NEW, TICK],
   learn: ["Learn where the model errs", NEW, TICK],
@@ -50,6 +52,10 @@ const CONTROLS = {
 const PHRASES = [
   ['Calibrate with "allow_empty": false to get the likeliest outcome in its place.', "The model finds no outcome likely enough. Raise “Levels” for a larger set."],
   ["use fewer conditions or raise alpha.", "use fewer conditions or a lower level."],
+  [/alpha is the share of outcomes that may be missed, so at \S+ the (sets cover only \S+) Was \S+ meant\?/g, "The $1"],
+  [/\bat alpha (0\.\d+|\de-\d+)/g, (_, alpha) => `at ${coverageAt(alpha)} coverage`],
+  ["Widen the tilt, or add calibration rows there.", "Look at a larger group, or use “Add rows”."],
+  ["Use a file that `save` or `export` wrote.", "Use a file that “Export” saved."],
   ["Add rows or raise alpha.", "Add rows, or use a lower level."],
   ["pool rare levels with min_count.", "pool rare levels in a new calibration."],
   ["Raise `width` or `size`.", "Change “Across” or “Up”."],
@@ -75,7 +81,8 @@ function withCure(before, { field, value }) {
   const [label, where = "", values] = CONTROLS[field];
   const here = where === NEW && recall("new") != null;
   const control = `“${label}”${here ? "" : where}`;
-  const named = (each) => (values && Object.hasOwn(values, each) ? values[each] : each);
+  const named = (each) =>
+    typeof values === "function" ? values(each) : values && Object.hasOwn(values, each) ? values[each] : each;
   const shown = value == null || values === TICK || value.constructor === Object ? null : [value].flat().map(named).join(", ");
   if (shown != null && before.endsWith(" or ") && before.includes(`“${label}”`) && !ORDER.test(before))
     return `${before}“${shown}”`; // the second of two choices

@@ -112,7 +112,7 @@ def test_bad_files_are_explained_and_the_form_keeps_what_was_typed(form):
     rows = pd.DataFrame(noisy_rows(200)).rename(columns={"y": "größe", "g": HOSTILE[0]})
     untidy = ("Export of May\n\n" + rows.to_csv(index=False, sep=";", decimal=",")).encode("cp1252")
     form.field("Name", exact=True).fill("my own")
-    form.field("Alpha").fill("0.2")
+    form.field("Coverage, in %").fill("80")
     form.drop("first.csv", untidy + b"1,5;oops;a;1\n")
     form.choose("Target (the true outcome)", "größe")
     form.choose("Prediction", "p")
@@ -222,3 +222,16 @@ def test_a_few_misspelt_labels_are_skipped(form):
     form.press()
     made = form.made("slips")
     assert (made["score"]["labels"], made["skipped_rows"]) == (["stayed", "left"], 2)
+
+
+def test_the_level_is_a_percentage_in_the_form_and_in_warnings(form):
+    form.drop("few.csv", houses(15)[["SalePrice", "estimate"]])
+    form.field("Coverage, in %").fill("0.9")
+    expect(form.page.locator("#finish")).to_contain_text("a percentage from 1")
+    for typed, words in [("95", "at 95% coverage needs"), ("10", "in a new calibration to “90%”")]:
+        form.drop("few.csv", houses(15)[["SalePrice", "estimate"]])
+        form.field("Coverage, in %").fill(typed)
+        form.press()
+        expect(form.page.locator("#warnings")).to_contain_text(words)
+        expect(form.page.locator("#warnings")).not_to_contain_text("alpha")
+        form.made("few")

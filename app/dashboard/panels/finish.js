@@ -3,29 +3,31 @@
 import { choice, tick } from "../choices.js";
 import { controls, el, field, fill, panel } from "../dom.js";
 import { level, plural } from "../format.js";
+import { alphaOf, isLevel } from "../levels.js";
 
 const NAME = /^([\p{L}\p{N}_][\p{L}\p{N}_ .-]*)?$/u;
 const BAD_NAME = "Use letters, digits, spaces, dots, hyphens and underscores, with a letter or digit first.";
-const BAD_ALPHA = "Alpha is the share of outcomes that may be missed: above 0 and below 1, such as 0.1.";
+const BAD_LEVEL = "Set “Coverage” to a percentage from 1 to 99.9999, such as 90.";
 const IN_USE = "A name that is in use gets a new version.";
 
-export function finishPanel(onalpha) {
+export function finishPanel(onlevel) {
   const name = choice(el("input", { maxlength: 100, oninput: check }));
-  const alpha = el("input", { type: "number", value: 0.1, step: "any", oninput: check, onchange: onalpha });
-  const alphaField = field("Alpha", alpha);
+  const coverage = el("input", { type: "number", value: 90, step: "any", oninput: check, onchange: onlevel });
+  const coverageField = field("Coverage, in %", coverage);
+  const alpha = () => alphaOf(coverage.valueAsNumber);
   const skip = tick("Skip invalid rows");
   const start = el("button", { class: "primary", disabled: true }, "Calibrate");
   const progress = el("div");
-  const fields = controls(field("Name", name.input), alphaField, skip.node, start);
+  const fields = controls(field("Name", name.input), coverageField, skip.node, start);
   const node = panel("finish", "Name and level", "", fields, progress);
   const purpose = node.querySelector(".hint");
-  const usable = () => alpha.valueAsNumber > 0 && alpha.valueAsNumber < 1;
+  const usable = () => isLevel(coverage.valueAsNumber);
 
   function check() {
     name.input.setCustomValidity(NAME.test(name.read().trim()) ? "" : BAD_NAME);
-    alpha.setCustomValidity(usable() ? "" : BAD_ALPHA);
-    const meaning = usable() && `With this alpha, the sets hold ${level(1 - alpha.valueAsNumber)} of outcomes.`;
-    const what = alpha.disabled ? "This file is an exported calibration, with its own level." : meaning || BAD_ALPHA;
+    coverage.setCustomValidity(usable() ? "" : BAD_LEVEL);
+    const meaning = usable() && `The sets are to hold ${level(1 - alpha())} of outcomes.`;
+    const what = coverage.disabled ? "This file is an exported calibration, with its own level." : meaning || BAD_LEVEL;
     fill(purpose, `${what} ${IN_USE}`);
   }
 
@@ -36,13 +38,13 @@ export function finishPanel(onalpha) {
     start,
     progress,
     name: () => name.read().trim(),
-    known: () => (usable() ? { alpha: alpha.valueAsNumber } : {}),
+    known: () => (usable() ? { alpha: alpha() } : {}),
     /** Takes the name of a new file, which holds rows or else an `exported` calibration. */
     take(stem, exported) {
       const plain = stem.normalize().replace(/[^\p{L}\p{N}_]+/gu, "-").replace(/^-|-$/g, "");
       if (!name.read().trim()) name.chosen = false;
       name.suggest([...(exported && NAME.test(stem) ? stem : plain)].slice(0, 100).join(""));
-      name.input.required = alpha.disabled = alphaField.hidden = skip.node.hidden = exported;
+      name.input.required = coverage.disabled = coverageField.hidden = skip.node.hidden = exported;
       fill(start, exported ? "Import" : "Calibrate");
       check();
     },
@@ -52,7 +54,7 @@ export function finishPanel(onalpha) {
     },
     read: () => ({
       name: name.read().trim() || null,
-      alpha: alpha.valueAsNumber,
+      alpha: alpha(),
       invalid_rows: skip.read() ? "skip" : "error",
     }),
   };
