@@ -82,7 +82,7 @@ export function filePicker(onchange, formats = FORMATS) {
     body(spec = {}) {
       const parts = new FormData();
       parts.append("file", file);
-      const reading = { ...options.read(), ...(sheets.value && { sheet: sheets.value }) };
+      const reading = { ...spec.file, ...options.read(), ...(sheets.value && { sheet: sheets.value }) };
       parts.append("spec", JSON.stringify({ ...spec, file: reading }));
       return parts;
     },

@@ -65,6 +65,7 @@ def test_a_wide_file_needs_only_the_keyboard_and_no_choice(form, api, tmp_path):
     expect(page.locator("#conditions input[type=checkbox]:visible")).to_have_count(3)
     expect(page.locator("#conditions :checked:not(option)")).to_have_count(0)
     expect(form.field("Adapt over time")).to_be_hidden()
+    expect(page.get_by_text("The file has dates")).to_be_hidden()
     start = page.get_by_role("button", name="Calibrate")
     expect(start).to_be_in_viewport()
     for _ in range(25):
@@ -139,7 +140,10 @@ def test_bad_files_are_explained_and_the_form_keeps_what_was_typed(form):
 
 def test_forecasts_are_backtested_and_adapt(form):
     form.drop("demand.csv", forecasts(60))
-    form.field("Adapt over time").check()
+    expect(form.page.get_by_text("The file has dates")).to_be_in_viewport()
+    form.press("Show me")
+    form.page.keyboard.press("Space")
+    expect(form.page.get_by_text("The file has dates")).to_be_hidden()
     form.shown("Series").to_have_value("shop")
     form.press("Run a backtest")
     expect(form.page.locator("#method")).to_contain_text("Replayed on 90 later rows")

@@ -119,3 +119,20 @@ def test_rows_make_a_version_to_compare_export_and_delete(site, api):
     expect(page.get_by_role("heading", name="grown")).to_have_count(0)
     expect(page.get_by_role("link", name="grown")).to_have_count(0)
     assert api.http.get("/calibrations/grown").status_code == 404
+
+
+def test_a_download_is_reported_as_served_and_its_alarm_says_what_to_do(site, api):
+    rows = pl.DataFrame(noisy_rows(300)).rename({"y": "Status"})
+    api.calibrate(rows.to_dict(as_series=False), ABSOLUTE | {"target": "Status"}, "alike")
+    page = site.open(calibration="alike")
+    drifted = rows.with_columns(pl.col("Status") * 10)
+    page.locator("#batch .drop").evaluate(DROP, drifted.write_csv())
+    sets = downloaded(page, "Download sets").path().read_text()
+    page.locator("#outcomes .drop").evaluate(DROP, sets)
+    page.get_by_label("Sets as served").check()
+    page.get_by_role("button", name="Report these outcomes").click()
+    expect(page.locator("#outcomes")).to_contain_text("Counted 300 outcomes")
+    expect(page.locator("#monitor .error")).to_contain_text("put recent rows in “Add rows”")
+    ticks = page.locator("#monitor .xtick")
+    expect(ticks.first).to_be_visible()
+    assert not any("." in text for text in ticks.all_text_contents())

@@ -43,7 +43,7 @@ export function createView() {
   const model = modelPanel((enough) => (enough ? askAgain() : offer()));
   const conditions = conditionsPanel();
   const method = methodPanel(askAgain, request);
-  const finish = finishPanel(askAgain);
+  const finish = finishPanel(askAgain, method.reminder);
   const [reading, preview] = [el("div"), el("div", { hidden: true })];
   const choices = el("fieldset", { hidden: true, disabled: true }, model.node, conditions.node, method.node);
 

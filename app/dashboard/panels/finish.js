@@ -10,7 +10,7 @@ const BAD_NAME = "Use letters, digits, spaces, dots, hyphens and underscores, wi
 const BAD_LEVEL = "Set “Coverage” to a percentage from 1 to 99.9999, such as 90.";
 const IN_USE = "A name that is in use gets a new version.";
 
-export function finishPanel(onlevel) {
+export function finishPanel(onlevel, reminder) {
   const name = choice(el("input", { maxlength: 100, oninput: check }));
   const coverage = el("input", { type: "number", value: 90, step: "any", oninput: check, onchange: onlevel });
   const coverageField = field("Coverage, in %", coverage);
@@ -19,7 +19,7 @@ export function finishPanel(onlevel) {
   const start = el("button", { class: "primary", disabled: true }, "Calibrate");
   const progress = el("div");
   const fields = controls(field("Name", name.input), coverageField, skip.node, start);
-  const node = panel("finish", "Name and level", "", fields, progress);
+  const node = panel("finish", "Name and level", "", reminder, fields, progress);
   const purpose = node.querySelector(".hint");
   const usable = () => isLevel(coverage.valueAsNumber);
 

@@ -7,10 +7,17 @@ import { backtestResult } from "./backtest.js";
 
 const LEARNS = "Sets are smaller for easy rows and larger for hard ones. It sets some rows aside.";
 const SPARES = "Left off, since setting rows aside would leave a rare label too few.";
+const DRIFTS =
+  "The file has dates. If these are forecasts, fixed sets can go stale: tick “Adapt over time”, and report outcomes as they come.";
 
 function adaptFields(request) {
   let starts = {};
-  const on = tick("Adapt over time", () => (fields.hidden = fields.disabled = !on.read()));
+  const on = tick("Adapt over time", draw);
+  const show = () => {
+    on.input.focus();
+    on.node.scrollIntoView({ block: "center" });
+  };
+  const reminder = el("p", { class: "notice reminder", hidden: true }, DRIFTS, button("Show me", show));
   on.explain("For forecasts: the sets follow the outcomes that you report later.");
   const start = choice(el("input"));
   const time = nameChoice(() => {
@@ -19,6 +26,11 @@ function adaptFields(request) {
   });
   const [series, issued] = ["There is one series", "Just before its time"].map((blank) => nameChoice(null, blank));
   const result = el("div", { "aria-live": "polite" });
+
+  function draw() {
+    fields.hidden = fields.disabled = on.node.hidden || !on.read();
+    reminder.hidden = on.chosen || !Object.values(starts).some((each) => typeof each === "string");
+  }
 
   async function backtest() {
     const text = start.read().trim();
@@ -42,7 +54,11 @@ function adaptFields(request) {
   return {
     on,
     fields,
-    forget: () => fill(result),
+    forget() {
+      fill(result);
+      reminder.hidden = true;
+    },
+    reminder,
     suggest(names, suggested) {
       const times = Object.keys((starts = suggested.starts));
       time.offer(times).suggest(suggested.adapt?.time);
@@ -50,7 +66,7 @@ function adaptFields(request) {
       issued.offer(times).suggest(suggested.adapt?.issued);
       start.suggest(starts[time.read()]);
       on.node.hidden = !suggested.adapt;
-      fields.hidden = fields.disabled = on.node.hidden || !on.read();
+      draw();
     },
     read: () =>
       fields.hidden ? null : { time: time.read(), series: series.read() || null, issued: issued.read() || null },
@@ -71,6 +87,8 @@ export function methodPanel(onchange, request) {
   return {
     node: panel("method", "Method", purpose, ticks, lists, adapt.fields),
     forget: adapt.forget,
+    /** Says that dated rows may need to adapt. It belongs beside the button, which can hide this panel. */
+    reminder: adapt.reminder,
     known: () => (learn.chosen ? { learn: learn.read() } : {}),
     /** `names` are the columns that are neither the outcome nor the model's output. */
     suggest(names, suggested) {

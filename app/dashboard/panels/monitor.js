@@ -27,6 +27,17 @@ const PERIODS = [
   ["day", "Day"],
   ["week", "Week"],
 ];
+const MILLISECONDS = { hour: 36e5, day: 24 * 36e5, week: 7 * 24 * 36e5 };
+const RECALIBRATE =
+  "To mend it, put recent rows in “Add rows” and set “Keep only the latest rows”. For forecasts, tick “Adapt over time” in a new calibration.";
+const KEEP_REPORTING = "The sets move only when you report outcomes, so report them as they come.";
+
+/** Left to itself, Plotly spans a lone period with an axis of two milliseconds. */
+function lonePeriod({ series }, period) {
+  if (series.length !== 1) return {};
+  const at = (steps) => new Date(Date.parse(series[0].start) + steps * MILLISECONDS[period]).toISOString();
+  return { range: [at(-3), at(3)] };
+}
 
 function history(group, overall, period) {
   const line = ({ tilt, series }, color) => ({
@@ -35,7 +46,7 @@ function history(group, overall, period) {
     y: series.map((point) => point.coverage),
     mode: "lines+markers",
     line: { color, width: 2 },
-    marker: { size: 5 },
+    marker: { size: series.length > 1 ? 5 : 10 },
     hoverinfo: "x+text",
     hovertext: series.map(
       (point) =>
@@ -61,6 +72,7 @@ function history(group, overall, period) {
       type: "date",
       nticks: width < 420 ? 3 : 0,
       showgrid: false,
+      ...lonePeriod(overall, period),
     }),
     yaxis: axis("Realised coverage", { tickformat: ".3~%" }),
     shapes: [rule(group.target, COLOURS.ink, "dash"), rule(group.threshold, COLOURS.bad, "dot")],
@@ -134,7 +146,8 @@ export function monitorPanel(calibration, later) {
       ? el(
           "p",
           { class: "notice error" },
-          `Alarm in ${plural(alarms.length, "group")}. ${worst.message} ${seen}`,
+          `Alarm in ${plural(alarms.length, "group")}. ${worst.message} ${seen} `,
+          calibration.adapt ? KEEP_REPORTING : RECALIBRATE,
         )
       : el("p", { class: "notice good" }, `No alarm. ${seen}`);
     return [

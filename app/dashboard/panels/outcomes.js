@@ -15,7 +15,7 @@ const SERVED = {
 };
 
 /** The columns start as a download of sets names them. */
-function servedFields({ outputs, inputs }) {
+function servedFields({ outputs, inputs, outcomes }) {
   const columns = [...outputs, "status"].map((name) => [
     name,
     el("input", { value: inputs.includes(name) ? `set_${name}` : name, autocapitalize: "off" }),
@@ -36,6 +36,12 @@ function servedFields({ outputs, inputs }) {
       fields,
     ],
     read: () => (box.checked ? Object.fromEntries(named()) : null),
+    /** A download can hold both the user's `Status` and the sets' `status`. */
+    reading() {
+      const alike = ([, { value }]) =>
+        [...inputs, ...outcomes].some((name) => name !== value && name.toLowerCase() === value.toLowerCase());
+      return box.checked && columns.some(alike) ? { exact_headers: true } : {};
+    },
   };
 }
 
@@ -84,6 +90,7 @@ export function outcomesForm(calibration, onreport) {
       observed_at: day.value ? endOf(day.value) : null,
       id_column: id.value || null,
       served: served.read(),
+      file: served.reading(),
       invalid_rows: skip.read(),
     });
     try {
