@@ -92,7 +92,7 @@ export function promise(calibration, emphasised) {
   const unpromised = [
     "for a single row",
     ...(outputs[0] === "labels" && !by_label ? ["for a particular label"] : []),
-    conditions.length ? "for other groups" : "for any group of rows",
+    conditions.length || by_label ? "for other groups" : "for any group of rows",
   ];
   return [
     ["On new rows like those calibrated on, ", holds],

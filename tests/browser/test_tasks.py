@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 import tiltproof
 from tests.api import ABSOLUTE, answer, noisy_rows
 from tests.browser.site import DROP, HOSTILE
+from tests.samples import houses
 
 
 def downloaded(page, label):
@@ -136,3 +137,20 @@ def test_a_download_is_reported_as_served_and_its_alarm_says_what_to_do(site, ap
     ticks = page.locator("#monitor .xtick")
     expect(ticks.first).to_be_visible()
     assert not any("." in text for text in ticks.all_text_contents())
+
+
+def test_a_wide_learned_calibration_accounts_for_its_rows_and_stays_compact(site, api):
+    rows = houses(900)
+    hard = rows.filter(like="count").rank(pct=True).iloc[:, :8].sum(axis=1)
+    rows["SalePrice"] = rows["estimate"] + (rows["SalePrice"] - rows["estimate"]) * 2**hard
+    score = {"type": "absolute", "target": "SalePrice", "prediction": "estimate"}
+    for _ in range(2):
+        made = api.calibrate(rows.to_dict("list"), score, "wide", learn=True, seed=0)
+    page = site.open(calibration="wide")
+    expect(page.locator("#summary")).to_contain_text("270 rows · 630 more used for learning")
+    expect(page.locator("#heatmap")).to_contain_text("Those are faded")
+    expect(page.locator("#heatmap .warning")).to_have_count(0)
+    folds = page.locator("#versions td summary")
+    expect(folds).to_have_text([f"{len(made['learned']['columns'])} columns"] * 2)
+    facts = page.locator("#versions .scroll").first
+    assert facts.evaluate("box => box.scrollHeight <= box.clientHeight")

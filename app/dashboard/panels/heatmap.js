@@ -4,7 +4,8 @@ import { axis, chart } from "../charts.js";
 import { controls, el, empty, field, hint, load, panel, select, warnings } from "../dom.js";
 import { FEW_ROWS, describe } from "../estimates.js";
 import { exportButton } from "../export.js";
-import { number, percent } from "../format.js";
+import { count, number, percent, plural } from "../format.js";
+import { warningsOf, worded } from "../wording.js";
 
 const SCALE = [
   [0, "#b2262b"],
@@ -13,6 +14,8 @@ const SCALE = [
   [0.75, "#86b3e3"],
   [1, "#1f4fb8"],
 ];
+/** Nearly every map has some, and the caption counts them. */
+const THIN_CELLS = "The effective sample size is below";
 const METHODS = [
   ["coverage", "tiltproof"],
   ["split_coverage", "Split conformal"],
@@ -73,10 +76,12 @@ function caption({ cells, x, y }, measure) {
   const [lowest] = cells
     .filter((cell) => cell.effective_n >= FEW_ROWS)
     .sort((a, b) => a[measure] - b[measure]);
+  const faded = cells.filter((cell) => cell.effective_n < FEW_ROWS).length;
   return hint(
     lowest &&
       `The lowest cell has ${percent(lowest[measure])}, near ${x} ${number(lowest.x)} and ${y} ${number(lowest.y)}. `,
-    `Cells worth fewer than ${FEW_ROWS} rows are faded.`,
+    faded > 0 &&
+      `Of ${plural(cells.length, "cell")}, ${count(faded)} had fewer than ${FEW_ROWS} rows nearby. Those are faded, as too unsure to read.`,
   );
 }
 
@@ -112,14 +117,14 @@ function explorer(calibration, names) {
       if (query.x === query.y) return empty("Choose two different columns.");
       const reply = await get(path, query).catch((error) => {
         if (error.status !== 422) throw error;
-        return { unusable: error.message }; // such as a column that never varies
+        return { unusable: worded(error.message, error.cures) }; // such as a column that never varies
       });
       if (reply.unusable) return empty(reply.unusable);
       if (!reply.cells.length) return empty("No cell has a row near it. Choose other columns.");
       return [
         map(reply, measure),
         caption(reply, measure),
-        warnings(reply),
+        warnings(warningsOf(reply).filter((text) => !text.startsWith(THIN_CELLS))),
         exportButton(`${calibration.name}-heatmap`, path, query),
       ];
     });

@@ -1,13 +1,14 @@
 import { linkTo } from "../address.js";
 import { badge, el, panel, warnings } from "../dom.js";
-import { moment, plural } from "../format.js";
+import { count, moment, plural } from "../format.js";
 import { promise } from "../promise.js";
 
 export function summary(calibration, actions) {
-  const { name, version, versions, rows, skipped_rows: skipped, adapted } = calibration;
+  const { name, version, versions, rows, skipped_rows: skipped, adapted, learned } = calibration;
   const newest = versions.at(-1);
   const facts = [
     plural(rows, "row"),
+    learned?.learning_rows && `${count(learned.learning_rows)} more used for learning`,
     skipped && `${plural(skipped, "invalid row")} skipped`,
     `${calibration.score.type} score`,
     adapted?.step && `moved by ${plural(adapted.step, "report")}`,

@@ -3,11 +3,20 @@
 import { linkTo } from "../address.js";
 import { pathOf, referenceOf } from "../api.js";
 import { code, controls, el, field, folded, hint, load, panel, select, table } from "../dom.js";
-import { count, level, moment, number, percent } from "../format.js";
+import { count, level, moment, number, percent, plural } from "../format.js";
 
 const MOST_TILTS = 16;
 const MOST_GROUPS = 200;
+const LONGEST_LIST = 40;
 const yes = (flag) => (flag ? "Yes" : "No");
+const columnsOf = (part) => (part?.columns.length ? part.columns : "No");
+
+/** A long list is folded, so that it does not push the figures out of sight. */
+function fact(value) {
+  if (!Array.isArray(value)) return value;
+  const text = value.join(", ");
+  return text.length > LONGEST_LIST ? folded(plural(value.length, "column"), text) : text;
+}
 
 const FACTS = [
   ["Made", ({ about }) => moment(about.created_at)],
@@ -19,8 +28,8 @@ const FACTS = [
     ({ about }) => about.conditions.map((each) => each.expression).join("; ") || "None",
   ],
   ["Each label guaranteed", ({ about }) => yes(about.by_label), "optional"],
-  ["Learned from", ({ about }) => about.learned?.columns.join(", ") || "No", "optional"],
-  ["Smooth in", ({ about }) => about.smooth?.columns.join(", ") || "No", "optional"],
+  ["Learned from", ({ about }) => columnsOf(about.learned), "optional"],
+  ["Smooth in", ({ about }) => columnsOf(about.smooth), "optional"],
   ["Adapts", ({ about }) => yes(about.adapt), "optional"],
   ["Warnings", ({ about }) => count(about.warnings.length)],
   ["Median size of a set", ({ sizes }) => number(sizes.median)],
@@ -57,9 +66,9 @@ function comparison(sides) {
   const facts = FACTS.map(([name, read, optional]) => [name, sides.map(read), optional])
     .filter(([, values, optional]) => !optional || values.some((value) => value !== "No"))
     .map(([name, [ours, theirs]]) => [
-      ours === theirs ? name : el("strong", {}, name),
-      ours,
-      theirs,
+      String(ours) === String(theirs) ? name : el("strong", {}, name),
+      fact(ours),
+      fact(theirs),
     ]);
   const cell = (estimate) =>
     el(
