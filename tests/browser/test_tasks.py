@@ -17,7 +17,10 @@ def downloaded(page, label):
 
 def test_a_files_sets_are_previewed_with_their_notes(site, api):
     site.refusals = {422}
-    api.calibrate(noisy_rows(600), ABSOLUTE, "files", conditions=["g", "x"], randomize=True)
+    api.calibrate(noisy_rows(600), ABSOLUTE, "files", conditions=["g", "x"], randomize=True, seed=0)
+    site.page.add_init_script(
+        "crypto.getRandomValues = (draws) => draws.fill(1)"
+    )  # the page's seed
     lines = [f"{row},5;0;a;1,5" for row in range(40)]
     lines[20], lines[30], lines[35] = "1,5;0;a;900", f"1,5;0;{HOSTILE[0]};1", "1,5;;a;1"
     page = site.open(calibration="files")
