@@ -155,5 +155,6 @@ def test_a_wide_learned_calibration_accounts_for_its_rows_and_stays_compact(site
     expect(page.locator("#heatmap .warning")).to_have_count(0)
     folds = page.locator("#versions td summary")
     expect(folds).to_have_text([f"{len(made['learned']['columns'])} columns"] * 2)
+    page.set_viewport_size({"width": 360, "height": 740})
     facts = page.locator("#versions .scroll").first
     assert facts.evaluate("box => box.scrollHeight <= box.clientHeight")
