@@ -46,14 +46,21 @@ export function nameChoice(onchange, blank) {
   return self;
 }
 
-/** A fold with a checkbox for each name. */
+/** A fold with a checkbox for each name. Its title counts the ticks. */
 export function nameTicks(title) {
-  const ticked = new Set();
+  const chosen = new Map();
+  let suggested = [];
+  const ticked = (name) => chosen.get(name) ?? suggested.includes(name);
+  const read = () => offered.filter(ticked);
+  const retitle = () => fill(node.firstChild, title, read().length > 0 && ` (${read().length})`);
   const list = el("div", { class: "ticks", role: "group", "aria-label": title });
   let offered = [];
   const box = (name) => {
-    const onchange = ({ target }) => (target.checked ? ticked.add(name) : ticked.delete(name));
-    const input = el("input", { type: "checkbox", checked: ticked.has(name), onchange });
+    const onchange = ({ target }) => {
+      chosen.set(name, target.checked);
+      retitle();
+    };
+    const input = el("input", { type: "checkbox", checked: ticked(name), onchange });
     return el("label", { class: "check" }, input, name);
   };
   const node = folded(title, list);
@@ -61,11 +68,12 @@ export function nameTicks(title) {
   node.addEventListener("toggle", draw);
   return {
     node,
-    offer(names) {
-      if (JSON.stringify(names) === JSON.stringify(offered)) return;
-      offered = names;
+    offer(names, ticks = []) {
+      if (JSON.stringify([names, ticks]) === JSON.stringify([offered, suggested])) return;
+      [offered, suggested] = [names, ticks];
       draw();
+      retitle();
     },
-    read: () => offered.filter((name) => ticked.has(name)),
+    read,
   };
 }

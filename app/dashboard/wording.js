@@ -56,6 +56,7 @@ const PHRASES = [
   [/\bat alpha (0\.\d+|\de-\d+)/g, (_, alpha) => `at ${coverageAt(alpha)} coverage`],
   ["Widen the tilt, or add calibration rows there.", "Look at a larger group, or use “Add rows”."],
   ["Use a file that `save` or `export` wrote.", "Use a file that “Export” saved."],
+  ["the request leaves it out", "that was chosen under “Method”"],
   ["Add rows or raise alpha.", "Add rows, or use a lower level."],
   ["pool rare levels with min_count.", "pool rare levels in a new calibration."],
   ["Raise `width` or `size`.", "Change “Across” or “Up”."],

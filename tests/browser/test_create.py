@@ -239,3 +239,15 @@ def test_the_level_is_a_percentage_in_the_form_and_in_warnings(form):
         expect(form.page.locator("#warnings")).to_contain_text(words)
         expect(form.page.locator("#warnings")).not_to_contain_text("alpha")
         form.made("few")
+
+
+def test_times_are_left_out_of_learning_unless_the_user_wants_them(form):
+    for name, wanted in [("dated", False), ("wanted", True)]:
+        form.drop(f"{name}.csv", forecasts(150))
+        form.page.get_by_text("Columns to leave out (1)").click()
+        day = form.page.get_by_role("group", name="Columns to leave out").get_by_label("day")
+        expect(day).to_be_checked()
+        day.set_checked(not wanted)
+        form.press()
+        left_out = [each["reason"] for each in form.made(name)["learned"]["left_out"]]
+        assert ("the request leaves it out" in left_out) != wanted

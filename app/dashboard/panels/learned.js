@@ -1,5 +1,6 @@
 import { el, figures, folded, panel, prose, table } from "../dom.js";
 import { number, percent, plural } from "../format.js";
+import { worded } from "../wording.js";
 
 const MOST_BARS = 8;
 
@@ -43,7 +44,7 @@ export function learnedPanel({ learned }) {
   );
   const reasons = [
     ...importance.map(({ column, share }) => [column, `Used: ${percent(share)}`]),
-    ...unused.map(({ column, reason }) => [column, `Left out: ${reason}`]),
+    ...unused.map(({ column, reason }) => [column, `Left out: ${worded(reason)}`]),
   ];
   return panel(
     "learned",

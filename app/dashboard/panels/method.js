@@ -83,7 +83,7 @@ export function methodPanel(onchange, request) {
   const lists = el("div", { class: "folds" }, exclude.node, only.node);
   const adapt = adaptFields(request);
   const ticks = el("div", { class: "ticks wide" }, learn.node, adapt.on.node);
-  const purpose = "Leave out of learning any column that will not be known when you predict.";
+  const purpose = "Leave out of learning any column that will not be known when you predict. Dates and times start left out.";
   return {
     node: panel("method", "Method", purpose, ticks, lists, adapt.fields),
     forget: adapt.forget,
@@ -95,11 +95,14 @@ export function methodPanel(onchange, request) {
       learn.suggest(suggested.learn);
       learn.explain(learn.chosen || suggested.learn ? LEARNS : SPARES);
       lists.hidden = !learn.read() || !names.length;
-      for (const each of [exclude, only]) each.offer(names);
+      // New rows come later than all of these, so what was learned about a time would not carry over.
+      exclude.offer(names, Object.keys(suggested.starts));
+      only.offer(names);
       adapt.suggest(names, suggested);
     },
     read() {
-      const [columns, left] = [only.read(), exclude.read()];
+      const columns = only.read();
+      const left = exclude.read().filter((name) => !columns.includes(name));
       const narrowed = columns.length + left.length > 0;
       const spec = narrowed ? { columns: columns.length ? columns : null, exclude: left } : true;
       return { learn: learn.read() && spec, adapt: adapt.read() };
