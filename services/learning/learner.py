@@ -6,7 +6,7 @@ import numpy as np
 
 from tiltproof.schemas.messages import cure
 from tiltproof.services.errors import InvalidError, Place, quoted
-from tiltproof.services.learning.encoding import LARGEST, Levels, restore_encoding
+from tiltproof.services.learning.encoding import LARGEST, Date, Levels, restore_encoding
 from tiltproof.services.scores import Score
 from tiltproof.services.scores.regression import Anchors, ResidualScore
 from tiltproof.services.tables import Faults, Table
@@ -56,6 +56,9 @@ class Learner:
 
     def named_levels(self) -> dict[str, list[str | None]]:
         return {e.column: list(e.places) for e in self._encodings if isinstance(e, Levels)}
+
+    def dates(self) -> list[str]:
+        return [each.column for each in self._encodings if isinstance(each, Date)]
 
     def complete_numbers(self) -> list[str]:
         """The number columns that had a value on every learning row."""

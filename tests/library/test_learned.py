@@ -143,6 +143,21 @@ def test_any_kind_of_column_is_learned_from(kind):
     assert [each["status"] for each in odd] == ["ok", "ok"]
 
 
+def test_a_row_after_the_period_that_was_learned_from_gets_a_note():
+    rng, hours = np.random.default_rng(0), np.arange(3000)
+    weekly_bias = np.repeat(rng.normal(size=20) * 3, 150)
+    when = np.datetime64("2024-01-01", "us") + hours.astype("m8[h]")
+    rows = pd.DataFrame({"when": when, "p": 0.0, "y": weekly_bias + rng.normal(size=3000)})
+    past, within, later = rows[:2000:2], rows[1:2000:2], rows[2050:]
+    c = tiltproof.calibrate(past, ABSOLUTE, learn=True, seed=0)
+    assert covered(c, later).mean() < 0.7
+    for each in (c, tiltproof.load(c.export())):
+        assert each.predict(later)["note"].str.contains('The date in "when" is outside').all()
+        assert each.predict(within)["note"].isna().all()
+    cured = tiltproof.calibrate(past, ABSOLUTE, learn={"exclude": ["when"]}, seed=0)
+    assert cured.predict(later)["note"].isna().all()
+
+
 def test_ids_text_and_leaks_are_left_out_and_named():
     rows, rng = draw(800)[["x", "p", "y"]] + 50, np.random.default_rng(0)
     part, error = rng.normal(size=800) * 3, rows.y - rows.p
