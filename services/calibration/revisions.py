@@ -68,8 +68,9 @@ def _restarted(plan: Plan, base: Calibration) -> Plan:
     if base.latest is None or not base.latest.step:
         return plan
     warning = (
-        f"The new version adapts from step 0. The {base.latest.step:,} reports that moved version "
-        f"{base.summary.version} do not carry over: add their rows, or report them again."
+        f"The new version adapts from step 0. The reports that moved version "
+        f"{base.summary.version} to step {base.latest.step:,} do not carry over: add their rows, or "
+        "report them again."
     )
     return replace(plan, warnings=[*plan.warnings, warning])
 
