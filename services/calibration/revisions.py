@@ -69,8 +69,8 @@ def _restarted(plan: Plan, base: Calibration) -> Plan:
         return plan
     warning = (
         f"The new version adapts from step 0. The reports that moved version "
-        f"{base.summary.version} to step {base.latest.step:,} do not carry over: add their rows, or "
-        "report them again."
+        f"{base.summary.version} to step {base.latest.step:,} do not carry over: add their "
+        "rows, or report them again."
     )
     return replace(plan, warnings=[*plan.warnings, warning])
 
