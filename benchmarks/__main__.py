@@ -109,7 +109,7 @@ def main() -> int:
         + ", ".join(CRIME_MEASURES),
     )
     parser.add_argument(
-        "--data", metavar="FOLDER", help="public tables that no package has; see docs/benchmarks.md"
+        "--data", metavar="FOLDER", help="public tables that no package has; see docs/accuracy.md"
     )
     arguments = parser.parse_args()
     if arguments.data:
