@@ -85,7 +85,7 @@ class Notes:
             state["complete"],
             {name: Ranges(each) for name, each in state["vectors"].items()},
             list(map(Spellings, state["spellings"])),
-            state["periods"],
+            state.get("periods", {}),
         )
 
     def on_rows(self, table: Table, features: Floats) -> dict[int, str]:
