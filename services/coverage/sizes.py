@@ -3,6 +3,7 @@
 import numpy as np
 
 from tiltproof.schemas.exploration import SetSizes, SizeBin
+from tiltproof.services.adaptation.state import NOT_FOLLOWED
 from tiltproof.services.calibration.calibration import Calibration
 from tiltproof.services.coverage.examples import sample_of, sets_of
 from tiltproof.services.memory import CachedReply
@@ -25,7 +26,7 @@ def _measure(calibration: Calibration, predictor: Predictor) -> CachedReply[SetS
     return CachedReply(
         SetSizes(
             **calibration.about(),
-            warnings=[],
+            warnings=[NOT_FOLLOWED] * bool(calibration.latest),
             rows=sample.rows,
             bins=bins,
             example={name: sample.column(name).cell(0) for name in calibration.findings.inputs},

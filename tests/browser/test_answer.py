@@ -101,7 +101,10 @@ def test_intervals_and_what_was_learned(site, api):
 
 def test_the_backtest_of_sets_that_adapt(site, api):
     site.refusals = {422}
-    page = opened(site, api, "forecast", charts=5)
+    page = opened(site, api, "forecast", charts=4)
+    expect(page.locator("#backtest .js-plotly-plot")).to_have_count(2)
+    expect(page.locator("#sizes")).to_contain_text("Every finite set has the size")
+    expect(page.locator("#sizes")).to_contain_text("its own rows with no adapting")
     replayed = answer(api.http.get("/calibrations/forecast/replay"))
     expect(page.locator("#backtest .verdict")).to_contain_text(
         f"300 later rows, sets that adapt held {replayed['adapted']['coverage']:.1%}"
