@@ -10,7 +10,7 @@ from tiltproof.solvers.linear import fit_linear
 
 # Rows, features and the target.
 SIZES = [
-    (650, 5, 1_000),
+    (650, 5, 1_200),
     (2_000, 10, 1_000),
     (20_000, 10, 3_000),
     (10_000, 50, 1_500),

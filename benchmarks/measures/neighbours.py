@@ -18,7 +18,6 @@ from benchmarks.report import Row
 from benchmarks.workloads import gaussian
 
 ROUNDS = 7
-BODY_BYTES = 240 << 20
 LIVE = request("GET", "/health/live")
 RAW = {"type": "raw", "column": "s"}
 
@@ -87,8 +86,9 @@ def large_body() -> Iterator[Row]:
     def repeated(piece: bytes, times: int) -> bytes:
         return b"[" + b",".join([piece] * times) + b"]"
 
+    # Each holds just under the default limit of five million rows.
     shapes: dict[str, Callable[[], bytes]] = {
-        "records": lambda: repeated(records, BODY_BYTES // len(records)),
+        "records": lambda: repeated(records, 4_999),
         "rows": lambda: b'{"columns":["x","z"],"data":%b}' % repeated(lists, 4_999),
         "columns": lambda: b'{"x":%b,"z":%b}' % ((repeated(column, 2_499),) * 2),
     }
