@@ -1,6 +1,6 @@
 """Nine nested levels against one, and p-values against cutoffs and plain fits."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count
 
@@ -18,6 +18,8 @@ from tiltproof.solvers.problem import Floats
 
 NINE = [0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1]
 ROWS, WIDTH, NEW_ROWS = 2_000, 10, 10_000
+ROUNDS = 7
+RAW = {"type": "raw", "column": "s"}
 
 
 def measure() -> Iterator[Row]:
@@ -42,7 +44,7 @@ def measure_p_values() -> Iterator[Row]:
         {"x": problem.features[part, 1:], "s": problem.scores[part]}
         for part in (slice(ROWS), slice(ROWS, None))
     )
-    calibration = tiltproof.calibrate(old, {"type": "raw", "column": "s"}, conditions=["x"])
+    calibration = tiltproof.calibrate(old, RAW, conditions=["x"])
     cutoff = seconds(lambda: calibration.predict(new)) / NEW_ROWS
 
     def row(title: str, scores: Floats, at_most: float | None) -> Row:
@@ -51,11 +53,21 @@ def measure_p_values() -> Iterator[Row]:
 
     yield row(f"A p-value against a cutoff, {ROWS:,} × {WIDTH}", new["s"], 20)
     yield row("The same, where every row is a far outlier", np.full(NEW_ROWS, 1e6), None)
+    for rows, width in ((650, 5), (ROWS, WIDTH), (20_000, WIDTH)):
+        yield _whole_grid(rows, width)
 
-    core, fresh = calibration._core, count()
+
+def _whole_grid(rows: int, width: int) -> Row:
+    problem = gaussian(rows, width, new_rows=0).problem
+    table = {"x": problem.features[:, 1:], "s": problem.scores}
+    core, fresh = tiltproof.calibrate(table, RAW, conditions=["x"])._core, count()
     problems = core.model.problems(core.rows(), 0.1)
-    plain = seconds(lambda: core.model.fit(problems, 0.1))
-    # Under a new id, the cache has none of the grid's fits.
-    whole = seconds(lambda: list(Grid(replace(core, id=str(next(fresh))))))
-    title = f"Fitting all {len(Grid(core).alphas)} levels of the grid, against one fit"
-    yield Row(title, duration(whole), duration(plain), whole / plain, at_most=20)
+    jobs: list[Callable[[], object]] = [
+        # Under a new id, the cache has none of the grid's fits.
+        lambda: list(Grid(replace(core, id=str(next(fresh))))),
+        lambda: core.model.fit(problems, 0.1),
+    ]
+    # They take turns, so that a drift in the machine's speed meets both.
+    whole, plain = np.median([[seconds(job, 1, 0) for job in jobs] for _ in range(ROUNDS)], axis=0)
+    title = f"Fitting all {len(Grid(core).alphas)} levels at {rows:,} × {width}, against one fit"
+    return Row(title, duration(whole), duration(plain), whole / plain, at_most=20)
