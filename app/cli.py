@@ -18,7 +18,7 @@ from tiltproof.app.commands import (
     serve,
 )
 from tiltproof.app.commands.wording import with_flags
-from tiltproof.services.errors import TiltproofError
+from tiltproof.services.common.errors import ServiceError
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.command()(calibrate.calibrate)
@@ -61,7 +61,7 @@ def tiltproof(
 def main() -> None:
     try:
         cli()
-    except TiltproofError as error:
+    except ServiceError as error:
         sys.exit(f"tiltproof: {with_flags(error.detail)}")
     except ValidationError as error:
         fault = error.errors()[0]

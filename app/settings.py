@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from tiltproof.services.limits import DEEPEST, LIMITS, Limits, usable_cores
+from tiltproof.services.common.limits import DEEPEST, LIMITS, Limits, usable_cores
 
 if TYPE_CHECKING:
     from tiltproof.services.server.engine import Engine

@@ -15,7 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tiltproof.app.settings import Settings
-from tiltproof.services.errors import InternalError, UnavailableError
+from tiltproof.services.common.errors import InternalError, UnavailableError
 from tiltproof.services.server.engine import Engine
 
 FAILURE_FILE = "_TILTPROOF_FAILURE_FILE"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from benchmarks.tables import data_file, packaged
-from tiltproof.services.flights import YEAR, load_flights
+from tiltproof.services.tables.flights import YEAR, load_flights
 
 HORIZON = "category(ahead)"
 

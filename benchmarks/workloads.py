@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from tiltproof.services.flights import load_flights
+from tiltproof.services.tables.flights import load_flights
 from tiltproof.solvers.problem import Floats, Problem, Queries
 
 LEVEL = 0.9

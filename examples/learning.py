@@ -3,7 +3,7 @@
 import pandas as pd
 
 from examples.common import ALPHA, BLUE, GREY, Run, mark_target, missed, panels, show
-from tiltproof.services.flights import load_flights
+from tiltproof.services.tables.flights import load_flights
 
 SCORE = {"type": "absolute", "target": "delay", "prediction": "predicted"}
 METHODS = {"split conformal": GREY, "learned": BLUE}

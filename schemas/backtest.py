@@ -46,7 +46,7 @@ class BacktestGroup(Comparison):
     tilt: str
 
 
-class Backtest(Comparison, Warned):
+class BacktestReply(Comparison, Warned):
     alpha: float
     calibration_rows: int
     periods: list[BacktestPeriod]

@@ -10,7 +10,7 @@ from tiltproof.schemas.calibration import CalibrationReply
 from tiltproof.schemas.problem import ProblemCure, ProblemPlace
 
 
-class JobError(Reply):
+class JobFailure(Reply):
     detail: str
     errors: list[ProblemPlace]
     cures: list[ProblemCure] = Field(default=[], description="The fields that `detail` names.")
@@ -25,4 +25,4 @@ class Job(Reply):
     cancelled: bool = Field(description="A cancelled job has the status `failed`.")
     version: int | None = Field(description="The version that was made.")
     result: CalibrationReply | None = Field(description="That version, unless it was deleted.")
-    error: JobError | None
+    error: JobFailure | None

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Self
 
 
-class Cure(NamedTuple):
+class MessageCure(NamedTuple):
     """A field of the request to change, which `text[start:end]` of its message names."""
 
     field: str
@@ -28,9 +28,9 @@ class Cure(NamedTuple):
 
 
 class Message(str):
-    cures: tuple[Cure, ...]
+    cures: tuple[MessageCure, ...]
 
-    def __new__(cls, text: str, cures: Iterable[Cure] = ()) -> Self:
+    def __new__(cls, text: str, cures: Iterable[MessageCure] = ()) -> Self:
         message = super().__new__(cls, text)
         message.cures = tuple(cures)
         return message
@@ -49,7 +49,7 @@ def cure(field: str, value: object = None, *, text: str | None = None, remove: b
     elif text is None:
         name, inner = nested(field, value)
         text = f'"{name}": {json.dumps(inner, ensure_ascii=False)}'
-    return Message(text, [Cure(field, value, remove, 0, len(text))])
+    return Message(text, [MessageCure(field, value, remove, 0, len(text))])
 
 
 def nested(field: str, value: object) -> tuple[str, object]:
@@ -60,7 +60,7 @@ def nested(field: str, value: object) -> tuple[str, object]:
     return name, value
 
 
-def cures_in(text: str) -> tuple[Cure, ...]:
+def cures_in(text: str) -> tuple[MessageCure, ...]:
     return text.cures if isinstance(text, Message) else ()
 
 
@@ -71,7 +71,9 @@ def dumped_cures(text: str) -> list[dict[str, Any]]:
 
 def with_cures(text: str, dumped: Iterable[Mapping[str, Any]]) -> Message:
     """The message again, from its text and its cures as they were sent or stored."""
-    return Message(text, [Cure(**{k: c[k] for k in Cure._fields if k in c}) for c in dumped])
+    return Message(
+        text, [MessageCure(**{k: c[k] for k in MessageCure._fields if k in c}) for c in dumped]
+    )
 
 
 def warnings_in(reply: Mapping[str, Any]) -> list[str]:
@@ -82,7 +84,7 @@ def warnings_in(reply: Mapping[str, Any]) -> list[str]:
     return warnings
 
 
-def reworded(text: str, word: Callable[[Cure], str | None]) -> str:
+def reworded(text: str, word: Callable[[MessageCure], str | None]) -> str:
     """The text with each cure as `word` puts it. Where that gives None, the JSON wording stays."""
     done, place = "", 0
     for each in cures_in(text):

@@ -44,7 +44,7 @@ class Warned(Reply):
         return reply
 
 
-class Problem(Reply):
+class ProblemDetails(Reply):
     type: str
     title: str
     status: int

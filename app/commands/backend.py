@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 if TYPE_CHECKING:
     import polars as pl
 
-    from tiltproof.app.commands.options import Source
-    from tiltproof.schemas.backtest import Backtest, BacktestRequest
+    from tiltproof.app.commands.options import UserFile
+    from tiltproof.schemas.backtest import BacktestReply, BacktestRequest
     from tiltproof.schemas.calibration import (
         CalibrateRequest,
         CalibrationDetail,
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 Progress = Callable[[float], None]
 
 
-class Sets(NamedTuple):
+class AnsweredFile(NamedTuple):
     calibration: str
     version: int
     alphas: list[float]
@@ -43,20 +43,20 @@ class Sets(NamedTuple):
 
 class Backend(Protocol):
     def calibrate(
-        self, request: CalibrateRequest, source: Source, progress: Progress
+        self, request: CalibrateRequest, source: UserFile, progress: Progress
     ) -> CalibrationReply: ...
     def predict(
-        self, request: RowsQuestion, source: Source, kind: FileKind | None = None
-    ) -> Sets: ...
-    def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply: ...
+        self, request: RowsQuestion, source: UserFile, kind: FileKind | None = None
+    ) -> AnsweredFile: ...
+    def coverage(self, request: CoverageRequest, source: UserFile | None) -> CoverageReply: ...
     def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots: ...
     def report_outcomes(
-        self, reference: str, request: OutcomesRequest, source: Source
+        self, reference: str, request: OutcomesRequest, source: UserFile
     ) -> OutcomesReply: ...
     def monitor(self, reference: str, query: MonitorQuery) -> Monitor: ...
     def backtest(
-        self, request: BacktestRequest, source: Source, progress: Progress
-    ) -> Backtest: ...
+        self, request: BacktestRequest, source: UserFile, progress: Progress
+    ) -> BacktestReply: ...
     def calibrations(self) -> list[VersionSummary]: ...
     def describe(self, reference: str) -> CalibrationDetail: ...
     def delete(self, reference: str) -> None: ...

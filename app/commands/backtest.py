@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from tiltproof.app.commands import display
-from tiltproof.app.commands.options import AsJson, FileFlags, Source, Spec, check_folder, grouped
+from tiltproof.app.commands.options import AsJson, FileFlags, Spec, UserFile, check_folder, grouped
 from tiltproof.app.commands.recipe import NO_TIME, RecipeFlags
 from tiltproof.app.commands.score import ScoreFlags
 from tiltproof.app.commands.server import ServerFlags
 from tiltproof.client import picture as drawing
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.saving import save
-from tiltproof.services.validation import validated
+from tiltproof.saving import save
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.validation import validated
 
 if TYPE_CHECKING:
-    from tiltproof.schemas.backtest import Backtest, BacktestGroup
+    from tiltproof.schemas.backtest import BacktestGroup
 
 
 @grouped
@@ -44,7 +44,7 @@ def backtest(
         raise InvalidError("--picture must end in .svg.")
     if picture:
         check_folder(picture, "--picture")
-    request, source = validated(BacktestRequest, {"data": None, **fields}), Source.read(file)
+    request, source = validated(BacktestRequest, {"data": None, **fields}), UserFile.read(file)
     with display.working("Backtesting") as progress, server.open() as backend:
         reply = backend.backtest(request, source, progress)
     display.show_reply(reply, as_json, _show)
@@ -53,7 +53,7 @@ def backtest(
         display.note(f"Wrote {picture}.")
 
 
-def _show(reply: "Backtest") -> None:
+def _show(reply: "BacktestReply") -> None:
     display.say(
         f"Calibrated on {reply.calibration_rows:,} rows for {100 * (1 - reply.alpha):g}% coverage, "
         f"and replayed {len(reply.periods):,} periods. Each figure is adapted, then frozen."

@@ -11,8 +11,8 @@ from tiltproof.app.commands.calibrations import show_version
 from tiltproof.app.commands.options import (
     AsJson,
     FileFlags,
-    Source,
     Spec,
+    UserFile,
     grouped,
     name_of,
 )
@@ -20,7 +20,7 @@ from tiltproof.app.commands.recipe import RecipeFlags
 from tiltproof.app.commands.score import ScoreFlags
 from tiltproof.app.commands.server import ServerFlags
 from tiltproof.schemas.calibration import CalibrateRequest
-from tiltproof.services.validation import validated
+from tiltproof.services.common.validation import validated
 
 
 @grouped
@@ -38,7 +38,7 @@ def calibrate(
     """Calibrate on a file. A known name gets a new version."""
     fields = recipe.fields(spec, score, reading, name=name)
     request = validated(CalibrateRequest, {"name": name_of(file), "data": None, **fields})
-    source = Source.read(file)
+    source = UserFile.read(file)
     with display.working("Calibrating") as progress, server.open() as backend:
         reply = backend.calibrate(request, source, progress)
     display.show_reply(reply, as_json, partial(show_version, "Calibrated"))

@@ -13,14 +13,14 @@ from tiltproof.app.commands.options import (
     Named,
     Reference,
     SkipInvalid,
-    Source,
     Spec,
+    UserFile,
     grouped,
     request_fields,
 )
 from tiltproof.app.commands.server import ServerFlags
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.validation import validated
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.validation import validated
 
 if TYPE_CHECKING:
     from tiltproof.schemas.coverage import CoverageReply, Estimate
@@ -63,7 +63,7 @@ def coverage(
     if traffic is None and "weights" not in fields:
         fields.setdefault("tilts", [])
     request = validated(CoverageRequest, fields)
-    source = Source.read(traffic) if traffic else None
+    source = UserFile.read(traffic) if traffic else None
     with display.working("Estimating"), server.open() as backend:
         reply = backend.coverage(request, source)
     display.show_reply(reply, as_json, _show)

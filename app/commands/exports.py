@@ -9,10 +9,10 @@ from typer import Argument, Option
 
 from tiltproof.app.commands import display
 from tiltproof.app.commands.calibrations import show_version
-from tiltproof.app.commands.options import AsJson, Named, Source, grouped, name_of
+from tiltproof.app.commands.options import AsJson, Named, UserFile, grouped, name_of
 from tiltproof.app.commands.server import ServerFlags
-from tiltproof.services.errors import InvalidError, quoted
-from tiltproof.services.saving import save
+from tiltproof.saving import save
+from tiltproof.services.common.errors import InvalidError, quoted
 
 SQLITE_START = b"SQLite format 3\0"
 
@@ -53,7 +53,7 @@ def import_file(
     server: ServerFlags,
 ) -> None:
     """Store an exported calibration. A known name gets a new version."""
-    content = Source.read(file).content
+    content = UserFile.read(file).content
     if not (name := name_of(file) if name is None else name):
         raise InvalidError("The calibration needs a name. Give one with --name.")
     with display.working("Importing") as progress, server.open() as backend:

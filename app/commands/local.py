@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import sqlalchemy as sa
 
-from tiltproof.app.commands.backend import Progress, Sets
-from tiltproof.app.commands.options import Source
+from tiltproof.app.commands.backend import AnsweredFile, Progress
+from tiltproof.app.commands.options import UserFile
 from tiltproof.app.settings import Settings
 from tiltproof.schemas.calibration import (
     CalibrateRequest,
@@ -20,11 +20,11 @@ from tiltproof.schemas.calibration import (
     VersionSummary,
 )
 from tiltproof.schemas.files import FileOptions, WithTable
-from tiltproof.services.errors import NotFoundError, quoted
+from tiltproof.services.common.errors import NotFoundError, quoted
 from tiltproof.services.server.storage import Database, VersionStore
 
 if TYPE_CHECKING:
-    from tiltproof.schemas.backtest import Backtest, BacktestRequest
+    from tiltproof.schemas.backtest import BacktestReply, BacktestRequest
     from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
     from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
     from tiltproof.schemas.monitor import Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
@@ -39,13 +39,15 @@ class Local:
         self._settings, self._stack = Settings(), ExitStack()
 
     def calibrate(
-        self, request: CalibrateRequest, source: Source, progress: Progress
+        self, request: CalibrateRequest, source: UserFile, progress: Progress
     ) -> CalibrationReply:
         table = self._table(request, source)
         return self._engine.calibrate(request, table, progress).reply()
 
-    def predict(self, request: RowsQuestion, source: Source, kind: FileKind | None = None) -> Sets:
-        from tiltproof.services.prediction.frames import results_file, results_frame
+    def predict(
+        self, request: RowsQuestion, source: UserFile, kind: FileKind | None = None
+    ) -> AnsweredFile:
+        from tiltproof.services.answering.frames import results_file, results_frame
 
         prediction = self._existing().answer(request, self._table(request, source))
         if kind is None:
@@ -53,7 +55,7 @@ class Local:
         else:
             frame, content = results_file(prediction, request, kind)
         summary, warnings = prediction.calibration.summary, prediction.warnings
-        return Sets(
+        return AnsweredFile(
             summary.name,
             summary.version,
             prediction.alphas,
@@ -63,7 +65,7 @@ class Local:
             prediction.about().get("step"),
         )
 
-    def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply:
+    def coverage(self, request: CoverageRequest, source: UserFile | None) -> CoverageReply:
         engine = self._existing()
         return engine.coverage_for(request, self._table(request, source) if source else None)
 
@@ -71,19 +73,21 @@ class Local:
         return self._existing().weak_spots(reference, query)
 
     def report_outcomes(
-        self, reference: str, request: OutcomesRequest, source: Source
+        self, reference: str, request: OutcomesRequest, source: UserFile
     ) -> OutcomesReply:
         return self._existing().monitor.add(reference, request, self._table(request, source))
 
     def monitor(self, reference: str, query: MonitorQuery) -> Monitor:
         return self._existing().monitor.describe(reference, query)
 
-    def backtest(self, request: BacktestRequest, source: Source, progress: Progress) -> Backtest:
+    def backtest(
+        self, request: BacktestRequest, source: UserFile, progress: Progress
+    ) -> BacktestReply:
         """It stores nothing, so it opens no database."""
         from tiltproof.app.commands.compiling import compile_notice
-        from tiltproof.services.adaptation.backtest import run_backtest
-        from tiltproof.services.prediction.batches import BatchSolver
-        from tiltproof.services.prediction.predictor import Predictor
+        from tiltproof.services.answering.batches import BatchSolver
+        from tiltproof.services.answering.predictor import Predictor
+        from tiltproof.services.outcomes.backtest import run_backtest
 
         table, limits = self._table(request, source), self._settings.limits
         with compile_notice(), closing(Predictor(limits, BatchSolver(1))) as predictor:
@@ -134,7 +138,7 @@ class Local:
                 return None if Path(path).exists() else path
         return None
 
-    def _table(self, request: WithTable, source: Source) -> Table:
+    def _table(self, request: WithTable, source: UserFile) -> Table:
         from tiltproof.services.tables.files import read_file
 
         limits, most_bytes = self._settings.limits, self._settings.max_body_mb << 20

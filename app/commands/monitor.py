@@ -13,14 +13,14 @@ from tiltproof.app.commands.options import (
     Named,
     Reference,
     SkipInvalid,
-    Source,
     Spec,
+    UserFile,
     grouped,
     request_fields,
 )
 from tiltproof.app.commands.server import ServerFlags
-from tiltproof.services.errors import InvalidError, quoted
-from tiltproof.services.validation import validated
+from tiltproof.services.common.errors import InvalidError, quoted
+from tiltproof.services.common.validation import validated
 
 if TYPE_CHECKING:
     from tiltproof.schemas.monitor import Monitor, OutcomesReply
@@ -61,7 +61,7 @@ def outcomes(
         invalid_rows="skip" if skip_invalid else None,
         file=reading.fields(),
     )
-    request, source = validated(OutcomesRequest, fields | {"data": []}), Source.read(file)
+    request, source = validated(OutcomesRequest, fields | {"data": []}), UserFile.read(file)
     with display.working("Reporting"), server.open() as backend:
         reply = backend.report_outcomes(calibration, request, source)
     display.show_reply(reply, as_json, _show_report)

@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple
 import orjson
 from typer import Argument, Option
 
-from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.common.errors import InvalidError, quoted
 
 Fields = dict[str, Any]
 AsJson = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]
@@ -21,14 +21,14 @@ Reference = Annotated[str, Option("--calibration", "-c", help="A name, or name@2
 SkipInvalid = Annotated[bool, Option("--skip-invalid", help="Go on past rows with bad cells.")]
 
 
-class Source(NamedTuple):
+class UserFile(NamedTuple):
     """A user's file."""
 
     name: str
     content: bytes
 
     @classmethod
-    def read(cls, path: Path) -> "Source":
+    def read(cls, path: Path) -> "UserFile":
         try:
             return cls(path.name, path.read_bytes())
         except OSError as error:

@@ -9,23 +9,23 @@ import typer
 from typer import Argument, Option
 
 from tiltproof.app.commands import display
-from tiltproof.app.commands.backend import Sets
+from tiltproof.app.commands.backend import AnsweredFile
 from tiltproof.app.commands.options import (
     Alpha,
     AsJson,
     FileFlags,
     Reference,
     SkipInvalid,
-    Source,
     Spec,
+    UserFile,
     check_folder,
     grouped,
     request_fields,
 )
 from tiltproof.app.commands.server import ServerFlags
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.saving import save
-from tiltproof.services.validation import validated
+from tiltproof.saving import save
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.validation import validated
 
 if TYPE_CHECKING:
     from tiltproof.schemas.prediction import RowsQuestion
@@ -133,7 +133,7 @@ def _answer(
 ) -> None:
     from tiltproof.services.tables.writing import write_frame
 
-    source = Source.read(file)
+    source = UserFile.read(file)
     kind = _kind_of(output, file) if output else "csv"
     # A workbook's types and the input's dialect are known only where the input is read.
     shown = not output and (as_json or sys.stdout.isatty())
@@ -185,7 +185,7 @@ def _kind_of(output: Path, file: Path) -> "FileKind":
     return KINDS[output.suffix.lower()]
 
 
-def _show_head(sets: Sets, status: str) -> None:
+def _show_head(sets: AnsweredFile, status: str) -> None:
     columns = sets.frame.columns
     place = columns.index(status)
     bounds = [name for name in columns[place + 1 :] if not re.fullmatch(DETAILS, name)]

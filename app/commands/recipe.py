@@ -15,7 +15,7 @@ from tiltproof.app.commands.options import (
     request_fields,
 )
 from tiltproof.app.commands.score import ScoreFlags, with_type
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
 
 NO_TIME = "Sets that adapt need the rows' times. Name their column in --time."
 

@@ -10,13 +10,13 @@ from urllib.parse import unquote
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from tiltproof.app.commands.backend import Progress, Sets
+from tiltproof.app.commands.backend import AnsweredFile, Progress
 from tiltproof.app.commands.display import note
-from tiltproof.app.commands.options import Source
+from tiltproof.app.commands.options import UserFile
 from tiltproof.client import errors as client
 from tiltproof.client.references import calibration_path, job_path
 from tiltproof.client.transport import Transport, body_of, connect, write_headers
-from tiltproof.schemas.backtest import Backtest, BacktestRequest
+from tiltproof.schemas.backtest import BacktestReply, BacktestRequest
 from tiltproof.schemas.calibration import (
     CalibrateRequest,
     CalibrationDetail,
@@ -28,9 +28,9 @@ from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
 from tiltproof.schemas.messages import warnings_in, with_cures
 from tiltproof.schemas.monitor import Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest, RowsQuestion
-from tiltproof.services.errors import (
+from tiltproof.services.common.errors import (
     InvalidError,
-    TiltproofError,
+    ServiceError,
     UnauthorizedError,
     UnavailableError,
 )
@@ -56,9 +56,9 @@ def _worded() -> Iterator[None]:
             raise UnauthorizedError(
                 "The server needs a valid key. Use --api-key or TILTPROOF_API_KEY."
             ) from None
-        raise TiltproofError(with_cures(error.detail, map(vars, error.cures))) from None
+        raise ServiceError(with_cures(error.detail, map(vars, error.cures))) from None
     except (KeyError, ValidationError):
-        raise TiltproofError(FOREIGN) from None
+        raise ServiceError(FOREIGN) from None
 
 
 class Remote:
@@ -74,15 +74,15 @@ class Remote:
 
     @_worded()
     def calibrate(
-        self, request: CalibrateRequest, source: Source, progress: Progress
+        self, request: CalibrateRequest, source: UserFile, progress: Progress
     ) -> CalibrationReply:
         body = _body(request, source, write_headers())
         return self._fit(lambda: self._server.send("POST", "/calibrate", **body), progress)
 
     @_worded()
     def predict(
-        self, request: RowsQuestion, source: Source, kind: "FileKind | None" = None
-    ) -> Sets:
+        self, request: RowsQuestion, source: UserFile, kind: "FileKind | None" = None
+    ) -> AnsweredFile:
         from tiltproof.services.tables.writing import MEDIA_TYPES, read_back
 
         accept = next(name for name, each in MEDIA_TYPES.items() if each == (kind or "parquet"))
@@ -94,7 +94,7 @@ class Remote:
         frame, warnings = read_back(reply.content, kind), json.loads(headers["X-Warnings"])
         cures = json.loads(headers.get("X-Warning-Cures", "[]"))
         warnings = warnings_in({"warnings": warnings, "warning_cures": cures})
-        return Sets(
+        return AnsweredFile(
             name,
             version,
             [float(each) for each in headers.get("X-Alpha", "").split(",") if each],
@@ -105,7 +105,7 @@ class Remote:
         )
 
     @_worded()
-    def coverage(self, request: CoverageRequest, source: Source | None) -> CoverageReply:
+    def coverage(self, request: CoverageRequest, source: UserFile | None) -> CoverageReply:
         reply = self._server.send("POST", "/coverage-estimate", **_body(request, source, {}))
         return CoverageReply.model_validate(reply)
 
@@ -116,7 +116,7 @@ class Remote:
 
     @_worded()
     def report_outcomes(
-        self, reference: str, request: OutcomesRequest, source: Source
+        self, reference: str, request: OutcomesRequest, source: UserFile
     ) -> OutcomesReply:
         path, body = (
             calibration_path(reference, "/outcomes"),
@@ -130,11 +130,13 @@ class Remote:
         return Monitor.model_validate(self._server.get(path, **query.model_dump(exclude_none=True)))
 
     @_worded()
-    def backtest(self, request: BacktestRequest, source: Source, progress: Progress) -> Backtest:
+    def backtest(
+        self, request: BacktestRequest, source: UserFile, progress: Progress
+    ) -> BacktestReply:
         reply = self._server.send(
             "POST", "/backtest", progress=progress, **_body(request, source, {})
         )
-        return Backtest.model_validate(reply)
+        return BacktestReply.model_validate(reply)
 
     @_worded()
     def calibrations(self) -> list[VersionSummary]:
@@ -178,7 +180,7 @@ class Remote:
             raise
 
 
-def _body(request: BaseModel, source: Source | None, headers: dict[str, str]) -> dict[str, Any]:
+def _body(request: BaseModel, source: UserFile | None, headers: dict[str, str]) -> dict[str, Any]:
     fields = request.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"data"})
     if source is None:
         return body_of(fields, None, headers)

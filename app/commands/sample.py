@@ -6,15 +6,15 @@ from typing import Annotated
 from typer import Argument
 
 from tiltproof.app.commands.display import say
-from tiltproof.services.errors import InvalidError, quoted
-from tiltproof.services.saving import save
+from tiltproof.saving import save
+from tiltproof.services.common.errors import InvalidError, quoted
 
 NEW_ROWS = 1_000
 
 
 def sample(folder: Annotated[Path, Argument(help="Made if it is missing.")]) -> None:
     """Write flights.csv and new-flights.csv, to try the other commands on."""
-    from tiltproof.services.flights import load_flights
+    from tiltproof.services.tables.flights import load_flights
 
     flights = load_flights()
     frames = {"flights.csv": flights.calibration, "new-flights.csv": flights.held_out[:NEW_ROWS]}

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from tiltproof.app import logs
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
 
 SHUTDOWN_SECONDS = 30
 Port = Annotated[int, typer.Option(min=0, max=65535)]

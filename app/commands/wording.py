@@ -7,7 +7,7 @@ text that may hold a user's words through `printable`.
 
 import shlex
 
-from tiltproof.schemas.messages import Cure, cures_in, reworded
+from tiltproof.schemas.messages import MessageCure, cures_in, reworded
 
 _CONTROLS = (
     *(*range(0x20), *range(0x7F, 0xA0)),
@@ -65,7 +65,7 @@ def with_flags(message: str) -> str:
     return printable(reworded(message, _flag))
 
 
-def _flag(cure: Cure) -> str | None:
+def _flag(cure: MessageCure) -> str | None:
     for field, value, switch in _SWITCHES:
         if (field, value) == (cure.field, cure.value):
             return switch

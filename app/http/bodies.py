@@ -13,8 +13,8 @@ from pydantic import BaseModel
 from starlette.types import Receive, Scope, Send
 
 from tiltproof.app.settings import Settings
-from tiltproof.services.caller import check_caller
-from tiltproof.services.errors import MalformedError, TooLargeError
+from tiltproof.services.common.caller import check_caller
+from tiltproof.services.common.errors import MalformedError, TooLargeError
 from tiltproof.services.tables.json_pieces import JsonError, loads
 
 CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}

@@ -10,8 +10,8 @@ from fastapi import Request, Response
 from tiltproof.app.http.bodies import LongReply
 from tiltproof.schemas.messages import dumped_cures
 from tiltproof.schemas.prediction import RowsQuestion
-from tiltproof.services.prediction.frames import results_file
-from tiltproof.services.prediction.results import Results
+from tiltproof.services.answering.frames import results_file
+from tiltproof.services.answering.results import Results
 from tiltproof.services.tables.writing import MEDIA_TYPES
 
 HEADERS = (

@@ -17,7 +17,7 @@ from tiltproof.schemas.coverage import CoverageRequest
 from tiltproof.schemas.monitor import OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest, PValueRequest
 from tiltproof.schemas.preview import PreviewRequest
-from tiltproof.schemas.problem import Problem
+from tiltproof.schemas.problem import ProblemDetails
 
 _REFERENCE = "#/components/schemas/{model}"
 _MODELS: tuple[type[BaseModel], ...] = (
@@ -29,7 +29,7 @@ _MODELS: tuple[type[BaseModel], ...] = (
     PValueRequest,
     CoverageRequest,
     OutcomesRequest,
-    Problem,
+    ProblemDetails,
     PreviewRequest,
 )
 _PARTS = {

@@ -10,12 +10,12 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from tiltproof.schemas.messages import dumped_cures
-from tiltproof.services import errors
-from tiltproof.services.errors import Place, TiltproofError, quoted, suggestion
+from tiltproof.services.common import errors
+from tiltproof.services.common.errors import FaultPlace, ServiceError, quoted, suggestion
 from tiltproof.solvers.problem import SolverError
 
 MEDIA_TYPE = "application/problem+json"
-STATUSES: dict[type[TiltproofError], int] = {
+STATUSES: dict[type[ServiceError], int] = {
     errors.MalformedError: 400,
     errors.UnauthorizedError: 401,
     errors.ForbiddenError: 403,
@@ -35,11 +35,14 @@ HEADERS = {
 EVERYWHERE = (401, 403, 429)
 """What the middleware can answer on any guarded route."""
 WITH_BODY = (400, 408, 413, 415, 422, 503)
-HANDLED = (TiltproofError, SolverError, HTTPException, ClientDisconnect, MemoryError)
+HANDLED = (ServiceError, SolverError, HTTPException, ClientDisconnect, MemoryError)
 
 
 def problem(
-    status: int, detail: str, places: Sequence[Place] = (), headers: Mapping[str, str] | None = None
+    status: int,
+    detail: str,
+    places: Sequence[FaultPlace] = (),
+    headers: Mapping[str, str] | None = None,
 ) -> Response:
     body = {
         "type": "about:blank",
@@ -54,18 +57,18 @@ def problem(
 
 def declared(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The OpenAPI entries of the problems that a route can answer with."""
-    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDetails"}}}
     codes = sorted({*statuses, *EVERYWHERE})
     return {code: {"description": HTTPStatus(code).phrase, "content": content} for code in codes}
 
 
-def reply_to(error: TiltproofError) -> Response:
+def reply_to(error: ServiceError) -> Response:
     status = STATUSES[type(error)]
     return problem(status, error.detail, error.places, HEADERS.get(status))
 
 
 async def handle(request: Request, error: Exception) -> Response:
-    if isinstance(error, TiltproofError):
+    if isinstance(error, ServiceError):
         return reply_to(error)
     if isinstance(error, SolverError):
         return reply_to(errors.unsolved(error))

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from starlette.types import Receive, Scope, Send
 
 from tiltproof.app.http.problems import HANDLED, handle
-from tiltproof.services.caller import check_caller
+from tiltproof.services.common.caller import check_caller
 from tiltproof.solvers.problem import Progress
 
 LINES = "application/x-ndjson"

@@ -4,8 +4,8 @@ from typing import Any, get_origin
 
 from starlette.datastructures import QueryParams
 
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.validation import Model, validated
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.validation import Model, validated
 
 
 def validated_query(model: type[Model], query: QueryParams) -> Model:

@@ -4,7 +4,7 @@ import hashlib
 
 from fastapi import Request
 
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.server.storage import Receipt
 
 LONGEST_KEY = 255

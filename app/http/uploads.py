@@ -10,11 +10,11 @@ from tiltproof.app.http.bodies import parse_json
 from tiltproof.app.http.receipts import receipt_of
 from tiltproof.app.routes import settings_of
 from tiltproof.schemas.files import FileOptions, WithTable
-from tiltproof.services.errors import InvalidError, MalformedError, quoted
+from tiltproof.services.common.errors import InvalidError, MalformedError, quoted
+from tiltproof.services.common.validation import Model, validated
 from tiltproof.services.server.storage import Receipt
 from tiltproof.services.tables import Table, table_from_json
 from tiltproof.services.tables.files import read_file
-from tiltproof.services.validation import Model, validated
 
 PARTS = "Send the table as the file part `file`, and the rest of the request as JSON in `spec`."
 Tabled = TypeVar("Tabled", bound=WithTable)

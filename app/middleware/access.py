@@ -12,7 +12,12 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tiltproof.app.http.problems import reply_to
 from tiltproof.app.settings import ROLES, Settings
-from tiltproof.services.errors import ForbiddenError, TiltproofError, UnauthorizedError, quoted
+from tiltproof.services.common.errors import (
+    ForbiddenError,
+    ServiceError,
+    UnauthorizedError,
+    quoted,
+)
 
 HEALTH = ("/health/live", "/health/ready")
 PUBLIC = frozenset({*HEALTH, "", "/", "/docs", "/openapi.json", "/favicon.ico"})
@@ -64,7 +69,7 @@ class Access:
                     self._check_key(scope)
                 elif scope["route_path"] not in HEALTH:
                     self._check_source(scope["header_map"])
-            except TiltproofError as error:
+            except ServiceError as error:
                 return await reply_to(error)(scope, receive, send)
         await self._app(scope, receive, send)
 

@@ -7,7 +7,12 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from tiltproof.app.http.problems import problem, reply_to
 from tiltproof.app.middleware.access import HEALTH
 from tiltproof.app.settings import Settings
-from tiltproof.services.errors import BusyError, MalformedError, TiltproofError, TooLargeError
+from tiltproof.services.common.errors import (
+    BusyError,
+    MalformedError,
+    ServiceError,
+    TooLargeError,
+)
 
 ENCODINGS = (b"identity", b"gzip", b"deflate")
 SMALL_BYTES = 1 << 16
@@ -33,7 +38,7 @@ class Admission:
         inflater = None if encoding == b"identity" else zlib.decompressobj(32 + zlib.MAX_WBITS)
         try:
             self._admit(int(headers.get(b"content-length", 0)))
-        except TiltproofError as error:
+        except ServiceError as error:
             return await reply_to(error)(scope, receive, send)
 
         async def receive_within_limits() -> Message:

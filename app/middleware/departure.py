@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tiltproof.app.http.problems import problem
 from tiltproof.app.settings import Settings
-from tiltproof.services.caller import CALLER, Abandoned, Caller
+from tiltproof.services.common.caller import CALLER, Abandoned, Caller
 
 QUICK_SECONDS = 0.1
 """A request that is answered this soon is not worth watching."""

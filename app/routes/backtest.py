@@ -7,14 +7,14 @@ from tiltproof.app.http.progress import LINES, with_progress
 from tiltproof.app.http.queries import validated_query
 from tiltproof.app.http.uploads import receive
 from tiltproof.app.routes import AdaptingReference, engine_of
-from tiltproof.schemas.backtest import Backtest, BacktestRequest, ReplayQuery
+from tiltproof.schemas.backtest import BacktestReply, BacktestRequest, ReplayQuery
 
 router = APIRouter(tags=["Monitor"])
 
 
 @router.post(
     "/backtest",
-    response_model=Backtest,
+    response_model=BacktestReply,
     responses={200: {"content": {LINES: {}}}} | declared(*WITH_BODY),
     openapi_extra=body_of(BacktestRequest, examples.BACKTEST),
 )
@@ -34,6 +34,6 @@ async def backtest(request: Request) -> Response:
     responses=declared(404, 413, 422, 503),
     openapi_extra=query_of(ReplayQuery),
 )
-def replay(request: Request, name: AdaptingReference) -> Backtest:
+def replay(request: Request, name: AdaptingReference) -> BacktestReply:
     """A backtest of a calibration that adapts, on its own rows."""
     return engine_of(request).replay(name, validated_query(ReplayQuery, request.query_params))

@@ -2,7 +2,7 @@ from fastapi import APIRouter, Request
 
 from tiltproof.app.http.problems import declared
 from tiltproof.app.routes import engine_of
-from tiltproof.services.errors import UnavailableError
+from tiltproof.services.common.errors import UnavailableError
 
 router = APIRouter(tags=["Health"])
 

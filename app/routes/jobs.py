@@ -13,8 +13,8 @@ from tiltproof.app.http.receipts import HEADER
 from tiltproof.app.routes import engine_of, settings_of
 from tiltproof.schemas.calibration import CalibrationReply
 from tiltproof.schemas.jobs import Job
-from tiltproof.services.caller import check_caller
-from tiltproof.services.errors import UnavailableError
+from tiltproof.services.common.caller import check_caller
+from tiltproof.services.common.errors import UnavailableError
 from tiltproof.services.server.heap import release_memory
 
 ACCEPTED: dict[int | str, dict[str, Any]] = {

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from tiltproof.app.http.problems import declared
 from tiltproof.app.routes import engine_of
-from tiltproof.services.errors import UnavailableError
+from tiltproof.services.common.errors import UnavailableError
 from tiltproof.services.server.engine import Engine
 
 COVERAGE = {

@@ -16,10 +16,10 @@ from tiltproof.schemas.prediction import (
     ResultsPreview,
     RowsQuestion,
 )
-from tiltproof.services.caller import check_caller
-from tiltproof.services.errors import InvalidError, TooLargeError
-from tiltproof.services.prediction.preview import preview_results
-from tiltproof.services.prediction.results import Results
+from tiltproof.services.answering.preview import preview_results
+from tiltproof.services.answering.results import Results
+from tiltproof.services.common.caller import check_caller
+from tiltproof.services.common.errors import InvalidError, TooLargeError
 from tiltproof.services.server.metrics import count_sets
 from tiltproof.services.tables import Table
 

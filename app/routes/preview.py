@@ -7,7 +7,7 @@ from tiltproof.app.http.problems import WITH_BODY, declared
 from tiltproof.app.http.uploads import receive
 from tiltproof.app.routes import engine_of
 from tiltproof.schemas.preview import PreviewRequest, TablePreview
-from tiltproof.services.preview import preview
+from tiltproof.services.suggestions.preview import preview
 
 router = APIRouter(tags=["Calibrations"])
 

@@ -9,11 +9,11 @@ import numpy as np
 
 import tiltproof
 from benchmarks.report import Row
-from tiltproof.services.flights import CONDITIONS, load_flights
-from tiltproof.services.monitor.clusters import PERIODS
-from tiltproof.services.monitor.groups import COVERED, ROWS, SIZE, TARGET, WEIGHT, Tallies, Watched
-from tiltproof.services.monitor.report import assess
+from tiltproof.services.outcomes.clusters import PERIODS
+from tiltproof.services.outcomes.groups import COVERED, ROWS, SIZE, TARGET, WEIGHT, Tallies, Watched
+from tiltproof.services.outcomes.monitor import assess
 from tiltproof.services.server.demo import SCORE
+from tiltproof.services.tables.flights import CONDITIONS, load_flights
 
 RUNS, DAYS, CALIBRATION_DAYS, FALL_DAY = 100, 150, 60, 60
 GROUPS, DAILY_ROWS = 10, 50

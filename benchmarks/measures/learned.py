@@ -13,8 +13,8 @@ from benchmarks.peers.normalised import peer_intervals
 from benchmarks.report import Row
 from benchmarks.tables import Public, as_numbers, classifier_tables, regression_tables
 from tiltproof.library.tables import read_table
-from tiltproof.services.learning.slices import worst_slices
-from tiltproof.services.limits import UNLIMITED
+from tiltproof.services.common.limits import UNLIMITED
+from tiltproof.services.fitting.worst_slice import worst_slices
 from tiltproof.solvers.problem import Floats
 
 ALPHA, NEW_ROWS = 0.1, 4_000

@@ -13,7 +13,7 @@ from benchmarks.client import exchange
 from benchmarks.report import Row, duration
 from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
-from tiltproof.services.prediction.grid import Grid
+from tiltproof.services.answering.grid import Grid
 from tiltproof.solvers.problem import Floats
 
 NINE = [0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1]

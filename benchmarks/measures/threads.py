@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.report import Row, duration
 from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
-from tiltproof.services.prediction.batches import BatchSolver
+from tiltproof.services.answering.batches import BatchSolver
 from tiltproof.solvers.linear import fit_linear
 
 ROWS, WIDTH, ROUNDS = 100_000, 10, 15

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from .errors import ApiError, Json, warned
 from .progress import Bar
-from .tables import Table
+from .tables import GivenTable
 from .transport import Transport
 
 PART_CELLS = 2_000_000
@@ -13,7 +13,7 @@ PART_CELLS = 2_000_000
 
 def predict_in_parts(
     transport: Transport,
-    table: Table,
+    table: GivenTable,
     needed: list[str],
     fields: Json,
     most_rows: int,

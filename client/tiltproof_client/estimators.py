@@ -14,7 +14,7 @@ from .client import Client, Expressions
 from .errors import Json, TiltproofError, warned
 from .features import answers, columns_in
 from .inner_names import InnerNames
-from .tables import Columns, Table
+from .tables import Columns, GivenTable
 
 Self = TypeVar("Self", bound="Wrapper")
 Sets = dict[str, list[Any]]
@@ -68,7 +68,7 @@ class Wrapper:
         score = {"type": self.conformity_score, "target": names.target} | self._score(names.output)
         with names.hidden():
             self.calibration_ = self._calibrate(
-                Table("lists", len(outputs), columns),
+                GivenTable("lists", len(outputs), columns),
                 score,
                 conditions=self.conditions,
                 alpha=alphas[0],
@@ -122,7 +122,7 @@ class Wrapper:
         if _alphas_of(self.confidence_level) != self._alphas:
             raise TiltproofError("confidence_level has changed. Call conformalize(X, y) again.")
         columns = columns_in(X, self.columns) | {self._names.output: outputs}
-        table = Table("lists", len(outputs), columns)
+        table = GivenTable("lists", len(outputs), columns)
         alphas = list(dict.fromkeys(self._alphas))
         with self._names.hidden():
             if len(alphas) == 1:
@@ -130,10 +130,10 @@ class Wrapper:
             found = self._predict(table, alphas=alphas, **options)
         return outputs, [_at_level(found, alpha) for alpha in self._alphas]
 
-    def _calibrate(self, table: Table, score: Json, **options: Any) -> Any:
+    def _calibrate(self, table: GivenTable, score: Json, **options: Any) -> Any:
         raise NotImplementedError
 
-    def _predict(self, table: Table, **options: Any) -> Any:
+    def _predict(self, table: GivenTable, **options: Any) -> Any:
         raise NotImplementedError
 
     def _outputs(self, X: Any, skip: bool) -> Any:
@@ -245,10 +245,10 @@ class _OnServer(Wrapper):
         vars(twin).update(copy.deepcopy(vars(self), memo))
         return twin
 
-    def _calibrate(self, table: Table, score: Json, **options: Any) -> Any:
+    def _calibrate(self, table: GivenTable, score: Json, **options: Any) -> Any:
         return self.client.calibrate(table, score, **options)
 
-    def _predict(self, table: Table, **options: Any) -> Any:
+    def _predict(self, table: GivenTable, **options: Any) -> Any:
         return self.client.predict(self.calibration_, table, **options)
 
 

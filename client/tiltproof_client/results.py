@@ -7,7 +7,7 @@ from typing import Any
 
 from .cells import listed
 from .errors import Json
-from .tables import Table
+from .tables import GivenTable
 
 _ENDS = {"lower": -math.inf, "upper": math.inf}
 _NUMBERS = ("lower", "upper", "cutoff", "lower_cutoff", "alpha", "p_value")
@@ -108,7 +108,7 @@ def records_of(columns: Json) -> list[Json]:
     return records
 
 
-def shaped_like(table: Table, columns: dict[str, Any], id_column: str | None) -> Any:
+def shaped_like(table: GivenTable, columns: dict[str, Any], id_column: str | None) -> Any:
     """Columns are lists or numpy arrays. Ids are the caller's own, so that they keep their type."""
     ids = {} if id_column is None or not table.rows else {"id": table.columns[id_column]}
     columns = {field: values for field, values in columns.items() if field != "id"}

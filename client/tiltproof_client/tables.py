@@ -14,7 +14,7 @@ Columns = Sequence[str] | None
 
 
 @dataclass(frozen=True)
-class Table:
+class GivenTable:
     kind: Kind
     rows: int
     columns: dict[str, Any]
@@ -57,7 +57,7 @@ def _holds_codes(values: Any) -> bool:
     return typed and values.dtype.categories.dtype.kind in "iuf"
 
 
-def table_of(data: Any, columns: Columns = None) -> Table:
+def table_of(data: Any, columns: Columns = None) -> GivenTable:
     """`columns` names the columns of a 2-D array or of a list of rows."""
     if is_a(data, "numpy", "ndarray") and not data.dtype.names:
         if data.ndim != 2:
@@ -69,7 +69,7 @@ def table_of(data: Any, columns: Columns = None) -> Table:
         return _from_rows(data, _names_for(len(data[0]), columns))
     if columns is not None:
         raise TiltproofError("columns= is for a 2-D array or a list of rows. Leave it out.")
-    if isinstance(data, Table):
+    if isinstance(data, GivenTable):
         return data
     if is_a(data, "pandas", "DataFrame"):
         return _table("pandas", len(data), data.columns, lambda i, _: data.iloc[:, i], data.index)
@@ -92,12 +92,12 @@ def table_of(data: Any, columns: Columns = None) -> Table:
 
 def _table(
     kind: Kind, rows: int, keys: Sequence[Any], column: Callable[[int, Any], Any], index: Any = None
-) -> Table:
+) -> GivenTable:
     columns = {str(key): column(place, key) for place, key in enumerate(keys)}
     if len(columns) < len(keys):
         twice = Counter(map(str, keys)).most_common(1)[0][0]
         raise TiltproofError(f'Two columns are named "{twice}". Rename one.')
-    return Table(kind, rows, columns, index)
+    return GivenTable(kind, rows, columns, index)
 
 
 def _names_for(width: int, columns: Columns) -> list[str]:
@@ -106,14 +106,14 @@ def _names_for(width: int, columns: Columns) -> list[str]:
     return list(columns)
 
 
-def _from_rows(rows: Sequence[Any], names: list[str]) -> Table:
+def _from_rows(rows: Sequence[Any], names: list[str]) -> GivenTable:
     for number, row in enumerate(rows):
         if not isinstance(row, list | tuple) or len(row) != len(names):
             raise TiltproofError(f"Row {number} is not a list of {len(names)} values. Mend it.")
     return _table("records", len(rows), names, lambda place, _: [row[place] for row in rows])
 
 
-def _from_columns(data: Mapping[Any, Any]) -> Table:
+def _from_columns(data: Mapping[Any, Any]) -> GivenTable:
     for name, values in data.items():
         if isinstance(values, str | bytes | Mapping | set) or not hasattr(values, "__len__"):
             raise TiltproofError(f'Column "{name}" is not a list. To send one row, give [row].')

@@ -1,1 +1,1 @@
-"""Turn rows into a calibration: check them in `planning`, and fit them in `fitting`."""
+"""A calibration that is ready for use: what it can answer, and what it guarantees."""

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.services.calibration.calibration import Calibration
-from tiltproof.services.calibration.model import Fits, Model
-from tiltproof.services.caller import check_caller
-from tiltproof.services.conditions import Tilts
+from tiltproof.services.answering.methods import check_alpha
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.caller import check_caller
 from tiltproof.services.coverage.proof import Proof
-from tiltproof.services.prediction.methods import check_alpha
+from tiltproof.services.model.conditions import Tilts
+from tiltproof.services.model.model import Fits, Model
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats, Problem
 from tiltproof.solvers.split import split_left_out_coverage
@@ -43,13 +43,13 @@ class Audit(NamedTuple):
 
 
 class AuditedCalibration(NamedTuple):
-    calibration: Calibration
+    calibration: Version
     table: Table
     audit: Audit
     alpha: float
 
 
-def audit_calibration(calibration: Calibration, alpha: float | None) -> AuditedCalibration:
+def audit_calibration(calibration: Version, alpha: float | None) -> AuditedCalibration:
     """A calibration with its rows and its audit at α, or at its own."""
     model = calibration.model
     check_alpha(alpha, model)

@@ -3,18 +3,18 @@
 import numpy as np
 
 from tiltproof.schemas.exploration import HeatmapColumns
-from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.memory import CachedReply
 from tiltproof.services.coverage.heatmap import LARGEST, SMALLEST
-from tiltproof.services.memory import CachedReply
 from tiltproof.services.tables import Column
 from tiltproof.services.tables.roles import role_of
 
 
-def heatmap_columns(calibration: Calibration) -> HeatmapColumns:
+def heatmap_columns(calibration: Version) -> HeatmapColumns:
     return calibration.derived("axes", lambda: _choose(calibration)).reply
 
 
-def _choose(calibration: Calibration) -> CachedReply[HeatmapColumns]:
+def _choose(calibration: Version) -> CachedReply[HeatmapColumns]:
     model, table, findings = calibration.model, calibration.rows(), calibration.findings
     score = model.score.plain()
     learned = findings.learned.columns if findings.learned else []

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.services.caller import check_caller
-from tiltproof.services.errors import quoted
-from tiltproof.services.scores.objects import holds_objects, labels_in, score_vectors
+from tiltproof.services.common.caller import check_caller
+from tiltproof.services.common.errors import quoted
+from tiltproof.services.model.scores.objects import holds_objects, labels_in, score_vectors
 from tiltproof.services.tables import Column
 from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.services.tables.dates import date_text

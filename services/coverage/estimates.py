@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tiltproof.schemas.coverage import Estimate
-from tiltproof.services.calibration.model import Model
-from tiltproof.services.caller import check_caller
-from tiltproof.services.conditions import Tilts, tilts_of
-from tiltproof.services.conditions.terms import ScalarTerms
+from tiltproof.services.common.caller import check_caller
+from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted
+from tiltproof.services.common.limits import Limits
 from tiltproof.services.coverage.audit import Audit, tilted_sums
-from tiltproof.services.errors import InvalidError, Place, quoted
-from tiltproof.services.expressions import column_reference
-from tiltproof.services.limits import Limits
+from tiltproof.services.model.conditions import Tilts, tilts_of
+from tiltproof.services.model.conditions.terms import ScalarTerms
+from tiltproof.services.model.expressions import column_reference
+from tiltproof.services.model.model import Model
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats
 
@@ -54,7 +54,7 @@ def given_tilt(given: Sequence[float], rows: int) -> Tilts:
     weights = np.array(given, np.float64)
     if (row := int((weights < 0).argmax())) or weights[0] < 0:
         detail = f"The weight of calibration row {row} is {weights[row]:g}. Give 0 or more."
-        raise InvalidError(detail, [Place(pointer=f"/weights/{row}", row=row, detail=detail)])
+        raise InvalidError(detail, [FaultPlace(pointer=f"/weights/{row}", row=row, detail=detail)])
     if not weights.any():
         raise InvalidError.at("/weights", "Every weight is zero. Make some of them positive.")
     return Tilts(["weights"], None, weights, frozenset())
@@ -70,7 +70,7 @@ def _check_weights(tilts: Tilts, pointer: str) -> None:
                 f"The tilt {quoted(name)} is {weights[row]:g} on calibration row {row}. A tilt "
                 "weights rows, so it cannot be negative: compare it, or wrap it in exp() or abs()."
             )
-            raise InvalidError(detail, [Place(pointer=pointer, row=row, detail=detail)])
+            raise InvalidError(detail, [FaultPlace(pointer=pointer, row=row, detail=detail)])
     if not tilts.weights.any():
         raise InvalidError.at(
             pointer,

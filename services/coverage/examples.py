@@ -6,12 +6,12 @@ import numpy as np
 
 from tiltproof.schemas.exploration import Example, Examples
 from tiltproof.schemas.prediction import PredictRequest, Set
-from tiltproof.services.calibration.calibration import Calibration
-from tiltproof.services.memory import CachedReply
-from tiltproof.services.prediction.predictor import Predictor
-from tiltproof.services.scores import Score, Sets
-from tiltproof.services.scores.base import nullable
-from tiltproof.services.scores.regression import RegressionScore
+from tiltproof.services.answering.predictor import Predictor
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.memory import CachedReply
+from tiltproof.services.model.scores import Score, Sets
+from tiltproof.services.model.scores.base import nullable
+from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
 
 ROWS, FEWEST_ROWS = 100, 20
@@ -19,7 +19,7 @@ WORK = 20_000_000
 """Rows times the work of each: about a second."""
 
 
-def sample_of(calibration: Calibration, most: int) -> Table:
+def sample_of(calibration: Version, most: int) -> Table:
     """Always the same rows, and fewer where sets are slow. The cost does not grow with the rows."""
     model, table = calibration.model, calibration.rows()
     count = np.clip(WORK // (model.work * (len(model.labels) or 1)), FEWEST_ROWS, most)
@@ -27,7 +27,7 @@ def sample_of(calibration: Calibration, most: int) -> Table:
 
 
 def sets_of(
-    calibration: Calibration, predictor: Predictor, sample: Table, method: str = "exact"
+    calibration: Version, predictor: Predictor, sample: Table, method: str = "exact"
 ) -> Sets:
     fields = {"calibration": calibration.reference, "data": None, "seed": 0, "method": method}
     # Sets that have adapted since were never meant for these rows, and would go stale in a cache.
@@ -35,11 +35,11 @@ def sets_of(
     return predictor.predict(frozen, PredictRequest.model_validate(fields), sample).sets
 
 
-def examples(calibration: Calibration, predictor: Predictor) -> Examples:
+def examples(calibration: Version, predictor: Predictor) -> Examples:
     return calibration.derived("examples", lambda: _draw(calibration, predictor)).reply
 
 
-def _draw(calibration: Calibration, predictor: Predictor) -> CachedReply[Examples]:
+def _draw(calibration: Version, predictor: Predictor) -> CachedReply[Examples]:
     sample = sample_of(calibration, ROWS)
     sets, faults = sets_of(calibration, predictor, sample), Faults(sample)
     rows = zip(

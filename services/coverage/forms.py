@@ -13,11 +13,11 @@ from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from tiltproof.services.expressions import Scalar, Scope, compile_expression
-from tiltproof.services.expressions.context import items
-from tiltproof.services.expressions.dates import PARTS
-from tiltproof.services.expressions.syntax import TRUTHS, Source
-from tiltproof.services.limits import UNLIMITED
+from tiltproof.services.common.limits import UNLIMITED
+from tiltproof.services.model.expressions import Scalar, Scope, compile_expression
+from tiltproof.services.model.expressions.context import items
+from tiltproof.services.model.expressions.dates import PARTS
+from tiltproof.services.model.expressions.syntax import TRUTHS, SourceText
 from tiltproof.services.tables import Kind, level_name
 from tiltproof.services.tables.columns import LARGEST_EXACT_INTEGER, TEXTUAL, number_in
 from tiltproof.services.tables.dates import seconds_in
@@ -130,7 +130,7 @@ class Reader:
     """The forms of one expression, which has already compiled. Not for sharing among threads."""
 
     def __init__(self, text: str, kinds: Mapping[str, Kind], widths: Mapping[str, int]) -> None:
-        self._source, self._kinds, self._widths = Source(text, ""), kinds, widths
+        self._source, self._kinds, self._widths = SourceText(text, ""), kinds, widths
         self._products = 0
         self.tree = self._source.parse(UNLIMITED)
 

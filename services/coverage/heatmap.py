@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiltproof.schemas.exploration import Cell, Heatmap, HeatmapQuery
-from tiltproof.services.calibration.calibration import Calibration
-from tiltproof.services.caller import check_caller
-from tiltproof.services.conditions import tilts_of
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.caller import check_caller
+from tiltproof.services.common.errors import InvalidError, quoted, suggestion
+from tiltproof.services.common.limits import UNLIMITED
 from tiltproof.services.coverage.audit import audit_calibration
 from tiltproof.services.coverage.estimates import TRUSTED_ROWS, wilson
 from tiltproof.services.coverage.spots.slices import is_whole
-from tiltproof.services.errors import InvalidError, quoted, suggestion
-from tiltproof.services.expressions import column_reference
-from tiltproof.services.expressions.syntax import number_literal
-from tiltproof.services.limits import UNLIMITED
+from tiltproof.services.model.conditions import tilts_of
+from tiltproof.services.model.expressions import column_reference
+from tiltproof.services.model.expressions.syntax import number_literal
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats
 
@@ -42,7 +42,7 @@ class _Axis:
             return np.asarray(np.exp(-0.5 * np.minimum(distances * distances, FAR)))
 
 
-def make_heatmap(calibration: Calibration, query: HeatmapQuery) -> Heatmap:
+def make_heatmap(calibration: Version, query: HeatmapQuery) -> Heatmap:
     audited = audit_calibration(calibration, query.alpha)
     table, model = audited.table, audited.calibration.model
     xs, ys = _numbers(table, query.x, "/x"), _numbers(table, query.y, "/y")

@@ -3,16 +3,16 @@
 import numpy as np
 
 from tiltproof.schemas.exploration import LabelCoverage, LabelEstimate
-from tiltproof.services.adaptation.state import NOT_FOLLOWED
-from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.answering.predictor import Predictor
+from tiltproof.services.calibration.adaptation import NOT_FOLLOWED
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.coverage.audit import audit_calibration
 from tiltproof.services.coverage.estimates import wilson
 from tiltproof.services.coverage.examples import sample_of, sets_of
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.prediction.predictor import Predictor
-from tiltproof.services.scores.classification import ClassificationScore
-from tiltproof.services.scores.label_sets import ListedLabels
-from tiltproof.services.scores.multilabel import Multilabel
+from tiltproof.services.model.scores.classification import ClassificationScore
+from tiltproof.services.model.scores.label_sets import ListedLabels
+from tiltproof.services.model.scores.multilabel import Multilabel
 from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats
 
@@ -20,7 +20,7 @@ MOST_ROWS = 20_000
 """The largest sample of a multilabel calibration, whose sets have to be worked out."""
 
 
-def label_coverage(calibration: Calibration, predictor: Predictor) -> LabelCoverage:
+def label_coverage(calibration: Version, predictor: Predictor) -> LabelCoverage:
     model, score = calibration.model, calibration.model.score
     if isinstance(score, ClassificationScore):
         sums = _left_out(calibration, score)
@@ -51,14 +51,14 @@ def label_coverage(calibration: Calibration, predictor: Predictor) -> LabelCover
     )
 
 
-def _left_out(calibration: Calibration, score: ClassificationScore) -> Floats:
+def _left_out(calibration: Version, score: ClassificationScore) -> Floats:
     """(4, labels): the rows, then the sums of their coverage, of split's, and of their targets."""
     _, table, audit, _ = audit_calibration(calibration, None)
     truths, count = score.truths(Faults(table)), len(score.labels or ())
     return np.array([np.bincount(truths, each, count) for each in (None, *audit.chances)], float)
 
 
-def _sampled(calibration: Calibration, score: Multilabel, predictor: Predictor) -> Floats:
+def _sampled(calibration: Version, score: Multilabel, predictor: Predictor) -> Floats:
     """The same from a sample's sets, since the audit does not tell a row's labels apart."""
     sample = sample_of(calibration, MOST_ROWS)
     truths, held = score.truths(Faults(sample)), []

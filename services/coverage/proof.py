@@ -8,8 +8,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
-from tiltproof.services.calibration.model import Model
-from tiltproof.services.conditions.terms import LevelTerms, Terms, VectorTerms
+from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.coverage import forms
 from tiltproof.services.coverage.forms import (
     ONE,
@@ -19,9 +18,10 @@ from tiltproof.services.coverage.forms import (
     Reader,
     TooManyProductsError,
 )
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.expressions.partitions import BinFactor, ColumnFactor, ValueFactor
-from tiltproof.services.expressions.syntax import number_literal
+from tiltproof.services.model.conditions.terms import LevelTerms, Terms, VectorTerms
+from tiltproof.services.model.expressions.partitions import BinFactor, ColumnFactor, ValueFactor
+from tiltproof.services.model.expressions.syntax import number_literal
+from tiltproof.services.model.model import Model
 from tiltproof.services.tables import Table
 
 _UNPROVED = (TooManyProductsError, InvalidError, RecursionError)

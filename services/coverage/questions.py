@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
 from tiltproof.schemas.messages import cure
-from tiltproof.services.adaptation.state import NOT_FOLLOWED
-from tiltproof.services.calibration.calibration import Calibration
-from tiltproof.services.conditions import Tilts
+from tiltproof.services.calibration.adaptation import NOT_FOLLOWED
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.limits import Limits
 from tiltproof.services.coverage.audit import AuditedCalibration, audit_calibration
 from tiltproof.services.coverage.estimates import (
     default_tilts,
@@ -17,18 +18,17 @@ from tiltproof.services.coverage.estimates import (
     size_warnings,
 )
 from tiltproof.services.coverage.traffic import weigh_traffic
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.limits import Limits
+from tiltproof.services.model.conditions import Tilts
 from tiltproof.services.tables import Table
 
 
-def coverage_under(calibration: Calibration, query: CoverageQuery, limits: Limits) -> CoverageReply:
+def coverage_under(calibration: Version, query: CoverageQuery, limits: Limits) -> CoverageReply:
     """Under the tilts of a query string."""
     return _under_tilts(audit_calibration(calibration, query.alpha), query.tilt, limits, False)
 
 
 def coverage_for(
-    calibration: Calibration, request: CoverageRequest, traffic: Table | None, limits: Limits
+    calibration: Version, request: CoverageRequest, traffic: Table | None, limits: Limits
 ) -> CoverageReply:
     """Under the request's tilts or weights, or for a sample of traffic."""
     _check_choice(request, traffic)

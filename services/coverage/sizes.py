@@ -3,22 +3,22 @@
 import numpy as np
 
 from tiltproof.schemas.exploration import SetSizes, SizeBin
-from tiltproof.services.adaptation.state import NOT_FOLLOWED
-from tiltproof.services.calibration.calibration import Calibration
+from tiltproof.services.answering.predictor import Predictor
+from tiltproof.services.calibration.adaptation import NOT_FOLLOWED
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.memory import CachedReply
 from tiltproof.services.coverage.examples import sample_of, sets_of
-from tiltproof.services.memory import CachedReply
-from tiltproof.services.prediction.predictor import Predictor
 from tiltproof.solvers.problem import Floats
 
 MOST_ROWS = 5_000
 BINS = 30
 
 
-def set_sizes(calibration: Calibration, predictor: Predictor) -> SetSizes:
+def set_sizes(calibration: Version, predictor: Predictor) -> SetSizes:
     return calibration.derived("sizes", lambda: _measure(calibration, predictor)).reply
 
 
-def _measure(calibration: Calibration, predictor: Predictor) -> CachedReply[SetSizes]:
+def _measure(calibration: Version, predictor: Predictor) -> CachedReply[SetSizes]:
     model, sample = calibration.model, sample_of(calibration, MOST_ROWS)
     sets, plain = (sets_of(calibration, predictor, sample, each) for each in ("exact", "split"))
     sizes, split = (each[np.isfinite(each)] for each in (sets.sizes(), plain.sizes()))

@@ -8,12 +8,12 @@ import numpy as np
 
 from tiltproof.schemas import messages
 from tiltproof.schemas.base import InvalidRows
-from tiltproof.services.calibration.model import Model
-from tiltproof.services.caller import check_caller
+from tiltproof.services.common.caller import check_caller
+from tiltproof.services.common.errors import LISTED_NAMES, InvalidError, quoted, suggestion
 from tiltproof.services.coverage.contrasts import Gap, contrast
 from tiltproof.services.coverage.estimates import wilson
-from tiltproof.services.errors import LISTED_NAMES, InvalidError, quoted, suggestion
-from tiltproof.services.scores.objects import holds_objects
+from tiltproof.services.model.model import Model
+from tiltproof.services.model.scores.objects import holds_objects
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.services.tables.headers import Headers

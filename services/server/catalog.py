@@ -3,13 +3,13 @@
 import orjson
 
 from tiltproof.schemas.calibration import CalibrationDetail, CalibrationPage, Findings
-from tiltproof.services.calibration.calibration import Calibration
-from tiltproof.services.calibration.fitting import FittedPlan
-from tiltproof.services.calibration.model import Model
-from tiltproof.services.doubts.notes import Notes
-from tiltproof.services.errors import (
+from tiltproof.services.calibration.notes.rows import Notes
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.errors import (
     UnavailableError,
 )
+from tiltproof.services.fitting.fit import FittedPlan
+from tiltproof.services.model.model import Model
 from tiltproof.services.server.cache.versions import VersionCache
 from tiltproof.services.server.names import not_found, parse_reference
 from tiltproof.services.server.steps import StepWatcher
@@ -26,7 +26,7 @@ class Catalog:
 
     def publish(
         self, name: str, version_id: str, fitted: FittedPlan, job: Claim | None = None
-    ) -> Calibration:
+    ) -> Version:
         """Commit a fitted plan as the name's next version."""
         contents = Contents(
             id=version_id,
@@ -56,13 +56,13 @@ class Catalog:
         except UnavailableError:
             self.names.doubt(name)
 
-    def peek(self, reference: str) -> Calibration | None:
+    def peek(self, reference: str) -> Version | None:
         """The calibration, if it can be had without the database."""
         version_id = self.names.peek(*parse_reference(reference))
-        calibration: Calibration | None = self._memory.peek((version_id or "", "calibration"))
+        calibration: Version | None = self._memory.peek((version_id or "", "calibration"))
         return calibration
 
-    def get(self, reference: str) -> Calibration:
+    def get(self, reference: str) -> Version:
         """The calibration that `name` or `name@version` means."""
         if calibration := self.peek(reference):
             return calibration
@@ -72,7 +72,7 @@ class Catalog:
         if version_id is None:
             raise not_found(self._store, reference)
 
-        def load() -> Calibration:
+        def load() -> Version:
             record = self._store.record(version_id)
             if record is None:
                 raise not_found(self._store, reference)
@@ -82,7 +82,7 @@ class Catalog:
         self._cache.forget_if_deleted(calibration)
         return calibration
 
-    def current(self, reference: str) -> Calibration:
+    def current(self, reference: str) -> Version:
         """As `get`, after asking the database what the name means, and its step, just now."""
         self.names.reload(parse_reference(reference)[0])
         calibration = self.get(reference)
@@ -109,7 +109,7 @@ class Catalog:
         self.note_change(name)
         self._cache.shared.tidy()
 
-    def _open(self, record: Record) -> Calibration:
+    def _open(self, record: Record) -> Version:
         stored = record.contents
         model = Model.restore(stored.recipe, stored.seed, stored.learned)
         if "notes" in stored.learned:
@@ -118,7 +118,7 @@ class Catalog:
             notes = Notes.learn(model, rows)
         else:
             raise not_found(self._store, f"{record.summary.name}@{record.summary.version}")
-        return Calibration(
+        return Version(
             stored.id,
             record.summary,
             model,

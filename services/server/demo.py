@@ -8,13 +8,13 @@ import polars as pl
 from tiltproof.schemas.calibration import CalibrateRequest, Recipe
 from tiltproof.schemas.monitor import MonitorQuery, OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest
-from tiltproof.services.calibration.calibration import Calibration
-from tiltproof.services.conditions import Tilts
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.errors import InvalidError, NotFoundError
 from tiltproof.services.coverage.estimates import default_tilts
-from tiltproof.services.errors import InvalidError, NotFoundError
-from tiltproof.services.flights import CONDITIONS, YEAR, load_flights
+from tiltproof.services.model.conditions import Tilts
 from tiltproof.services.server.engine import Engine
 from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.flights import CONDITIONS, YEAR, load_flights
 from tiltproof.services.tables.frames import table_from_frame
 from tiltproof.solvers.problem import Floats
 
@@ -44,7 +44,7 @@ def set_up_demo(engine: Engine) -> list[HeldOut]:
     ]
 
 
-def _calibration(engine: Engine, name: str, conditions: list[str], rows: Table) -> Calibration:
+def _calibration(engine: Engine, name: str, conditions: list[str], rows: Table) -> Version:
     fields = {"score": SCORE, "conditions": conditions}
     try:
         versions = engine.catalog.describe(name).versions
@@ -61,7 +61,7 @@ def _calibration(engine: Engine, name: str, conditions: list[str], rows: Table) 
     )
 
 
-def _report_outcomes(engine: Engine, calibration: Calibration, flights: pl.DataFrame) -> None:
+def _report_outcomes(engine: Engine, calibration: Version, flights: pl.DataFrame) -> None:
     """Give the monitor a past: the held-out flights, in the weeks in which they flew."""
     if engine.monitor.describe(calibration.reference, MonitorQuery()).groups[0].rows:
         return
@@ -71,7 +71,7 @@ def _report_outcomes(engine: Engine, calibration: Calibration, flights: pl.DataF
         engine.monitor.add(calibration.reference, request, table_from_frame(flown))
 
 
-def _covered(engine: Engine, calibration: Calibration, table: Table) -> Floats:
+def _covered(engine: Engine, calibration: Version, table: Table) -> Floats:
     request = PredictRequest(calibration=calibration.reference, data=None)
     sets = engine.predict(request, table).sets
     return sets.covers(Faults(table)).astype(np.float64)

@@ -5,7 +5,7 @@ import threading
 import uuid
 from dataclasses import dataclass
 
-from tiltproof.schemas.backtest import Backtest, BacktestRequest, ReplayQuery
+from tiltproof.schemas.backtest import BacktestReply, BacktestRequest, ReplayQuery
 from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest
 from tiltproof.schemas.exploration import (
@@ -18,27 +18,28 @@ from tiltproof.schemas.exploration import (
 from tiltproof.schemas.export import ImportRequest
 from tiltproof.schemas.jobs import Job
 from tiltproof.schemas.prediction import PredictRequest, RowsQuestion
-from tiltproof.services.adaptation.backtest import run_backtest
-from tiltproof.services.adaptation.replay import replay
-from tiltproof.services.calibration.calibration import Calibration
-from tiltproof.services.calibration.fitting import fit_plan
-from tiltproof.services.calibration.planning import Plan, plan_request
-from tiltproof.services.calibration.revisions import plan_with_conditions, plan_with_rows
+from tiltproof.services.answering.batches import BatchSolver
+from tiltproof.services.answering.predict import Prediction
+from tiltproof.services.answering.predictor import Predictor
+from tiltproof.services.answering.results import Results
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.errors import ConflictError, quoted
+from tiltproof.services.common.limits import LIMITS, Limits
+from tiltproof.services.common.memory import MemoryCache
+from tiltproof.services.common.progress import ignore
+from tiltproof.services.common.validation import validated
 from tiltproof.services.coverage.audit import audit_calibration
 from tiltproof.services.coverage.examples import examples
 from tiltproof.services.coverage.labels import label_coverage
 from tiltproof.services.coverage.questions import coverage_for, coverage_under
 from tiltproof.services.coverage.sizes import set_sizes
 from tiltproof.services.coverage.spots.report import find_weak_spots
-from tiltproof.services.errors import ConflictError, quoted
-from tiltproof.services.export import export_calibration, plan_import
-from tiltproof.services.limits import LIMITS, Limits
-from tiltproof.services.memory import MemoryCache
-from tiltproof.services.prediction.batches import BatchSolver
-from tiltproof.services.prediction.predict import Prediction
-from tiltproof.services.prediction.predictor import Predictor
-from tiltproof.services.prediction.results import Results
-from tiltproof.services.progress import ignore
+from tiltproof.services.fitting.export import export_calibration, plan_import
+from tiltproof.services.fitting.fit import fit_plan
+from tiltproof.services.fitting.planning import Plan, plan_request
+from tiltproof.services.fitting.revisions import plan_with_conditions, plan_with_rows
+from tiltproof.services.outcomes.backtest import run_backtest
+from tiltproof.services.outcomes.replay import replay
 from tiltproof.services.server import metrics
 from tiltproof.services.server.cache import SharedCache
 from tiltproof.services.server.cache.versions import VersionCache
@@ -55,7 +56,6 @@ from tiltproof.services.server.storage.outcomes import OutcomeStore
 from tiltproof.services.server.ticker import Ticker
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.files.budget import Budget
-from tiltproof.services.validation import validated
 from tiltproof.solvers import decimals, kernel, linear, lipschitz
 from tiltproof.solvers.adaptive import cutoffs, units
 from tiltproof.solvers.learning import ensemble
@@ -145,7 +145,7 @@ class Engine:
 
     def calibrate(
         self, request: CalibrateRequest, table: Table, progress: Progress = ignore
-    ) -> Calibration:
+    ) -> Version:
         """Fit the rows on this thread, and only then store them as the name's next version."""
         fitted = fit_plan(plan_request(request, table, self.limits), progress)
         return self.catalog.publish(_name(request), uuid.uuid4().hex, fitted)
@@ -157,7 +157,7 @@ class Engine:
         """Check an exported calibration, store its rows, and queue its fit."""
         return self.jobs.submit(name, self._plan_import(name, content), receipt)
 
-    def import_now(self, name: str, content: bytes, progress: Progress = ignore) -> Calibration:
+    def import_now(self, name: str, content: bytes, progress: Progress = ignore) -> Version:
         """Fit an exported calibration on this thread, and store it as the name's next version."""
         fitted = fit_plan(self._plan_import(name, content), progress)
         return self.catalog.publish(name, uuid.uuid4().hex, fitted)
@@ -207,7 +207,7 @@ class Engine:
 
     def backtest(
         self, request: BacktestRequest, table: Table, progress: Progress = ignore
-    ) -> Backtest:
+    ) -> BacktestReply:
         return run_backtest(request, table, self.predictor, self.limits, progress)
 
     def coverage(self, query: CoverageQuery) -> CoverageReply:
@@ -229,7 +229,7 @@ class Engine:
     def label_coverage(self, reference: str) -> LabelCoverage:
         return label_coverage(self.catalog.get(reference), self.predictor)
 
-    def replay(self, reference: str, query: ReplayQuery) -> Backtest:
+    def replay(self, reference: str, query: ReplayQuery) -> BacktestReply:
         return replay(self.catalog.get(reference), query, self.predictor, self.limits)
 
 

@@ -9,12 +9,12 @@ from tiltproof.schemas.monitor import (
     OutcomesReply,
     OutcomesRequest,
 )
-from tiltproof.services.adaptation.state import Adaptation
-from tiltproof.services.errors import NotFoundError
-from tiltproof.services.monitor import report
-from tiltproof.services.monitor.groups import groups_of
-from tiltproof.services.monitor.outcomes import judge_outcomes, read_outcomes
-from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.answering.predictor import Predictor
+from tiltproof.services.calibration.adaptation import Adaptation
+from tiltproof.services.common.errors import NotFoundError
+from tiltproof.services.outcomes import monitor
+from tiltproof.services.outcomes.groups import groups_of
+from tiltproof.services.outcomes.reporting import judge_outcomes, read_outcomes
 from tiltproof.services.server.catalog import Catalog
 from tiltproof.services.server.storage import Receipt
 from tiltproof.services.server.storage.adaptations import other_state, replace_state
@@ -59,12 +59,12 @@ class MonitorService:
 
     def describe(self, reference: str, query: MonitorQuery) -> Monitor:
         calibration = self._catalog.get(reference)
-        return report.describe_outcomes(calibration, self._store.get(calibration.id), query)
+        return monitor.describe_outcomes(calibration, self._store.get(calibration.id), query)
 
     def states(self) -> dict[tuple[str, int], list[GroupState]]:
         """For each name, the version that had outcomes last."""
         return {
-            (name, version): report.states(tallies)
+            (name, version): monitor.states(tallies)
             for name, (version, version_id) in self._store.watched().items()
             if (tallies := self._store.get(version_id))
         }

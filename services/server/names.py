@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable
 from functools import lru_cache
 
-from tiltproof.services.errors import COMPARED_NAMES, NotFoundError, quoted, suggestion
+from tiltproof.services.common.errors import COMPARED_NAMES, NotFoundError, quoted, suggestion
 from tiltproof.services.server.storage import History, VersionStore
 
 _REFERENCE = re.compile(r"(?P<name>[^@\x00]{1,100})(?:@(?P<version>[0-9]{1,9}))?")

@@ -3,9 +3,9 @@
 import threading
 from weakref import WeakKeyDictionary
 
-from tiltproof.services.adaptation.state import Adaptation, Latest
-from tiltproof.services.calibration.model import Model
-from tiltproof.services.errors import NotFoundError
+from tiltproof.services.calibration.adaptation import Adaptation, Latest
+from tiltproof.services.common.errors import NotFoundError
+from tiltproof.services.model.model import Model
 from tiltproof.services.server.storage.adaptations import AdaptationStore
 
 

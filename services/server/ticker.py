@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Self
 
-from tiltproof.services.errors import UnavailableError
+from tiltproof.services.common.errors import UnavailableError
 
 logger = logging.getLogger(__name__)
 

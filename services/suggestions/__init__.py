@@ -6,14 +6,14 @@ from pydantic import TypeAdapter
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.preview import PreviewRequest, Suggested
 from tiltproof.schemas.scores import ScoreSpec
-from tiltproof.services.calibration.model import rows_needed
-from tiltproof.services.calibration.planning import find_faults
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.learning.training import split_rows
-from tiltproof.services.limits import Limits
-from tiltproof.services.scores import Score, read_score
-from tiltproof.services.scores.classification import ClassificationScore
-from tiltproof.services.scores.regression import RegressionScore
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.limits import Limits
+from tiltproof.services.fitting.planning import find_faults
+from tiltproof.services.model.learning.training import split_rows
+from tiltproof.services.model.model import rows_needed
+from tiltproof.services.model.scores import Score, read_score
+from tiltproof.services.model.scores.classification import ClassificationScore
+from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.suggestions.clues import ROLES, Guess, Sample, says
 from tiltproof.services.suggestions.conditions import safe_conditions, suggested_columns
 from tiltproof.services.suggestions.intervals import box_guesses, end_of, interval_guesses

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.services.expressions import column_reference
-from tiltproof.services.expressions.syntax import text_literal
-from tiltproof.services.scores import Score
+from tiltproof.services.model.expressions import column_reference
+from tiltproof.services.model.expressions.syntax import text_literal
+from tiltproof.services.model.scores import Score
 from tiltproof.services.suggestions import clues
 from tiltproof.services.suggestions.clues import Sample, says
 from tiltproof.services.tables import Column, Table

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from tiltproof.services.expressions import column_reference
-from tiltproof.services.scores.transforms import TRANSFORMS
+from tiltproof.services.model.expressions import column_reference
+from tiltproof.services.model.scores.transforms import TRANSFORMS
 from tiltproof.services.suggestions import clues
 from tiltproof.services.suggestions.clues import NAMED, Guess, Sample, relation, says, words
 from tiltproof.solvers.problem import Floats

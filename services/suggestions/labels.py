@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tiltproof.services.calibration.labels import MOST_LABELS
-from tiltproof.services.scores.objects import holds_objects, labels_in, score_vectors
-from tiltproof.services.scores.outputs import SUM_TOLERANCE
+from tiltproof.services.model.labels import MOST_LABELS
+from tiltproof.services.model.scores.objects import holds_objects, labels_in, score_vectors
+from tiltproof.services.model.scores.outputs import SUM_TOLERANCE
 from tiltproof.services.suggestions import clues
 from tiltproof.services.suggestions.clues import NAMED, Guess, Sample, relation, says, words
 from tiltproof.solvers.problem import Floats

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tiltproof.services.scores.lists import list_in
-from tiltproof.services.scores.objects import holds_objects, labels_in
+from tiltproof.services.model.scores.lists import list_in
+from tiltproof.services.model.scores.objects import holds_objects, labels_in
 from tiltproof.services.suggestions.clues import Guess, Sample, subject, words
 from tiltproof.services.suggestions.labels import chance_columns, sums_to_one
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tiltproof.schemas.adaptation import AdaptSpec
-from tiltproof.services.adaptation.timeline import REMEMBERED_CHARACTERS, Timeline, seconds_of
+from tiltproof.services.calibration.timeline import REMEMBERED_CHARACTERS, Timeline, seconds_of
 from tiltproof.services.suggestions import clues
 from tiltproof.services.suggestions.clues import says, words
 from tiltproof.services.tables import Column, Faults, Table

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiltproof.schemas import messages
-from tiltproof.services.errors import LISTED_PLACES, InvalidError, Place, quoted
+from tiltproof.services.common.errors import LISTED_PLACES, FaultPlace, InvalidError, quoted
 from tiltproof.services.tables.table import Table
 from tiltproof.solvers.problem import Floats, Mask
 
@@ -92,14 +92,14 @@ class Faults:
             marked |= fault.rows
         return marked
 
-    def place(self, row: int) -> Place:
+    def place(self, row: int) -> FaultPlace:
         """The first fault of a marked row."""
         fault = next(fault for fault in self._found if fault.rows[row])
         said = f"column {quoted(fault.column)}: {fault.explain(row)}"
         if self.table.lines is None:
-            return Place(row=row, column=fault.column, detail=f"Row {row}, {said}")
+            return FaultPlace(row=row, column=fault.column, detail=f"Row {row}, {said}")
         line = int(self.table.lines[row])
-        return Place(row=row, line=line, column=fault.column, detail=f"Line {line}, {said}")
+        return FaultPlace(row=row, line=line, column=fault.column, detail=f"Line {line}, {said}")
 
     def refuse(self, cure: str = _MEND_OR_SKIP) -> None:
         """Raise an error that lists the first few faults, if there are any."""

@@ -4,7 +4,7 @@ import numpy as np
 import orjson
 import polars as pl
 
-from tiltproof.services.limits import check_gaps
+from tiltproof.services.common.limits import check_gaps
 from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
     MAY_BE_RESPELLED,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from tiltproof.services.errors import InvalidError, Place, quoted
-from tiltproof.services.limits import check_gaps
+from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted
+from tiltproof.services.common.limits import check_gaps
 from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
     Column,
@@ -107,7 +107,7 @@ def _check_depth(name: str, values: list[Any]) -> None:
                 f"Row {row}, column {quoted(name)}: the cell is nested more than {DEEPEST_CELL} "
                 "deep. Give a number, a text, a boolean or a list of numbers."
             )
-            raise InvalidError(detail, [Place(row=row, column=name, detail=detail)])
+            raise InvalidError(detail, [FaultPlace(row=row, column=name, detail=detail)])
 
 
 def _nested_beyond(value: object, depth: int) -> bool:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from tiltproof.schemas.messages import cure
-from tiltproof.services.errors import InvalidError, Place, quoted
+from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted
 
 _CURE = "or send " + cure("file.exact_headers", True) + "."
 
@@ -50,4 +50,4 @@ class Headers:
             )
         else:
             return found[0]
-        raise InvalidError(detail, [Place(column=name, detail=detail)])
+        raise InvalidError(detail, [FaultPlace(column=name, detail=detail)])

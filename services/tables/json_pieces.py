@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from tiltproof.services.caller import check_caller
+from tiltproof.services.common.caller import check_caller
 
 PIECE_BYTES = 1 << 19
 FREED_AT_ONCE = 16

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiltproof.services.errors import InvalidError, Place, quoted
+from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted
 from tiltproof.services.tables.columns import (
     Column,
     DateColumn,
@@ -36,7 +36,7 @@ def _stacked(name: str, upper: Column, lower: Column) -> Column:
         if any(part.kind != "vector" or part.vectors().shape[1] != width for part in present):
             wanted = f"lists of {width} numbers" if kind == "vector" else "single values"
             detail = f"The stored column {quoted(name)} holds {wanted}. Send the same."
-            raise InvalidError(detail, [Place(column=name, detail=detail)])
+            raise InvalidError(detail, [FaultPlace(column=name, detail=detail)])
         blocks = [
             part.vectors() if part in present else np.full((len(part), width), np.nan)
             for part in parts

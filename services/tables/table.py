@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import orjson
 
-from tiltproof.services.errors import InvalidError, Place, quoted, suggestion
+from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted, suggestion
 from tiltproof.services.tables.columns import Column, TextColumn, levels_of
 from tiltproof.services.tables.headers import Headers
 from tiltproof.solvers.problem import Floats, Integers
@@ -113,7 +113,7 @@ class Table:
             column = self._build(name)
             if column is None:
                 detail = self._no_column(name)
-                raise InvalidError(detail, [Place(column=name, detail=detail)])
+                raise InvalidError(detail, [FaultPlace(column=name, detail=detail)])
             self._columns[name] = column
         return column
 

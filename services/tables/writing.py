@@ -11,7 +11,7 @@ from typing import Literal
 import orjson
 import polars as pl
 
-from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.tables.table import Dialect
 
 FileKind = Literal["csv", "parquet", "arrow", "arrow stream", "xlsx"]

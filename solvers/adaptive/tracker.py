@@ -29,7 +29,7 @@ MOST_SERIES, MOST_SNAPSHOTS, SNAPSHOT_CELLS = 100_000, 512, 1_000_000
 past states that are kept, and SNAPSHOT_CELLS their number times that of the series."""
 
 
-class Settings(NamedTuple):
+class TrackerSettings(NamedTuple):
     alpha: float
     """Of one side."""
     window: int | None
@@ -93,15 +93,17 @@ class Tracker:
         places = np.minimum(self.series.searchsorted(series), len(self.series) - 1)
         return np.where(self.series[places] == series, places, -1)
 
-    def cutoffs(self, settings: Settings, rows: Rows) -> Floats:
+    def cutoffs(self, settings: TrackerSettings, rows: Rows) -> Floats:
         """(sides, rows), at the present step."""
         return self._cutoffs(settings, rows, len(self.times) - 1)
 
-    def as_issued(self, settings: Settings, rows: Rows) -> Floats:
+    def as_issued(self, settings: TrackerSettings, rows: Rows) -> Floats:
         """The cutoffs that those rows had when they were issued."""
         return self._cutoffs(settings, rows, 0)
 
-    def after(self, settings: Settings, rows: Rows, scores: Floats, missed: Floats) -> "Tracker":
+    def after(
+        self, settings: TrackerSettings, rows: Rows, scores: Floats, missed: Floats
+    ) -> "Tracker":
         """The next step. `scores` and the served sets' `missed` are (sides, rows)."""
         order = np.argsort(rows.times, kind="stable")
         rows, scores, missed = rows.take(order), scores[:, order] / self.size, missed[:, order]
@@ -153,14 +155,16 @@ class Tracker:
     def _snapshots(self, rows: Rows) -> Integers:
         return np.maximum(self.times.searchsorted(rows.known, "right") - 1, 0)
 
-    def _cutoffs(self, settings: Settings, rows: Rows, oldest: int) -> Floats:
+    def _cutoffs(self, settings: TrackerSettings, rows: Rows, oldest: int) -> Floats:
         asked = np.ascontiguousarray(rows.features), rows.series, rows.known, rows.seasons
         fixed = float(self.size), self.centres, self.spreads, self.series, self.times
         moving = self.weights, self.shares, self.gains, self.floors, self.scales, self.surprises
         arguments = *asked, oldest, settings.alpha, *fixed, *moving
         return find_cutoffs(*arguments)
 
-    def _with(self, settings: Settings, entries: Singles, time: float, steps: int) -> "Tracker":
+    def _with(
+        self, settings: TrackerSettings, entries: Singles, time: float, steps: int
+    ) -> "Tracker":
         """With those rows in the window, and a snapshot of the result."""
         alpha, (sides, width) = settings.alpha, self.debts.shape
         fewest = max(FEWEST_ROWS, ROWS_A_TERM * width, math.ceil(20 / alpha))
@@ -213,7 +217,7 @@ class Tracker:
         return replace(self, window=window, stale=stale, **snapshots)
 
 
-def start_tracker(settings: Settings, rows: Rows, scores: Floats) -> Tracker:
+def start_tracker(settings: TrackerSettings, rows: Rows, scores: Floats) -> Tracker:
     """Step 0, from a calibration's rows. Each is measured in the unit that it would have had."""
     order = np.argsort(rows.times, kind="stable")
     size = 1.0 if settings.bounded else float(np.abs(scores).mean()) or 1.0

@@ -13,12 +13,12 @@ from tiltproof.solvers.kernel.model import (
     FULL,
     LINEAR,
     SOLVED,
-    Model,
+    KernelModel,
     Origin,
     PrecisionError,
     new_work,
 )
-from tiltproof.solvers.kernel.tableau import NO_TABLEAU, Tableau, make_tableau
+from tiltproof.solvers.kernel.tableau import NO_TABLEAU, KernelTableau, make_tableau
 from tiltproof.solvers.kernel.tolerances import COARSENESS
 from tiltproof.solvers.kernel.vectors import fill_column
 from tiltproof.solvers.problem import Cutoffs, Floats
@@ -38,12 +38,12 @@ TRIALS = 6
 
 
 class Launch(NamedTuple):
-    model: Model
+    model: KernelModel
     origin: Origin
-    tableau: Tableau
+    tableau: KernelTableau
 
 
-def prepare_launch(model: Model, rank: int) -> Launch:
+def prepare_launch(model: KernelModel, rank: int) -> Launch:
     """Work out what all queries share: rows of Q, the members' factor, and maybe a tableau."""
     count, members = len(model.scores), int(np.count_nonzero(model.sides == 0))
     if model.settings.kind == LINEAR:
@@ -64,14 +64,14 @@ def prepare_launch(model: Model, rank: int) -> Launch:
     return Launch(model, _origin(model, rank, COARSENESS[0]), NO_TABLEAU)
 
 
-def _with_stored(model: Model, rank: int, lines: int) -> Model:
+def _with_stored(model: KernelModel, rank: int, lines: int) -> KernelModel:
     stored = np.empty((lines, len(model.scores)))
     for row, line in enumerate(stored):
         fill_column(model.settings, model.table[rank:], model.table[rank:, row].copy(), 0, line)
     return model._replace(stored=stored)
 
 
-def _origin(model: Model, rank: int, coarseness: float) -> Origin:
+def _origin(model: KernelModel, rank: int, coarseness: float) -> Origin:
     """The stored fit's members are the model's first rows."""
     count = int(np.count_nonzero(model.sides == 0))
     work, free = seat(model, rank, count, 0.0, (count, count), coarseness), count - rank

@@ -20,12 +20,12 @@ from tiltproof.solvers.kernel.model import (
     LINEAR,
     SOLVED,
     ZERO,
-    Model,
+    KernelModel,
+    KernelWork,
     Origin,
-    Work,
 )
 from tiltproof.solvers.kernel.path import find_moves
-from tiltproof.solvers.kernel.tableau import Tableau
+from tiltproof.solvers.kernel.tableau import KernelTableau
 from tiltproof.solvers.kernel.tolerances import (
     BELOW,
     BLUR,
@@ -46,7 +46,7 @@ PIVOTS_PER_ROW, LEAST_BUDGET = 20, 2000
 
 
 @stage
-def _restore(model: Model, origin: Origin, work: Work, working: int) -> None:
+def _restore(model: KernelModel, origin: Origin, work: KernelWork, working: int) -> None:
     """Go back to the stored fit."""
     work.state.members, work.state.working = len(origin.members), working
     work.state.pivots = work.state.legs = 0
@@ -61,7 +61,7 @@ def _restore(model: Model, origin: Origin, work: Work, working: int) -> None:
 
 
 @stage
-def _restore_factor(model: Model, origin: Origin, work: Work) -> None:
+def _restore_factor(model: KernelModel, origin: Origin, work: KernelWork) -> None:
     rank, free = len(work.inverse), len(origin.factor)
     for slot in range(rank + free):
         work.members[slot] = origin.members[slot]
@@ -74,7 +74,7 @@ def _restore_factor(model: Model, origin: Origin, work: Work) -> None:
 
 
 @stage
-def _height(model: Model, work: Work) -> tuple[float, float]:
+def _height(model: KernelModel, work: KernelWork) -> tuple[float, float]:
     """The fit at the query, and the size of its terms."""
     working, column = work.state.working, work.query
     value, size = dot_with_size(work.coefficients, work.point, len(model.scales))
@@ -89,7 +89,7 @@ def _height(model: Model, work: Work) -> tuple[float, float]:
 
 @stage
 def _sensitivity(
-    model: Model, tableau: Tableau, work: Work, block: Block
+    model: KernelModel, tableau: KernelTableau, work: KernelWork, block: Block
 ) -> tuple[float, float, float]:
     """The cutoff's key, and its correction and error from the members' residuals.
 
@@ -125,10 +125,10 @@ def _nearest_score(distinct: Floats, value: float, error: float) -> float:
 
 @stage
 def _answer(
-    model: Model,
+    model: KernelModel,
     origin: Origin,
-    tableau: Tableau,
-    work: Work,
+    tableau: KernelTableau,
+    work: KernelWork,
     block: Block,
     threshold: float,
     out: Any,
@@ -173,10 +173,10 @@ def _answer(
 
 @bare_kernel
 def answer_batch(
-    model: Model,
+    model: KernelModel,
     origin: Origin,
-    tableau: Tableau,
-    work: Work,
+    tableau: KernelTableau,
+    work: KernelWork,
     block: Block,
     working: int,
     points: Floats,

@@ -14,9 +14,9 @@ from tiltproof.solvers.jit import bare_kernel, stage, step
 from tiltproof.solvers.kernel.certify import is_balanced, last_wrong, measure, reach
 from tiltproof.solvers.kernel.factor import solve_lower, solve_upper
 from tiltproof.solvers.kernel.legs import aim
-from tiltproof.solvers.kernel.model import FAILED, SOLVED, ZERO, Model, Work
+from tiltproof.solvers.kernel.model import FAILED, SOLVED, ZERO, KernelModel, KernelWork
 from tiltproof.solvers.kernel.path import find_moves, find_rates
-from tiltproof.solvers.kernel.tableau import NO_TABLEAU, Tableau
+from tiltproof.solvers.kernel.tableau import NO_TABLEAU, KernelTableau
 from tiltproof.solvers.kernel.vectors import add, clear, close_up, copy, subtract_rows
 from tiltproof.solvers.problem import Floats, Integers
 
@@ -41,7 +41,7 @@ class Block(NamedTuple):
     """u and −v, with an entry for each row of the tableau."""
 
 
-def new_block(tableau: Tableau, members: int) -> Block:
+def new_block(tableau: KernelTableau, members: int) -> Block:
     rows = len(tableau.matrix)
     most = min(members, rows)
     by_change = np.empty(most, np.int64), np.empty((most, most)), np.empty(most), np.empty(most)
@@ -52,7 +52,7 @@ NO_BLOCK = new_block(NO_TABLEAU, 0)
 
 
 @stage
-def _append(tableau: Tableau, block: Block, row: int, sign: float) -> bool:
+def _append(tableau: KernelTableau, block: Block, row: int, sign: float) -> bool:
     """False if there is no room, or if the pivot lacks the `sign` that it has without rounding."""
     count, line, vector = block.size[0], tableau.matrix[row], block.vector
     if count == len(block.rows):
@@ -102,7 +102,7 @@ def _solve(block: Block) -> None:
 
 
 @bare_kernel
-def _apply(tableau: Tableau, work: Work, block: Block) -> None:
+def _apply(tableau: KernelTableau, work: KernelWork, block: Block) -> None:
     """Move the fit by the block's inputs."""
     inputs, falls = block.inputs, block.outputs
     members, rows = work.state.members, len(inputs)
@@ -118,12 +118,12 @@ def _apply(tableau: Tableau, work: Work, block: Block) -> None:
 
 
 @step
-def _bound(model: Model, work: Work, row: int) -> float:
+def _bound(model: KernelModel, work: KernelWork, row: int) -> float:
     return float(model.levels[row] - (work.sides[row] < 0))
 
 
 @step
-def _shortfall(model: Model, work: Work, row: int) -> float:
+def _shortfall(model: KernelModel, work: KernelWork, row: int) -> float:
     """What a row's residual lacks of zero if it is on the fit, or else its dual of its bound."""
     if work.sides[row] == 0.0:
         return float(-work.residuals[row])
@@ -131,7 +131,7 @@ def _shortfall(model: Model, work: Work, row: int) -> float:
 
 
 @step
-def _fault(model: Model, work: Work, row: int) -> float:
+def _fault(model: KernelModel, work: KernelWork, row: int) -> float:
     """By how much a row's dual is out of bounds, or its residual on the wrong side."""
     if work.sides[row] == 0.0:
         return float(abs(work.duals[row] - model.levels[row] + 0.5) - 0.5 - model.settings.slack)
@@ -139,7 +139,7 @@ def _fault(model: Model, work: Work, row: int) -> float:
 
 
 @step
-def _flip(model: Model, work: Work, row: int) -> None:
+def _flip(model: KernelModel, work: KernelWork, row: int) -> None:
     if work.sides[row] != 0.0:
         work.sides[row] = 0.0
     else:
@@ -148,7 +148,9 @@ def _flip(model: Model, work: Work, row: int) -> None:
 
 
 @stage
-def _guess_again(model: Model, tableau: Tableau, work: Work, block: Block) -> bool:
+def _guess_again(
+    model: KernelModel, tableau: KernelTableau, work: KernelWork, block: Block
+) -> bool:
     """Correct the guess, and leave in `inputs` what the rows taken back need. False if it fails."""
     members, urgency = work.state.members, block.outputs
     clear(block.inputs, len(block.inputs))
@@ -177,7 +179,7 @@ def _guess_again(model: Model, tableau: Tableau, work: Work, block: Block) -> bo
 
 
 @stage
-def _settle(model: Model, tableau: Tableau, work: Work, block: Block) -> bool:
+def _settle(model: KernelModel, tableau: KernelTableau, work: KernelWork, block: Block) -> bool:
     """Guess until no row of the tableau is at fault."""
     for _ in range(GUESSES):
         for place in range(block.size[0]):
@@ -196,7 +198,7 @@ def _settle(model: Model, tableau: Tableau, work: Work, block: Block) -> bool:
 
 
 @bare_kernel
-def leap(model: Model, tableau: Tableau, work: Work, block: Block) -> int:
+def leap(model: KernelModel, tableau: KernelTableau, work: KernelWork, block: Block) -> int:
     """Reach the target that `aim` set, and certify it. The workspace keeps the stored factor."""
     members, working = work.state.members, work.state.working
     for correction in range(CORRECTIONS):
@@ -229,7 +231,9 @@ def leap(model: Model, tableau: Tableau, work: Work, block: Block) -> int:
 
 
 @stage
-def correct_moves(model: Model, tableau: Tableau, work: Work, block: Block, moves: Floats) -> None:
+def correct_moves(
+    model: KernelModel, tableau: KernelTableau, work: KernelWork, block: Block, moves: Floats
+) -> None:
     """Turn the stored members' `moves`, listed by row, into those of the rows now on the fit."""
     members, falls = work.state.members, block.outputs[: work.state.members]
     find_rates(model, work)

@@ -3,7 +3,7 @@
 import math
 
 from tiltproof.solvers.jit import bare_kernel, stage, step
-from tiltproof.solvers.kernel.model import LINEAR, RBF, Model, Work
+from tiltproof.solvers.kernel.model import LINEAR, RBF, KernelModel, KernelWork
 from tiltproof.solvers.kernel.path import is_pivot
 from tiltproof.solvers.kernel.tolerances import EQUATION, HYSTERESIS, REACH, ROUNDING, STRICT_LEGS
 from tiltproof.solvers.kernel.vectors import (
@@ -19,7 +19,7 @@ from tiltproof.solvers.kernel.vectors import (
 
 
 @step
-def own_kernel(model: Model, work: Work) -> float:
+def own_kernel(model: KernelModel, work: KernelWork) -> float:
     """Q(x, x) for the query, unless the class is ridge."""
     settings, point = model.settings, work.point[len(work.inverse) :]
     if settings.kind == RBF:
@@ -29,7 +29,7 @@ def own_kernel(model: Model, work: Work) -> float:
 
 
 @bare_kernel
-def measure(model: Model, work: Work, first: int, last: int) -> None:
+def measure(model: KernelModel, work: KernelWork, first: int, last: int) -> None:
     """Work out these rows' residuals, and their errors."""
     rank, count = len(work.inverse), last - first
     heights, sizes = work.heights[first:], work.sizes[first:]
@@ -71,7 +71,7 @@ def measure(model: Model, work: Work, first: int, last: int) -> None:
 
 
 @bare_kernel
-def reach(model: Model, work: Work) -> int:
+def reach(model: KernelModel, work: KernelWork) -> int:
     """How many rows are near enough to have changed sides, given the working rows' heights."""
     square, threshold = 0.0, work.state.threshold
     for axis in range(len(model.scales)):
@@ -95,7 +95,7 @@ def reach(model: Model, work: Work) -> int:
 
 
 @bare_kernel
-def last_wrong(model: Model, work: Work, count: int) -> int:
+def last_wrong(model: KernelModel, work: KernelWork, count: int) -> int:
     """The last of these rows whose residual does not suit its dual, or −1."""
     last, miss, slack = -1, 0.0, HYSTERESIS * model.settings.slack
     for row in range(count):
@@ -113,7 +113,7 @@ def last_wrong(model: Model, work: Work, count: int) -> int:
 
 
 @bare_kernel
-def is_balanced(model: Model, work: Work) -> bool:
+def is_balanced(model: KernelModel, work: KernelWork) -> bool:
     """Whether Φᵀη = −Cφ, and ridge weights are κ(Xᵀη + Cx). Leaves the miss in `imbalance`."""
     rank, working, moved = len(work.inverse), work.state.working, work.rates
     copy(moved, work.duals, working)
@@ -134,7 +134,7 @@ def is_balanced(model: Model, work: Work) -> bool:
 
 
 @stage
-def is_infeasible(model: Model, work: Work) -> bool:
+def is_infeasible(model: KernelModel, work: KernelWork) -> bool:
     """Whether, along the ray, the duals of all the rows together cannot make up the imbalance."""
     rank, count, rates = len(work.inverse), len(model.scores), work.rates
     ray, available = work.ray, 0.0

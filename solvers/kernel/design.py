@@ -6,7 +6,7 @@ import numpy as np
 
 from tiltproof.solvers.kernel.kernels import Kernel, kernel_diagonal
 from tiltproof.solvers.kernel.lift import Lift, find_monomials, find_turn, lifted, turned
-from tiltproof.solvers.kernel.model import LINEAR, POLYNOMIAL, RBF, Settings
+from tiltproof.solvers.kernel.model import LINEAR, POLYNOMIAL, RBF, KernelSettings
 from tiltproof.solvers.kernel.tolerances import FEASIBLE, FEASIBLE_PER_ROW, FLAT
 from tiltproof.solvers.kernel.vectors import kernel_sums
 from tiltproof.solvers.linear.frame import BLOCK, Frame, find_frame, place_rows
@@ -17,13 +17,13 @@ TILE = 512
 """Kernel sums go over this many rows at a time, which stay in the nearest cache."""
 
 
-class Design(NamedTuple):
+class KernelDesign(NamedTuple):
     frame: Frame
     rank: int
     lift: Lift
     kernel: Kernel
     """The kernel of the table's coordinates."""
-    settings: Settings
+    settings: KernelSettings
     table: Floats
     """(d + p, n)"""
     rows: Floats
@@ -34,7 +34,7 @@ class Design(NamedTuple):
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def find_design(problem: Problem, kernel: Kernel, strength: float) -> Design:
+def find_design(problem: Problem, kernel: Kernel, strength: float) -> KernelDesign:
     count, width = problem.features.shape
     if not 0 < kernel.columns < width:
         raise ValueError(f"The kernel needs from 1 to {width - 1} of the {width} columns.")
@@ -55,7 +55,7 @@ def find_design(problem: Problem, kernel: Kernel, strength: float) -> Design:
 
     kappa, slack = 1 / (2 * strength), FEASIBLE + FEASIBLE_PER_ROW * count
     numbers = KINDS[kernel.kind], kernel.gamma, kernel.degree, kernel.offset, kappa, slack
-    settings = Settings(*map(float, numbers))
+    settings = KernelSettings(*map(float, numbers))
     diagonal = kernel_diagonal(kernel, table[rank:].T)
     if not np.isfinite(settings.kappa * diagonal).all():
         raise SolverError("The kernel's values overflow. Standardise its columns.")
@@ -76,7 +76,7 @@ def find_design(problem: Problem, kernel: Kernel, strength: float) -> Design:
     scales[scales == 0] = 1.0
     rows = np.array([problem.scores, problem.keys, problem.levels], np.float64)
     lift, shrinks = Lift(factors, weights, centre, turn), np.append(np.ones(rank), shrinks)
-    return Design(frame, rank, lift, kernel, settings, table, rows, scales, shrinks)
+    return KernelDesign(frame, rank, lift, kernel, settings, table, rows, scales, shrinks)
 
 
 def _typical(values: Floats) -> float:
@@ -86,7 +86,7 @@ def _typical(values: Floats) -> float:
     return float(np.partition(sizes, middle)[middle]) if len(sizes) else 0.0
 
 
-def row_lengths(design: Design) -> Floats:
+def row_lengths(design: KernelDesign) -> Floats:
     """The most that the fit at each row can move for a change of unit size, and at least one."""
     linear = design.table[: len(design.scales)]
     squares = np.einsum("ij,ij,i->j", linear, linear, design.scales**-2.0)
@@ -95,7 +95,7 @@ def row_lengths(design: Design) -> Floats:
     return np.asarray(np.sqrt(np.maximum(squares, 1.0)))
 
 
-def fit_heights(design: Design, weights: Floats) -> tuple[Floats, Floats]:
+def fit_heights(design: KernelDesign, weights: Floats) -> tuple[Floats, Floats]:
     """Q times the weights, and the size of each sum's terms."""
     points = design.table[design.rank :]
     if design.settings.kind == LINEAR:
@@ -119,7 +119,7 @@ def fit_heights(design: Design, weights: Floats) -> tuple[Floats, Floats]:
 
 
 def kernel_heights(
-    settings: Settings, points: Floats, weights: Floats, at: Floats
+    settings: KernelSettings, points: Floats, weights: Floats, at: Floats
 ) -> tuple[Floats, Floats]:
     """Σ weights_i Q(x_i, x) for each row x of `at`, and the size of its terms."""
     used, out = np.flatnonzero(weights), np.zeros((len(at), 2))

@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from tiltproof.solvers.jit import bare_kernel, step
-from tiltproof.solvers.kernel.model import LINEAR, ZERO, Model, Work
+from tiltproof.solvers.kernel.model import LINEAR, ZERO, KernelModel, KernelWork
 from tiltproof.solvers.kernel.tolerances import NUGGET
 from tiltproof.solvers.kernel.vectors import add, clear, close_up, dot, fill_column
 from tiltproof.solvers.problem import Floats
 
 
 @bare_kernel
-def load_line(model: Model, work: Work, slot: int, first: int) -> None:
+def load_line(model: KernelModel, work: KernelWork, slot: int, first: int) -> None:
     """Cache what is needed of a member, for the working rows from `first` on."""
     rank, row, line = len(work.inverse), work.members[slot], work.cache[work.lines[slot]]
     if row >= len(model.stored):
@@ -29,7 +29,7 @@ def load_line(model: Model, work: Work, slot: int, first: int) -> None:
 
 
 @step
-def nugget(model: Model, work: Work, slot: int) -> float:
+def nugget(model: KernelModel, work: KernelWork, slot: int) -> float:
     row, line = work.members[slot], work.cache[work.lines[slot]]
     if model.settings.kind == LINEAR:
         own = model.settings.kappa * dot(line, line, len(line))
@@ -39,7 +39,7 @@ def nugget(model: Model, work: Work, slot: int) -> float:
 
 
 @bare_kernel
-def multiply(model: Model, work: Work, count: int, last_weight: float) -> None:
+def multiply(model: KernelModel, work: KernelWork, count: int, last_weight: float) -> None:
     """Set `products` to Qz, where z has `weights` on the basic rows and one on the last member."""
     rank, out, total = len(work.inverse), work.products, work.total
     is_ridge, width = model.settings.kind == LINEAR, len(model.table) - len(work.inverse)
@@ -76,7 +76,7 @@ def solve_upper(factor: Floats, vector: Floats, count: int) -> None:
 
 
 @step
-def express(model: Model, work: Work, row: int, free: int) -> None:
+def express(model: KernelModel, work: KernelWork, row: int, free: int) -> None:
     """Write a row's φ in terms of the basic rows', as column `free` of W."""
     rank, phi = len(work.inverse), work.spare
     for axis in range(rank):
@@ -86,7 +86,7 @@ def express(model: Model, work: Work, row: int, free: int) -> None:
 
 
 @bare_kernel
-def append(model: Model, work: Work, row: int) -> float:
+def append(model: KernelModel, work: KernelWork, row: int) -> float:
     """Make a row free. Returns the share of its curvature that lies outside the other members."""
     rank, slot = len(work.inverse), work.state.members
     free, products = slot - rank, work.products
@@ -123,7 +123,7 @@ def _rotate(factor: Floats, top: int, column: int, first: int, count: int) -> No
 
 
 @bare_kernel
-def remove(work: Work, slot: int) -> None:
+def remove(work: KernelWork, slot: int) -> None:
     """Take a free row off the fit."""
     rank, line = len(work.inverse), work.lines[slot]
     free, count = slot - rank, work.state.members - rank
@@ -140,7 +140,7 @@ def remove(work: Work, slot: int) -> None:
 
 
 @step
-def pivot_inverse(work: Work, basic: int, free: int) -> None:
+def pivot_inverse(work: KernelWork, basic: int, free: int) -> None:
     """Update Φ_B⁻¹ for a basic row's replacement by the row that column `free` of W expresses."""
     rank, own, pivot = len(work.inverse), work.inverse[basic], work.shares[basic, free]
     for axis in range(rank):
@@ -151,7 +151,7 @@ def pivot_inverse(work: Work, basic: int, free: int) -> None:
 
 
 @bare_kernel
-def swap(work: Work, basic: int, free: int) -> None:
+def swap(work: KernelWork, basic: int, free: int) -> None:
     """Let a basic row and a free row trade places."""
     rank, factor, own = len(work.inverse), work.factor, work.shares[basic]
     count, slot, pivot = work.state.members - rank, rank + free, own[free]

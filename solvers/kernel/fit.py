@@ -13,7 +13,7 @@ from tiltproof.solvers.kernel.coverage import covered_rows, row_shares
 from tiltproof.solvers.kernel.design import find_design, kernel_heights
 from tiltproof.solvers.kernel.kernels import Kernel
 from tiltproof.solvers.kernel.lift import Lift, lifted, turned
-from tiltproof.solvers.kernel.model import LINEAR, Model, Settings
+from tiltproof.solvers.kernel.model import LINEAR, KernelModel, KernelSettings
 from tiltproof.solvers.kernel.optimum import Optimum, find_optimum
 from tiltproof.solvers.linear.frame import Frame, place_rows
 from tiltproof.solvers.problem import Cutoffs, Floats, Mask, Problem, Progress, Queries
@@ -25,7 +25,7 @@ class KernelFit:
 
     frame: Frame
     lift: Lift
-    model: Model
+    model: KernelModel
     optimum: Optimum
 
     @cached_property
@@ -100,9 +100,9 @@ class KernelFit:
         return cls(
             Frame(*(load(f"frame.{field}") for field in Frame._fields)),
             Lift(*(load(f"lift.{field}") for field in Lift._fields)),
-            Model(
-                Settings(*load("model.settings").tolist()),
-                *(load(f"model.{field}") for field in Model._fields[1:]),
+            KernelModel(
+                KernelSettings(*load("model.settings").tolist()),
+                *(load(f"model.{field}") for field in KernelModel._fields[1:]),
             ),
             Optimum(*(load(f"optimum.{field}") for field in Optimum._fields)),
         )

@@ -11,8 +11,8 @@ from tiltproof.solvers.kernel.model import (
     PAUSED,
     SOLVED,
     ZERO,
-    Model,
-    Work,
+    KernelModel,
+    KernelWork,
 )
 from tiltproof.solvers.kernel.path import follow
 from tiltproof.solvers.kernel.tolerances import BOOST, BOOSTS, LEGS, STIFF_LEGS
@@ -20,7 +20,7 @@ from tiltproof.solvers.kernel.vectors import add, copy
 
 
 @bare_kernel
-def aim(model: Model, work: Work, jitter: float, push: float) -> None:
+def aim(model: KernelModel, work: KernelWork, jitter: float, push: float) -> None:
     """Set up a leg that corrects what was measured, takes ε to `jitter` and adds `push` to C.
 
     A row on the wrong side starts from its mirror image, so that no two rows start level.
@@ -39,7 +39,7 @@ def aim(model: Model, work: Work, jitter: float, push: float) -> None:
 
 
 @step
-def add_push(model: Model, work: Work, push: float) -> None:
+def add_push(model: KernelModel, work: KernelWork, push: float) -> None:
     """Add to the leg a change in C. Ridge weights take up their imbalance at once."""
     working, gaps, width = work.state.working, work.gaps, len(model.scales)
     add(work.imbalance, -push, work.point, width)
@@ -52,7 +52,7 @@ def add_push(model: Model, work: Work, push: float) -> None:
 
 
 @stage
-def _widen(model: Model, work: Work, count: int) -> None:
+def _widen(model: KernelModel, work: KernelWork, count: int) -> None:
     first = work.state.working
     work.state.working = count
     copy(work.duals[first:], model.duals[first:], count - first)
@@ -62,7 +62,7 @@ def _widen(model: Model, work: Work, count: int) -> None:
 
 
 @stage
-def _hasten(work: Work, idle: int) -> None:
+def _hasten(work: KernelWork, idle: int) -> None:
     """Overstate the members' residuals, after `idle` legs with no pivot have not removed them.
 
     Such residuals lie along a direction with no curvature, where the nugget holds the duals to a
@@ -76,7 +76,7 @@ def _hasten(work: Work, idle: int) -> None:
 
 
 @stage
-def _hasten_weights(model: Model, work: Work) -> None:
+def _hasten_weights(model: KernelModel, work: KernelWork) -> None:
     """Overstate a ridge's imbalance by as much as the shrinking of its columns holds it back.
 
     Along a direction that no member fixes, a leg takes the weights only shrink² of their way.
@@ -91,7 +91,7 @@ def _hasten_weights(model: Model, work: Work) -> None:
 
 
 @bare_kernel
-def arrive(model: Model, work: Work) -> int:
+def arrive(model: KernelModel, work: KernelWork) -> int:
     """Finish the leg under way, and add more until the target's optimum is certified."""
     total, idle = len(model.scores), ZERO
     while True:

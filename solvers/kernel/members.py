@@ -4,7 +4,7 @@ import numpy as np
 
 from tiltproof.solvers.jit import bare_kernel
 from tiltproof.solvers.kernel.factor import load_line
-from tiltproof.solvers.kernel.model import ZERO, Model, Work, new_work
+from tiltproof.solvers.kernel.model import ZERO, KernelModel, KernelWork, new_work
 from tiltproof.solvers.kernel.path import enter
 from tiltproof.solvers.problem import SolverError
 
@@ -14,8 +14,13 @@ FIRST_CAPACITY = 1_024
 
 
 def seat(
-    model: Model, rank: int, candidates: int, least: float, rows: tuple[int, int], coarseness: float
-) -> Work:
+    model: KernelModel,
+    rank: int,
+    candidates: int,
+    least: float,
+    rows: tuple[int, int],
+    coarseness: float,
+) -> KernelWork:
     """Make the model's first rows basic, and offer the other candidates a place on the fit.
 
     `least` is the share of a row that must lie outside the members before it. `rows` holds how many
@@ -42,7 +47,7 @@ def larger_capacity(capacity: int) -> int:
     return min(2 * capacity, MOST_MEMBERS + 1)
 
 
-def grown(model: Model, work: Work) -> Work:
+def grown(model: KernelModel, work: KernelWork) -> KernelWork:
     """The same place on the path, with space for more rows on the fit."""
     capacity = larger_capacity(len(work.members))
     larger = new_work(model, len(work.inverse), capacity, len(work.duals), 1.0)
@@ -53,7 +58,7 @@ def grown(model: Model, work: Work) -> Work:
 
 
 @bare_kernel
-def _admit(model: Model, work: Work, first: int, last: int, least: float) -> int:
+def _admit(model: KernelModel, work: KernelWork, first: int, last: int, least: float) -> int:
     """Returns the first row for which there was no space, or else `last`."""
     for row in range(first, last):
         if work.state.members == len(work.members):

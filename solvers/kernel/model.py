@@ -28,7 +28,7 @@ class PrecisionError(SolverError):
     """Rounding error kept an answer from passing its check. A stronger penalty lessens it."""
 
 
-class Settings(NamedTuple):
+class KernelSettings(NamedTuple):
     """All are floats, so that they are stored as one array."""
 
     kind: float
@@ -46,10 +46,10 @@ class Settings(NamedTuple):
     """The ε at which the stored fit is optimal."""
 
 
-class Model(NamedTuple):
+class KernelModel(NamedTuple):
     """The calibration rows, nearest to the fit first, and the state from which queries start."""
 
-    settings: Settings
+    settings: KernelSettings
     table: Floats
     """(d + p, n): φ, then the kernel's coordinates."""
     stored: Floats
@@ -117,7 +117,7 @@ class State(Protocol):
 _STATE = np.dtype((np.record, list(State.__annotations__.items())))
 
 
-class Work(NamedTuple):
+class KernelWork(NamedTuple):
     """One thread's place on a path. The d first members are basic, and the rest are free."""
 
     state: State
@@ -175,13 +175,15 @@ class Work(NamedTuple):
     """Upper triangular R with RᵀR = ZᵀQZ, where column j of Z is e_j − Σ W_bj e_b."""
 
 
-def new_work(model: Model, rank: int, capacity: int, room: int, coarseness: float) -> Work:
+def new_work(
+    model: KernelModel, rank: int, capacity: int, room: int, coarseness: float
+) -> KernelWork:
     """Memory for `capacity` rows on the fit, and for paths that reach `room` rows."""
     width, state = len(model.table), cast(State, np.zeros(1, _STATE)[0])
     state.coarseness = coarseness
     by_row = (*ROW_STATE, "gaps", "rates", "query", "column")
     by_column = (*COLUMN_STATE, "change", "point", "ray", "gains", "total", "spare")
-    work = Work(
+    work = KernelWork(
         state,
         **dict(zip(by_row, np.empty((len(by_row), room)), strict=True)),
         **dict(zip(by_column, np.zeros((len(by_column), width)), strict=True)),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.solvers.kernel.design import Design, row_lengths
+from tiltproof.solvers.kernel.design import KernelDesign, row_lengths
 from tiltproof.solvers.kernel.legs import aim, arrive
 from tiltproof.solvers.kernel.members import grown
 from tiltproof.solvers.kernel.model import (
@@ -14,7 +14,7 @@ from tiltproof.solvers.kernel.model import (
     PAUSED,
     ROW_STATE,
     SOLVED,
-    Model,
+    KernelModel,
     PrecisionError,
 )
 from tiltproof.solvers.kernel.seed import Path, first_leg
@@ -42,7 +42,9 @@ class Optimum(NamedTuple):
     """The problem's row for each of the model's."""
 
 
-def find_optimum(design: Design, start: Floats | None, progress: Progress) -> tuple[Model, Optimum]:
+def find_optimum(
+    design: KernelDesign, start: Floats | None, progress: Progress
+) -> tuple[KernelModel, Optimum]:
     pauses = 0
 
     def finish(path: Path, budget: int) -> Path | None:
@@ -75,7 +77,7 @@ def find_optimum(design: Design, start: Floats | None, progress: Progress) -> tu
 
 
 def _attempts(
-    design: Design, start: Floats | None, progress: Progress
+    design: KernelDesign, start: Floats | None, progress: Progress
 ) -> Iterator[tuple[Floats, float, int]]:
     """Starting duals, with the coarseness and the budget of pivots for each."""
     if start is not None:
@@ -100,8 +102,8 @@ def _state(path: Path) -> dict[str, Floats]:
 
 
 def _stored(
-    design: Design, plain: Path, jittered: dict[str, Floats], members: Integers
-) -> tuple[Model, Optimum]:
+    design: KernelDesign, plain: Path, jittered: dict[str, Floats], members: Integers
+) -> tuple[KernelModel, Optimum]:
     """The jittered state with its rows in order of margin, and the plain fit."""
     model, _, order = plain
     last = _state(plain)

@@ -28,15 +28,15 @@ from tiltproof.solvers.kernel.model import (
     PAUSED,
     SOLVED,
     ZERO,
-    Model,
-    Work,
+    KernelModel,
+    KernelWork,
 )
 from tiltproof.solvers.kernel.tolerances import GROWTH, PIVOT, RATE_ERROR
 from tiltproof.solvers.kernel.vectors import add, clear, copy, dot, subtract_rows
 
 
 @bare_kernel
-def find_moves(model: Model, work: Work) -> None:
+def find_moves(model: KernelModel, work: KernelWork) -> None:
     """The rates of the members' duals that keep them on the fit."""
     rank, count = len(work.inverse), work.state.members
     moves, free = work.moves, work.moves[rank:]
@@ -54,7 +54,7 @@ def find_moves(model: Model, work: Work) -> None:
 
 
 @bare_kernel
-def find_rates(model: Model, work: Work) -> float:
+def find_rates(model: KernelModel, work: KernelWork) -> float:
     """The rates of the coefficients and of the working rows' residuals. Returns the error."""
     rank, working = len(work.inverse), work.state.working
     rates = work.rates[:working]
@@ -86,7 +86,7 @@ def find_rates(model: Model, work: Work) -> float:
 
 
 @step
-def _first_row(work: Work, limit: float, rate_error: float) -> tuple[int, float]:
+def _first_row(work: KernelWork, limit: float, rate_error: float) -> tuple[int, float]:
     """The first row to cross the fit by more than its error, if one does before the limit."""
     sides, residuals, rates = work.sides, work.residuals, work.rates
     noises, first = work.noises, ZERO - 1
@@ -99,7 +99,7 @@ def _first_row(work: Work, limit: float, rate_error: float) -> tuple[int, float]
 
 
 @stage
-def _first_bound(model: Model, work: Work, limit: float) -> tuple[int, float]:
+def _first_bound(model: KernelModel, work: KernelWork, limit: float) -> tuple[int, float]:
     """The first member whose dual passes a bound, if one does before the limit."""
     first = ZERO - 1
     for slot in range(work.state.members):
@@ -112,7 +112,7 @@ def _first_bound(model: Model, work: Work, limit: float) -> tuple[int, float]:
 
 
 @step
-def is_pivot(model: Model, row: int, entry: float, ray_size: float, rank: int) -> bool:
+def is_pivot(model: KernelModel, row: int, entry: float, ray_size: float, rank: int) -> bool:
     """Whether φ_rowᵀ ray is more than a rounded zero."""
     size = 0.0
     for axis in range(rank):
@@ -121,7 +121,7 @@ def is_pivot(model: Model, row: int, entry: float, ray_size: float, rank: int) -
 
 
 @stage
-def enter(model: Model, work: Work, row: int, least: float) -> None:
+def enter(model: KernelModel, work: KernelWork, row: int, least: float) -> None:
     """Put a row on the fit, unless less than the share `least` of it is outside the members."""
     rank, free = len(work.inverse), work.state.members - len(work.inverse)
     if append(model, work, row) < least:
@@ -137,7 +137,7 @@ def enter(model: Model, work: Work, row: int, least: float) -> None:
 
 
 @stage
-def _leave(model: Model, work: Work, slot: int, side: float) -> bool:
+def _leave(model: KernelModel, work: KernelWork, slot: int, side: float) -> bool:
     """Take a member off the fit. False if no working row can stand in for it."""
     rank, row = len(work.inverse), work.members[slot]
     if slot < rank:
@@ -159,7 +159,7 @@ def _leave(model: Model, work: Work, slot: int, side: float) -> bool:
 
 
 @stage
-def _tilt(model: Model, work: Work, basic: int, side: float, ray_size: float) -> bool:
+def _tilt(model: KernelModel, work: KernelWork, basic: int, side: float, ray_size: float) -> bool:
     """Φ_E would lose rank without this row, so move β alone until another row is met."""
     rank, working, rates = len(work.inverse), work.state.working, work.rates
     ray, leaving, spare = work.ray, work.members[basic], work.state.members - rank
@@ -187,7 +187,7 @@ def _tilt(model: Model, work: Work, basic: int, side: float, ray_size: float) ->
 
 
 @stage
-def follow(model: Model, work: Work) -> int:
+def follow(model: KernelModel, work: KernelWork) -> int:
     """Go to the end of the leg. After FULL or PAUSED, another call goes on from the same place."""
     width = len(model.scales)
     moves, duals, coefficients = work.moves, work.duals, work.coefficients

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import linalg
 
 from tiltproof.solvers.kernel.certify import measure
-from tiltproof.solvers.kernel.design import Design, fit_heights, row_lengths
+from tiltproof.solvers.kernel.design import KernelDesign, fit_heights, row_lengths
 from tiltproof.solvers.kernel.members import MOST_MEMBERS, seat
-from tiltproof.solvers.kernel.model import LINEAR, ROW_STATE, Model, Work
+from tiltproof.solvers.kernel.model import LINEAR, ROW_STATE, KernelModel, KernelWork
 from tiltproof.solvers.kernel.tolerances import (
     INDEPENDENT,
     INTERIOR,
@@ -29,13 +29,13 @@ PLANE_ROUNDS = 12
 
 
 class Path(NamedTuple):
-    model: Model
-    work: Work
+    model: KernelModel
+    work: KernelWork
     order: Integers
     """The problem's row for each of the model's."""
 
 
-def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
+def first_leg(design: KernelDesign, start: Floats, coarseness: float) -> Path:
     """A dual of exactly zero says nothing about its row."""
     rank, settings, (scores, keys, levels) = design.rank, design.settings, design.rows
     is_ridge, count, spread = settings.kind == LINEAR, len(scores), settings.spread
@@ -60,7 +60,7 @@ def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
     margins = np.maximum(sides * residuals, 0.0) / row_lengths(design)
     order = _basic_rows_first(design, np.argsort(np.where(interior, -room, margins)), interior)
 
-    model = Model(
+    model = KernelModel(
         settings,
         design.table.take(order, axis=1),
         stored=np.empty((0, count)),
@@ -105,7 +105,7 @@ def first_leg(design: Design, start: Floats, coarseness: float) -> Path:
 
 
 def _plane(
-    design: Design, targets: Floats, heights: Floats, sides: Floats, interior: Mask
+    design: KernelDesign, targets: Floats, heights: Floats, sides: Floats, interior: Mask
 ) -> tuple[Floats, Floats]:
     """β and residuals that best suit the sides. The heights may be scaled, as for another λ."""
     unit = max(np.abs(heights).max(), SMALL_SCORE * design.settings.spread)
@@ -122,7 +122,7 @@ def _plane(
     return weights[:-1], residuals
 
 
-def _basic_rows_first(design: Design, order: Integers, interior: Mask) -> Integers:
+def _basic_rows_first(design: KernelDesign, order: Integers, interior: Mask) -> Integers:
     """Bring to the front d rows with independent φ, from near the front where possible."""
     weights = np.where(interior[order], 1.0, 1e-2 / np.minimum(np.arange(len(order)) + 1, 1e4))
     weighted = design.table[: design.rank, order] * weights

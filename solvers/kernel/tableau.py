@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from tiltproof.solvers.kernel.model import Model, Origin
+from tiltproof.solvers.kernel.model import KernelModel, Origin
 from tiltproof.solvers.kernel.tolerances import NUGGET
 from tiltproof.solvers.problem import Floats
 
 
-class Tableau(NamedTuple):
+class KernelTableau(NamedTuple):
     matrix: Floats
     """T. It has no rows where block pivots are not used."""
     tilts: Floats
@@ -30,10 +30,10 @@ class Tableau(NamedTuple):
     """|T_ii|^−½, which makes outputs of different rows comparable."""
 
 
-NO_TABLEAU = Tableau(np.empty((0, 0)), np.empty((0, 0)), np.empty(0))
+NO_TABLEAU = KernelTableau(np.empty((0, 0)), np.empty((0, 0)), np.empty(0))
 
 
-def make_tableau(model: Model, origin: Origin, count: int) -> Tableau:
+def make_tableau(model: KernelModel, origin: Origin, count: int) -> KernelTableau:
     """The tableau of the first `count` rows, whose rows of Q must be stored."""
     rank, members = len(origin.inverse), len(origin.members)
     basic, free = np.split(origin.members, [rank])
@@ -61,4 +61,4 @@ def make_tableau(model: Model, origin: Origin, count: int) -> Tableau:
     rises[:, members:] += basic_rows[:, members:]
     rises[np.arange(rank), basic] += 1.0
     sizes = np.maximum(np.abs(matrix.diagonal()), np.finfo(float).tiny)
-    return Tableau(matrix, -rises.T @ origin.inverse, sizes**-0.5)
+    return KernelTableau(matrix, -rises.T @ origin.inverse, sizes**-0.5)

@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from tiltproof.solvers.jit import bare_kernel, kernel, step
-from tiltproof.solvers.kernel.model import RBF, ZERO, Settings
+from tiltproof.solvers.kernel.model import RBF, ZERO, KernelSettings
 from tiltproof.solvers.problem import Floats
 
 LOG2_E = 1 / math.log(2)
@@ -125,7 +125,9 @@ def _decay(values: Floats, gamma: float, scale: float) -> None:
 
 
 @bare_kernel
-def fill_column(settings: Settings, points: Floats, point: Floats, first: int, out: Floats) -> None:
+def fill_column(
+    settings: KernelSettings, points: Floats, point: Floats, first: int, out: Floats
+) -> None:
     """Q between a point and as many columns of `points`, from `first` on, as `out` holds."""
     count = len(out)
     clear(out, count)
@@ -148,7 +150,7 @@ def fill_column(settings: Settings, points: Floats, point: Floats, first: int, o
 
 @bare_kernel
 def kernel_sums(
-    settings: Settings,
+    settings: KernelSettings,
     points: Floats,
     weights: Floats,
     at: Floats,

@@ -20,7 +20,12 @@ from tiltproof.solvers.linear.points import (
     point_masses,
     sort_rows,
 )
-from tiltproof.solvers.linear.polish import Query, answer_carefully, optimal_tableau, shift_masses
+from tiltproof.solvers.linear.polish import (
+    PolishQuery,
+    answer_carefully,
+    optimal_tableau,
+    shift_masses,
+)
 from tiltproof.solvers.linear.tableau import CURSOR, INVERSE, SCORE, Tableau, weighted_scores
 from tiltproof.solvers.problem import Cutoffs, Fit, Floats, Integers, Mask, Problem, Queries
 from tiltproof.solvers.rounding import shifted
@@ -60,7 +65,7 @@ class LinearFit:
         answered = {}
         for row in np.flatnonzero(np.isnan(values)):
             placed = place_rows(self.frame, self.rank, features[row : row + 1])[0][0]
-            query = Query(placed, float(features[row, 0]), float(thresholds[row]))
+            query = PolishQuery(placed, float(features[row, 0]), float(thresholds[row]))
             name = (features[row].tobytes(), query.threshold)
             if name not in answered:
                 answer, used_highs = answer_carefully(self.points, self.tableau, query)

@@ -42,13 +42,13 @@ SHARP = 1e-7
 """The widest tolerance that is chosen to take in a crowd, as a share of the scores' spread."""
 
 
-class Query(NamedTuple):
+class PolishQuery(NamedTuple):
     placed: Floats
     intercept: float
     threshold: float
 
 
-class Answer(NamedTuple):
+class PolishedAnswer(NamedTuple):
     value: float
     """NaN if it was not certified."""
     key: float
@@ -72,7 +72,7 @@ def optimal_tableau(points: Points, start: Tableau | None = None) -> Tableau:
     """
     mixture = 1 + points.keys[points.starts[:-1]]
     mixture /= row_sizes(points.features)
-    query = Query(mixture @ points.features / mixture.sum(), 1.0, 0.0)
+    query = PolishQuery(mixture @ points.features / mixture.sum(), 1.0, 0.0)
     if start is not None:
         with suppress(SolverError):
             near = _run(start, query)
@@ -82,7 +82,7 @@ def optimal_tableau(points: Points, start: Tableau | None = None) -> Tableau:
     return _polish(points, query, starting_basis(points, 0 * query.placed), points.starts[:-1])
 
 
-def _polish(points: Points, query: Query, basis: Integers, cursors: Integers) -> Tableau:
+def _polish(points: Points, query: PolishQuery, basis: Integers, cursors: Integers) -> Tableau:
     finest = None
     for coarseness in COARSENESS:
         for tableau, answer in _rounds(points, query, basis, cursors, (coarseness,)):
@@ -120,7 +120,9 @@ def _spread(points: Points) -> float:
     return float(points.distinct[-1 - quarter] - points.distinct[quarter])
 
 
-def answer_carefully(points: Points, stored: Tableau, query: Query) -> tuple[Answer, bool]:
+def answer_carefully(
+    points: Points, stored: Tableau, query: PolishQuery
+) -> tuple[PolishedAnswer, bool]:
     """A certified answer, and whether it took HiGHS to find it."""
     ladder = tuple(step for step in COARSENESS if step * ROUNDING >= stored.limits[TIE])
     with suppress(SolverError):
@@ -136,8 +138,12 @@ def answer_carefully(points: Points, stored: Tableau, query: Query) -> tuple[Ans
 
 
 def _rounds(
-    points: Points, query: Query, basis: Integers, cursors: Integers, ladder: tuple[float, ...]
-) -> Iterator[tuple[Tableau, Answer]]:
+    points: Points,
+    query: PolishQuery,
+    basis: Integers,
+    cursors: Integers,
+    ladder: tuple[float, ...],
+) -> Iterator[tuple[Tableau, PolishedAnswer]]:
     for coarseness in ladder:
         failures = 0
         for _ in range(ROUNDS):
@@ -149,7 +155,7 @@ def _rounds(
             basis, cursors = answer.basis, answer.cursors
 
 
-def _run(tableau: Tableau, query: Query) -> Answer:
+def _run(tableau: Tableau, query: PolishQuery) -> PolishedAnswer:
     rank, row = len(query.placed), np.append(query.intercept, query.placed)
     arrays = (*plain_frame(rank), *tableau)
     thresholds = np.array([query.threshold])
@@ -160,4 +166,4 @@ def _run(tableau: Tableau, query: Query) -> Answer:
     by_margin = np.concatenate([working, tableau.spans[CURSOR, len(working) :]])
     cursors = np.empty_like(by_margin)
     cursors[tableau.spans[POINT]] = by_margin
-    return Answer(values[0], keys[0], errors[0], pivots, by_margin[basic], cursors)
+    return PolishedAnswer(values[0], keys[0], errors[0], pivots, by_margin[basic], cursors)

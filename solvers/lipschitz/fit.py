@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from tiltproof.solvers.linear.frame import Frame, place_rows
 from tiltproof.solvers.lipschitz import solve, tolerances
 from tiltproof.solvers.lipschitz.network import Network, build_network
-from tiltproof.solvers.lipschitz.programme import NewRow, Surface
+from tiltproof.solvers.lipschitz.programme import AddedRow, Surface
 from tiltproof.solvers.lipschitz.query import Walker
-from tiltproof.solvers.lipschitz.solve import Answer, Start, Vertex
+from tiltproof.solvers.lipschitz.solve import LipschitzAnswer, Start, Vertex
 from tiltproof.solvers.lipschitz.start import Tree, make_tree, tree_bytes
 from tiltproof.solvers.problem import Cutoffs, Fit, Floats, Mask, Problem, Queries, SolverError
 
@@ -58,13 +58,13 @@ class LipschitzFit:
         values, keys, errors = np.empty((3, len(inside)))
         pivots = fallbacks = 0
         walker = None if self._tree is None else Walker(self.network, self._tree)
-        answered: dict[tuple[bytes, float], tuple[Answer, bool]] = {}
+        answered: dict[tuple[bytes, float], tuple[LipschitzAnswer, bool]] = {}
         for index, threshold in enumerate(queries.thresholds.tolist()):
             name = (queries.features[index].tobytes(), threshold)
             if not inside[index]:
                 answered[name] = solve.unreachable(threshold), False
             elif name not in answered:
-                row = NewRow(points[index], conditions[index])
+                row = AddedRow(points[index], conditions[index])
                 answered[name] = self._answer(walker, row, threshold)
                 pivots += answered[name][0].pivots
             (values[index], keys[index], errors[index], _), fell_back = answered[name]
@@ -112,7 +112,9 @@ class LipschitzFit:
             *(part(*(load(f"{name}.{f}") for f in part._fields)) for name, part in PARTS.items())
         )
 
-    def _answer(self, walker: Walker | None, row: NewRow, threshold: float) -> tuple[Answer, bool]:
+    def _answer(
+        self, walker: Walker | None, row: AddedRow, threshold: float
+    ) -> tuple[LipschitzAnswer, bool]:
         """A row's answer, and whether it took HiGHS."""
         if walker is not None:
             with suppress(SolverError):

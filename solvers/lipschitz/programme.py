@@ -38,7 +38,7 @@ class InfeasibleError(SolverError):
     """HiGHS found no flow on the arcs so far."""
 
 
-class NewRow(NamedTuple):
+class AddedRow(NamedTuple):
     point: Floats
     conditions: Floats
 
@@ -51,7 +51,7 @@ class Surface(NamedTuple):
     weights: Floats
 
 
-class Optimum(NamedTuple):
+class LipschitzOptimum(NamedTuple):
     values: Floats
     surface: Surface
     reduced: Floats
@@ -71,7 +71,7 @@ class Programme:
         arcs: Integers,
         budget: float,
         options: dict[str, Any],
-        new_row: NewRow | None = None,
+        new_row: AddedRow | None = None,
         tick: Callable[[], None] = lambda: None,
     ) -> None:
         self.network, self.tick, self.pivots = network, tick, 0
@@ -120,7 +120,7 @@ class Programme:
         self._append_arcs(np.array(np.unravel_index(codes, shape)))
         return len(codes)
 
-    def maximise(self, gains: Floats) -> Optimum:
+    def maximise(self, gains: Floats) -> LipschitzOptimum:
         """The checked optimum over all pairs, for these gains of the n + 1 rows."""
         self.highs.changeColsCost(len(gains), np.arange(len(gains), dtype=np.int32), -gains)
         while True:
@@ -136,7 +136,7 @@ class Programme:
             if not len(nodes) or not self.add_arcs(violated):
                 return self._checked(gains, values, surface, float(steepest.max()), noise)
 
-    def keep_to(self, optimum: Optimum) -> None:
+    def keep_to(self, optimum: LipschitzOptimum) -> None:
         """From now on, allow only the flows that are as good as this one."""
         self.face = optimum.surface
         self.tie = tolerances.TIE + optimum.noise + 2 * optimum.miss
@@ -154,7 +154,7 @@ class Programme:
     def at_new_row(self, surface: Surface) -> float:
         return float(surface.heights[-1] + self.conditions[-1] @ surface.weights)
 
-    def error_at_new_row(self, optimum: Optimum) -> float:
+    def error_at_new_row(self, optimum: LipschitzOptimum) -> float:
         """Each basic column's miss of its own equation, carried to the new row."""
         column = np.zeros(self.height)
         column[self.budget_row - 1], column[self.budget_row + 1 :] = 1.0, self.conditions[-1]
@@ -224,7 +224,7 @@ class Programme:
 
     def _checked(
         self, gains: Floats, values: Floats, surface: Surface, steepest: float, noise: float
-    ) -> Optimum:
+    ) -> LipschitzOptimum:
         """Feasibility and complementary slackness, whatever HiGHS's own verdict."""
         duals, flows = values[: self.new + 1], values[self.first_arc :]
         (tails, heads), count = self.arcs, self.budget_row
@@ -248,4 +248,4 @@ class Programme:
         miss = float(np.abs(reduced[~(room <= tolerances.FEASIBLE)]).max(initial=max(steepest, 0)))
         if not miss <= tolerances.OPTIMAL + noise + self._unseen(surface):
             raise SolverError("The flow failed its optimality check.")
-        return Optimum(values, surface, reduced, miss, noise)
+        return LipschitzOptimum(values, surface, reduced, miss, noise)

@@ -7,8 +7,8 @@ import numpy as np
 from tiltproof.solvers.lipschitz import certify, prices, simplex, solve, tolerances
 from tiltproof.solvers.lipschitz.nearby import add_broken_pairs, make_search
 from tiltproof.solvers.lipschitz.network import Network
-from tiltproof.solvers.lipschitz.programme import NewRow
-from tiltproof.solvers.lipschitz.solve import Answer
+from tiltproof.solvers.lipschitz.programme import AddedRow
+from tiltproof.solvers.lipschitz.solve import LipschitzAnswer
 from tiltproof.solvers.lipschitz.start import Tree
 from tiltproof.solvers.lipschitz.work import SCORES, Basis, Columns, make_scratch
 from tiltproof.solvers.problem import Floats, SolverError
@@ -30,7 +30,7 @@ class Walker:
         self.columns, self.basis = self._own(tree.columns), self._own(tree.basis)
         self.scratch, self.search = make_scratch(tree.columns, tree.basis), make_search(tree.nearby)
 
-    def answer(self, row: NewRow, threshold: float) -> Answer:
+    def answer(self, row: AddedRow, threshold: float) -> LipschitzAnswer:
         """The certified answer, or SolverError."""
         dual, distances = solve.just_below(threshold), self.network.distances(row.point)
         nearest = float(distances.min())
@@ -71,7 +71,7 @@ class Walker:
                 self.copies.append((own[..., :end], field[..., :end]))
         return type(stored)(*fields)
 
-    def _place(self, row: NewRow, dual: float, distances: Floats) -> None:
+    def _place(self, row: AddedRow, dual: float, distances: Floats) -> None:
         """Go back to the stored tree, fix the new row's η, and join its node to every other.
 
         Its flow goes one way, and the triangle inequality covers the pairs of the other way.
@@ -118,8 +118,8 @@ class Walker:
         return False
 
     def _certified(
-        self, row: NewRow, budget: float, tie: float, steepest: float, pivots: int
-    ) -> Answer:
+        self, row: AddedRow, budget: float, tie: float, steepest: float, pivots: int
+    ) -> LipschitzAnswer:
         basis = self.basis
         passed, miss, error = certify.check_optimum(self.columns, basis, self.scratch, budget, tie)
         value, key = basis.heights[:, basis.ground - 1] + basis.weights[:, 1:] @ row.conditions

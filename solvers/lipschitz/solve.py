@@ -14,9 +14,9 @@ import numpy as np
 from tiltproof.solvers.lipschitz import tolerances
 from tiltproof.solvers.lipschitz.network import Network, first_arcs
 from tiltproof.solvers.lipschitz.programme import (
+    AddedRow,
     InfeasibleError,
-    NewRow,
-    Optimum,
+    LipschitzOptimum,
     Programme,
     Surface,
 )
@@ -56,7 +56,7 @@ class Start(NamedTuple):
     basis: Any
 
 
-class Answer(NamedTuple):
+class LipschitzAnswer(NamedTuple):
     value: float
     key: float = 0.0
     error: float = 0.0
@@ -135,11 +135,13 @@ def as_score(network: Network, value: float, error: float) -> float:
     return settle(value, error)
 
 
-def as_answer(network: Network, value: float, key: float, error: float, pivots: int) -> Answer:
+def as_answer(
+    network: Network, value: float, key: float, error: float, pivots: int
+) -> LipschitzAnswer:
     value = as_score(network, value, error)
     # Settling moved the value by up to its error, and the scores were rounded when they came.
     error = 2 * error * network.spread + tolerances.TERM * (abs(value) + abs(network.centre))
-    return Answer(value, key, error, pivots)
+    return LipschitzAnswer(value, key, error, pivots)
 
 
 def just_below(threshold: float) -> float:
@@ -147,11 +149,13 @@ def just_below(threshold: float) -> float:
     return threshold - min(tolerances.BELOW, threshold / 2 if threshold > 0 else math.inf)
 
 
-def unreachable(threshold: float, pivots: int = 0) -> Answer:
-    return Answer(math.inf if threshold > 0 else -math.inf, pivots=pivots)
+def unreachable(threshold: float, pivots: int = 0) -> LipschitzAnswer:
+    return LipschitzAnswer(math.inf if threshold > 0 else -math.inf, pivots=pivots)
 
 
-def solve_query(start: Start, row: NewRow, threshold: float, options: dict[str, Any]) -> Answer:
+def solve_query(
+    start: Start, row: AddedRow, threshold: float, options: dict[str, Any]
+) -> LipschitzAnswer:
     network = start.network
     dual, distances = just_below(threshold), network.distances(row.point)
     nearest = float(distances.min())
@@ -209,7 +213,7 @@ def _links(surface: Surface, distances: Floats, outward: bool) -> Integers:
     return ends if outward else ends[::-1]
 
 
-def _optimum_at(programme: Programme, gains: Floats, dual: float) -> Optimum | None:
+def _optimum_at(programme: Programme, gains: Floats, dual: float) -> LipschitzOptimum | None:
     """The optimum with the new row's η fixed, or None if no flow over all pairs allows that."""
     new = np.array([programme.new])
     programme.bound(new, dual, dual)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from tiltproof.client.errors import TiltproofError, cures_of, places_of, warned
 from tiltproof.schemas.messages import dumped_cures
-from tiltproof.services import errors
+from tiltproof.services.common import errors
 from tiltproof.solvers.problem import SolverError
 
 
@@ -14,7 +14,7 @@ def library_errors() -> Iterator[None]:
     """Turn the core's errors into the library's. It also works as a decorator."""
     try:
         yield
-    except errors.TiltproofError as error:
+    except errors.ServiceError as error:
         raise _converted(error) from None
     except SolverError as error:
         raise _converted(errors.unsolved(error)) from None
@@ -25,7 +25,7 @@ def warn(warnings: Iterable[str]) -> None:
     warned({"warnings": [str(errors.with_keywords(warning)) for warning in warnings]})
 
 
-def _converted(error: errors.TiltproofError) -> TiltproofError:
+def _converted(error: errors.ServiceError) -> TiltproofError:
     detail = errors.with_keywords(error.detail)
     places = [
         {**place, "detail": str(errors.with_keywords(place["detail"]))} for place in error.places

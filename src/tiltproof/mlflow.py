@@ -125,7 +125,7 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-class _Model:
+class _PyfuncModel:
     def __init__(self, calibration: "tiltproof.Calibration") -> None:
         self.calibration = calibration
 
@@ -160,6 +160,6 @@ class _RefusedError(MlflowException, tiltproof.TiltproofError):  # type: ignore[
         return type(self), (tiltproof.TiltproofError(self.detail, self.places, self.cures),)
 
 
-def _load_pyfunc(path: str) -> _Model:
+def _load_pyfunc(path: str) -> _PyfuncModel:
     """MLflow calls this by name, with the path of the export."""
-    return _Model(tiltproof.load(path))
+    return _PyfuncModel(tiltproof.load(path))

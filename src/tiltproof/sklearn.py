@@ -4,16 +4,16 @@ from typing import Any
 
 import tiltproof
 from tiltproof.client.estimators import Classifier, Regressor, Wrapper
-from tiltproof.client.tables import Table
+from tiltproof.client.tables import GivenTable
 
 __all__ = ["ConformalClassifier", "ConformalRegressor"]
 
 
 class _InProcess(Wrapper):
-    def _calibrate(self, table: Table, score: dict[str, Any], **options: Any) -> Any:
+    def _calibrate(self, table: GivenTable, score: dict[str, Any], **options: Any) -> Any:
         return tiltproof.calibrate(table, score, **options)
 
-    def _predict(self, table: Table, **options: Any) -> Any:
+    def _predict(self, table: GivenTable, **options: Any) -> Any:
         return self.calibration_.predict(table, **options)
 
 

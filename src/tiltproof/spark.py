@@ -16,8 +16,8 @@ from tiltproof.library import Calibration, load
 from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR
 from tiltproof.library.tables import read_table
 from tiltproof.schemas.prediction import PredictRequest, PValueRequest
-from tiltproof.services.prediction.frames import results_frame
-from tiltproof.services.validation import validated
+from tiltproof.services.answering.frames import results_frame
+from tiltproof.services.common.validation import validated
 
 try:
     from pyspark.ml.functions import vector_to_array

@@ -13,7 +13,7 @@ from tests.processes import eventually, free_port
 from tiltproof.app.http import progress
 from tiltproof.app.server import create_app
 from tiltproof.client import ApiError, Client
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.server import engine
 
 ROWS = noisy_rows(240) | {"t": list(range(240)), "g": ["a\u2028b", "c"] * 120}

@@ -19,7 +19,7 @@ from tests.backends import own_postgres, pgbouncer
 from tests.faults.helpers import at_once, cutoff, ladder, select, version_numbers
 from tests.faults.test_steps import period, report, served
 from tests.processes import children, eventually, serving
-from tiltproof.services.errors import UnavailableError
+from tiltproof.services.common.errors import UnavailableError
 from tiltproof.services.server.storage import Database, dialects
 
 PAUSED_WRITER = """

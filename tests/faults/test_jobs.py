@@ -13,7 +13,7 @@ from tests.faults.helpers import (
     under_way,
 )
 from tiltproof.schemas.calibration import CalibrateRequest
-from tiltproof.services.calibration.planning import plan_request
+from tiltproof.services.fitting.planning import plan_request
 from tiltproof.services.tables import table_from_json
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.processes import run
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.server.cache.shared import connect
 
 

@@ -11,7 +11,7 @@ import pytest
 import tiltproof
 from tests.library.rows import ABSOLUTE, CONDITIONS, RECIPES
 from tiltproof import TiltproofError
-from tiltproof.services.export import container
+from tiltproof.services.fitting.export import container
 
 pytestmark = pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
 

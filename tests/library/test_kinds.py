@@ -14,9 +14,9 @@ from tests.data import data_file
 from tests.library.test_export import rewritten
 from tiltproof.app.cli import cli
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.services.calibration.planning import make_plan
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.limits import Limits
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.limits import Limits
+from tiltproof.services.fitting.planning import make_plan
 from tiltproof.services.tables.from_json import table_from_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")

@@ -10,7 +10,7 @@ from tests.data import data_file
 from tests.library.rows import ABSOLUTE
 from tests.library.test_export import ODD_VALUES, changed, places
 from tiltproof import TiltproofError
-from tiltproof.services.export import container
+from tiltproof.services.fitting.export import container
 
 pytestmark = pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
 

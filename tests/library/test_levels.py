@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import tiltproof
-from tiltproof.services.prediction import grid
+from tiltproof.services.answering import grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
 

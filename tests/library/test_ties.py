@@ -7,7 +7,7 @@ import pytest
 import tiltproof
 from tests.data import data_file
 from tests.solvers.problems import seeded
-from tiltproof.services.prediction.reasons import UNCERTIFIED
+from tiltproof.services.answering.reasons import UNCERTIFIED
 from tiltproof.solvers.kernel.fit import KernelFit
 from tiltproof.solvers.linear.fit import LinearFit
 from tiltproof.solvers.lipschitz.fit import LipschitzFit

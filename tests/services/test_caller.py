@@ -7,8 +7,8 @@ import pytest
 
 import tiltproof
 from tests.api import ABSOLUTE, noisy_rows
-from tiltproof.services.caller import CALLER, Abandoned, Caller, check_caller
-from tiltproof.services.memory import MemoryCache
+from tiltproof.services.common.caller import CALLER, Abandoned, Caller, check_caller
+from tiltproof.services.common.memory import MemoryCache
 
 
 def after_leaving(work):

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.stats import kstest
 
-from tiltproof.services.draws import position_tokens, text_tokens, uniforms
+from tiltproof.services.common.draws import position_tokens, text_tokens, uniforms
 
 
 def test_draws_are_uniform_and_unrelated_across_seeds_purposes_and_rows():

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from tiltproof.services.memory import MemoryCache
+from tiltproof.services.common.memory import MemoryCache
 
 
 def test_the_least_recently_used_entry_goes_first():

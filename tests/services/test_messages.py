@@ -12,12 +12,12 @@ from tiltproof.schemas.calibration import CalibrateRequest
 from tiltproof.schemas.files import FileOptions
 from tiltproof.schemas.messages import cure, with_cures
 from tiltproof.schemas.preview import TablePreview
-from tiltproof.services.errors import InvalidError, with_keywords
-from tiltproof.services.limits import LIMITS
+from tiltproof.services.common.errors import InvalidError, with_keywords
+from tiltproof.services.common.limits import LIMITS
+from tiltproof.services.common.validation import validated
 from tiltproof.services.tables.faults import Faults
 from tiltproof.services.tables.files import read_file
 from tiltproof.services.tables.from_json import table_from_json
-from tiltproof.services.validation import validated
 
 
 def read(content):

@@ -11,9 +11,9 @@ import tiltproof
 from tests.samples import churn, forecasts, houses
 from tiltproof.schemas.files import FileOptions
 from tiltproof.schemas.preview import PreviewRequest
-from tiltproof.services.learning.encoding import learn_encodings
-from tiltproof.services.limits import LIMITS
-from tiltproof.services.preview import preview
+from tiltproof.services.common.limits import LIMITS
+from tiltproof.services.model.learning.encoding import learn_encodings
+from tiltproof.services.suggestions.preview import preview
 from tiltproof.services.tables.files import read_file
 
 

@@ -8,17 +8,17 @@ import scipy  # loads each of its parts at the first use
 
 from tiltproof.schemas.coverage import Estimate
 from tiltproof.schemas.exploration import WeakSpots
-from tiltproof.services.calibration.model import Model
-from tiltproof.services.conditions import tilts_of
+from tiltproof.services.common.errors import LISTED_NAMES, quoted
+from tiltproof.services.common.limits import UNLIMITED
 from tiltproof.services.coverage.audit import AuditedCalibration
 from tiltproof.services.coverage.spots.search import suspects
 from tiltproof.services.coverage.spots.slices import (
     slice_column,
 )
-from tiltproof.services.errors import LISTED_NAMES, quoted
-from tiltproof.services.limits import UNLIMITED
-from tiltproof.services.scores.base import target_numbers
-from tiltproof.services.scores.regression import RegressionScore
+from tiltproof.services.model.conditions import tilts_of
+from tiltproof.services.model.model import Model
+from tiltproof.services.model.scores.base import target_numbers
+from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.services.tables.leaks import leaking

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from tiltproof.services.caller import check_caller
+from tiltproof.services.common.caller import check_caller
 from tiltproof.services.coverage.spots.slices import SMALLEST_SLICE, Slicing
 from tiltproof.solvers.problem import Floats, Integers
 

@@ -7,9 +7,9 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from tiltproof.services.expressions import column_reference
-from tiltproof.services.expressions.partitions import ColumnFactor
-from tiltproof.services.expressions.syntax import number_literal, text_literal
+from tiltproof.services.model.expressions import column_reference
+from tiltproof.services.model.expressions.partitions import ColumnFactor
+from tiltproof.services.model.expressions.syntax import number_literal, text_literal
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.columns import LARGEST_EXACT_INTEGER
 from tiltproof.services.tables.dates import date_text

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import parse_qs, urlsplit
 
-from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.server import metrics
 from tiltproof.services.server.cache.codec import FORMAT, JunkError, decode_fits, encode_fits
 from tiltproof.services.server.ticker import Ticker

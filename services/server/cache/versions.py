@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Hashable, Sequence
 
-from tiltproof.services.calibration.calibration import Calibration, CalibrationCache
-from tiltproof.services.calibration.fitting import FittedPlan
-from tiltproof.services.calibration.model import Fits
-from tiltproof.services.memory import MemoryCache, Value
+from tiltproof.services.calibration.version import CalibrationCache, Version
+from tiltproof.services.common.memory import MemoryCache, Value
+from tiltproof.services.fitting.fit import FittedPlan
+from tiltproof.services.model.model import Fits
 from tiltproof.services.server import metrics
 from tiltproof.services.server.cache.shared import SharedCache
 from tiltproof.services.server.names import Names, not_found
@@ -27,7 +27,7 @@ class VersionCache(CalibrationCache):
         self.memory.put((version_id, "rows"), fitted.table)
         self.memory.put((version_id, fitted.fits.alpha), fitted.fits)
 
-    def rows(self, calibration: Calibration) -> Table:
+    def rows(self, calibration: Version) -> Table:
         def load() -> Table:
             table = self._store.rows(calibration.id)
             if table is None:
@@ -36,21 +36,19 @@ class VersionCache(CalibrationCache):
 
         return self.derived(calibration, "rows", load)
 
-    def derived(
-        self, calibration: Calibration, what: Hashable, build: Callable[[], Value]
-    ) -> Value:
+    def derived(self, calibration: Version, what: Hashable, build: Callable[[], Value]) -> Value:
         value = super().derived(calibration, what, build)
         self.forget_if_deleted(calibration)
         return value
 
-    def peek_fits(self, calibration: Calibration, alpha: float) -> Fits | None:
+    def peek_fits(self, calibration: Version, alpha: float) -> Fits | None:
         fits: Fits | None = self.memory.peek((calibration.id, alpha))
         if fits is not None:
             metrics.MEMORY_HITS.inc()
         return fits
 
     def find_fits(
-        self, calibration: Calibration, what: Hashable, fit: Callable[[], Fits]
+        self, calibration: Version, what: Hashable, fit: Callable[[], Fits]
     ) -> Sequence[Fit]:
         def timed() -> Sequence[Fit]:
             fits = fit()
@@ -59,7 +57,7 @@ class VersionCache(CalibrationCache):
 
         return self.shared.get(calibration.id, repr(what), timed)
 
-    def forget_if_deleted(self, calibration: Calibration) -> None:
+    def forget_if_deleted(self, calibration: Version) -> None:
         """A deletion may overtake the work that fills the caches."""
         if self.names.is_deleted(calibration.summary.name, calibration.summary.version):
             self.forget(calibration.id)

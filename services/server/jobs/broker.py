@@ -12,7 +12,7 @@ import dramatiq
 import redis
 from dramatiq.brokers.redis import RedisBroker
 
-from tiltproof.services.errors import UnavailableError
+from tiltproof.services.common.errors import UnavailableError
 from tiltproof.services.server.cache.shared import connect
 
 logger = logging.getLogger(__name__)

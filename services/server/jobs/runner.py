@@ -7,9 +7,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from tiltproof.services.calibration.fitting import fit_plan
-from tiltproof.services.calibration.planning import Plan
-from tiltproof.services.errors import InternalError, TiltproofError, UnavailableError, unsolved
+from tiltproof.services.common.errors import (
+    InternalError,
+    ServiceError,
+    UnavailableError,
+    unsolved,
+)
+from tiltproof.services.fitting.fit import fit_plan
+from tiltproof.services.fitting.planning import Plan
 from tiltproof.services.server.catalog import Catalog
 from tiltproof.services.server.heap import release_memory
 from tiltproof.services.server.storage import Claim, JobStore, VersionStore
@@ -82,7 +87,7 @@ class JobRunner:
             return True
 
     def _attempt(self, claim: Claim) -> str:
-        failure: TiltproofError
+        failure: ServiceError
         try:
             self._fit(claim)
         except LostError:
@@ -91,7 +96,7 @@ class JobRunner:
             return "was cancelled or handed on"
         except UnavailableError:
             raise  # the claim lapses, and the job runs again
-        except TiltproofError as error:
+        except ServiceError as error:
             failure = error
         except SolverError as error:
             failure = unsolved(error)

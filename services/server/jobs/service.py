@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 from tiltproof.schemas.calibration import CalibrationReply
 from tiltproof.schemas.jobs import Job
 from tiltproof.schemas.messages import with_cures
-from tiltproof.services.calibration.planning import Plan
-from tiltproof.services.errors import ConflictError, NotFoundError, TiltproofError, quoted
+from tiltproof.services.common.errors import ConflictError, NotFoundError, ServiceError, quoted
+from tiltproof.services.fitting.planning import Plan
 from tiltproof.services.server.catalog import Catalog
 from tiltproof.services.server.storage import JobRow, JobStore, Receipt
 from tiltproof.services.server.storage.jobs import CANCELLED
@@ -42,7 +42,7 @@ class JobService:
         """The version that the job made, or the job if it is not over. Raises its error."""
         row = self._row(job_id)
         if row.error is not None:
-            kinds = {kind.__name__: kind for kind in TiltproofError.__subclasses__()}
+            kinds = {kind.__name__: kind for kind in ServiceError.__subclasses__()}
             detail = with_cures(row.error["detail"], row.error.get("cures", ()))
             raise kinds[row.error["kind"]](detail, row.error["places"])
         return self._reply(row) if row.version is None else self._result(row)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from tiltproof.services.errors import InvalidError, UnavailableError
+from tiltproof.services.common.errors import InvalidError, UnavailableError
 from tiltproof.services.server.storage import dialects
 from tiltproof.services.server.storage.gate import Gate, ShutError
 

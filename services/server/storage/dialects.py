@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import sqlite
 
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.server.storage.gate import PLACES
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import sqlalchemy as sa
 
 from tiltproof.schemas.messages import dumped_cures
-from tiltproof.services.errors import BusyError, ConflictError, InternalError, TiltproofError
+from tiltproof.services.common.errors import BusyError, ConflictError, InternalError, ServiceError
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.receipts import Receipt, recall, redeem
 from tiltproof.services.server.storage.rows import encode_table, write_rows
@@ -141,7 +141,7 @@ class JobStore:
                 jobs.update().where(_held(claim)).values(status="queued", held_until=0)
             )
 
-    def fail(self, claim: Claim, error: TiltproofError) -> None:
+    def fail(self, claim: Claim, error: ServiceError) -> None:
         with self._database.writing() as connection:
             _fail(connection, _held(claim), error)
 
@@ -177,7 +177,7 @@ def _change(connection: sa.Connection, claim: Claim, **values: object) -> None:
         raise LostError
 
 
-def _fail(connection: sa.Connection, chosen: sa.ColumnElement[bool], error: TiltproofError) -> None:
+def _fail(connection: sa.Connection, chosen: sa.ColumnElement[bool], error: ServiceError) -> None:
     """End open jobs. Their rows go, and their receipts too, so that a retry runs afresh."""
     described = {
         "kind": type(error).__name__,

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from tiltproof.services.draws import Tokens
-from tiltproof.services.errors import NotFoundError
-from tiltproof.services.monitor.groups import KEPT_REPORTS, SIZE, Tallies, completed
-from tiltproof.services.monitor.repeats import REMEMBERED, among
+from tiltproof.services.common.draws import Tokens
+from tiltproof.services.common.errors import NotFoundError
+from tiltproof.services.outcomes.groups import KEPT_REPORTS, SIZE, Tallies, completed
+from tiltproof.services.outcomes.repeats import REMEMBERED, among
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.dialects import at_work, upsert
 from tiltproof.services.server.storage.receipts import Receipt, recall, redeem

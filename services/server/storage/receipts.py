@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.dialects import upsert
 from tiltproof.services.server.storage.tables import receipts

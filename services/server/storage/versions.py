@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import sqlalchemy as sa
 
 from tiltproof.schemas.calibration import VersionSummary
-from tiltproof.services.errors import ConflictError, quoted
+from tiltproof.services.common.errors import ConflictError, quoted
 from tiltproof.services.server.storage.adaptations import add_state
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.dialects import upsert

@@ -4,8 +4,8 @@ import codecs
 import re
 
 from tiltproof.schemas.files import FileOptions
-from tiltproof.services.errors import InvalidError, MalformedError
-from tiltproof.services.limits import Limits
+from tiltproof.services.common.errors import InvalidError, MalformedError
+from tiltproof.services.common.limits import Limits
 from tiltproof.services.tables.files.arrow import read_arrow
 from tiltproof.services.tables.files.budget import Budget, damaged, gunzip
 from tiltproof.services.tables.files.decoding import as_utf8

@@ -15,8 +15,8 @@ import polars as pl
 from fastexcel import FastExcelError
 from polars.exceptions import PanicException, PolarsError
 
-from tiltproof.services.errors import MalformedError, TooLargeError, quoted
-from tiltproof.services.limits import SHORT_TEXT, Limits
+from tiltproof.services.common.errors import MalformedError, TooLargeError, quoted
+from tiltproof.services.common.limits import SHORT_TEXT, Limits
 
 CELL_BYTES = 2
 """The least that a cell counts for: a digit and a delimiter."""

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from tiltproof.schemas.files import FileOptions
-from tiltproof.services.errors import InvalidError, Place
+from tiltproof.services.common.errors import FaultPlace, InvalidError
 from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
     Column,
@@ -48,7 +48,7 @@ class DoubtfulColumn(TextColumn):
 
     doubtful = True
 
-    def __init__(self, levels: Levels, kind: Kind, fault: Place) -> None:
+    def __init__(self, levels: Levels, kind: Kind, fault: FaultPlace) -> None:
         super().__init__(levels, kind)
         self._fault = fault
 

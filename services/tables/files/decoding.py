@@ -4,7 +4,7 @@ import codecs
 import re
 
 from tiltproof.schemas.messages import cure
-from tiltproof.services.errors import InvalidError, MalformedError, quoted
+from tiltproof.services.common.errors import InvalidError, MalformedError, quoted
 from tiltproof.services.tables.files.budget import PIECE_BYTES
 from tiltproof.services.tables.files.code_pages import likely_code_pages
 

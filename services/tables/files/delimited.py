@@ -11,7 +11,7 @@ import polars as pl
 
 from tiltproof.schemas.files import FileOptions
 from tiltproof.schemas.messages import cure
-from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.tables.files.budget import PIECE_BYTES, Budget
 from tiltproof.services.tables.files.header import (
     SAMPLED_ROWS,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from tiltproof.schemas.files import FileOptions
 from tiltproof.schemas.messages import cure
-from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.common.errors import InvalidError, quoted
 
 SAMPLED_ROWS = 100
 _VALUE = re.compile(r"\s*(?:[-+\u2212]?[.,]?[0-9][-+0-9.,:/eE %]*|NA|NaN|nan|null)\s*")

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from tiltproof.services.errors import InvalidError, MalformedError
+from tiltproof.services.common.errors import InvalidError, MalformedError
 from tiltproof.services.tables.columns import Column
 from tiltproof.services.tables.files.budget import Budget
 from tiltproof.services.tables.files.remarks import remarks_on

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from tiltproof.schemas.files import FileOptions
-from tiltproof.services.errors import quoted
+from tiltproof.services.common.errors import quoted
 from tiltproof.services.tables.files.cells import MISSING, column_from_cells
 from tiltproof.services.tables.files.header import is_value
 from tiltproof.services.tables.files.numbers import DoubtError

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.tables.files.budget import PIECE_BYTES
 from tiltproof.solvers.problem import Integers
 

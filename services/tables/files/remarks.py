@@ -6,7 +6,7 @@ import unicodedata
 import polars as pl
 
 from tiltproof.schemas.messages import cure
-from tiltproof.services.errors import quoted
+from tiltproof.services.common.errors import quoted
 from tiltproof.services.tables.columns import Column, number_in
 from tiltproof.services.tables.files.cells import MISSING, SAMPLED_CELLS
 

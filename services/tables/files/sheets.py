@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from tiltproof.schemas.messages import cure
-from tiltproof.services.errors import InvalidError, quoted
+from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.tables.files.untyped import UntypedTable
 from tiltproof.services.tables.table import Table
 

@@ -7,7 +7,7 @@ from zipfile import ZipFile
 
 import xlrd
 
-from tiltproof.services.errors import MalformedError
+from tiltproof.services.common.errors import MalformedError
 from tiltproof.services.tables.files.survey import (
     Merge,
     Survey,

@@ -9,7 +9,7 @@ import polars as pl
 
 from tiltproof.schemas.files import FileOptions
 from tiltproof.schemas.messages import cure
-from tiltproof.services.errors import InvalidError, Place, quoted, suggestion
+from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted, suggestion
 from tiltproof.services.tables.columns import Column
 from tiltproof.services.tables.files.cells import (
     SAMPLED_CELLS,
@@ -123,7 +123,7 @@ class UntypedTable(Table):
         except DoubtError as doubt:
             detail = f"{self._cell(name, doubt.row)} " + doubt.reason
             self.notes.append(detail + " The column is kept as written.")
-            fault = Place(row=doubt.row, column=name, detail=detail)
+            fault = FaultPlace(row=doubt.row, column=name, detail=detail)
             return DoubtfulColumn(as_written(present_cells(cells)).levels(), doubt.kind, fault)
         self.notes += remarks_on(name, column)
         if column.kind == "number":

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from tiltproof.schemas.files import FileOptions
-from tiltproof.services.errors import InvalidError, MalformedError, quoted, suggestion
+from tiltproof.services.common.errors import InvalidError, MalformedError, quoted, suggestion
 from tiltproof.services.tables.files.budget import Budget
 from tiltproof.services.tables.files.header import (
     SAMPLED_ROWS,

@@ -17,6 +17,7 @@ from tiltproof.errors import library_errors, warn
 from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR, check_memory
 from tiltproof.library.summary import summary_html, summary_text
 from tiltproof.library.tables import as_path, read_bytes, read_table, sets_like
+from tiltproof.saving import save
 from tiltproof.schemas.backtest import BacktestRequest, ReplayQuery
 from tiltproof.schemas.calibration import (
     CalibrateRequest,
@@ -28,11 +29,8 @@ from tiltproof.schemas.exploration import HeatmapQuery, WeakSpotsQuery
 from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.monitor import MonitorQuery, OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest, PValueRequest, RowsQuestion
-from tiltproof.services.adaptation.backtest import run_backtest
-from tiltproof.services.adaptation.replay import replay
-from tiltproof.services.calibration.fitting import fit_plan, in_memory
-from tiltproof.services.calibration.planning import Plan, plan_request
-from tiltproof.services.calibration.revisions import plan_with_conditions, plan_with_rows
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.validation import validated
 from tiltproof.services.coverage.audit import audit_calibration
 from tiltproof.services.coverage.examples import examples
 from tiltproof.services.coverage.heatmap import make_heatmap
@@ -40,15 +38,17 @@ from tiltproof.services.coverage.labels import label_coverage
 from tiltproof.services.coverage.questions import coverage_for
 from tiltproof.services.coverage.sizes import set_sizes
 from tiltproof.services.coverage.spots.report import find_weak_spots
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.export import export_calibration, plan_import
-from tiltproof.services.monitor import repeats
-from tiltproof.services.monitor.groups import Tallies
-from tiltproof.services.monitor.outcomes import judge_outcomes
-from tiltproof.services.monitor.report import describe_outcomes
-from tiltproof.services.saving import save
+from tiltproof.services.fitting.export import export_calibration, plan_import
+from tiltproof.services.fitting.fit import fit_plan, in_memory
+from tiltproof.services.fitting.planning import Plan, plan_request
+from tiltproof.services.fitting.revisions import plan_with_conditions, plan_with_rows
+from tiltproof.services.outcomes import repeats
+from tiltproof.services.outcomes.backtest import run_backtest
+from tiltproof.services.outcomes.groups import Tallies
+from tiltproof.services.outcomes.monitor import describe_outcomes
+from tiltproof.services.outcomes.replay import replay
+from tiltproof.services.outcomes.reporting import judge_outcomes
 from tiltproof.services.tables import Table
-from tiltproof.services.validation import validated
 
 DEFAULT_NAME = "calibration"
 

@@ -5,10 +5,10 @@ import sys
 from contextlib import suppress
 from dataclasses import replace
 
-from tiltproof.services.errors import TooLargeError
-from tiltproof.services.limits import LIMITS, usable_cores
-from tiltproof.services.prediction.batches import BatchSolver
-from tiltproof.services.prediction.predictor import Predictor
+from tiltproof.services.answering.batches import BatchSolver
+from tiltproof.services.answering.predictor import Predictor
+from tiltproof.services.common.errors import TooLargeError
+from tiltproof.services.common.limits import LIMITS, usable_cores
 
 LIBRARY_LIMITS = replace(
     LIMITS, alphas=sys.maxsize, rows=sys.maxsize, columns=sys.maxsize, cells=sys.maxsize

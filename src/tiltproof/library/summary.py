@@ -3,7 +3,7 @@
 from html import escape
 
 from tiltproof.schemas.calibration import CalibrationReply
-from tiltproof.services.errors import with_keywords
+from tiltproof.services.common.errors import with_keywords
 
 LISTED_CONDITIONS = 20
 

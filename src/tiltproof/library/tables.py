@@ -15,9 +15,9 @@ from tiltproof.client import tables as given
 from tiltproof.client.cells import is_a
 from tiltproof.client.results import shaped_like
 from tiltproof.schemas.files import FileOptions
-from tiltproof.services.errors import InvalidError, quoted
-from tiltproof.services.limits import Limits
-from tiltproof.services.prediction.results import Results
+from tiltproof.services.answering.results import Results
+from tiltproof.services.common.errors import InvalidError, quoted
+from tiltproof.services.common.limits import Limits
 from tiltproof.services.tables import Column, Table
 from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
@@ -33,7 +33,7 @@ from tiltproof.services.tables.from_json import column_from_values
 class CallersTable(Table):
     """A column is copied when it is first asked for, so later edits to the caller's do no harm."""
 
-    def __init__(self, table: given.Table) -> None:
+    def __init__(self, table: given.GivenTable) -> None:
         super().__init__({}, table.rows)
         self.given, self.categorical = table, frozenset(table.categorical)
 
@@ -132,5 +132,5 @@ def sets_like(table: Table, prediction: Results) -> Any:
         shape = table.given
     else:
         ids = {} if id_column is None else {id_column: table.cells(id_column)}
-        shape = given.Table("records", table.rows, ids)
+        shape = given.GivenTable("records", table.rows, ids)
     return shaped_like(shape, prediction.columns(), id_column)

@@ -15,10 +15,10 @@ from alembic.config import Config
 
 from tests.processes import ROOT, free_port, serving
 from tiltproof.app.cli import main
-from tiltproof.app.commands.options import Source
+from tiltproof.app.commands.options import UserFile
 from tiltproof.app.commands.remote import Remote
 from tiltproof.schemas.calibration import CalibrateRequest
-from tiltproof.services.errors import TiltproofError
+from tiltproof.services.common.errors import ServiceError
 from tiltproof.services.server.storage.database import MIGRATIONS, Database, newest_revision
 
 SCORE = ("--target", "y", "--prediction", "guess")
@@ -196,14 +196,14 @@ def test_an_interrupt_cancels_the_servers_job(url):
     request = CalibrateRequest(data=None, name="stopped", score=score, conditions=["bins(x, 200)"])
     remote = Remote(url, "secret")
     with pytest.raises(KeyboardInterrupt):
-        remote.calibrate(request, Source("rows.csv", rows.write_csv().encode()), interrupt)
+        remote.calibrate(request, UserFile("rows.csv", rows.write_csv().encode()), interrupt)
     assert "stopped" not in [each.name for each in remote.calibrations()]
     remote.close()
 
 
 def test_a_server_that_is_down_is_reported():
     remote = Remote(f"http://127.0.0.1:{free_port()}", None)
-    with pytest.raises(TiltproofError, match="does not answer"):
+    with pytest.raises(ServiceError, match="does not answer"):
         remote.calibrations()
     remote.close()
 

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.services.calibration.planning import make_plan
-from tiltproof.services.conditions import Design
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.limits import LIMITS
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.limits import LIMITS
+from tiltproof.services.fitting.planning import make_plan
+from tiltproof.services.model.conditions import Design
 from tiltproof.services.tables import Faults
 from tiltproof.services.tables.frames import table_from_frame
 from tiltproof.services.tables.from_json import table_from_json

@@ -2,8 +2,8 @@ import numpy as np
 import orjson
 import pytest
 
-from tiltproof.services.conditions import Design, Limits, check_conditions, tilts_of
-from tiltproof.services.errors import InvalidError, TooLargeError
+from tiltproof.services.common.errors import InvalidError, TooLargeError
+from tiltproof.services.model.conditions import Design, Limits, check_conditions, tilts_of
 from tiltproof.services.tables import Faults, table_from_json
 
 DATA = {

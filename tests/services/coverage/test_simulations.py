@@ -5,12 +5,12 @@ import pytest
 from scipy.special import ndtr
 
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.services.calibration.fitting import fit_plan
-from tiltproof.services.calibration.planning import make_plan
+from tiltproof.services.common.limits import LIMITS
 from tiltproof.services.coverage.audit import make_audit
 from tiltproof.services.coverage.estimates import estimate, named_tilts
 from tiltproof.services.coverage.traffic import weigh_traffic
-from tiltproof.services.limits import LIMITS
+from tiltproof.services.fitting.fit import fit_plan
+from tiltproof.services.fitting.planning import make_plan
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import Levels, NumberColumn, TextColumn
 

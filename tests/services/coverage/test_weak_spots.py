@@ -7,13 +7,13 @@ import pytest
 from scipy.special import ndtr
 
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.services.calibration.fitting import fit_plan
-from tiltproof.services.calibration.planning import make_plan
-from tiltproof.services.conditions import tilts_of
+from tiltproof.services.common.limits import LIMITS
 from tiltproof.services.coverage.audit import AuditedCalibration, make_audit
 from tiltproof.services.coverage.spots.report import find_weak_spots
 from tiltproof.services.coverage.spots.slices import slice_levels, slice_numbers
-from tiltproof.services.limits import LIMITS
+from tiltproof.services.fitting.fit import fit_plan
+from tiltproof.services.fitting.planning import make_plan
+from tiltproof.services.model.conditions import tilts_of
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import Levels, NumberColumn, TextColumn, levels_of
 

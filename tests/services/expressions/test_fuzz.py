@@ -9,10 +9,10 @@ import numpy as np
 import orjson
 import pytest
 
-from tiltproof.services.conditions import Design, tilts_of
-from tiltproof.services.errors import InvalidError
-from tiltproof.services.expressions.functions import FUNCTIONS
-from tiltproof.services.limits import DEEPEST, LIMITS, UNLIMITED
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.limits import DEEPEST, LIMITS, UNLIMITED
+from tiltproof.services.model.conditions import Design, tilts_of
+from tiltproof.services.model.expressions.functions import FUNCTIONS
 from tiltproof.services.tables import Faults, table_from_json
 
 ROUNDS = int(os.environ.get("FUZZ_SCALE", "1")) * 2_000

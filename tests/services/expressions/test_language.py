@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tiltproof.services.conditions import column_reference, tilts_of
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.model.conditions import column_reference, tilts_of
 from tiltproof.services.tables import Faults, table_from_json
 
 DATA = {

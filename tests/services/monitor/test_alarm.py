@@ -1,6 +1,6 @@
 import numpy as np
 
-from tiltproof.services.monitor import alarm
+from tiltproof.services.outcomes import alarm
 
 GROUPS = 8
 TARGETS = np.full(GROUPS, 0.9)

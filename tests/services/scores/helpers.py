@@ -2,7 +2,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from tiltproof.schemas.scores import ScoreSpec
-from tiltproof.services.scores import make_score
+from tiltproof.services.model.scores import make_score
 from tiltproof.services.tables import Faults, table_from_json
 
 SPECS = TypeAdapter(ScoreSpec)

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import softmax
 
 from tests.services.scores.helpers import faults_of, score_of, scores_of, sets_of
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
 
 LAC = {"type": "lac", "target": "y", "probabilities": "p", "labels": ["a", 2, True]}
 ROW = {"y": 2, "p": [0.25, 0.35, 0.4]}

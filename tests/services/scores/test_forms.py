@@ -13,10 +13,10 @@ from scipy.special import expit
 import tiltproof
 from tests.services.scores.helpers import SPECS, faults_of, sets_of
 from tiltproof import TiltproofError
-from tiltproof.services.export.container import pack, unpack
-from tiltproof.services.limits import LIMITS
-from tiltproof.services.scores import read_score
-from tiltproof.services.scores.objects import scores_in
+from tiltproof.services.common.limits import LIMITS
+from tiltproof.services.fitting.export.container import pack, unpack
+from tiltproof.services.model.scores import read_score
+from tiltproof.services.model.scores.objects import scores_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.services.scores.helpers import faults_of, score_of, scores_of, sets_of
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.tables import Faults, table_from_json
 
 RAW = {"type": "raw", "column": "y"}

@@ -8,10 +8,10 @@ import pytest
 
 from tests.api import noisy_rows
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.services.calibration.fitting import fit_plan
-from tiltproof.services.calibration.planning import make_plan
-from tiltproof.services.limits import LIMITS
-from tiltproof.services.progress import ignore
+from tiltproof.services.common.limits import LIMITS
+from tiltproof.services.common.progress import ignore
+from tiltproof.services.fitting.fit import fit_plan
+from tiltproof.services.fitting.planning import make_plan
 from tiltproof.services.server.cache.codec import FORMAT, MAGIC, JunkError, decode_fits, encode_fits
 from tiltproof.services.tables import Faults, table_from_json
 from tiltproof.solvers.problem import Queries

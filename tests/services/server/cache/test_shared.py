@@ -5,7 +5,7 @@ import pytest
 from prometheus_client import REGISTRY
 
 from tests.processes import eventually
-from tiltproof.services.classes import FunctionClass
+from tiltproof.services.model.classes import FunctionClass
 from tiltproof.services.server.cache import SharedCache, shared
 from tiltproof.services.server.cache.codec import FORMAT, encode_fits
 from tiltproof.solvers.problem import Problem

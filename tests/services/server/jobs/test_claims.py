@@ -1,7 +1,7 @@
 import pytest
 
 from tiltproof.schemas.messages import cure, with_cures
-from tiltproof.services.errors import InvalidError
+from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.server.storage import Contents, Database, JobStore, Receipt, VersionStore
 from tiltproof.services.server.storage.jobs import MOST_CRASHES, LostError
 from tiltproof.services.tables import table_from_json

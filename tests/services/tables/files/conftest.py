@@ -1,7 +1,7 @@
 import pytest
 
 from tiltproof.schemas.files import FileOptions
-from tiltproof.services.limits import LIMITS
+from tiltproof.services.common.limits import LIMITS
 from tiltproof.services.tables.files import read_file
 
 

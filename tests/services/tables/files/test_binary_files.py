@@ -11,8 +11,13 @@ import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
 
-from tiltproof.services.errors import InvalidError, MalformedError, TiltproofError, TooLargeError
-from tiltproof.services.limits import LIMITS
+from tiltproof.services.common.errors import (
+    InvalidError,
+    MalformedError,
+    ServiceError,
+    TooLargeError,
+)
+from tiltproof.services.common.limits import LIMITS
 
 COLUMNS = {"y": [0.1234567890123456, None, 1e-12], "g": ["NA", "007", "a"], "b": [True] * 3}
 
@@ -95,7 +100,7 @@ def test_damage_gives_an_error_for_the_sender(read, kind):
         changed[draw.randrange(len(changed))] = draw.randrange(256)
         try:
             read(bytes(changed)).materialised()
-        except TiltproofError as error:
+        except ServiceError as error:
             assert error.detail  # noqa: PT017
 
 
@@ -107,7 +112,7 @@ def test_no_damaged_byte_of_a_parquet_footer_ends_the_process(read):
     for place in range(end - int.from_bytes(content[-8:-4], "little"), end):
         try:
             read(content[:place] + b"\0" + content[place + 1 :])
-        except TiltproofError:
+        except ServiceError:
             refused += 1
     assert refused > 100
 

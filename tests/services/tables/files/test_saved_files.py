@@ -11,8 +11,8 @@ import pytest
 import xlwt
 
 import tiltproof
-from tiltproof.services.errors import InvalidError, MalformedError, TooLargeError
-from tiltproof.services.limits import LIMITS
+from tiltproof.services.common.errors import InvalidError, MalformedError, TooLargeError
+from tiltproof.services.common.limits import LIMITS
 from tiltproof.services.tables.frames import input_frame
 
 SCORE = {"type": "absolute", "target": "y", "prediction": "p"}

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from tiltproof.services.errors import InvalidError, MalformedError
+from tiltproof.services.common.errors import InvalidError, MalformedError
 from tiltproof.services.tables import Faults, table_from_json
 from tiltproof.services.tables.files import records
 

@@ -1,1 +1,0 @@
-"""Calibrations that follow their outcomes: the `timeline` of rows, the `state`, and `backtest`."""

@@ -1,0 +1,130 @@
+"""How unusual each labelled row's outcome is.
+
+A p-value is the smallest level of the grid at which the outcome is outside its set, and stays
+outside at every larger one. Cutoffs can cross, so a bisection could skip a set that holds the
+outcome. Each row walks down from the top instead, and stops at the first set that holds it. A usual
+row reaches the level α with a chance of at most α, so it takes about 11 cutoffs on average.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tiltproof.schemas.prediction import RowsQuestion
+from tiltproof.services.answering.batches import UNSOLVED, BatchSolver
+from tiltproof.services.answering.grid import RATIO, Grid
+from tiltproof.services.answering.methods import Answers, Exact, questions_of
+from tiltproof.services.answering.randomness import row_draws
+from tiltproof.services.answering.results import Results, read_echoes, valid_notes
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.model.model import Model
+from tiltproof.services.model.scores.classification import TIE
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats, Integers, Mask
+from tiltproof.solvers.rounding import EPSILON
+
+SPARSE = (
+    "Too few calibration rows are like this one for a smaller p-value, whatever its outcome. "
+    "Add such rows, or use fewer conditions."
+)
+UNCERTIFIED = (
+    "This p-value may be larger than it need be, since a cutoff could not be computed reliably. "
+    "Remove conditions that nearly repeat others, or give a smooth class a larger lambda."
+)
+COARSE = (
+    "This calibration is so large that its p-values rise in steps of {:.0%}, and not 10%. "
+    "They are still valid. Calibrate on fewer rows or conditions for finer steps."
+)
+
+
+@dataclass
+class PValues(Results):
+    p_values: Floats
+
+    def fields(self) -> dict[str, Any]:
+        return {"p_value": self.p_values}
+
+    def values(self) -> dict[str, Any]:
+        return {"p_value": np.where(self.faults.rows, np.nan, self.p_values)}
+
+    def records(self) -> list[dict[str, Any]]:
+        return [{"status": "ok", "p_value": value} for value in self.p_values.tolist()]
+
+    def records_at(self, rows: Integers) -> list[dict[str, Any]]:
+        return [{"status": "ok", "p_value": value} for value in self.p_values[rows].tolist()]
+
+
+def p_values(
+    calibration: Version, solver: BatchSolver, request: RowsQuestion, table: Table
+) -> PValues:
+    model, sides = calibration.model, len(calibration.model.score.sides)
+    _check(model)
+    echoes, faults = read_echoes(calibration, request, table), Faults(table)
+    scores, features = model.score.scores(faults), model.features(faults, labelled=True)
+    for column in echoes.values():
+        table.column(column)  # a wrong name is refused before the work
+    draws = row_draws(faults, 2 * sides, request) if model.recipe.randomize else None
+    if request.invalid_rows == "error":
+        faults.refuse()
+
+    found, notes, grid = np.ones(table.rows), {}, Grid(calibration)
+    walking = ~faults.rows & ~_always_inside(model, faults) & ~model.score.safe_rows(faults)
+    if model.labels:  # a label that the calibration never saw is in every set
+        seen = features[:, model.design.width :][:, : len(model.labels)].any(axis=1)
+        notes = dict.fromkeys(np.flatnonzero(~seen).tolist(), SPARSE)
+        walking &= seen
+    rows = np.flatnonzero(walking)
+    for fits in grid if len(rows) else ():
+        method, levels = Exact(model, fits, solver), np.full(len(rows), 1 - fits.alpha / sides)
+        inside, unbounded, unsolved = (np.full(len(rows), start) for start in (True, True, False))
+        drawn = None if draws is None else [each[rows] for each in draws]
+        asked = questions_of(features.take(rows, axis=0), levels, drawn, sides)
+        for side, questions in enumerate(asked):
+            answers = method.answer(side, questions)
+            inside &= _within(scores[side][rows], answers, TIE if model.score.labels else 0.0)
+            unbounded &= answers.cutoffs == np.inf
+            unsolved |= answers.errors == UNSOLVED
+        notes |= dict.fromkeys(rows[unbounded].tolist(), SPARSE)
+        notes |= dict.fromkeys(rows[inside & unsolved].tolist(), UNCERTIFIED)
+        rows = rows[~inside]
+        found[rows] = fits.alpha
+        if not len(rows):
+            break
+
+    notes |= calibration.notes.on_rows(table, features)
+    warnings = [*table.notes, *[COARSE.format(grid.ratio - 1)] * (grid.ratio > RATIO)]
+    return PValues(calibration, faults, echoes, valid_notes(notes, faults), warnings, found)
+
+
+def _check(model: Model) -> None:
+    if model.recipe.adapt is not None:
+        why = "adapts, and follows one level alone. Make one without adapt."
+    elif model.recipe.alpha_column is not None:
+        why = "takes each row's level from a column. Make one without alpha_column."
+    elif model.score.itemised:
+        why = 'controls recall, which gives a row no single score. Make one with "control": "all".'
+    else:
+        return
+    raise InvalidError.at(
+        "/calibration", f"A p-value needs a row's set at every level, but this calibration {why}"
+    )
+
+
+def _always_inside(model: Model, faults: Faults) -> Mask:
+    """The rows that even the lowest cutoff covers, as when their outcome fills an empty set."""
+    score = model.score
+    lowest = [np.full(faults.table.rows, -np.inf)] * len(score.sides)
+    sets = score.sets(score.read(faults), lowest, None, model.recipe.allow_empty)
+    return np.asarray(sets.covers(faults) == 1)
+
+
+def _within(scores: Floats, answers: Answers, tie: float) -> Mask:
+    """A score within its cutoff's rounding error is equal to it."""
+    slack = np.where(np.isfinite(answers.cutoffs), answers.errors, 0.0)
+    slack += tie + 4 * EPSILON * np.abs(scores)
+    beyond = scores - answers.cutoffs
+    if answers.closed is None:
+        return beyond <= slack
+    return np.where(answers.closed, beyond <= slack, beyond < -slack)

@@ -1,0 +1,73 @@
+"""Say why a set is unbounded or empty."""
+
+import numpy as np
+
+from tiltproof.services.answering.batches import UNSOLVED
+from tiltproof.services.answering.methods import Answers, Exact
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.model.scores import Sets
+from tiltproof.services.tables import Faults
+from tiltproof.solvers.problem import Floats, Integers
+
+EMPTY = (
+    "No outcome's score is within the cutoff. "
+    'Calibrate with "allow_empty": false to get the likeliest outcome in its place.'
+)
+DRAWN_EMPTY = "To keep coverage exact, a randomised set for such a row is at times empty."
+OUTSIDE = (
+    "No calibration rows have this combination of the conditions' values. "
+    "Add rows like this one, or use fewer conditions."
+)
+SPARSE = (
+    "Too few calibration rows are like this one in the conditions to bound its set. "
+    "Add such rows, use fewer conditions or raise alpha."
+)
+UNCERTIFIED = (
+    "This row's cutoff could not be computed reliably, so its set is left unbounded. "
+    "Remove conditions that nearly repeat others, or give a smooth class a larger lambda."
+)
+
+
+def reasons(
+    calibration: Version,
+    method: Exact,
+    faults: Faults,
+    features: Floats,
+    answers: list[Answers],
+    sets: Sets,
+) -> dict[int, str]:
+    """A reason for each valid row that needs one."""
+    unusual = sets.empty | sets.infinite
+    if not np.count_nonzero(unusual):
+        return {}
+    unusual &= ~faults.rows
+    found = dict.fromkeys(np.flatnonzero(unusual).tolist(), EMPTY)
+    infinite = np.isinf([each.cutoffs for each in answers]).reshape(len(answers), len(unusual), -1)
+    rows = np.flatnonzero(unusual & infinite.all(axis=2).any(axis=0))
+    causes = _causes(calibration, method, faults, features, rows)
+    for row, cause in zip(rows.tolist(), causes, strict=True):
+        if not sets.empty[row]:
+            found[row] = cause
+        elif calibration.model.recipe.randomize:
+            found[row] = f"{cause} {DRAWN_EMPTY}"
+    unsolved = np.equal([each.errors for each in answers], UNSOLVED).reshape(infinite.shape)
+    rows = np.flatnonzero(unusual & sets.infinite & unsolved.any(axis=(0, 2)))
+    return found | dict.fromkeys(rows.tolist(), UNCERTIFIED)
+
+
+def _causes(
+    calibration: Version, method: Exact, faults: Faults, features: Floats, rows: Integers
+) -> list[str]:
+    """Why each of these rows has an infinite cutoff."""
+    model, fits, findings = method.model, method.fits, calibration.findings
+    needed = model.rows_needed(fits.alpha)
+    if findings.rows < needed:
+        return [model.too_few_rows(findings.rows, fits.alpha)] * len(rows)
+    if model.design.width == 1:
+        return [SPARSE] * len(rows)
+    named = model.design.explain(faults.table, rows.tolist(), findings.conditions, needed)
+    spanned = fits.sides[0].spans(features[rows]) | bool(model.labels)
+    return [
+        cause or (SPARSE if inside else OUTSIDE)
+        for cause, inside in zip(named, spanned.tolist(), strict=True)
+    ]

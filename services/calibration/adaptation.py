@@ -1,0 +1,130 @@
+"""An adaptive calibration at one step, and how a report of outcomes makes the next."""
+
+import threading
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tiltproof.schemas.adaptation import Adapted
+from tiltproof.schemas.calibration import Recipe
+from tiltproof.schemas.messages import cure
+from tiltproof.services.calibration.timeline import Timeline
+from tiltproof.services.common.errors import InvalidError, quoted
+from tiltproof.services.model.model import Model
+from tiltproof.services.model.scores import Intervals, Score, Sets
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.adaptive.stored import restore_tracker, tracker_state
+from tiltproof.solvers.adaptive.tracker import Tracker, TrackerSettings, start_tracker
+from tiltproof.solvers.problem import Floats
+
+GUARANTEE = (
+    "In the long run, sets cover {:g}% of outcomes in each of the groups, if those do not "
+    "overlap and outcomes keep being reported. No single period is guaranteed."
+)
+NOT_FOLLOWED = (
+    "This calibration adapts. These figures describe its own rows with no adapting, and nothing in "
+    "them is guaranteed. The monitor and a backtest show what the adapted sets do."
+)
+
+
+def check_adapt(recipe: Recipe, score: Score, faults: Faults) -> None:
+    """Refuse what cannot adapt, and mark the rows that have no usable time."""
+    if (spec := recipe.adapt) is None:
+        return
+    for field in ("smooth", "alpha_column"):
+        if getattr(recipe, field) is not None:
+            detail = (
+                "A calibration that adapts cannot have " + cure(field) + ". Remove one of the two."
+            )
+            raise InvalidError.at(f"/{field}", detail)
+    for field in ("time", "series", "issued"):
+        if (name := getattr(spec, field)) in score.targets:
+            detail = f"The target {quoted(name)} is unknown when predicting. Use another column."
+            raise InvalidError.at(f"/adapt/{field}", detail)
+    Timeline.of(spec, faults.table).read(faults, np.zeros((faults.table.rows, 0)))
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    timeline: Timeline
+    settings: TrackerSettings
+    tracker: Tracker
+
+    @classmethod
+    def start(cls, model: Model, table: Table) -> "Adaptation":
+        assert model.recipe.adapt is not None
+        timeline, faults = Timeline.of(model.recipe.adapt, table), Faults(table)
+        rows, settings = (
+            timeline.read(faults, model.features(faults, labelled=True)),
+            _settings(model),
+        )
+        return cls(
+            timeline, settings, start_tracker(settings, rows, np.array(model.score.scores(faults)))
+        )
+
+    def state(self) -> dict[str, Any]:
+        """As JSON. It is a stored format."""
+        timeline = {"dated": self.timeline.dated, "calendars": list(self.timeline.calendars)}
+        return timeline | tracker_state(self.tracker)
+
+    @classmethod
+    def restore(cls, model: Model, state: dict[str, Any]) -> "Adaptation":
+        """Raises ValueError if the state cannot be this model's."""
+        assert model.recipe.adapt is not None
+        timeline = Timeline(model.recipe.adapt, state["dated"], tuple(state["calendars"]))
+        tracker = restore_tracker(state, len(model.score.sides), model.width)
+        return cls(timeline, _settings(model), tracker)
+
+    def after(self, model: Model, table: Table, missed: Floats) -> "Adaptation":
+        """The next step, from labelled rows and the misses of the sets that they were served."""
+        faults = Faults(table)
+        rows = self.timeline.read(faults, model.features(faults, labelled=True))
+        scores = np.array(model.score.scores(faults))
+        if faults:  # no set could have held these, as with a label that the model lacks
+            kept = np.flatnonzero(~faults.rows)
+            rows, scores, missed = rows.take(kept), scores[:, kept], missed[:, kept]
+        if not len(rows.times):
+            return replace(self, tracker=replace(self.tracker, step=self.tracker.step + 1))
+        return replace(self, tracker=self.tracker.after(self.settings, rows, scores, missed))
+
+    def describe(self, alpha: float) -> Adapted:
+        return Adapted(
+            step=self.tracker.step,
+            latest=self.timeline.shown(float(self.tracker.times[-1])),
+            series=len(self.tracker.series),
+            window=len(self.tracker.window),
+            guarantee=GUARANTEE.format(100 * (1 - alpha)),
+        )
+
+
+def _settings(model: Model) -> TrackerSettings:
+    assert model.recipe.adapt is not None
+    alpha, window = model.recipe.alpha / len(model.score.sides), model.recipe.adapt.window
+    return TrackerSettings(alpha, window, bounded=model.score.bounded)
+
+
+def side_misses(score: Score, sets: Sets, faults: Faults) -> Floats:
+    """(sides, rows): 1 where the outcome is beyond that side of its set."""
+    missed = 1 - sets.covers(faults).astype(np.float64)
+    if len(score.sides) == 1:
+        return missed[None]
+    assert isinstance(sets, Intervals)
+    below = sets.outcome.read(faults) <= sets.lower
+    return np.array([missed * below, missed * ~below])
+
+
+class Latest:
+    """The newest step of one calibration that this process knows. It never goes back."""
+
+    def __init__(self, adaptation: Adaptation) -> None:
+        self.adaptation, self._lock = adaptation, threading.Lock()
+
+    @property
+    def step(self) -> int:
+        return self.adaptation.tracker.step
+
+    def advance(self, adaptation: Adaptation) -> None:
+        with self._lock:
+            if adaptation.tracker.step > self.step:
+                self.adaptation = adaptation

@@ -1,0 +1,1 @@
+"""Notes on rows whose sets deserve doubt. Each names the column and the cure."""

@@ -1,6 +1,0 @@
-"""A calibration as one file. It holds data and no code, and the fit is made again from it."""
-
-from tiltproof.services.export.reading import plan_import
-from tiltproof.services.export.writing import export_calibration
-
-__all__ = ["export_calibration", "plan_import"]

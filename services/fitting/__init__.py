@@ -1,0 +1,1 @@
+"""Turn rows into a calibration: check them in `planning`, and fit them in `fit`."""

@@ -1,0 +1,47 @@
+"""Write a calibration as a file. Its name and version stay out, so equal ones give equal bytes."""
+
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from tiltproof.schemas.messages import dumped_cures
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.fitting.export.container import pack
+from tiltproof.services.tables.columns import Column, TextColumn
+
+
+def export_calibration(calibration: Version) -> bytes:
+    model, table = calibration.model, calibration.rows()
+    columns = [_encoded(name, table.exactly(name)) for name in table.names]
+    header: dict[str, Any] = {
+        "recipe": model.recipe.model_dump(mode="json"),
+        "seed": model.seed,
+        "learned": model.learned(),
+        "skipped_rows": calibration.findings.skipped_rows,
+        "warnings": calibration.findings.warnings,
+        "warning_cures": [dumped_cures(warning) for warning in calibration.findings.warnings],
+        "rows": table.rows,
+        "columns": [described for described, _ in columns],
+    }
+    if calibration.latest is not None:
+        header["adaptation"] = calibration.latest.adaptation.state()
+    return pack(orjson.dumps(header), (values.tobytes() for _, values in columns))
+
+
+def _encoded(name: str, column: Column) -> tuple[dict[str, Any], NDArray[Any]]:
+    described: dict[str, Any] = {"name": name, "kind": column.kind}
+    if isinstance(column, TextColumn):
+        codes, names = column.levels()
+        # Levels go in the order of their first rows, whichever way the column was read.
+        used, firsts = np.unique(codes, return_index=True)
+        order = used[np.argsort(firsts)]
+        places = np.zeros(len(names), "<i4")
+        places[order] = np.arange(len(order))
+        return described | {"levels": [names[code] for code in order.tolist()]}, places[codes]
+    if column.kind == "vector":
+        described["width"] = (values := column.vectors()).shape[1]
+    else:
+        values = column.dates() if column.kind == "date" else column.numbers()
+    return described, values.astype("<f8", copy=False)

@@ -1,0 +1,117 @@
+"""Fit a plan, and report what the fit found. Nothing is stored, so a failure changes nothing."""
+
+import uuid
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import partial
+
+import numpy as np
+
+from tiltproof.schemas.calibration import ColumnSummary, Findings, VersionSummary
+from tiltproof.services.calibration.adaptation import Adaptation, Latest
+from tiltproof.services.calibration.notes.rows import Notes
+from tiltproof.services.calibration.version import InMemory, Version
+from tiltproof.services.common.progress import ignore, portion
+from tiltproof.services.fitting.learning_report import describe_learning, learning_warnings
+from tiltproof.services.fitting.planning import Plan
+from tiltproof.services.fitting.warnings.general import calibration_warnings
+from tiltproof.services.fitting.warnings.timing import timing_warnings
+from tiltproof.services.model.learning.training import train
+from tiltproof.services.model.model import Fits, Model
+from tiltproof.services.tables import Table
+from tiltproof.solvers.problem import Problem, Progress, SolverError
+
+VALIDATION_SHARE = 0.8
+"""The part of the progress that goes to cross-validation, if there is any."""
+LEARNING_SHARE = 0.8
+
+
+@dataclass(frozen=True)
+class FittedPlan:
+    model: Model
+    table: Table
+    fits: Fits
+    findings: Findings
+    notes: Notes
+    adaptation: Adaptation | None
+
+
+def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
+    if plan.learning_rows:
+        plan = _after_learning(plan, portion(progress, 0, LEARNING_SHARE))
+        progress = portion(progress, LEARNING_SHARE, 1)
+    model, table, recipe = plan.model, plan.table, plan.model.recipe
+    problems = model.problems(table, recipe.alpha)
+    share = VALIDATION_SHARE if recipe.smooth and recipe.smooth.penalty == "cv" else 0.0
+    tuned = model.function_class.tune(problems, portion(progress, 0, share))
+    # An import brings its penalty, and must open even if a new calibration would refuse it.
+    is_imported = tuned is model.function_class
+    model = replace(model, function_class=tuned)
+    fit = model.fit if is_imported else partial(_vetted_fits, model)
+    fits = fit(problems, recipe.alpha, portion(progress, share, 1))
+    read = [*model.score.inputs, *model.design.columns, *tuned.columns, recipe.alpha_column]
+    read += model.learner.columns if model.learner else []
+    adaptation = plan.adaptation
+    if recipe.adapt is not None:
+        read += [recipe.adapt.time, recipe.adapt.series, recipe.adapt.issued]
+        adaptation = adaptation or Adaptation.start(model, table)
+    notes = Notes.learn(model, table, None if model.score.itemised else problems[0].features)
+    warnings = plan.warnings + calibration_warnings(model, table, fits, notes)
+    warnings += learning_warnings(learned := describe_learning(model, table, fits))
+    warnings += timing_warnings(model, adaptation.timeline, table) if adaptation else []
+    findings = Findings(
+        rows=table.rows,
+        skipped_rows=plan.skipped_rows,
+        features=model.linear_width,
+        **model.score.settled(),
+        conditions=model.design.describe(table),
+        smooth=tuned.summary(),
+        learned=learned,
+        columns=[ColumnSummary(name=name, kind=table.column(name).kind) for name in table.names],
+        inputs=[
+            name
+            for name in dict.fromkeys(read)
+            if name is not None and name not in model.score.targets
+        ],
+        warnings=list(dict.fromkeys(warnings)),  # an import brings the ones that it had
+    )
+    return FittedPlan(model, table, fits, findings, notes, adaptation)
+
+
+def in_memory(fitted: FittedPlan, name: str, version: int) -> Version:
+    """A calibration that is stored nowhere, as the library and a backtest use."""
+    summary = VersionSummary(
+        name=name,
+        version=version,
+        created_at=datetime.now(UTC),
+        rows=fitted.table.rows,
+        alpha=fitted.model.recipe.alpha,
+    )
+    latest = Latest(fitted.adaptation) if fitted.adaptation else None
+    cache = InMemory(fitted.table, fitted.fits)
+    return Version(
+        uuid.uuid4().hex, summary, fitted.model, fitted.findings, fitted.notes, cache, latest
+    )
+
+
+def _vetted_fits(model: Model, problems: list[Problem], alpha: float, progress: Progress) -> Fits:
+    vet = partial(model.function_class.vet, problems, progress=portion(progress, 1, 1))
+    try:
+        fits = model.fit(problems, alpha, progress)
+    except SolverError as error:
+        vet(error)
+        raise
+    vet(fits.sides)
+    return fits
+
+
+def _after_learning(plan: Plan, progress: Progress) -> Plan:
+    """The plan with what its first rows taught, and without those rows."""
+    model, rows = plan.model, np.arange(plan.table.rows)
+    learning, table = map(plan.table.take, np.split(rows, [plan.learning_rows]))
+    learner = train(model.recipe, model.score, learning, model.seed, progress)
+    score = learner.reshaped(model.score)
+    if score is not model.score:
+        score, _ = score.learn(table, np.random.default_rng(model.seed))
+    model = replace(model, score=score, learner=learner)
+    return replace(plan, model=model, table=table, learning_rows=0)

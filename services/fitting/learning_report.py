@@ -1,0 +1,150 @@
+"""Say what was learned, what it gained over split conformal, and what it cost."""
+
+import math
+
+import numpy as np
+
+from tiltproof.schemas.learning import Importance, Learned, LeftOut, Quality
+from tiltproof.schemas.messages import cure
+from tiltproof.services.common.errors import listed, quoted
+from tiltproof.services.fitting.worst_slice import worst_slices
+from tiltproof.services.model.learning.columns import GIVE_AWAY_TOGETHER, GIVES_AWAY, ROLES
+from tiltproof.services.model.learning.training import OWN, fewest_rows
+from tiltproof.services.model.model import Fits, Model
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Fit, Floats
+
+MOST_ROWS = 10_000
+"""The gain is measured on a sample of at most this many rows."""
+SUSPECT_GAIN = 0.4
+"""A column that shrinks the sets by more may hold part of the outcome, which rows cannot show."""
+
+
+def describe_learning(model: Model, table: Table, fits: Fits) -> Learned | None:
+    if model.learner is None:
+        return None
+    state, alpha = model.learner.state, model.recipe.alpha
+    report = Learned(
+        status=state["status"],
+        summary="",
+        columns=[name for name in state["importance"] if name in model.learner.columns],
+        importance=[
+            Importance(column=name, share=share) for name, share in state["importance"].items()
+        ],
+        left_out=[LeftOut(column=name, reason=why) for name, why in state["left_out"].items()],
+        learning_rows=state["rows"],
+        coverage_range=None if model.recipe.adapt else _coverage_range(table.rows, alpha),
+    )
+    if report.status == "learned":
+        report.sets, report.split = _qualities(model, table, fits)
+        if report.sets.size is not None and report.split.size:
+            report.gain = 1 - report.sets.size / report.split.size
+    report.summary = _summary(report, table.rows, fewest_rows(model.rows_needed(alpha)))
+    return report
+
+
+def learning_warnings(report: Learned | None) -> list[str]:
+    """The outcomes that a user who asked to learn would not expect."""
+    if report is None:
+        return []
+    leaks, parts = (
+        [quoted(each.column) for each in report.left_out if each.reason == reason]
+        for reason in (GIVES_AWAY, GIVE_AWAY_TOGETHER)
+    )
+    found = [report.summary] if report.status == "too few rows" else []
+    if leaks:
+        found.append(
+            f"These columns give the outcome away, and were not learned from: {listed(leaks)}. "
+            "Check that the model does not use them either. If one is known before the outcome "
+            "is, name it as a condition."
+        )
+    if parts:
+        found.append(
+            f"Together, these columns give the outcome away, so none was learned from: "
+            f"{listed(parts)}. If some are known before the outcome is, name the others in "
+            + cure("learn.exclude")
+            + "."
+        )
+    return found
+
+
+def _coverage_range(rows: int, alpha: float) -> list[float]:
+    """The coverage that one calibration leaves follows a Beta law, by the rank of its cutoff."""
+    from scipy.special import betaincinv
+
+    rank = math.ceil((rows + 1) * (1 - alpha) * (1 - 1e-12))
+    if rank > rows:
+        return [1.0, 1.0]
+    return [round(float(betaincinv(rank, rows + 1 - rank, share)), 4) for share in (0.05, 0.95)]
+
+
+def _qualities(model: Model, table: Table, fits: Fits) -> tuple[Quality, Quality]:
+    assert model.learner is not None
+    plain, alpha = model.split(), fits.alpha
+    rows = np.random.default_rng(0).permutation(table.rows)[:MOST_ROWS]
+    sample = table.take(rows)
+    pairs = (model, fits.sides), (plain, plain.fit(plain.problems(table, alpha), alpha).sides)
+    covered = [each.left_out_coverage(sides, table)[rows] for each, sides in pairs]
+    unfit = {"it is the target", GIVES_AWAY, GIVE_AWAY_TOGETHER, *ROLES.values()}
+    names = [
+        name
+        for name in table.names
+        if model.learner.state["left_out"].get(name) not in unfit
+        and name not in plain.score.columns
+    ]
+    prediction = plain.score.signals(plain.score.read(Faults(sample)))[0]
+    worst = worst_slices(sample, names, prediction, np.array(covered))
+    ours, theirs = (
+        Quality(size=_mean_size(*pair, sample), worst_slice=share)
+        for pair, share in zip(pairs, worst, strict=True)
+    )
+    return ours, theirs
+
+
+def _mean_size(model: Model, sides: tuple[Fit, ...], table: Table) -> float | None:
+    """At the calibration's own fit, which a new row's cutoff is very close to."""
+    faults = Faults(table)
+    features = model.features(faults)
+    cutoffs: list[Floats] = [fit.fitted(features) for fit in sides]
+    if model.labels:
+        by_label = np.full((table.rows, len(model.score.labels or ())), np.inf)
+        for term, label in enumerate(model.labels, model.design.width):
+            features[:, term] = 1.0
+            by_label[:, label], features[:, term] = sides[0].fitted(features), 0.0
+        cutoffs = [by_label]
+    sizes = model.score.sets(
+        model.score.read(faults), cutoffs, None, model.recipe.allow_empty
+    ).sizes()
+    return float(sizes[np.isfinite(sizes)].mean()) if np.isfinite(sizes).any() else None
+
+
+def _summary(report: Learned, rows: int, fewest: int) -> str:
+    price = f"{rows:,} rows calibrate, and reported outcomes move the sets from there."
+    if report.coverage_range:
+        low, high = report.coverage_range
+        price = f"{rows:,} rows calibrate, so the real coverage is likely {low:.1%} to {high:.1%}."
+    if report.status == "too few rows":
+        return f"Learning needs {fewest:,} rows, so the plain score is kept. All {price}"
+    if report.sets is None or report.split is None:
+        return (
+            f"{report.learning_rows:,} rows were set aside and showed nothing to learn, so the "
+            f"plain score is kept. The other {price}"
+        )
+    names = [
+        each.column if each.column == OWN else quoted(each.column)
+        for each in report.importance[:3]
+        if each.share
+    ]
+    said = f"{report.learning_rows:,} rows showed where the model errs"
+    said += f", above all by {', '.join(names)}." if names else ": more to one side."
+    if report.gain is not None:
+        way = "smaller" if report.gain >= 0 else "larger"
+        said += f" On average the sets are {abs(report.gain):.0%} {way} than split conformal's."
+    if (report.gain or 0) > SUSPECT_GAIN and report.importance[0].column != OWN:
+        said += f" Check that {names[0]} is known before the outcome is."
+    if report.sets.worst_slice is not None and report.split.worst_slice is not None:
+        said += (
+            f" The worst slice is covered {report.sets.worst_slice:.0%} of the time, against "
+            f"{report.split.worst_slice:.0%} under split conformal."
+        )
+    return f"{said} The other {price}"

@@ -1,0 +1,187 @@
+"""Check a table against a recipe, and learn all that can be learned without a fit."""
+
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tiltproof.schemas.base import InvalidRows
+from tiltproof.schemas.calibration import CalibrateRequest, Recipe
+from tiltproof.schemas.messages import cure, dumped_cures, warnings_in
+from tiltproof.services.calibration.adaptation import Adaptation, check_adapt
+from tiltproof.services.calibration.timeline import Timeline
+from tiltproof.services.common.errors import InvalidError, quoted
+from tiltproof.services.common.limits import Limits
+from tiltproof.services.model.classes import make_class
+from tiltproof.services.model.conditions import Design, check_conditions, with_categories
+from tiltproof.services.model.labels import seen_labels
+from tiltproof.services.model.learning.columns import check_spec
+from tiltproof.services.model.learning.training import spec_of, split_rows, unlearned
+from tiltproof.services.model.model import Model, read_alphas, rows_needed
+from tiltproof.services.model.scores import Score, read_score
+from tiltproof.services.tables import Faults, Table
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Valid rows, and all that can be learned from them without a fit."""
+
+    model: Model
+    table: Table
+    skipped_rows: int
+    warnings: list[str]
+    learning_rows: int = 0
+    """The first rows of the table are for `learn`, which is slow and so waits for the fit."""
+    adaptation: Adaptation | None = None
+    """The step that an imported calibration had reached."""
+
+    def state(self) -> dict[str, Any]:
+        """All but the rows, as JSON."""
+        model = self.model
+        return {
+            "model": [model.recipe.model_dump(mode="json"), model.seed, model.learned()],
+            "skipped_rows": self.skipped_rows,
+            "adaptation": self.adaptation and self.adaptation.state(),
+            "learning_rows": self.learning_rows,
+            "warnings": self.warnings,
+            "warning_cures": [dumped_cures(warning) for warning in self.warnings],
+        }
+
+    @classmethod
+    def restore(cls, state: dict[str, Any], table: Table) -> "Plan":
+        model, learning_rows = Model.restore(*state["model"]), state.get("learning_rows", 0)
+        adaptation = (
+            Adaptation.restore(model, state["adaptation"]) if state.get("adaptation") else None
+        )
+        return cls(
+            model, table, state["skipped_rows"], warnings_in(state), learning_rows, adaptation
+        )
+
+
+def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Plan:
+    recipe = recipe_of(request, table, limits)
+    return make_plan(recipe, table, request.invalid_rows, request.seed, limits)
+
+
+def recipe_of(request: CalibrateRequest, table: Table, limits: Limits) -> Recipe:
+    """The request's recipe, with the columns that the table's own types mark as codes."""
+    recipe = Recipe(**{field: getattr(request, field) for field in Recipe.model_fields})
+    table.expect(lambda sheet: _has_columns(recipe, sheet, limits))
+    for place, name in enumerate(recipe.categorical):
+        table.require(name, f"/categorical/{place}")
+    marked = [name for name in table.names if name in table.categorical]
+    codes = [name for name in marked if table.exactly(name).kind == "number"]
+    return recipe.model_copy(
+        update={"categorical": list(dict.fromkeys(recipe.categorical + codes))}
+    )
+
+
+def _has_columns(recipe: Recipe, table: Table, limits: Limits) -> bool:
+    """Only compiling tells which columns a recipe needs. Any other fault is raised later."""
+    try:
+        find_faults(recipe, read_score(recipe.score, table, limits, None), table, limits)
+    except InvalidError as error:
+        return "has no column" not in error.detail
+    return True
+
+
+def make_plan(
+    recipe: Recipe,
+    table: Table,
+    invalid_rows: InvalidRows,
+    seed: int | None,
+    limits: Limits,
+    earlier: Model | None = None,
+) -> Plan:
+    """Quick, and raises every error that the request itself can be blamed for.
+
+    After an `earlier` version, the score reads its fields as that did, and keeps what it learned.
+    """
+    if not table.rows:
+        raise InvalidError.at("/data", "The data has no rows. Send labelled rows to calibrate on.")
+    limits.check_size(table.rows)
+    limits.check_table(table.rows, len(table.names))
+    seed = secrets.randbits(63) if seed is None else seed
+    if recipe.categorical:
+        conditions = with_categories(recipe.conditions, recipe.categorical, table, limits)
+        recipe = recipe.model_copy(update={"conditions": conditions})
+    score = read_score(
+        recipe.score, table, limits, earlier.score.reading.state() if earlier else None
+    )
+    learner = (
+        earlier.learner if earlier and earlier.learner and earlier.learner.state["rows"] else None
+    )
+    if learner is not None:
+        score = learner.reshaped(score)
+    elif recipe.learn:
+        check_spec(spec_of(recipe), score, table)
+    valid, warnings = valid_rows(find_faults(recipe, score, table, limits), invalid_rows)
+    score, remaining = score.learn(valid, np.random.default_rng(seed))
+    used = valid if remaining is None else valid.take(remaining)
+    if used.rows < valid.rows:
+        warnings.append(
+            f"{valid.rows - used.rows:,} rows were set aside to fit the "
+            f"{' and '.join(score.settled())}, and the calibration omits them."
+        )
+    if recipe.alpha_column is not None:
+        mean = float(read_alphas(Faults(used), recipe.alpha_column).mean())
+        recipe = recipe.model_copy(update={"alpha": float(f"{mean:.12g}")})
+    everything, learning = used, np.zeros(0, np.int64)
+    if recipe.learn and learner is None:
+        learning, others = split_rows(used.rows, rows_needed(score, recipe.alpha), seed)
+        if recipe.adapt is not None:  # adapting starts from the latest rows, with no gaps in them
+            times = Timeline.of(recipe.adapt, used).times(Faults(used), recipe.adapt.time)
+            learning, others = map(
+                np.sort, np.split(np.argsort(times, kind="stable"), [len(learning)])
+            )
+        everything, used = used.take(np.concatenate([learning, others])), used.take(others)
+        learner = unlearned("too few rows")  # the fit replaces it if there are rows to learn from
+    function_class = make_class(recipe.smooth).learn(used, seed)
+    labels = seen_labels(score, used) if recipe.by_label else []
+    design = Design.learn(recipe.conditions, used, limits, rows_needed(score, recipe.alpha))
+    model = Model(recipe, seed, score, design, function_class, labels, learner=learner)
+    limits.check_size(used.rows, model.width, "terms")
+    if (items := score.items(Faults(used))) is not None:
+        limits.check_size(len(items.rows), model.width, "terms")
+    return Plan(model, everything, table.rows - valid.rows, warnings, len(learning))
+
+
+def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> Faults:
+    function_class = make_class(recipe.smooth)
+    score.check_allow_empty(recipe.allow_empty)
+    for pointer, columns in (
+        ("/smooth/columns", function_class.columns),
+        ("/alpha_column", [recipe.alpha_column]),
+    ):
+        if used := [name for name in score.targets if name in columns]:
+            detail = f"The target {quoted(used[0])} is unknown when predicting. Use another."
+            raise InvalidError.at(pointer, detail)
+    for field in ("randomize", "smooth", "adapt"):
+        if score.itemised and getattr(recipe, field):
+            raise InvalidError.at(
+                f"/{field}", cure(field) + " cannot go with " + score.itemised + "."
+            )
+    score.check_limits(table, limits)
+    faults = Faults(table)
+    score.scores(faults)
+    check_conditions(recipe.conditions, faults, score.targets, limits)
+    function_class.check(faults)
+    check_adapt(recipe, score, faults)
+    if recipe.alpha_column is not None:
+        read_alphas(faults, recipe.alpha_column)
+    return faults
+
+
+def valid_rows(faults: Faults, invalid_rows: InvalidRows) -> tuple[Table, list[str]]:
+    table = faults.table
+    if not faults:
+        return table.materialised(), list(table.notes)
+    if invalid_rows == "error":
+        faults.refuse()
+    invalid = faults.rows
+    if invalid.all():
+        faults.refuse("No valid row is left to calibrate on: mend the data.")
+    first = faults.place(int(invalid.argmax()))["detail"]
+    warning = f"{invalid.sum():,} of {table.rows:,} rows were invalid and left out. {first}"
+    return table.materialised().take(np.flatnonzero(~invalid)), [*table.notes, warning]

@@ -1,0 +1,181 @@
+"""What a user should hear about a calibration that has just been fitted. One line a kind."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+
+from tiltproof.schemas.messages import cure
+from tiltproof.services.calibration.notes.rows import Notes
+from tiltproof.services.common.errors import listed, quoted
+from tiltproof.services.fitting.warnings.outputs import misread_outputs
+from tiltproof.services.model.codes import looks_like_codes, whole_levels, worst_level
+from tiltproof.services.model.conditions.summaries import shown
+from tiltproof.services.model.expressions import column_reference
+from tiltproof.services.model.labels import label_warnings, truths
+from tiltproof.services.model.model import Fits, Model
+from tiltproof.services.model.scores.classification import ClassificationScore
+from tiltproof.services.model.scores.regression import RegressionScore
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats
+
+LEVEL_GAP, LABEL_GAP = 0.1, 0.25
+"""How far below its promise a level or a label must be covered before it is mentioned."""
+LARGE, UNEQUAL = 1e4, 100
+"""Beyond this size a column is hardly penalised, and beyond this ratio it drowns another."""
+PERFECT_SHARE, FEWEST_PERFECT = 0.98, 10
+
+Coverage = Callable[[], tuple[Floats, Floats]]
+
+
+def calibration_warnings(model: Model, table: Table, fits: Fits, notes: Notes) -> list[str]:
+    @cache
+    def coverage() -> tuple[Floats, Floats]:
+        """Each row's chance of being covered when it is left out, and the chance it is promised."""
+        return model.left_out_coverage(fits.sides, table), model.targets(Faults(table), fits.alpha)
+
+    found = [*_sizes(model, table, fits), *alpha_warnings(model.recipe.alpha)]
+    found += [*_seen_rows(model, table), *_scales(model, table), *_spellings(notes, table)]
+    found += [*_codes(model, table, coverage), *_missed_label(model, table, coverage)]
+    found += [*_missed_outcomes(model, table, coverage), *misread_outputs(model.score, table)]
+    return found + model.function_class.warnings()
+
+
+def _codes(model: Model, table: Table, coverage: Coverage) -> Iterator[str]:
+    suspects = {}
+    for name in model.design.number_columns:
+        if (found := whole_levels(table.column(name).numbers())) is None:
+            continue
+        levels, places = found
+        if worst := worst_level(places, *coverage(), LEVEL_GAP):
+            value, share = levels[worst[0]], worst[1]
+            suspects[name] = f" (its value {value:.0f} is covered {share:.0%} of the time)"
+        elif looks_like_codes(name, levels, table.rows):
+            suspects[name] = ""
+    if suspects:
+        cures = listed([shown(f"category({column_reference(name)})") for name in suspects])
+        yield (
+            "A number column is a slope, which does not guarantee each of its values: "
+            f"{listed([quoted(name) + sign for name, sign in suspects.items()])}. If the values "
+            f"stand for groups, write {cures}."
+        )
+
+
+def _missed_label(model: Model, table: Table, coverage: Coverage) -> Iterator[str]:
+    score = model.score
+    if not isinstance(score, ClassificationScore) or model.labels:
+        return
+    if worst := worst_level(truths(score, table), *coverage(), LABEL_GAP):
+        yield (
+            f"When {quoted(score.target)} is {quoted((score.labels or [])[worst[0]])}, the sets "
+            f"hold it only {worst[1]:.0%} of the time. To guarantee each true label, send "
+            + cure("by_label", True)
+            + "."
+        )
+
+
+def _missed_outcomes(model: Model, table: Table, coverage: Coverage) -> Iterator[str]:
+    """Where most outcomes are one number, such as 0, the sets can meet their level on it alone."""
+    score = model.score
+    if not isinstance(score, RegressionScore) or not score.inputs:
+        return
+    outcomes = table.column(score.target).numbers()
+    usual = np.median(outcomes)
+    others = outcomes != usual
+    if not 0 < others.mean() < 0.5:
+        return
+    worst = worst_level(others.astype(np.int64), *coverage(), LABEL_GAP)
+    if worst and worst[0]:
+        yield (
+            f"When {quoted(score.target)} is not {usual:g}, as on {100 * others.mean():.2g}% of "
+            f"the rows, the sets hold it only {worst[1]:.0%} of the time. If those rows matter "
+            "most, calibrate on them alone, or bring a classifier's probabilities and send "
+            + cure("by_label", True)
+            + "."
+        )
+
+
+def alpha_warnings(alpha: float | None) -> list[str]:
+    if alpha is None or alpha <= 0.5:
+        return []
+    return [
+        f"alpha is the share of outcomes that may be missed, so at {alpha:g} the sets cover only "
+        f"{100 * (1 - alpha):.4g}%. Was {1 - alpha:.6g} meant? "
+        f"For {100 * alpha:.6g}% coverage, send " + cure("alpha", round(1 - alpha, 12)) + "."
+    ]
+
+
+def _sizes(model: Model, table: Table, fits: Fits) -> list[str]:
+    alpha = model.recipe.alpha
+    needed = model.rows_needed(alpha)
+    warnings = model.design.warnings(table, needed)
+    if model.labels:
+        warnings += label_warnings(model.score, table, needed)
+    rank = fits.sides[0].rank
+    if table.rows < needed:
+        warnings.insert(0, model.too_few_rows(table.rows, alpha))
+    elif table.rows < rank * needed:
+        warnings.append(
+            f"The conditions make {rank:,} independent terms, which is many for {table.rows:,} "
+            f"rows: expect wide or unbounded sets below about {rank * needed:,} rows."
+        )
+    return warnings
+
+
+def _seen_rows(model: Model, table: Table) -> Iterator[str]:
+    """A model that is right to the last digit has seen the answers."""
+    score = model.score.plain()
+    perfect = score.perfect_rows(Faults(table))
+    if table.rows < FEWEST_PERFECT or perfect.mean() < PERFECT_SHARE:
+        return
+    # Always predicting the commonest outcome, such as 0, is right on most rows and means nothing.
+    codes = table.column(score.target).levels().codes
+    others = perfect[codes != np.bincount(codes).argmax()]
+    if len(others) and others.mean() > 0.5:
+        outputs = listed([quoted(name) for name in score.columns if name not in score.targets])
+        yield (
+            f"The model's output in {outputs} matches {quoted(score.target)} exactly on "
+            f"{perfect.mean():.0%} of the rows, so the sets will be too small for new ones. The "
+            "model may have seen these rows: calibrate on rows that it was not trained on."
+        )
+
+
+def _scales(model: Model, table: Table) -> Iterator[str]:
+    smooth = model.recipe.smooth
+    if smooth is None or smooth.standardize:
+        return
+    sizes, spreads = {}, {}
+    for name in smooth.columns:
+        column = table.column(name)
+        values = column.vectors() if column.kind == "vector" else column.numbers()
+        sizes[name], spreads[name] = np.abs(values).max(), values.std(axis=0).max()
+    least = min(filter(None, spreads.values()), default=0)
+    wide = {name for name, spread in spreads.items() if spread > UNEQUAL * least}
+    if smooth.type in ("ridge", "polynomial"):
+        wide |= {
+            name for name in sizes if sizes[name] > LARGE ** (1 / getattr(smooth, "degree", 1))
+        }
+    elif smooth.type == "rbf" and smooth.gamma:
+        wide |= {name for name in spreads if smooth.gamma * spreads[name] ** 2 > LARGE}
+    if wide:
+        yield (
+            "The smooth class measures each column in its own units, and these are so large that "
+            f"they can make sets far too wide or drown the other columns: "
+            f"{listed([quoted(name) for name in smooth.columns if name in wide])}. Send "
+            + cure("smooth.standardize", True)
+            + ", or a logarithm of the column."
+        )
+
+
+def _spellings(notes: Notes, table: Table) -> Iterator[str]:
+    pairs = [
+        f"{quoted(level)} beside {quoted(named)} in {quoted(each.column)}"
+        for each in notes.spellings
+        for level in table.column(each.column).levels().names
+        if (named := each.respelt(level))
+    ]
+    if pairs:
+        yield (
+            f"Some rows count as outside a group because of their spelling: {listed(pairs)}. "
+            "If they mean the same, spell them one way."
+        )

@@ -1,0 +1,72 @@
+"""Notice a model's output that the score reads in another way than it was meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tiltproof.schemas.messages import cure
+from tiltproof.services.common.errors import listed, quoted
+from tiltproof.services.model.expressions import column_reference
+from tiltproof.services.model.scores import Score
+from tiltproof.services.model.scores.classification import ClassificationScore
+from tiltproof.services.model.scores.regression import RegressionScore
+from tiltproof.services.model.scores.transforms import TRANSFORMS
+from tiltproof.services.tables import Faults, Table
+
+FEWEST_ROWS = 30
+ONE_SIDED, BALANCED = 0.45, 0.35
+"""How far from a half the share of outcomes above the output is, on the wrong and right scale."""
+POOR_FIT = 1.25
+"""The largest mean error of an output that fits, in units of the best constant's."""
+CORRELATION, DEVIATIONS = 0.1, 4.5
+"""A label looks swapped if its correlation with its probability is below zero by this much,
+and by this many standard errors."""
+
+
+def misread_outputs(score: Score, table: Table) -> Iterator[str]:
+    if table.rows < FEWEST_ROWS or not score.inputs:
+        return
+    if isinstance(score, ClassificationScore):
+        yield from _swapped_labels(score, table)
+    elif isinstance(score, RegressionScore):
+        yield from _other_scale(score, table)
+
+
+def _swapped_labels(score: ClassificationScore, table: Table) -> Iterator[str]:
+    chances, truths = score.read(Faults(table)), score.truths(Faults(table))
+    rows, labels = chances.shape
+    shares, means = np.bincount(truths, minlength=labels) / rows, chances.mean(axis=0)
+    together = np.bincount(truths, chances[np.arange(rows), truths], labels) / rows
+    variances = (np.einsum("ij,ij->j", chances, chances) / rows - means**2) * shares * (1 - shares)
+    correlations = (together - shares * means) / np.sqrt(np.maximum(variances, 1e-18))
+    backward = np.flatnonzero(correlations < -max(CORRELATION, DEVIATIONS / rows**0.5))
+    if len(backward):
+        names = listed([quoted((score.labels or [])[place]) for place in backward])
+        yield (
+            f"The labels may be in the wrong order, which makes the sets useless: in "
+            f"{listed(list(map(quoted, score.inputs)))}, the probability of {names} is lower when "
+            f"{quoted(score.target)} is that label than when it is not. Give each label its own "
+            "probability. With one number a row, name last the label that the number is about."
+        )
+
+
+def _other_scale(score: RegressionScore, table: Table) -> Iterator[str]:
+    low, high, _ = score.read(Faults(table))
+    outputs, given = low / 2 + high / 2, table.column(score.target).numbers()
+    column, fits = column_reference(score.target), {}
+    with np.errstate(all="ignore"):
+        if abs(np.sign(score.outcomes(Faults(table)) - outputs).mean()) / 2 < ONE_SIDED:
+            return
+        scales = {f"{name}({column})": each.forward(given) for name, each in TRANSFORMS.items()}
+        for target, outcomes in ({score.target: given} | scales).items():
+            errors = outcomes - outputs
+            misfit = np.abs(errors).mean() / np.abs(outcomes - np.median(outcomes)).mean()
+            if misfit < POOR_FIT and abs(np.sign(errors).mean()) / 2 < BALANCED:
+                fits[target] = round(misfit, 2)  # so that log wins its near tie with log1p
+    if fits:
+        target = min(fits, key=fits.__getitem__)
+        yield (
+            f"The model's output in {listed(list(map(quoted, score.inputs)))} seems to be on the "
+            f"scale of {quoted(target)}, and the score's target is not, so the sets are far too "
+            "wide and miss whole groups. Send " + cure("score.target", target) + "."
+        )

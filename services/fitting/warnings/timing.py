@@ -1,0 +1,42 @@
+"""Signs that outcomes would shape sets that were issued before them, which flatters a backtest."""
+
+import numpy as np
+
+from tiltproof.schemas.messages import cure
+from tiltproof.services.calibration.timeline import Timeline
+from tiltproof.services.common.errors import quoted
+from tiltproof.services.model.model import Model
+from tiltproof.services.model.scores.regression import RegressionScore
+from tiltproof.services.tables import Faults, Table
+
+FEWEST_REPEATS = 10
+
+
+def timing_warnings(model: Model, timeline: Timeline, table: Table) -> list[str]:
+    spec, faults = timeline.spec, Faults(table)
+    rows = timeline.read(faults, np.zeros((table.rows, 0)))
+    if spec.issued is not None:
+        late = np.count_nonzero(timeline.times(faults, spec.issued) > rows.times)
+        if 2 * late <= table.rows:
+            return []
+        return [
+            f"In {late:,} of {table.rows:,} rows, {quoted(spec.issued)} is later than "
+            f"{quoted(spec.time)}, so the forecast was made after its outcome. Check that "
+            + cure("adapt.time")
+            + " and "
+            + cure("adapt.issued")
+            + " are not swapped."
+        ]
+    if not isinstance(model.score, RegressionScore) or not table.has([model.score.target]):
+        return []
+    order = np.lexsort((rows.times, rows.series))
+    series, times = rows.series[order], rows.times[order]
+    outcomes = table.column(model.score.target).numbers()[order]
+    repeated = (series[1:] == series[:-1]) & (times[1:] == times[:-1])
+    if repeated.sum() < FEWEST_REPEATS or (outcomes[1:] != outcomes[:-1])[repeated].any():
+        return []
+    return [
+        "The same outcome has several forecasts, as with several horizons. Each counts as made "
+        "just before its outcome, so a backtest looks better than live sets will. Name the column "
+        "of when each was made in " + cure("adapt.issued") + "."
+    ]

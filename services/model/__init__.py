@@ -1,0 +1,1 @@
+"""Describe a calibration: its score, conditions and class, and how they read a row."""

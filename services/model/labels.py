@@ -1,0 +1,51 @@
+"""The terms that `by_label` adds: an indicator for each label that the calibration saw."""
+
+import numpy as np
+
+from tiltproof.schemas.messages import cure
+from tiltproof.services.common.errors import InvalidError, listed, quoted
+from tiltproof.services.model.scores import Score
+from tiltproof.services.model.scores.classification import ClassificationScore
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Floats, Integers
+
+MOST_LABELS = 2_000
+MOST_CELLS = 250_000_000
+
+
+def truths(score: Score, table: Table) -> Integers:
+    """The place of each row's label among the score's labels."""
+    if not isinstance(score, ClassificationScore):
+        raise InvalidError.at(
+            "/by_label",
+            cure("by_label", text="by_label")
+            + " needs a score of labels: lac, aps or raps. Remove it.",
+        )
+    return score.truths(Faults(table))
+
+
+def seen_labels(score: Score, table: Table) -> list[int]:
+    seen: list[int] = np.unique(truths(score, table)).tolist()
+    if len(seen) > MOST_LABELS or len(seen) * table.rows > MOST_CELLS:
+        raise InvalidError.at(
+            "/by_label",
+            f"{len(seen):,} labels on {table.rows:,} rows are past the limits of by_label, "
+            f"{MOST_LABELS:,} labels and {MOST_CELLS:,} labels times rows. Use fewer of either.",
+        )
+    return seen
+
+
+def label_terms(score: Score, table: Table, seen: list[int]) -> Floats:
+    return np.asarray(truths(score, table)[:, None] == np.array(seen), np.float64)
+
+
+def label_warnings(score: Score, table: Table, needed: int) -> list[str]:
+    labels = score.labels or []
+    counts = np.bincount(truths(score, table), minlength=len(labels))
+    rare = [f"{quoted(labels[i])} has {counts[i]}" for i in np.flatnonzero(counts < needed)]
+    if not rare:
+        return []
+    return [
+        f"A label needs {needed:,} rows before it can be ruled out, so these will be in nearly "
+        f"every set: {listed(rare, 10)}."
+    ]

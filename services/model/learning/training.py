@@ -1,0 +1,169 @@
+"""Set rows aside, and learn from them."""
+
+from typing import Any
+
+import numpy as np
+
+from tiltproof.schemas.calibration import Recipe
+from tiltproof.schemas.learning import LearnSpec, Outcome
+from tiltproof.services.common.draws import position_tokens, uniforms
+from tiltproof.services.common.progress import portion
+from tiltproof.services.model.learning.columns import choose_columns
+from tiltproof.services.model.learning.encoding import Encoding, learn_encodings
+from tiltproof.services.model.learning.learner import Learner, as_singles, own_features
+from tiltproof.services.model.scores import Score
+from tiltproof.services.model.scores.regression import RegressionScore, ResidualScore
+from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.learning.ensemble import Singles
+from tiltproof.solvers.learning.shape import Shape, learn_misses, learn_shape
+from tiltproof.solvers.problem import Floats, Integers, Progress
+
+SHARE = 0.7
+FEWEST_ROWS, MOST_ROWS = 150, 20_000
+"""The fewest and the most rows to learn from. Past the most, every further row calibrates."""
+FEWEST_LEFT, FINITE_SETS = 100, 4
+"""The calibration keeps this many rows, and this many times what one finite set needs."""
+MOST_FEATURES = 200
+"""Past this, only the columns that go most with the errors are tried."""
+SAMPLE, NEGLIGIBLE = 500, 0.03
+"""Columns are dropped while they add up to this share of what moves the sets on a sample."""
+OWN = "the model's output"
+
+
+def spec_of(recipe: Recipe) -> LearnSpec:
+    return recipe.learn if isinstance(recipe.learn, LearnSpec) else LearnSpec()
+
+
+def fewest_rows(needed: int) -> int:
+    """The smallest table that is split, if a finite set needs that many rows."""
+    return FEWEST_ROWS + max(FEWEST_LEFT, FINITE_SETS * needed)
+
+
+def split_rows(rows: int, needed: int, seed: int) -> tuple[Integers, Integers]:
+    """The rows to learn from, and the others, each in the table's order."""
+    spare = rows - fewest_rows(needed)
+    count = 0 if spare < 0 else min(round(SHARE * rows), FEWEST_ROWS + spare, MOST_ROWS)
+    order = np.argsort(uniforms(seed, "learning rows", position_tokens(rows)))
+    return np.sort(order[:count]), np.sort(order[count:])
+
+
+def unlearned(status: Outcome, rows: int = 0, left_out: dict[str, str] | None = None) -> Learner:
+    blank: dict[str, Any] = {
+        "signals": 0,
+        "cutoff": 0.0,
+        "floor": 1.0,
+        "encodings": [],
+        "shapes": [],
+        "importance": {},
+    }
+    return Learner(blank | {"status": status, "rows": rows, "left_out": left_out or {}})
+
+
+def train(recipe: Recipe, score: Score, table: Table, seed: int, progress: Progress) -> Learner:
+    names, left_out = choose_columns(spec_of(recipe), score, table, recipe.alpha_column)
+    table = table.take(np.argsort(uniforms(seed, "learning folds", position_tokens(table.rows))))
+    faults = Faults(table)
+    inputs = score.read(faults)
+    if isinstance(score, ResidualScore):
+        residuals = (score.outcomes(faults) - inputs.low) / inputs.scale
+        tasks = [(residuals, score.learned_levels(recipe.alpha))]
+    else:
+        tasks = [(each, [1 - recipe.alpha / len(score.sides)]) for each in score.scores(faults)]
+
+    cutoff = float(np.quantile(tasks[-1][0], tasks[-1][1][-1]))
+    signals = score.signals(inputs, cutoff)
+    errors = _error_measures(tasks[-1][0])
+    encoded = _screened(
+        [
+            pair
+            for name in names
+            for pair in learn_encodings(
+                name, table.column(name), errors, name in recipe.categorical
+            )
+        ],
+        errors,
+    )
+    floor = float(0.05 * np.abs(signals[0]).mean()) or 1.0
+    own = own_features(signals, floor)
+    features = as_singles(np.vstack([own, *(values for _, values in encoded)]))
+    owners = np.repeat(np.arange(len(encoded) + 1), [len(own), *(e.width for e, _ in encoded)])
+
+    shapes = []
+    for place, (values, levels) in enumerate(tasks):
+        part = portion(progress, place / len(tasks), (place + 1) / len(tasks))
+        if isinstance(score, RegressionScore):
+            shape = learn_shape(
+                features, values, levels, len(levels) > len(score.sides), seed, part
+            )
+        else:
+            shape = learn_misses(features, values, levels[0], seed)
+        shapes += [shape] if shape else []
+    if not shapes:
+        return unlearned("nothing to learn", table.rows, left_out)
+
+    sources = np.array([None, *(each.column for each, _ in encoded)], object)[owners]
+    shares = _importance(shapes, features, sources)
+    kept = np.array([name in shares for name in sources.tolist()])
+    typical = np.median(features, axis=1)
+    return Learner(
+        {
+            "status": "learned",
+            "rows": table.rows,
+            "left_out": left_out | {n: "it tells too little" for n in names if n not in shares},
+            "importance": {OWN if name is None else name: share for name, share in shares.items()},
+            "signals": len(signals),
+            "cutoff": cutoff,
+            "floor": floor,
+            "encodings": [each.state for each, _ in encoded if each.column in shares],
+            "shapes": [
+                {"unit": shape.unit, "ensemble": shape.ensemble.keeping(kept, typical).state()}
+                for shape in shapes
+            ],
+        }
+    )
+
+
+def _error_measures(residuals: Floats) -> list[Floats]:
+    """The logarithm of each error's size, and the error itself, with both ends tamed."""
+    clipped = residuals.clip(*np.quantile(residuals, [0.02, 0.98]))
+    unit = float(np.abs(clipped).mean()) or 1.0
+    return [np.log(np.abs(residuals) / unit + 0.2), clipped / unit]
+
+
+def _screened(
+    encoded: list[tuple[Encoding, Floats]], errors: list[Floats]
+) -> list[tuple[Encoding, Floats]]:
+    if sum(each.width for each, _ in encoded) <= MOST_FEATURES:
+        return encoded
+
+    @np.errstate(all="ignore")
+    def strength(values: Floats) -> float:
+        both = np.corrcoef(np.vstack([*errors, values]))
+        return float(np.nan_to_num(np.abs(both[: len(errors), len(errors) :])).max())
+
+    ranked = sorted(encoded, key=lambda pair: -strength(pair[1]))
+    return ranked[
+        : np.searchsorted(np.cumsum([e.width for e, _ in ranked]), MOST_FEATURES, "right")
+    ]
+
+
+def _importance(
+    shapes: list[Shape], features: Singles, sources: np.ndarray
+) -> dict[str | None, float]:
+    """How far the quantiles move when a column is shuffled, for the columns that are worth keeping.
+
+    The model's own output is under None, and is always kept.
+    """
+    sample, moves = features[:, :SAMPLE], {}
+    before = [shape.evaluate(sample) for shape in shapes]
+    for name in dict.fromkeys(sources.tolist()):
+        shuffled = np.where((sources == name)[:, None], np.roll(sample, 1, axis=1), sample)
+        moves[name] = sum(
+            float(np.mean(np.abs(shape.evaluate(shuffled)[0] - ends) / scale))
+            for shape, (ends, scale) in zip(shapes, before, strict=True)
+        )
+    total, dropped = sum(moves.values()) or 1.0, 0.0
+    for name in sorted(moves, key=moves.__getitem__):
+        if name is not None and (dropped := dropped + moves[name]) <= NEGLIGIBLE * total:
+            del moves[name]
+    return {name: round(moves[name] / total, 4) for name in sorted(moves, key=lambda n: -moves[n])}

@@ -1,0 +1,76 @@
+"""Sets of labels."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from tiltproof.schemas.scores import Label
+from tiltproof.services.common.limits import SHORT_TEXT
+from tiltproof.services.model.scores.base import Sets, nullable
+from tiltproof.services.model.scores.outputs import Outputs, chunks
+from tiltproof.services.tables import Faults
+from tiltproof.solvers.problem import Floats, Mask
+
+
+@dataclass
+class ListedLabels(Sets):
+    labels: list[Label]
+    probabilities: Floats
+    members: Mask
+    """(rows, labels)."""
+    cutoff: Floats | None
+    """None where each label has its own."""
+    empty: Mask
+    infinite: Mask
+
+    def sizes(self) -> Floats:
+        return np.asarray(self.members.sum(axis=1), np.float64)
+
+    def text_bytes(self) -> int:
+        lengths = [max(len(str(label).encode()) - SHORT_TEXT, 0) for label in self.labels]
+        return int(self.members.sum(axis=0) @ lengths) if any(lengths) else 0
+
+    def hold(self, inner: Self) -> None:
+        self.members = self.members | inner.members
+        self.empty = self.empty & inner.empty
+
+    def columns(self) -> dict[str, Any]:
+        cutoffs = np.full(len(self.empty), np.inf) if self.cutoff is None else self.cutoff
+        return {"labels": self._lists(), "cutoff": cutoffs}
+
+    def types(self) -> dict[str, Any]:
+        return {"labels": self.labels}
+
+    def results(self) -> list[dict[str, Any]]:
+        cutoffs = [None] * len(self.empty) if self.cutoff is None else nullable(self.cutoff)
+        return [
+            {"status": status, "labels": labels, "cutoff": cutoff}
+            for status, labels, cutoff in zip(self.statuses(), self._lists(), cutoffs, strict=True)
+        ]
+
+    def _lists(self) -> list[list[Any]]:
+        """Each set's labels, most probable first. Equally probable ones keep the score's order."""
+        lists: list[list[Any]] = []
+        for part in chunks(*self.members.shape):
+            members = self.members[part]
+            rows, places = members.nonzero()
+            order = np.lexsort((-self.probabilities[part][rows, places], rows))
+            listed = [self.labels[place] for place in places[order].tolist()]
+            ends = members.sum(axis=1).cumsum().tolist()
+            lists += [listed[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+        return lists
+
+
+@dataclass
+class LabelSets(ListedLabels):
+    """For rows with one true label."""
+
+    outputs: Outputs
+
+    def covers(self, faults: Faults) -> Mask:
+        truths = self.outputs.truths(faults)
+        return np.asarray(self.members[np.arange(len(truths)), truths] & (truths >= 0))
+
+    def outcomes(self, faults: Faults) -> list[Any]:
+        return [self.labels[place] for place in self.outputs.known_truths(faults).tolist()]

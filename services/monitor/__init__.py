@@ -1,1 +1,0 @@
-"""Realised coverage, from outcomes that are reported in production."""

@@ -1,0 +1,44 @@
+"""A backtest of a calibration that adapts, on its own rows."""
+
+import numpy as np
+
+from tiltproof.schemas.backtest import BacktestReply, BacktestRequest, ReplayQuery
+from tiltproof.schemas.messages import cure
+from tiltproof.services.answering.predictor import Predictor
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.limits import Limits
+from tiltproof.services.common.memory import CachedReply
+from tiltproof.services.outcomes.backtest import run_backtest
+from tiltproof.services.tables import Faults
+
+MOST_PERIODS = 1_000
+"""The most periods that are replayed when no start is given. They take a few seconds."""
+BYTES_A_PERIOD = 2_000
+
+
+def replay(
+    calibration: Version, query: ReplayQuery, predictor: Predictor, limits: Limits
+) -> BacktestReply:
+    model = calibration.model
+    if calibration.latest is None or model.recipe.adapt is None:
+        raise InvalidError(
+            "This calibration does not adapt, so it has no times to replay. Make one with "
+            + cure("adapt")
+            + "."
+        )
+    timeline, column = calibration.latest.adaptation.timeline, model.recipe.adapt.time
+
+    def run() -> CachedReply[BacktestReply]:
+        table = calibration.rows()
+        start: str | float | None = query.start
+        if start is None:
+            times = np.unique(timeline.times(Faults(table), column))
+            if len(times) < 2:
+                raise InvalidError("All rows have one time, so none can be replayed. Add rows.")
+            start = timeline.shown(float(times[-min(len(times) // 2, MOST_PERIODS)]))
+        request = BacktestRequest(**dict(model.recipe), data=None, seed=model.seed, start=start)
+        reply = run_backtest(request, table, predictor, limits)
+        return CachedReply(reply, BYTES_A_PERIOD * (len(reply.periods) + len(reply.groups)))
+
+    return calibration.derived(("replay", query.start), run).reply

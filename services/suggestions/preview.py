@@ -1,0 +1,86 @@
+"""What a table holds, as the service reads it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tiltproof.schemas.messages import cure
+from tiltproof.schemas.preview import ColumnPreview, PreviewRequest, TablePreview
+from tiltproof.schemas.scores import ClaimsSpec, MultilabelSpec, ScoreSpec
+from tiltproof.services.common.errors import quoted
+from tiltproof.services.common.limits import Limits
+from tiltproof.services.model.expressions import column_reference
+from tiltproof.services.suggestions import guess_scores, suggest
+from tiltproof.services.suggestions.clues import Sample
+from tiltproof.services.tables import Column, Table
+from tiltproof.services.tables.columns import DateColumn, TextColumn
+from tiltproof.services.tables.files.sheets import Sheets
+
+EXAMPLES, FEW_VALUES = 5, 50
+
+
+def preview(request: PreviewRequest, table: Table, limits: Limits) -> TablePreview:
+    sheets = table.tables() if isinstance(table, Sheets) else {}
+    sheet, notes = None, []
+    if sheets:
+        sheet = max(sheets, key=lambda name: _promise(name, _checked(sheets[name], limits)))
+        table = sheets[sheet]
+        notes = [
+            f"Of the workbook's sheets, {quoted(sheet)} was read. To choose another, send "
+            + cure("file.sheet")
+            + "."
+        ]
+    table = _checked(table, limits, _list_columns(request.score))
+    if request.target is not None:
+        table.column(request.target)
+    return TablePreview(
+        rows=table.rows,
+        columns=[_describe(name, table.column(name)) for name in table.names],
+        sheets=list(sheets),
+        sheet=sheet,
+        suggested=suggest(table, request, limits),
+        warnings=[*table.notes, *notes],
+    )
+
+
+def _list_columns(score: ScoreSpec | None) -> list[str]:
+    """The columns that the score reads as lists of any length, and not as vectors."""
+    if isinstance(score, ClaimsSpec):
+        return [score.confidence, score.correct]
+    if isinstance(score, MultilabelSpec) and isinstance(score.target, str):
+        return [score.target]
+    return []
+
+
+def _checked(table: Table, limits: Limits, lists: Sequence[str] = ()) -> Table:
+    limits.check_size(table.rows)
+    limits.check_table(table.rows, len(table.names))
+    for name in lists:
+        if name in table.names:
+            table.lists(name)
+    return table.materialised()
+
+
+def _promise(name: str, sheet: Table) -> tuple[bool, bool, int]:
+    """The likeliest sheet has a model's output, on rows that the model was not trained on."""
+    return bool(guess_scores(Sample(sheet))), "train" not in name.casefold(), sheet.rows
+
+
+def _describe(name: str, column: Column) -> ColumnPreview:
+    missing = column.missing()
+    if column.kind == "vector":
+        levels = None
+    elif isinstance(column, TextColumn | DateColumn):
+        levels = sum(level is not None for level in column.levels().names)
+    else:
+        levels = len(np.unique(column.numbers()[~missing]))
+    few = levels is not None and levels <= FEW_VALUES
+    return ColumnPreview(
+        name=name,
+        expression=column_reference(name),
+        kind=column.kind,
+        levels=levels,
+        missing=int(missing.sum()),
+        examples=[column.cell(row) for row in range(min(EXAMPLES, len(column)))],
+        values=sorted(filter(None, column.levels().names)) if few else [],
+    )
