@@ -69,7 +69,13 @@ class _Folders:
             self._files[-1].flush()
 
 
-class _Source(caching.InTreeCacheLocator):  # type: ignore[misc]
+class _Source(caching._SourceFileBackedLocatorMixin, caching._CacheLocator):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        self._py_file, self._lineno = file, function.__code__.co_firstlineno
+
+    def get_cache_path(self) -> str:
+        return ""  # `_Cache` puts its own folders in the place of this one.
+
     def ensure_cache_path(self) -> None:
         """The folders are chosen by the caller, and need not be writable."""
 

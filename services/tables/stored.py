@@ -8,12 +8,14 @@ import io
 
 import orjson
 import polars as pl
+import pyarrow.parquet as pq
 
 from tiltproof.services.tables import Table
+from tiltproof.services.tables.files.parquet import metadata_of
 from tiltproof.services.tables.frames import column_from_series, series_from_column
 
 FORMAT = 1
-KEY = "tiltproof"
+KEY = b"tiltproof"
 
 
 def encode_table(table: Table) -> bytes:
@@ -23,14 +25,15 @@ def encode_table(table: Table) -> bytes:
     )
     header = {"format": FORMAT, "columns": [[name, each.kind] for name, each in columns.items()]}
     file = io.BytesIO()
-    frame.write_parquet(
-        file, compression="lz4", statistics=False, metadata={KEY: orjson.dumps(header).decode()}
-    )
+    # Before 1.30, polars can neither write nor read a file's metadata.
+    noted = frame.to_arrow().replace_schema_metadata({KEY: orjson.dumps(header)})
+    texts = [series.name for series in frame.get_columns() if series.dtype == pl.String]
+    pq.write_table(noted, file, compression="lz4", write_statistics=False, use_dictionary=texts)
     return file.getvalue()
 
 
 def decode_table(content: bytes) -> Table:
-    header = orjson.loads(pl.read_parquet_metadata(io.BytesIO(content))[KEY])
+    header = orjson.loads(metadata_of(content)[KEY])
     frame = pl.read_parquet(io.BytesIO(content))
     columns = {
         name: column_from_series(series, kind)

@@ -37,12 +37,11 @@ def write_frame(frame: pl.DataFrame, kind: FileKind, dialect: Dialect | None = N
             pl.DataFrame.write_csv,
             include_header=False,
             separator=delimiter,
-            decimal_comma=decimal == ",",
             null_value="NA" if delimiter == " " else "",
         )
         names = _inert(pl.Series(frame.columns, dtype=pl.String))
         write(pl.DataFrame([names.to_list()], orient="row"), file, include_bom=marked)
-        cells = pl.DataFrame([_for_csv(series) for series in frame.get_columns()])
+        cells = pl.DataFrame([_for_csv(series, decimal) for series in frame.get_columns()])
         write(cells, file)
     elif kind == "xlsx":
         _write_workbook(frame, file)
@@ -115,7 +114,10 @@ def _is_number(cell: object) -> bool:
     return isinstance(cell, float | Decimal) and math.isfinite(cell)
 
 
-def _for_csv(series: pl.Series) -> pl.Series:
+def _for_csv(series: pl.Series, decimal: str) -> pl.Series:
+    if decimal == "," and (series.dtype.is_float() or series.dtype.is_decimal()):
+        # Before 1.32, polars cannot write a decimal comma itself.
+        return series.cast(pl.String).str.replace(".", ",", literal=True)
     is_text = series.dtype in (pl.String, pl.Categorical, pl.Enum)
     return _inert(series.cast(pl.String)) if is_text else _flat(series)
 

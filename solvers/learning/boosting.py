@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import sklearn
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.utils.validation import has_fit_parameter
 from threadpoolctl import threadpool_limits
 
 from tiltproof.solvers.learning.ensemble import DEPTH, SPLITS, TREE, Ensemble, Singles
 from tiltproof.solvers.learning.ridge import FOLDS, Fitted
-from tiltproof.solvers.problem import Floats, Integers
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 MOST_TREES, PATIENCE = 200, 10
 SETTINGS: dict[str, dict[str, Any]] = {
@@ -49,7 +50,10 @@ def boost(
                 random_state=(seed + fold) % 2**32,
                 **SETTINGS[loss],
             )
-            model.fit(rows[~held], targets[~held], X_val=rows[held], y_val=targets[held])
+            if has_fit_parameter(model, "X_val"):
+                model.fit(rows[~held], targets[~held], X_val=rows[held], y_val=targets[held])
+            else:
+                _fit_and_cut(model, rows, targets, held)
             models.append(model)
     longest = max(model.n_iter_ for model in models)
     curves = [
@@ -62,6 +66,26 @@ def boost(
     trees = np.concatenate([part.trees for part in parts])
     trees["value"] /= FOLDS
     return Fitted(Ensemble(np.mean([part.intercepts for part in parts], 0), trees=trees), held_out)
+
+
+def _fit_and_cut(model: Any, rows: Floats, targets: Floats, held: Mask) -> None:
+    """Stop early on the held rows in scikit-learn 1.6, whose `fit` cannot be given them.
+
+    Trees are grown in batches, and those past the stop are dropped. The rest are the same trees.
+    """
+    model.set_params(early_stopping=False, warm_start=True)
+    outcomes = targets[held].astype(np.float64)
+    for count in (MOST_TREES // 8, MOST_TREES // 4, MOST_TREES // 2, MOST_TREES):
+        model.set_params(max_iter=count).fit(rows[~held], targets[~held])
+        start = np.full(len(outcomes), model._baseline_prediction.item())
+        scores = [-model._loss(outcomes, start)]
+        for predictions in model._staged_raw_predict(rows[held]):
+            scores.append(-model._loss(outcomes, predictions))
+            if model._should_stop(scores):
+                break
+        if model._should_stop(scores):
+            break
+    model.validation_score_, model._predictors = scores, model._predictors[: len(scores) - 1]
 
 
 def as_ensemble(model: Any, count: int) -> Ensemble:

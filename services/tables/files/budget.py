@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import inspect
 import io
 import struct
 import zlib
@@ -26,6 +27,9 @@ _READERS_FAULTS = (
     *(OSError, EOFError, ValueError, LookupError, TypeError, OverflowError, RuntimeError),
     ExpatError,
 )
+# Polars lacks this option before 1.36, and the last versions of 1.x warn if it is left out.
+_HAS_OPTION = "empty_as_null" in inspect.signature(pl.Series.explode).parameters
+_EXPLODING = {"empty_as_null": False} if _HAS_OPTION else {}
 
 
 class Budget(NamedTuple):
@@ -65,7 +69,7 @@ def _text_bytes(series: pl.Series) -> int:
         fields = series.struct.unnest().get_columns() if kind.fields else []
         return names * len(series) + sum(map(_text_bytes, fields))
     if isinstance(kind, pl.List | pl.Array):
-        return 0 if kind.inner.is_numeric() else _text_bytes(series.explode(empty_as_null=False))
+        return 0 if kind.inner.is_numeric() else _text_bytes(series.explode(**_EXPLODING))
     if kind == pl.Binary:
         lengths = series.bin.size()
     elif kind == pl.String:

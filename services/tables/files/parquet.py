@@ -21,18 +21,28 @@ from tiltproof.services.tables.files.typed import TypedTable
 from tiltproof.services.tables.table import Table
 
 # Field numbers in the format's Thrift definition.
-_FILE_ROWS, _ROW_GROUPS = 3, 4
+_FILE_ROWS, _ROW_GROUPS, _METADATA = 3, 4, 5
+_KEY, _VALUE = 1, 2
 _GROUP_CHUNKS, _GROUP_ROWS = 1, 3
 _CHUNK_METADATA = 3
 _ENCODINGS, _VALUES, _EXPANDED_BYTES = 2, 5, 6
 _BY_PREFIX = 7
 
 
-def read_parquet(content: bytes, budget: Budget) -> Table:
+def _footer(content: bytes) -> dict[int, Any]:
     (length,) = struct.unpack("<I", content[-8:-4])
     if not content.endswith(b"PAR1") or length > len(content) - 12:
         raise ValueError("the footer is missing")
-    footer = _Thrift(content[-8 - length : -8]).struct()
+    return _Thrift(content[-8 - length : -8]).struct()
+
+
+def metadata_of(content: bytes) -> dict[bytes, bytes]:
+    """What the writer noted in the footer."""
+    return {each[_KEY]: each.get(_VALUE, b"") for each in _footer(content).get(_METADATA, [])}
+
+
+def read_parquet(content: bytes, budget: Budget) -> Table:
+    footer = _footer(content)
     groups = footer.get(_ROW_GROUPS, [])
     chunks = [chunk[_CHUNK_METADATA] for group in groups for chunk in group[_GROUP_CHUNKS]]
     rows = max(abs(footer[_FILE_ROWS]), sum(abs(group[_GROUP_ROWS]) for group in groups))
@@ -66,18 +76,18 @@ def _check_copies(content: bytes, chunks: list[dict[int, Any]], budget: Budget) 
 
 def _dictionaries(content: bytes) -> list[str]:
     """Parquet has no categorical type, so writers note those columns in its metadata."""
-    metadata, names = pl.read_parquet_metadata(io.BytesIO(content)), []
+    metadata, names = metadata_of(content), []
     unreadable = (LookupError, ValueError, TypeError, RecursionError, struct.error)
     with suppress(*unreadable):
-        names += dictionaries_in(base64.b64decode(metadata["ARROW:schema"]))
+        names += dictionaries_in(base64.b64decode(metadata[b"ARROW:schema"]))
     with suppress(*unreadable):
-        columns = json.loads(metadata["pandas"])["columns"]
+        columns = json.loads(metadata[b"pandas"])["columns"]
         names += [str(each["name"]) for each in columns if each["pandas_type"] == "categorical"]
     return names
 
 
 class _Thrift:
-    """Thrift's compact protocol, as far as a footer needs it. Only integers are kept."""
+    """Thrift's compact protocol, as far as a footer needs it. Floats are left as bytes."""
 
     def __init__(self, content: bytes) -> None:
         self._content = content
@@ -99,7 +109,7 @@ class _Thrift:
             case 7 | 8:
                 length = 8 if kind == 7 else self._unsigned()
                 self._place += length
-                return None
+                return self._content[self._place - length : self._place]
             case 9 | 10:
                 head = self._byte()
                 count = self._unsigned() if head >> 4 == 15 else head >> 4

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.utils.validation import has_fit_parameter
 
+from tiltproof.solvers.learning import boosting
 from tiltproof.solvers.learning.boosting import as_ensemble
 from tiltproof.solvers.learning.ensemble import DEPTH, Ensemble
 from tiltproof.solvers.learning.ridge import FOLDS, Ridge
@@ -24,6 +26,21 @@ def test_trees_as_arrays_predict_as_the_library_does(loss, link, leaves):
     sums = ensemble.evaluate(FEATURES)[0]
     np.testing.assert_allclose(link(sums), model.predict(FEATURES.T), rtol=1e-5)
     assert [ensemble.evaluate(FEATURES[:, [row]]).item() for row in range(9)] == sums[:9].tolist()
+
+
+@pytest.mark.skipif(
+    not has_fit_parameter(HistGradientBoostingRegressor, "X_val"),
+    reason="This scikit-learn has no early stop on given rows to compare with.",
+)
+@pytest.mark.parametrize(
+    ("loss", "level"), [("squared_error", None), ("gamma", None), ("quantile", 0.9)]
+)
+def test_cutting_trees_afterwards_is_stopping_early(monkeypatch, loss, level):
+    arguments = FEATURES, TARGETS, np.arange(1100) % FOLDS, 0, loss, level
+    expected = boosting.boost(*arguments).ensemble.trees
+    monkeypatch.setattr(boosting, "has_fit_parameter", lambda *_: False)
+    assert len(expected)
+    assert boosting.boost(*arguments).ensemble.trees.tobytes() == expected.tobytes()
 
 
 def test_dropping_a_feature_is_holding_it_constant():
