@@ -15,7 +15,7 @@ import pytest
 import redis
 import sqlalchemy as sa
 
-from tests.processes import children, eventually, free_port
+from tests.processes import eventually, free_port
 
 POSTGRES = os.environ.get("TEST_POSTGRES_URL", "postgresql://postgres@127.0.0.1:5432/postgres")
 
@@ -60,6 +60,17 @@ def program(name):
     return shutil.which(name, path=os.pathsep.join(map(str, folders))) or missing(name)
 
 
+def need_java(name="java"):
+    """macOS has a `java` and a `javac` that only say that Java is not installed."""
+    if not shutil.which(name) or subprocess.run([name, "-version"], capture_output=True).returncode:
+        missing(name)
+
+
+def children(pid):
+    found = subprocess.run([program("pgrep"), "-P", str(pid)], capture_output=True, text=True)
+    return [int(each) for each in found.stdout.split()]
+
+
 UNPRIVILEGED = {"user": "nobody"} if os.getuid() == 0 else {}
 """PostgreSQL and PgBouncer refuse to run as root."""
 
@@ -82,6 +93,8 @@ class PostgresServer:
     """A PostgreSQL of the test's own, which it may freeze and crash."""
 
     def __init__(self, folder):
+        # It is looked up here, so that a skip comes before there is anything to clean up.
+        self._program = program("postgres")
         self._folder, self._port, self._frozen = folder, free_port(), []
         self.url = f"postgresql://postgres@127.0.0.1:{self._port}/postgres"
         create = [program("initdb"), "-U", "postgres", "-A", "trust", "-E", "UTF8", "-N", "data"]
@@ -90,13 +103,14 @@ class PostgresServer:
     def start(self):
         options = ["-D", "data", "-h", "127.0.0.1", "-p", str(self._port), "-k", ""]
         # Only the machine's own crash would need the disk.
-        command = [program("postgres"), *options, "-c", "fsync=off"]
+        command = [self._program, *options, "-c", "fsync=off"]
         self.process = subprocess.Popen(
             command, cwd=self._folder, stderr=subprocess.DEVNULL, **UNPRIVILEGED
         )
         eventually(lambda: accepts(self.url))
 
     def freeze(self):
+        program("pgrep")  # A later skip would leave the server stopped for the next test.
         self.process.send_signal(signal.SIGSTOP)
         self._frozen = children(self.process.pid)
         self._signal(signal.SIGSTOP)
@@ -133,6 +147,8 @@ class PgBouncer:
     """In front of a database, in transaction mode and with few connections."""
 
     def __init__(self, folder, url):
+        # It is looked up here, so that a skip comes before there is anything to clean up.
+        self._program = program("pgbouncer")
         self._folder, target, port = folder, sa.make_url(url), free_port()
         self.url = target.set(host="127.0.0.1", port=port).render_as_string(False)
         password = f"password={target.password}" if target.password else ""
@@ -145,7 +161,7 @@ class PgBouncer:
         )
 
     def start(self):
-        command = [program("pgbouncer"), "--quiet", "pgbouncer.ini"]
+        command = [self._program, "--quiet", "pgbouncer.ini"]
         self.process = subprocess.Popen(command, cwd=self._folder, **UNPRIVILEGED)
         eventually(lambda: accepts(self.url))
 

@@ -6,6 +6,7 @@ import subprocess
 
 import orjson
 
+from tests.backends import program
 from tests.processes import ROOT
 
 PAGES = [
@@ -44,6 +45,6 @@ def run_python(code, names):
 def run_curl(words):
     """The reply to a curl command, which must be a success. It is JSON, or goes to a file."""
     options = ["--silent", "--fail-with-body", "--noproxy", "*"]
-    done = subprocess.run([*words, *options], capture_output=True, timeout=60)
+    done = subprocess.run([program("curl"), *words[1:], *options], capture_output=True, timeout=60)
     assert done.returncode == 0, (words, done.stdout)
     return {} if "--output" in words else orjson.loads(done.stdout)

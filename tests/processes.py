@@ -21,11 +21,6 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def children(pid):
-    found = subprocess.run(["pgrep", "-P", str(pid)], capture_output=True, text=True)
-    return [int(each) for each in found.stdout.split()]
-
-
 def environment(**settings):
     inherited = {name: value for name, value in os.environ.items() if "TILTPROOF_" not in name}
     return inherited | {f"TILTPROOF_{name.upper()}": str(value) for name, value in settings.items()}

@@ -16,7 +16,7 @@ import httpx
 import pytest
 
 from tests.api import ABSOLUTE, answer, noisy_rows, refusal
-from tests.backends import missing
+from tests.backends import missing, need_java
 from tests.faults.helpers import quick
 from tests.processes import eventually, serving
 
@@ -71,8 +71,11 @@ def slow_request(rows, **fields):
 
 @pytest.mark.parametrize("client", ["curl", "java"])
 def test_a_request_that_offers_http2_keeps_its_body(server, tmp_path, client):
-    if not shutil.which("javac" if client == "java" else client):
-        missing("a Java compiler" if client == "java" else client)
+    if client == "java":
+        need_java()
+        need_java("javac")
+    elif not shutil.which(client):
+        missing(client)
     url = f"http://127.0.0.1:{server.port}/predict-set"
     (tmp_path / "Post.java").write_text(JAVA)
     command = {

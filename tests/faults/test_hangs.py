@@ -15,10 +15,10 @@ import pytest
 import sqlalchemy as sa
 
 from tests.api import ABSOLUTE, answer, refusal
-from tests.backends import own_postgres, pgbouncer
+from tests.backends import children, own_postgres, pgbouncer, program
 from tests.faults.helpers import at_once, cutoff, ladder, select, version_numbers
 from tests.faults.test_steps import period, report, served
-from tests.processes import children, eventually, serving
+from tests.processes import eventually, serving
 from tiltproof.services.common.errors import UnavailableError
 from tiltproof.services.server.storage import Database, dialects
 
@@ -145,7 +145,7 @@ def kill_a_child(parent, pid):
     """uvicorn takes a minute to see a process that dies while it is asked for a sign of life."""
 
     def has_ended():
-        state = subprocess.check_output(["ps", "-o", "stat=", "-p", str(pid)], text=True)
+        state = subprocess.check_output([program("ps"), "-o", "stat=", "-p", str(pid)], text=True)
         return state.startswith("Z") and "l" not in state  # its other threads too
 
     assert pid in children(parent.pid)
