@@ -13,22 +13,29 @@ from tiltproof.app.commands import (
     coverage,
     exports,
     monitor,
-    predict,
     sample,
     serve,
 )
+from tiltproof.app.commands.operations import command_of
 from tiltproof.app.commands.wording import with_flags
 from tiltproof.services.common.errors import ServiceError
+from tiltproof.services.operations import OPERATIONS
+
+BY_HAND = {
+    "calibrate": calibrate.calibrate,
+    "coverage": coverage.coverage,
+    "report_outcomes": monitor.outcomes,
+    "monitor": monitor.monitor,
+    "backtest": backtest.backtest,
+}
+"""The operations whose flags are not simply their fields."""
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-cli.command()(calibrate.calibrate)
-cli.command()(predict.predict)
-cli.command("p-value")(predict.p_value)
-cli.command()(coverage.coverage)
-cli.command("weak-spots")(coverage.weak_spots)
-cli.command()(monitor.outcomes)
-cli.command()(monitor.monitor)
-cli.command()(backtest.backtest)
+for name, operation in OPERATIONS.items():
+    if name in BY_HAND:
+        cli.command()(BY_HAND[name])
+    elif not operation.http_only:
+        cli.command(name.replace("_", "-"), help=operation.summary)(command_of(operation))
 cli.command("list")(calibrations.list_calibrations)
 cli.command()(calibrations.describe)
 cli.command()(calibrations.delete)

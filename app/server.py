@@ -19,19 +19,7 @@ from tiltproof.app.middleware.admission import Admission
 from tiltproof.app.middleware.departure import Departure, stop_signal
 from tiltproof.app.middleware.observe import Observe
 from tiltproof.app.middleware.prefix import Prefix
-from tiltproof.app.routes import (
-    backtest,
-    calibrations,
-    coverage,
-    dashboard,
-    exploration,
-    health,
-    jobs,
-    metrics,
-    monitor,
-    predictions,
-    preview,
-)
+from tiltproof.app.routes import calibrations, dashboard, health, jobs, metrics, operations
 from tiltproof.app.settings import Settings
 from tiltproof.app.supervision import open_engine
 
@@ -40,19 +28,7 @@ DESCRIPTION = (
     "covariate shift that you name. Run the example of `POST /calibrate` first: the others use it."
 )
 TAGS = ("Calibrations", "Predict", "Coverage", "Monitor", "Jobs", "Health")
-ROUTES = (
-    predictions,
-    calibrations,
-    preview,
-    coverage,
-    exploration,
-    monitor,
-    backtest,
-    jobs,
-    health,
-    metrics,
-    dashboard,
-)
+ROUTES = (operations, calibrations, jobs, health, metrics, dashboard)
 
 
 def release() -> str:

@@ -6,10 +6,11 @@ from examples import communities as data
 from examples.common import ALPHA, BLUE, GREEN, GREY, ORANGE, Run, bars, missed, panels, show
 from examples.communities import ABSOLUTE, OUTCOME, RACES, RBF, calibrate, estimated, realised
 from tiltproof.client import Client
+from tiltproof.client.methods import CutoffMethod
 
 SPLITS = 200
 PERCENTILES = (50, 70, 90)
-METHODS = {"Split conformal": "split", "tiltproof": "exact"}
+METHODS: dict[str, CutoffMethod] = {"Split conformal": "split", "tiltproof": "exact"}
 LOCAL = {"Realised": ORANGE, "Our estimate": GREEN, "Paper's formula": GREY}
 MAP_CENTRES = 40
 """How many communities each split adds to the heat map."""

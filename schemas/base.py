@@ -10,17 +10,21 @@ SMALLEST_ALPHA, LARGEST_ALPHA = 1e-6, 1 - 1e-6
 class Request(BaseModel):
     """Refuses unknown fields, NaN and infinity, and does not take "yes" for true."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True, frozen=True)
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, strict=True, frozen=True, defer_build=True
+    )
 
 
 class Query(BaseModel):
     """A query string. Refuses unknown parameters, NaN and infinity."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, defer_build=True)
 
 
 class Reply(BaseModel):
-    """A reply, or a part of one."""
+    """A reply, or a part of one. Each model is built on first use, for a quick start."""
+
+    model_config = ConfigDict(defer_build=True)
 
 
 ColumnName = Annotated[str, Field(description="A column's name.")]

@@ -9,6 +9,7 @@ from tiltproof.schemas.adaptation import Adapted, AdaptSpec
 from tiltproof.schemas.base import Alpha, InvalidRows, Query, Reply, Request, Seed
 from tiltproof.schemas.conditions import ConditionSummary
 from tiltproof.schemas.files import WithTable
+from tiltproof.schemas.guarantee import Guarantee
 from tiltproof.schemas.learning import Learned, LearnSpec
 from tiltproof.schemas.problem import Warned
 from tiltproof.schemas.scores import ScoreSpec
@@ -103,6 +104,8 @@ class Findings(Warned):
 
 
 class CalibrationReply(Findings, VersionSummary):
+    guarantee: Guarantee | None = Field(default=None, description="What the sets promise.")
+    can: list[str] = Field(default=[], description="What it answers, beyond its own sets.")
     score: ScoreSpec
     outputs: list[str] = Field(default=[], description="The fields of a result that hold its set.")
     randomize: bool

@@ -19,7 +19,7 @@ class CoverageQuery(Query):
 
 
 class CoverageRequest(WithTable):
-    """Give one of `tilts`, `weights` and `data`."""
+    """Give one of `tilts`, `weights` and `data`. With none: all rows, and each condition."""
 
     calibration: Reference
     tilts: list[str] | None = Field(default=None, description="Expressions, as for GET.")

@@ -12,7 +12,7 @@ from tiltproof.schemas.scores import Label
 
 class WeakSpotsQuery(Query):
     limit: int = Field(default=5, ge=1, le=20, description="The most spots to report.")
-    alpha: Alpha | None = None
+    alpha: Alpha | None = Field(default=None, description="Another level than its own.")
     format: Format = "json"
 
 
@@ -31,7 +31,7 @@ class HeatmapQuery(Query):
     width: float = Field(
         default=0.3, ge=0.01, le=10, description="Each tilt's width, in standard deviations."
     )
-    alpha: Alpha | None = None
+    alpha: Alpha | None = Field(default=None, description="Another level than its own.")
     format: Format = "json"
 
 

@@ -147,6 +147,7 @@ class ExportHeader(Request):
     skipped_rows: Count
     warnings: list[Annotated[str, Field(max_length=20_000)]] = Field(max_length=5_000)
     warning_cures: list[list[ProblemCure]] = Field(default=[])
+    warning_codes: list[Annotated[str, Field(pattern=r"^\w{1,50}$")]] = Field(default=[])
     rows: Annotated[int, Field(ge=1, le=2**53)]
     columns: list[ExportedColumn]
 

@@ -11,6 +11,7 @@ from tiltproof.schemas.problem import ProblemCure, ProblemPlace
 
 
 class JobFailure(Reply):
+    code: str
     detail: str
     errors: list[ProblemPlace]
     cures: list[ProblemCure] = Field(default=[], description="The fields that `detail` names.")

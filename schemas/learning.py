@@ -40,6 +40,7 @@ class Learned(Reply):
     columns: list[str] = Field(description="Those that are used, the one that matters most first.")
     importance: list[Importance] = Field(description="With the model's own output among them.")
     left_out: list[LeftOut]
+    excluded: list[str] = Field(default=[], description="Those that the request itself left out.")
     learning_rows: int = Field(description="Rows that went to learning. They never calibrate.")
     sets: Quality | None = None
     split: Quality | None = Field(default=None, description="Split conformal on the same rows.")

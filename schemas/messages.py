@@ -1,17 +1,21 @@
-"""The text of an error or a warning, with the fields that it names kept as data.
+"""The text of an error or a warning, with its code and the fields that it names kept as data.
 
-Join a cure to the words around it with `+`:
+Give a warning its stable code with `coded`. Join a cure to the words around it with `+`:
 
     raise InvalidError(f"{fault} Mend it, or send " + cure("invalid_rows", "skip") + ".")
 
 The result is a string in the wording of JSON requests, which also knows where each cure stands.
 The command and the library replace only those stretches, so a user's own text, whatever it
-looks like, is never taken for a cure. An f-string or `join` keeps the words and loses the cures.
+looks like, is never taken for a cure. An f-string or `join` keeps the words and loses the rest.
 """
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain, repeat
 from typing import Any, NamedTuple, Self
+
+UNCODED = "uncoded"
+"""The code of a warning that was stored by a release which had no codes."""
 
 
 class MessageCure(NamedTuple):
@@ -29,10 +33,11 @@ class MessageCure(NamedTuple):
 
 class Message(str):
     cures: tuple[MessageCure, ...]
+    code: str
 
-    def __new__(cls, text: str, cures: Iterable[MessageCure] = ()) -> Self:
+    def __new__(cls, text: str, cures: Iterable[MessageCure] = (), code: str = UNCODED) -> Self:
         message = super().__new__(cls, text)
-        message.cures = tuple(cures)
+        message.cures, message.code = tuple(cures), code
         return message
 
     def __add__(self, other: str) -> str:
@@ -40,6 +45,15 @@ class Message(str):
 
     def __radd__(self, other: str) -> str:
         return _joined(other, self)
+
+
+def coded(code: str, text: str) -> str:
+    """The finished message under its code, by which a program knows it whatever its words."""
+    return Message(text, cures_in(text), code)
+
+
+def code_of(text: str) -> str:
+    return text.code if isinstance(text, Message) else UNCODED
 
 
 def cure(field: str, value: object = None, *, text: str | None = None, remove: bool = False) -> str:
@@ -69,19 +83,26 @@ def dumped_cures(text: str) -> list[dict[str, Any]]:
     return [each._asdict() for each in cures_in(text)]
 
 
-def with_cures(text: str, dumped: Iterable[Mapping[str, Any]]) -> Message:
+def with_cures(text: str, dumped: Iterable[Mapping[str, Any]], code: str = UNCODED) -> Message:
     """The message again, from its text and its cures as they were sent or stored."""
-    return Message(
-        text, [MessageCure(**{k: c[k] for k in MessageCure._fields if k in c}) for c in dumped]
-    )
+    cures = [MessageCure(*(each[name] for name in MessageCure._fields)) for each in dumped]
+    return Message(text, cures, code)
 
 
-def warnings_in(reply: Mapping[str, Any]) -> list[str]:
-    """The `warnings` of a reply as JSON, each with its entry of `warning_cures` if it has one."""
-    warnings = list(reply.get("warnings", ()))
-    for place, cures in enumerate(reply.get("warning_cures", ())[: len(warnings)]):
-        warnings[place] = with_cures(warnings[place], cures)
-    return warnings
+def dumped_warnings(warnings: Sequence[str]) -> dict[str, Any]:
+    """The fields that hold warnings, as they are sent and stored."""
+    return {
+        "warnings": list(warnings),
+        "warning_cures": [dumped_cures(warning) for warning in warnings],
+        "warning_codes": [code_of(warning) for warning in warnings],
+    }
+
+
+def warnings_in(dumped: Mapping[str, Any]) -> list[str]:
+    """The warnings again, from those fields. The last two may be absent."""
+    cures = chain(dumped.get("warning_cures", ()), repeat(()))
+    codes = chain(dumped.get("warning_codes", ()), repeat(UNCODED))
+    return list(map(with_cures, dumped.get("warnings", ()), cures, codes))
 
 
 def reworded(text: str, word: Callable[[MessageCure], str | None]) -> str:
@@ -95,7 +116,7 @@ def reworded(text: str, word: Callable[[MessageCure], str | None]) -> str:
             before = before[:-5] + ("use " if before[-5] == "s" else "Use ")
         done = done + before + cure(each.field, each.value, text=words, remove=each.remove)
         place = each.end
-    return done + text[place:]
+    return coded(code_of(text), done + text[place:])
 
 
 def _joined(first: str, second: str) -> Message:

@@ -10,7 +10,7 @@ from tiltproof.schemas.problem import ProblemCure, Warned
 
 
 class RowsQuestion(WithTable):
-    """What a request for sets shares with one for p-values."""
+    """What the requests of all operations that answer row by row share."""
 
     calibration: Reference
     seed: Seed | None = Field(default=None, description="Makes randomised sets repeatable.")
@@ -20,6 +20,9 @@ class RowsQuestion(WithTable):
     first_row: int = Field(
         default=0, ge=0, le=2**53, description="For part of a larger batch: its first row's place."
     )
+    count_from: int = Field(
+        default=0, ge=0, le=2**53, description="The number that messages give the first row."
+    )
     include_input: bool = Field(
         default=False, description="In a file, put the input's columns first."
     )
@@ -27,6 +30,13 @@ class RowsQuestion(WithTable):
         default=False, description="In CSV, use the uploaded file's delimiter and decimal mark."
     )
     invalid_rows: InvalidRows = "error"
+
+    @property
+    def for_files(self) -> str | None:
+        """A field that is set, and applies only to a reply as a file."""
+        if self.include_input:
+            return "include_input"
+        return "like_input" if self.like_input else None
 
 
 class PValueRequest(RowsQuestion):
@@ -79,13 +89,10 @@ class PValue(Reply):
     note: str | None = Field(default=None, description="Why this p-value deserves doubt.")
 
 
-class RowsReply(Reply):
+class RowsReply(Warned):
+    warnings: list[str] = Field(default=[], description="Left out if there are none.")
     calibration: str
     version: int
-    warnings: list[str] = Field(default=[], description="What was assumed in reading a file.")
-    warning_cures: list[list[ProblemCure]] = Field(
-        default=[], description="For each warning, the fields that it names."
-    )
 
 
 class PValueReply(RowsReply):
@@ -104,6 +111,8 @@ class PreviewRow(Reply):
     cells: list[Any] = Field(description="One for each of `columns`.")
     result: dict[str, Any] = Field(description="Its set, its sets or its p-value.")
     note: str | None
+    reason_code: str | None = Field(description="The stable code of the result's `reason`.")
+    reason_cures: list[ProblemCure] = Field(description="The fields that the `reason` names.")
 
 
 class ResultsPreview(Warned):

@@ -5,7 +5,7 @@ from typing import Any, Self
 from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
 from tiltproof.schemas.base import Reply
-from tiltproof.schemas.messages import cures_in, dumped_cures, warnings_in
+from tiltproof.schemas.messages import Message, dumped_warnings, warnings_in
 
 
 class ProblemPlace(Reply):
@@ -25,22 +25,25 @@ class ProblemCure(Reply):
 
 
 class Warned(Reply):
-    """A reply with warnings, which keep their cures on the way to JSON and back."""
+    """A reply with warnings, which keep their codes and cures on the way to JSON and back."""
 
     warnings: list[str]
     warning_cures: list[list[ProblemCure]] = Field(
         default=[], description="For each warning, the fields that it names. Empty if none does."
     )
+    warning_codes: list[str] = Field(default=[], description="Each warning's stable code.")
 
     @model_validator(mode="wrap")
     @classmethod
-    def _keep_cures(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
-        warnings = given.get("warnings") if isinstance(given, dict) else None
-        if isinstance(warnings, list) and any(map(cures_in, warnings)):
-            given = given | {"warning_cures": [dumped_cures(warning) for warning in warnings]}
-        reply = handler(given)
-        if reply.warning_cures:
-            reply.warnings = warnings_in(reply.model_dump(include={"warnings", "warning_cures"}))
+    def _keep_messages(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(given, dict) or not given.get("warnings"):
+            return handler(given)
+        is_json = not any(isinstance(each, Message) for each in given["warnings"])
+        dumped = dumped_warnings(warnings_in(given) if is_json else given["warnings"])
+        if not any(dumped["warning_cures"]):
+            dumped["warning_cures"] = []
+        reply = handler(given | dumped)
+        reply.warnings = warnings_in(dumped)  # pydantic has made plain strings of them
         return reply
 
 
@@ -48,6 +51,7 @@ class ProblemDetails(Reply):
     type: str
     title: str
     status: int
+    code: str = Field(description="The kind of error. It is stable, and `detail` is not.")
     detail: str = Field(description="What is wrong, and how to mend it.")
     errors: list[ProblemPlace] = Field(description="The first few places.")
     cures: list[ProblemCure] = Field(default=[], description="The fields that `detail` names.")

@@ -6,11 +6,13 @@ import traceback
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.compose import make_column_transformer
+from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
+from sklearn.utils.validation import check_is_fitted
 
 rng = np.random.default_rng(0)
 X = pd.DataFrame({"x": rng.uniform(1, 3, 300), "g": rng.choice(["a", "b"], 300)})
@@ -49,6 +51,24 @@ class WrapperChecks:
         twin.confidence_level = 0.99
         with pytest.raises(self.error, match="confidence_level has changed"):
             twin.predict_interval(X)
+
+    def test_it_has_tags_and_refuses_a_misspelt_parameter(self, regressor, classifier):
+        fitted = pipeline(Ridge()).fit(X, y)
+        model = regressor(fitted)
+        assert is_regressor(model)
+        assert is_classifier(classifier(LogisticRegression()))
+        with pytest.raises(NotFittedError):
+            check_is_fitted(model)
+        check_is_fitted(model.fit(X, y))
+        with pytest.raises(ValueError, match='Did you mean "confidence_level"'):
+            model.set_params(confidence_levl=0.8)
+        with pytest.raises(ValueError, match='Did you mean "seed"'):
+            regressor(fitted, sead=1)
+        for name in ("estimator__rige__alpha", "estimater__ridge__alpha"):
+            with pytest.raises(ValueError, match="Invalid parameter"):
+                model.set_params(**{name: 2})
+        with pytest.raises(ValueError, match="confidence_level"):
+            model.predict_interval(X, alphas=[0.1, 0.2])
 
     def test_an_unfitted_model_is_refused(self, regressor, classifier):
         for model in regressor(pipeline(Ridge())), classifier(LogisticRegression()):

@@ -1,22 +1,21 @@
 """`tiltproof backtest`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from tiltproof.app.commands import display
-from tiltproof.app.commands.options import AsJson, FileFlags, Spec, UserFile, check_folder, grouped
+from tiltproof.app.commands.options import AsJson, FileFlags, Spec, check_folder, grouped
 from tiltproof.app.commands.recipe import NO_TIME, RecipeFlags
 from tiltproof.app.commands.score import ScoreFlags
 from tiltproof.app.commands.server import ServerFlags
 from tiltproof.client import picture as drawing
+from tiltproof.client.frames import amount
 from tiltproof.saving import save
+from tiltproof.schemas.backtest import BacktestGroup, BacktestReply
 from tiltproof.services.common.errors import InvalidError
-from tiltproof.services.common.validation import validated
-
-if TYPE_CHECKING:
-    from tiltproof.schemas.backtest import BacktestGroup
+from tiltproof.services.operations import OPERATIONS
 
 
 @grouped
@@ -35,8 +34,6 @@ def backtest(
     server: ServerFlags,
 ) -> None:
     """Replay the past, with sets that adapt beside frozen ones. Nothing is stored."""
-    from tiltproof.schemas.backtest import BacktestRequest
-
     fields = recipe.fields(spec, score, reading, start=start)
     if "adapt" not in fields:
         raise InvalidError(NO_TIME)
@@ -44,23 +41,21 @@ def backtest(
         raise InvalidError("--picture must end in .svg.")
     if picture:
         check_folder(picture, "--picture")
-    request, source = validated(BacktestRequest, {"data": None, **fields}), UserFile.read(file)
-    with display.working("Backtesting") as progress, server.open() as backend:
-        reply = backend.backtest(request, source, progress)
-    display.show_reply(reply, as_json, _show)
+    reply = server.run(OPERATIONS["backtest"], fields, file, task="Backtesting")
+    display.show_reply(reply, as_json, show_backtest)
     if picture:
         save(picture, drawing.Backtest(reply.model_dump(mode="json")).picture().encode())
         display.note(f"Wrote {picture}.")
 
 
-def _show(reply: "BacktestReply") -> None:
+def show_backtest(reply: BacktestReply) -> None:
     display.say(
         f"Calibrated on {reply.calibration_rows:,} rows for {100 * (1 - reply.alpha):g}% coverage, "
         f"and replayed {len(reply.periods):,} periods. Each figure is adapted, then frozen."
     )
     rows = [_row(each) for each in reply.groups]
     names = ["group", "rows", "coverage", "frozen", "size", "frozen", "interval score", "frozen"]
-    shown = len(names) - 2 * (reply.adapted.interval_score is None)
+    shown = len(names) - 2 if reply.adapted.interval_score is None else len(names)
     display.show_table(names[:shown], [row[:shown] for row in rows])
     if reply.adapted.unbounded or reply.frozen.unbounded:
         display.say(
@@ -70,12 +65,12 @@ def _show(reply: "BacktestReply") -> None:
         )
 
 
-def _row(found: "BacktestGroup") -> list[str]:
+def _row(found: BacktestGroup) -> list[str]:
     both = found.adapted, found.frozen
     return [
         found.tilt,
         f"{found.rows:,}",
         *(f"{each.coverage:.1%}" for each in both),
-        *(drawing.amount(each.width) for each in both),
-        *(drawing.amount(each.interval_score) for each in both),
+        *(amount(each.width) for each in both),
+        *(amount(each.interval_score) for each in both),
     ]

@@ -12,15 +12,13 @@ from tiltproof.app.commands.options import (
     AsJson,
     FileFlags,
     Spec,
-    UserFile,
     grouped,
     name_of,
 )
 from tiltproof.app.commands.recipe import RecipeFlags
 from tiltproof.app.commands.score import ScoreFlags
 from tiltproof.app.commands.server import ServerFlags
-from tiltproof.schemas.calibration import CalibrateRequest
-from tiltproof.services.common.validation import validated
+from tiltproof.services.operations import OPERATIONS
 
 
 @grouped
@@ -37,8 +35,7 @@ def calibrate(
 ) -> None:
     """Calibrate on a file. A known name gets a new version."""
     fields = recipe.fields(spec, score, reading, name=name)
-    request = validated(CalibrateRequest, {"name": name_of(file), "data": None, **fields})
-    source = UserFile.read(file)
-    with display.working("Calibrating") as progress, server.open() as backend:
-        reply = backend.calibrate(request, source, progress)
+    reply = server.run(
+        OPERATIONS["calibrate"], {"name": name_of(file), **fields}, file, task="Calibrating"
+    )
     display.show_reply(reply, as_json, partial(show_version, "Calibrated"))

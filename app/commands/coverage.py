@@ -1,7 +1,7 @@
-"""`tiltproof coverage` and `weak-spots`."""
+"""`tiltproof coverage`, and how `weak-spots` is shown."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -10,21 +10,17 @@ from tiltproof.app.commands.options import (
     Alpha,
     AsJson,
     FileFlags,
-    Named,
     Reference,
     SkipInvalid,
     Spec,
-    UserFile,
     grouped,
     request_fields,
 )
 from tiltproof.app.commands.server import ServerFlags
+from tiltproof.schemas.coverage import CoverageReply, Estimate
+from tiltproof.schemas.exploration import WeakSpots
 from tiltproof.services.common.errors import InvalidError
-from tiltproof.services.common.validation import validated
-
-if TYPE_CHECKING:
-    from tiltproof.schemas.coverage import CoverageReply, Estimate
-    from tiltproof.schemas.exploration import WeakSpots
+from tiltproof.services.operations import OPERATIONS
 
 
 @grouped
@@ -46,8 +42,6 @@ def coverage(
     server: ServerFlags,
 ) -> None:
     """Estimate the coverage under tilts, or for a sample of traffic."""
-    from tiltproof.schemas.coverage import CoverageRequest
-
     fields = request_fields(
         spec,
         calibration=calibration,
@@ -60,42 +54,18 @@ def coverage(
     )
     if traffic is None and "file" in fields:
         raise InvalidError("The flags for reading a file need --traffic. Add it, or drop them.")
-    if traffic is None and "weights" not in fields:
-        fields.setdefault("tilts", [])
-    request = validated(CoverageRequest, fields)
-    source = UserFile.read(traffic) if traffic else None
-    with display.working("Estimating"), server.open() as backend:
-        reply = backend.coverage(request, source)
+    reply = server.run(OPERATIONS["coverage"], fields, traffic, task="Estimating")
     display.show_reply(reply, as_json, _show)
 
 
-@grouped
-def weak_spots(
-    *,
-    named: Named,
-    limit: Annotated[int, Option(min=1, max=20, help="The most spots to report.")] = 5,
-    alpha: Alpha = None,
-    as_json: AsJson = False,
-    server: ServerFlags,
-) -> None:
-    """Find slices of the rows that are covered less often than the target."""
-    from tiltproof.schemas.exploration import WeakSpotsQuery
-
-    reference = named.reference()
-    query = validated(WeakSpotsQuery, {"limit": limit, "alpha": alpha})
-    with display.working("Searching"), server.open() as backend:
-        reply = backend.weak_spots(reference, query)
-    display.show_reply(reply, as_json, _show_spots)
-
-
-def _show(reply: "CoverageReply") -> None:
+def _show(reply: CoverageReply) -> None:
     display.say(f"Coverage of {reply.calibration}@{reply.version}:")
     _show_estimates(reply.estimates)
     if reply.columns:
         display.say(f"Compared by: {', '.join(reply.columns)}.")
 
 
-def _show_spots(reply: "WeakSpots") -> None:
+def show_spots(reply: WeakSpots) -> None:
     if reply.spots:
         display.say(f"Weak spots of {reply.calibration}@{reply.version}, worst first:")
         _show_estimates(reply.spots)
@@ -105,7 +75,7 @@ def _show_spots(reply: "WeakSpots") -> None:
     display.say(f"Searched: {', '.join(reply.columns) or 'no columns'}.")
 
 
-def _show_estimates(estimates: "list[Estimate]") -> None:
+def _show_estimates(estimates: list[Estimate]) -> None:
     display.show_table(
         ["tilt", "coverage", "95% range", "target", "split", "rows", "guaranteed"],
         [

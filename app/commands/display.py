@@ -60,11 +60,12 @@ def show_table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 @contextmanager
-def working(task: str) -> Iterator[Callable[[float], None]]:
+def working(task: str | None) -> Iterator[Callable[[float], None]]:
     """Yields a function to tell the share that is done. A log gets one line in place of a bar."""
     console = Console(stderr=True)
-    if not console.is_terminal:
-        note(f"{task}...")
+    if task is None or not console.is_terminal:
+        if task is not None:
+            note(f"{task}...")
         yield lambda share: None
         return
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn

@@ -6,7 +6,7 @@ import sys
 from contextlib import ExitStack, closing, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
@@ -14,20 +14,16 @@ from tiltproof.app.commands.backend import AnsweredFile, Progress
 from tiltproof.app.commands.options import UserFile
 from tiltproof.app.settings import Settings
 from tiltproof.schemas.calibration import (
-    CalibrateRequest,
     CalibrationDetail,
     CalibrationReply,
     VersionSummary,
 )
 from tiltproof.schemas.files import FileOptions, WithTable
 from tiltproof.services.common.errors import NotFoundError, quoted
+from tiltproof.services.operations import Operation
 from tiltproof.services.server.storage import Database, VersionStore
 
 if TYPE_CHECKING:
-    from tiltproof.schemas.backtest import BacktestReply, BacktestRequest
-    from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
-    from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
-    from tiltproof.schemas.monitor import Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
     from tiltproof.schemas.prediction import RowsQuestion
     from tiltproof.services.server.engine import Engine
     from tiltproof.services.tables import Table
@@ -38,60 +34,45 @@ class Local:
     def __init__(self) -> None:
         self._settings, self._stack = Settings(), ExitStack()
 
-    def calibrate(
-        self, request: CalibrateRequest, source: UserFile, progress: Progress
-    ) -> CalibrationReply:
-        table = self._table(request, source)
-        return self._engine.calibrate(request, table, progress).reply()
-
-    def predict(
-        self, request: RowsQuestion, source: UserFile, kind: FileKind | None = None
-    ) -> AnsweredFile:
-        from tiltproof.services.answering.frames import results_file, results_frame
-
-        prediction = self._existing().answer(request, self._table(request, source))
-        if kind is None:
-            frame, content = results_frame(prediction, request.include_input), None
-        else:
-            frame, content = results_file(prediction, request, kind)
-        summary, warnings = prediction.calibration.summary, prediction.warnings
-        return AnsweredFile(
-            summary.name,
-            summary.version,
-            prediction.alphas,
-            frame,
-            warnings,
-            content,
-            prediction.about().get("step"),
-        )
-
-    def coverage(self, request: CoverageRequest, source: UserFile | None) -> CoverageReply:
-        engine = self._existing()
-        return engine.coverage_for(request, self._table(request, source) if source else None)
-
-    def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots:
-        return self._existing().weak_spots(reference, query)
-
-    def report_outcomes(
-        self, reference: str, request: OutcomesRequest, source: UserFile
-    ) -> OutcomesReply:
-        return self._existing().monitor.add(reference, request, self._table(request, source))
-
-    def monitor(self, reference: str, query: MonitorQuery) -> Monitor:
-        return self._existing().monitor.describe(reference, query)
-
-    def backtest(
-        self, request: BacktestRequest, source: UserFile, progress: Progress
-    ) -> BacktestReply:
-        """It stores nothing, so it opens no database."""
+    def run(
+        self,
+        operation: Operation,
+        request: Any,
+        file: UserFile | None,
+        reference: str | None,
+        progress: Progress,
+    ) -> Any:
+        engine = self._existing() if "calibration" in operation.takes else None
+        table = self._table(request, file) if file else None
+        if operation.gives == "version":
+            return self._engine.make(operation, request, table, reference, progress).reply()
+        if engine is not None:
+            return engine.run(operation, request, table, reference, progress=progress)
+        # It needs no calibration and stores nothing, so no database is opened.
         from tiltproof.app.commands.compiling import compile_notice
         from tiltproof.services.answering.batches import BatchSolver
         from tiltproof.services.answering.predictor import Predictor
-        from tiltproof.services.outcomes.backtest import run_backtest
 
-        table, limits = self._table(request, source), self._settings.limits
+        limits = self._settings.limits
         with compile_notice(), closing(Predictor(limits, BatchSolver(1))) as predictor:
-            return run_backtest(request, table, predictor, limits, progress)
+            return operation.run(
+                request=request, table=table, predictor=predictor, limits=limits, progress=progress
+            )
+
+    def answer(
+        self, operation: Operation, request: RowsQuestion, file: UserFile, kind: FileKind | None
+    ) -> AnsweredFile:
+        from tiltproof.services.answering.as_file import results_file, results_frame
+
+        results = self._existing().run(operation, request, self._table(request, file))
+        if kind is None:
+            frame, content = results_frame(results, request.include_input), None
+        else:
+            frame, content = results_file(results, request, kind)
+        summary, step = results.calibration.summary, results.about.get("step")
+        return AnsweredFile(
+            summary.name, summary.version, results.alphas, frame, results.warnings, content, step
+        )
 
     def calibrations(self) -> list[VersionSummary]:
         if self._missing_file():

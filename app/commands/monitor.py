@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -14,16 +14,13 @@ from tiltproof.app.commands.options import (
     Reference,
     SkipInvalid,
     Spec,
-    UserFile,
     grouped,
     request_fields,
 )
 from tiltproof.app.commands.server import ServerFlags
+from tiltproof.schemas.monitor import Monitor, OutcomesReply
 from tiltproof.services.common.errors import InvalidError, quoted
-from tiltproof.services.common.validation import validated
-
-if TYPE_CHECKING:
-    from tiltproof.schemas.monitor import Monitor, OutcomesReply
+from tiltproof.services.operations import OPERATIONS
 
 ALARM_STATUS = 3
 
@@ -49,8 +46,6 @@ def outcomes(
     server: ServerFlags,
 ) -> None:
     """Report outcomes to a calibration's monitor."""
-    from tiltproof.schemas.monitor import OutcomesRequest
-
     pairs = (each.partition("=") for each in served or ())
     fields = request_fields(
         spec,
@@ -61,9 +56,7 @@ def outcomes(
         invalid_rows="skip" if skip_invalid else None,
         file=reading.fields(),
     )
-    request, source = validated(OutcomesRequest, fields | {"data": []}), UserFile.read(file)
-    with display.working("Reporting"), server.open() as backend:
-        reply = backend.report_outcomes(calibration, request, source)
+    reply = server.run(OPERATIONS["report_outcomes"], fields, file, calibration, "Reporting")
     display.show_reply(reply, as_json, _show_report)
 
 
@@ -79,11 +72,7 @@ def monitor(
     server: ServerFlags,
 ) -> None:
     """Show the coverage of the reported outcomes, and any alarm."""
-    from tiltproof.schemas.monitor import MonitorQuery
-
-    reference, query = named.reference(), validated(MonitorQuery, {"period": period})
-    with server.open() as backend:
-        reply = backend.monitor(reference, query)
+    reply = server.run(OPERATIONS["monitor"], {"period": period}, reference=named.reference())
     display.show_reply(reply, as_json, _show_monitor)
     if check and reply.alarm:
         raise Exit(ALARM_STATUS)
@@ -99,7 +88,7 @@ def _moment(text: str) -> str:
     return moment.replace(tzinfo=moment.tzinfo or UTC).isoformat()
 
 
-def _show_report(reply: "OutcomesReply") -> None:
+def _show_report(reply: OutcomesReply) -> None:
     covered = f", of which {reply.coverage:.1%} were covered" if reply.rows else ""
     display.say(
         f"Counted {reply.rows:,} outcomes for {reply.calibration}@{reply.version}{covered}."
@@ -110,7 +99,7 @@ def _show_report(reply: "OutcomesReply") -> None:
         display.say(f"Invalid rows that were skipped: {reply.skipped_rows:,}.")
 
 
-def _show_monitor(reply: "Monitor") -> None:
+def _show_monitor(reply: Monitor) -> None:
     seen = [group for group in reply.groups if group.coverage is not None]
     if not seen:
         return

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -117,8 +117,13 @@ def request_fields(spec: str, **flags: Any) -> Fields:
     return fields
 
 
-def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Show each dataclass parameter to typer as one flag for each of its fields."""
+def grouped(
+    command: Callable[..., None], more: Sequence[inspect.Parameter] | None = None
+) -> Callable[..., None]:
+    """Show each dataclass parameter to typer as one flag for each of its fields.
+
+    `more` are the flags that the command takes as its `**` parameter.
+    """
     own = inspect.signature(command).parameters
     groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
@@ -131,11 +136,11 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
         }
         command(**flags, **built)
 
-    flat = [
-        each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name in own
-        for each in members.get(name, {name: own[name]}).values()
-    ]
+    flat = list(more or ())
+    for name, parameter in own.items():
+        if parameter.kind != parameter.VAR_KEYWORD:
+            flat += members[name].values() if name in members else [parameter]
+    flat = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in flat]
     vars(run)["__signature__"] = inspect.Signature(flat)
     run.__annotations__ = {each.name: each.annotation for each in flat}
     return run

@@ -14,26 +14,22 @@ from tiltproof.app.commands.backend import AnsweredFile, Progress
 from tiltproof.app.commands.display import note
 from tiltproof.app.commands.options import UserFile
 from tiltproof.client import errors as client
-from tiltproof.client.references import calibration_path, job_path
+from tiltproof.client.references import calibration_path, job_path, route_path
 from tiltproof.client.transport import Transport, body_of, connect, write_headers
-from tiltproof.schemas.backtest import BacktestReply, BacktestRequest
 from tiltproof.schemas.calibration import (
-    CalibrateRequest,
     CalibrationDetail,
     CalibrationReply,
     VersionSummary,
 )
-from tiltproof.schemas.coverage import CoverageReply, CoverageRequest
-from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
 from tiltproof.schemas.messages import warnings_in, with_cures
-from tiltproof.schemas.monitor import Monitor, MonitorQuery, OutcomesReply, OutcomesRequest
-from tiltproof.schemas.prediction import PredictRequest, RowsQuestion
+from tiltproof.schemas.prediction import RowsQuestion
 from tiltproof.services.common.errors import (
     InvalidError,
     ServiceError,
     UnauthorizedError,
     UnavailableError,
 )
+from tiltproof.services.operations import Operation
 
 if TYPE_CHECKING:
     from tiltproof.services.tables.writing import FileKind
@@ -73,70 +69,48 @@ class Remote:
             raise InvalidError(f"--url cannot be used: {error}.") from None
 
     @_worded()
-    def calibrate(
-        self, request: CalibrateRequest, source: UserFile, progress: Progress
-    ) -> CalibrationReply:
-        body = _body(request, source, write_headers())
-        return self._fit(lambda: self._server.send("POST", "/calibrate", **body), progress)
+    def run(
+        self,
+        operation: Operation,
+        request: Any,
+        file: UserFile | None,
+        reference: str | None,
+        progress: Progress,
+    ) -> Any:
+        path = route_path(operation.path, reference)
+        if operation.method == "GET":
+            return operation.reply.model_validate(self._server.get(path, **request.model_dump()))
+        body = _body(request, file, write_headers() if operation.role == "write" else {})
+        if operation.gives == "version":
+            return self._fit(lambda: self._server.send("POST", path, **body), progress)
+        return operation.reply.model_validate(
+            self._server.send("POST", path, progress=progress, **body)
+        )
 
     @_worded()
-    def predict(
-        self, request: RowsQuestion, source: UserFile, kind: "FileKind | None" = None
+    def answer(
+        self, operation: Operation, request: RowsQuestion, file: UserFile, kind: "FileKind | None"
     ) -> AnsweredFile:
         from tiltproof.services.tables.writing import MEDIA_TYPES, read_back
 
         accept = next(name for name, each in MEDIA_TYPES.items() if each == (kind or "parquet"))
-        body = _body(request, source, {"Accept": accept})
-        path = "/predict-set" if isinstance(request, PredictRequest) else "/p-value"
-        reply = self._server.request("POST", path, **body)
+        reply = self._server.request(
+            "POST", operation.path, **_body(request, file, {"Accept": accept})
+        )
         headers = reply.headers
-        name, version = unquote(headers["X-Calibration"]), int(headers["X-Calibration-Version"])
-        frame, warnings = read_back(reply.content, kind), json.loads(headers["X-Warnings"])
-        cures = json.loads(headers.get("X-Warning-Cures", "[]"))
-        warnings = warnings_in({"warnings": warnings, "warning_cures": cures})
+        warned = {
+            "warnings": headers["X-Warnings"],
+            "warning_cures": headers.get("X-Warning-Cures", "[]"),
+        }
         return AnsweredFile(
-            name,
-            version,
+            unquote(headers["X-Calibration"]),
+            int(headers["X-Calibration-Version"]),
             [float(each) for each in headers.get("X-Alpha", "").split(",") if each],
-            frame,
-            warnings,
+            read_back(reply.content, kind),
+            warnings_in({field: json.loads(text) for field, text in warned.items()}),
             reply.content if kind else None,
             int(headers["X-Step"]) if "X-Step" in headers else None,
         )
-
-    @_worded()
-    def coverage(self, request: CoverageRequest, source: UserFile | None) -> CoverageReply:
-        reply = self._server.send("POST", "/coverage-estimate", **_body(request, source, {}))
-        return CoverageReply.model_validate(reply)
-
-    @_worded()
-    def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots:
-        path = calibration_path(reference, "/weak-spots")
-        return WeakSpots.model_validate(self._server.get(path, **query.model_dump()))
-
-    @_worded()
-    def report_outcomes(
-        self, reference: str, request: OutcomesRequest, source: UserFile
-    ) -> OutcomesReply:
-        path, body = (
-            calibration_path(reference, "/outcomes"),
-            _body(request, source, write_headers()),
-        )
-        return OutcomesReply.model_validate(self._server.send("POST", path, **body))
-
-    @_worded()
-    def monitor(self, reference: str, query: MonitorQuery) -> Monitor:
-        path = calibration_path(reference, "/monitor")
-        return Monitor.model_validate(self._server.get(path, **query.model_dump(exclude_none=True)))
-
-    @_worded()
-    def backtest(
-        self, request: BacktestRequest, source: UserFile, progress: Progress
-    ) -> BacktestReply:
-        reply = self._server.send(
-            "POST", "/backtest", progress=progress, **_body(request, source, {})
-        )
-        return BacktestReply.model_validate(reply)
 
     @_worded()
     def calibrations(self) -> list[VersionSummary]:

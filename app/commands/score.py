@@ -3,21 +3,10 @@
 from dataclasses import asdict, dataclass
 from typing import Annotated
 
+from tiltproof.client.short import type_of
+
 from tiltproof.app.commands.options import Fields, given, panel
 from tiltproof.services.common.errors import InvalidError, quoted
-
-TYPES = {
-    "raw": {"column"},
-    "box": {"targets", "scales"},
-    "claims": {"confidence", "correct", "max_errors"},
-    "multilabel": {"control"},
-    "raps": {"penalty", "free_ranks"},
-    "lac": {"probabilities", "logits"},
-    "quantile": {"lower", "upper"},
-    "signed": {"side"},
-    "absolute": {"prediction"},
-}
-"""A score has the first type for which it has one of the fields."""
 
 _flag = panel("Score")
 
@@ -99,11 +88,8 @@ class ScoreFlags:
 def with_type(score: object) -> object:
     if not isinstance(score, dict) or "type" in score:
         return score
-    if isinstance(score.get("target"), dict):
-        return {"type": "multilabel", **score}
-    for name, telling in TYPES.items():
-        if telling & score.keys():
-            return {"type": name, **score}
+    if kind := type_of(score):
+        return {"type": kind, **score}
     raise InvalidError(
         "Name the model's columns: --target with --prediction, with --lower and --upper, or with "
         "--probabilities. For other sets, use --box or --confidence, and for scores of your own, "

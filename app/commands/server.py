@@ -2,11 +2,16 @@
 
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
+from tiltproof.app.commands import display
 from tiltproof.app.commands.backend import Backend
+from tiltproof.app.commands.options import Fields, UserFile
+from tiltproof.services.common.validation import validated
+from tiltproof.services.operations import Operation
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,20 @@ class ServerFlags:
         str | None,
         Option(envvar="TILTPROOF_API_KEY", help="The server's key.", rich_help_panel="Server"),
     ] = None
+
+    def run(
+        self,
+        operation: Operation,
+        fields: Fields,
+        file: Path | None = None,
+        reference: str | None = None,
+        task: str | None = None,
+    ) -> Any:
+        """An operation's reply. The request is checked first, and `task` is shown meanwhile."""
+        request = validated(operation.request, fields if file is None else fields | {"data": None})
+        content = None if file is None else UserFile.read(file)
+        with display.working(task) as progress, self.open() as backend:
+            return backend.run(operation, request, content, reference, progress)
 
     def open(self) -> closing[Backend]:
         if self.url is not None:

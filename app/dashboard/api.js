@@ -3,9 +3,9 @@
 import { askForKey, currentKey } from "./key.js";
 
 export class ApiError extends Error {
-  constructor(message, status = 0, places = [], cures = []) {
+  constructor(message, status = 0, { errors: places = [], cures = [], code = null } = {}) {
     super(message);
-    Object.assign(this, { status, places, cures });
+    Object.assign(this, { status, places, cures, code });
   }
 }
 
@@ -47,7 +47,7 @@ export async function send(path, options = {}) {
   }
   const id = response.status === 500 && response.headers.get("X-Request-ID");
   const message = id ? `${detail} (${id})` : detail;
-  throw new ApiError(message, response.status, problem.errors, problem.cures);
+  throw new ApiError(message, response.status, problem);
 }
 
 export const get = async (path, query) => (await send(path, { query })).json();

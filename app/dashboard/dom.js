@@ -95,7 +95,7 @@ export function warnings(reply) {
 }
 
 export function failure(error, retry) {
-  const message = el("span", {}, prose(worded(error.message, error.cures)));
+  const message = el("span", {}, prose(worded(error.message, error.cures, error.code)));
   return el(
     "div",
     { class: "notice error", role: "alert" },

@@ -50,7 +50,7 @@ export async function runJob(node, path, options, onerror) {
       await poll();
     }
     if (job.status === "failed" && !job.cancelled)
-      throw new ApiError(job.error.detail, 422, job.error.errors, job.error.cures);
+      throw new ApiError(job.error.detail, 422, job.error);
   } catch (error) {
     fill(node, failure(error));
     onerror?.(error);

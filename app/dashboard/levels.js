@@ -2,9 +2,8 @@
 
 import { el, field } from "./dom.js";
 
-export const hasLevels = ({ adapt, alpha_column }) => !adapt && !alpha_column;
-export const hasPValues = (calibration) =>
-  hasLevels(calibration) && calibration.score.control !== "recall";
+export const hasLevels = ({ can }) => can.includes("alphas");
+export const hasPValues = ({ can }) => can.includes("p_value");
 
 export const isLevel = (percentage) => percentage >= 1 && percentage <= 99.9999;
 export const alphaOf = (percentage) => Number((1 - percentage / 100).toFixed(12));

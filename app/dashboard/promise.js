@@ -4,7 +4,7 @@ import { code } from "./dom.js";
 import { level, listed, plural } from "./format.js";
 
 const MOST_NAMED = 5;
-const CHOSEN_AFTER_LOOKING = "The conditions were changed on the same rows.";
+const NEARNESS = { at_least: "at least ", exact: "exactly ", approximate: "about ", long_run: "", aim: "" };
 
 function named(texts, noun) {
   const first = texts.length > MOST_NAMED ? texts.slice(0, MOST_NAMED - 1) : texts;
@@ -34,15 +34,6 @@ export function outcomeName({ score }) {
   return /^(?:log|log1p|sqrt)\((.+)\)$/.exec(target)?.[1] ?? target;
 }
 
-/** How near the target coverage is. What was chosen by looking at the rows makes it approximate. */
-function nearness({ smooth, warnings, randomize, allow_empty, score, adapt }) {
-  if (adapt) return "";
-  const tuned = smooth && (smooth.cv || smooth.standardize || smooth.type === "rbf");
-  if (tuned || warnings.some((text) => text.startsWith(CHOSEN_AFTER_LOOKING))) return "about ";
-  const mayBeSafe = ["claims", "multilabel"].includes(score.type) || !allow_empty;
-  return randomize && !mayBeSafe ? "exactly " : "at least ";
-}
-
 function places({ conditions, by_label }) {
   const texts = (...kinds) =>
     conditions.filter((each) => kinds.includes(each.kind)).map((each) => each.expression);
@@ -56,13 +47,11 @@ function places({ conditions, by_label }) {
 }
 
 function adapting(calibration, holds) {
-  const { conditions, by_label, adapt } = calibration;
-  const grouped = conditions.every((each) => ["levels", "group"].includes(each.kind));
-  const disjoint = grouped && conditions.length + by_label <= 1;
+  const { conditions, guarantee, adapt } = calibration;
   const opening = "As long as you report outcomes, the sets adapt so that in the long run ";
   const own = conditions.some((each) => each.expression === adapt.series);
   const single = listed(["row", "period", ...(adapt.series && !own ? ["series"] : [])], "or");
-  if (disjoint)
+  if (guarantee.kind === "long_run")
     return [
       opening,
       holds,
@@ -81,7 +70,7 @@ function adapting(calibration, holds) {
 
 export function promise(calibration, emphasised) {
   const { alpha, alpha_column, conditions, by_label, learned, smooth, outputs } = calibration;
-  const share = emphasised(`${nearness(calibration)}${level(1 - alpha)}`);
+  const share = emphasised(`${NEARNESS[calibration.guarantee.kind]}${level(1 - alpha)}`);
   const holds = event(calibration, share);
   if (calibration.adapt) return adapting(calibration, holds);
 

@@ -4,8 +4,6 @@ import { controls, el, field, fill, folded, hint, select } from "./dom.js";
 
 export const FORMATS = "CSV, Excel, Parquet, Arrow or JSON Lines";
 const DETECT = ["", "Detect"];
-const NAMES_AN_OPTION =
-  /\b(decimal|day_first|encoding|sheet|header_line|delimiter|exact_headers|text_columns)\b|"names"|file\.names/;
 const listed = (text) => text.split(",").map((each) => each.trim());
 
 function fileOptions(onchange) {
@@ -86,9 +84,9 @@ export function filePicker(onchange, formats = FORMATS) {
       parts.append("spec", JSON.stringify({ ...spec, file: reading }));
       return parts;
     },
-    /** Opens the options if an error or a warning names one. */
-    heed(error) {
-      if (NAMES_AN_OPTION.test(error.message)) options.node.open = true;
+    /** Opens the options if an error, or a reply's warning, names one. */
+    heed({ cures = [], warning_cures: warned = [] }) {
+      if ([...cures, ...warned.flat()].some(({ field }) => field.startsWith("file."))) options.node.open = true;
     },
   };
 }

@@ -46,28 +46,18 @@ const CONTROLS = {
   observed_at: ["Seen on"],
   id_column: ["Id column"],
   served: ["Sets as served"],
+  "served.status": ["Statuses in"],
 };
 
-/** Fixed phrases of the service that name a field or a route with no cure, and the page's own. */
-const PHRASES = [
-  ['Calibrate with "allow_empty": false to get the likeliest outcome in its place.', "The model finds no outcome likely enough. Raise “Levels” for a larger set."],
-  ["use fewer conditions or raise alpha.", "use fewer conditions or a lower level."],
-  [/alpha is the share of outcomes that may be missed, so at \S+ the (sets cover only \S+) Was \S+ meant\?/g, "The $1"],
-  [/\bat alpha (0\.\d+|\de-\d+)/g, (_, alpha) => `at ${coverageAt(alpha)} coverage`],
-  ["Widen the tilt, or add calibration rows there.", "Look at a larger group, or use “Add rows”."],
-  ["Use a file that `save` or `export` wrote.", "Use a file that “Export” saved."],
-  ["the request leaves it out", "that was chosen under “Method”"],
-  ["Add rows or raise alpha.", "Add rows, or use a lower level."],
-  ["pool rare levels with min_count.", "pool rare levels in a new calibration."],
-  ["Raise `width` or `size`.", "Change “Across” or “Up”."],
-  ["Raise `width`, or add calibration rows there.", "Use “Add rows” to fill them."],
-  ["Make one with POST /calibrate.", "Make one with “New calibration”."],
-  [" more: see POST /columns.", " more warnings."],
-  ["Send one as `Authorization: Bearer KEY`.", "Enter one with “API key”."],
-  ['Name a "status" column among those served,', "Name a column in “Statuses in”,"],
-  ["by_label needs a score of labels: lac, aps or raps. Remove it.", "Only a classifier has labels. Untick “Guarantee each label”."],
-  ["the limits of by_label,", "the limits of “Guarantee each label”,"],
-];
+/** The page's own words for the messages whose advice cannot be followed here, by their codes. */
+const OWN_WORDS = {
+  empty_set: () => "The model finds no outcome likely enough. Raise “Levels” for a larger set.",
+  large_alpha: ([{ value }]) =>
+    withCure(`The sets cover only ${level(value)}. For ${coverageAt(value)} coverage, send `, { field: "alpha", value }) + ".",
+  more_warnings: () => "There are more warnings.",
+  not_an_export: () => "The file is not an exported calibration. Use a file that “Export” saved.",
+  unauthorized: () => "The API key is missing or unknown. Enter one with “API key”.",
+};
 
 /** What stands before a field that the reader is told to set, or before an example of one. */
 const ORDER = /\b(send|give) $/i;
@@ -97,24 +87,29 @@ function withCure(before, { field, value }) {
   return `${before}“${shown}” in ${control}`;
 }
 
-/** `text` with each of its `cures` put as the control to change, and with the page's phrases. */
-export function worded(text, cures = []) {
+/** `text` with each of its `cures` put as the control to change, unless its `code` has own words. */
+export function worded(text, cures = [], code = null) {
+  if (Object.hasOwn(OWN_WORDS, code)) return OWN_WORDS[code](cures);
   const letters = [...text]; // the service counts in code points
   let [done, place] = ["", 0];
   for (const cure of cures) {
     done = withCure(done + letters.slice(place, cure.start).join(""), cure);
     place = cure.end;
   }
-  const whole = done + letters.slice(place).join("");
-  return PHRASES.reduce((said, [theirs, ours]) => said.replaceAll(theirs, ours), whole);
+  return done + letters.slice(place).join("");
 }
 
-/** The worded warnings of a reply as JSON. */
-export const warningsOf = ({ warnings = [], warning_cures: cures = [] }) =>
-  warnings.map((text, place) => worded(text, cures[place]));
+/** The worded warnings of a reply as JSON, but for those whose code is among `known`. */
+export const warningsOf = ({ warnings = [], warning_cures: cures = [], warning_codes: codes = [] }, known = []) =>
+  warnings.flatMap((text, place) => (known.includes(codes[place]) ? [] : [worded(text, cures[place], codes[place])]));
 
-/** The `warnings` and `warning_cures` of a reply as a file, as a reply in JSON would hold them. */
+/** The worded reason of a row in a preview, if it has one. */
+export const reasonOf = ({ result, reason_cures: cures, reason_code: code }) =>
+  result.reason && worded(result.reason, cures, code);
+
+/** The warnings of a reply as a file, as a reply in JSON would hold them. */
 export const warnedBy = ({ headers }) => ({
   warnings: JSON.parse(headers.get("X-Warnings") ?? "[]"),
   warning_cures: JSON.parse(headers.get("X-Warning-Cures") ?? "[]"),
+  warning_codes: JSON.parse(headers.get("X-Warning-Codes") ?? "[]"),
 });

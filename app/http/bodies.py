@@ -4,7 +4,7 @@ import asyncio
 import csv
 import io
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_origin
 
 import numpy as np
 import orjson
@@ -126,8 +126,11 @@ def json_reply(content: dict[str, Any]) -> Response:
 def csv_reply(model: type[BaseModel], rows: Sequence[BaseModel]) -> Response:
     file = io.StringIO()
     writer = csv.writer(file)
-    writer.writerow(model.model_fields)
-    writer.writerows([_csv_cell(getattr(row, name)) for name in model.model_fields] for row in rows)
+    names = [
+        name for name, each in model.model_fields.items() if get_origin(each.annotation) is not list
+    ]
+    writer.writerow(names)
+    writer.writerows([_csv_cell(getattr(row, name)) for name in names] for row in rows)
     return Response(file.getvalue(), media_type="text/csv")
 
 

@@ -8,9 +8,9 @@ from urllib.parse import quote
 from fastapi import Request, Response
 
 from tiltproof.app.http.bodies import LongReply
-from tiltproof.schemas.messages import dumped_cures
+from tiltproof.schemas.messages import coded, dumped_warnings
 from tiltproof.schemas.prediction import RowsQuestion
-from tiltproof.services.answering.frames import results_file
+from tiltproof.services.answering.as_file import results_file
 from tiltproof.services.answering.results import Results
 from tiltproof.services.tables.writing import MEDIA_TYPES
 
@@ -20,6 +20,7 @@ HEADERS = (
     "X-Alpha",
     "X-Warnings",
     "X-Warning-Cures",
+    "X-Warning-Codes",
     "X-Notes",
     "X-Step",
 )
@@ -48,28 +49,28 @@ def _best_type(accept: bytes | None) -> str | None:
     return best
 
 
-def _headers(warnings: list[str]) -> tuple[str, str]:
-    """As many warnings as fit, and their cures, as JSON lists in ASCII."""
+def _headers(warnings: list[str]) -> list[str]:
+    """As many warnings as fit, their cures and their codes, as JSON lists in ASCII."""
     kept = warnings[:20]
     while True:
-        more = [f"There are {len(warnings) - len(kept)} more: see POST /columns."]
-        sent = kept + more * (len(kept) < len(warnings))
-        text, cures = json.dumps(sent), json.dumps([dumped_cures(each) for each in sent])
-        if len(text) + len(cures) <= WARNING_BYTES:
-            return text, cures
+        sent = list(kept)
+        if more := len(warnings) - len(kept):
+            sent.append(coded("more_warnings", f"There are {more} more: see POST /columns."))
+        headers = [json.dumps(each) for each in dumped_warnings(sent).values()]
+        if sum(map(len, headers)) <= WARNING_BYTES:
+            return headers
         kept.pop()
 
 
-def file_reply(prediction: Results, media_type: str, request: RowsQuestion) -> Response:
-    _, content = results_file(prediction, request, MEDIA_TYPES[media_type])
-    about = prediction.about()
+def file_reply(results: Results, media_type: str, request: RowsQuestion) -> Response:
+    _, content = results_file(results, request, MEDIA_TYPES[media_type])
     values = (
-        quote(about["calibration"]),
-        str(about["version"]),
-        ", ".join(map(repr, prediction.alphas)),
-        *_headers(prediction.warnings),
-        str(len(prediction.notes)),
-        str(about.get("step", "")),
+        quote(results.calibration.summary.name),
+        str(results.calibration.summary.version),
+        ", ".join(map(repr, results.alphas)),
+        *_headers(results.warnings),
+        str(len(results.notes)),
+        str(results.about.get("step", "")),
     )
     headers = dict(zip(HEADERS, values, strict=True))
     return LongReply([content], media_type, {k: v for k, v in headers.items() if v})

@@ -4,6 +4,7 @@ Routes parse their own bodies and queries, for speed and for the wording of erro
 helpers describe that input from the same models.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 from fastapi import FastAPI
@@ -11,27 +12,11 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from tiltproof.app.middleware.access import role_needed
-from tiltproof.schemas.backtest import BacktestRequest
-from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
-from tiltproof.schemas.coverage import CoverageRequest
-from tiltproof.schemas.monitor import OutcomesRequest
-from tiltproof.schemas.prediction import PredictRequest, PValueRequest
-from tiltproof.schemas.preview import PreviewRequest
 from tiltproof.schemas.problem import ProblemDetails
+from tiltproof.services.operations import OPERATIONS
 
 _REFERENCE = "#/components/schemas/{model}"
-_MODELS: tuple[type[BaseModel], ...] = (
-    BacktestRequest,
-    CalibrateRequest,
-    RowsRequest,
-    RecalibrateRequest,
-    PredictRequest,
-    PValueRequest,
-    CoverageRequest,
-    OutcomesRequest,
-    ProblemDetails,
-    PreviewRequest,
-)
+NAME = "`name`, or `name@2` for one version."
 _PARTS = {
     "file": {"type": "string", "format": "binary", "description": "The table, in place of `data`."},
     "spec": {"type": "string", "description": "The rest of the request, as JSON."},
@@ -43,13 +28,18 @@ _FORM: dict[str, Any] = {
 }
 
 
-def body_of(model: type[BaseModel], examples: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def body_of(model: type[BaseModel], examples: Mapping[str, Any]) -> dict[str, Any]:
     media = {
         "schema": {"$ref": _REFERENCE.format(model=model.__name__)},
         "examples": {name: {"summary": name, "value": value} for name, value in examples.items()},
     }
     content = {"application/json": media} | (_FORM if "data" in model.model_fields else {})
     return {"requestBody": {"required": True, "content": content}}
+
+
+def name_in_path(example: str) -> dict[str, Any]:
+    described = {"name": "name", "in": "path", "required": True, "description": NAME}
+    return described | {"schema": {"type": "string"}, "examples": {"example": {"value": example}}}
 
 
 def query_of(model: type[BaseModel]) -> dict[str, Any]:
@@ -75,8 +65,10 @@ def query_of(model: type[BaseModel]) -> dict[str, Any]:
 
 def add_request_models(app: FastAPI) -> None:
     """Add the models that only `body_of` and the problem replies refer to."""
+    bodies = [each.request for each in OPERATIONS.values() if each.method == "POST"]
+    models: list[type[BaseModel]] = [*dict.fromkeys(bodies), ProblemDetails]
     _, found = models_json_schema(
-        [(each, "validation") for each in _MODELS], ref_template=_REFERENCE
+        [(each, "validation") for each in models], ref_template=_REFERENCE
     )
     schemas = app.openapi()["components"]["schemas"]
     for name, schema in found["$defs"].items():

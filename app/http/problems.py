@@ -40,6 +40,7 @@ HANDLED = (ServiceError, SolverError, HTTPException, ClientDisconnect, MemoryErr
 
 def problem(
     status: int,
+    code: str,
     detail: str,
     places: Sequence[FaultPlace] = (),
     headers: Mapping[str, str] | None = None,
@@ -48,6 +49,7 @@ def problem(
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,
         "status": status,
+        "code": code,
         "detail": detail,
         "errors": places,
         "cures": dumped_cures(detail),
@@ -64,7 +66,7 @@ def declared(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def reply_to(error: ServiceError) -> Response:
     status = STATUSES[type(error)]
-    return problem(status, error.detail, error.places, HEADERS.get(status))
+    return problem(status, error.code, error.detail, error.places, HEADERS.get(status))
 
 
 async def handle(request: Request, error: Exception) -> Response:
@@ -73,10 +75,15 @@ async def handle(request: Request, error: Exception) -> Response:
     if isinstance(error, SolverError):
         return reply_to(errors.unsolved(error))
     if isinstance(error, HTTPException):
-        return problem(error.status_code, _explain(request, error), headers=error.headers)
+        code = "wrong_method" if error.status_code == 405 else "no_route"
+        return problem(error.status_code, code, _explain(request, error), headers=error.headers)
     if isinstance(error, MemoryError):
-        return problem(413, "The server has too little memory for this request. Send fewer rows.")
-    return problem(400, "The connection closed before the body was complete. Send it again.")
+        return problem(
+            413, "too_large", "The server has too little memory for this request. Send fewer rows."
+        )
+    return problem(
+        400, "malformed", "The connection closed before the body was complete. Send it again."
+    )
 
 
 def _explain(request: Request, error: HTTPException) -> str:

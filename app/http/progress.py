@@ -6,11 +6,11 @@ from collections.abc import Callable
 import orjson
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel
 from starlette.types import Receive, Scope, Send
 
 from tiltproof.app.http.problems import HANDLED, handle
 from tiltproof.services.common.caller import check_caller
+from tiltproof.services.common.progress import ignore
 from tiltproof.solvers.problem import Progress
 
 LINES = "application/x-ndjson"
@@ -18,22 +18,22 @@ PAUSE_SECONDS = 0.5
 """The time between two lines. Work that ends sooner gets an ordinary reply, with its own status."""
 
 
-async def with_progress(request: Request, work: Callable[[Progress], BaseModel]) -> Response:
-    """The reply of `work`, after lines of progress if it is slow and the caller accepts them."""
+async def with_progress(
+    request: Request, work: Callable[[Progress], Response], tells: bool
+) -> Response:
+    """The reply of `work`, after any lines of progress that it `tells` and the caller accepts."""
+    if not tells or LINES not in request.headers.get("accept", ""):
+        return await run_in_threadpool(work, ignore)
     task = _Task(work)
-    patience = PAUSE_SECONDS if LINES in request.headers.get("accept", "") else None
-    return task.reply.result() if await task.ends_within(patience) else _Lines(request, task)
+    return task.reply.result() if await task.ends_within(PAUSE_SECONDS) else _Lines(request, task)
 
 
 class _Task:
     """Work that runs on a thread."""
 
-    def __init__(self, work: Callable[[Progress], BaseModel]) -> None:
-        def run() -> Response:
-            return Response(work(self._advance).model_dump_json(), media_type="application/json")
-
+    def __init__(self, work: Callable[[Progress], Response]) -> None:
         self.share = 0.0
-        self.reply = asyncio.create_task(run_in_threadpool(run))
+        self.reply = asyncio.create_task(run_in_threadpool(work, self._advance))
         # If the caller leaves, nobody takes the error, and asyncio would log it as a fault.
         self.reply.add_done_callback(lambda reply: reply.cancelled() or reply.exception())
 
@@ -41,7 +41,7 @@ class _Task:
         check_caller()
         self.share = float(share)
 
-    async def ends_within(self, seconds: float | None) -> bool:
+    async def ends_within(self, seconds: float) -> bool:
         await asyncio.wait([self.reply], timeout=seconds)
         return self.reply.done()
 

@@ -1,8 +1,9 @@
 """A request that carries a table: as JSON, or as a form with the parts `file` and `spec`."""
 
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from fastapi import Request
+from pydantic import BaseModel
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
@@ -13,11 +14,10 @@ from tiltproof.schemas.files import FileOptions, WithTable
 from tiltproof.services.common.errors import InvalidError, MalformedError, quoted
 from tiltproof.services.common.validation import Model, validated
 from tiltproof.services.server.storage import Receipt
-from tiltproof.services.tables import Table, table_from_json
+from tiltproof.services.tables import table_from_json
 from tiltproof.services.tables.files import read_file
 
 PARTS = "Send the table as the file part `file`, and the rest of the request as JSON in `spec`."
-Tabled = TypeVar("Tabled", bound=WithTable)
 
 
 class Upload(NamedTuple):
@@ -36,19 +36,20 @@ class Upload(NamedTuple):
             fields["data"] = None
         return validated(model, fields)
 
-    def table(self, spec: WithTable) -> Table:
-        if self.file is None:
-            if spec.file is not None:
-                raise InvalidError.at("/file", f"file holds the options of an upload. {PARTS}")
-            return table_from_json(spec.data)
-        settings, options = settings_of(self.request), spec.file or FileOptions()
-        return read_file(
-            self.file, self.filename, options, settings.limits, settings.max_body_mb << 20
-        )
-
-    def read(self, model: type[Tabled]) -> tuple[Tabled, Table]:
-        spec = self.spec(model)
-        return spec, self.table(spec)
+    def read(self, model: type[BaseModel]) -> tuple[Any, Any]:
+        """The request, and its table. That is None if the request needs none, and has none."""
+        spec, data = self.spec(model), model.model_fields.get("data")
+        if not isinstance(spec, WithTable) or data is None:
+            return spec, None
+        if self.file is not None:
+            settings, options = settings_of(self.request), spec.file or FileOptions()
+            most = settings.max_body_mb << 20
+            return spec, read_file(self.file, self.filename, options, settings.limits, most)
+        if spec.data is None and not data.is_required():
+            return spec, None
+        if spec.file is not None:
+            raise InvalidError.at("/file", f"file holds the options of an upload. {PARTS}")
+        return spec, table_from_json(spec.data)
 
     def receipt(self) -> Receipt | None:
         return receipt_of(self.request, self.body, self.file or b"")

@@ -18,28 +18,27 @@ from tiltproof.services.common.errors import (
     UnauthorizedError,
     quoted,
 )
+from tiltproof.services.operations import OPERATIONS
 
 HEALTH = ("/health/live", "/health/ready")
 PUBLIC = frozenset({*HEALTH, "", "/", "/docs", "/openapi.json", "/favicon.ico"})
 PUBLIC_FOLDERS = ("/static-offline-docs/", "/dashboard/")
-EXPORT = re.compile(r"/calibrations/[^/]+/export/?\n?")
+EXPORT = ("GET", "/calibrations/{name}/export")
 """An export holds the rows themselves, of which other replies show only a few cells."""
-POST_ROLES = {
-    "/predict-set": "predict",
-    "/predict-set/preview": "predict",
-    "/p-value": "predict",
-    "/p-value/preview": "predict",
-    "/coverage-estimate": "read",
+ROLES_BY_ROUTE = {(each.method, each.path): each.role for each in OPERATIONS.values()} | {
+    EXPORT: "write"
 }
+_NAMED = re.compile(r"^/calibrations/[^/]+")
 
 
 def role_needed(method: str, path: str) -> str | None:
-    """A route that is not named here needs `read` to look and `write` to do anything else."""
-    if method in ("GET", "HEAD"):
-        if EXPORT.fullmatch(path):
-            return "write"
-        return None if path in PUBLIC or path.startswith(PUBLIC_FOLDERS) else "read"
-    return POST_ROLES.get(path, "write") if method == "POST" else "write"
+    """A route of no declared operation needs `read` to look and `write` to do anything else."""
+    method = "GET" if method == "HEAD" else method
+    if method == "GET" and (path in PUBLIC or path.startswith(PUBLIC_FOLDERS)):
+        return None
+    # The router also takes a path that ends in a slash or a line break.
+    route = _NAMED.sub("/calibrations/{name}", path.rstrip("/\n")).removesuffix("/preview")
+    return ROLES_BY_ROUTE.get((method, route), "read" if method == "GET" else "write")
 
 
 def is_loopback(host: str) -> bool:

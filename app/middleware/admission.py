@@ -34,7 +34,7 @@ class Admission:
         encoding = headers.get(b"content-encoding", b"identity").lower()
         if encoding not in ENCODINGS:
             detail = "The Content-Encoding is unknown. Send the body plain, or as gzip."
-            return await problem(415, detail)(scope, receive, send)
+            return await problem(415, "unknown_encoding", detail)(scope, receive, send)
         inflater = None if encoding == b"identity" else zlib.decompressobj(32 + zlib.MAX_WBITS)
         try:
             self._admit(int(headers.get(b"content-length", 0)))

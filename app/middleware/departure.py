@@ -55,7 +55,9 @@ class Departure:
                 f"Nothing of the body arrived for {self._settings.stall_seconds:g} s. Send it "
                 "again, or raise TILTPROOF_STALL_SECONDS."
             )
-            await problem(408, detail, headers={"Connection": "close"})(scope, receive, send)
+            await problem(408, "stalled", detail, headers={"Connection": "close"})(
+                scope, receive, send
+            )
         except (Abandoned, asyncio.CancelledError):
             if not visit.caller.has_left:
                 raise

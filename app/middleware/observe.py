@@ -52,7 +52,7 @@ class Observe:
             logger.exception("A request met a fault.")
             if not status:
                 detail = "The server met a fault of its own. Its log has this X-Request-ID."
-                await problem(500, detail)(scope, receive, send_with_id)
+                await problem(500, "internal", detail)(scope, receive, send_with_id)
         finally:
             self._record(scope, status, time.perf_counter() - started)
             logs.request_id.reset(token)

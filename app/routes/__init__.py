@@ -1,23 +1,9 @@
-"""Thin routes: each reads its request, calls the engine and declares its errors."""
+"""Thin routes. `operations` makes one for each declared operation, and the rest are by hand."""
 
-from typing import Annotated, Any
-
-from fastapi import Path, Request
+from fastapi import Request
 
 from tiltproof.app.settings import Settings
 from tiltproof.services.server.engine import Engine
-
-
-def _reference(example: str) -> Any:
-    return Path(
-        description="`name`, or `name@2` for one version.",
-        openapi_examples={"example": {"value": example}},
-    )
-
-
-Reference = Annotated[str, _reference("example")]
-LabelsReference = Annotated[str, _reference("example-labels")]
-AdaptingReference = Annotated[str, _reference("example-forecast")]
 
 
 def engine_of(request: Request) -> Engine:

@@ -1,77 +1,31 @@
-from typing import Any
+"""The routes that list, describe, delete and move stored calibrations."""
+
+from typing import Annotated
 from urllib.parse import quote
 
-from fastapi import APIRouter, Request, Response
-from fastapi.concurrency import run_in_threadpool
+from fastapi import APIRouter, Path, Request, Response
 
-from tiltproof.app.http import examples
 from tiltproof.app.http.bodies import LongReply
-from tiltproof.app.http.openapi import body_of, query_of
+from tiltproof.app.http.openapi import NAME, query_of
 from tiltproof.app.http.problems import WITH_BODY, declared
 from tiltproof.app.http.queries import validated_query
 from tiltproof.app.http.receipts import HEADER, receipt_of
-from tiltproof.app.http.uploads import Upload, receive
-from tiltproof.app.routes import Reference, engine_of
-from tiltproof.app.routes.jobs import ACCEPTED, JOB_HEADERS, run_job
+from tiltproof.app.routes import engine_of
+from tiltproof.app.routes.jobs import ACCEPTED, PREFER, receive_for_job, run_job
 from tiltproof.schemas.base import Query
 from tiltproof.schemas.calibration import (
-    CalibrateRequest,
     CalibrationDetail,
     CalibrationPage,
     CalibrationReply,
     PageQuery,
-    RecalibrateRequest,
-    RowsRequest,
 )
 
-MAKES_VERSION: dict[str, Any] = {
-    "status_code": 201,
-    "response_model": CalibrationReply,
-    "responses": ACCEPTED | declared(404, 409, *WITH_BODY),
-}
-
+Reference = Annotated[
+    str, Path(description=NAME, openapi_examples={"example": {"value": "example"}})
+]
 BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 
 router = APIRouter(tags=["Calibrations"])
-
-
-@router.post(
-    "/calibrate",
-    **MAKES_VERSION,
-    openapi_extra=body_of(CalibrateRequest, examples.CALIBRATE) | JOB_HEADERS,
-)
-async def calibrate(request: Request) -> Response:
-    """Calibrate on labelled rows that the model was not trained on. A known name gets a version."""
-    engine, upload = engine_of(request), await _receive_for_job(request)
-    return await run_job(
-        request, lambda: engine.submit(*upload.read(CalibrateRequest), upload.receipt())
-    )
-
-
-@router.post(
-    "/calibrations/{name}/rows",
-    **MAKES_VERSION,
-    openapi_extra=body_of(RowsRequest, examples.LABELLED) | JOB_HEADERS,
-)
-async def add_rows(request: Request, name: Reference) -> Response:
-    """Add labelled rows to the newest version, as a new one. `keep_last` makes a sliding window."""
-    engine, upload = engine_of(request), await _receive_for_job(request)
-    return await run_job(
-        request, lambda: engine.add_rows(name, *upload.read(RowsRequest), upload.receipt())
-    )
-
-
-@router.post(
-    "/calibrations/{name}/recalibrate",
-    **MAKES_VERSION,
-    openapi_extra=body_of(RecalibrateRequest, examples.RECALIBRATE) | JOB_HEADERS,
-)
-async def recalibrate(request: Request, name: Reference) -> Response:
-    """Make a new version from this one's rows, with other conditions."""
-    engine, upload = engine_of(request), await _receive_for_job(request)
-    return await run_job(
-        request, lambda: engine.recalibrate(name, upload.spec(RecalibrateRequest), upload.receipt())
-    )
 
 
 @router.get(
@@ -88,21 +42,19 @@ def export_calibration(request: Request, name: Reference) -> Response:
 
 @router.post(
     "/calibrations/{name}/import",
-    **MAKES_VERSION,
-    openapi_extra={"requestBody": {"required": True, "content": BINARY}} | JOB_HEADERS,
+    status_code=201,
+    response_model=CalibrationReply,
+    responses=ACCEPTED | declared(404, 409, *WITH_BODY),
+    openapi_extra={
+        "requestBody": {"required": True, "content": BINARY},
+        "parameters": [HEADER, PREFER],
+    },
 )
 async def import_calibration(request: Request, name: Reference) -> Response:
     """Store an exported calibration, sent as the raw body. A known name gets a new version."""
-    engine, upload = engine_of(request), await _receive_for_job(request)
+    engine, upload = engine_of(request), await receive_for_job(request)
     content = upload.body if upload.file is None else upload.file
     return await run_job(request, lambda: engine.submit_import(name, content, upload.receipt()))
-
-
-async def _receive_for_job(request: Request) -> Upload:
-    """Refuse a full queue before reading the body, unless this may be the retry of a stored job."""
-    if "idempotency-key" not in request.headers:
-        await run_in_threadpool(engine_of(request).jobs.store.check_room)
-    return await receive(request)
 
 
 @router.get("/calibrations", responses=declared(422, 503), openapi_extra=query_of(PageQuery))

@@ -9,7 +9,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from tiltproof.app.http.bodies import model_reply
 from tiltproof.app.http.problems import declared
-from tiltproof.app.http.receipts import HEADER
+from tiltproof.app.http.uploads import Upload, receive
 from tiltproof.app.routes import engine_of, settings_of
 from tiltproof.schemas.calibration import CalibrationReply
 from tiltproof.schemas.jobs import Job
@@ -26,7 +26,6 @@ PREFER = {
     "description": "`respond-async` answers with the job at once.",
     "schema": {"type": "string"},
 }
-JOB_HEADERS = {"parameters": [HEADER, PREFER]}
 
 router = APIRouter(tags=["Jobs"])
 
@@ -61,3 +60,10 @@ async def run_job(request: Request, submit: Callable[[], Job]) -> Response:
     if isinstance(outcome, Job):
         return model_reply(outcome, 202, f"/jobs/{job.id}")
     return model_reply(outcome, 201, f"/calibrations/{quote(outcome.name)}@{outcome.version}")
+
+
+async def receive_for_job(request: Request) -> Upload:
+    """Refuse a full queue before reading the body, unless this may be the retry of a stored job."""
+    if "idempotency-key" not in request.headers:
+        await run_in_threadpool(engine_of(request).jobs.store.check_room)
+    return await receive(request)

@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 from tiltproof.app.http.problems import declared
 from tiltproof.app.routes import engine_of
 from tiltproof.services.common.errors import UnavailableError
+from tiltproof.services.outcomes.monitor import states
 from tiltproof.services.server.engine import Engine
 
 COVERAGE = {
@@ -43,10 +44,11 @@ class StoredState(Collector):
         yield GaugeMetricFamily("tiltproof_database_up", "The database answers.", int(reached))
 
     def _coverage(self) -> Iterator[Metric]:
-        states = self._engine.monitor.states()
+        watched = self._engine.outcomes.watched()
+        by_version = {version: states(tallies) for version, tallies in watched.items()}
         for name, (field, meaning) in COVERAGE.items():
             gauge = GaugeMetricFamily(name, meaning, labels=["calibration", "version", "tilt"])
-            for (calibration, version), groups in states.items():
+            for (calibration, version), groups in by_version.items():
                 for group in groups:
                     if (value := getattr(group, field)) is not None:
                         gauge.add_metric([calibration, str(version), group.tilt], float(value))

@@ -59,7 +59,7 @@ def shuffled_flights(rng: np.random.Generator, runs: int) -> Iterator[tuple[Tall
     made = tiltproof.calibrate(flights.calibration, SCORE, conditions=CONDITIONS, seed=0)
     for day, flown in enumerate(flights.held_out.partition_by("month", "day")):
         made.report_outcomes(flown, observed_at=f"{np.datetime64('2013-01-01') + day}T00:00:00Z")
-    year = made._tallies
+    year = made._outcomes.tallies(made._core)
     assert year is not None
     for _ in range(runs):
         sums, weeks = rng.permutation(year.sums), np.arange(0, len(year.hours), 7)

@@ -14,6 +14,7 @@ from benchmarks.timing import seconds
 from benchmarks.workloads import gaussian
 from tiltproof.schemas.calibration import CalibrateRequest
 from tiltproof.schemas.coverage import CoverageQuery, CoverageRequest
+from tiltproof.services.operations import OPERATIONS
 from tiltproof.services.server.engine import Engine, Options
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.columns import NumberColumn
@@ -36,11 +37,11 @@ def measure() -> Iterator[Row]:
         tempfile.TemporaryDirectory() as folder,
         closing(Engine(Options(f"sqlite:///{folder}/db", cache_bytes=4 << 30))) as engine,
     ):
-        calibration = engine.calibrate(request, table)
+        calibration = engine.make(OPERATIONS["calibrate"], request, table)
 
         def ask(tilt: str, alpha: float) -> object:
             query = CoverageQuery(calibration="large", tilt=[tilt], alpha=alpha)
-            return engine.coverage(query)
+            return engine.run(OPERATIONS["estimate_coverage"], query)
 
         def once_each(work: Callable[[float], object]) -> float:
             return statistics.median(_once(partial(work, alpha)) for alpha in ALPHAS)
@@ -51,7 +52,7 @@ def measure() -> Iterator[Row]:
         later = seconds(partial(ask, "exp(0.5 * x2)", 0.1))
         traffic = _table(workload.new_rows + 0.5 * (np.arange(WIDTH) == 1))
         asked = CoverageRequest(calibration="large", alpha=0.1)
-        sampled = _once(partial(engine.coverage_for, asked, traffic))
+        sampled = _once(partial(engine.run, OPERATIONS["coverage"], asked, traffic))
     size = f"{ROWS:,} × {WIDTH}, against the fit"
     note = (
         "The first tilt that is in the span of the conditions, and is not one of them, takes "

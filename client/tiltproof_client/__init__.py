@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from .errors import (
     ApiError,
     Cure,
+    InputError,
     JobError,
     Place,
     TiltproofError,
@@ -23,6 +24,7 @@ __all__ = [
     "ConformalClassifier",
     "ConformalRegressor",
     "Cure",
+    "InputError",
     "JobError",
     "Place",
     "TiltproofError",

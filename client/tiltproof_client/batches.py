@@ -1,7 +1,7 @@
-"""Predict a table in parts, with the results and the row numbers of a single request."""
+"""Answer a table in parts, with the results and the row numbers of a single request."""
 
-import re
 from dataclasses import replace
+from itertools import zip_longest
 
 from .errors import ApiError, Json, warned
 from .progress import Bar
@@ -11,14 +11,14 @@ from .transport import Transport
 PART_CELLS = 2_000_000
 
 
-def predict_in_parts(
+def answer_in_parts(
     transport: Transport,
     table: GivenTable,
     needed: list[str],
     fields: Json,
     most_rows: int,
     bar: Bar,
-    path: str = "/predict-set",
+    path: str,
 ) -> list[Json]:
     """`fields` must pin a version, since a new one may land between two parts."""
     names = [name for name in dict.fromkeys(needed) if name in table.columns]
@@ -32,42 +32,24 @@ def predict_in_parts(
     width = sum(len(cell) if isinstance(cell, list) else 1 for cell in first)
     size = max(1, min(most_rows, PART_CELLS // max(width, 1)))
     results: list[Json] = []
-    warnings: list[str] = []
+    codes: dict[str, str | None] = {}
     while (start := len(results)) < table.rows:
         stop = min(start + size, table.rows)
         place = fields.get("first_row", 0) + start
         part = fields | {"data": table.json(names, start, stop), "first_row": place}
+        if start:
+            part["count_from"] = start
         try:
             reply = transport.post(path, part)
         except ApiError as error:
             if error.status == 413 and stop - start > 1:
                 size = (stop - start) // 2
                 continue
-            raise _placed(error, start, stop, table.rows) from None
-        for answer in reply["results"]:
-            if answer["status"] == "invalid":
-                answer["reason"] = _moved(answer["reason"], start)
+            if stop < table.rows and any(place.row is not None for place in error.places):
+                error.detail += f" Rows from {stop} on were not checked."
+            raise
         results += reply["results"]
-        warnings += reply.get("warnings", ())
+        codes.update(zip_longest(reply.get("warnings", ()), reply.get("warning_codes", ())))
         bar.show(stop / table.rows)
-    warned({"warnings": list(dict.fromkeys(warnings))})
+    warned({"warnings": list(codes), "warning_codes": list(codes.values())})
     return results
-
-
-def _moved(text: str, start: int) -> str:
-    """The message with its row counted from the start of the table, and not of the part."""
-    return re.sub(r"^Row (\d+)", lambda match: f"Row {int(match[1]) + start}", text)
-
-
-def _placed(error: ApiError, start: int, stop: int, rows: int) -> ApiError:
-    if all(place.row is None for place in error.places):
-        return error
-    places = [
-        p if p.row is None else replace(p, row=p.row + start, detail=_moved(p.detail, start))
-        for p in error.places
-    ]
-    unseen = f" Rows from {stop} on were not checked." if stop < rows else ""
-    detail = _moved(error.detail, start)
-    shift = len(detail) - len(error.detail)
-    cures = [replace(c, start=c.start + shift, end=c.end + shift) for c in error.cures]
-    return ApiError(detail + unseen, places, error.status, error.request_id, cures)

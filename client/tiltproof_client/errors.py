@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 Json = dict[str, Any]
@@ -41,20 +42,31 @@ class Cure:
 class TiltproofError(Exception):
     """`detail` says what is wrong and how to mend it, and `places` lists the first few places.
 
-    `cures` lists the fields that `detail` says to change.
+    `cures` lists the fields that `detail` says to change. `code` is stable, and `detail` is not.
     """
 
+    code = "failed"
+
     def __init__(
-        self, detail: str, places: Iterable[Place] = (), cures: Iterable[Cure] = ()
+        self,
+        detail: str,
+        places: Iterable[Place] = (),
+        cures: Iterable[Cure] = (),
+        code: str | None = None,
     ) -> None:
         super().__init__(detail)
-        self.detail = detail
-        self.places = list(places)
-        self.cures = list(cures)
+        self.detail, self.code = detail, code or self.code
+        self.places, self.cures = list(places), list(cures)
 
     def __str__(self) -> str:
         others = [place.detail for place in self.places if place.detail not in self.detail]
         return "\n  ".join([self.detail, *others])
+
+
+class InputError(TiltproofError, ValueError):
+    """An argument, a column or a cell cannot be used."""
+
+    code = "invalid"
 
 
 class ApiError(TiltproofError):
@@ -67,22 +79,35 @@ class ApiError(TiltproofError):
         status: int = 0,
         request_id: str | None = None,
         cures: Iterable[Cure] = (),
+        code: str | None = None,
     ) -> None:
-        super().__init__(detail, places, cures)
+        super().__init__(detail, places, cures, code)
         self.status = status
         self.request_id = request_id
+
+
+class ApiInputError(ApiError, InputError):
+    """The server refused the request's own content."""
 
 
 class JobError(TiltproofError):
     """A fit failed or was cancelled, or its version is gone."""
 
 
+class JobInputError(JobError, InputError):
+    """A fit failed because of its rows or its settings."""
+
+
 class UnreachableError(TiltproofError):
     """The server did not answer."""
 
+    code = "unreachable"
+
 
 class TiltproofWarning(UserWarning):
-    """A warning of the server's, such as a group too small for a finite set."""
+    """A warning such as that of a group too small for a finite set. Its `code` is stable."""
+
+    code = "uncoded"
 
 
 def places_of(problem: Json) -> list[Place]:
@@ -108,6 +133,8 @@ def warned(reply: Json) -> Json:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(_OWN_MODULES):
         frame, level = frame.f_back, level + 1
-    for text in reply.get("warnings", ()):
-        warnings.warn(REWORD.get()(text), TiltproofWarning, stacklevel=level)
+    for text, code in zip_longest(reply.get("warnings", ()), reply.get("warning_codes", ())):
+        warning = TiltproofWarning(REWORD.get()(text))
+        warning.code = code or warning.code
+        warnings.warn(warning, stacklevel=level)
     return reply

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from .cells import is_a
-from .errors import TiltproofError
+from .errors import InputError
 from .tables import Columns, table_of
 
 
@@ -23,14 +23,14 @@ def answers(estimator: Any, method: str, X: Any, skip: bool) -> Any:
     """With `skip`, rows whose missing or infinite cells the estimator refuses get NaN or None."""
     kind = type(estimator).__name__
     if not hasattr(estimator, method):
-        raise TiltproofError(
+        raise InputError(
             f"This {kind} has no method {method}. Give a fitted estimator that has one."
         )
     try:
         return getattr(estimator, method)(X)
     except Exception as error:
         if any(base.__name__ == "NotFittedError" for base in type(error).__mro__):
-            raise TiltproofError(
+            raise InputError(
                 f"This {kind} is not fitted. Call its fit(X, y) first, on other rows than you "
                 "conformalize on."
             ) from error

@@ -1,11 +1,13 @@
-"""A backtest's reply, which draws itself as plain SVG."""
+"""A backtest's answer, which also draws itself as plain SVG, with no need for Plotly."""
 
 import math
 from html import escape
 from itertools import pairwise
-from typing import Any
 
+from . import parts, plots
+from .answers import Listing
 from .errors import Json
+from .frames import amount
 
 WIDTH, HEIGHT, LEFT, RIGHT, PANEL = 760, 500, 64, 736, 160
 COLOURS = {"frozen": "#c2610a", "adapted": "#1c64c4"}
@@ -14,49 +16,69 @@ MOST_POINTS, FEWEST_POINTS, MISSES_A_POINT = 40, 8, 10
 Point = tuple[float, float | None]
 
 
-class Backtest(dict[str, Any]):
-    """The reply as a dict. A notebook shows it as a picture."""
+class Backtest(Listing, parts.ComparisonPart):
+    """Adapted sets beside frozen ones. Its rows are its `groups`."""
+
+    _listed = "groups"
+    alpha: float
+    calibration_rows: int
+    periods: list[parts.PeriodPart]
+    groups: list[parts.ComparedGroupPart]
+
+    def plot(self) -> plots.Figure:
+        """Coverage and width through time, adapted beside frozen."""
+        periods, edges = self["periods"], self._pools()
+        times = [periods[(first + end) // 2]["time"] for first, end in pairwise(edges)]
+        lines = {
+            (side, field): [mean for _, mean in _points(periods, edges, side, field)]
+            for side in ("adapted", "frozen")
+            for field in ("coverage", "width")
+        }
+        return plots.backtest(self, times, lines)
 
     def picture(self) -> str:
         """Coverage and width through time, adapted beside frozen, as the text of an SVG file."""
         periods, target = self["periods"], 1 - self["alpha"]
-        count = round(self["rows"] * self["alpha"] / MISSES_A_POINT)
-        count = min(max(count, FEWEST_POINTS), MOST_POINTS, len(periods))
-        edges = [place * len(periods) // count for place in range(count + 1)]
+        edges = self._pools()
+        count = len(edges) - 1
         labels = self["adapted"]["interval_score"] is None and self["adapted"]["width"] is not None
-        parts = [f'<rect width="{WIDTH}" height="{HEIGHT}" fill="white"/>']
+        pieces = [f'<rect width="{WIDTH}" height="{HEIGHT}" fill="white"/>']
         for place, side in enumerate(("adapted", "frozen")):
             words = f"{side.title()}: {_headline(self[side])}"
-            parts.append(_text(LEFT, 22 + 18 * place, words, colour=COLOURS[side]))
+            pieces.append(_text(LEFT, 22 + 18 * place, words, colour=COLOURS[side]))
         for top, field, title in (
             (84, "coverage", f"Coverage, with the target of {100 * target:g}% dashed"),
             (290, "width", "Mean number of labels" if labels else "Mean width"),
         ):
             lines = {side: _points(periods, edges, side, field) for side in COLOURS}
-            parts += _panel(top, title, lines, target if field == "coverage" else None)
+            pieces += _panel(top, title, lines, target if field == "coverage" else None)
         last = len(periods) - 1
         for place in sorted({round(share * last / 3) for share in range(4)}):
             anchor = "start" if place == 0 else "end" if place == last else "middle"
             time = periods[place]["time"]
             shown = time if isinstance(time, str) else f"{time:.15g}"
-            parts.append(_text(_across((place + 0.5) / len(periods)), 468, shown, anchor))
+            pieces.append(_text(_across((place + 0.5) / len(periods)), 468, shown, anchor))
         if count < len(periods):
             pooled = f"Each point pools about {round(len(periods) / count, 1):g} periods."
-            parts.append(_text(RIGHT, 490, pooled, "end", "#666"))
+            pieces.append(_text(RIGHT, 490, pooled, "end", "#666"))
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}" '
             f'viewBox="0 0 {WIDTH} {HEIGHT}" font-family="sans-serif" font-size="13" role="img">'
-            f"<title>Coverage and width through time</title>{''.join(parts)}</svg>\n"
+            f"<title>Coverage and width through time</title>{''.join(pieces)}</svg>\n"
         )
 
     def _repr_svg_(self) -> str:
         return self.picture()
 
+    def _repr_html_(self) -> str:
+        return f"<div>{self.picture()}{super()._repr_html_()}</div>"
 
-def amount(value: float | None) -> str:
-    if value is None:
-        return ""
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
+    def _pools(self) -> list[int]:
+        """The first period of each point of a chart, and the end of the last."""
+        periods = len(self["periods"])
+        count = round(self["rows"] * self["alpha"] / MISSES_A_POINT)
+        count = min(max(count, FEWEST_POINTS), MOST_POINTS, periods)
+        return [place * periods // count for place in range(count + 1)]
 
 
 def _headline(overall: Json) -> str:
@@ -93,25 +115,25 @@ def _panel(top: int, title: str, lines: dict[str, list[Point]], target: float | 
     def height(value: float) -> float:
         return top + PANEL * (ticks[-1] - value / step) / (len(ticks) - 1)
 
-    parts = [_text(LEFT, top - 12, title)]
+    pieces = [_text(LEFT, top - 12, title)]
     for value in (tick * step for tick in ticks):
-        parts.append(f'<path d="M{LEFT} {height(value):.1f}H{RIGHT}" stroke="#e4e4e4"/>')
+        pieces.append(f'<path d="M{LEFT} {height(value):.1f}H{RIGHT}" stroke="#e4e4e4"/>')
         shown = f"{value:.0%}" if target else amount(value)
-        parts.append(_text(LEFT - 6, height(value) + 4, shown, "end", "#666"))
+        pieces.append(_text(LEFT - 6, height(value) + 4, shown, "end", "#666"))
     if target:
         line = f"M{LEFT} {height(target):.1f}H{RIGHT}"
-        parts.append(f'<path d="{line}" stroke="#222" stroke-dasharray="5 4"/>')
+        pieces.append(f'<path d="{line}" stroke="#222" stroke-dasharray="5 4"/>')
     for side, points in lines.items():
         path, joined = "", False
         for share, mean in points:
             if mean is not None:  # "h0" draws a point that has no neighbours as a dot
                 path += f"{'L' if joined else 'M'}{_across(share):.1f} {height(mean):.1f}h0"
             joined = mean is not None
-        parts.append(
+        pieces.append(
             f'<path d="{path}" fill="none" stroke="{COLOURS[side]}" stroke-width="2" '
             'stroke-linecap="round" stroke-linejoin="round"/>'
         )
-    return parts
+    return pieces
 
 
 def _across(share: float) -> float:

@@ -1,8 +1,9 @@
-"""Give the sets back in the kind of table that the rows came in."""
+"""Give the results back in the kind of table that the rows came in."""
 
 import json
 import math
 import sys
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .cells import listed
@@ -10,36 +11,59 @@ from .errors import Json
 from .tables import GivenTable
 
 _ENDS = {"lower": -math.inf, "upper": math.inf}
-_NUMBERS = ("lower", "upper", "cutoff", "lower_cutoff", "alpha", "p_value")
-_FLAGS = ("lower_closed", "upper_closed")
 _TEXTS = ("status", "reason", "note")
+_DETAILS: dict[str, type] = {"cutoff": float, "lower_cutoff": float, "alpha": float}
+_DETAILS.update(lower_closed=bool, upper_closed=bool)
 
 
-def columns_of(results: list[Json], calibration: Json) -> dict[str, list[Any]]:
-    """The results by field. JSON has null both for an infinite bound and for none at all."""
-    columns: dict[str, list[Any]] = {}
-    for field in _outputs(calibration):
-        columns[field] = [_part(result[field], field, result["status"]) for result in results]
+class _Typed(list[Any]):
+    """A column whose type is known, even if it has no rows."""
+
+    def __init__(self, kind: type, values: Iterable[Any]) -> None:
+        super().__init__(
+            values if kind is object else map(_number if kind is float else kind, values)
+        )
+        self.kind = kind
+
+
+def columns_of(results: list[Json], outputs: Mapping[str, type]) -> Json:
+    """The results by field, led by the `outputs`, which have those types."""
     present = [field for field in (results[0] if results else ()) if field != "note"]
-    for field in ("status", "reason", *present, "note"):
-        if field in columns:
-            continue
-        values = [result.get(field) for result in results]
-        if field in _NUMBERS:
-            values = [_number(value) for value in values]
-        columns[field] = list(map(bool, values)) if field in _FLAGS else values
+    kinds = _DETAILS | dict(outputs)
+    columns = {}
+    for field in dict.fromkeys([*outputs, "status", "reason", *present, "note"]):
+        values: Iterable[Any] = (result.get(field) for result in results)
+        if field in outputs:
+            values = (_part(result.get(field), field, result["status"]) for result in results)
+        columns[field] = _Typed(kinds.get(field, object), values)
     return columns
 
 
-def _outputs(calibration: Json) -> list[str]:
-    """The fields that hold a set. An older server does not list them."""
+def level_columns(results: list[Json], outputs: Mapping[str, type], alphas: list[float]) -> Json:
+    """The results of several levels by field. `sets` holds each level's own columns."""
+    blank = dict.fromkeys(next((each["sets"][0] for each in results if each["sets"]), outputs))
+    blank["status"] = "invalid"
+    levels = {}
+    for place, alpha in enumerate(alphas):
+        sets = [each["sets"][place] if each["sets"] else blank for each in results]
+        columns = columns_of(sets, outputs)
+        levels[float(alpha)] = {
+            f: values for f, values in columns.items() if f not in ("alpha", "reason", "note")
+        }
+    about_rows = {f: values for f, values in columns_of(results, {}).items() if f != "sets"}
+    return {"sets": levels} | about_rows
+
+
+def set_outputs(calibration: Json) -> dict[str, type]:
+    """The fields that hold a set, with their types. An older server does not list them."""
     labelled = "probabilities" in calibration["score"] or "logits" in calibration["score"]
-    return calibration.get("outputs") or (["labels"] if labelled else list(_ENDS))
+    fields = calibration.get("outputs") or (["labels"] if labelled else list(_ENDS))
+    return {field: float if field in _ENDS else object for field in fields}
 
 
 def _part(value: Any, field: str, status: str) -> Any:
-    """A bound, an object of pairs of bounds, or a list."""
-    if isinstance(value, dict):
+    """JSON has null both for an infinite bound and for none at all."""
+    if field == "bounds" and value is not None:
         return {
             name: [_part(bound, end, status) for bound, end in zip(pair, _ENDS, strict=True)]
             for name, pair in value.items()
@@ -57,30 +81,6 @@ def _number(value: Any) -> float:
         return math.nan if value is None else float(value)
     except (TypeError, ValueError):
         return math.nan
-
-
-def level_columns(results: list[Json], calibration: Json, alphas: list[float]) -> Json:
-    """The results of several levels by field. `sets` holds each level's own columns."""
-    blank = dict.fromkeys(next((each["sets"][0] for each in results if each["sets"]), ()))
-    blank = blank or dict.fromkeys(_outputs(calibration))
-    blank["status"] = "invalid"
-    levels = {}
-    for place, alpha in enumerate(alphas):
-        sets = [each["sets"][place] if each["sets"] else blank for each in results]
-        columns = columns_of(sets, calibration)
-        levels[float(alpha)] = {
-            f: values for f, values in columns.items() if f not in ("alpha", "reason", "note")
-        }
-    return {"sets": levels} | _about_rows(results)
-
-
-def p_value_columns(results: list[Json]) -> Json:
-    return {"p_value": [_number(result["p_value"]) for result in results]} | _about_rows(results)
-
-
-def _about_rows(results: list[Json]) -> Json:
-    ids = ["id"] if results and "id" in results[0] else []
-    return {f: [result.get(f) for result in results] for f in ("status", "reason", *ids, "note")}
 
 
 def side_by_side(columns: Json) -> Json:
@@ -122,11 +122,11 @@ def shaped_like(table: GivenTable, columns: dict[str, Any], id_column: str | Non
         return sys.modules["pandas"].DataFrame(own | _arrays(columns), index=table.index)
     if table.kind == "polars":
         polars = sys.modules["polars"]
-        types = dict.fromkeys(_NUMBERS, polars.Float64) | dict.fromkeys(_TEXTS, polars.String)
-        series = {
-            f: polars.Series(f, _plain(v), types.get(_stem(f)), strict=False)
-            for f, v in columns.items()
-        }
+        series = {}
+        for field, values in columns.items():
+            kind = polars.Float64 if getattr(values, "kind", None) is float else None
+            kind = polars.String if _stem(field) in _TEXTS else kind
+            series[field] = polars.Series(field, _plain(values), kind, strict=False)
         return polars.DataFrame(ids | series)
     if table.kind == "arrow":
         return sys.modules["pyarrow"].table(ids | {f: _plain(v) for f, v in columns.items()})
@@ -155,10 +155,8 @@ def _plain(values: Any) -> Any:
 
 
 def _arrays(columns: dict[str, Any]) -> dict[str, Any]:
-    types: dict[str, type] = dict.fromkeys(_NUMBERS, float)
-    types.update(dict.fromkeys(_FLAGS, bool))
     return {
-        field: sys.modules["numpy"].fromiter(values, types.get(_stem(field), object), len(values))
+        field: sys.modules["numpy"].fromiter(values, getattr(values, "kind", object), len(values))
         if isinstance(values, list)
         else values
         for field, values in columns.items()

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any, Literal
 
 from .cells import cell, is_a, listed
-from .errors import Place, TiltproofError
+from .errors import InputError, Place
 
 Kind = Literal["pandas", "polars", "arrow", "array", "arrays", "lists", "records"]
 Columns = Sequence[str] | None
@@ -36,7 +36,9 @@ class GivenTable:
         except (TypeError, ValueError) as error:
             row = start + len(cells)
             detail = f'Row {row}, column "{name}": {error}. Convert the column, or leave it out.'
-            raise TiltproofError(detail, [Place(detail, row=row, column=name)]) from None
+            raise InputError(
+                detail, [Place(detail, row=row, column=name)], code="invalid_rows"
+            ) from None
         return cells
 
     def json(self, names: Columns = None, start: int = 0, stop: int | None = None) -> Any:
@@ -61,14 +63,14 @@ def table_of(data: Any, columns: Columns = None) -> GivenTable:
     """`columns` names the columns of a 2-D array or of a list of rows."""
     if is_a(data, "numpy", "ndarray") and not data.dtype.names:
         if data.ndim != 2:
-            raise TiltproofError(f"The array's shape is {data.shape}. Give it rows and columns.")
+            raise InputError(f"The array's shape is {data.shape}. Give it rows and columns.")
         array = data.A if is_a(data, "numpy", "matrix") else data
         names = _names_for(array.shape[1], columns)
         return _table("array", len(array), names, lambda place, _: array[:, place])
     if isinstance(data, list | tuple) and data and isinstance(data[0], list | tuple):
         return _from_rows(data, _names_for(len(data[0]), columns))
     if columns is not None:
-        raise TiltproofError("columns= is for a 2-D array or a list of rows. Leave it out.")
+        raise InputError("columns= is for a 2-D array or a list of rows. Leave it out.")
     if isinstance(data, GivenTable):
         return data
     if is_a(data, "pandas", "DataFrame"):
@@ -84,7 +86,7 @@ def table_of(data: Any, columns: Columns = None) -> GivenTable:
     if isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data):
         keys = list(dict.fromkeys(chain.from_iterable(data)))
         return _table("records", len(data), keys, lambda _, key: [row.get(key) for row in data])
-    raise TiltproofError(
+    raise InputError(
         f"This {type(data).__name__} is not a table. Give a data frame, an array, a dict of "
         "columns, a list of records or a file's path."
     )
@@ -96,35 +98,35 @@ def _table(
     columns = {str(key): column(place, key) for place, key in enumerate(keys)}
     if len(columns) < len(keys):
         twice = Counter(map(str, keys)).most_common(1)[0][0]
-        raise TiltproofError(f'Two columns are named "{twice}". Rename one.')
+        raise InputError(f'Two columns are named "{twice}". Rename one.')
     return GivenTable(kind, rows, columns, index)
 
 
 def _names_for(width: int, columns: Columns) -> list[str]:
     if columns is None or isinstance(columns, str) or len(columns) != width:
-        raise TiltproofError(f"The data has {width} columns. List their names in columns=.")
+        raise InputError(f"The data has {width} columns. List their names in columns=.")
     return list(columns)
 
 
 def _from_rows(rows: Sequence[Any], names: list[str]) -> GivenTable:
     for number, row in enumerate(rows):
         if not isinstance(row, list | tuple) or len(row) != len(names):
-            raise TiltproofError(f"Row {number} is not a list of {len(names)} values. Mend it.")
+            raise InputError(f"Row {number} is not a list of {len(names)} values. Mend it.")
     return _table("records", len(rows), names, lambda place, _: [row[place] for row in rows])
 
 
 def _from_columns(data: Mapping[Any, Any]) -> GivenTable:
     for name, values in data.items():
         if isinstance(values, str | bytes | Mapping | set) or not hasattr(values, "__len__"):
-            raise TiltproofError(f'Column "{name}" is not a list. To send one row, give [row].')
+            raise InputError(f'Column "{name}" is not a list. To send one row, give [row].')
     lengths = {name: len(values) for name, values in data.items()}
     if len(set(lengths.values())) > 1:
-        raise TiltproofError(f"The columns differ in length: {lengths}. Give one value a row.")
+        raise InputError(f"The columns differ in length: {lengths}. Give one value a row.")
     indexes = [values.index for values in data.values() if is_a(values, "pandas", "Series")]
     if not all(index.equals(indexes[0]) for index in indexes):
-        raise TiltproofError("The series have different indexes. Align them in one data frame.")
+        raise InputError("The series have different indexes. Align them in one data frame.")
     if any(is_a(values, "pandas", "DataFrame") for values in data.values()):
-        raise TiltproofError("A column is a data frame. For vectors, give its to_numpy().")
+        raise InputError("A column is a data frame. For vectors, give its to_numpy().")
     arrays = any(is_a(values, "numpy", "ndarray") for values in data.values())
     rows = max(lengths.values(), default=0)
     return _table("arrays" if arrays else "lists", rows, list(data), lambda _, name: data[name])

@@ -11,12 +11,25 @@ from typing import Any
 
 import httpx
 
-from .errors import ApiError, JobError, Json, TiltproofError, UnreachableError, cures_of, places_of
+from .errors import (
+    ApiError,
+    ApiInputError,
+    JobError,
+    JobInputError,
+    Json,
+    TiltproofError,
+    UnreachableError,
+    cures_of,
+    places_of,
+)
 from .references import job_path
 
 PASSING_STATUSES = {429, 502, 503, 504}
 # A read timeout is not retried: the server is still at work, and would do the work twice.
 PASSING_FAULTS = (httpx.NetworkError, httpx.ConnectTimeout, httpx.RemoteProtocolError)
+INPUT_STATUSES = {400, 413, 422}
+NOT_THE_INPUT = {"cancelled", "conflict", "internal", "not_found", None}
+"""The codes of a job that failed through no fault of its rows or its settings."""
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 60.0
 LINES = "application/x-ndjson"
 Progress = Callable[[float], None]
@@ -85,7 +98,8 @@ class Transport:
                 self.send("DELETE", path)
             raise
         if error := state["error"]:
-            raise JobError(error["detail"], places_of(error), cures_of(error))
+            kind = JobError if error.get("code") in NOT_THE_INPUT else JobInputError
+            raise kind(error["detail"], places_of(error), cures_of(error), error.get("code"))
         if state["result"] is None:
             raise JobError(f"{state['name']}@{state['version']} was deleted. Calibrate again.")
         return dict(state["result"])
@@ -189,6 +203,8 @@ def _checked(response: httpx.Response) -> httpx.Response:
     content = _object(response)
     status, request_id = response.status_code, response.headers.get("x-request-id")
     if content and isinstance(content.get("detail"), str):
-        raise ApiError(content["detail"], places_of(content), status, request_id, cures_of(content))
+        kind = ApiInputError if status in INPUT_STATUSES else ApiError
+        places, cures, code = places_of(content), cures_of(content), content.get("code")
+        raise kind(content["detail"], places, status, request_id, cures, code)
     detail = f"The reply was {status} {response.reason_phrase}. {response.text[:200]}"
     raise ApiError(detail.strip(), (), status, request_id)

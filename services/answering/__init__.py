@@ -1,1 +1,1 @@
-"""A prediction flows straight through: table, features, cutoffs, sets, reply."""
+"""Answer row by row: table, features, cutoffs, sets, `results`. The `as_` files write results."""

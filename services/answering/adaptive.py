@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tiltproof.schemas.messages import coded
 from tiltproof.services.answering.batches import BatchSolver
 from tiltproof.services.answering.methods import Answers, Exact, Questions, closed_answers
 from tiltproof.services.calibration.adaptation import Adaptation
@@ -42,8 +43,12 @@ class Adaptive(Exact):
                 return
             self._rows = timeline.read(faults, features, timed=False)
             self.warnings = [
-                f"The data lacks {quoted(timeline.spec.time)}, so its rows count as coming "
-                "after every outcome, in no particular season. Send the times for sharper sets."
+                coded(
+                    "times_absent",
+                    f"The data lacks {quoted(timeline.spec.time)}, so its rows count as coming "
+                    "after every outcome, in no particular season. Send the times for sharper "
+                    "sets.",
+                )
             ]
 
     def answer(self, side: int, questions: Questions) -> Answers:

@@ -21,10 +21,6 @@ from tiltproof.solvers.refit import NewRow, Refitter
 MOST_REFITTED_ROWS = 50_000_000
 """Fits times their rows in one request. A server also bounds their measured time."""
 FITS_A_CUTOFF = {"bisection": 40, "conservative": 1}
-ONE_LEVEL = (
-    "This calibration adapts, and follows its own alpha of {:g} alone. "
-    "Make a calibration for each level."
-)
 
 
 class Questions(NamedTuple):
@@ -102,7 +98,7 @@ class Refitting(Exact):
         new_rows: int,
     ) -> None:
         super().__init__(model, fits, solver)
-        cutoffs = len(fits.sides) * max(1, len(model.labels))
+        cutoffs = len(fits.sides) * model.source.cutoffs_a_side
         most = max(1, MOST_REFITTED_ROWS // (FITS_A_CUTOFF[request.method] * cutoffs * rows.rows))
         if new_rows > most:
             raise InvalidError.at(
@@ -172,35 +168,14 @@ def check_method(request: PredictRequest, model: Model) -> None:
             "/score_bound",
             "score_bound goes with " + cure("method", "conservative") + ". Give both, or neither.",
         )
-    check_alpha(request.alpha, model)
-    if request.alphas is not None:
-        _check_alphas(request.alphas, request, model)
-    if model.recipe.adapt is not None and request.method not in ("exact", "split"):
-        detail = (
-            "A calibration that adapts has one way to find its sets. Remove " + cure("method") + "."
-        )
-        raise InvalidError.at("/method", detail)
-
-
-def _check_alphas(alphas: list[float], request: PredictRequest, model: Model) -> None:
-    detail = None
     if request.alpha is not None:
-        detail = "Give " + cure("alpha") + " or " + cure("alphas") + ", and not both."
-    elif len(set(alphas)) < len(alphas):
-        detail = cure("alphas") + " has a level twice. Give each once."
-    elif model.recipe.alpha_column is not None:
-        own = "This calibration takes each row's alpha from its alpha_column. Remove "
-        detail = own + cure("alphas") + "."
-    elif model.recipe.adapt is not None and alphas != [model.recipe.alpha]:
-        detail = ONE_LEVEL.format(model.recipe.alpha)
-    if detail:
-        raise InvalidError.at("/alphas", detail)
-
-
-def check_alpha(alpha: float | None, model: Model) -> None:
-    if alpha is not None and model.recipe.alpha_column is not None:
-        raise InvalidError.at(
-            "/alpha", "This calibration takes each row's alpha from its alpha_column. Remove alpha."
-        )
-    if model.recipe.adapt is not None and alpha not in (None, model.recipe.alpha):
-        raise InvalidError.at("/alpha", ONE_LEVEL.format(model.recipe.alpha))
+        model.source.check_levels("alpha", [request.alpha])
+    if request.alphas is not None:
+        if request.alpha is not None:
+            detail = "Give " + cure("alpha") + " or " + cure("alphas") + ", and not both."
+            raise InvalidError.at("/alphas", detail)
+        if len(set(request.alphas)) < len(request.alphas):
+            raise InvalidError.at("/alphas", cure("alphas") + " has a level twice. Give each once.")
+        model.source.check_levels("alphas", request.alphas)
+    if request.method not in ("exact", "split"):
+        model.source.check("method")

@@ -6,23 +6,28 @@ outcome. Each row walks down from the top instead, and stops at the first set th
 row reaches the level α with a chance of at most α, so it takes about 11 cutoffs on average.
 """
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
-from tiltproof.schemas.prediction import RowsQuestion
-from tiltproof.services.answering.batches import UNSOLVED, BatchSolver
+from tiltproof.schemas.messages import coded
+from tiltproof.schemas.prediction import PValueRequest
+from tiltproof.services.answering.batches import UNSOLVED
 from tiltproof.services.answering.grid import RATIO, Grid
 from tiltproof.services.answering.methods import Answers, Exact, questions_of
+from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.answering.randomness import row_draws
-from tiltproof.services.answering.results import Results, read_echoes, valid_notes
+from tiltproof.services.answering.results import (
+    Arrays,
+    ResultBlock,
+    Results,
+    check_rows,
+    read_echoes,
+    valid_notes,
+)
 from tiltproof.services.calibration.version import Version
-from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores.classification import TIE
 from tiltproof.services.tables import Faults, Table
-from tiltproof.solvers.problem import Floats, Integers, Mask
+from tiltproof.solvers.problem import Floats, Mask
 from tiltproof.solvers.rounding import EPSILON
 
 SPARSE = (
@@ -39,35 +44,14 @@ COARSE = (
 )
 
 
-@dataclass
-class PValues(Results):
-    p_values: Floats
-
-    def fields(self) -> dict[str, Any]:
-        return {"p_value": self.p_values}
-
-    def values(self) -> dict[str, Any]:
-        return {"p_value": np.where(self.faults.rows, np.nan, self.p_values)}
-
-    def records(self) -> list[dict[str, Any]]:
-        return [{"status": "ok", "p_value": value} for value in self.p_values.tolist()]
-
-    def records_at(self, rows: Integers) -> list[dict[str, Any]]:
-        return [{"status": "ok", "p_value": value} for value in self.p_values[rows].tolist()]
-
-
 def p_values(
-    calibration: Version, solver: BatchSolver, request: RowsQuestion, table: Table
-) -> PValues:
+    calibration: Version, request: PValueRequest, table: Table, predictor: Predictor
+) -> Results:
     model, sides = calibration.model, len(calibration.model.score.sides)
-    _check(model)
     echoes, faults = read_echoes(calibration, request, table), Faults(table)
     scores, features = model.score.scores(faults), model.features(faults, labelled=True)
-    for column in echoes.values():
-        table.column(column)  # a wrong name is refused before the work
     draws = row_draws(faults, 2 * sides, request) if model.recipe.randomize else None
-    if request.invalid_rows == "error":
-        faults.refuse()
+    check_rows(faults, echoes, request)
 
     found, notes, grid = np.ones(table.rows), {}, Grid(calibration)
     walking = ~faults.rows & ~_always_inside(model, faults) & ~model.score.safe_rows(faults)
@@ -77,8 +61,10 @@ def p_values(
         walking &= seen
     rows = np.flatnonzero(walking)
     for fits in grid if len(rows) else ():
-        method, levels = Exact(model, fits, solver), np.full(len(rows), 1 - fits.alpha / sides)
-        inside, unbounded, unsolved = (np.full(len(rows), start) for start in (True, True, False))
+        method = Exact(model, fits, predictor.solver)
+        levels = np.full(len(rows), 1 - fits.alpha / sides)
+        inside, unbounded = np.ones((2, len(rows)), np.bool_)
+        unsolved = np.zeros(len(rows), np.bool_)
         drawn = None if draws is None else [each[rows] for each in draws]
         asked = questions_of(features.take(rows, axis=0), levels, drawn, sides)
         for side, questions in enumerate(asked):
@@ -94,22 +80,11 @@ def p_values(
             break
 
     notes |= calibration.notes.on_rows(table, features)
-    warnings = [*table.notes, *[COARSE.format(grid.ratio - 1)] * (grid.ratio > RATIO)]
-    return PValues(calibration, faults, echoes, valid_notes(notes, faults), warnings, found)
-
-
-def _check(model: Model) -> None:
-    if model.recipe.adapt is not None:
-        why = "adapts, and follows one level alone. Make one without adapt."
-    elif model.recipe.alpha_column is not None:
-        why = "takes each row's level from a column. Make one without alpha_column."
-    elif model.score.itemised:
-        why = 'controls recall, which gives a row no single score. Make one with "control": "all".'
-    else:
-        return
-    raise InvalidError.at(
-        "/calibration", f"A p-value needs a row's set at every level, but this calibration {why}"
-    )
+    warnings = list(table.notes)
+    if grid.ratio > RATIO:
+        warnings.append(coded("coarse_p_values", COARSE.format(grid.ratio - 1)))
+    block = ResultBlock(Arrays(p_value=found))
+    return Results(calibration, faults, echoes, valid_notes(notes, faults), warnings, [block])
 
 
 def _always_inside(model: Model, faults: Faults) -> Mask:

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from tiltproof.schemas.messages import code_of, coded, dumped_cures
 from tiltproof.schemas.prediction import PreviewRow, ResultsPreview
-from tiltproof.services.answering.results import Results
+from tiltproof.services.answering.as_json import records_at
+from tiltproof.services.answering.results import OK, Results
 
 FIRST_ROWS, DOUBTFUL_ROWS = 8, 12
 MOST_COLUMNS = 8
@@ -12,19 +14,26 @@ MOST_COLUMNS = 8
 def preview_results(results: Results) -> ResultsPreview:
     """The first rows, and then the first that have a note or a reason, wherever they stand."""
     faults, table, invalid = results.faults, results.faults.table, results.faults.rows
-    doubtful = results.status_codes() > 0
+    doubtful = results.statuses() != OK
     doubtful[list(results.notes)] = True
     later = FIRST_ROWS + np.flatnonzero(doubtful[FIRST_ROWS:])[:DOUBTFUL_ROWS]
     rows = np.concatenate([np.arange(min(FIRST_ROWS, table.rows)), later])
     calibration = results.calibration
     read = dict.fromkeys([*calibration.model.score.targets, *calibration.findings.inputs])
     columns = [name for name in read if table.has([name])][:MOST_COLUMNS]
-    shown = []
-    for row, result in zip(rows.tolist(), results.records_at(rows), strict=True):
+    shown, reasons = [], results.unusual()[1]
+    for row, result in zip(rows.tolist(), records_at(results, rows), strict=True):
+        reason = reasons.get(row, "")
         if invalid[row]:
-            result = {"status": "invalid", "reason": faults.place(row)["detail"]}
-        cells = [table.column(name).cell(row) for name in columns]
-        shown.append(PreviewRow(row=row, cells=cells, result=result, note=results.notes.get(row)))
+            reason = coded("invalid_rows", faults.place(row)["detail"])
+            result = {"status": "invalid", "reason": reason}
+        fields = {
+            "cells": [table.column(name).cell(row) for name in columns],
+            "note": results.notes.get(row),
+            "reason_code": code_of(reason) if reason else None,
+            "reason_cures": dumped_cures(reason),
+        }
+        shown.append(PreviewRow.model_validate({"row": row, "result": result, **fields}))
     return ResultsPreview(
         rows=table.rows,
         statuses={status: count for status, count in results.counts().items() if count},

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.answering.batches import UNSOLVED
 from tiltproof.services.answering.methods import Answers, Exact
 from tiltproof.services.calibration.version import Version
@@ -9,9 +10,10 @@ from tiltproof.services.model.scores import Sets
 from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats, Integers
 
-EMPTY = (
+EMPTY = coded(
+    "empty_set",
     "No outcome's score is within the cutoff. "
-    'Calibrate with "allow_empty": false to get the likeliest outcome in its place.'
+    "Calibrate with " + cure("allow_empty", False) + " to get the likeliest outcome in its place.",
 )
 DRAWN_EMPTY = "To keep coverage exact, a randomised set for such a row is at times empty."
 OUTSIDE = (
@@ -20,11 +22,12 @@ OUTSIDE = (
 )
 SPARSE = (
     "Too few calibration rows are like this one in the conditions to bound its set. "
-    "Add such rows, use fewer conditions or raise alpha."
+    "Add such rows, use fewer conditions or ask for less coverage."
 )
-UNCERTIFIED = (
+UNCERTIFIED = coded(
+    "unsolved",
     "This row's cutoff could not be computed reliably, so its set is left unbounded. "
-    "Remove conditions that nearly repeat others, or give a smooth class a larger lambda."
+    "Remove conditions that nearly repeat others, or give a smooth class a larger lambda.",
 )
 
 
@@ -45,11 +48,12 @@ def reasons(
     infinite = np.isinf([each.cutoffs for each in answers]).reshape(len(answers), len(unusual), -1)
     rows = np.flatnonzero(unusual & infinite.all(axis=2).any(axis=0))
     causes = _causes(calibration, method, faults, features, rows)
+    unbounded = {cause: coded("too_few_like_it", cause) for cause in set(causes)}
     for row, cause in zip(rows.tolist(), causes, strict=True):
         if not sets.empty[row]:
-            found[row] = cause
+            found[row] = unbounded[cause]
         elif calibration.model.recipe.randomize:
-            found[row] = f"{cause} {DRAWN_EMPTY}"
+            found[row] = coded("too_few_like_it", cause + f" {DRAWN_EMPTY}")
     unsolved = np.equal([each.errors for each in answers], UNSOLVED).reshape(infinite.shape)
     rows = np.flatnonzero(unusual & sets.infinite & unsolved.any(axis=(0, 2)))
     return found | dict.fromkeys(rows.tolist(), UNCERTIFIED)

@@ -1,25 +1,59 @@
-"""What sets and p-values share: a result for each row, as JSON or as columns."""
+"""The one table of results, which every operation that answers row by row gives."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from itertools import takewhile
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from tiltproof.schemas.messages import dumped_cures
 from tiltproof.schemas.prediction import RowsQuestion
 from tiltproof.services.calibration.version import Version
+from tiltproof.services.model.scores import Sets
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Integers
 
 STATUSES = ["ok", "unbounded", "empty", "invalid"]
+OK, UNBOUNDED, EMPTY, INVALID = range(4)
+
+
+class Values(Protocol):
+    """An operation's own columns, as `Sets` describes them. They are built only when written."""
+
+    def columns(self) -> dict[str, Any]: ...
+    def types(self) -> dict[str, Any]: ...
+    def take(self, rows: Integers) -> Self: ...
+    def text_bytes(self) -> int: ...
+
+
+class Arrays(dict[str, np.ndarray]):
+    """Values that are plain arrays of numbers or booleans, by the name of their field."""
+
+    def columns(self) -> dict[str, Any]:
+        return dict(self)
+
+    def types(self) -> dict[str, Any]:
+        return {}
+
+    def take(self, rows: Integers) -> "Arrays":
+        return Arrays({name: values[rows] for name, values in self.items()})
+
+    def text_bytes(self) -> int:
+        return 0
 
 
 @dataclass
-class Results(ABC):
-    """The result of a row with a fault means nothing, and is never shown."""
+class ResultBlock:
+    """Every row's values at one level, or at none. Those of a row with a fault mean nothing."""
 
+    values: Values
+    alpha: float | None = None
+    unusual: dict[int, int] = field(default_factory=dict)
+    """The status of each valid row that is not OK."""
+    reasons: dict[int, str] = field(default_factory=dict)
+    """For the same rows."""
+
+
+@dataclass
+class Results:
     calibration: Version
     faults: Faults
     echoes: dict[str, str]
@@ -27,94 +61,68 @@ class Results(ABC):
     notes: dict[int, str]
     """For each valid row whose result deserves doubt."""
     warnings: list[str]
-
-    @abstractmethod
-    def fields(self) -> dict[str, Any]:
-        """The columns of a file, but for the echoes, status, reason and note. Infinities stay."""
-
-    @abstractmethod
-    def values(self) -> dict[str, Any]:
-        """Those fields as the client gives them: NaN or None where a row has no value."""
-
-    @abstractmethod
-    def records(self) -> list[dict[str, Any]]:
-        """A fresh JSON object for each row, with those fields, its status and any reason."""
-
-    @abstractmethod
-    def records_at(self, rows: Integers) -> list[dict[str, Any]]:
-        """Those of a few rows alone."""
-
-    def types(self) -> dict[str, Any]:
-        """As `Sets.types`."""
-        return {}
-
-    def text_bytes(self) -> int:
-        """As `Sets.text_bytes`."""
-        return 0
+    blocks: list[ResultBlock]
+    """In the order asked."""
+    about: dict[str, Any] = field(default_factory=dict)
+    """The fields of the reply that hold for every row, beside the calibration's name."""
+    nested: bool = False
+    """Each row has a list of `sets`, with one from each block."""
 
     @property
     def alphas(self) -> list[float]:
-        """The levels of the sets."""
-        return []
+        return [block.alpha for block in self.blocks if block.alpha is not None]
 
-    def about(self) -> dict[str, Any]:
-        """The fields of the reply that hold for every row."""
-        summary = self.calibration.summary
-        return {"calibration": summary.name, "version": summary.version}
+    @property
+    def sets(self) -> Sets:
+        """Those of a prediction at one level."""
+        sets = self.blocks[0].values
+        assert isinstance(sets, Sets)
+        return sets
 
-    def status_codes(self) -> Integers:
-        """The place of each row's status in STATUSES."""
-        return np.where(self.faults.rows, 3, 0)
+    def unusual(self) -> tuple[dict[int, int], dict[int, str]]:
+        """The status and reason of each valid row that is not OK, from its largest unusual set."""
+        statuses, reasons = {}, {}
+        for block in sorted(self.blocks, key=lambda block: -(block.alpha or 0)):
+            statuses.update(block.unusual)
+            reasons.update(block.reasons)
+        return statuses, reasons
+
+    def statuses(self, block: ResultBlock | None = None) -> Integers:
+        """The place in STATUSES of each row's status, or of its status in one block."""
+        unusual = self.unusual()[0] if block is None else block.unusual
+        codes = np.where(self.faults.rows, INVALID, OK)
+        codes[list(unusual)] = list(unusual.values())
+        return codes
+
+    def reasons(self) -> dict[int, str]:
+        """The reason of each row whose status is not `ok`."""
+        invalid = np.flatnonzero(self.faults.rows).tolist()
+        return self.unusual()[1] | {row: self.faults.place(row)["detail"] for row in invalid}
 
     def counts(self) -> dict[str, int]:
         """How many rows have each status. An unusual status may be absent if no row has it."""
-        counts = np.bincount(self.status_codes(), minlength=len(STATUSES))
+        if not self.faults and not any(block.unusual for block in self.blocks):
+            return {"ok": self.faults.table.rows}
+        counts = np.bincount(self.statuses(), minlength=len(STATUSES))
         return dict(zip(STATUSES, counts.tolist(), strict=True))
-
-    def all_reasons(self) -> dict[int, str]:
-        """The reason of each row whose status is not `ok`."""
-        invalid = np.flatnonzero(self.faults.rows).tolist()
-        return {row: self.faults.place(row)["detail"] for row in invalid}
-
-    def statuses(self) -> np.ndarray:
-        return np.array(STATUSES, object)[self.status_codes()]
-
-    def columns(self) -> dict[str, Any]:
-        """The results by field, for the client's `shaped_like`."""
-        table, columns = self.faults.table, self.values()
-        if "alpha" in self.echoes:
-            columns["alpha"] = table.column(self.echoes["alpha"]).numbers()
-        reasons, notes = (_by_row(each, table.rows) for each in (self.all_reasons(), self.notes))
-        first = {name: columns[name] for name in takewhile("cutoff".__ne__, columns)}
-        return first | {"status": self.statuses(), "reason": reasons} | columns | {"note": notes}
-
-    def reply(self) -> dict[str, Any]:
-        """The JSON of the reply, built directly since a model for each row is slow."""
-        results = self.records()
-        for row, note in self.notes.items():
-            results[row]["note"] = note
-        if self.faults:
-            for row in np.flatnonzero(self.faults.rows).tolist():
-                reason = self.faults.place(row)["detail"]
-                results[row] = dict.fromkeys(results[row]) | {"status": "invalid", "reason": reason}
-        for field, name in self.echoes.items():
-            for result, cell in zip(results, self.faults.table.cells(name), strict=True):
-                result[field] = cell
-        reply = self.about()
-        reply["results"] = results
-        if self.warnings:
-            reply["warnings"] = self.warnings
-            reply["warning_cures"] = [*map(dumped_cures, self.warnings)]
-        return reply
 
 
 def read_echoes(calibration: Version, request: RowsQuestion, table: Table) -> dict[str, str]:
     """Settle which columns are text, and give the fields that repeat a column."""
     table.read_as_text(calibration.text_columns)
+    table.count_from = request.count_from
     if request.id_column is not None and request.id_column not in calibration.findings.inputs:
         table.read_as_ids(request.id_column)
     named = ("id", request.id_column), ("alpha", calibration.model.recipe.alpha_column)
     return {field: column for field, column in named if column is not None}
+
+
+def check_rows(faults: Faults, echoes: dict[str, str], request: RowsQuestion) -> None:
+    """Refuse a wrong name or an invalid row, once the rows are read and before the work."""
+    for column in echoes.values():
+        faults.table.column(column)
+    if request.invalid_rows == "error":
+        faults.refuse()
 
 
 def valid_notes(notes: dict[int, str], faults: Faults) -> dict[int, str]:
@@ -122,9 +130,3 @@ def valid_notes(notes: dict[int, str], faults: Faults) -> dict[int, str]:
         return notes
     invalid = faults.rows
     return {row: note for row, note in notes.items() if not invalid[row]}
-
-
-def _by_row(texts: dict[int, str], rows: int) -> np.ndarray:
-    cells = np.full(rows, None, object)
-    cells[list(texts)] = list(texts.values())
-    return cells

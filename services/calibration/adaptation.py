@@ -8,7 +8,6 @@ import numpy as np
 
 from tiltproof.schemas.adaptation import Adapted
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.schemas.messages import cure
 from tiltproof.services.calibration.timeline import Timeline
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.model.model import Model
@@ -18,26 +17,11 @@ from tiltproof.solvers.adaptive.stored import restore_tracker, tracker_state
 from tiltproof.solvers.adaptive.tracker import Tracker, TrackerSettings, start_tracker
 from tiltproof.solvers.problem import Floats
 
-GUARANTEE = (
-    "In the long run, sets cover {:g}% of outcomes in each of the groups, if those do not "
-    "overlap and outcomes keep being reported. No single period is guaranteed."
-)
-NOT_FOLLOWED = (
-    "This calibration adapts. These figures describe its own rows with no adapting, and nothing in "
-    "them is guaranteed. The monitor and a backtest show what the adapted sets do."
-)
-
 
 def check_adapt(recipe: Recipe, score: Score, faults: Faults) -> None:
-    """Refuse what cannot adapt, and mark the rows that have no usable time."""
+    """Refuse a target as a time or a series, and mark the rows that have no usable time."""
     if (spec := recipe.adapt) is None:
         return
-    for field in ("smooth", "alpha_column"):
-        if getattr(recipe, field) is not None:
-            detail = (
-                "A calibration that adapts cannot have " + cure(field) + ". Remove one of the two."
-            )
-            raise InvalidError.at(f"/{field}", detail)
     for field in ("time", "series", "issued"):
         if (name := getattr(spec, field)) in score.targets:
             detail = f"The target {quoted(name)} is unknown when predicting. Use another column."
@@ -88,13 +72,13 @@ class Adaptation:
             return replace(self, tracker=replace(self.tracker, step=self.tracker.step + 1))
         return replace(self, tracker=self.tracker.after(self.settings, rows, scores, missed))
 
-    def describe(self, alpha: float) -> Adapted:
+    def describe(self, guarantee: str) -> Adapted:
         return Adapted(
             step=self.tracker.step,
             latest=self.timeline.shown(float(self.tracker.times[-1])),
             series=len(self.tracker.series),
             window=len(self.tracker.window),
-            guarantee=GUARANTEE.format(100 * (1 - alpha)),
+            guarantee=guarantee,
         )
 
 

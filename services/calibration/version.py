@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from tiltproof.schemas.calibration import CalibrationReply, Findings, VersionSummary
-from tiltproof.services.calibration.adaptation import Latest
+from tiltproof.services.calibration.adaptation import Adaptation, Latest
 from tiltproof.services.calibration.notes.rows import Notes
 from tiltproof.services.common.caller import for_everyone
 from tiltproof.services.common.memory import MemoryCache, Value
@@ -82,6 +82,10 @@ class Version:
         """The columns that a row needs both to get a set and to be judged against it."""
         return list(dict.fromkeys([*self.findings.inputs, *self.model.score.columns]))
 
+    def advance(self, adaptation: Adaptation | None) -> None:
+        if self.latest is not None and adaptation is not None:
+            self.latest.advance(adaptation)
+
     def rows(self) -> Table:
         return self.cache.rows(self)
 
@@ -118,11 +122,14 @@ class Version:
         }
 
     def reply(self) -> CalibrationReply:
+        score, source, adapted = self.model.score, self.model.source, None
+        if self.latest is not None:
+            adapted = self.latest.adaptation.describe(source.guarantee.statement)
         return CalibrationReply(
             **dict(self.model.recipe) | dict(self.summary) | dict(self.findings),
-            outputs=list(self.model.score.outputs),
-            adapted=self.latest.adaptation.describe(self.summary.alpha) if self.latest else None,
-            outcomes=[
-                name for name in self.model.score.columns if name not in self.findings.inputs
-            ],
+            guarantee=source.guarantee,
+            can=source.can,
+            outputs=list(score.outputs),
+            adapted=adapted,
+            outcomes=[name for name in score.columns if name not in self.findings.inputs],
         )

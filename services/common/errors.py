@@ -30,12 +30,16 @@ class FaultPlace(TypedDict, total=False):
 
 
 class ServiceError(Exception):
-    """A fault that the caller can act on. Name a field in `detail` with `messages.cure`."""
+    """A fault that the caller can act on. Name a field in `detail` with `messages.cure`.
 
-    def __init__(self, detail: str, places: Sequence[FaultPlace] = ()) -> None:
+    Programs tell errors apart by `code`. Each class has one, for errors with none of their own.
+    """
+
+    code = "failed"
+
+    def __init__(self, detail: str, places: Sequence[FaultPlace] = (), code: str = "") -> None:
         super().__init__(detail)
-        self.detail = detail
-        self.places = list(places)
+        self.detail, self.places, self.code = detail, list(places), code or self.code
 
     @property
     def cures(self) -> tuple[MessageCure, ...]:
@@ -45,52 +49,73 @@ class ServiceError(Exception):
 class MalformedError(ServiceError):
     """The request cannot be parsed at all."""
 
+    code = "malformed"
+
 
 class InvalidError(ServiceError):
     """The request parses, but a field or a cell cannot be used."""
 
+    code = "invalid"
+
     @classmethod
-    def at(cls, pointer: str, detail: str) -> "InvalidError":
-        return cls(detail, [FaultPlace(pointer=pointer, detail=detail)])
+    def at(cls, pointer: str, detail: str, code: str = "invalid_field") -> "InvalidError":
+        return cls(detail, [FaultPlace(pointer=pointer, detail=detail)], code)
 
 
 class NotFoundError(ServiceError):
     """Nothing is stored under that name."""
 
+    code = "not_found"
+
 
 class UnauthorizedError(ServiceError):
     """The caller has shown no valid key."""
+
+    code = "unauthorized"
 
 
 class ForbiddenError(ServiceError):
     """The caller may not do this."""
 
+    code = "forbidden"
+
 
 class ConflictError(ServiceError):
     """Another request got there first."""
+
+    code = "conflict"
 
 
 class TooLargeError(ServiceError):
     """The request is past a limit."""
 
+    code = "too_large"
+
 
 class BusyError(ServiceError):
     """Too much work is waiting. The same request may succeed later."""
+
+    code = "busy"
 
 
 class InternalError(ServiceError):
     """A fault of the product's own, which the log describes."""
 
+    code = "internal"
+
 
 class UnavailableError(ServiceError):
     """A dependency is out of reach. The same request may succeed later."""
+
+    code = "unavailable"
 
 
 def unsolved(error: Exception) -> InvalidError:
     """What a caller can do about a `SolverError`."""
     return InvalidError(
         f"No answer passed the solver's check ({error}). The conditions may be nearly "
-        "dependent, or a value extreme: drop or rescale a condition."
+        "dependent, or a value extreme: drop or rescale a condition.",
+        code="unsolved",
     )
 
 

@@ -22,6 +22,7 @@ RULES = {
     "model_attributes_type": "should be an object",
     "model_type": "should be an object",
 }
+CODES = {"extra_forbidden": "unknown_field", "missing": "missing_field"}
 
 _SCORE_HINT = ' A score looks like {"type": "absolute", "target": "y", "prediction": "p"}.'
 # What a newcomer needs beyond the rule, by the field that broke it.
@@ -45,7 +46,8 @@ def validated(model: type[Model], fields: object) -> Model:
             error.errors(include_url=False), key=lambda f: f["type"] != "extra_forbidden"
         )
         places = [_place(model, fields, fault) for fault in _merged(fields, faults)]
-        raise InvalidError(places[0]["detail"], places) from None
+        code = CODES.get(faults[0]["type"], "invalid_field")
+        raise InvalidError(places[0]["detail"], places, code) from None
 
 
 def _merged(fields: object, faults: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.services.answering.methods import check_alpha
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.caller import check_caller
 from tiltproof.services.coverage.proof import Proof
@@ -52,7 +51,7 @@ class AuditedCalibration(NamedTuple):
 def audit_calibration(calibration: Version, alpha: float | None) -> AuditedCalibration:
     """A calibration with its rows and its audit at α, or at its own."""
     model = calibration.model
-    check_alpha(alpha, model)
+    model.source.check_levels("alpha", [alpha])
     fits = calibration.fits(alpha)
     audit = calibration.derived(
         ("audit", fits.alpha), lambda: make_audit(model, fits, calibration.rows)

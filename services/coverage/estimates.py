@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tiltproof.schemas.coverage import Estimate
+from tiltproof.schemas.messages import coded
 from tiltproof.services.common.caller import check_caller
 from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted
 from tiltproof.services.common.limits import Limits
@@ -52,7 +53,8 @@ def given_tilt(given: Sequence[float], rows: int) -> Tilts:
             "for each, in order, with none for rows that it skipped or set aside.",
         )
     weights = np.array(given, np.float64)
-    if (row := int((weights < 0).argmax())) or weights[0] < 0:
+    if (weights < 0).any():
+        row = int((weights < 0).argmax())
         detail = f"The weight of calibration row {row} is {weights[row]:g}. Give 0 or more."
         raise InvalidError(detail, [FaultPlace(pointer=f"/weights/{row}", row=row, detail=detail)])
     if not weights.any():
@@ -119,7 +121,8 @@ def outside_tilts(model: Model, table: Table) -> list[Tilts]:
     listed, found = {np.packbits(inside).tobytes() for _, inside in groups}, []
     for terms, inside in groups:
         if np.packbits(~inside).tobytes() not in listed:
-            name = outside_names(terms.expression.text)[not terms.value.group]
+            negated, subtracted = outside_names(terms.expression.text)
+            name = negated if terms.value.group else subtracted
             found.append(Tilts([name], None, 1.0 - inside, frozenset(terms.expression.columns)))
     return found
 
@@ -152,9 +155,7 @@ def estimate(
         total, squares = weights.sum(axis=1), np.einsum("ij,ij->i", weights, weights)
         scaled = tilts._replace(weights=weights.T)
     sums = tilted_sums(audit.chances, scaled)
-    if not tilts.columns.isdisjoint(model.score.targets) and not model.recipe.by_label:
-        promised = False
-    if model.recipe.adapt is not None:
+    if not model.source.promises(about_outcomes=not tilts.columns.isdisjoint(model.score.targets)):
         promised = False
     guaranteed = (
         audit.proof.guaranteed(tilts.names) if promised is None else [promised] * len(total)
@@ -205,6 +206,10 @@ def size_warnings(estimates: Sequence[Estimate]) -> list[str]:
         return []
     more = f" and {len(thin) - LISTED_TILTS} more" if len(thin) > LISTED_TILTS else ""
     return [
-        f"The effective sample size is below {TRUSTED_ROWS}, too small to trust the estimate, for "
-        f"{'; '.join(thin[:LISTED_TILTS])}{more}. Widen the tilt, or add calibration rows there."
+        coded(
+            "few_effective_rows",
+            f"The effective sample size is below {TRUSTED_ROWS}, too small to trust the estimate, "
+            f"for {'; '.join(thin[:LISTED_TILTS])}{more}. Widen the group, or add calibration rows "
+            "there.",
+        )
     ]

@@ -1,16 +1,18 @@
 """The sets of a few of a calibration's own rows, beside what really happened on them."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from tiltproof.schemas.exploration import Example, Examples
 from tiltproof.schemas.prediction import PredictRequest, Set
-from tiltproof.services.answering.predictor import Predictor
+from tiltproof.services.answering.as_json import records_at
+from tiltproof.services.answering.predictor import Predictor, predict_sets
+from tiltproof.services.answering.results import Results
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.memory import CachedReply
-from tiltproof.services.model.scores import Score, Sets
-from tiltproof.services.model.scores.base import nullable
+from tiltproof.services.model.scores import Score
 from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
 
@@ -22,17 +24,17 @@ WORK = 20_000_000
 def sample_of(calibration: Version, most: int) -> Table:
     """Always the same rows, and fewer where sets are slow. The cost does not grow with the rows."""
     model, table = calibration.model, calibration.rows()
-    count = np.clip(WORK // (model.work * (len(model.labels) or 1)), FEWEST_ROWS, most)
+    count = np.clip(WORK // (model.work * model.source.cutoffs_a_side), FEWEST_ROWS, most)
     return table.take(np.random.default_rng(0).choice(table.rows, min(count, table.rows), False))
 
 
-def sets_of(
+def results_of(
     calibration: Version, predictor: Predictor, sample: Table, method: str = "exact"
-) -> Sets:
+) -> Results:
     fields = {"calibration": calibration.reference, "data": None, "seed": 0, "method": method}
     # Sets that have adapted since were never meant for these rows, and would go stale in a cache.
     frozen = replace(calibration, latest=None)
-    return predictor.predict(frozen, PredictRequest.model_validate(fields), sample).sets
+    return predict_sets(frozen, PredictRequest.model_validate(fields), sample, predictor)
 
 
 def examples(calibration: Version, predictor: Predictor) -> Examples:
@@ -41,9 +43,10 @@ def examples(calibration: Version, predictor: Predictor) -> Examples:
 
 def _draw(calibration: Version, predictor: Predictor) -> CachedReply[Examples]:
     sample = sample_of(calibration, ROWS)
-    sets, faults = sets_of(calibration, predictor, sample), Faults(sample)
+    results = results_of(calibration, predictor, sample)
+    sets, faults = results.sets, Faults(sample)
     rows = zip(
-        sets.results(),
+        records_at(results, np.arange(sample.rows)),
         sets.outcomes(faults),
         sets.covers(faults).tolist(),
         _predictions(calibration.model.score.plain(), faults),
@@ -51,7 +54,7 @@ def _draw(calibration: Version, predictor: Predictor) -> CachedReply[Examples]:
     )
     reply = Examples(
         **calibration.about(),
-        warnings=[],
+        warnings=calibration.model.source.caveats,
         examples=[
             Example(set=Set(**found), outcome=outcome, covered=covered, prediction=prediction)
             for found, outcome, covered, prediction in rows
@@ -63,4 +66,5 @@ def _draw(calibration: Version, predictor: Predictor) -> CachedReply[Examples]:
 def _predictions(score: Score, faults: Faults) -> list[float | None]:
     if not isinstance(score, RegressionScore) or not score.inputs:
         return [None] * faults.table.rows
-    return nullable(score.as_outcomes(score.signals(score.read(faults))[0]))
+    predictions = score.as_outcomes(score.signals(score.read(faults))[0])
+    return [None if math.isinf(each) else each for each in predictions.tolist()]

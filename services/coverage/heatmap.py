@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiltproof.schemas.exploration import Cell, Heatmap, HeatmapQuery
+from tiltproof.schemas.messages import coded
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.caller import check_caller
 from tiltproof.services.common.errors import InvalidError, quoted, suggestion
@@ -42,21 +43,23 @@ class _Axis:
             return np.asarray(np.exp(-0.5 * np.minimum(distances * distances, FAR)))
 
 
-def make_heatmap(calibration: Version, query: HeatmapQuery) -> Heatmap:
-    audited = audit_calibration(calibration, query.alpha)
+def make_heatmap(calibration: Version, request: HeatmapQuery) -> Heatmap:
+    audited = audit_calibration(calibration, request.alpha)
     table, model = audited.table, audited.calibration.model
-    xs, ys = _numbers(table, query.x, "/x"), _numbers(table, query.y, "/y")
-    if query.x == query.y:
-        raise InvalidError.at("/y", f"x and y are both {quoted(query.x)}. Name two columns.")
+    xs, ys = _numbers(table, request.x, "/x"), _numbers(table, request.y, "/y")
+    if request.x == request.y:
+        raise InvalidError.at("/y", f"x and y are both {quoted(request.x)}. Name two columns.")
     kept = ~(np.isnan(xs) | np.isnan(ys))
     if not kept.any():
-        detail = f"No row has both {quoted(query.x)} and {quoted(query.y)}. Choose other columns."
+        detail = (
+            f"No row has both {quoted(request.x)} and {quoted(request.y)}. Choose other columns."
+        )
         raise InvalidError.at("/y", detail)
-    x, y = _axis(xs[kept], query.x, "/x", query), _axis(ys[kept], query.y, "/y", query)
+    x, y = _axis(xs[kept], request.x, "/x", request), _axis(ys[kept], request.y, "/y", request)
     measures = audited.audit.chances
     total, squares, sums = _sums(x, y, measures if kept.all() else measures[:, kept])
 
-    names = [column_reference(query.x), column_reference(query.y)]
+    names = [column_reference(request.x), column_reference(request.y)]
     gaps = [
         f"missing({name})" for name, v in zip(names, (xs, ys), strict=True) if np.isnan(v).any()
     ]
@@ -72,7 +75,8 @@ def make_heatmap(calibration: Version, query: HeatmapQuery) -> Heatmap:
     loss = None if shortfall is None else len(model.score.sides) * shortfall * table.rows
     cells, places = [], np.argwhere(total >= LIGHTEST).tolist()
     texts = [tilt(x.centres[i], y.centres[j]) for i, j in places]
-    proved = [False] * len(texts) if model.recipe.adapt else audited.audit.proof.guaranteed(texts)
+    proof = audited.audit.proof
+    proved = proof.guaranteed(texts) if model.source.promises() else [False] * len(texts)
     for (i, j), text, guaranteed in zip(places, texts, proved, strict=True):
         weight = float(total[i, j])
         coverage, split, target = np.clip(sums[:, i, j] / weight, 0, 1).tolist()
@@ -95,17 +99,17 @@ def make_heatmap(calibration: Version, query: HeatmapQuery) -> Heatmap:
         )
     return Heatmap(
         **audited.calibration.about(audited.alpha),
-        x=query.x,
-        y=query.y,
+        x=request.x,
+        y=request.y,
         cells=cells,
-        warnings=_warnings(cells, table.rows - len(x.values), query),
+        warnings=_warnings(cells, table.rows - len(x.values), request) + model.source.caveats,
     )
 
 
 def _numbers(table: Table, name: str, pointer: str) -> Floats:
     if name not in table.names:
         detail = f"The calibration has no column {quoted(name)}. {suggestion(name, table.names)}"
-        raise InvalidError.at(pointer, detail)
+        raise InvalidError.at(pointer, detail, "missing_column")
     column = table.column(name)
     if column.kind != "number":
         others = [each for each in table.names if table.column(each).kind == "number"]
@@ -126,24 +130,24 @@ def _numbers(table: Table, name: str, pointer: str) -> Floats:
     return values
 
 
-def _axis(values: Floats, name: str, pointer: str, query: HeatmapQuery) -> _Axis:
+def _axis(values: Floats, name: str, pointer: str, request: HeatmapQuery) -> _Axis:
     """Evenly spaced centres and a width, neither of which a few outliers can stretch."""
     least, most, whole = float(values.min()), float(values.max()), is_whole(values)
     if most - least < SMALLEST:
         detail = f"{quoted(name)} only spans {least:g} to {most:g}. Choose a column that varies."
         raise InvalidError.at(pointer, detail)
     low, high = np.quantile(values, [TAIL, 1 - TAIL], method="nearest").tolist()
-    if high - low < SMALLEST or (whole and most - least < query.size):
+    if high - low < SMALLEST or (whole and most - least < request.size):
         low, high = least, most
     spread = float(((values.clip(low, high) - low) / (high - low)).std()) * (high - low)
-    step = (high - low) / (query.size - 1)
+    step = (high - low) / (request.size - 1)
     if whole and step <= 10:
         stride = math.ceil(step)
         centres = np.arange(low + (high - low) % stride // 2, high + 1, stride).tolist()
     else:
         digits = 1 - math.floor(math.log10(step))
-        centres = [round(each, digits) for each in np.linspace(low, high, query.size).tolist()]
-    return _Axis(values, sorted(set(centres)), float(f"{query.width * spread:.3g}"))
+        centres = [round(each, digits) for each in np.linspace(low, high, request.size).tolist()]
+    return _Axis(values, sorted(set(centres)), float(f"{request.width * spread:.3g}"))
 
 
 def _sums(x: _Axis, y: _Axis, measures: Floats) -> tuple[Floats, Floats, Floats]:
@@ -164,17 +168,25 @@ def _sums(x: _Axis, y: _Axis, measures: Floats) -> tuple[Floats, Floats, Floats]
     return total, squares, sums
 
 
-def _warnings(cells: list[Cell], left_out: int, query: HeatmapQuery) -> list[str]:
+def _warnings(cells: list[Cell], left_out: int, request: HeatmapQuery) -> list[str]:
     warnings = []
     if left_out:
         warnings.append(
-            f"Rows with {quoted(query.x)} or {quoted(query.y)} missing are left out: {left_out:,}."
+            coded(
+                "rows_skipped",
+                f"Rows with {quoted(request.x)} or {quoted(request.y)} missing are left out: "
+                f"{left_out:,}.",
+            )
         )
     if not cells:
-        warnings.append("No cell has a row near it. Raise `width` or `size`.")
+        warnings.append(coded("no_cells", "No cell has a row near it. Raise `width` or `size`."))
     if thin := sum(cell.effective_n < TRUSTED_ROWS for cell in cells):
         warnings.append(
-            f"The effective sample size is below {TRUSTED_ROWS}, too small to trust the estimate, "
-            f"in {thin:,} of {len(cells):,} cells. Raise `width`, or add calibration rows there."
+            coded(
+                "few_effective_rows",
+                f"The effective sample size is below {TRUSTED_ROWS}, too small to trust the "
+                f"estimate, in {thin:,} of {len(cells):,} cells. Raise `width`, or add calibration "
+                "rows there.",
+            )
         )
     return warnings

@@ -4,12 +4,10 @@ import numpy as np
 
 from tiltproof.schemas.exploration import LabelCoverage, LabelEstimate
 from tiltproof.services.answering.predictor import Predictor
-from tiltproof.services.calibration.adaptation import NOT_FOLLOWED
 from tiltproof.services.calibration.version import Version
-from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.coverage.audit import audit_calibration
 from tiltproof.services.coverage.estimates import wilson
-from tiltproof.services.coverage.examples import sample_of, sets_of
+from tiltproof.services.coverage.examples import results_of, sample_of
 from tiltproof.services.model.scores.classification import ClassificationScore
 from tiltproof.services.model.scores.label_sets import ListedLabels
 from tiltproof.services.model.scores.multilabel import Multilabel
@@ -22,12 +20,11 @@ MOST_ROWS = 20_000
 
 def label_coverage(calibration: Version, predictor: Predictor) -> LabelCoverage:
     model, score = calibration.model, calibration.model.score
-    if isinstance(score, ClassificationScore):
-        sums = _left_out(calibration, score)
-    elif isinstance(score, Multilabel):
+    if isinstance(score, Multilabel):
         sums = _sampled(calibration, score, predictor)
     else:
-        raise InvalidError("This calibration's sets are not of labels. Ask about a tilt instead.")
+        assert isinstance(score, ClassificationScore)
+        sums = _left_out(calibration, score)
     estimates = []
     for label, (rows, held, split, target) in zip(score.labels or (), sums.T.tolist(), strict=True):
         if rows:
@@ -41,13 +38,13 @@ def label_coverage(calibration: Version, predictor: Predictor) -> LabelCoverage:
                     high=high,
                     split_coverage=split / rows,
                     target=round(target / rows, 10),
-                    guaranteed=model.recipe.by_label and model.recipe.adapt is None,
+                    guaranteed=model.source.promises(about_outcomes=True),
                 )
             )
     return LabelCoverage(
         **calibration.about(),
         labels=sorted(estimates, key=lambda each: each.coverage - each.target),
-        warnings=[NOT_FOLLOWED] * bool(calibration.latest),
+        warnings=model.source.caveats,
     )
 
 
@@ -63,7 +60,7 @@ def _sampled(calibration: Version, score: Multilabel, predictor: Predictor) -> F
     sample = sample_of(calibration, MOST_ROWS)
     truths, held = score.truths(Faults(sample)), []
     for method in ("exact", "split"):
-        sets = sets_of(calibration, predictor, sample, method)
+        sets = results_of(calibration, predictor, sample, method).sets
         assert isinstance(sets, ListedLabels)
         held.append((sets.members & truths).sum(axis=0))
     targets = calibration.model.targets(Faults(sample), calibration.summary.alpha)

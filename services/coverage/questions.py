@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest, Estimate
 from tiltproof.schemas.messages import cure
-from tiltproof.services.calibration.adaptation import NOT_FOLLOWED
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.common.limits import Limits
@@ -22,23 +21,23 @@ from tiltproof.services.model.conditions import Tilts
 from tiltproof.services.tables import Table
 
 
-def coverage_under(calibration: Version, query: CoverageQuery, limits: Limits) -> CoverageReply:
+def coverage_under(calibration: Version, request: CoverageQuery, limits: Limits) -> CoverageReply:
     """Under the tilts of a query string."""
-    return _under_tilts(audit_calibration(calibration, query.alpha), query.tilt, limits, False)
+    return _under_tilts(audit_calibration(calibration, request.alpha), request.tilt, limits, False)
 
 
 def coverage_for(
-    calibration: Version, request: CoverageRequest, traffic: Table | None, limits: Limits
+    calibration: Version, request: CoverageRequest, table: Table | None, limits: Limits
 ) -> CoverageReply:
     """Under the request's tilts or weights, or for a sample of traffic."""
-    _check_choice(request, traffic)
-    if traffic is not None:
+    _check_choice(request, table)
+    if table is not None:
         known = [column.name for column in calibration.findings.columns]
-        traffic.expect(lambda sheet: any(sheet.has([name]) for name in known))
-        limits.check_table(traffic.rows, len(traffic.names))
+        table.expect(lambda sheet: any(sheet.has([name]) for name in known))
+        limits.check_table(table.rows, len(table.names))
     audited = audit_calibration(calibration, request.alpha)
-    if traffic is not None:
-        return _for_traffic(audited, request, traffic)
+    if table is not None:
+        return _for_traffic(audited, request, table)
     if request.weights is None:
         return _under_tilts(audited, request.tilts or [], limits, True)
     tilt = given_tilt(request.weights, audited.table.rows)
@@ -60,22 +59,9 @@ def _under_tilts(
 def _check_choice(request: CoverageRequest, traffic: Table | None) -> None:
     choices = {"tilts": request.tilts, "weights": request.weights, "data": traffic}
     given = [name for name, value in choices.items() if value is not None]
-    if len(given) != 1:
-        found = cure(given[0]) if given else "none"
-        for name in given[1:]:
-            found += " and " + cure(name)
-        raise InvalidError.at(
-            f"/{given[-1]}" if given else "",
-            "Give exactly one of "
-            + cure("tilts")
-            + ", "
-            + cure("weights")
-            + " and "
-            + cure("data")
-            + ". The request has "
-            + found
-            + ".",
-        )
+    if len(given) > 1:
+        detail = "Give " + cure(given[0]) + " or " + cure(given[1]) + ", and not both."
+        raise InvalidError.at(f"/{given[1]}", detail)
     if request.columns is not None and traffic is None:
         raise InvalidError.at(
             "/columns",
@@ -110,9 +96,5 @@ def _reply(
         **audited.calibration.about(audited.alpha),
         estimates=estimates,
         columns=columns,
-        warnings=[
-            *warnings,
-            *size_warnings(estimates),
-            *[NOT_FOLLOWED] * bool(audited.calibration.latest),
-        ],
+        warnings=[*warnings, *size_warnings(estimates), *audited.calibration.model.source.caveats],
     )

@@ -4,10 +4,9 @@ import numpy as np
 
 from tiltproof.schemas.exploration import SetSizes, SizeBin
 from tiltproof.services.answering.predictor import Predictor
-from tiltproof.services.calibration.adaptation import NOT_FOLLOWED
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.memory import CachedReply
-from tiltproof.services.coverage.examples import sample_of, sets_of
+from tiltproof.services.coverage.examples import results_of, sample_of
 from tiltproof.solvers.problem import Floats
 
 MOST_ROWS = 5_000
@@ -20,13 +19,15 @@ def set_sizes(calibration: Version, predictor: Predictor) -> SetSizes:
 
 def _measure(calibration: Version, predictor: Predictor) -> CachedReply[SetSizes]:
     model, sample = calibration.model, sample_of(calibration, MOST_ROWS)
-    sets, plain = (sets_of(calibration, predictor, sample, each) for each in ("exact", "split"))
+    sets, plain = (
+        results_of(calibration, predictor, sample, each).sets for each in ("exact", "split")
+    )
     sizes, split = (each[np.isfinite(each)] for each in (sets.sizes(), plain.sizes()))
     bins = _histogram(sizes, sample.rows, model.score.counted) if len(sizes) else []
     return CachedReply(
         SetSizes(
             **calibration.about(),
-            warnings=[NOT_FOLLOWED] * bool(calibration.latest),
+            warnings=model.source.caveats,
             rows=sample.rows,
             bins=bins,
             example={name: sample.column(name).cell(0) for name in calibration.findings.inputs},

@@ -8,6 +8,7 @@ import numpy as np
 
 from tiltproof.schemas import messages
 from tiltproof.schemas.base import InvalidRows
+from tiltproof.schemas.messages import coded
 from tiltproof.services.common.caller import check_caller
 from tiltproof.services.common.errors import LISTED_NAMES, InvalidError, quoted, suggestion
 from tiltproof.services.coverage.contrasts import Gap, contrast
@@ -70,13 +71,21 @@ def weigh_traffic(
     if invalid_rows == "error":
         faults.refuse()
     if faults:
-        warnings.append(f"{faults.rows.sum():,} of the traffic's rows are invalid, and left out.")
+        warnings.append(
+            coded(
+                "rows_skipped",
+                f"{faults.rows.sum():,} of the traffic's rows are invalid, and left out.",
+            )
+        )
         sent = sent.take(np.flatnonzero(~faults.rows))
         _check_rows(table, sent.rows)
     if sent.rows < ENOUGH_ROWS:
         warnings.append(
-            f"The traffic has {sent.rows} rows, so only a large shift can be seen. "
-            f"Send at least {ENOUGH_ROWS}."
+            coded(
+                "little_traffic",
+                f"The traffic has {sent.rows} rows, so only a large shift can be seen. "
+                f"Send at least {ENOUGH_ROWS}.",
+            )
         )
     contrasts = [contrast(name, table.column(name), sent.column(name)) for name in columns]
     levels = [each.levels for each in contrasts for _ in each.codes]
@@ -122,20 +131,29 @@ def _choose_columns(
         cure = f"Send a column of the calibration, other than its target: {_listed(usable)}."
         if ids:
             warnings.append(
-                f"These columns look like ids or timestamps, and are not compared: {_listed(ids)}. "
-                "To compare one, name it in " + messages.cure("columns") + "."
+                coded(
+                    "columns_left_out",
+                    "These columns look like ids or timestamps, and are not compared: "
+                    f"{_listed(ids)}. To compare one, name it in " + messages.cure("columns") + ".",
+                )
             )
             cure = warnings[0] + " " + cure
         if absent := [name for name in usable if name in read and name not in offered]:
             warnings.append(
-                f"The traffic lacks {_listed(absent)}, which the calibration reads. The estimate "
-                "assumes no shift there beyond what the compared columns explain."
+                coded(
+                    "columns_absent",
+                    f"The traffic lacks {_listed(absent)}, which the calibration reads. The "
+                    "estimate assumes no shift there beyond what the compared columns explain.",
+                )
             )
         unmatched = Headers(offered.difference(table.names))
         if near := [name for name in usable if name not in offered and unmatched.matches(name)]:
             warnings.append(
-                f"The traffic spells {_listed(near)} with other case or spaces, so a shift there "
-                "is not seen. Use the calibration's spelling."
+                coded(
+                    "near_spelling",
+                    f"The traffic spells {_listed(near)} with other case or spaces, so a shift "
+                    "there is not seen. Use the calibration's spelling.",
+                )
             )
     if not columns:
         pointer = "/data" if asked is None else "/columns"
@@ -207,11 +225,20 @@ def _separated(ratios: Ratios, found: list[Gap]) -> list[Gap]:
 def _gap_warnings(gaps: list[Gap]) -> list[str]:
     gaps = sorted(gaps, key=lambda gap: -gap.rows.mean())
     warnings = [
-        f"{100 * gap.rows.mean():.3g}% of the traffic lies outside the calibration data: it has "
-        f"{gap.what}. The estimate does not hold for those rows. Calibrate on some like them."
+        coded(
+            "traffic_outside",
+            f"{100 * gap.rows.mean():.3g}% of the traffic lies outside the calibration data: it "
+            f"has {gap.what}. The estimate does not hold for those rows. Calibrate on some like "
+            "them.",
+        )
         for gap in gaps[:LISTED_GAPS]
     ]
     if len(gaps) > LISTED_GAPS:
         more = len(gaps) - LISTED_GAPS
-        warnings.append(f"Smaller shares lie outside the calibration data in {more} more ways.")
+        warnings.append(
+            coded(
+                "traffic_outside",
+                f"Smaller shares lie outside the calibration data in {more} more ways.",
+            )
+        )
     return warnings

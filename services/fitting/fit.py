@@ -73,7 +73,8 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
             for name in dict.fromkeys(read)
             if name is not None and name not in model.score.targets
         ],
-        warnings=list(dict.fromkeys(warnings)),  # an import brings the ones that it had
+        # An import brings the warnings that it had. The fresh copy of each wins, for its code.
+        warnings=list({str(each): each for each in warnings}.values()),
     )
     return FittedPlan(model, table, fits, findings, notes, adaptation)
 

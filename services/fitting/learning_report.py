@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from tiltproof.schemas.learning import Importance, Learned, LeftOut, Quality
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import listed, quoted
 from tiltproof.services.fitting.worst_slice import worst_slices
-from tiltproof.services.model.learning.columns import GIVE_AWAY_TOGETHER, GIVES_AWAY, ROLES
+from tiltproof.services.model.learning.columns import ROLES, Unused
 from tiltproof.services.model.learning.training import OWN, fewest_rows
 from tiltproof.services.model.model import Fits, Model
 from tiltproof.services.tables import Faults, Table
@@ -32,6 +32,7 @@ def describe_learning(model: Model, table: Table, fits: Fits) -> Learned | None:
             Importance(column=name, share=share) for name, share in state["importance"].items()
         ],
         left_out=[LeftOut(column=name, reason=why) for name, why in state["left_out"].items()],
+        excluded=[name for name, why in state["left_out"].items() if why == Unused.EXCLUDED],
         learning_rows=state["rows"],
         coverage_range=None if model.recipe.adapt else _coverage_range(table.rows, alpha),
     )
@@ -49,21 +50,27 @@ def learning_warnings(report: Learned | None) -> list[str]:
         return []
     leaks, parts = (
         [quoted(each.column) for each in report.left_out if each.reason == reason]
-        for reason in (GIVES_AWAY, GIVE_AWAY_TOGETHER)
+        for reason in (Unused.LEAK, Unused.JOINT_LEAK)
     )
-    found = [report.summary] if report.status == "too few rows" else []
+    found = [coded("too_few_to_learn", report.summary)] if report.status == "too few rows" else []
     if leaks:
         found.append(
-            f"These columns give the outcome away, and were not learned from: {listed(leaks)}. "
-            "Check that the model does not use them either. If one is known before the outcome "
-            "is, name it as a condition."
+            coded(
+                "leaking_column",
+                f"These columns give the outcome away, and were not learned from: {listed(leaks)}. "
+                "Check that the model does not use them either. If one is known before the outcome "
+                "is, name it as a condition.",
+            )
         )
     if parts:
         found.append(
-            f"Together, these columns give the outcome away, so none was learned from: "
-            f"{listed(parts)}. If some are known before the outcome is, name the others in "
-            + cure("learn.exclude")
-            + "."
+            coded(
+                "leaking_column",
+                f"Together, these columns give the outcome away, so none was learned from: "
+                f"{listed(parts)}. If some are known before the outcome is, name the others in "
+                + cure("learn.exclude")
+                + ".",
+            )
         )
     return found
 
@@ -85,7 +92,7 @@ def _qualities(model: Model, table: Table, fits: Fits) -> tuple[Quality, Quality
     sample = table.take(rows)
     pairs = (model, fits.sides), (plain, plain.fit(plain.problems(table, alpha), alpha).sides)
     covered = [each.left_out_coverage(sides, table)[rows] for each, sides in pairs]
-    unfit = {"it is the target", GIVES_AWAY, GIVE_AWAY_TOGETHER, *ROLES.values()}
+    unfit = {Unused.TARGET, Unused.LEAK, Unused.JOINT_LEAK, *ROLES.values()}
     names = [
         name
         for name in table.names

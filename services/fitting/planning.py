@@ -8,7 +8,7 @@ import numpy as np
 
 from tiltproof.schemas.base import InvalidRows
 from tiltproof.schemas.calibration import CalibrateRequest, Recipe
-from tiltproof.schemas.messages import cure, dumped_cures, warnings_in
+from tiltproof.schemas.messages import coded, dumped_warnings, warnings_in
 from tiltproof.services.calibration.adaptation import Adaptation, check_adapt
 from tiltproof.services.calibration.timeline import Timeline
 from tiltproof.services.common.errors import InvalidError, quoted
@@ -19,6 +19,7 @@ from tiltproof.services.model.labels import seen_labels
 from tiltproof.services.model.learning.columns import check_spec
 from tiltproof.services.model.learning.training import spec_of, split_rows, unlearned
 from tiltproof.services.model.model import Model, read_alphas, rows_needed
+from tiltproof.services.model.pairs import check_pairs
 from tiltproof.services.model.scores import Score, read_score
 from tiltproof.services.tables import Faults, Table
 
@@ -44,8 +45,7 @@ class Plan:
             "skipped_rows": self.skipped_rows,
             "adaptation": self.adaptation and self.adaptation.state(),
             "learning_rows": self.learning_rows,
-            "warnings": self.warnings,
-            "warning_cures": [dumped_cures(warning) for warning in self.warnings],
+            **dumped_warnings(self.warnings),
         }
 
     @classmethod
@@ -82,7 +82,7 @@ def _has_columns(recipe: Recipe, table: Table, limits: Limits) -> bool:
     try:
         find_faults(recipe, read_score(recipe.score, table, limits, None), table, limits)
     except InvalidError as error:
-        return "has no column" not in error.detail
+        return error.code != "missing_column"
     return True
 
 
@@ -121,8 +121,11 @@ def make_plan(
     used = valid if remaining is None else valid.take(remaining)
     if used.rows < valid.rows:
         warnings.append(
-            f"{valid.rows - used.rows:,} rows were set aside to fit the "
-            f"{' and '.join(score.settled())}, and the calibration omits them."
+            coded(
+                "rows_set_aside",
+                f"{valid.rows - used.rows:,} rows were set aside to fit the "
+                f"{' and '.join(score.settled())}, and the calibration omits them.",
+            )
         )
     if recipe.alpha_column is not None:
         mean = float(read_alphas(Faults(used), recipe.alpha_column).mean())
@@ -149,7 +152,7 @@ def make_plan(
 
 def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> Faults:
     function_class = make_class(recipe.smooth)
-    score.check_allow_empty(recipe.allow_empty)
+    check_pairs(recipe)
     for pointer, columns in (
         ("/smooth/columns", function_class.columns),
         ("/alpha_column", [recipe.alpha_column]),
@@ -157,11 +160,6 @@ def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> F
         if used := [name for name in score.targets if name in columns]:
             detail = f"The target {quoted(used[0])} is unknown when predicting. Use another."
             raise InvalidError.at(pointer, detail)
-    for field in ("randomize", "smooth", "adapt"):
-        if score.itemised and getattr(recipe, field):
-            raise InvalidError.at(
-                f"/{field}", cure(field) + " cannot go with " + score.itemised + "."
-            )
     score.check_limits(table, limits)
     faults = Faults(table)
     score.scores(faults)
@@ -183,5 +181,8 @@ def valid_rows(faults: Faults, invalid_rows: InvalidRows) -> tuple[Table, list[s
     if invalid.all():
         faults.refuse("No valid row is left to calibrate on: mend the data.")
     first = faults.place(int(invalid.argmax()))["detail"]
-    warning = f"{invalid.sum():,} of {table.rows:,} rows were invalid and left out. {first}"
+    warning = coded(
+        "rows_skipped",
+        f"{invalid.sum():,} of {table.rows:,} rows were invalid and left out. {first}",
+    )
     return table.materialised().take(np.flatnonzero(~invalid)), [*table.notes, warning]

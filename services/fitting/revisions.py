@@ -5,80 +5,92 @@ from dataclasses import replace
 import numpy as np
 
 from tiltproof.schemas.calibration import RecalibrateRequest, Recipe, RowsRequest
+from tiltproof.schemas.messages import coded
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.fitting.planning import Plan, find_faults, make_plan, valid_rows
+from tiltproof.services.model.model import Model
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.stacking import stacked
 
-CHOSEN_AFTER_LOOKING = (
+CHOSEN_AFTER_LOOKING = coded(
+    "chosen_after_looking",
     "The conditions were changed on the same rows. If they were chosen by looking at those rows, "
-    "as a weak spot is, the guarantee is approximate until you calibrate on new ones."
+    "as a weak spot is, the guarantee is approximate until you calibrate on new ones.",
 )
 
 
-def plan_with_rows(base: Version, request: RowsRequest, new: Table, limits: Limits) -> Plan:
-    new.expect(lambda sheet: sheet.has(base.labelled_columns))
-    if not new.rows:
+def plan_with_rows(
+    calibration: Version, request: RowsRequest, table: Table, limits: Limits
+) -> Plan:
+    table.expect(lambda sheet: sheet.has(calibration.labelled_columns))
+    if not table.rows:
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows to add.")
-    recipe, stored = _recipe(base), base.rows()
-    limits.check_size(new.rows)
-    limits.check_table(new.rows, len(new.names))
-    new.read_as_text(base.text_columns)
+    recipe, stored = _recipe(calibration), calibration.rows()
+    limits.check_size(table.rows)
+    limits.check_table(table.rows, len(table.names))
+    table.read_as_text(calibration.text_columns)
     # The new rows are checked by themselves, so that an error has the request's row numbers.
     faults = find_faults(
-        recipe.model_copy(update={"conditions": [], "smooth": None}), base.model.score, new, limits
+        recipe.model_copy(update={"conditions": [], "smooth": None}),
+        calibration.model.score,
+        table,
+        limits,
     )
-    base.model.features(faults)
-    new.adopt(stored.names)
+    calibration.model.features(faults)
+    table.adopt(stored.names)
     valid, warnings = valid_rows(faults, request.invalid_rows)
     kept = request.keep_last or stored.rows + valid.rows
     old, added = _last(stored, kept - valid.rows), _last(valid, kept)
     limits.check_table(old.rows + added.rows, len({*old.names, *added.names}))
     if absent := [name for name in stored.names if name not in set(valid.names)]:
-        warnings.append(f"The new rows lack the columns {quoted(absent)}, which count as missing.")
+        warnings.append(
+            coded(
+                "columns_absent",
+                f"The new rows lack the columns {quoted(absent)}, which count as missing.",
+            )
+        )
     plan = make_plan(
-        recipe,
-        stacked(old, added),
-        "error",
-        base.model.seed,
-        limits,
-        base.model,
+        recipe, stacked(old, added), "error", calibration.model.seed, limits, calibration.model
     )
-    plan = replace(plan, skipped_rows=new.rows - valid.rows, warnings=warnings + plan.warnings)
-    looked_at = _rows_looked_at(base) - (stored.rows - old.rows)
-    return _looked_at(_restarted(plan, base), min(looked_at, plan.table.rows - plan.learning_rows))
+    plan = replace(plan, skipped_rows=table.rows - valid.rows, warnings=warnings + plan.warnings)
+    looked_at = calibration.model.rows_looked_at - (stored.rows - old.rows)
+    return _looked_at(
+        _restarted(plan, calibration), min(looked_at, plan.table.rows - plan.learning_rows)
+    )
 
 
-def plan_with_conditions(base: Version, request: RecalibrateRequest, limits: Limits) -> Plan:
-    recipe = _recipe(base).model_copy(update={"conditions": request.conditions})
+def plan_with_conditions(calibration: Version, request: RecalibrateRequest, limits: Limits) -> Plan:
+    recipe = _recipe(calibration).model_copy(update={"conditions": request.conditions})
     plan = make_plan(
         recipe,
-        base.rows(),
+        calibration.rows(),
         request.invalid_rows,
-        base.model.seed,
+        calibration.model.seed,
         limits,
-        base.model,
+        calibration.model,
     )
-    return _looked_at(_restarted(plan, base), plan.table.rows)
+    return _looked_at(_restarted(plan, calibration), plan.table.rows)
 
 
 def _restarted(plan: Plan, base: Version) -> Plan:
     if base.latest is None or not base.latest.step:
         return plan
-    warning = (
+    warning = coded(
+        "adapting_restarted",
         f"The new version adapts from step 0. The reports that moved version "
         f"{base.summary.version} to step {base.latest.step:,} do not carry over: add their "
-        "rows, or report them again."
+        "rows, or report them again.",
     )
     return replace(plan, warnings=[*plan.warnings, warning])
 
 
-def _rows_looked_at(base: Version) -> int:
-    """A version that was stored with the warning and no count had all of its rows looked at."""
-    warned = CHOSEN_AFTER_LOOKING in base.findings.warnings
-    return base.model.rows_looked_at or (base.findings.rows if warned else 0)
+def with_rows_looked_at(model: Model, warnings: list[str], rows: int) -> Model:
+    """The first release stored no count, so its warning is the only trace that it left."""
+    if model.rows_looked_at or CHOSEN_AFTER_LOOKING not in warnings:
+        return model
+    return replace(model, rows_looked_at=rows)
 
 
 def _looked_at(plan: Plan, rows: int) -> Plan:

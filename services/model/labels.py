@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import InvalidError, listed, quoted
 from tiltproof.services.model.scores import Score
 from tiltproof.services.model.scores.classification import ClassificationScore
@@ -15,12 +15,7 @@ MOST_CELLS = 250_000_000
 
 def truths(score: Score, table: Table) -> Integers:
     """The place of each row's label among the score's labels."""
-    if not isinstance(score, ClassificationScore):
-        raise InvalidError.at(
-            "/by_label",
-            cure("by_label", text="by_label")
-            + " needs a score of labels: lac, aps or raps. Remove it.",
-        )
+    assert isinstance(score, ClassificationScore)
     return score.truths(Faults(table))
 
 
@@ -29,8 +24,10 @@ def seen_labels(score: Score, table: Table) -> list[int]:
     if len(seen) > MOST_LABELS or len(seen) * table.rows > MOST_CELLS:
         raise InvalidError.at(
             "/by_label",
-            f"{len(seen):,} labels on {table.rows:,} rows are past the limits of by_label, "
-            f"{MOST_LABELS:,} labels and {MOST_CELLS:,} labels times rows. Use fewer of either.",
+            f"{len(seen):,} labels on {table.rows:,} rows are past the limits of "
+            + cure("by_label", text="by_label")
+            + f", {MOST_LABELS:,} labels and {MOST_CELLS:,} labels times rows. Use fewer of "
+            "either.",
         )
     return seen
 
@@ -46,6 +43,9 @@ def label_warnings(score: Score, table: Table, needed: int) -> list[str]:
     if not rare:
         return []
     return [
-        f"A label needs {needed:,} rows before it can be ruled out, so these will be in nearly "
-        f"every set: {listed(rare, 10)}."
+        coded(
+            "rare_label",
+            f"A label needs {needed:,} rows before it can be ruled out, so these will be in nearly "
+            f"every set: {listed(rare, 10)}.",
+        )
     ]

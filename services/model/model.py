@@ -11,6 +11,7 @@ import numpy as np
 
 from tiltproof.schemas.base import LARGEST_ALPHA, SMALLEST_ALPHA
 from tiltproof.schemas.calibration import Recipe
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.draws import position_tokens, uniforms
 from tiltproof.services.common.limits import UNLIMITED
 from tiltproof.services.common.progress import ignore, portion
@@ -19,6 +20,7 @@ from tiltproof.services.model.conditions import Design
 from tiltproof.services.model.labels import label_terms
 from tiltproof.services.model.learning.learner import Learner
 from tiltproof.services.model.scores import Score, make_score
+from tiltproof.services.model.source import Source
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Fit, Floats, Problem, Progress
 
@@ -87,6 +89,15 @@ class Model:
         )
 
     @cached_property
+    def source(self) -> Source:
+        design = self.design
+        chosen = design.chosen_from_rows or self.function_class.chosen_from_rows
+        disjoint = design.only_groups and len(design.terms) + self.recipe.by_label <= 1
+        return Source(
+            self.recipe, len(self.labels) or 1, chosen or self.rows_looked_at > 0, disjoint
+        )
+
+    @cached_property
     def learned_terms(self) -> int:
         return self.learner.term_count(self.score) if self.learner else 0
 
@@ -119,9 +130,10 @@ class Model:
         return rows_needed(self.score, alpha)
 
     def too_few_rows(self, rows: int, alpha: float) -> str:
-        return (
-            f"The calibration has {rows:,} rows, and a finite set at alpha {alpha:g} needs "
-            f"{self.rows_needed(alpha):,} rows. Add rows or raise alpha."
+        return coded(
+            "too_few_rows",
+            f"The calibration has {rows:,} rows, and a finite set at {100 * (1 - alpha):g}% "
+            f"coverage needs {self.rows_needed(alpha):,} rows. Add rows, or ask for less coverage.",
         )
 
     def features(self, faults: Faults, labelled: bool = False) -> Floats:
@@ -179,3 +191,16 @@ def read_alphas(faults: Faults, column: str) -> Floats:
     outside = (alphas < SMALLEST_ALPHA) | (alphas > LARGEST_ALPHA)
     faults.add(outside, column, lambda row: f"alpha is {alphas[row]:g}. Give one between 0 and 1.")
     return np.where(outside, 0.5, alphas)
+
+
+def alpha_warnings(alpha: float | None) -> list[str]:
+    if alpha is None or alpha <= 0.5:
+        return []
+    return [
+        coded(
+            "large_alpha",
+            f"alpha is the share of outcomes that may be missed, so at {alpha:g} the sets cover "
+            f"only {100 * (1 - alpha):.4g}%. Was {1 - alpha:.6g} meant? "
+            f"For {100 * alpha:.6g}% coverage, send " + cure("alpha", round(1 - alpha, 12)) + ".",
+        )
+    ]

@@ -13,7 +13,7 @@ from tiltproof.schemas.backtest import (
     BacktestRequest,
     Performance,
 )
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.calibration.adaptation import side_misses
@@ -80,8 +80,12 @@ def run_backtest(
         raise InvalidError.at("/start", detail + cure("start") + ".")
     if not fair.all():
         warnings.append(
-            f"{np.count_nonzero(~fair):,} rows were issued before the calibration's last outcome. "
-            "They are reported as outcomes, and their own sets are left out of the figures."
+            coded(
+                "issued_early",
+                f"{np.count_nonzero(~fair):,} rows were issued before the calibration's last "
+                "outcome. They are reported as outcomes, and their own sets are left out of the "
+                "figures.",
+            )
         )
 
     asked = PredictRequest(calibration=calibration.reference, data=None, seed=0)

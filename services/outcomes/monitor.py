@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tiltproof.schemas.messages import coded
 from tiltproof.schemas.monitor import (
     Alarm,
     ClusteringState,
@@ -30,29 +31,33 @@ from tiltproof.services.outcomes.groups import (
     completed,
     groups_of,
 )
+from tiltproof.services.outcomes.store import OutcomeStore
 from tiltproof.solvers.problem import Floats, Integers
 
 HOURS: dict[Period, int] = {"hour": 1, "day": 24, "week": 168}
 MONDAY = 96
 """The first hour of the first week of 1970."""
 FITTING_POINTS, MOST_POINTS = 100, 500
-NO_OUTCOMES = "This version has no outcomes yet. Report labelled rows to it as outcomes."
+NO_OUTCOMES = coded(
+    "no_outcomes", "This version has no outcomes yet. Report labelled rows to it as outcomes."
+)
 
 
 def describe_outcomes(
-    calibration: Version, tallies: Tallies | None, query: MonitorQuery
+    calibration: Version, request: MonitorQuery, outcomes: OutcomeStore
 ) -> Monitor:
     watched, warnings = groups_of(calibration).all, []
+    tallies = outcomes.tallies(calibration)
     if tallies is None:
         warnings = [NO_OUTCOMES]
         tallies = Tallies(watched, np.zeros(1, np.int64), np.zeros((1, SIZE + 1, len(watched))))
     elif len(tallies.groups) < len(watched):
         tallies = Tallies(watched, tallies.hours, completed(tallies.sums, watched))
-    period = query.period or fitting_period(tallies)
+    period = request.period or fitting_period(tallies)
     found = assess(tallies)
     alarms, clustering = _alarms(found), _clustering_state(found.clustering)
     if alarms and not clustering.measured:
-        warnings = [clustering.message]
+        warnings = [coded("clustering_unmeasured", clustering.message)]
     return Monitor(
         **calibration.about(),
         warnings=warnings,

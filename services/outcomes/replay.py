@@ -3,7 +3,6 @@
 import numpy as np
 
 from tiltproof.schemas.backtest import BacktestReply, BacktestRequest, ReplayQuery
-from tiltproof.schemas.messages import cure
 from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError
@@ -18,27 +17,23 @@ BYTES_A_PERIOD = 2_000
 
 
 def replay(
-    calibration: Version, query: ReplayQuery, predictor: Predictor, limits: Limits
+    calibration: Version, request: ReplayQuery, predictor: Predictor, limits: Limits
 ) -> BacktestReply:
     model = calibration.model
-    if calibration.latest is None or model.recipe.adapt is None:
-        raise InvalidError(
-            "This calibration does not adapt, so it has no times to replay. Make one with "
-            + cure("adapt")
-            + "."
-        )
+    assert calibration.latest is not None
+    assert model.recipe.adapt is not None
     timeline, column = calibration.latest.adaptation.timeline, model.recipe.adapt.time
 
     def run() -> CachedReply[BacktestReply]:
         table = calibration.rows()
-        start: str | float | None = query.start
+        start: str | float | None = request.start
         if start is None:
             times = np.unique(timeline.times(Faults(table), column))
             if len(times) < 2:
                 raise InvalidError("All rows have one time, so none can be replayed. Add rows.")
             start = timeline.shown(float(times[-min(len(times) // 2, MOST_PERIODS)]))
-        request = BacktestRequest(**dict(model.recipe), data=None, seed=model.seed, start=start)
-        reply = run_backtest(request, table, predictor, limits)
+        asked = BacktestRequest(**dict(model.recipe), data=None, seed=model.seed, start=start)
+        reply = run_backtest(asked, table, predictor, limits)
         return CachedReply(reply, BYTES_A_PERIOD * (len(reply.periods) + len(reply.groups)))
 
-    return calibration.derived(("replay", query.start), run).reply
+    return calibration.derived(("replay", request.start), run).reply

@@ -1,15 +1,16 @@
 """Judge reported outcomes against the sets that they got."""
 
 import time
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.schemas.monitor import OutcomesReply, OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.answering.predictor import Predictor
-from tiltproof.services.calibration.adaptation import Adaptation, side_misses
+from tiltproof.services.calibration.adaptation import side_misses
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.draws import Tokens
 from tiltproof.services.common.errors import InvalidError, quoted
@@ -17,6 +18,7 @@ from tiltproof.services.model.scores import Sets
 from tiltproof.services.model.scores.label_sets import LabelSets
 from tiltproof.services.outcomes import repeats
 from tiltproof.services.outcomes.groups import Tallies, groups_of
+from tiltproof.services.outcomes.store import Judged, OutcomeStore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.dates import DAY
 from tiltproof.solvers.problem import Floats, Integers, Mask
@@ -36,17 +38,27 @@ class Outcomes(NamedTuple):
     warnings: list[str]
 
 
-class Judged(NamedTuple):
-    reply: OutcomesReply
-    tallies: Tallies | None
-    """What the report adds. None if every outcome was a repeat."""
-    fingerprints: Tokens
-    """Those of the outcomes that are new, to be remembered."""
-    adaptation: Adaptation | None
-    """The next step of a calibration that adapts, unless every outcome was a repeat."""
+def report_outcomes(
+    calibration: Version,
+    request: OutcomesRequest,
+    table: Table,
+    predictor: Predictor,
+    outcomes: OutcomeStore,
+) -> OutcomesReply:
+    """All the work that can be is done before the store takes its lock."""
+    read = partial(_read_outcomes, calibration, predictor, request, table)
+    groups_of(calibration)
+    if calibration.latest is None:
+        found = read()
+        return outcomes.add(calibration, partial(_judge, calibration, request, table, found))
+    calibration.fits()
+    # The sets of one that adapts depend on earlier reports, so they wait for the lock.
+    return outcomes.add(
+        calibration, lambda known: _judge(calibration, request, table, read(), known)
+    )
 
 
-def read_outcomes(
+def _read_outcomes(
     calibration: Version, predictor: Predictor, request: OutcomesRequest, table: Table
 ) -> Outcomes:
     """Check a report and find its sets. This is the costly part, and needs no earlier report."""
@@ -72,25 +84,22 @@ def read_outcomes(
         prints = np.where(unnamed, np.uint64(0), repeats.fingerprints(table))
         if count := np.count_nonzero(unnamed[valid]):
             warnings.append(
-                f"{count:,} of {len(valid):,} rows have no id, and would count again if they "
-                "were sent again. Give every row one."
+                coded(
+                    "ids_missing",
+                    f"{count:,} of {len(valid):,} rows have no id, and would count again if they "
+                    "were sent again. Give every row one.",
+                )
             )
     return Outcomes(seconds, sets, covered, valid, prints, warnings)
 
 
-def judge_outcomes(
+def _judge(
     calibration: Version,
-    predictor: Predictor,
     request: OutcomesRequest,
     table: Table,
+    read: Outcomes,
     known: repeats.Known,
-    read: Outcomes | None = None,
 ) -> Judged:
-    """What a report changes. Call it under the version's lock, and store the result there too.
-
-    Where the sets do not depend on earlier reports, `read_outcomes` can give `read` beforehand.
-    """
-    read = read or read_outcomes(calibration, predictor, request, table)
     kept, new = read.valid, repeats.NONE
     if read.fingerprints is not None:
         prints = read.fingerprints[kept]
@@ -169,17 +178,23 @@ def _newer_version(calibration: Version, request: OutcomesRequest, now: float) -
         if request.observed_at.timestamp() >= int(made):
             return []
         return [
-            f"Version {summary.version} is newer than these outcomes, so it cannot have "
-            f"served them. {harm}Name the columns of the served sets in " + served + "."
+            coded(
+                "newer_version",
+                f"Version {summary.version} is newer than these outcomes, so it cannot have "
+                f"served them. {harm}Name the columns of the served sets in " + served + ".",
+            )
         ]
     if summary.version == 1 or now > made + YOUNG_SECONDS:
         return []
     return [
-        f"Version {summary.version} is recent, and may be newer than these outcomes. "
-        f"{harm}Name the columns of the served sets in "
-        + served
-        + ", or say when the outcomes were "
-        "seen in " + cure("observed_at") + "."
+        coded(
+            "newer_version",
+            f"Version {summary.version} is recent, and may be newer than these outcomes. "
+            f"{harm}Name the columns of the served sets in "
+            + served
+            + ", or say when the outcomes were "
+            "seen in " + cure("observed_at") + ".",
+        )
     ]
 
 
@@ -191,6 +206,9 @@ def _unknown_labels(sets: Sets, rows: Table) -> list[str]:
         return []
     label = rows.column(sets.outputs.target).cell(int(unknown[0]))
     return [
-        f"{len(unknown):,} of {rows.rows:,} rows have a label that the score lacks, such as "
-        f"{quoted(label)}, and count as not covered. Check its spelling."
+        coded(
+            "unknown_label",
+            f"{len(unknown):,} of {rows.rows:,} rows have a label that the score lacks, such as "
+            f"{quoted(label)}, and count as not covered. Check its spelling.",
+        )
     ]

@@ -5,10 +5,9 @@ import orjson
 from tiltproof.schemas.calibration import CalibrationDetail, CalibrationPage, Findings
 from tiltproof.services.calibration.notes.rows import Notes
 from tiltproof.services.calibration.version import Version
-from tiltproof.services.common.errors import (
-    UnavailableError,
-)
+from tiltproof.services.common.errors import UnavailableError
 from tiltproof.services.fitting.fit import FittedPlan
+from tiltproof.services.fitting.revisions import with_rows_looked_at
 from tiltproof.services.model.model import Model
 from tiltproof.services.server.cache.versions import VersionCache
 from tiltproof.services.server.names import not_found, parse_reference
@@ -25,9 +24,14 @@ class Catalog:
         self.names, self.steps = cache.names, steps
 
     def publish(
-        self, name: str, version_id: str, fitted: FittedPlan, job: Claim | None = None
+        self,
+        name: str,
+        version_id: str,
+        fitted: FittedPlan,
+        job: Claim | None = None,
+        base: int | None = None,
     ) -> Version:
-        """Commit a fitted plan as the name's next version."""
+        """Commit a fitted plan as the name's next version. With `base`, that must be the newest."""
         contents = Contents(
             id=version_id,
             seed=fitted.model.seed,
@@ -39,7 +43,9 @@ class Catalog:
         # The fit is cached first, so that no replica sees the version and has to fit it.
         self._cache.fill(version_id, fitted)
         try:
-            calibration = self._open(self._store.add(name, contents, fitted.table, job, state))
+            calibration = self._open(
+                self._store.add(name, contents, fitted.table, job, state, base)
+            )
         except BaseException:
             self._cache.forget(version_id)
             self._cache.shared.tidy()
@@ -111,7 +117,9 @@ class Catalog:
 
     def _open(self, record: Record) -> Version:
         stored = record.contents
+        findings = Findings.model_validate(stored.findings)
         model = Model.restore(stored.recipe, stored.seed, stored.learned)
+        model = with_rows_looked_at(model, findings.warnings, findings.rows)
         if "notes" in stored.learned:
             notes = Notes.restore(stored.learned["notes"])
         elif rows := self._store.rows(stored.id):  # a release without notes stored this version
@@ -122,7 +130,7 @@ class Catalog:
             stored.id,
             record.summary,
             model,
-            Findings.model_validate(stored.findings),
+            findings,
             notes,
             self._cache,
             self.steps.open(stored.id, model) if model.recipe.adapt else None,

@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from tiltproof.schemas.calibration import CalibrateRequest, Recipe
-from tiltproof.schemas.monitor import MonitorQuery, OutcomesRequest
+from tiltproof.schemas.monitor import OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError, NotFoundError
 from tiltproof.services.coverage.estimates import default_tilts
 from tiltproof.services.model.conditions import Tilts
+from tiltproof.services.operations import OPERATIONS
 from tiltproof.services.server.engine import Engine
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.flights import CONDITIONS, YEAR, load_flights
@@ -50,7 +51,7 @@ def _calibration(engine: Engine, name: str, conditions: list[str], rows: Table) 
         versions = engine.catalog.describe(name).versions
     except NotFoundError:
         request = CalibrateRequest.model_validate({"name": name, "data": None, "seed": 0, **fields})
-        return engine.calibrate(request, rows)
+        return engine.make(OPERATIONS["calibrate"], request, rows)
     for version in versions:
         stored = engine.catalog.get(f"{name}@{version.version}")
         if stored.model.recipe == Recipe.model_validate(fields) and version.rows == rows.rows:
@@ -63,17 +64,19 @@ def _calibration(engine: Engine, name: str, conditions: list[str], rows: Table) 
 
 def _report_outcomes(engine: Engine, calibration: Version, flights: pl.DataFrame) -> None:
     """Give the monitor a past: the held-out flights, in the weeks in which they flew."""
-    if engine.monitor.describe(calibration.reference, MonitorQuery()).groups[0].rows:
+    if engine.outcomes.tallies(calibration) is not None:
         return
     week = pl.datetime(YEAR, "month", "day", time_zone="UTC").dt.truncate("1w").alias("week")
     for (start,), flown in flights.group_by(week):
         request = OutcomesRequest(data=None, observed_at=start)
-        engine.monitor.add(calibration.reference, request, table_from_frame(flown))
+        engine.run(
+            OPERATIONS["report_outcomes"], request, table_from_frame(flown), calibration.reference
+        )
 
 
 def _covered(engine: Engine, calibration: Version, table: Table) -> Floats:
     request = PredictRequest(calibration=calibration.reference, data=None)
-    sets = engine.predict(request, table).sets
+    sets = engine.predictor.predict(calibration, request, table).sets
     return sets.covers(Faults(table)).astype(np.float64)
 
 

@@ -3,56 +3,38 @@
 import secrets
 import threading
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
-from tiltproof.schemas.backtest import BacktestReply, BacktestRequest, ReplayQuery
-from tiltproof.schemas.calibration import CalibrateRequest, RecalibrateRequest, RowsRequest
-from tiltproof.schemas.coverage import CoverageQuery, CoverageReply, CoverageRequest
-from tiltproof.schemas.exploration import (
-    Examples,
-    LabelCoverage,
-    SetSizes,
-    WeakSpots,
-    WeakSpotsQuery,
-)
 from tiltproof.schemas.export import ImportRequest
 from tiltproof.schemas.jobs import Job
-from tiltproof.schemas.prediction import PredictRequest, RowsQuestion
 from tiltproof.services.answering.batches import BatchSolver
-from tiltproof.services.answering.predict import Prediction
 from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.answering.results import Results
 from tiltproof.services.calibration.version import Version
-from tiltproof.services.common.errors import ConflictError, quoted
+from tiltproof.services.common.errors import ConflictError, NotFoundError, quoted
 from tiltproof.services.common.limits import LIMITS, Limits
 from tiltproof.services.common.memory import MemoryCache
 from tiltproof.services.common.progress import ignore
 from tiltproof.services.common.validation import validated
-from tiltproof.services.coverage.audit import audit_calibration
-from tiltproof.services.coverage.examples import examples
-from tiltproof.services.coverage.labels import label_coverage
-from tiltproof.services.coverage.questions import coverage_for, coverage_under
-from tiltproof.services.coverage.sizes import set_sizes
-from tiltproof.services.coverage.spots.report import find_weak_spots
 from tiltproof.services.fitting.export import export_calibration, plan_import
 from tiltproof.services.fitting.fit import fit_plan
-from tiltproof.services.fitting.planning import Plan, plan_request
-from tiltproof.services.fitting.revisions import plan_with_conditions, plan_with_rows
-from tiltproof.services.outcomes.backtest import run_backtest
-from tiltproof.services.outcomes.replay import replay
+from tiltproof.services.fitting.planning import Plan
+from tiltproof.services.operations import Operation
 from tiltproof.services.server import metrics
 from tiltproof.services.server.cache import SharedCache
 from tiltproof.services.server.cache.versions import VersionCache
 from tiltproof.services.server.catalog import Catalog
 from tiltproof.services.server.jobs.runner import JobRunner
 from tiltproof.services.server.jobs.service import JobService
-from tiltproof.services.server.monitor import MonitorService
 from tiltproof.services.server.names import parse_reference
 from tiltproof.services.server.steps import StepWatcher
 from tiltproof.services.server.storage import Database, JobStore, Receipt, VersionStore
 from tiltproof.services.server.storage.adaptations import AdaptationStore
 from tiltproof.services.server.storage.dialects import TIMEOUT_SECONDS
-from tiltproof.services.server.storage.outcomes import OutcomeStore
+from tiltproof.services.server.storage.outcomes import OutcomesInDatabase
+from tiltproof.services.server.storage.receipts import recall
 from tiltproof.services.server.ticker import Ticker
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.files.budget import Budget
@@ -98,7 +80,7 @@ class Engine:
             raise
         self.ready = threading.Event()
         self.predictor = Predictor(limits, BatchSolver(options.threads, metrics.count_cutoffs))
-        self.monitor = MonitorService(OutcomeStore(self._database), self.catalog, self.predictor)
+        self.outcomes = OutcomesInDatabase(self._database)
         jobs = JobStore(self._database, options.job_lease_seconds, limits.jobs)
         self._runner = JobRunner(jobs, versions, self.catalog, options.job_threads)
         self._broker = None
@@ -139,16 +121,60 @@ class Engine:
         self._shared.close()
         self._database.close()
 
-    def submit(self, request: CalibrateRequest, table: Table, receipt: Receipt | None) -> Job:
-        """Check the rows, store them, and queue their fit."""
-        return self.jobs.submit(_name(request), plan_request(request, table, self.limits), receipt)
+    def run(
+        self,
+        operation: Operation,
+        request: Any,
+        table: Table | None = None,
+        reference: str | None = None,
+        receipt: Receipt | None = None,
+        progress: Progress = ignore,
+    ) -> Any:
+        """An operation's reply or results. `reference` is the name in its path, if it has one."""
+        reference = reference or getattr(request, "calibration", None)
+        if reference is not None and (earlier := recall(self._database, receipt)):
+            with suppress(NotFoundError):
+                self.catalog.current(reference)  # another process may have made a step with it
+            return operation.reply.model_validate_json(earlier)
+        calibration = None if reference is None else self.catalog.get(reference)
+        outcomes = OutcomesInDatabase(self._database, receipt)
+        return self._run(
+            operation, calibration, request, table, outcomes=outcomes, progress=progress
+        )
 
-    def calibrate(
-        self, request: CalibrateRequest, table: Table, progress: Progress = ignore
+    def run_at_once(self, operation: Operation, request: Any, table: Table) -> Results | None:
+        """The results, if they are few and need no database, no fit and no compiling."""
+        calibration = self.catalog.peek(request.calibration)
+        if operation.at_once is None or calibration is None or not self.ready.is_set():
+            return None
+        results: Results | None = self._run(operation, calibration, request, table, at_once=True)
+        return results
+
+    def submit(
+        self,
+        operation: Operation,
+        request: Any,
+        table: Table | None,
+        reference: str | None,
+        receipt: Receipt | None,
+    ) -> Job:
+        """Check and store the rows of a new version, and queue their fit."""
+        if reference is not None and (earlier := self.jobs.store.earlier(receipt)):
+            return self.jobs.get(earlier)
+        name, plan, base = self._plan(operation, request, table, reference)
+        return self.jobs.submit(name, plan, receipt, base)
+
+    def make(
+        self,
+        operation: Operation,
+        request: Any,
+        table: Table | None,
+        reference: str | None = None,
+        progress: Progress = ignore,
     ) -> Version:
-        """Fit the rows on this thread, and only then store them as the name's next version."""
-        fitted = fit_plan(plan_request(request, table, self.limits), progress)
-        return self.catalog.publish(_name(request), uuid.uuid4().hex, fitted)
+        """Fit a new version on this thread, and only then store it."""
+        name, plan, base = self._plan(operation, request, table, reference)
+        return self.catalog.publish(name, uuid.uuid4().hex, fit_plan(plan, progress), base=base)
 
     def export(self, reference: str) -> bytes:
         return export_calibration(self.catalog.current(reference))
@@ -162,81 +188,38 @@ class Engine:
         fitted = fit_plan(self._plan_import(name, content), progress)
         return self.catalog.publish(name, uuid.uuid4().hex, fitted)
 
-    def _plan_import(self, name: str, content: bytes) -> Plan:
-        validated(ImportRequest, {"name": name})
-        return plan_import(content, self.limits, self._budget.check_values)
+    def _run(
+        self,
+        operation: Operation,
+        calibration: Version | None,
+        request: Any,
+        table: Table | None,
+        **more: Any,
+    ) -> Any:
+        more.update(predictor=self.predictor, limits=self.limits)
+        return operation.run(calibration=calibration, request=request, table=table, **more)
 
-    def add_rows(
-        self, reference: str, request: RowsRequest, table: Table, receipt: Receipt | None
-    ) -> Job:
-        if earlier := self.jobs.store.earlier(receipt):
-            return self.jobs.get(earlier)
+    def _plan(
+        self, operation: Operation, request: Any, table: Table | None, reference: str | None
+    ) -> tuple[str, Plan, int | None]:
+        """The new version's name and plan, and the version that must still be the newest then."""
+        if reference is None:
+            name = request.name or f"calibration-{secrets.token_hex(5)}"
+            return name, self._run(operation, None, request, table), None
         name, pinned = parse_reference(reference)
         base = self.catalog.current(reference)
-        if pinned and base.id != self.catalog.names.peek(name, None):
+        if operation.newest_only and pinned and base.id != self.catalog.names.peek(name, None):
             raise ConflictError(
                 f"Rows are added to the newest version. Write {quoted(name)} alone."
             )
-        plan = plan_with_rows(base, request, table, self.limits)
-        return self.jobs.submit(name, plan, receipt, base.summary.version)
+        follows = base.summary.version if operation.newest_only or not pinned else None
+        return name, self._run(operation, base, request, table), follows
 
-    def recalibrate(
-        self, reference: str, request: RecalibrateRequest, receipt: Receipt | None
-    ) -> Job:
-        """Queue a version with a stored one's rows, and other conditions."""
-        if earlier := self.jobs.store.earlier(receipt):
-            return self.jobs.get(earlier)
-        name, pinned = parse_reference(reference)
-        base = self.catalog.current(reference)
-        plan = plan_with_conditions(base, request, self.limits)
-        return self.jobs.submit(name, plan, receipt, None if pinned else base.summary.version)
-
-    def predict(self, request: PredictRequest, table: Table) -> Prediction:
-        return self.predictor.predict(self.catalog.get(request.calibration), request, table)
-
-    def answer(self, request: RowsQuestion, table: Table) -> Results:
-        """Sets or p-values, as the request asks."""
-        return self.predictor.answer(self.catalog.get(request.calibration), request, table)
-
-    def predict_at_once(self, request: PredictRequest, table: Table) -> Results | None:
-        """The prediction, if it is small and needs no database, no fit and no compiling."""
-        calibration = self.catalog.peek(request.calibration)
-        if calibration is None or not self.ready.is_set():
-            return None
-        return self.predictor.predict_at_once(calibration, request, table)
-
-    def backtest(
-        self, request: BacktestRequest, table: Table, progress: Progress = ignore
-    ) -> BacktestReply:
-        return run_backtest(request, table, self.predictor, self.limits, progress)
-
-    def coverage(self, query: CoverageQuery) -> CoverageReply:
-        return coverage_under(self.catalog.get(query.calibration), query, self.limits)
-
-    def coverage_for(self, request: CoverageRequest, traffic: Table | None) -> CoverageReply:
-        return coverage_for(self.catalog.get(request.calibration), request, traffic, self.limits)
-
-    def weak_spots(self, reference: str, query: WeakSpotsQuery) -> WeakSpots:
-        audited = audit_calibration(self.catalog.get(reference), query.alpha)
-        return find_weak_spots(audited, query.limit)
-
-    def set_sizes(self, reference: str) -> SetSizes:
-        return set_sizes(self.catalog.get(reference), self.predictor)
-
-    def examples(self, reference: str) -> Examples:
-        return examples(self.catalog.get(reference), self.predictor)
-
-    def label_coverage(self, reference: str) -> LabelCoverage:
-        return label_coverage(self.catalog.get(reference), self.predictor)
-
-    def replay(self, reference: str, query: ReplayQuery) -> BacktestReply:
-        return replay(self.catalog.get(reference), query, self.predictor, self.limits)
+    def _plan_import(self, name: str, content: bytes) -> Plan:
+        validated(ImportRequest, {"name": name})
+        return plan_import(content, self.limits, self._budget.check_values)
 
 
 def compile_solvers() -> None:
     for solver in (linear, kernel, lipschitz, decimals, ensemble, units, cutoffs):
         solver.warm_up()
-
-
-def _name(request: CalibrateRequest) -> str:
-    return request.name or f"calibration-{secrets.token_hex(5)}"

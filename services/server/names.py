@@ -82,5 +82,5 @@ def not_found(store: VersionStore, reference: str) -> NotFoundError:
             f"Calibration {quoted(name)} has no version {version}. Its latest are {numbers}."
         )
     others = [each.name for each in store.page(COMPARED_NAMES, 0)[0]]
-    cure = suggestion(name, others) if others else "Make one with POST /calibrate."
+    cure = suggestion(name, others) if others else "There are none yet: calibrate first."
     return NotFoundError(f"There is no calibration named {quoted(name)}. {cure}")

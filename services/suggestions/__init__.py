@@ -93,8 +93,9 @@ def _nameless(score: Score) -> bool:
 
     Only a score of numbers or of one probability counts, since those can fit by chance.
     """
-    plain = isinstance(score, RegressionScore) or len(score.labels or ()) == 2 > len(score.inputs)
-    return plain and not any(says(name, ROLES) or end_of(name) for name in score.inputs)
+    one_probability = len(score.labels or ()) == 2 and len(score.inputs) == 1
+    can_fit_by_chance = isinstance(score, RegressionScore) or one_probability
+    return can_fit_by_chance and not any(says(name, ROLES) or end_of(name) for name in score.inputs)
 
 
 def _tried(spec: ScoreSpec | None, table: Table, limits: Limits) -> tuple[Score | None, np.ndarray]:

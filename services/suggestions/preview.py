@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.schemas.preview import ColumnPreview, PreviewRequest, TablePreview
 from tiltproof.schemas.scores import ClaimsSpec, MultilabelSpec, ScoreSpec
 from tiltproof.services.common.errors import quoted
@@ -26,9 +26,12 @@ def preview(request: PreviewRequest, table: Table, limits: Limits) -> TablePrevi
         sheet = max(sheets, key=lambda name: _promise(name, _checked(sheets[name], limits)))
         table = sheets[sheet]
         notes = [
-            f"Of the workbook's sheets, {quoted(sheet)} was read. To choose another, send "
-            + cure("file.sheet")
-            + "."
+            coded(
+                "sheet_chosen",
+                f"Of the workbook's sheets, {quoted(sheet)} was read. To choose another, send "
+                + cure("file.sheet")
+                + ".",
+            )
         ]
     table = _checked(table, limits, _list_columns(request.score))
     if request.target is not None:

@@ -95,11 +95,14 @@ class Faults:
     def place(self, row: int) -> FaultPlace:
         """The first fault of a marked row."""
         fault = next(fault for fault in self._found if fault.rows[row])
-        said = f"column {quoted(fault.column)}: {fault.explain(row)}"
+        said = f"column {quoted(fault.column)}: " + fault.explain(row)
+        number = self.table.count_from + row
         if self.table.lines is None:
-            return FaultPlace(row=row, column=fault.column, detail=f"Row {row}, {said}")
+            return FaultPlace(row=number, column=fault.column, detail=f"Row {number}, " + said)
         line = int(self.table.lines[row])
-        return FaultPlace(row=row, line=line, column=fault.column, detail=f"Line {line}, {said}")
+        return FaultPlace(
+            row=number, line=line, column=fault.column, detail=f"Line {line}, " + said
+        )
 
     def refuse(self, cure: str = _MEND_OR_SKIP) -> None:
         """Raise an error that lists the first few faults, if there are any."""
@@ -108,4 +111,4 @@ class Faults:
         marked = np.flatnonzero(self.rows)
         places = [self.place(row) for row in marked[:LISTED_PLACES].tolist()]
         count = f" {len(marked):,} rows have faults." if len(marked) > 1 else ""
-        raise InvalidError(f"{places[0]['detail']}{count} " + cure, places)
+        raise InvalidError(places[0]["detail"] + f"{count} " + cure, places, "invalid_rows")

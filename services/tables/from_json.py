@@ -74,7 +74,7 @@ class _JsonTable(Table):
         try:
             return column_from_values(values)
         except orjson.JSONEncodeError:
-            _check_depth(name, values)
+            _check_depth(name, values, self.count_from)
             raise
 
     def numbers(self, names: Sequence[str]) -> Floats:
@@ -94,14 +94,14 @@ class _JsonTable(Table):
             name = self.header(name)
         self.exactly(name)
         values = self._values(name) or []
-        _check_depth(name, values)
+        _check_depth(name, values, self.count_from)
         return values
 
 
-def _check_depth(name: str, values: list[Any]) -> None:
+def _check_depth(name: str, values: list[Any], first: int) -> None:
     if {list, dict}.isdisjoint(map(type, values)):
         return
-    for row, value in enumerate(values):
+    for row, value in enumerate(values, first):
         if _nested_beyond(value, DEEPEST_CELL):
             detail = (
                 f"Row {row}, column {quoted(name)}: the cell is nested more than {DEEPEST_CELL} "

@@ -30,6 +30,8 @@ class Table:
 
     lines: Integers | None = None
     """The file's own line number of each row."""
+    count_from: int = 0
+    """The number that messages give the first row, if this is part of a larger table."""
     notes: list[str] = []  # noqa: RUF012
     """What a reader has to say about the file. Assign a new list: the default is shared."""
     loose: bool = False
@@ -66,7 +68,7 @@ class Table:
     def require(self, name: str, pointer: str) -> None:
         """Refuse the field at that pointer if the column that it names is absent."""
         if not self.has([name]):
-            raise InvalidError.at(pointer, self._no_column(name))
+            raise InvalidError.at(pointer, self._no_column(name), "missing_column")
 
     def _no_column(self, name: str) -> str:
         return f"The data has no column {quoted(name)}. {suggestion(name, self.names)}"
@@ -113,7 +115,9 @@ class Table:
             column = self._build(name)
             if column is None:
                 detail = self._no_column(name)
-                raise InvalidError(detail, [FaultPlace(column=name, detail=detail)])
+                raise InvalidError(
+                    detail, [FaultPlace(column=name, detail=detail)], "missing_column"
+                )
             self._columns[name] = column
         return column
 

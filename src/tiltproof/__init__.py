@@ -1,6 +1,6 @@
 """Prediction sets with coverage guaranteed in every group and tilt that you name.
 
-c = tiltproof.calibrate(labelled, score={...}, conditions=["carrier"], alpha=0.1)
+c = tiltproof.calibrate(labelled, target="delay", prediction="predicted", conditions=["carrier"])
 sets = c.predict(new_rows)
 """
 
@@ -8,11 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tiltproof.client.errors import Place, TiltproofError, TiltproofWarning
+    from tiltproof.client.errors import InputError, Place, TiltproofError, TiltproofWarning
     from tiltproof.library import Calibration, backtest, calibrate, load
 
 __all__ = [
     "Calibration",
+    "InputError",
     "Place",
     "TiltproofError",
     "TiltproofWarning",
@@ -21,7 +22,7 @@ __all__ = [
     "load",
 ]
 
-_ERRORS = ("Place", "TiltproofError", "TiltproofWarning")
+_ERRORS = ("InputError", "Place", "TiltproofError", "TiltproofWarning")
 _MODULES = ("client", "mlflow", "sklearn", "spark")
 
 

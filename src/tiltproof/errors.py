@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from tiltproof.client.errors import TiltproofError, cures_of, places_of, warned
-from tiltproof.schemas.messages import dumped_cures
+from tiltproof.client.errors import InputError, TiltproofError, cures_of, places_of, warned
+from tiltproof.schemas.messages import code_of, dumped_cures
 from tiltproof.services.common import errors
 from tiltproof.solvers.problem import SolverError
+
+ABOUT_THE_INPUT = (errors.InvalidError, errors.MalformedError, errors.TooLargeError)
 
 
 @contextmanager
@@ -22,7 +24,9 @@ def library_errors() -> Iterator[None]:
 
 def warn(warnings: Iterable[str]) -> None:
     """Raise the core's warnings at the caller's own line, with their cures as keywords."""
-    warned({"warnings": [str(errors.with_keywords(warning)) for warning in warnings]})
+    worded = [errors.with_keywords(warning) for warning in warnings]
+    if worded:
+        warned({"warnings": map(str, worded), "warning_codes": map(code_of, worded)})
 
 
 def _converted(error: errors.ServiceError) -> TiltproofError:
@@ -31,4 +35,5 @@ def _converted(error: errors.ServiceError) -> TiltproofError:
         {**place, "detail": str(errors.with_keywords(place["detail"]))} for place in error.places
     ]
     problem = {"errors": places, "cures": dumped_cures(detail)}
-    return TiltproofError(str(detail), places_of(problem), cures_of(problem))
+    kind = InputError if isinstance(error, ABOUT_THE_INPUT) else TiltproofError
+    return kind(str(detail), places_of(problem), cures_of(problem), error.code)

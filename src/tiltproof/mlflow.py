@@ -12,7 +12,8 @@ from typing import Any
 
 import tiltproof
 from tiltproof.client.cells import cell
-from tiltproof.schemas.prediction import PValueRequest
+from tiltproof.schemas.fields import simple_fields
+from tiltproof.services.operations import OPERATIONS
 
 try:
     import mlflow.pyfunc
@@ -28,18 +29,16 @@ except ModuleNotFoundError as error:
 
 __all__ = ["log_model", "save_model"]
 
-_PARAMS = {
-    "alpha": "double",
-    "alphas": "double",
-    "p_value": "boolean",
-    "seed": "long",
-    "id_column": "string",
-    "first_row": "long",
-    "invalid_rows": "string",
-    "method": "string",
-    "score_bound": "double",
+_BY_ROW = {name: each for name, each in OPERATIONS.items() if each.gives == "rows"}
+_TYPES = {str: "string", int: "long", float: "double", bool: "boolean", list[float]: "double"}
+_NOT_PARAMS = ("calibration", "count_from", "include_input", "like_input")
+_PARAMS = {name: bool for name in _BY_ROW if name != "predict"} | {
+    name: kind
+    for operation in _BY_ROW.values()
+    for name, kind in simple_fields(operation.request).items()
+    if name not in _NOT_PARAMS
 }
-"""MLflow drops every param that a model's signature does not declare."""
+"""One to choose each operation, and their fields. MLflow drops those that are not declared."""
 
 _UNLISTED = (
     "This model needs tiltproof, which is on no package registry and so is not in its "
@@ -60,13 +59,14 @@ def save_model(
     `defaults` are keywords of `calibration.predict`, which a caller's `params` override. With
     `p_value` true, the model gives p-values. Other arguments go to `mlflow.pyfunc.save_model`.
     """
-    defaults = {"alphas": [], **(defaults or {})}  # MLflow takes no None for a list
+    lists: dict[str, Any] = {name: [] for name, kind in _PARAMS.items() if kind == list[float]}
+    defaults = lists | dict(defaults or {})  # MLflow takes no None for a list
     if unknown := defaults.keys() - _PARAMS.keys():
-        raise tiltproof.TiltproofError(
+        raise tiltproof.InputError(
             f'defaults has no field "{min(unknown)}". Choose from {", ".join(_PARAMS)}.'
         )
     specs = [
-        ParamSpec(name, kind, defaults.get(name), shape=(-1,) if name == "alphas" else None)
+        ParamSpec(name, _TYPES[kind], defaults.get(name), shape=(-1,) if name in lists else None)
         for name, kind in _PARAMS.items()
     ]
     model = arguments.setdefault("mlflow_model", Model())
@@ -133,23 +133,19 @@ class _PyfuncModel:
         return self.calibration
 
     def predict(self, data: Any, params: Mapping[str, Any] | None = None) -> Any:
-        options = {name: cell(value) for name, value in (params or {}).items() if value is not None}
-        if not options.get("alphas"):
-            options.pop("alphas", None)
-        answer = self.calibration.predict
-        if options.pop("p_value", False):
-            answer = self.calibration.p_value
-            options = {
-                name: options[name] for name in options if name in PValueRequest.model_fields
-            }
+        given = {name: cell(value) for name, value in (params or {}).items()}
+        chosen = next((name for name in _BY_ROW if given.get(name)), "predict")
+        # Every param has a default, so those of the other operations are passed over.
+        others = _PARAMS.keys() - _BY_ROW[chosen].request.model_fields.keys()
+        options = {n: value for n, value in given.items() if n not in others and value != []}
         try:
-            sets = answer(data, **options)
+            sets = getattr(self.calibration, chosen)(data, **options)
         except tiltproof.TiltproofError as error:
             raise _RefusedError(error) from None
         return _Sets(sets.to_pandas() if hasattr(sets, "to_pandas") else sets)
 
 
-class _RefusedError(MlflowException, tiltproof.TiltproofError):  # type: ignore[misc]
+class _RefusedError(MlflowException, tiltproof.InputError):  # type: ignore[misc]
     """The library's error as one of MLflow's too, since its server hides any other's message."""
 
     def __init__(self, error: tiltproof.TiltproofError) -> None:
@@ -157,7 +153,9 @@ class _RefusedError(MlflowException, tiltproof.TiltproofError):  # type: ignore[
         self.args = error.args
 
     def __reduce__(self) -> Any:
-        return type(self), (tiltproof.TiltproofError(self.detail, self.places, self.cures),)
+        return type(self), (
+            tiltproof.TiltproofError(self.detail, self.places, self.cures, self.code),
+        )
 
 
 def _load_pyfunc(path: str) -> _PyfuncModel:

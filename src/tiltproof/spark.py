@@ -1,23 +1,27 @@
 """The sets of a Spark frame's rows, computed on the executors from a broadcast export."""
 
 import hashlib
-from collections.abc import Iterator
+import inspect
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, cast
 
 import pyarrow as pa
 
 from tiltproof.client.cells import option
-from tiltproof.client.errors import Json, TiltproofError
+from tiltproof.client.errors import InputError, Json, TiltproofError
 from tiltproof.client.results import side_by_side
+from tiltproof.client.routes import needed_columns
+from tiltproof.client.short import OUTPUTS
 from tiltproof.errors import library_errors
 from tiltproof.library import Calibration, load
 from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR
 from tiltproof.library.tables import read_table
-from tiltproof.schemas.prediction import PredictRequest, PValueRequest
-from tiltproof.services.answering.frames import results_frame
+from tiltproof.services.answering.as_columns import columns_of
+from tiltproof.services.answering.as_file import results_frame
 from tiltproof.services.common.validation import validated
+from tiltproof.services.operations import OPERATIONS
 
 try:
     from pyspark.ml.functions import vector_to_array
@@ -33,42 +37,58 @@ except ModuleNotFoundError as error:
 
 __all__ = ["p_value", "predict"]
 
+Keywords = ParamSpec("Keywords")
+UNFIT = {"columns", "file", "first_row", "include_input", "like_input", *OUTPUTS}
 _KEPT = 4
 _LOADED: dict[str, Calibration] = {}
 """A Python worker's latest calibrations, by the hash of the export. Spark reuses its workers."""
 
 
-def predict(calibration: Calibration, frame: Any, **options: Any) -> Any:
-    """The frame with the sets' columns added. `options` are those of `calibration.predict`.
+def _on_spark(
+    method: Callable[Concatenate[Any, Any, Keywords], Any],
+) -> Callable[Concatenate[Calibration, Any, Keywords], Any]:
+    def on_spark(calibration: Calibration, frame: Any, **options: Any) -> Any:
+        """The frame with the columns added that the calibration's method of this name gives.
 
-    A new column whose name the frame already has gets the prefix `set_`.
-    """
-    return _with_results("predict", calibration, frame, options)
+        A new column whose name the frame already has gets the prefix `set_`.
+        """
+        return _with_results(method.__name__, calibration, frame, options)
+
+    own = list(inspect.signature(on_spark).parameters.values())[:2]
+    keywords = list(inspect.signature(method).parameters.values())[2:]
+    signature = inspect.Signature(own + [each for each in keywords if each.name not in UNFIT])
+    vars(on_spark)["__signature__"] = signature
+    on_spark.__name__ = on_spark.__qualname__ = method.__name__
+    return cast(Any, on_spark)  # type: ignore[no-any-return]
 
 
-def p_value(calibration: Calibration, frame: Any, **options: Any) -> Any:
-    """The frame of labelled rows with `p_value` added, as by `calibration.p_value`."""
-    return _with_results("p_value", calibration, frame, options)
+predict, p_value = _on_spark(Calibration.predict), _on_spark(Calibration.p_value)
+
+
+def __getattr__(name: str) -> Any:
+    """Every operation that answers row by row is here. The two above are named for their types."""
+    if name in OPERATIONS and OPERATIONS[name].gives == "rows":
+        return _on_spark(getattr(Calibration, name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def _with_results(method: str, calibration: Calibration, frame: Any, options: Json) -> Any:
     if not isinstance(frame, DataFrame):
-        raise TiltproofError(
+        raise InputError(
             f"This {type(frame).__name__} is not a Spark frame. Use calibration.{method}(data)."
         )
     options = {name: option(value) for name, value in options.items() if value is not None}
     known, names = calibration.describe(), frame.columns
     _check_options(options, known)
     added = _added_columns(method, calibration, names, options)
-    outcomes = known["outcomes"] if method == "p_value" else ()
-    wanted = (*known["inputs"], *outcomes, known["alpha_column"], options.get("id_column"))
+    wanted = needed_columns(getattr(calibration, method).route, known, options)
 
     # Places stand in for the names, since Spark trips on a name with a dot or one that repeats.
     placed = frame.toDF(*(f"c{place}" for place in range(len(names))))
     kept, read = list(placed.schema), {}
-    for name in dict.fromkeys(name for name in wanted if name is not None):
+    for name in wanted:
         if names.count(name) > 1:
-            raise TiltproofError(f'Two columns are named "{name}". Rename one.')
+            raise InputError(f'Two columns are named "{name}". Rename one.')
         field = kept[names.index(name)]
         read[name] = field.name
         if isinstance(field.dataType, VectorUDT):
@@ -84,10 +104,10 @@ def _with_results(method: str, calibration: Calibration, frame: Any, options: Js
 
 
 def _check_options(options: Json, known: Json) -> None:
-    if unfit := options.keys() & {"columns", "file", "first_row", "include_input", "like_input"}:
-        raise TiltproofError(f"{min(unfit)} does not apply to a Spark frame. Leave it out.")
+    if unfit := options.keys() & UNFIT:
+        raise InputError(f"{min(unfit)} does not apply to a Spark frame. Leave it out.")
     if known["randomize"] and "seed" in options and "id_column" not in options:
-        raise TiltproofError(
+        raise InputError(
             "A seed alone cannot repeat randomised sets, since Spark's rows have no fixed order. "
             "Give id_column, a column that tells the rows apart, or leave seed out."
         )
@@ -97,12 +117,13 @@ def _check_options(options: Json, known: Json) -> None:
 def _added_columns(method: str, calibration: Calibration, names: list[str], options: Json) -> Any:
     """The new columns' Arrow schema. A trial on a blank row finds a wrong name before any job."""
     fields = options | {"calibration": calibration._core.reference, "data": []}
-    kind = PredictRequest if method == "predict" else PValueRequest
-    request = validated(kind, fields).model_copy(update={"invalid_rows": "skip"})
+    operation = OPERATIONS[method]
+    request = validated(operation.request, fields).model_copy(update={"invalid_rows": "skip"})
     blank = read_table([dict.fromkeys(names)], None, None, LIBRARY_LIMITS)
-    trial = PREDICTOR.answer(calibration._core, request, blank)
+    given = {"request": request, "table": blank, "predictor": PREDICTOR, "limits": LIBRARY_LIMITS}
+    trial = operation.run(False, calibration=calibration._core, **given)
     types = results_frame(replace(trial, echoes={})).to_arrow().schema
-    order = [name for name in side_by_side(trial.columns()) if name not in trial.echoes]
+    order = [name for name in side_by_side(columns_of(trial)) if name not in trial.echoes]
     return pa.schema([(name, _small(types.field(name).type)) for name in order])
 
 

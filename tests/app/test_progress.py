@@ -24,17 +24,17 @@ BODY, LINES = FIELDS | {"score": ABSOLUTE, "data": ROWS}, {"Accept": progress.LI
 @pytest.fixture
 def slow(monkeypatch):
     """Makes a backtest linger halfway, and then fail if it is named "late"."""
-    real = engine.run_backtest
+    real = engine.Engine.run
 
-    def lingering(request, table, predictor, limits, report):
+    def lingering(self, operation, request, table, reference, receipt, report):
         report(0.5)
         time.sleep(0.3)
         if request.name == "late":
             raise InvalidError.at("/start", "A late fault.")
-        return real(request, table, predictor, limits, report)
+        return real(self, operation, request, table, reference, receipt, report)
 
     monkeypatch.setattr(progress, "PAUSE_SECONDS", 0.02)
-    monkeypatch.setattr(engine, "run_backtest", lingering)
+    monkeypatch.setattr(engine.Engine, "run", lingering)
 
 
 def test_lines_of_progress_end_with_the_ordinary_reply(api, slow):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from schemathesis import GenerationMode
 
 from tests.api import answer
-from tiltproof.app.http import examples
+from tiltproof.schemas import examples
 
 EXAMPLES = int(os.environ.get("FUZZ_SCALE", "1")) * 10
 

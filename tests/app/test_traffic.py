@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.api import ABSOLUTE, RAW, answer, noisy_rows, refusal
-from tiltproof.app.http import examples
+from tiltproof.schemas import examples
 
 
 def post(api, **fields):
@@ -33,7 +33,6 @@ def test_errors_name_the_place(api):
     rows = noisy_rows(20)
     api.calibrate(rows, ABSOLUTE)
     for fields, pointer in [
-        ({}, ""),
         ({"tilts": ["x"], "data": rows}, "/data"),
         ({"tilts": ["x", "x - 1"]}, "/tilts/1"),
         ({"tilts": ["x"], "columns": ["x"]}, "/columns"),
@@ -157,3 +156,8 @@ def test_dates_are_compared_by_their_order_and_a_stray_row_gets_no_warning(api):
     assert outside(answer(post(api, data=traffic))) == []
     (warning,) = outside(answer(post(api, data={"day": ["2024-01-01"] * 50})))
     assert "range, 2020-01-0" in warning
+
+
+def test_a_request_with_no_tilt_gives_the_default_estimates(api):
+    api.calibrate(noisy_rows(200), ABSOLUTE, conditions=["g"])
+    assert answer(post(api))["estimates"] == answer(api.try_coverage())["estimates"]

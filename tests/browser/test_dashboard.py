@@ -6,10 +6,12 @@ import httpx
 from playwright.sync_api import expect
 
 from tests.api import ABSOLUTE, answer
+from tests.backends import program
 from tests.browser.site import HOSTILE, KEY, READ_KEY, shop_rows
 
 
 def run_command(locator):
+    program("curl")  # The dashboard's commands call it.
     environment = os.environ | {"TILTPROOF_KEY": KEY, "no_proxy": "*"}
     command = ["sh", "-c", locator.locator("pre").text_content()]
     done = subprocess.run(command, env=environment, capture_output=True, timeout=60, check=True)

@@ -165,7 +165,7 @@ def test_records_have_sets_and_frames_have_columns(case):
 
 def test_a_box_has_nested_levels_and_p_values():
     score = {"type": "box", "targets": {"y": "p", "z": "biased"}}
-    c, new = tiltproof.calibrate(rows(60, 0), score, conditions=["g", "x"]), rows(50, 1)
+    c, new = tiltproof.calibrate(rows(60, 0), score, conditions=["g", "x"], seed=1), rows(50, 1)
     sets, p = c.predict(new, alphas=[0.5, 0.2]), c.p_value(new)["p_value"]
     assert (p <= 0.2).any()
     for row, inner, outer, value in zip(

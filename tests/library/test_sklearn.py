@@ -2,7 +2,10 @@ import pickle
 
 import numpy as np
 import pytest
+from sklearn.base import BaseEstimator
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.utils import check_array
+from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import tiltproof
 from tests.wrappers import WrapperChecks, X, labels, pipeline, y
@@ -42,3 +45,40 @@ class TestInProcess(WrapperChecks):
     @pytest.fixture
     def classifier(self):
         return ConformalClassifier
+
+
+class Constant(BaseEstimator):
+    """A fitted model that checks its input, and suits the rows of any of scikit-learn's checks."""
+
+    classes_ = np.arange(4)
+
+    def predict(self, X):
+        return np.zeros(len(check_array(X)), int)
+
+    def predict_proba(self, X):
+        return np.full((len(check_array(X)), 4), 0.25)
+
+
+KEEPS_ITS_ESTIMATOR = "A clone keeps its fitted estimator, which fit does not train again."
+EXPECTED_FAILURES = dict.fromkeys(
+    [
+        "check_classifiers_classes",
+        "check_classifiers_one_label",
+        "check_classifiers_regression_target",
+        "check_classifiers_train",
+        "check_estimators_unfitted",
+        "check_n_features_in",
+        "check_n_features_in_after_fitting",
+        "check_regressors_train",
+    ],
+    KEEPS_ITS_ESTIMATOR,
+) | {"check_do_not_raise_errors_in_init_or_set_params": "Extra keywords go to calibrate."}
+
+
+@pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
+@parametrize_with_checks(
+    [ConformalRegressor(Constant()), ConformalClassifier(Constant())],
+    expected_failed_checks=lambda _: EXPECTED_FAILURES,
+)
+def test_a_wrapper_is_an_estimator(estimator, check):
+    check(estimator)

@@ -1,5 +1,4 @@
 import gc
-import shutil
 import sys
 from importlib.util import find_spec
 
@@ -9,7 +8,7 @@ import pytest
 
 import tiltproof
 from tests import manual
-from tests.backends import missing
+from tests.backends import missing, need_java
 
 pytestmark = pytest.mark.filterwarnings("ignore:PySpark does not yet fully support pandas")
 
@@ -34,8 +33,9 @@ LABELS = {"target": "label", "probabilities": "chances", "labels": ["cat", "dog"
 
 @pytest.fixture(scope="module")
 def spark(tmp_path_factory):
-    if not (find_spec("pyspark") and shutil.which("java")):
-        missing("Java and the extra `spark`")
+    if not find_spec("pyspark"):
+        missing("the extra `spark`")
+    need_java()
     from pyspark.sql import SparkSession
 
     settings = {

@@ -104,9 +104,8 @@ export function backtestPanel(calibration, later) {
       const path = pathOf(referenceOf(calibration), "replay");
       const reply = await later(path, { start: start.value.trim() || null });
       start.placeholder = reply.periods[0].time;
-      const known = warningsOf(calibration);
-      const fresh = warningsOf(reply).filter((text) => !known.includes(text));
-      return backtestResult({ ...reply, warnings: fresh, warning_cures: [] });
+      const fresh = warningsOf(reply, calibration.warning_codes);
+      return backtestResult({ ...reply, warnings: fresh, warning_cures: [], warning_codes: [] });
     };
     load(body, replayed, "Replaying…");
   }

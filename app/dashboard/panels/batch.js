@@ -22,7 +22,7 @@ import { cellText, count, level, number, shorten } from "../format.js";
 import { hasPValues, levelsField } from "../levels.js";
 import { setOf } from "../sets.js";
 import { filePicker, skipBox } from "../upload.js";
-import { warnedBy, warningsOf, worded } from "../wording.js";
+import { reasonOf, warnedBy, warningsOf } from "../wording.js";
 
 const QUESTIONS = [
   ["predict-set", "Sets"],
@@ -50,13 +50,13 @@ function preview({ rows, statuses, notes, columns, shown }, { alphas }, ofSets) 
     titles.map((_, place) =>
       ofSets ? setOf(result.sets?.[place] ?? result) : number(result.p_value),
     );
-  const remarks = shown.map(({ result, note }) => [result.reason, note].filter(Boolean).join(" "));
+  const remarks = shown.map((row) => [reasonOf(row), row.note].filter(Boolean).join(" "));
   const remarked = remarks.some(Boolean);
   const line = ({ row, cells, result }, place) => [
     count(row + 1),
     ...answers(result),
     ...(remarked
-      ? [remarks[place] && el("p", { class: "remark" }, prose(worded(remarks[place])))]
+      ? [remarks[place] && el("p", { class: "remark" }, prose(remarks[place]))]
       : []),
     ...cells.map((cell) => shorten(cellText(cell), 30)),
   ];
@@ -110,12 +110,12 @@ export function batchPanel(calibration) {
       const reply = await (
         await send(`${path}/preview`, { method: "POST", body: picker.body(spec) })
       ).json();
-      for (const message of reply.warnings) picker.heed({ message });
+      picker.heed(reply);
       const noun = ofSets ? "sets" : "p-values";
       return [
         warnings(reply),
         preview(reply, spec, ofSets),
-        downloads(path, spec, noun, warningsOf(reply)),
+        downloads(path, spec, noun, reply.warning_codes),
       ];
     } catch (error) {
       picker.heed(error);
@@ -135,7 +135,7 @@ export function batchPanel(calibration) {
           headers: { Accept: FORMATS[format] },
         });
         saveFile(await reply.blob(), `${picker.stem()}-${noun}.${format}`);
-        fill(news, warnings(warningsOf(warnedBy(reply)).filter((text) => !known.includes(text))));
+        fill(news, warnings(warningsOf(warnedBy(reply), known)));
       } catch (error) {
         fill(news, failure(error));
       }

@@ -6,6 +6,7 @@ import { el, failure, fill, load, panel, table, warnings } from "../dom.js";
 import { count, plural } from "../format.js";
 import { runJob } from "../jobs.js";
 import { FORMATS, filePicker } from "../upload.js";
+import { warningsOf } from "../wording.js";
 import { conditionsPanel } from "./conditions.js";
 import { finishPanel } from "./finish.js";
 import { methodPanel } from "./method.js";
@@ -98,20 +99,19 @@ export function createView() {
       throw error;
     });
     if (mine !== turn) return null;
-    if (reply.sheets.length) {
-      picker.offerSheets(reply.sheets, reply.sheet);
-      reply.warnings.pop(); // the last says which sheet was read, as the list does
-    }
+    if (reply.sheets.length) picker.offerSheets(reply.sheets, reply.sheet);
     if (!reply.rows) throw Object.assign(new Error("The file has a header and no rows."), { status: 422 });
     if (model.take(reply.columns)) reply = await ask(model.known()).catch(() => reply);
     if (mine !== turn) return null;
     found = reply;
     model.suggest(reply.suggested);
     offer();
-    for (const message of reply.warnings) picker.heed({ message });
+    // The list of sheets already shows which was read.
+    const others = reply.warning_cures.filter((_, place) => reply.warning_codes[place] !== "sheet_chosen");
+    picker.heed({ warning_cures: others });
     fill(preview, firstRows(reply));
     choices.hidden = choices.disabled = preview.hidden = finish.start.disabled = false;
-    return warnings(reply);
+    return warnings(warningsOf(reply, ["sheet_chosen"]));
   }
 
   function takeFile() {

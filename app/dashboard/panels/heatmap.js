@@ -15,7 +15,6 @@ const SCALE = [
   [1, "#1f4fb8"],
 ];
 /** Nearly every map has some, and the caption counts them. */
-const THIN_CELLS = "The effective sample size is below";
 const METHODS = [
   ["coverage", "tiltproof"],
   ["split_coverage", "Split conformal"],
@@ -117,14 +116,14 @@ function explorer(calibration, names) {
       if (query.x === query.y) return empty("Choose two different columns.");
       const reply = await get(path, query).catch((error) => {
         if (error.status !== 422) throw error;
-        return { unusable: worded(error.message, error.cures) }; // such as a column that never varies
+        return { unusable: worded(error.message, error.cures, error.code) }; // such as a column that never varies
       });
       if (reply.unusable) return empty(reply.unusable);
       if (!reply.cells.length) return empty("No cell has a row near it. Choose other columns.");
       return [
         map(reply, measure),
         caption(reply, measure),
-        warnings(warningsOf(reply).filter((text) => !text.startsWith(THIN_CELLS))),
+        warnings(warningsOf(reply, ["few_effective_rows"])),
         exportButton(`${calibration.name}-heatmap`, path, query),
       ];
     });

@@ -6,14 +6,15 @@ import { worded } from "../wording.js";
 
 const MOST_IN_CHART = 20;
 
-function finding(labels, { score, by_label, adapt }) {
+function finding(labels, { score, by_label }) {
   // Among many labels, one or two look low by chance. This allows for their number.
   const doubt = Math.sqrt(2 * Math.log(20 * labels.length));
   const worst = labels.find(
     ({ coverage, target, rows }) =>
       target - coverage > doubt * Math.sqrt((target * (1 - target)) / rows),
   );
-  if (by_label && !adapt) return el("p", { class: "notice good" }, "Each label is guaranteed.");
+  if (labels.every((each) => each.guaranteed))
+    return el("p", { class: "notice good" }, "Each label is guaranteed.");
   if (!worst) return hint("No label is clearly below the target, though none is guaranteed.");
   const cure = { field: "by_label", start: 0, end: 0 };
   return el(

@@ -1,6 +1,5 @@
 import { el, figures, folded, panel, prose, table } from "../dom.js";
 import { number, percent, plural } from "../format.js";
-import { worded } from "../wording.js";
 
 const MOST_BARS = 8;
 
@@ -44,7 +43,10 @@ export function learnedPanel({ learned }) {
   );
   const reasons = [
     ...importance.map(({ column, share }) => [column, `Used: ${percent(share)}`]),
-    ...unused.map(({ column, reason }) => [column, `Left out: ${worded(reason)}`]),
+    ...unused.map(({ column, reason }) => [
+      column,
+      `Left out: ${learned.excluded.includes(column) ? "that was chosen under “Method”" : reason}`,
+    ]),
   ];
   return panel(
     "learned",

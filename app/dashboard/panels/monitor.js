@@ -155,7 +155,7 @@ export function monitorPanel(calibration, later) {
       picture,
       alarms.length > 0 && groupTable(alarms),
       folded(`All groups (${count(reply.groups.length)})`, groupTable(reply.groups)),
-      !reply.warnings.includes(reply.clustering.message) && el("p", {}, reply.clustering.message),
+      !reply.warning_codes.includes("clustering_unmeasured") && el("p", {}, reply.clustering.message),
       warnings(reply),
       exportButton(`${calibration.name}-monitor`, path),
     ];

@@ -4,7 +4,7 @@ import { el, field, fill, folded, form, hint, load, panel, prose } from "../dom.
 import { cellText, level, number } from "../format.js";
 import { hasPValues, levelsField } from "../levels.js";
 import { setOf } from "../sets.js";
-import { worded } from "../wording.js";
+import { reasonOf } from "../wording.js";
 
 const PLACEHOLDERS = {
   number: "a number",
@@ -41,7 +41,7 @@ function levelsOf(name, kind, conditions) {
   return named.sort((a, b) => b.rows - a.rows).map((each) => each.level);
 }
 
-const remark = (text) => text && el("p", { class: "notice warning" }, prose(worded(text)));
+const remark = (text) => text && el("p", { class: "notice warning" }, prose(text));
 
 function columnField(calibration, name, id, oninput) {
   const kind = calibration.columns.find((each) => each.name === name)?.kind ?? "text";
@@ -94,18 +94,19 @@ export function rowPanel(calibration, sizes) {
   function predict() {
     load(answer, async () => {
       const asked = { ...request(rowOf(inputs)), ...levels.read() };
-      const [reply, unusual] = await Promise.all([post("predict-set", asked), pValue()]);
-      const [result] = reply.results;
+      const [reply, unusual] = await Promise.all([post("predict-set/preview", asked), pValue()]);
+      const [row] = reply.shown;
+      const { result } = row;
       showCommand(asked);
       return el(
         "div",
         { class: "answer" },
         (result.sets ?? [result]).map((set) => [
-          hint(`The ${level(1 - (set.alpha ?? reply.alpha))} prediction set`),
+          hint(`The ${level(1 - (set.alpha ?? asked.data[0][calibration.alpha_column] ?? asked.alpha ?? calibration.alpha))} prediction set`),
           el("p", { class: "set" }, setOf(set)),
         ]),
-        remark(result.reason),
-        remark(result.note),
+        remark(reasonOf(row)),
+        remark(row.note),
         unusual,
       );
     });

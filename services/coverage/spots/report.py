@@ -7,14 +7,14 @@ import numpy as np
 import scipy  # loads each of its parts at the first use
 
 from tiltproof.schemas.coverage import Estimate
-from tiltproof.schemas.exploration import WeakSpots
+from tiltproof.schemas.exploration import WeakSpots, WeakSpotsQuery
+from tiltproof.schemas.messages import coded
+from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import LISTED_NAMES, quoted
 from tiltproof.services.common.limits import UNLIMITED
-from tiltproof.services.coverage.audit import AuditedCalibration
+from tiltproof.services.coverage.audit import AuditedCalibration, audit_calibration
 from tiltproof.services.coverage.spots.search import suspects
-from tiltproof.services.coverage.spots.slices import (
-    slice_column,
-)
+from tiltproof.services.coverage.spots.slices import slice_column
 from tiltproof.services.model.conditions import tilts_of
 from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores.base import target_numbers
@@ -37,15 +37,20 @@ LEAK_ROWS = 5_000
 SEED = 0x51C3_7A09_E4B6_2D85
 
 
+def weak_spots(calibration: Version, request: WeakSpotsQuery) -> WeakSpots:
+    return find_weak_spots(audit_calibration(calibration, request.alpha), request.limit)
+
+
 def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
     table, chances = audited.table, audited.audit.chances
     shuffled = np.random.default_rng(SEED).permutation(table.rows)
     searched = shuffled[: min(table.rows // 2, MOST_ROWS, MOST_CELLS // len(table.names))]
     about = audited.calibration.about(audited.alpha)
     if len(searched) < FEWEST_ROWS // 2:
-        warning = (
+        warning = coded(
+            "too_few_rows",
             f"The calibration has {table.rows:,} rows, and a search for weak spots needs "
-            f"{FEWEST_ROWS}. Add rows."
+            f"{FEWEST_ROWS}. Add rows.",
         )
         return WeakSpots(**about, spots=[], columns=[], warnings=[warning])
 
@@ -56,13 +61,19 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
     slicings = [each for name in names for each in slice_column(table, name, searched, excess)]
     if not slicings:
         warnings.append(
-            "No column can be searched. Calibrate with the columns that describe each row, "
-            "whether or not a condition names them."
+            coded(
+                "nothing_to_search",
+                "No column can be searched. Calibrate with the columns that describe each row, "
+                "whether or not a condition names them.",
+            )
         )
     elif (expected := (1 - chances[2]).sum()) < FEW_MISSES:
         warnings.append(
-            f"Only about {expected:.0f} of the {table.rows:,} rows are expected to be missed, so "
-            "the search can find only the worst of weak spots. Add rows."
+            coded(
+                "few_misses",
+                f"Only about {expected:.0f} of the {table.rows:,} rows are expected to be missed, "
+                "so the search can find only the worst of weak spots. Add rows.",
+            )
         )
 
     unseen = np.ones(table.rows, np.bool_)
@@ -74,7 +85,7 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
         **about,
         spots=sorted(spots, key=lambda spot: spot.coverage - spot.target),
         columns=list(dict.fromkeys(slicing.column for slicing in slicings)),
-        warnings=warnings,
+        warnings=warnings + audited.calibration.model.source.caveats,
     )
 
 
@@ -98,8 +109,11 @@ def _columns(audited: AuditedCalibration, searched: Integers) -> tuple[list[str]
     rows, unknown = searched[:LEAK_ROWS], [name for name in names if name not in known]
     leaks = leaking(table, unknown, rows, _outcomes(model, table, rows))
     warnings = [
-        f"Left out of the search, {reason}: {', '.join(map(quoted, left[:LISTED_NAMES]))}"
-        f"{' and more' if len(left) > LISTED_NAMES else ''}. {cure}"
+        coded(
+            "columns_left_out",
+            f"Left out of the search, {reason}: {', '.join(map(quoted, left[:LISTED_NAMES]))}"
+            f"{' and more' if len(left) > LISTED_NAMES else ''}. {cure}",
+        )
         for left, reason, cure in [
             (unusable, "for holding infinities or stray text", "Mend those cells."),
             (

@@ -14,13 +14,16 @@ from collections.abc import Iterable
 from tiltproof.services.common.errors import InvalidError, MalformedError
 
 MAGIC = b"tiltproof\n"
-FORMAT = 1
+FORMAT = 2
+"""Each format only adds optional fields to the header, so one reader serves them all."""
 _CHECKSUM, _BODY = len(MAGIC) + 4, len(MAGIC) + 36
 AGAIN = "Export it again, and copy it as a binary file."
 
 
 def damaged(fault: str) -> MalformedError:
-    return MalformedError(f"The exported calibration is damaged: {fault}. {AGAIN}")
+    return MalformedError(
+        f"The exported calibration is damaged: {fault}. {AGAIN}", code="damaged_export"
+    )
 
 
 def pack(header: bytes, arrays: Iterable[bytes]) -> bytes:
@@ -34,13 +37,15 @@ def unpack(content: bytes) -> tuple[memoryview, memoryview]:
     """The header, and the columns while they are still compressed."""
     if not content.startswith(MAGIC):
         raise MalformedError(
-            "The file is not an exported calibration. Use a file that `save` or `export` wrote."
+            "The file is not an exported calibration. Use a file that `save` or `export` wrote.",
+            code="not_an_export",
         )
     number = int.from_bytes(content[len(MAGIC) : _CHECKSUM], "little")
     if number > FORMAT:
         raise InvalidError(
             f"The exported calibration has format {number}, and this tiltproof reads formats up "
-            f"to {FORMAT}. Upgrade tiltproof."
+            f"to {FORMAT}. Upgrade tiltproof.",
+            code="newer_export",
         )
     body = memoryview(content)[_BODY:]
     if not number or hashlib.sha256(body).digest() != content[_CHECKSUM:_BODY]:

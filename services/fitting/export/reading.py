@@ -15,6 +15,7 @@ from tiltproof.services.common.limits import SHORT_TEXT, Limits
 from tiltproof.services.common.validation import validated
 from tiltproof.services.fitting.export.container import AGAIN, damaged, inflate, unpack
 from tiltproof.services.fitting.planning import Plan, find_faults
+from tiltproof.services.fitting.revisions import with_rows_looked_at
 from tiltproof.services.model.labels import seen_labels
 from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores import Score, read_score
@@ -46,9 +47,13 @@ def plan_import(content: bytes, limits: Limits, check_values: Callable[[int], No
     except InvalidError as error:
         raise InvalidError(
             f"The exported calibration cannot be used. {error.detail} If a newer tiltproof wrote "
-            f"it, upgrade this one. Otherwise: {AGAIN}"
+            f"it, upgrade this one. Otherwise: {AGAIN}",
+            code="unusable_export",
         ) from None
-    warnings = warnings_in(header.model_dump(include={"warnings", "warning_cures"}))
+    warnings = warnings_in(
+        header.model_dump(include={"warnings", "warning_cures", "warning_codes"})
+    )
+    model = with_rows_looked_at(model, warnings, table.rows)
     return Plan(model, table, header.skipped_rows, warnings, adaptation=adaptation)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from tiltproof.schemas.messages import dumped_cures
+from tiltproof.schemas.messages import dumped_warnings
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.fitting.export.container import pack
 from tiltproof.services.tables.columns import Column, TextColumn
@@ -20,8 +20,7 @@ def export_calibration(calibration: Version) -> bytes:
         "seed": model.seed,
         "learned": model.learned(),
         "skipped_rows": calibration.findings.skipped_rows,
-        "warnings": calibration.findings.warnings,
-        "warning_cures": [dumped_cures(warning) for warning in calibration.findings.warnings],
+        **dumped_warnings(calibration.findings.warnings),
         "rows": table.rows,
         "columns": [described for described, _ in columns],
     }

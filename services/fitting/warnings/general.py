@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.calibration.notes.rows import Notes
 from tiltproof.services.common.errors import listed, quoted
 from tiltproof.services.fitting.warnings.outputs import misread_outputs
@@ -13,7 +13,7 @@ from tiltproof.services.model.codes import looks_like_codes, whole_levels, worst
 from tiltproof.services.model.conditions.summaries import shown
 from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.model.labels import label_warnings, truths
-from tiltproof.services.model.model import Fits, Model
+from tiltproof.services.model.model import Fits, Model, alpha_warnings
 from tiltproof.services.model.scores.classification import ClassificationScore
 from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
@@ -55,9 +55,12 @@ def _codes(model: Model, table: Table, coverage: Coverage) -> Iterator[str]:
     if suspects:
         cures = listed([shown(f"category({column_reference(name)})") for name in suspects])
         yield (
-            "A number column is a slope, which does not guarantee each of its values: "
-            f"{listed([quoted(name) + sign for name, sign in suspects.items()])}. If the values "
-            f"stand for groups, write {cures}."
+            coded(
+                "number_as_slope",
+                "A number column is a slope, which does not guarantee each of its values: "
+                f"{listed([quoted(name) + sign for name, sign in suspects.items()])}. If the "
+                f"values stand for groups, write {cures}.",
+            )
         )
 
 
@@ -67,10 +70,13 @@ def _missed_label(model: Model, table: Table, coverage: Coverage) -> Iterator[st
         return
     if worst := worst_level(truths(score, table), *coverage(), LABEL_GAP):
         yield (
-            f"When {quoted(score.target)} is {quoted((score.labels or [])[worst[0]])}, the sets "
-            f"hold it only {worst[1]:.0%} of the time. To guarantee each true label, send "
-            + cure("by_label", True)
-            + "."
+            coded(
+                "label_missed",
+                f"When {quoted(score.target)} is {quoted((score.labels or [])[worst[0]])}, the "
+                f"sets hold it only {worst[1]:.0%} of the time. To guarantee each true label, send "
+                + cure("by_label", True)
+                + ".",
+            )
         )
 
 
@@ -87,22 +93,14 @@ def _missed_outcomes(model: Model, table: Table, coverage: Coverage) -> Iterator
     worst = worst_level(others.astype(np.int64), *coverage(), LABEL_GAP)
     if worst and worst[0]:
         yield (
-            f"When {quoted(score.target)} is not {usual:g}, as on {100 * others.mean():.2g}% of "
-            f"the rows, the sets hold it only {worst[1]:.0%} of the time. If those rows matter "
-            "most, calibrate on them alone, or bring a classifier's probabilities and send "
-            + cure("by_label", True)
-            + "."
+            coded(
+                "unusual_outcomes_missed",
+                f"When {quoted(score.target)} is not {usual:g}, as on {100 * others.mean():.2g}% "
+                f"of the rows, the sets hold it only {worst[1]:.0%} of the time. If those rows "
+                "matter most, calibrate on them alone, or bring a classifier's probabilities and "
+                "send " + cure("by_label", True) + ".",
+            )
         )
-
-
-def alpha_warnings(alpha: float | None) -> list[str]:
-    if alpha is None or alpha <= 0.5:
-        return []
-    return [
-        f"alpha is the share of outcomes that may be missed, so at {alpha:g} the sets cover only "
-        f"{100 * (1 - alpha):.4g}%. Was {1 - alpha:.6g} meant? "
-        f"For {100 * alpha:.6g}% coverage, send " + cure("alpha", round(1 - alpha, 12)) + "."
-    ]
 
 
 def _sizes(model: Model, table: Table, fits: Fits) -> list[str]:
@@ -116,8 +114,11 @@ def _sizes(model: Model, table: Table, fits: Fits) -> list[str]:
         warnings.insert(0, model.too_few_rows(table.rows, alpha))
     elif table.rows < rank * needed:
         warnings.append(
-            f"The conditions make {rank:,} independent terms, which is many for {table.rows:,} "
-            f"rows: expect wide or unbounded sets below about {rank * needed:,} rows."
+            coded(
+                "many_terms",
+                f"The conditions make {rank:,} independent terms, which is many for {table.rows:,} "
+                f"rows: expect wide or unbounded sets below about {rank * needed:,} rows.",
+            )
         )
     return warnings
 
@@ -134,9 +135,12 @@ def _seen_rows(model: Model, table: Table) -> Iterator[str]:
     if len(others) and others.mean() > 0.5:
         outputs = listed([quoted(name) for name in score.columns if name not in score.targets])
         yield (
-            f"The model's output in {outputs} matches {quoted(score.target)} exactly on "
-            f"{perfect.mean():.0%} of the rows, so the sets will be too small for new ones. The "
-            "model may have seen these rows: calibrate on rows that it was not trained on."
+            coded(
+                "rows_seen_in_training",
+                f"The model's output in {outputs} matches {quoted(score.target)} exactly on "
+                f"{perfect.mean():.0%} of the rows, so the sets will be too small for new ones. "
+                "The model may have seen these rows: calibrate on rows that it was not trained on.",
+            )
         )
 
 
@@ -159,11 +163,14 @@ def _scales(model: Model, table: Table) -> Iterator[str]:
         wide |= {name for name in spreads if smooth.gamma * spreads[name] ** 2 > LARGE}
     if wide:
         yield (
-            "The smooth class measures each column in its own units, and these are so large that "
-            f"they can make sets far too wide or drown the other columns: "
-            f"{listed([quoted(name) for name in smooth.columns if name in wide])}. Send "
-            + cure("smooth.standardize", True)
-            + ", or a logarithm of the column."
+            coded(
+                "large_units",
+                "The smooth class measures each column in its own units, and these are so large "
+                "that they can make sets far too wide or drown the other columns: "
+                f"{listed([quoted(name) for name in smooth.columns if name in wide])}. Send "
+                + cure("smooth.standardize", True)
+                + ", or a logarithm of the column.",
+            )
         )
 
 
@@ -176,6 +183,9 @@ def _spellings(notes: Notes, table: Table) -> Iterator[str]:
     ]
     if pairs:
         yield (
-            f"Some rows count as outside a group because of their spelling: {listed(pairs)}. "
-            "If they mean the same, spell them one way."
+            coded(
+                "near_spelling",
+                f"Some rows count as outside a group because of their spelling: {listed(pairs)}. "
+                "If they mean the same, spell them one way.",
+            )
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import listed, quoted
 from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.model.scores import Score
@@ -43,10 +43,14 @@ def _swapped_labels(score: ClassificationScore, table: Table) -> Iterator[str]:
     if len(backward):
         names = listed([quoted((score.labels or [])[place]) for place in backward])
         yield (
-            f"The labels may be in the wrong order, which makes the sets useless: in "
-            f"{listed(list(map(quoted, score.inputs)))}, the probability of {names} is lower when "
-            f"{quoted(score.target)} is that label than when it is not. Give each label its own "
-            "probability. With one number a row, name last the label that the number is about."
+            coded(
+                "labels_swapped",
+                f"The labels may be in the wrong order, which makes the sets useless: in "
+                f"{listed(list(map(quoted, score.inputs)))}, the probability of {names} is lower "
+                f"when {quoted(score.target)} is that label than when it is not. Give each label "
+                "its own probability. With one number a row, name last the label that the number "
+                "is about.",
+            )
         )
 
 
@@ -66,7 +70,10 @@ def _other_scale(score: RegressionScore, table: Table) -> Iterator[str]:
     if fits:
         target = min(fits, key=fits.__getitem__)
         yield (
-            f"The model's output in {listed(list(map(quoted, score.inputs)))} seems to be on the "
-            f"scale of {quoted(target)}, and the score's target is not, so the sets are far too "
-            "wide and miss whole groups. Send " + cure("score.target", target) + "."
+            coded(
+                "other_scale",
+                f"The model's output in {listed(list(map(quoted, score.inputs)))} seems to be on "
+                f"the scale of {quoted(target)}, and the score's target is not, so the sets are "
+                "far too wide and miss whole groups. Send " + cure("score.target", target) + ".",
+            )
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.calibration.timeline import Timeline
 from tiltproof.services.common.errors import quoted
 from tiltproof.services.model.model import Model
@@ -20,12 +20,15 @@ def timing_warnings(model: Model, timeline: Timeline, table: Table) -> list[str]
         if 2 * late <= table.rows:
             return []
         return [
-            f"In {late:,} of {table.rows:,} rows, {quoted(spec.issued)} is later than "
-            f"{quoted(spec.time)}, so the forecast was made after its outcome. Check that "
-            + cure("adapt.time")
-            + " and "
-            + cure("adapt.issued")
-            + " are not swapped."
+            coded(
+                "issued_after_outcome",
+                f"In {late:,} of {table.rows:,} rows, {quoted(spec.issued)} is later than "
+                f"{quoted(spec.time)}, so the forecast was made after its outcome. Check that "
+                + cure("adapt.time")
+                + " and "
+                + cure("adapt.issued")
+                + " are not swapped.",
+            )
         ]
     if not isinstance(model.score, RegressionScore) or not table.has([model.score.target]):
         return []
@@ -36,7 +39,10 @@ def timing_warnings(model: Model, timeline: Timeline, table: Table) -> list[str]
     if repeated.sum() < FEWEST_REPEATS or (outcomes[1:] != outcomes[:-1])[repeated].any():
         return []
     return [
-        "The same outcome has several forecasts, as with several horizons. Each counts as made "
-        "just before its outcome, so a backtest looks better than live sets will. Name the column "
-        "of when each was made in " + cure("adapt.issued") + "."
+        coded(
+            "issued_unknown",
+            "The same outcome has several forecasts, as with several horizons. Each counts as made "
+            "just before its outcome, so a backtest looks better than live sets will. Name the "
+            "column of when each was made in " + cure("adapt.issued") + ".",
+        )
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tiltproof.schemas.messages import code_of
 from tiltproof.schemas.smooth import SmoothSummary
 from tiltproof.services.model.expressions import Axis
 from tiltproof.services.tables import Faults, Table
@@ -47,6 +48,10 @@ class FunctionClass:
 
     def summary(self) -> SmoothSummary | None:
         return None
+
+    @property
+    def chosen_from_rows(self) -> bool:
+        return any(code_of(warning) == "approximate" for warning in self.warnings())
 
     def warnings(self) -> list[str]:
         return []

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from tiltproof.schemas.messages import coded
 from tiltproof.schemas.smooth import PenalisedSpec, SmoothSummary
 from tiltproof.services.common.draws import position_tokens, uniforms
 from tiltproof.services.common.errors import InvalidError
@@ -138,9 +139,17 @@ class PenalisedClass(FunctionClass, ABC):
             )
         if self._spec.standardize:
             choices.append("standardize took the columns' means and deviations from the data")
-        warnings = [f"{choice}, which makes the guarantee approximate." for choice in choices]
+        warnings = [
+            coded("approximate", f"{choice}, which makes the guarantee approximate.")
+            for choice in choices
+        ]
         if failed := self._state.get("cv_tried", 0) - len(self._state.get("cv", ())):
-            warnings.append(f"The curve omits {failed} values of lambda that could not be fitted.")
+            warnings.append(
+                coded(
+                    "penalties_omitted",
+                    f"The curve omits {failed} values of lambda that could not be fitted.",
+                )
+            )
         return warnings
 
     def extend(self, linear: Floats, faults: Faults) -> Floats:

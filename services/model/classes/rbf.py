@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
+from tiltproof.schemas.messages import coded
 from tiltproof.schemas.smooth import RbfSpec
 from tiltproof.services.common.draws import position_tokens, uniforms
 from tiltproof.services.common.errors import TooLargeError
@@ -44,8 +45,11 @@ class Rbf(KernelClass):
             return super().warnings()
         return [
             *super().warnings(),
-            f"gamma = {self.gamma:.3g} was chosen by the median heuristic, "
-            "which makes the guarantee approximate.",
+            coded(
+                "approximate",
+                f"gamma = {self.gamma:.3g} was chosen by the median heuristic, "
+                "which makes the guarantee approximate.",
+            ),
         ]
 
 

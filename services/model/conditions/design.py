@@ -237,6 +237,18 @@ class Design:
     def describe(self, table: Table) -> list[ConditionSummary]:
         return [summaries.describe(terms, table) for terms in self._conditions]
 
+    @property
+    def chosen_from_rows(self) -> bool:
+        """Whether the edges of bins, or the levels to pool, came from the calibration's rows."""
+        return any(terms.expression.choices for terms in self._conditions)
+
+    @property
+    def only_groups(self) -> bool:
+        return all(
+            isinstance(terms, LevelTerms) or (isinstance(terms, ScalarTerms) and terms.value.group)
+            for terms in self._conditions
+        )
+
     @_quietly
     def warnings(self, table: Table, needed: int) -> list[str]:
         """What a user should know, given that a finite set needs that many rows."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from tiltproof.schemas.conditions import ConditionSummary
 from tiltproof.services.common.errors import quoted
-from tiltproof.services.model.conditions.summaries import shown, too_few
+from tiltproof.services.model.conditions.summaries import POOL_RARE, shown, too_few
 from tiltproof.services.model.conditions.terms import UNSEEN, LevelTerms, ScalarTerms, Terms
 from tiltproof.services.model.expressions import Key
 from tiltproof.services.model.expressions.partitions import ColumnFactor
@@ -92,11 +92,11 @@ def _unseen(terms: LevelTerms, table: Table, rows: Integers) -> _Causes:
         if terms.place(key) != UNSEEN:
             sentences.append(None)
             continue
-        cure = "Calibrate with such rows, or pool rare levels with min_count."
+        cure = "Calibrate with such rows, or " + POOL_RARE
         if near := alike.get(_folded(key)):
             known = ", ".join(map(quoted, near))
             cure = f"It differs from the known level {known} only in case or spaces, or the like."
-        sentences.append(f"No calibration row has {_described(terms, key)}. {cure}")
+        sentences.append(f"No calibration row has {_described(terms, key)}. " + cure)
     return codes, sentences
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tiltproof.schemas.conditions import ConditionSummary, LevelSummary
+from tiltproof.schemas.messages import cure
 from tiltproof.services.model.conditions.terms import (
     UNSEEN,
     LevelTerms,
@@ -15,11 +16,12 @@ from tiltproof.services.tables import Table
 
 SHOWN_CHARACTERS = 120
 POOL = "(other)"
+POOL_RARE = "pool rare levels with " + cure("conditions", text="min_count") + "."
 
 
 def shown(expression: str) -> str:
     """An expression as a short piece of a message."""
-    cut = expression[:SHOWN_CHARACTERS] + "…" * (len(expression) > SHOWN_CHARACTERS)
+    cut = expression if len(expression) <= SHOWN_CHARACTERS else expression[:SHOWN_CHARACTERS] + "…"
     return "`" + "".join(each if each.isprintable() else " " for each in cut) + "`"
 
 

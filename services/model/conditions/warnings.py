@@ -5,13 +5,25 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from tiltproof.schemas.messages import coded
 from tiltproof.services.common.errors import listed, quoted, suggestion
-from tiltproof.services.model.conditions.summaries import describe, shown, too_few
+from tiltproof.services.model.conditions.summaries import POOL_RARE, describe, shown, too_few
 from tiltproof.services.model.conditions.terms import LevelTerms, ScalarTerms, Terms, VectorTerms
 from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.columns import number_in, stray_text
 from tiltproof.services.tables.dates import seconds_in
+
+SENTENCES = {
+    "numbers_as_text": "These columns are read as text, so each value is a level: {}. For linear "
+    "terms, send numbers, or lists of them, without quotes and with null where one is missing. If "
+    "levels are meant, wrap the column in category().",
+    "constant_condition": "The condition {}. A row that differs gets an unbounded set, so drop the "
+    "condition or add such rows.",
+    "absent_level": "The conditions name levels that no calibration row has: {}.",
+    "approximate": "The guarantee is approximate, because {}. Make such choices beforehand for an "
+    "exact one.",
+}
 
 
 def condition_warnings(conditions: Sequence[Terms], table: Table, needed: int) -> list[str]:
@@ -37,20 +49,18 @@ def condition_warnings(conditions: Sequence[Terms], table: Table, needed: int) -
         for terms in conditions
         for choice in terms.expression.choices
     ]
-    kinds = {
-        "These columns are read as text, so each value is a level: {}. For linear terms, send "
-        "numbers, or lists of them, without quotes and with null where one is missing. If levels "
-        "are meant, wrap the column in category().": texts,
-        "The condition {}. A row that differs gets an unbounded set, so drop the condition or "
-        "add such rows.": flat,
-        "{}": [_too_small(small, needed)] if small else [],
-        "The conditions name levels that no calibration row has: {}.": [
-            each for terms in conditions for each in _absent_levels(terms, table)
-        ],
-        "The guarantee is approximate, because {}. Make such choices beforehand for an exact "
-        "one.": choices,
-    }
-    return [sentence.format(listed(found)) for sentence, found in kinds.items() if found]
+    absent = [each for terms in conditions for each in _absent_levels(terms, table)]
+    return [
+        *_worded("numbers_as_text", texts),
+        *_worded("constant_condition", flat),
+        *([_too_small(small, needed)] if small else []),
+        *_worded("absent_level", absent),
+        *_worded("approximate", choices),
+    ]
+
+
+def _worded(code: str, found: list[str]) -> list[str]:
+    return [coded(code, SENTENCES[code].format(listed(found)))] if found else []
 
 
 def _too_small(groups: list[tuple[int, str]], needed: int) -> str:
@@ -58,7 +68,7 @@ def _too_small(groups: list[tuple[int, str]], needed: int) -> str:
     first = too_few(subject[0].upper() + subject[1:], rows, needed)
     others = listed([f"{subject} has {rows:,}" for rows, subject in rest])
     also = f" Also, {others}." if rest else ""
-    return f"{first}{also} Add rows, merge groups, or pool rare levels with min_count."
+    return coded("small_group", f"{first}{also} Add rows, merge groups, or " + POOL_RARE)
 
 
 def _read_as_text(terms: Terms) -> str | None:

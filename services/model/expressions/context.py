@@ -48,7 +48,8 @@ class Context:
     def column(self, name: str, cure: str = "") -> Value:
         if not self.scope.has(name):
             nearest = suggestion(name, self.scope.names)
-            self.fail(f"the data has no column {quoted(name)}. {nearest}{cure}")
+            problem = f"the data has no column {quoted(name)}. {nearest}{cure}"
+            self.source.fail(problem, "missing_column")
         self.columns.append(name)
         match self.scope.kind(name):
             case "number":

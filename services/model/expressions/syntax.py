@@ -57,9 +57,9 @@ class SourceText:
         self._line = _LINE_BREAK.sub(" ", text).strip()
         self._bytes = self._line.encode(errors="replace")
 
-    def fail(self, problem: str) -> NoReturn:
+    def fail(self, problem: str, code: str = "invalid_expression") -> NoReturn:
         shown = quoted(self.text.encode(errors="replace").decode())
-        raise InvalidError.at(self.pointer, f"In the expression {shown}: {problem}")
+        raise InvalidError.at(self.pointer, f"In the expression {shown}: {problem}", code)
 
     def of(self, node: ast.expr) -> str:
         """A node's text as it was typed. The tree's own names are NFKC-normalised."""

@@ -1,5 +1,7 @@
 """Choose the columns to learn from. Only the learning rows are looked at."""
 
+from enum import StrEnum
+
 import numpy as np
 
 from tiltproof.schemas.learning import LearnSpec
@@ -9,10 +11,24 @@ from tiltproof.services.model.scores import Score
 from tiltproof.services.tables import Column, Table
 from tiltproof.services.tables.roles import LONG, named_as_id, role_of
 
-GIVES_AWAY = "it gives the outcome away"
-GIVE_AWAY_TOGETHER = "with other columns, it gives the outcome away"
-ROLES = {"id": "it is an id", "row number": "it numbers the rows", "free text": "it is free text"}
 DISTINCT = 0.9
+
+
+class Unused(StrEnum):
+    """Why a column is not learned from. The values are stored, so they never change."""
+
+    TARGET = "it is the target"
+    EXCLUDED = "the request leaves it out"
+    EMPTY = "it is empty"
+    ID = "it is an id"
+    ROW_NUMBER = "it numbers the rows"
+    FREE_TEXT = "it is free text"
+    LEAK = "it gives the outcome away"
+    JOINT_LEAK = "with other columns, it gives the outcome away"
+    WEAK = "it tells too little"
+
+
+ROLES = {"id": Unused.ID, "row number": Unused.ROW_NUMBER, "free text": Unused.FREE_TEXT}
 
 
 def check_spec(spec: LearnSpec, score: Score, table: Table) -> None:
@@ -34,23 +50,23 @@ def choose_columns(
     A column that is named is used although it looks like an id. One that gives the outcome away
     never is, since its sets would look perfect and could not be had in time.
     """
-    left_out = {}
+    left_out: dict[str, str] = {}
     for name in table.names:
         column = table.column(name)
         if name in score.inputs or name == alpha_column:
             continue
         if name in score.columns:
-            left_out[name] = "it is the target"
+            left_out[name] = Unused.TARGET
         elif name in spec.exclude or (spec.columns is not None and name not in spec.columns):
-            left_out[name] = "the request leaves it out"
+            left_out[name] = Unused.EXCLUDED
         elif column.missing().all():
-            left_out[name] = "it is empty"
+            left_out[name] = Unused.EMPTY
         elif spec.columns is None and (reason := _says_nothing(name, column)):
             left_out[name] = reason
     names = [name for name in table.names if name not in {*left_out, *score.inputs, alpha_column}]
     with np.errstate(all="ignore"):
         alone, together = giving_away(score, table, names)
-    left_out |= dict.fromkeys(alone, GIVES_AWAY) | dict.fromkeys(together, GIVE_AWAY_TOGETHER)
+    left_out |= dict.fromkeys(alone, Unused.LEAK) | dict.fromkeys(together, Unused.JOINT_LEAK)
     return [name for name in names if name not in left_out], left_out
 
 

@@ -145,5 +145,5 @@ class Learner:
                 + "."
             )
             raise InvalidError(
-                detail, [FaultPlace(column=name, detail=detail) for name in absent[:1]]
+                detail, [FaultPlace(column=absent[0], detail=detail)], "missing_column"
             ) from None

@@ -8,7 +8,7 @@ from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.learning import LearnSpec, Outcome
 from tiltproof.services.common.draws import position_tokens, uniforms
 from tiltproof.services.common.progress import portion
-from tiltproof.services.model.learning.columns import choose_columns
+from tiltproof.services.model.learning.columns import Unused, choose_columns
 from tiltproof.services.model.learning.encoding import Encoding, learn_encodings
 from tiltproof.services.model.learning.learner import Learner, as_singles, own_features
 from tiltproof.services.model.scores import Score
@@ -109,7 +109,7 @@ def train(recipe: Recipe, score: Score, table: Table, seed: int, progress: Progr
         {
             "status": "learned",
             "rows": table.rows,
-            "left_out": left_out | {n: "it tells too little" for n in names if n not in shares},
+            "left_out": left_out | {n: Unused.WEAK for n in names if n not in shares},
             "importance": {OWN if name is None else name: share for name, share in shares.items()},
             "signals": len(signals),
             "cutoff": cutoff,

@@ -1,7 +1,6 @@
 """What every score, and every batch of sets, offers."""
 
 import copy
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Self
@@ -51,12 +50,8 @@ class Sets(ABC):
         return None
 
     @abstractmethod
-    def results(self) -> list[dict[str, Any]]:
-        """A fresh JSON object for each row."""
-
-    @abstractmethod
     def columns(self) -> dict[str, Any]:
-        """The same fields but for the status, each as an array or a list. Infinities stay."""
+        """The fields of the results but for the status, as arrays or lists. Infinities stay."""
 
     def types(self) -> dict[str, Any]:
         """For each column of lists, a list with every type of value that its cells can hold.
@@ -86,14 +81,6 @@ class Sets(ABC):
         """How much long text the sets repeat, once they are written out."""
         return 0
 
-    def statuses(self) -> list[str]:
-        statuses = ["ok"] * len(self.empty)
-        for row in self.infinite.nonzero()[0].tolist():
-            statuses[row] = "unbounded"
-        for row in self.empty.nonzero()[0].tolist():
-            statuses[row] = "empty"
-        return statuses
-
 
 class Score(ABC):
     """Immutable. Scores and cutoffs are as the solver sees them: the lower side is negated."""
@@ -115,8 +102,8 @@ class Score(ABC):
     """The size of a set is a whole number."""
     bounded = False
     """The scores lie in a fixed range."""
-    itemised: str | None = None
-    """If a row is several items, the end of the refusal "randomize cannot go with …"."""
+    itemised = False
+    """A row is several weighted items."""
 
     @property
     def targets(self) -> list[str]:
@@ -178,10 +165,6 @@ class Score(ABC):
         """The sets that a table holds, given the column of each field. Bad rows are marked."""
         raise InvalidError.at("/served", "This score cannot read its sets back. Leave them out.")
 
-    def check_allow_empty(self, allow_empty: bool) -> None:
-        """Refuse false if the score has nothing to put in an empty set."""
-        return None
-
     @abstractmethod
     def scores(self, faults: Faults) -> list[Floats]:
         """The finite scores of the table's rows, one array a side. Bad rows are marked.
@@ -226,13 +209,3 @@ def target_numbers(score: Score, table: Table) -> list[Floats]:
     """Each column of outcomes that is not of lists, as numbers or as the codes of its levels."""
     names = [name for name in score.targets if name not in score.lists]
     return [as_numbers(table.column(name), np.arange(table.rows)) for name in names]
-
-
-def nullable(values: Floats) -> list[float | None]:
-    """Numbers for JSON, with None in place of an infinity."""
-    listed: list[Any] = values.tolist()
-    if len(listed) == 1:
-        return [None] if math.isinf(listed[0]) else listed
-    for row in np.isinf(values).nonzero()[0].tolist():
-        listed[row] = None
-    return listed

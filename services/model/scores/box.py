@@ -15,12 +15,12 @@ from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.common.limits import check_count
 from tiltproof.services.model.scores.absolute import Absolute
 from tiltproof.services.model.scores.aside import set_aside
-from tiltproof.services.model.scores.base import Score, Sets, columns_with, nullable
+from tiltproof.services.model.scores.base import Score, Sets, columns_with
 from tiltproof.services.model.scores.objects import parsed
 from tiltproof.services.model.scores.outputs import places_of
 from tiltproof.services.model.scores.reading import Number, Reading
 from tiltproof.services.model.scores.regression import LARGEST_SCORE, Anchors
-from tiltproof.services.model.scores.served import Served
+from tiltproof.services.model.scores.served import NAME_STATUS, Served
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
@@ -147,7 +147,7 @@ class Box(Score):
             name,
             lambda _: (
                 "both bounds are missing, so the box may have been empty or unbounded. "
-                'Name a "status" column among those served, which says "empty" or "unbounded".'
+                + NAME_STATUS
             ),
         )
         lower = np.where(np.isnan(lower), -math.inf, lower)
@@ -197,16 +197,6 @@ class Boxes(Sets):
 
     def types(self) -> dict[str, Any]:
         return {"bounds": {name: [0.0] for name in self.targets}}
-
-    def results(self) -> list[dict[str, Any]]:
-        ends = np.dstack([self.lower, self.upper])
-        cells = ends.astype(object)
-        cells[~np.isfinite(ends)] = None
-        fields = self.statuses(), self._objects(cells), nullable(self.cutoff)
-        return [
-            {"status": status, "bounds": bounds, "cutoff": cutoff}
-            for status, bounds, cutoff in zip(*fields, strict=True)
-        ]
 
     def _objects(self, ends: np.ndarray) -> list[dict[str, Any]]:
         return [dict(zip(self.targets, pairs, strict=True)) for pairs in ends.tolist()]

@@ -11,11 +11,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from tiltproof.schemas.messages import cure
 from tiltproof.schemas.scores import ClaimsSpec
-from tiltproof.services.common.errors import InvalidError, quoted
+from tiltproof.services.common.errors import quoted
 from tiltproof.services.common.limits import Limits
-from tiltproof.services.model.scores.base import Score, Sets, columns_with, nullable
+from tiltproof.services.model.scores.base import Score, Sets, columns_with
 from tiltproof.services.model.scores.lists import Ragged, list_in, read_lists
 from tiltproof.services.model.scores.reading import Reading
 from tiltproof.services.model.scores.served import Served
@@ -58,15 +57,6 @@ class Claims(Score):
     def check_state(self) -> None:
         if self._floor is None:
             raise ValueError("The floor is missing.")
-
-    def check_allow_empty(self, allow_empty: bool) -> None:
-        if not allow_empty:
-            raise InvalidError.at(
-                "/allow_empty",
-                "Keeping a claim that is not sure enough would break the guarantee. Leave out "
-                + cure("allow_empty")
-                + ".",
-            )
 
     def check_limits(self, table: Table, limits: Limits) -> None:
         codes, texts = table.lists(self.inputs[0]).levels()
@@ -215,13 +205,6 @@ class KeptClaims(Sets):
 
     def types(self) -> dict[str, Any]:
         return {"kept": [0]}
-
-    def results(self) -> list[dict[str, Any]]:
-        fields = self.statuses(), self.columns()["kept"], nullable(self.cutoff)
-        return [
-            {"status": status, "kept": kept, "cutoff": cutoff}
-            for status, kept, cutoff in zip(*fields, strict=True)
-        ]
 
 
 def _confidence(entry: Any) -> float | str:

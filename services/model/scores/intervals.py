@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from tiltproof.services.model.scores.base import Sets, nullable
+from tiltproof.services.model.scores.base import Sets
 from tiltproof.services.model.scores.reading import Number
 from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats, Mask
@@ -56,19 +56,3 @@ class Intervals(Sets):
         if self.closed is not None:
             columns["lower_closed"], columns["upper_closed"] = self.closed
         return columns
-
-    def results(self) -> list[dict[str, Any]]:
-        fields = self.statuses(), nullable(self.lower), nullable(self.upper), nullable(self.cutoff)
-        results: list[dict[str, Any]] = [
-            {"status": status, "lower": lower, "upper": upper, "cutoff": cutoff}
-            for status, lower, upper, cutoff in zip(*fields, strict=True)
-        ]
-        if self.lower_cutoff is not None:
-            for result, cutoff in zip(results, nullable(self.lower_cutoff), strict=True):
-                result["lower_cutoff"] = cutoff
-        if self.closed is not None:
-            ends = self.closed[0].tolist(), self.closed[1].tolist()
-            for result, lower_closed, upper_closed in zip(results, *ends, strict=True):
-                result["lower_closed"] = lower_closed
-                result["upper_closed"] = upper_closed
-        return results

@@ -7,7 +7,7 @@ import numpy as np
 
 from tiltproof.schemas.scores import Label
 from tiltproof.services.common.limits import SHORT_TEXT
-from tiltproof.services.model.scores.base import Sets, nullable
+from tiltproof.services.model.scores.base import Sets
 from tiltproof.services.model.scores.outputs import Outputs, chunks
 from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats, Mask
@@ -41,13 +41,6 @@ class ListedLabels(Sets):
 
     def types(self) -> dict[str, Any]:
         return {"labels": self.labels}
-
-    def results(self) -> list[dict[str, Any]]:
-        cutoffs = [None] * len(self.empty) if self.cutoff is None else nullable(self.cutoff)
-        return [
-            {"status": status, "labels": labels, "cutoff": cutoff}
-            for status, labels, cutoff in zip(self.statuses(), self._lists(), cutoffs, strict=True)
-        ]
 
     def _lists(self) -> list[list[Any]]:
         """Each set's labels, most probable first. Equally probable ones keep the score's order."""

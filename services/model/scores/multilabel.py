@@ -33,9 +33,7 @@ class Multilabel(Score):
 
     def __init__(self, spec: MultilabelSpec, reading: Reading) -> None:
         self.reading, self._source = reading, spec.probabilities
-        self.recall = spec.control == "recall"
-        if self.recall:
-            self.itemised = "recall. Remove it, or send " + cure("score.control", "all")
+        self.recall = self.itemised = spec.control == "recall"
         self.labels = _labels(spec, reading)
         check_count(len(self.labels), reading.limits.labels, "labels", "/score/probabilities")
         self._places = places_of("label", [*map(level_name, self.labels)], "/score/probabilities")

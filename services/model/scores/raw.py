@@ -3,7 +3,6 @@
 import numpy as np
 
 from tiltproof.schemas.scores import RawSpec
-from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.model.scores.reading import Reading
 from tiltproof.services.model.scores.regression import Anchors, RegressionScore, unit_scale
 from tiltproof.services.tables import Faults
@@ -13,14 +12,6 @@ class Raw(RegressionScore):
     def __init__(self, spec: RawSpec, reading: Reading) -> None:
         outcome = reading.number(spec.column, "/score/column")
         super().__init__(spec, reading, (outcome, None), [], spec.side)
-
-    def check_allow_empty(self, allow_empty: bool) -> None:
-        if not allow_empty:
-            raise InvalidError.at(
-                "/allow_empty",
-                "A raw score has no point prediction to put in an empty set. "
-                'Leave out "allow_empty", or use the absolute or signed score.',
-            )
 
     def read(self, faults: Faults) -> Anchors:
         zeros = np.zeros(faults.table.rows)

@@ -17,6 +17,8 @@ from tiltproof.solvers.problem import Floats, Mask
 _STATUSES = ("ok", "unbounded", "empty")
 _WORDS = {"inf": np.inf, "infinity": np.inf, "-inf": -np.inf, "-infinity": -np.inf, "nan": np.nan}
 
+NAME_STATUS = 'Name the column that says "empty" or "unbounded" in ' + cure("served.status") + "."
+
 
 class Served:
     """The columns that `served` names. Rows whose status says that they had no set are marked."""
@@ -109,8 +111,7 @@ def served_intervals(
         np.isnan(lower) & np.isnan(upper) & ~served.empty & ~served.unbounded,
         columns[ends[0]],
         lambda _: (
-            "both bounds are missing, so the set may have been empty or unbounded. "
-            'Name a "status" column among those served, which says "empty" or "unbounded".'
+            "both bounds are missing, so the set may have been empty or unbounded. " + NAME_STATUS
         ),
     )
     empty = served.empty | (lower == np.inf) | (upper == -np.inf)

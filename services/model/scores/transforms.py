@@ -76,4 +76,5 @@ def read_target(text: str, reading: Reading) -> tuple[Number, Transform | None]:
         pointer,
         f"The data has no column {quoted(text)}. The target is a column, or log(Y), log1p(Y) or "
         "sqrt(Y) of a column Y. For anything else, add a column that holds it.",
+        "missing_column",
     )

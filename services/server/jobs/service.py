@@ -5,10 +5,11 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
+from typing import Any
 
 from tiltproof.schemas.calibration import CalibrationReply
 from tiltproof.schemas.jobs import Job
-from tiltproof.schemas.messages import with_cures
+from tiltproof.schemas.messages import dumped_cures, with_cures
 from tiltproof.services.common.errors import ConflictError, NotFoundError, ServiceError, quoted
 from tiltproof.services.fitting.planning import Plan
 from tiltproof.services.server.catalog import Catalog
@@ -42,9 +43,7 @@ class JobService:
         """The version that the job made, or the job if it is not over. Raises its error."""
         row = self._row(job_id)
         if row.error is not None:
-            kinds = {kind.__name__: kind for kind in ServiceError.__subclasses__()}
-            detail = with_cures(row.error["detail"], row.error.get("cures", ()))
-            raise kinds[row.error["kind"]](detail, row.error["places"])
+            raise _error_in(row.error)
         return self._reply(row) if row.version is None else self._result(row)
 
     def cancel(self, job_id: str) -> Job:
@@ -71,15 +70,23 @@ class JobService:
         if row.version is not None:
             with suppress(NotFoundError):
                 result = self._result(row)
-        error = row.error and {
-            "detail": row.error["detail"],
-            "errors": row.error["places"],
-            "cures": row.error.get("cures", []),
-        }
+        failure: dict[str, Any] | None = None
+        if row.error is not None:
+            error = _error_in(row.error)
+            failure = {"code": error.code, "detail": error.detail, "errors": error.places}
+            failure["cures"] = dumped_cures(error.detail)
         changes = {
             "created_at": datetime.fromtimestamp(row.created_at, UTC),
-            "cancelled": row.error is not None and row.error["detail"] == CANCELLED,
+            "cancelled": failure is not None and failure["code"] == "cancelled",
             "result": result,
-            "error": error,
+            "error": failure,
         }
         return Job.model_validate(row._asdict() | changes)
+
+
+def _error_in(stored: dict[str, Any]) -> ServiceError:
+    kinds = {kind.__name__: kind for kind in ServiceError.__subclasses__()}
+    detail = with_cures(stored["detail"], stored.get("cures", ()))
+    # Releases without codes marked a cancelled job by these stored words alone.
+    code = stored.get("code") or ("cancelled" if detail == CANCELLED else "")
+    return kinds[stored["kind"]](detail, stored["places"], code)

@@ -163,7 +163,7 @@ def finish(connection: sa.Connection, claim: Claim) -> None:
 
 
 def cancel(connection: sa.Connection, chosen: sa.ColumnElement[bool]) -> None:
-    _fail(connection, chosen, ConflictError(CANCELLED))
+    _fail(connection, chosen, ConflictError(CANCELLED, code="cancelled"))
 
 
 def _held(claim: Claim) -> sa.ColumnElement[bool]:
@@ -181,6 +181,7 @@ def _fail(connection: sa.Connection, chosen: sa.ColumnElement[bool], error: Serv
     """End open jobs. Their rows go, and their receipts too, so that a retry runs afresh."""
     described = {
         "kind": type(error).__name__,
+        "code": error.code,
         "detail": error.detail,
         "places": error.places,
         "cures": dumped_cures(error.detail),

@@ -1,20 +1,24 @@
 """Sums over the outcomes of each version, and their fingerprints. The outcomes are not kept."""
 
 import time
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
+from tiltproof.schemas.monitor import OutcomesReply
+from tiltproof.services.calibration.adaptation import Adaptation
+from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.draws import Tokens
 from tiltproof.services.common.errors import NotFoundError
-from tiltproof.services.outcomes.groups import KEPT_REPORTS, SIZE, Tallies, completed
+from tiltproof.services.outcomes.groups import KEPT_REPORTS, SIZE, Tallies, completed, groups_of
 from tiltproof.services.outcomes.repeats import REMEMBERED, among
+from tiltproof.services.outcomes.store import Judge, Judged
+from tiltproof.services.server.storage.adaptations import other_state, replace_state
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.dialects import at_work, upsert
-from tiltproof.services.server.storage.receipts import Receipt, recall, redeem
+from tiltproof.services.server.storage.receipts import Receipt, redeem
 from tiltproof.services.server.storage.tables import (
     fingerprints,
     monitors,
@@ -46,14 +50,15 @@ class Ledger:
     def known(self, asked: Tokens) -> Mask:
         return among(asked, np.frombuffer(b"".join(self._blocks.values()), "<u8"))
 
-    def add(self, new: Tallies | None, new_fingerprints: Tokens) -> None:
-        """Add one report."""
-        if new is not None:
+    def add(self, judged: Judged) -> None:
+        if (new := judged.tallies) is not None:
             self._add_to_hour(int(new.hours[0]), new.sums[0], new.groups)
             for hour, sums in new.reports:
                 self._add_report(hour, sums)
-        if len(new_fingerprints):
-            self._remember(new_fingerprints)
+        if len(judged.fingerprints):
+            self._remember(judged.fingerprints)
+        if judged.adaptation is not None:
+            replace_state(self.connection, self.version_id, judged.adaptation.state())
 
     @cached_property
     def _blocks(self) -> dict[int, bytes]:
@@ -93,45 +98,42 @@ class Ledger:
         del self._blocks
 
 
-class OutcomeStore:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+class OutcomesInDatabase:
+    """With a receipt, it takes one report, and answers a repeat of it as it did the first time."""
 
-    def write(
-        self,
-        version_id: str,
-        groups: list[Any],
-        receipt: Receipt | None,
-        work: Callable[[Ledger], str],
-    ) -> str:
-        """Do `work` whole or not at all, while no one else writes the version's outcomes.
+    def __init__(self, database: Database, receipt: Receipt | None = None) -> None:
+        self._database, self._receipt = database, receipt
 
-        Returns its result, or that of the receipt's earlier write.
-        """
-        watched = {"groups": groups, "reported_at": time.time()}
+    def add(self, calibration: Version, judge: Judge) -> OutcomesReply:
+        receipt, latest = self._receipt, calibration.latest
+        watched = {"groups": groups_of(calibration).all, "reported_at": time.time()}
         try:
             with self._database.writing() as connection:
                 if earlier := redeem(connection, receipt, "pending"):
-                    return earlier
+                    return OutcomesReply.model_validate_json(earlier)
                 connection.execute(
                     upsert(connection, monitors)
-                    .values(version_id=version_id, **watched)
+                    .values(version_id=calibration.id, **watched)
                     .on_conflict_do_update(index_elements=["version_id"], set_=watched)
                 )
                 with at_work(connection):
-                    result = work(Ledger(connection, version_id))
+                    if latest and (state := other_state(connection, calibration.id, latest.step)):
+                        latest.advance(Adaptation.restore(calibration.model, state))
+                    ledger = Ledger(connection, calibration.id)
+                    judged = judge(ledger.known)
+                    ledger.add(judged)
                 if receipt is not None:
                     note = receipts.update().where(receipts.c.key == receipt.key)
-                    connection.execute(note.values(result=result))
+                    connection.execute(note.values(result=judged.reply.model_dump_json()))
         except sa.exc.IntegrityError:
             raise NotFoundError("The calibration was deleted just now. Make it again.") from None
-        return result
+        calibration.advance(judged.adaptation)
+        return judged.reply
 
-    def earlier(self, receipt: Receipt | None) -> str | None:
-        """The result that the same request got."""
-        return recall(self._database, receipt)
+    def tallies(self, calibration: Version) -> Tallies | None:
+        return self._tallies(calibration.id)
 
-    def get(self, version_id: str) -> Tallies | None:
+    def _tallies(self, version_id: str) -> Tallies | None:
         query = sa.select(tallies.c.hour, tallies.c.sums).where(tallies.c.version_id == version_id)
         latest = reports.select().where(reports.c.version_id == version_id)
         with self._database.reading() as connection:
@@ -149,9 +151,12 @@ class OutcomeStore:
             groups, hours, sums, tuple((r.hour, _decoded(r.sums, groups)) for r in apart)
         )
 
-    def watched(self) -> dict[str, tuple[int, str]]:
-        """For each name, the number and id of the version that had outcomes last."""
+    def watched(self) -> dict[tuple[str, int], Tallies]:
+        """For each name, the version that had outcomes last."""
         query = sa.select(versions.c.name, versions.c.version, versions.c.id).join(monitors)
         with self._database.reading() as connection:
             rows = connection.execute(query.order_by(monitors.c.reported_at))
-            return {row.name: (row.version, row.id) for row in rows}
+            latest = {row.name: row for row in rows}.values()
+        return {
+            (row.name, row.version): found for row in latest if (found := self._tallies(row.id))
+        }

@@ -66,6 +66,7 @@ class VersionStore:
         table: "Table",
         job: Claim | None = None,
         adaptation: dict[str, Any] | None = None,
+        base: int | None = None,
     ) -> Record:
         """Store the name's next version, whole or not at all. A job has stored its rows already."""
         # Rows that a job learned from must go, or a later version would calibrate on them.
@@ -84,8 +85,8 @@ class VersionStore:
                 )
                 .returning(names.c.last_version)
             ).scalar_one()
+            _check_base(connection, name, job.plan.get("base") if job else base)
             if job:
-                _check_base(connection, name, job.plan.get("base"))
                 connection.execute(jobs.update().where(jobs.c.id == job.id).values(version=number))
             insert = versions.insert().values(
                 name=name,

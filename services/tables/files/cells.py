@@ -53,7 +53,7 @@ class DoubtfulColumn(TextColumn):
         self._fault = fault
 
     def numbers(self) -> NoReturn:
-        raise InvalidError(self._fault["detail"], [self._fault])
+        raise InvalidError(self._fault["detail"], [self._fault], "ambiguous_column")
 
     def dates(self) -> NoReturn:
         self.numbers()

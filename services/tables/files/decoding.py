@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import InvalidError, MalformedError, quoted
 from tiltproof.services.tables.files.budget import PIECE_BYTES
 from tiltproof.services.tables.files.code_pages import likely_code_pages
@@ -52,8 +52,12 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     if encoding is None and (place := _first_fault(content)) is not None:
         if (mended := _with_strays_mended(content)) is not None:
             notes.append(
-                "The file is UTF-8 but for a few bytes, which were read as Windows-1252. The first "
-                f"is on line {_line(content, place)}. Check that line, or save the file again."
+                coded(
+                    "encoding_guessed",
+                    "The file is UTF-8 but for a few bytes, which were read as Windows-1252. The "
+                    f"first is on line {_line(content, place)}. Check that line, or save the file "
+                    "again.",
+                )
             )
             return mended, notes
         odd = _NOT_WESTERN.search(content)
@@ -74,8 +78,11 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             )
         page = pages[0] if odd else "cp1252"
         notes.append(
-            f"The file is not UTF-8, and was read as {page if odd else 'Windows-1252'}: "
-            f"{_reading(content, place, page)}. Is that wrong? " + _CURE
+            coded(
+                "encoding_guessed",
+                f"The file is not UTF-8, and was read as {page if odd else 'Windows-1252'}: "
+                f"{_reading(content, place, page)}. Is that wrong? " + _CURE,
+            )
         )
         content = _recoded(content, page)
     marks = re.match(rb"(?:\xef\xbb\xbf)*", content)

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from tiltproof.schemas.files import FileOptions
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.tables.files.budget import PIECE_BYTES, Budget
 from tiltproof.services.tables.files.header import (
@@ -176,5 +176,10 @@ def _whole_records(
             + "."
         )
     if remarks:
-        notes.append(f"Remarks were left out: {len(remarks):,}, the first on line {remarks[0]}.")
+        notes.append(
+            coded(
+                "lines_left_out",
+                f"Remarks were left out: {len(remarks):,}, the first on line {remarks[0]}.",
+            )
+        )
     return kept

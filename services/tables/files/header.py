@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from tiltproof.schemas.files import FileOptions
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import InvalidError, quoted
 
 SAMPLED_ROWS = 100
@@ -49,8 +49,11 @@ def find_header(rows: Rows, options: FileOptions) -> tuple[int, list[str]]:
     if header == min(filled):
         return header, []
     return header, [
-        f"Line {header} was taken for the header, and the lines above it were left out. "
-        "To choose another, send " + cure("file.header_line", min(filled)) + "."
+        coded(
+            "header_guessed",
+            f"Line {header} was taken for the header, and the lines above it were left out. "
+            "To choose another, send " + cure("file.header_line", min(filled)) + ".",
+        )
     ]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from tiltproof.schemas.files import FileOptions
+from tiltproof.schemas.messages import coded
 from tiltproof.services.common.errors import quoted
 from tiltproof.services.tables.files.cells import MISSING, column_from_cells
 from tiltproof.services.tables.files.header import is_value
@@ -25,15 +26,28 @@ def data_rows(
     start, end = 0, cells.height
     if not options.names and _has_units(cells):
         start = 1
-        notes.append(f"Line {lines[0]} was taken for the columns' units, and left out.")
+        notes.append(
+            coded(
+                "lines_left_out", f"Line {lines[0]} was taken for the columns' units, and left out."
+            )
+        )
     for label in cells.row(-1)[:2]:
         if _TOTAL.fullmatch(label or "") and label not in cells.row(-2):
             opening = f"Line {lines[-1]} starts with {quoted(label)}"
             if _sums_up(cells.slice(start), options):
-                notes.append(f"{opening} and sums up the other rows, so it was left out.")
+                notes.append(
+                    coded(
+                        "lines_left_out",
+                        f"{opening} and sums up the other rows, so it was left out.",
+                    )
+                )
                 return slice(start, end - 1)
             notes.append(
-                f"{opening}, and was read as a row like the others. If it sums them up, remove it."
+                coded(
+                    "total_kept",
+                    f"{opening}, and was read as a row like the others. If it sums them up, remove "
+                    "it.",
+                )
             )
     return slice(start, end)
 

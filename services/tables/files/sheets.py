@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.tables.files.untyped import UntypedTable
 from tiltproof.services.tables.table import Table
@@ -46,6 +46,11 @@ class Sheets(UntypedTable):
             )
         vars(self).update(vars(tables[fitting[0]]), _sheets=None)
         self.notes.append(
-            f"Only the sheet {quoted(fitting[0])} was read, since no other has {what}. "
-            "To choose another, send " + cure("file.sheet", text='"file": {"sheet": ...}') + "."
+            coded(
+                "sheet_chosen",
+                f"Only the sheet {quoted(fitting[0])} was read, since no other has {what}. "
+                "To choose another, send "
+                + cure("file.sheet", text='"file": {"sheet": ...}')
+                + ".",
+            )
         )

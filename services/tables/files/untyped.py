@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from tiltproof.schemas.files import FileOptions
-from tiltproof.schemas.messages import cure
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted, suggestion
 from tiltproof.services.tables.columns import Column
 from tiltproof.services.tables.files.cells import (
@@ -49,7 +49,12 @@ class UntypedTable(Table):
         if len(names) == 1:
             kept |= (cells.to_series() == "").fill_null(False).to_numpy()  # a quoted gap
         if kept.any() and not (inner := kept[: np.flatnonzero(kept)[-1]]).all():
-            notes.append(f"Empty rows were left out, the first on line {lines[inner.argmin()]}.")
+            notes.append(
+                coded(
+                    "lines_left_out",
+                    f"Empty rows were left out, the first on line {lines[inner.argmin()]}.",
+                )
+            )
         if not kept.all():
             cells, lines = cells.filter(kept), lines[kept]
             exact = None if exact is None else exact.filter(kept)
@@ -122,7 +127,7 @@ class UntypedTable(Table):
             column = column_from_cells(cells, self._options, partial(self._mark, name), exact)
         except DoubtError as doubt:
             detail = f"{self._cell(name, doubt.row)} " + doubt.reason
-            self.notes.append(detail + " The column is kept as written.")
+            self.notes.append(coded("ambiguous_column", detail + " The column is kept as written."))
             fault = FaultPlace(row=doubt.row, column=name, detail=detail)
             return DoubtfulColumn(as_written(present_cells(cells)).levels(), doubt.kind, fault)
         self.notes += remarks_on(name, column)
@@ -148,8 +153,11 @@ class UntypedTable(Table):
             return None
         word, other = ("point", ",") if mark == "." else ("comma", ".")
         self.notes.append(
-            f"{self._cell(name, row)} was read as in a file with decimal {word}s. "
-            "If that is wrong, send " + cure("file.decimal", other) + "."
+            coded(
+                "decimal_guessed",
+                f"{self._cell(name, row)} was read as in a file with decimal {word}s. "
+                "If that is wrong, send " + cure("file.decimal", other) + ".",
+            )
         )
         return mark
 

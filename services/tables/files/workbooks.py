@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from tiltproof.schemas.files import FileOptions
+from tiltproof.schemas.messages import coded
 from tiltproof.services.common.errors import InvalidError, MalformedError, quoted, suggestion
 from tiltproof.services.tables.files.budget import Budget
 from tiltproof.services.tables.files.header import (
@@ -105,7 +106,12 @@ def _read_sheet(
         line, notes = find_header(rows, options)
         names = column_names(rows[line], line, options)
     if survey.has_errors:
-        notes.append("The workbook has error cells, such as #DIV/0!. They were read as missing.")
+        notes.append(
+            coded(
+                "error_cells",
+                "The workbook has error cells, such as #DIV/0!. They were read as missing.",
+            )
+        )
     survey.budget.limits.check_table(cells.height - line, cells.width)
     if merges := [each for each in survey.merges.get(sheet, []) if line <= each[1] < each[2]]:
         survey.budget.check_values(

@@ -24,9 +24,8 @@ def summary_html(reply: CalibrationReply) -> str:
 
 
 def _summary(reply: CalibrationReply) -> tuple[str, list[tuple[str, str]]]:
-    share = f"{'' if reply.randomize else 'at least '}{100 * (1 - reply.alpha):g}%"
-    where = "in every group and tilt named below" if reply.conditions else "on average"
-    headline = f"Calibration on {reply.rows:,} rows: sets cover {share} of outcomes {where}."
+    assert reply.guarantee is not None
+    headline = f"Calibration on {reply.rows:,} rows. {reply.guarantee.statement}"
     if reply.adapted:
         headline = f"Adaptive calibration at step {reply.adapted.step:,}. {reply.adapted.guarantee}"
     facts: list[tuple[str, str]] = [("Score", reply.score.type)]

@@ -15,6 +15,7 @@ from tiltproof.client import tables as given
 from tiltproof.client.cells import is_a
 from tiltproof.client.results import shaped_like
 from tiltproof.schemas.files import FileOptions
+from tiltproof.services.answering.as_columns import columns_of
 from tiltproof.services.answering.results import Results
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.common.limits import Limits
@@ -108,6 +109,11 @@ def _typed_column(values: Any) -> Column | None:
 
     from tiltproof.services.tables.frames import column_from_series
 
+    if is_a(values, "pyarrow", "ChunkedArray") or is_a(values, "pyarrow", "Array"):
+        import pyarrow as pa
+
+        # Given a large list of texts outside a table, polars 1.36 and older crash the process.
+        values = pl.DataFrame(pa.table({"values": values})).to_series()
     series = pl.Series(values)
     return None if series.dtype == pl.Object else column_from_series(series)
 
@@ -133,4 +139,4 @@ def sets_like(table: Table, prediction: Results) -> Any:
     else:
         ids = {} if id_column is None else {id_column: table.cells(id_column)}
         shape = given.GivenTable("records", table.rows, ids)
-    return shaped_like(shape, prediction.columns(), id_column)
+    return shaped_like(shape, columns_of(prediction), id_column)

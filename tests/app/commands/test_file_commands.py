@@ -19,6 +19,7 @@ from tiltproof.app.commands.options import UserFile
 from tiltproof.app.commands.remote import Remote
 from tiltproof.schemas.calibration import CalibrateRequest
 from tiltproof.services.common.errors import ServiceError
+from tiltproof.services.operations import OPERATIONS
 from tiltproof.services.server.storage.database import MIGRATIONS, Database, newest_revision
 
 SCORE = ("--target", "y", "--prediction", "guess")
@@ -195,8 +196,9 @@ def test_an_interrupt_cancels_the_servers_job(url):
     rows = pl.concat([ROWS] * 200).with_row_index("x")
     request = CalibrateRequest(data=None, name="stopped", score=score, conditions=["bins(x, 200)"])
     remote = Remote(url, "secret")
+    file = UserFile("rows.csv", rows.write_csv().encode())
     with pytest.raises(KeyboardInterrupt):
-        remote.calibrate(request, UserFile("rows.csv", rows.write_csv().encode()), interrupt)
+        remote.run(OPERATIONS["calibrate"], request, file, None, interrupt)
     assert "stopped" not in [each.name for each in remote.calibrations()]
     remote.close()
 

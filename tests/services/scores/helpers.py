@@ -2,6 +2,8 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from tiltproof.schemas.scores import ScoreSpec
+from tiltproof.services.answering.as_json import records_at
+from tiltproof.services.answering.results import EMPTY, UNBOUNDED, ResultBlock, Results
 from tiltproof.services.model.scores import make_score
 from tiltproof.services.tables import Faults, table_from_json
 
@@ -35,3 +37,12 @@ def sets_of(score, data, cutoffs, closed=None, allow_empty=True):
     closed = closed and [per_row(side, bool) for side in closed]
     cutoffs = [per_row(side, float) for side in cutoffs]
     return score.sets(score.read(faults), cutoffs, closed, allow_empty)
+
+
+def results_of(sets):
+    """The sets as a reply would hold them, but for their reasons."""
+    unusual = dict.fromkeys(np.flatnonzero(sets.infinite).tolist(), UNBOUNDED)
+    unusual |= dict.fromkeys(np.flatnonzero(sets.empty).tolist(), EMPTY)
+    block = ResultBlock(sets, 0.1, unusual, dict.fromkeys(unusual))
+    records = records_at(Results(None, None, {}, {}, [], [block]), np.arange(len(sets.empty)))
+    return [{name: each[name] for name in each if name != "reason"} for each in records]

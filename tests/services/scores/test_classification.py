@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from tests.services.scores.helpers import faults_of, score_of, scores_of, sets_of
+from tests.services.scores.helpers import faults_of, results_of, score_of, scores_of, sets_of
 from tiltproof.services.common.errors import InvalidError
 
 LAC = {"type": "lac", "target": "y", "probabilities": "p", "labels": ["a", 2, True]}
@@ -23,7 +23,7 @@ ROW = {"y": 2, "p": [0.25, 0.35, 0.4]}
 )
 def test_results(cutoff, allow_empty, status, labels):
     sets = sets_of(score_of(LAC), [ROW], [cutoff], allow_empty=allow_empty)
-    [result] = sets.results()
+    [result] = results_of(sets)
     assert (result["status"], repr(result["labels"])) == (status, repr(labels))
     assert sets.sizes().tolist() == [len(labels)]
 
@@ -53,7 +53,7 @@ def test_ties_hold_whatever_the_batch(kind):
     for closed in (True, False):
         sets = sets_of(score, data, [alone], [closed])
         assert (sets.covers(faults_of(data)) == closed).all()
-        assert all((y in found["labels"]) == closed for y, found in enumerate(sets.results()))
+        assert all((y in found["labels"]) == closed for y, found in enumerate(results_of(sets)))
 
 
 def test_an_unknown_label_is_never_covered():

@@ -11,7 +11,7 @@ import pytest
 from scipy.special import expit
 
 import tiltproof
-from tests.services.scores.helpers import SPECS, faults_of, sets_of
+from tests.services.scores.helpers import SPECS, faults_of, results_of, sets_of
 from tiltproof import TiltproofError
 from tiltproof.services.common.limits import LIMITS
 from tiltproof.services.fitting.export.container import pack, unpack
@@ -205,7 +205,7 @@ def test_a_tie_is_inside_a_closed_end_and_outside_an_open_one(name):
 )
 def test_bounds_stay_where_outcomes_can_be(name, p, cutoff, more, expected):
     data = [{"y": 3, "p": p}]
-    [result] = sets_of(transformed(name, data, **more), data, [cutoff, cutoff]).results()
+    [result] = results_of(sets_of(transformed(name, data, **more), data, [cutoff, cutoff]))
     assert (result["status"], result["lower"], result["upper"]) == pytest.approx(expected)
 
 

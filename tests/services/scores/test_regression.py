@@ -3,8 +3,10 @@ from math import inf
 import numpy as np
 import pytest
 
-from tests.services.scores.helpers import faults_of, score_of, scores_of, sets_of
+from tests.services.scores.helpers import faults_of, results_of, score_of, scores_of, sets_of
+from tiltproof.schemas.calibration import Recipe
 from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.model.pairs import check_pairs
 from tiltproof.services.tables import Faults, table_from_json
 
 RAW = {"type": "raw", "column": "y"}
@@ -47,7 +49,7 @@ def test_scores(spec, expected):
 )
 def test_results(spec, cutoffs, expected):
     fields = ["status", "lower", "upper", "cutoff", "lower_cutoff"]
-    results = sets_of(score_of(spec), [ROW], cutoffs).results()
+    results = results_of(sets_of(score_of(spec), [ROW], cutoffs))
     assert results == [dict(zip(fields, expected, strict=False))]
 
 
@@ -82,7 +84,7 @@ def test_outcomes_a_hair_off_short_decimals_still_tie_with_their_bounds(closed):
 def test_a_clipped_bound_is_closed_but_a_tie_at_the_limit_is_not():
     score = score_of(ABSOLUTE, range=[0, None])
     sets = sets_of(score, [ROW] * 3, [[5, 4, 0]], [False])
-    assert [result["lower_closed"] for result in sets.results()] == [True, False, False]
+    assert [result["lower_closed"] for result in results_of(sets)] == [True, False, False]
     assert sets.empty.tolist() == [False, False, True]
     assert sets.sizes().tolist() == [9, 8, 0]
 
@@ -90,13 +92,13 @@ def test_a_clipped_bound_is_closed_but_a_tie_at_the_limit_is_not():
 @pytest.mark.parametrize(("limits", "point"), [(None, 4.5), ([0, 2], 2)])
 def test_an_empty_set_can_become_the_point_prediction(limits, point):
     score = score_of(SYMMETRIC, range=limits)
-    [result] = sets_of(score, [ROW], [-1], [False], allow_empty=False).results()
+    [result] = results_of(sets_of(score, [ROW], [-1], [False], allow_empty=False))
     assert list(result.values()) == ["ok", point, point, -1, True, True]
 
 
 def test_raw_has_no_point_prediction():
     with pytest.raises(InvalidError, match="no point prediction"):
-        score_of(RAW).check_allow_empty(False)
+        check_pairs(Recipe.model_validate({"score": RAW, "allow_empty": False}))
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,13 @@
-"""A prediction as a data frame, with the columns of its JSON results."""
+"""Results as a polars frame or a file, with the columns of their JSON."""
 
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from tiltproof.schemas.messages import coded
 from tiltproof.schemas.prediction import RowsQuestion
-from tiltproof.services.answering.results import STATUSES, Results
+from tiltproof.services.answering.results import STATUSES, ResultBlock, Results
 from tiltproof.services.common.errors import quoted
 from tiltproof.services.tables import level_name
 from tiltproof.services.tables.frames import frame_of, input_frame
@@ -14,33 +15,25 @@ from tiltproof.services.tables.writing import FileKind, write_frame
 
 
 def results_frame(
-    prediction: Results, include_input: bool = False, typed: bool = False
+    results: Results, include_input: bool = False, typed: bool = False
 ) -> pl.DataFrame:
-    """A result that is renamed to keep an input's name free adds to the prediction's warnings."""
-    faults = prediction.faults
-    table, invalid = faults.table, faults.rows
-    types = prediction.types()
-    values = pl.DataFrame(
-        [_series(name, each, types.get(name)) for name, each in prediction.fields().items()]
-    )
-    if faults:
-        shown = [name for name in values.columns if not name.startswith("status_")]
-        values = values.with_columns(pl.when(pl.Series(~invalid)).then(pl.col(shown)).name.keep())
-    results = [
-        *(
-            frame_of(table, [name]).to_series().alias(field)
-            for field, name in prediction.echoes.items()
-        ),
-        pl.Series("status", STATUSES).gather(prediction.status_codes()),
-        *values.get_columns(),
-        _texts("reason", prediction.all_reasons(), table.rows),
-        _texts("note", prediction.notes, table.rows),
+    """A result that is renamed to keep an input's name free adds to the warnings."""
+    table = results.faults.table
+    echoed = [
+        frame_of(table, [name]).to_series().alias(field) for field, name in results.echoes.items()
+    ]
+    answers = [pl.Series("status", STATUSES).gather(results.statuses())]
+    for block in results.blocks:
+        answers += _block_series(results, block)
+    answers += [
+        _texts("reason", results.reasons(), table.rows),
+        _texts("note", results.notes, table.rows),
     ]
     if not include_input:
-        return pl.DataFrame(results)
+        return pl.DataFrame([*echoed, *answers])
     columns = {series.name: series for series in input_frame(table, typed).get_columns()}
     renamed = []
-    for series in results[len(prediction.echoes) :]:
+    for series in answers:
         name = series.name
         while name in columns:  # as when a quantile model's own columns are `lower` and `upper`
             name = f"set_{name}"
@@ -48,20 +41,35 @@ def results_frame(
         if name != series.name:
             renamed.append(f"{quoted(series.name)} is in {quoted(name)}")
     if renamed:
-        prediction.warnings.append(
+        warning = (
             "The input has columns with the names of results, and they are unchanged. "
             f"The sets' {', '.join(renamed)}."
         )
+        results.warnings.append(coded("results_renamed", warning))
     return pl.DataFrame(columns)
 
 
 def results_file(
-    prediction: Results, request: RowsQuestion, kind: FileKind
+    results: Results, request: RowsQuestion, kind: FileKind
 ) -> tuple[pl.DataFrame, bytes]:
     """The results as a frame, and as a file of that kind."""
-    frame = results_frame(prediction, request.include_input, typed=kind == "xlsx")
-    dialect = prediction.faults.table.dialect() if request.like_input else None
+    frame = results_frame(results, request.include_input, typed=kind == "xlsx")
+    dialect = results.faults.table.dialect() if request.like_input else None
     return frame, write_frame(frame, kind, dialect)
+
+
+def _block_series(results: Results, block: ResultBlock) -> list[pl.Series]:
+    """With several levels, each has a status of its own, and its columns end in its alpha."""
+    types = block.values.types()
+    values = pl.DataFrame(
+        [_series(name, each, types.get(name)) for name, each in block.values.columns().items()]
+    )
+    if results.faults:
+        values = values.select(pl.when(pl.Series(~results.faults.rows)).then(pl.all()).name.keep())
+    if not results.nested:
+        return values.get_columns()
+    status = pl.Series("status", STATUSES).gather(results.statuses(block))
+    return [each.alias(f"{each.name}_{block.alpha!r}") for each in (status, *values.get_columns())]
 
 
 def _series(name: str, values: Any, entries: list[Any] | dict[str, Any] | None) -> pl.Series:
@@ -71,8 +79,6 @@ def _series(name: str, values: Any, entries: list[Any] | dict[str, Any] | None) 
         finite = pl.all().list.eval(pl.when(pl.element().is_finite()).then(pl.element()))
         return pl.DataFrame(parts).select(finite).to_struct(name)
     if entries is None:
-        if isinstance(values, list):
-            return pl.Series(name, values, pl.String)
         if values.dtype.kind != "f":
             return pl.Series(name, values)
         return pl.Series(name, np.where(np.isinf(values), np.nan, values), nan_to_null=True)

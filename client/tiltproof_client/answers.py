@@ -1,0 +1,153 @@
+"""What the methods answer: dicts with typed attributes, a notebook view, a frame and a plot."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from . import parts, plots
+from .frames import flat_records, frame_of, html_of
+
+if TYPE_CHECKING:
+    from .plots import Figure
+
+
+class Answer(parts.Part):
+    warnings: list[str]
+    warning_codes: list[str]
+    warning_cures: list[list[dict[str, Any]]]
+
+    def _repr_html_(self) -> str:
+        return html_of(self, [])
+
+
+class Listing(Answer):
+    """An answer that has rows."""
+
+    _listed: ClassVar[str]
+
+    def to_frame(self, library: Literal["pandas", "polars"] | None = None) -> Any:
+        """The rows as a data frame: of pandas if it is installed, and otherwise of polars."""
+        return frame_of(flat_records(self[self._listed]), library)
+
+    def _repr_html_(self) -> str:
+        return html_of(self, flat_records(self[self._listed]))
+
+
+class AboutVersion(Listing):
+    calibration: str
+    version: int
+    alpha: float
+
+
+class CalibrationAnswer(Listing):
+    """A version as it was understood. Its rows are its `conditions`."""
+
+    _listed = "conditions"
+    name: str
+    version: int
+    created_at: str
+    rows: int
+    skipped_rows: int
+    alpha: float
+    guarantee: parts.GuaranteePart
+    can: list[str]
+    score: dict[str, Any]
+    conditions: list[parts.ConditionPart]
+    features: int
+    columns: list[parts.Part]
+    inputs: list[str]
+    outcomes: list[str]
+    outputs: list[str]
+    randomize: bool
+    allow_empty: bool
+    by_label: bool
+    alpha_column: str | None
+    temperature: float | None
+    scales: dict[str, float] | None
+    smooth: parts.Part | None
+    learned: parts.Part | None
+    adapt: parts.Part | None
+    adapted: parts.Part | None
+
+
+class CoverageAnswer(AboutVersion):
+    _listed = "estimates"
+    estimates: list[parts.EstimatePart]
+    columns: list[str] | None
+
+    def plot(self) -> "Figure":
+        """Each estimate with its interval, beside split conformal and the target."""
+        return plots.estimates(self.estimates, "tilt", "Coverage to expect")
+
+
+class WeakSpotsAnswer(AboutVersion):
+    _listed = "spots"
+    spots: list[parts.EstimatePart]
+    columns: list[str]
+
+    def plot(self) -> "Figure":
+        """Each spot's coverage with its interval, beside the target."""
+        title = "Weak spots" if self.spots else "No weak spot was found"
+        return plots.estimates(self.spots, "tilt", title)
+
+
+class LabelCoverageAnswer(AboutVersion):
+    _listed = "labels"
+    labels: list[parts.LabelPart]
+
+    def plot(self) -> "Figure":
+        """Each label's coverage with its interval, beside the target."""
+        return plots.estimates(self.labels, "label", "Coverage of each true label")
+
+
+class HeatmapAnswer(AboutVersion):
+    _listed = "cells"
+    x: str
+    y: str
+    cells: list[parts.CellPart]
+
+    def plot(self) -> "Figure":
+        """Coverage across the two columns. Cells with too few rows to trust are blank."""
+        return plots.heatmap(self)
+
+
+class SetSizesAnswer(AboutVersion):
+    _listed = "bins"
+    rows: int
+    bins: list[parts.BinPart]
+    unbounded: float
+    median: float | None
+    mean: float | None
+    split_mean: float | None
+    kept_share: float | None
+    example: dict[str, Any]
+
+    def plot(self) -> "Figure":
+        """A histogram of the finite sizes."""
+        return plots.sizes(self)
+
+
+class ExamplesAnswer(AboutVersion):
+    _listed = "examples"
+    examples: list[parts.ExamplePart]
+
+
+class MonitorAnswer(AboutVersion):
+    _listed = "groups"
+    alarm: bool
+    alarms: list[parts.AlarmPart]
+    clustering: parts.Part
+    period: str
+    groups: list[parts.GroupPart]
+
+    def plot(self) -> "Figure":
+        """Coverage through time. All rows and the groups with an alarm are shown at first."""
+        return plots.monitor(self)
+
+
+class OutcomesAnswer(Answer):
+    calibration: str
+    version: int
+    step: int | None
+    rows: int
+    skipped_rows: int
+    duplicate_rows: int
+    coverage: float

@@ -1,0 +1,246 @@
+"""The typed signature of each operation, written once for the client and the library.
+
+`route` supplies the bodies. A test holds the routes and keywords to the service's declarations.
+"""
+# mypy: disable-error-code="empty-body"
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any, Generic, Literal, TypeVar
+
+from . import answers
+from .picture import Backtest
+from .routes import route
+from .tables import Columns
+
+Made = TypeVar("Made")
+"""What stands for a new version: a `Calibration` in the library, and its description otherwise."""
+Values = Any
+"""A column's name, or an array with an entry for each row."""
+Fields = Mapping[str, Any]
+Expressions = str | Sequence[str]
+InvalidRows = Literal["error", "skip"]
+CutoffMethod = Literal["exact", "bisection", "conservative", "split", "quantile_regression"]
+
+
+class Starts(Generic[Made]):
+    """The operations that start from a table alone."""
+
+    @route("POST", "/calibrate", answers.CalibrationAnswer, writes=True)
+    def calibrate(
+        self,
+        data: Any = None,
+        score: Fields | str | None = None,
+        *,
+        adapt: Fields | None = None,
+        target: Values = None,
+        prediction: Values = None,
+        lower: Values = None,
+        upper: Values = None,
+        probabilities: Values = None,
+        logits: Values = None,
+        labels: Iterable[Any] | None = None,
+        conditions: Expressions = (),
+        alpha: float = 0.1,
+        learn: bool | Fields = False,
+        by_label: bool = False,
+        smooth: Fields | None = None,
+        randomize: bool = False,
+        allow_empty: bool = True,
+        alpha_column: str | None = None,
+        categorical: Sequence[str] = (),
+        seed: int | None = None,
+        name: str | None = None,
+        columns: Columns = None,
+        file: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+        progress: bool | None = None,
+        wait: bool = True,
+    ) -> Made:
+        """Calibrate on labelled rows that the model was not trained on.
+
+        Give the outcomes as `target`, with the model's output: `prediction`, or `lower` and
+        `upper`, or `probabilities` or `logits` with their `labels`. Each is a column's name or an
+        array. `score` picks another type of score, such as "signed", or describes a whole one.
+
+        Sets miss a share `alpha` of outcomes, in every group and tilt of `conditions`, and with
+        `by_label` for each true label. `learn` finds where the model errs, and `adapt` lets the
+        sets follow reported outcomes. `columns` names the columns of a 2-D array. The other
+        keywords are the fields of `POST /calibrate`. On a server, `wait=False` gives the job.
+        """
+
+    @route("POST", "/backtest", Backtest)
+    def backtest(
+        self,
+        data: Any = None,
+        score: Fields | str | None = None,
+        *,
+        adapt: Fields,
+        start: Any,
+        target: Values = None,
+        prediction: Values = None,
+        lower: Values = None,
+        upper: Values = None,
+        probabilities: Values = None,
+        logits: Values = None,
+        labels: Iterable[Any] | None = None,
+        conditions: Expressions = (),
+        alpha: float = 0.1,
+        learn: bool | Fields = False,
+        by_label: bool = False,
+        smooth: Fields | None = None,
+        randomize: bool = False,
+        allow_empty: bool = True,
+        alpha_column: str | None = None,
+        categorical: Sequence[str] = (),
+        seed: int | None = None,
+        name: str | None = None,
+        columns: Columns = None,
+        file: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+        progress: bool | None = None,
+    ) -> Backtest:
+        """Calibrate on the rows before `start`, and replay the others with one report a period.
+
+        The answer compares adapted and frozen sets: in all, by `periods` and by `groups`.
+        """
+
+
+class Methods(Generic[Made]):
+    """The operations on one calibration. `target` and the model's output are as in `calibrate`."""
+
+    @route("POST", "/predict-set")
+    def predict(
+        self,
+        data: Any = None,
+        *,
+        prediction: Values = None,
+        lower: Values = None,
+        upper: Values = None,
+        probabilities: Values = None,
+        logits: Values = None,
+        alpha: float | None = None,
+        alphas: Sequence[float] | None = None,
+        method: CutoffMethod = "exact",
+        score_bound: float | None = None,
+        seed: int | None = None,
+        id_column: str | None = None,
+        first_row: int = 0,
+        columns: Columns = None,
+        file: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+    ) -> Any:
+        """A set for each row, in the kind of table that `data` is. A file gives records."""
+
+    @route("POST", "/p-value", outputs={"p_value": float}, labelled=True)
+    def p_value(
+        self,
+        data: Any = None,
+        *,
+        target: Values = None,
+        prediction: Values = None,
+        lower: Values = None,
+        upper: Values = None,
+        probabilities: Values = None,
+        logits: Values = None,
+        seed: int | None = None,
+        id_column: str | None = None,
+        first_row: int = 0,
+        columns: Columns = None,
+        file: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+    ) -> Any:
+        """How unusual each labelled row's outcome is, in the kind of table that `data` is."""
+
+    @route("POST", "/calibrations/{name}/rows", answers.CalibrationAnswer, writes=True)
+    def add_rows(
+        self,
+        data: Any = None,
+        *,
+        target: Values = None,
+        prediction: Values = None,
+        lower: Values = None,
+        upper: Values = None,
+        probabilities: Values = None,
+        logits: Values = None,
+        keep_last: int | None = None,
+        columns: Columns = None,
+        file: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+        wait: bool = True,
+    ) -> Made:
+        """A new version with more labelled rows. `keep_last` makes a sliding window."""
+
+    @route("POST", "/calibrations/{name}/recalibrate", answers.CalibrationAnswer, writes=True)
+    def recalibrate(
+        self, conditions: Expressions, *, invalid_rows: InvalidRows = "error", wait: bool = True
+    ) -> Made:
+        """A new version from the same rows, with these conditions in place of the old."""
+
+    @route("POST", "/coverage-estimate", answers.CoverageAnswer)
+    def coverage(
+        self,
+        tilts: Expressions | None = None,
+        *,
+        weights: Any = None,
+        traffic: Any = None,
+        compare: Columns = None,
+        alpha: float | None = None,
+        columns: Columns = None,
+        file: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+    ) -> answers.CoverageAnswer:
+        """The coverage under `tilts`, under `weights`, or for `traffic` compared on `compare`."""
+
+    @route("GET", "/calibrations/{name}/weak-spots", answers.WeakSpotsAnswer)
+    def weak_spots(self, *, limit: int = 5, alpha: float | None = None) -> answers.WeakSpotsAnswer:
+        """Slices that are covered less often than the target, as `spots`."""
+
+    @route("GET", "/calibrations/{name}/heatmap", answers.HeatmapAnswer)
+    def heatmap(
+        self, x: str, y: str, *, size: int = 20, width: float = 0.3, alpha: float | None = None
+    ) -> answers.HeatmapAnswer:
+        """Coverage across two number columns, as `cells`."""
+
+    @route("GET", "/calibrations/{name}/set-sizes", answers.SetSizesAnswer)
+    def set_sizes(self) -> answers.SetSizesAnswer:
+        """How large the sets are, beside those of split conformal."""
+
+    @route("GET", "/calibrations/{name}/examples", answers.ExamplesAnswer)
+    def examples(self) -> answers.ExamplesAnswer:
+        """The sets of up to 100 of the calibration's rows beside their outcomes, as `examples`."""
+
+    @route("GET", "/calibrations/{name}/label-coverage", answers.LabelCoverageAnswer)
+    def label_coverage(self) -> answers.LabelCoverageAnswer:
+        """How often the sets hold each true label, as `labels`."""
+
+    @route("POST", "/calibrations/{name}/outcomes", answers.OutcomesAnswer, writes=True)
+    def report_outcomes(
+        self,
+        data: Any = None,
+        *,
+        target: Values = None,
+        prediction: Values = None,
+        lower: Values = None,
+        upper: Values = None,
+        probabilities: Values = None,
+        logits: Values = None,
+        served: Mapping[str, str] | None = None,
+        observed_at: datetime | str | None = None,
+        seed: int | None = None,
+        id_column: str | None = None,
+        columns: Columns = None,
+        file: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+    ) -> answers.OutcomesAnswer:
+        """Give the monitor labelled rows. A calibration that adapts also moves one step on."""
+
+    @route("GET", "/calibrations/{name}/monitor", answers.MonitorAnswer)
+    def monitor(
+        self, *, period: Literal["hour", "day", "week"] | None = None
+    ) -> answers.MonitorAnswer:
+        """The coverage of the reported outcomes, as `groups`, and the `alarm`."""
+
+    @route("GET", "/calibrations/{name}/replay", Backtest)
+    def replay(self, start: Any = None) -> Backtest:
+        """A backtest of a calibration that adapts, on its own rows."""

@@ -1,0 +1,144 @@
+"""The parts of answers. Each is a dict whose fields are also typed attributes."""
+
+from functools import cache
+from typing import TYPE_CHECKING, Any, get_args, get_origin, get_type_hints
+
+
+class Part(dict[str, Any]):
+    """A field that is annotated as a part, or as a list of them, becomes one."""
+
+    def __init__(self, *given: Any, **more: Any) -> None:
+        super().__init__(*given, **more)
+        for field, (kind, is_list) in _parts_of(type(self)).items():
+            if (value := self.get(field)) is not None:
+                self[field] = [kind(each) for each in value] if is_list else kind(value)
+
+    if not TYPE_CHECKING:  # a type checker knows the annotated fields alone, and so finds a slip
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in self:
+                raise AttributeError(f"There is no field {name!r}. Choose from {', '.join(self)}.")
+            return self[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self]
+
+
+@cache
+def _parts_of(owner: type) -> dict[str, tuple[type[Part], bool]]:
+    return {
+        field: (kind, get_origin(hint) is list)
+        for field, hint in get_type_hints(owner).items()
+        for kind in (hint, *get_args(hint))
+        if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Part)
+    }
+
+
+class GuaranteePart(Part):
+    kind: str
+    coverage: float
+    by_label: bool
+    statement: str
+
+
+class ConditionPart(Part):
+    expression: str
+    kind: str
+    features: int
+    rows: int
+    rows_outside: int
+    levels: list[dict[str, Any]] | None
+
+
+class CoveragePart(Part):
+    coverage: float
+    low: float
+    high: float
+    split_coverage: float
+    target: float
+    guaranteed: bool
+
+
+class EstimatePart(CoveragePart):
+    tilt: str
+    effective_n: float
+    floor: float | None
+
+
+class CellPart(EstimatePart):
+    x: float
+    y: float
+
+
+class LabelPart(CoveragePart):
+    label: Any
+    rows: int
+
+
+class BinPart(Part):
+    low: float
+    high: float
+    share: float
+
+
+class ExamplePart(Part):
+    set: dict[str, Any]
+    outcome: Any
+    covered: float
+    prediction: float | None
+
+
+class RealisedPart(Part):
+    rows: int
+    coverage: float | None
+    mean_size: float | None
+    unbounded: float | None
+
+
+class PointPart(RealisedPart):
+    start: str
+
+
+class GroupPart(RealisedPart):
+    tilt: str
+    low: float
+    high: float
+    target: float
+    threshold: float
+    alarm: bool
+    design_effect: float
+    since: str | None
+    coverage_since: float | None
+    shortfall: float | None
+    series: list[PointPart]
+
+
+class AlarmPart(Part):
+    tilt: str
+    since: str
+    rows: int
+    coverage: float
+    target: float
+    shortfall: float
+    message: str
+
+
+class PerformancePart(Part):
+    coverage: float
+    width: float | None
+    interval_score: float | None
+    unbounded: float
+
+
+class ComparisonPart(Part):
+    rows: int
+    adapted: PerformancePart
+    frozen: PerformancePart
+
+
+class PeriodPart(ComparisonPart):
+    time: str | float
+
+
+class ComparedGroupPart(ComparisonPart):
+    tilt: str

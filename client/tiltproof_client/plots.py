@@ -1,0 +1,141 @@
+"""Answers as Plotly figures. Plotly reads tags in a label, so users' text is escaped."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+from importlib import import_module
+from typing import Any
+
+from .errors import TiltproofError
+
+Figure = Any
+"""A `plotly.graph_objects.Figure`. The client does not depend on Plotly."""
+Fields = Mapping[str, Any]
+
+OURS, SPLIT, TARGET = "#1c64c4", "#c2610a", "#222"
+TRUSTED_ROWS = 30
+PERCENT = {"tickformat": ".1~%"}
+
+
+def estimates(found: Sequence[Fields], name: str, title: str) -> Figure:
+    places = list(range(len(found)))
+    interval = {
+        "array": [each["high"] - each["coverage"] for each in found],
+        "arrayminus": [each["coverage"] - each["low"] for each in found],
+    }
+
+    def dots(field: str, label: str, **style: Any) -> Fields:
+        values = [each[field] for each in found]
+        return {
+            "type": "scatter",
+            "mode": "markers",
+            "name": label,
+            "x": values,
+            "y": places,
+            **style,
+        }
+
+    traces = [
+        dots("coverage", "tiltproof", marker={"color": OURS, "size": 9}, error_x=interval),
+        dots("split_coverage", "split conformal", marker={"color": SPLIT, "symbol": "x"}),
+        dots("target", "target", marker={"color": TARGET, "symbol": "line-ns-open", "size": 18}),
+    ]
+    names = {"tickvals": places, "ticktext": [_text(each[name]) for each in found]}
+    return _figure(
+        title,
+        traces,
+        xaxis=PERCENT,
+        yaxis=names | {"autorange": "reversed", "zeroline": False},
+        height=220 + 28 * len(found),
+    )
+
+
+def heatmap(answer: Fields) -> Figure:
+    cells, target = answer["cells"], 1 - answer["alpha"]
+    shares = [c["coverage"] if c["effective_n"] >= TRUSTED_ROWS else None for c in cells]
+    reach = max([0.05, *(abs(share - target) for share in shares if share is not None)])
+    trace = {
+        "type": "heatmap",
+        "x": [cell["x"] for cell in cells],
+        "y": [cell["y"] for cell in cells],
+        "z": shares,
+        "zmin": target - reach,
+        "zmax": target + reach,
+        "colorscale": "RdBu",
+        "colorbar": PERCENT,
+    }
+    axes = {f"{axis}axis": {"title": _text(answer[axis])} for axis in "xy"}
+    return _figure(f"Coverage, for a target of {100 * target:g}%", [trace], **axes)
+
+
+def sizes(answer: Fields) -> Figure:
+    bins, title = answer["bins"], "Sizes of the sets"
+    if answer["unbounded"]:
+        title += f", without the {answer['unbounded']:.1%} that are unbounded"
+    trace = {
+        "type": "bar",
+        "x": [(each["low"] + each["high"]) / 2 for each in bins],
+        "y": [each["share"] for each in bins],
+        "marker": {"color": OURS},
+    }
+    figure = _figure(title, [trace], xaxis={"title": "size"}, yaxis=PERCENT, bargap=0.05)
+    if answer["split_mean"] is not None:
+        figure.add_vline(answer["split_mean"], line_color=SPLIT, annotation_text="split conformal")
+    return figure
+
+
+def monitor(answer: Fields) -> Figure:
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines+markers",
+            "name": _text(group["tilt"]) + (" (alarm)" if group["alarm"] else ""),
+            "x": [point["start"] for point in group["series"]],
+            "y": [point["coverage"] for point in group["series"]],
+            "visible": True if place == 0 or group["alarm"] else "legendonly",
+        }
+        for place, group in enumerate(answer["groups"])
+    ]
+    title = f"Coverage of the reported outcomes, by {answer['period']}"
+    return _with_target(_figure(title, traces, yaxis=PERCENT), answer)
+
+
+def backtest(
+    answer: Fields, times: list[Any], lines: Mapping[tuple[str, str], list[Any]]
+) -> Figure:
+    """`lines` has the means at those times, by side and by field."""
+    traces = [
+        {
+            "type": "scatter",
+            "name": side,
+            "legendgroup": side,
+            "showlegend": field == "coverage",
+            "x": times,
+            "y": means,
+            "yaxis": "y" if field == "coverage" else "y2",
+            "line": {"color": OURS if side == "adapted" else SPLIT},
+        }
+        for (side, field), means in lines.items()
+    ]
+    axes = {
+        "xaxis": {"anchor": "y2"},
+        "yaxis": {"title": "coverage", "domain": [0.55, 1], **PERCENT},
+        "yaxis2": {"title": "mean size", "domain": [0, 0.45], "rangemode": "tozero"},
+    }
+    return _with_target(_figure("Adapted and frozen sets through time", traces, **axes), answer)
+
+
+def _with_target(figure: Figure, answer: Fields) -> Figure:
+    return figure.add_hline(1 - answer["alpha"], line_dash="dash", line_color=TARGET)
+
+
+def _figure(title: str, traces: Sequence[Fields], **layout: Any) -> Figure:
+    try:
+        graphs = import_module("plotly.graph_objects")
+    except ModuleNotFoundError:
+        raise TiltproofError("plot() needs Plotly. Run `pip install plotly`.") from None
+    return graphs.Figure(list(traces), {"title": title, "template": "plotly_white", **layout})
+
+
+def _text(value: object) -> str:
+    text = str(value)
+    return escape(text if len(text) <= 60 else f"{text[:59]}…", quote=False)

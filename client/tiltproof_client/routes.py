@@ -1,0 +1,111 @@
+"""Turn a typed signature into a call of its route. The client and the library share this."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from .answers import Answer
+from .cells import option
+from .errors import InputError, Json, Place
+from .short import OUTPUTS, with_outputs, with_score
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+RENAMED = {"compare": "columns", "tilt": "tilts"}
+
+
+@dataclass(frozen=True)
+class Route:
+    name: str
+    method: str
+    path: str
+    answer: type[Answer] | None
+    """None if it answers row by row."""
+    outputs: Mapping[str, type] | None
+    """The fields that answer a row, with their types, unless they are the calibration's sets."""
+    labelled: bool
+    """Those rows hold their outcomes."""
+    writes: bool
+
+
+@dataclass
+class Call:
+    """One call of a method, with its arguments sorted by where they go."""
+
+    route: Route
+    fields: Json
+    """Those of the request, as JSON values, but for its table."""
+    calibration: Any
+    data: Any
+    columns: Any
+    wait: bool
+    progress: bool | None
+
+
+def route(
+    method: str,
+    path: str,
+    answer: type[Answer] | None = None,
+    *,
+    outputs: Mapping[str, type] | None = None,
+    labelled: bool = False,
+    writes: bool = False,
+) -> Callable[[Method], Method]:
+    """Give a signature its body, which hands the call to `self._send`.
+
+    A keyword that the signature lacks is sent too, so that its error suggests the nearest field.
+    """
+
+    def decorate(signature: Method) -> Method:
+        found = Route(signature.__name__, method, path, answer, outputs, labelled, writes)
+        names = list(inspect.signature(signature).parameters)[1:]
+        known = frozenset(names)
+
+        @wraps(signature)
+        def send(self: Any, *positional: Any, **keywords: Any) -> Any:
+            # The signature itself does nothing, but raises Python's own error for a wrong call.
+            signature(self, *positional, **{k: v for k, v in keywords.items() if k in known})
+            keywords.update(zip(names, positional, strict=False))
+            if "data" in keywords and "data" not in known:
+                raise InputError("This takes no data=. Give a sample of traffic as traffic=.")
+            return self._send(_call(found, keywords, "score" in known, self._described))
+
+        vars(send)["route"] = found
+        return cast(Method, send)
+
+    return decorate
+
+
+def _call(found: Route, given: Json, makes_score: bool, describe: Callable[[Any], Json]) -> Call:
+    given = {name: value for name, value in given.items() if value is not None}
+    calibration, wait = given.pop("calibration", None), given.pop("wait", True)
+    data = given.pop("traffic" if "traffic" in given else "data", None)
+    columns, progress = given.pop("columns", None), given.pop("progress", None)
+    outputs = {name: given.pop(name) for name in OUTPUTS if name in given}
+    if makes_score:
+        score = given.get("score"), given.pop("labels", None)
+        data, columns, given["score"] = with_score(data, columns, outputs, *score)
+    elif outputs:
+        data, columns = with_outputs(data, columns, outputs, describe(calibration))
+    fields = {RENAMED.get(name, name): _field(name, value) for name, value in given.items()}
+    if found.method == "GET" and "start" in fields:
+        fields["start"] = str(fields["start"])
+    return Call(found, fields, calibration, data, columns, wait, progress)
+
+
+def _field(name: str, value: Any) -> Any:
+    if name in ("conditions", "tilts", "tilt", "weights") and isinstance(value, Iterable):
+        value = [value] if isinstance(value, str) else list(value)
+    try:
+        return [float(each) for each in value] if name == "weights" else option(value)
+    except (TypeError, ValueError) as error:
+        detail = f"{name}: {error}. Give plain values."
+        raise InputError(detail, [Place(detail, f"/{name}")], code="invalid_field") from None
+
+
+def needed_columns(found: Route, known: Json, fields: Json) -> list[str]:
+    """The columns that a route which answers row by row reads, given the calibration's reply."""
+    outcomes = known["outcomes"] if found.labelled else ()
+    needed = (*known["inputs"], *outcomes, known["alpha_column"], fields.get("id_column"))
+    return list(dict.fromkeys(name for name in needed if name is not None))

@@ -1,0 +1,99 @@
+"""The pairs of features that cannot go together. Nothing else refuses a pair.
+
+A calibration's features are read from its recipe. A use is something that a request asks of it.
+"""
+
+from typing import Literal, get_args
+
+from tiltproof.schemas.calibration import Recipe
+from tiltproof.schemas.messages import cure
+from tiltproof.services.common.errors import InvalidError
+
+Use = Literal["alpha", "alphas", "method", "p_value", "replay", "label_coverage"]
+USES: tuple[Use, ...] = get_args(Use)
+
+_NOT_RECALL = " cannot go with recall. Remove it, or send " + cure("score.control", "all") + "."
+_NOT_ADAPTING = "A calibration that adapts cannot have "
+_OWN_ALPHAS = "This calibration takes each row's alpha from its alpha_column. Remove "
+_ONE_LEVEL = (
+    "This calibration adapts, and follows its own alpha alone. Make a calibration for each level."
+)
+_EVERY_LEVEL = "A p-value needs a row's set at every level, but this calibration "
+
+REFUSALS: dict[tuple[str, str], str] = {
+    ("allow_empty", "raw"): "A raw score has no point prediction to put in an empty set. Leave out "
+    + cure("allow_empty")
+    + ", or use the absolute or signed score.",
+    ("allow_empty", "claims"): "Keeping a claim that is not sure enough would break the guarantee. "
+    "Leave out " + cure("allow_empty") + ".",
+    ("randomize", "recall"): cure("randomize") + _NOT_RECALL,
+    ("smooth", "recall"): cure("smooth") + _NOT_RECALL,
+    ("adapt", "recall"): cure("adapt") + _NOT_RECALL,
+    ("smooth", "adapt"): _NOT_ADAPTING + cure("smooth") + ". Remove one of the two.",
+    ("alpha_column", "adapt"): _NOT_ADAPTING + cure("alpha_column") + ". Remove one of the two.",
+    ("by_label", "no true label"): cure("by_label", text="by_label")
+    + " needs a score of labels, which only a classifier has: lac, aps or raps. Remove it.",
+    ("alpha", "alpha_column"): _OWN_ALPHAS + cure("alpha", text="alpha") + ".",
+    ("alphas", "alpha_column"): _OWN_ALPHAS + cure("alphas") + ".",
+    ("alpha", "adapt"): _ONE_LEVEL,
+    ("alphas", "adapt"): _ONE_LEVEL,
+    ("method", "adapt"): "A calibration that adapts has one way to find its sets. Remove "
+    + cure("method")
+    + ".",
+    ("p_value", "adapt"): _EVERY_LEVEL
+    + "adapts, and follows one level alone. Make one without adapt.",
+    ("p_value", "alpha_column"): _EVERY_LEVEL
+    + "takes each row's level from a column. Make one without alpha_column.",
+    ("p_value", "recall"): _EVERY_LEVEL
+    + "controls recall, which gives a row no single score. Make one with "
+    + cure("score.control", "all", text='"control": "all"')
+    + ".",
+    (
+        "replay",
+        "frozen",
+    ): "This calibration does not adapt, so it has no times to replay. Make one with "
+    + cure("adapt")
+    + ".",
+    (
+        "label_coverage",
+        "no labels",
+    ): "This calibration's sets are not of labels. Ask about a tilt instead.",
+}
+"""For what is asked, and a feature that rules it out: why, and what to do."""
+
+_NOT_FIELDS = ("p_value", "replay", "label_coverage")
+"""A refusal points at the field that was asked for. For these, it points at the calibration."""
+
+
+def features_of(recipe: Recipe) -> frozenset[str]:
+    kind = recipe.score.type
+    has_true_label = kind in ("lac", "aps", "raps")
+    present = {
+        kind: True,
+        "recall": getattr(recipe.score, "control", None) == "recall",
+        "no true label": not has_true_label,
+        "no labels": not has_true_label and kind != "multilabel",
+        "allow_empty": not recipe.allow_empty,
+        "randomize": recipe.randomize,
+        "by_label": recipe.by_label,
+        "smooth": recipe.smooth is not None,
+        "alpha_column": recipe.alpha_column is not None,
+        "adapt": recipe.adapt is not None,
+        "frozen": recipe.adapt is None,
+    }
+    return frozenset(feature for feature, is_present in present.items() if is_present)
+
+
+def refusal(asked: str, features: frozenset[str]) -> InvalidError | None:
+    for (refused, feature), detail in REFUSALS.items():
+        if refused == asked and feature in features:
+            pointer = "/calibration" if asked in _NOT_FIELDS else f"/{asked}"
+            return InvalidError.at(pointer, detail, "incompatible")
+    return None
+
+
+def check_pairs(recipe: Recipe) -> None:
+    features = features_of(recipe)
+    for asked, _ in REFUSALS:
+        if asked in features and (error := refusal(asked, features)):
+            raise error

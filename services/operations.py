@@ -1,0 +1,306 @@
+"""Every operation, declared once.
+
+Its route, role and command follow from here, and so do the library, Spark and MLflow. Only schemas
+are imported, so that the command starts quickly. docs/architecture.md shows how to add one.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel
+
+from tiltproof.schemas import (
+    backtest,
+    calibration,
+    coverage,
+    examples,
+    exploration,
+    monitor,
+    prediction,
+    preview,
+)
+from tiltproof.schemas.base import Query
+
+if TYPE_CHECKING:
+    from tiltproof.services.model.pairs import Use
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Operation:
+    name: str
+    """That of its method in Python."""
+    path: str
+    """With `{name}` where the path names the calibration. Otherwise the request does, if any."""
+    summary: str
+    role: Literal["read", "predict", "write"]
+    request: type[BaseModel]
+    """A query string if it is a `Query`, and otherwise a body."""
+    reply: type[BaseModel]
+    function: str
+    """Its place in `services/`. It takes those it needs of these parameters, by name: `request`,
+    `calibration`, `table`, `predictor`, `limits`, `outcomes` and `progress`."""
+    tag: str
+    gives: Literal["reply", "rows", "version"] = "reply"
+    """The function returns the reply, `Results` with one for each row, or a version's `Plan`."""
+    needs: "Use | None" = None
+    """What it asks of the calibration's source of cutoffs."""
+    listed: str | None = None
+    """The field of the reply that CSV and the command show as a table."""
+    labelled: bool = False
+    """For `rows`: they hold their outcomes, beside the calibration's inputs."""
+    at_once: str | None = None
+    """For `rows`: a like function for the event loop, which gives None if it would be slow."""
+    newest_only: bool = False
+    """For `version`: it extends a version, which must be the newest of its name."""
+    http_only: bool = False
+    examples: Mapping[str, Any] = field(default_factory=dict)
+    """Bodies for /docs, by their titles."""
+    example_name: str = "example"
+
+    @property
+    def method(self) -> str:
+        return "GET" if issubclass(self.request, Query) else "POST"
+
+    @property
+    def takes(self) -> frozenset[str]:
+        """The parameters of its function."""
+        return _function(self.function)[1]
+
+    def run(self, at_once: bool = False, **given: Any) -> Any:
+        if self.needs is not None:
+            given["calibration"].model.source.check(self.needs)
+        if self.gives == "rows":
+            given["predictor"].admit(given["calibration"], given["table"])
+        function, takes = _function(self.at_once if at_once else self.function)
+        return function(**{name: given[name] for name in takes if name in given})
+
+
+@cache
+def _function(place: str) -> tuple[Callable[..., Any], frozenset[str]]:
+    function = resolve_name(f"tiltproof.services.{place}")
+    return function, frozenset(inspect.signature(function).parameters)
+
+
+_DECLARED = [
+    Operation(
+        name="predict",
+        path="/predict-set",
+        summary="An interval or a label set for each row.",
+        role="predict",
+        request=prediction.PredictRequest,
+        reply=prediction.PredictReply,
+        function="answering.predictor:predict_sets",
+        tag="Predict",
+        gives="rows",
+        at_once="answering.predictor:predict_at_once",
+        examples=examples.PREDICT,
+    ),
+    Operation(
+        name="p_value",
+        path="/p-value",
+        summary="How unusual each row's outcome is, as a p-value that is small for outliers.",
+        role="predict",
+        request=prediction.PValueRequest,
+        reply=prediction.PValueReply,
+        function="answering.p_values:p_values",
+        tag="Predict",
+        gives="rows",
+        needs="p_value",
+        labelled=True,
+        examples=examples.P_VALUE,
+    ),
+    Operation(
+        name="calibrate",
+        path="/calibrate",
+        summary="Calibrate on labelled rows that the model was not trained on. A known name gets a "
+        "version.",
+        role="write",
+        request=calibration.CalibrateRequest,
+        reply=calibration.CalibrationReply,
+        function="fitting.planning:plan_request",
+        tag="Calibrations",
+        gives="version",
+        examples=examples.CALIBRATE,
+    ),
+    Operation(
+        name="add_rows",
+        path="/calibrations/{name}/rows",
+        summary="Add labelled rows to the newest version, as a new one.",
+        role="write",
+        request=calibration.RowsRequest,
+        reply=calibration.CalibrationReply,
+        function="fitting.revisions:plan_with_rows",
+        tag="Calibrations",
+        gives="version",
+        newest_only=True,
+        examples=examples.LABELLED,
+    ),
+    Operation(
+        name="recalibrate",
+        path="/calibrations/{name}/recalibrate",
+        summary="Make a new version from a calibration's rows, with other conditions.",
+        role="write",
+        request=calibration.RecalibrateRequest,
+        reply=calibration.CalibrationReply,
+        function="fitting.revisions:plan_with_conditions",
+        tag="Calibrations",
+        gives="version",
+        examples=examples.RECALIBRATE,
+    ),
+    Operation(
+        name="describe_columns",
+        path="/columns",
+        summary="How a table or a file is read, and how it could be calibrated. Nothing is stored.",
+        role="write",
+        request=preview.PreviewRequest,
+        reply=preview.TablePreview,
+        function="suggestions.preview:preview",
+        tag="Calibrations",
+        http_only=True,
+        examples=examples.LABELLED,
+    ),
+    Operation(
+        name="estimate_coverage",
+        path="/coverage-estimate",
+        summary="The coverage to expect under each tilt, beside what split conformal would give.",
+        role="read",
+        request=coverage.CoverageQuery,
+        reply=coverage.CoverageReply,
+        function="coverage.questions:coverage_under",
+        tag="Coverage",
+        listed="estimates",
+        http_only=True,
+    ),
+    Operation(
+        name="coverage",
+        path="/coverage-estimate",
+        summary="The coverage to expect under tilts, under weights, or for a sample of traffic.",
+        role="read",
+        request=coverage.CoverageRequest,
+        reply=coverage.CoverageReply,
+        function="coverage.questions:coverage_for",
+        tag="Coverage",
+        listed="estimates",
+        examples=examples.COVERAGE,
+    ),
+    Operation(
+        name="weak_spots",
+        path="/calibrations/{name}/weak-spots",
+        summary="Slices of one or two columns that are covered less often than the target.",
+        role="read",
+        request=exploration.WeakSpotsQuery,
+        reply=exploration.WeakSpots,
+        function="coverage.spots.report:weak_spots",
+        tag="Coverage",
+        listed="spots",
+    ),
+    Operation(
+        name="heatmap",
+        path="/calibrations/{name}/heatmap",
+        summary="Coverage under a grid of Gaussian tilts across two number columns.",
+        role="read",
+        request=exploration.HeatmapQuery,
+        reply=exploration.Heatmap,
+        function="coverage.heatmap:make_heatmap",
+        tag="Coverage",
+        listed="cells",
+    ),
+    Operation(
+        name="columns_for_heatmap",
+        path="/calibrations/{name}/heatmap-columns",
+        summary="The columns that are worth a heat map's axes.",
+        role="read",
+        request=Query,
+        reply=exploration.HeatmapColumns,
+        function="coverage.axes:heatmap_columns",
+        tag="Coverage",
+        http_only=True,
+    ),
+    Operation(
+        name="set_sizes",
+        path="/calibrations/{name}/set-sizes",
+        summary="How large the sets are on the calibration's own rows, beside split conformal.",
+        role="read",
+        request=Query,
+        reply=exploration.SetSizes,
+        function="coverage.sizes:set_sizes",
+        tag="Coverage",
+        listed="bins",
+    ),
+    Operation(
+        name="examples",
+        path="/calibrations/{name}/examples",
+        summary="The sets of up to 100 of the calibration's own rows, beside their outcomes.",
+        role="read",
+        request=Query,
+        reply=exploration.Examples,
+        function="coverage.examples:examples",
+        tag="Coverage",
+        listed="examples",
+    ),
+    Operation(
+        name="label_coverage",
+        path="/calibrations/{name}/label-coverage",
+        summary="How often the sets hold each true label.",
+        role="read",
+        request=Query,
+        reply=exploration.LabelCoverage,
+        function="coverage.labels:label_coverage",
+        tag="Coverage",
+        needs="label_coverage",
+        listed="labels",
+        example_name="example-labels",
+    ),
+    Operation(
+        name="report_outcomes",
+        path="/calibrations/{name}/outcomes",
+        summary="Report labelled rows that were seen in production. Only sums over them are kept.",
+        role="write",
+        request=monitor.OutcomesRequest,
+        reply=monitor.OutcomesReply,
+        function="outcomes.reporting:report_outcomes",
+        tag="Monitor",
+        examples=examples.LABELLED,
+    ),
+    Operation(
+        name="monitor",
+        path="/calibrations/{name}/monitor",
+        summary="The coverage of the reported outcomes, and an alarm that may be read at any time.",
+        role="read",
+        request=monitor.MonitorQuery,
+        reply=monitor.Monitor,
+        function="outcomes.monitor:describe_outcomes",
+        tag="Monitor",
+        listed="groups",
+    ),
+    Operation(
+        name="backtest",
+        path="/backtest",
+        summary="Calibrate on the rows before `start`, and replay the others, adapted and frozen.",
+        role="write",
+        request=backtest.BacktestRequest,
+        reply=backtest.BacktestReply,
+        function="outcomes.backtest:run_backtest",
+        tag="Monitor",
+        listed="groups",
+        examples=examples.BACKTEST,
+    ),
+    Operation(
+        name="replay",
+        path="/calibrations/{name}/replay",
+        summary="A backtest of a calibration that adapts, on its own rows.",
+        role="read",
+        request=backtest.ReplayQuery,
+        reply=backtest.BacktestReply,
+        function="outcomes.replay:replay",
+        tag="Monitor",
+        needs="replay",
+        listed="groups",
+        example_name="example-forecast",
+    ),
+]
+OPERATIONS = {operation.name: operation for operation in _DECLARED}
