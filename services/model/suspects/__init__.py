@@ -10,6 +10,7 @@ from tiltproof.services.model.suspects import wording
 from tiltproof.services.model.suspects.copies import find_copies
 from tiltproof.services.model.suspects.keys import find_key
 from tiltproof.services.model.suspects.likeness import FEWEST_CLUSTERS, Errors
+from tiltproof.services.model.suspects.panels import find_panel
 from tiltproof.services.model.suspects.runs import find_runs
 from tiltproof.services.tables import Table
 from tiltproof.solvers.problem import Integers
@@ -56,7 +57,9 @@ def _among_distinct(table: Table, score: Score, grouped: Collection[str]) -> Sus
     if key is not None and key.is_id:
         column = key.columns[0]
         return Suspected(key.codes, column, wording.of_column(column, key.codes))
-    found = find_runs(table, names, errors, grouped) or key
+    found = (
+        find_runs(table, names, errors, grouped) or key or find_panel(table, names, errors, grouped)
+    )
     if found is None:
         return None
     return Suspected(found.codes, None, wording.of_agreement(found.columns, found.codes))

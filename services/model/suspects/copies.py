@@ -56,7 +56,7 @@ def _copies_among(table: Table, score: Score, rows: Rows, scored: Tokens) -> Int
     sizes = np.bincount(codes)
     if _repeated_alike(sizes):
         return codes
-    mixed = np.count_nonzero(sizes_of(inputs[originals]) > 1)
+    mixed = len(originals) - len(sizes_of(inputs[originals]))
     if mixed > TOLERATED * np.count_nonzero(sizes > 1):
         return None
     expected = _mixed_by_chance(table, score, np.arange(table.rows)[rows][originals], sizes)
@@ -75,7 +75,6 @@ def _labels_rows(column: Column, tokens: Tokens) -> bool:
         first = tokens[:100].view(np.float64)
         if (first != np.floor(first)).any():
             return False
-    # Row numbers start again where a table was joined to itself, but then the copies share them.
     return len(sizes_of(tokens[:1000])) == len(tokens[:1000]) and sizes_of(tokens).max() == 1
 
 

@@ -1,13 +1,12 @@
 """Find a column whose values are many, repeat, and explain the errors."""
 
 import math
-import re
 from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.services.common.draws import position_tokens, uniforms
+from tiltproof.services.common.draws import Tokens, position_tokens, uniforms
 from tiltproof.services.model.suspects.cells import (
     chance_of_tie,
     codes_of,
@@ -15,31 +14,29 @@ from tiltproof.services.model.suspects.cells import (
     sizes_of,
     tokens_of,
 )
-from tiltproof.services.model.suspects.likeness import FEWEST_CLUSTERS, Errors, Found, typical_size
+from tiltproof.services.model.suspects.likeness import (
+    FEWEST_CLUSTERS,
+    LARGEST_CLUSTER,
+    Errors,
+    Found,
+    are_small_and_many,
+    typical_size,
+)
+from tiltproof.services.model.suspects.names import names_ids, names_units, tells_time
 from tiltproof.services.tables import Column, Table
-from tiltproof.services.tables.dates import seconds_in
-from tiltproof.services.tables.roles import named_as_id, words_in
+from tiltproof.services.tables.columns import NumberColumn
+from tiltproof.services.tables.roles import LONG
 from tiltproof.solvers.problem import Floats, Integers
 
 LARGE = 40_000
 """The columns of a larger table are first tried on a sample."""
 FEWEST_SHARING = 0.2
 """At least this share of the rows must have a companion."""
-LARGEST_CLUSTER = 100
 LEAST, DEVIATIONS = 0.15, 4.5
 """The intraclass correlation that is needed, and how far beyond chance it must be."""
 LEAST_IF_NAMED, DEVIATIONS_IF_NAMED = 0.05, 3.0
-LEAST_IF_MEASURED = 0.3
-
-_UNITS = frozenset(
-    {"person", "patient", "subject", "participant", "respondent", "customer", "client", "user"}
-    | {"household", "family", "student", "child", "employee", "account", "session", "cluster"}
-)
-_CALENDAR = frozenset(
-    {"time", "timestamp", "date", "datetime", "year", "yr", "quarter", "month", "week", "day"}
-    | {"hour", "hr", "minute", "doy", "yday", "dayofyear", "period", "epoch", "ts"}
-)
-_CLOCK_OR_DATE = re.compile(r"\d{1,2}:\d\d|\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b|\d{4}-(\d\d$|[WQ]\d)")
+LEAST_IF_MEASURED, SHARING_IF_MEASURED = 0.3, 0.8
+"""More is asked of numbers that look measured, since those also tie in independent rows."""
 
 
 class Candidate(NamedTuple):
@@ -69,22 +66,12 @@ def find_key(
         return Found(best.codes, [best.name], is_id=True)
     best = _best(found)
     columns = [best.name, *_going_with(best, table, names)]
-    if len(columns) < 3:
-        return None
     tokens = [best.codes.astype(np.uint64), *(tokens_of(table.exactly(n)) for n in columns[1:])]
-    return Found(codes_of(joined(tokens, table.rows)), columns)
-
-
-def tells_time(name: str, column: Column) -> bool:
-    """Rows of one day are alike too, but time is a matter of drift and not of clusters."""
-    if column.kind == "date":
-        return True
-    if column.kind == "text":
-        texts = [each for each in column.levels().names[:5] if each is not None]
-        if all(_CLOCK_OR_DATE.match(each) or math.isfinite(seconds_in(each)) for each in texts):
-            return bool(texts)
-    words = words_in(name)
-    return not _CALENDAR.isdisjoint(words) and _UNITS.isdisjoint(words)
+    codes = codes_of(joined(tokens, table.rows))
+    # Two clusters may have the same measurement, but they never have the same id.
+    if codes.max() == best.codes.max() and _whole(table.exactly(best.name).numbers()):
+        return Found(best.codes, [best.name], is_id=True)
+    return Found(codes, columns) if len(columns) >= 3 else None
 
 
 def _promising(table: Table, names: list[str], errors: Errors) -> list[str]:
@@ -105,41 +92,42 @@ def _promising(table: Table, names: list[str], errors: Errors) -> list[str]:
 
 
 def _judge(name: str, column: Column, errors: Errors) -> Candidate | None:
-    named = named_as_id(name) or words_in(name)[-1] in _UNITS
     sizes = sizes_of(tokens_of(column)[~column.missing()])
-    if not _many_and_repeated(sizes, len(column), named):
+    sharing = sizes[sizes > 1].sum() / len(column)
+    if sharing < FEWEST_SHARING or not _could_be_clusters(name, sizes):
         return None
+    named = names_ids(name)
     codes = _with_missing_apart(column)
     least, deviations = (LEAST_IF_NAMED, DEVIATIONS_IF_NAMED) if named else (LEAST, DEVIATIONS)
     alike = [each for each in errors.likeness(codes) if each.exceeds(least, deviations)]
     is_id = True
-    if alike and column.kind == "number" and not named:
+    if alike and _holds_numbers(column) and not named:
         is_id = _assigned(column.numbers())
+        if not is_id and sharing < SHARING_IF_MEASURED:
+            return None
         least = least if is_id else LEAST_IF_MEASURED
         alike = [each for each in alike if each.exceeds(least, deviations, ordered=True)]
     if not alike:
         return None
-    sharing = sizes[sizes > 1].sum() / len(column)
     return Candidate(name, codes, is_id, named, sharing * max(each.correlation for each in alike))
 
 
-def _many_and_repeated(sizes: Integers, rows: int, named: bool) -> bool:
-    """A category has few levels for its rows, and most rows lie in its commonest levels."""
-    repeated = sizes[sizes > 1]
-    if len(repeated) < FEWEST_CLUSTERS or repeated.sum() < FEWEST_SHARING * rows:
-        return False
-    size = typical_size(repeated)
-    if named:
-        return size <= 2 * LARGEST_CLUSTER and FEWEST_CLUSTERS * size <= 2 * rows
-    return size <= LARGEST_CLUSTER and 2 * size <= sizes.sum() / size
+def _could_be_clusters(name: str, sizes: Integers) -> bool:
+    """Patients are clusters even if they are as few, and have as many rows, as stores."""
+    if names_units(name) and np.count_nonzero(sizes > 1) >= FEWEST_CLUSTERS:
+        return typical_size(sizes) <= 2 * LARGEST_CLUSTER
+    return are_small_and_many(sizes)
 
 
 def _with_missing_apart(column: Column) -> Integers:
     """Codes from 0, in the order of the values if they are numbers."""
     missing = column.missing()
-    numbers = column.numbers() if column.kind == "number" else None
-    exact = numbers is not None and (np.abs(numbers[~missing]) < 2**53).all()
-    values = numbers if numbers is not None and exact else tokens_of(column)
+    values: Floats | Tokens = tokens_of(column)
+    if _holds_numbers(column):
+        numbers = column.numbers()
+        # Ids that are too long for a float, or have stray text among them, are kept as text.
+        if isinstance(column, NumberColumn) or (np.abs(numbers[~missing]) < 2**53).all():
+            values = numbers
     distinct, present = np.unique(values[~missing], return_inverse=True)
     codes = np.empty(len(column), np.int64)
     codes[~missing] = present
@@ -150,16 +138,25 @@ def _with_missing_apart(column: Column) -> Integers:
 def _assigned(numbers: Floats) -> bool:
     """Whether numbers look handed out. A measurement's values and their counts bunch up."""
     numbers = numbers[np.isfinite(numbers)]
-    if not len(numbers) or (numbers != np.floor(numbers)).any():
+    if len(numbers) < FEWEST_CLUSTERS or not _whole(numbers):
         return False
     distinct, counts = np.unique(numbers, return_counts=True)
     in_runs = np.count_nonzero(np.diff(numbers)) < 1.02 * len(distinct)
     same_size = np.mean(counts == np.median(counts)) > 0.8
-    if in_runs or same_size:
+    long = distinct[0] >= LONG and distinct[-1] < 10 * distinct[0] and (distinct % 10).any()
+    if in_runs or same_size or long:
         return True
     position = (distinct - distinct[0]) / (distinct[-1] - distinct[0])
     stray = np.abs(position - (np.cumsum(counts) - counts / 2) / len(numbers)).max()
     return bool(stray < 0.05 + 1.2 / math.sqrt(len(distinct)))
+
+
+def _holds_numbers(column: Column) -> bool:
+    return column.kind == "number" and not column.doubtful
+
+
+def _whole(numbers: Floats) -> bool:
+    return not (np.floor(numbers) < numbers).any()
 
 
 def _best(candidates: list[Candidate]) -> Candidate:

@@ -10,7 +10,7 @@ from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats, Integers
 
-FEWEST_CLUSTERS = 20
+FEWEST_CLUSTERS, LARGEST_CLUSTER = 20, 100
 MOST_MEASURES = 4
 
 
@@ -81,6 +81,16 @@ class Errors:
             beside = (kept_sums[1:] * kept_sums[:-1] / pairs).sum() / total
             found.append(Likeness(float(correlation), float(noise), float(beside)))
         return found
+
+
+def are_small_and_many(sizes: Integers) -> bool:
+    """Whether groups of these sizes are unlike a category, which has few levels for its rows."""
+    repeated = sizes[sizes > 1]
+    if len(repeated) < FEWEST_CLUSTERS:
+        return False
+    size = typical_size(repeated)
+    clusters_of_that_size = sizes.sum() / size
+    return bool(size <= LARGEST_CLUSTER and clusters_of_that_size >= 2 * size)
 
 
 def typical_size(sizes: Integers) -> int:

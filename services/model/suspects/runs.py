@@ -5,8 +5,15 @@ from collections.abc import Collection
 import numpy as np
 
 from tiltproof.services.model.suspects.cells import EVERY, chance_of_tie, tokens_of
-from tiltproof.services.model.suspects.keys import DEVIATIONS, tells_time
-from tiltproof.services.model.suspects.likeness import FEWEST_CLUSTERS, Errors, Found, typical_size
+from tiltproof.services.model.suspects.keys import DEVIATIONS
+from tiltproof.services.model.suspects.likeness import (
+    FEWEST_CLUSTERS,
+    Errors,
+    Found,
+    are_small_and_many,
+    typical_size,
+)
+from tiltproof.services.model.suspects.names import tells_time
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.columns import NumberColumn
 from tiltproof.solvers.problem import Mask
@@ -15,7 +22,11 @@ HEAD = 3_000
 """The columns are chosen on this many of the first rows."""
 STEADY = 0.6
 """A steady column changes between neighbours at most this share as often as chance would."""
-LEAST, LONGEST = 0.2, 50
+AT_RESTARTS = 0.97
+"""Beside a counter, a column ends runs only if this share of its changes come as that restarts."""
+LEAST = 0.2
+"""The intraclass correlation that is needed, beyond what neighbouring runs share."""
+MOST_STEPS = 50
 
 
 def find_runs(
@@ -36,17 +47,16 @@ def find_runs(
     else:
         breaks = np.diff(table.exactly(counter).numbers()) <= 0
         restarts = breaks[: HEAD - 1]
-        columns = [n for n in steady if restarts[_changes(table, n, head)].mean() >= 0.8]
+        columns = [n for n in steady if restarts[_changes(table, n, head)].mean() >= AT_RESTARTS]
     columns = [name for name in columns if not tells_time(name, table.exactly(name))]
-    if len(columns) < (2 if counter is None else 1):
+    if counter is None and len(columns) < 2:
         return None
     for name in columns:
         breaks |= _changes(table, name, EVERY)
 
     codes = np.concatenate([[0], np.cumsum(breaks)])
     sizes = np.bincount(codes)
-    size = typical_size(sizes)
-    if np.count_nonzero(sizes > 1) < FEWEST_CLUSTERS or not 1 < size <= min(LONGEST, len(sizes)):
+    if not are_small_and_many(sizes) or typical_size(sizes) == 1:
         return None
     if any(_marks_runs(table, name, breaks) for name in names if name in grouped):
         return None
@@ -72,7 +82,7 @@ def _rate_of_change(table: Table, name: str) -> float:
 def _is_clock(table: Table, name: str) -> bool:
     """Whether the rows are one series in the order of this column, where neighbours are alike."""
     column = table.exactly(name)
-    if not tells_time(name, column):
+    if column.doubtful or not tells_time(name, column):
         return False
     column = column.take(np.arange(min(HEAD, table.rows)))
     steps = np.diff(column.numbers() if column.kind == "number" else column.dates())
@@ -80,7 +90,7 @@ def _is_clock(table: Table, name: str) -> bool:
 
 
 def _counts_up(table: Table, name: str) -> bool:
-    """Whether a column, such as a year or a visit, mostly rises by one step and starts again."""
+    """Whether a column, such as a year or a visit, rises in regular steps and starts again."""
     column = table.exactly(name)
     if not isinstance(column, NumberColumn):
         return False
@@ -89,8 +99,8 @@ def _counts_up(table: Table, name: str) -> bool:
     rises, restarts = steps[steps > 0], values[1:][steps <= 0]
     if len(rises) < 0.45 * len(steps) or len(restarts) < FEWEST_CLUSTERS:
         return False
-    from_the_start = np.mean(restarts == np.nanmin(values)) >= 0.5
-    return bool(from_the_start and len(np.unique(rises)) <= LONGEST)
+    from_the_start = np.mean(restarts == np.nanmin(values)) >= 0.4
+    return bool(from_the_start and len(np.unique(rises)) <= MOST_STEPS)
 
 
 def _marks_runs(table: Table, name: str, breaks: Mask) -> bool:
