@@ -44,6 +44,7 @@ class Suggested(Reply):
         description="For each column that allows it, a condition whose groups are large enough."
     )
     groups: list[str] = Field(description="A few columns whose conditions are worth considering.")
+    cluster: str | None = Field(description="A column whose rows seem to come in clusters.")
     adapt: AdaptSpec | None = Field(description="How to adapt, if the rows are forecasts.")
     starts: dict[str, str | float] = Field(
         description="For each column of times, where a backtest could start."

@@ -14,6 +14,7 @@ from tiltproof.services.model.model import rows_needed
 from tiltproof.services.model.scores import Score, read_score
 from tiltproof.services.model.scores.classification import ClassificationScore
 from tiltproof.services.model.scores.regression import RegressionScore
+from tiltproof.services.model.suspects import find_clusters
 from tiltproof.services.suggestions.clues import ROLES, Guess, Sample, says
 from tiltproof.services.suggestions.conditions import safe_conditions, suggested_columns
 from tiltproof.services.suggestions.intervals import box_guesses, end_of, interval_guesses
@@ -71,6 +72,8 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
         incomplete |= table.column(name).missing()
     few = np.count_nonzero(invalid & ~incomplete) <= FEW_INVALID * table.rows
     safe = safe_conditions(table, share, needed) if rows else {}
+    cluster = _likely_cluster(table, score, invalid) if score else None
+    safe = {name: offer for name, offer in safe.items() if name != cluster}
     room = share * rows / (2 * needed)
     times = time_columns(table, taken)
     return Suggested(
@@ -83,6 +86,7 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
         invalid=int(invalid.sum()),
         conditions={name: offer.condition for name, offer in safe.items()},
         groups=suggested_columns(sample, score, safe, room) if score else [],
+        cluster=cluster,
         adapt=guess_adapt(table, times, taken),
         starts={name: halfway(table, name, each) for name, each in times.items()},
     )
@@ -109,6 +113,12 @@ def _tried(spec: ScoreSpec | None, table: Table, limits: Limits) -> tuple[Score 
     except InvalidError:
         return None, none
     return score, faults.rows if faults else none
+
+
+def _likely_cluster(table: Table, score: Score, invalid: np.ndarray) -> str | None:
+    valid = table.take(np.flatnonzero(~invalid)) if invalid.any() else table
+    suspected = find_clusters(valid, score, ())
+    return suspected.column if suspected else None
 
 
 def _label_choices(target: Column, share: float, needed: int) -> tuple[bool, bool]:
