@@ -51,6 +51,14 @@ class Recipe(Request):
     adapt: AdaptSpec | None = Field(
         default=None, description="Let reported outcomes move the sets."
     )
+    cluster: str | None = Field(
+        default=None,
+        description="The column that tells patients, customers or documents apart. The guarantee "
+        "is then for a row of a new cluster.",
+    )
+    assurance: float | None = Field(
+        default=None, gt=0, lt=1, description="The share of calibrations that reach their coverage."
+    )
     categorical: list[str] = Field(
         default=[],
         description="Number columns that hold codes. As a bare condition, each value is a group.",
@@ -92,11 +100,24 @@ class Findings(Warned):
     """What calibrating found in the rows."""
 
     rows: int = Field(description="Rows that the calibration rests on.")
+    clusters: int | None = Field(default=None, description="With `cluster`: those of the rows.")
+    effective_rows: float | None = Field(
+        default=None, description="How many independent rows they are worth."
+    )
+    expected_coverage: float | None = Field(
+        default=None, description="Over all rows, estimated by leaving each row or cluster out."
+    )
+    coverage_by_row: float | None = Field(
+        default=None, description="With `cluster`: the same, if each row counts once."
+    )
     skipped_rows: int = Field(description="Invalid rows that were left out.")
     features: int = Field(description="Terms that the conditions make, with the intercept.")
     temperature: float | None = Field(default=None, description="The fitted temperature.")
     scales: dict[str, float] | None = Field(default=None, description="The scales of a box.")
     conditions: list[ConditionSummary]
+    conditions_by_cluster: list[ConditionSummary] | None = Field(
+        default=None, description="With `cluster`: the same, with clusters counted as the rows."
+    )
     smooth: SmoothSummary | None
     learned: Learned | None = Field(default=None, description="With `learn`: what came of it.")
     columns: list[ColumnSummary] = Field(description="Every stored column.")
@@ -105,6 +126,11 @@ class Findings(Warned):
 
 class CalibrationReply(Findings, VersionSummary):
     guarantee: Guarantee | None = Field(default=None, description="What the sets promise.")
+    coverage_range: list[float] | None = Field(
+        default=None,
+        description="Nine in ten such calibrations cover within this range, over all rows. One "
+        "that adapts has none.",
+    )
     can: list[str] = Field(default=[], description="What it answers, beyond its own sets.")
     score: ScoreSpec
     outputs: list[str] = Field(default=[], description="The fields of a result that hold its set.")
@@ -112,6 +138,8 @@ class CalibrationReply(Findings, VersionSummary):
     allow_empty: bool
     by_label: bool
     alpha_column: str | None
+    cluster: str | None = None
+    assurance: float | None = None
     adapt: AdaptSpec | None = None
     adapted: Adapted | None = None
     outcomes: list[str] = Field(default=[], description="What a p-value needs beyond `inputs`.")

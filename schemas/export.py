@@ -113,6 +113,24 @@ class LearnedLearner(Request):
     floor: float = Field(gt=0, description="Added to the first of them before its logarithm.")
     encodings: list[LearnedEncoding] = Field(max_length=500)
     shapes: list[LearnedShape] = Field(max_length=2)
+    clusters: dict[str, list[Annotated[int, Field(ge=0, lt=2**53)]]] = Field(
+        default={},
+        description="For a column of clusters, hashes of the ids that were learned from.",
+    )
+
+
+class LearnedClusters(Request):
+    suspected: bool = Field(default=False, description="They were found, and not named.")
+    column: str | None = Field(default=None, description="That of the suspected ones, if any.")
+    exact: bool = False
+
+
+class LearnedAssurance(Request):
+    """For each term that makes groups: its place, and two figures for its outside and inside."""
+
+    places: list[Count] = Field(min_length=1)
+    weights: list[list[Annotated[float, Field(ge=0, le=1e12)]]]
+    sizes: list[list[Annotated[float, Field(ge=0, le=1e12)]]]
 
 
 class LearnedState(Request):
@@ -124,6 +142,8 @@ class LearnedState(Request):
     labels: list[Count]
     learning: LearnedLearner | None = None
     rows_looked_at: Count = 0
+    clusters: LearnedClusters | None = None
+    assurance: LearnedAssurance | None = None
 
 
 class ExportedAdaptation(Request):

@@ -16,4 +16,7 @@ class Guarantee(Reply):
     )
     coverage: float = Field(description="1 − alpha.")
     by_label: bool = Field(description="It holds for each true label, beside the conditions.")
+    assured: Literal["exact", "approximate"] | None = Field(
+        default=None, description="With `assurance`: how well that holds, in each group by itself."
+    )
     statement: str = Field(description="The same in words.")

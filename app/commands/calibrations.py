@@ -41,9 +41,10 @@ def delete(*, named: Named, as_json: AsJson = False, server: ServerFlags) -> Non
 
 
 def show_version(verb: str, reply: CalibrationReply) -> None:
+    clusters = f" in {reply.clusters:,} clusters" if reply.clusters else ""
     skipped = f" ({reply.skipped_rows:,} skipped)" if reply.skipped_rows else ""
     display.say(
-        f"{verb} {reply.name}@{reply.version} on {reply.rows:,} rows{skipped}, with the "
+        f"{verb} {reply.name}@{reply.version} on {reply.rows:,} rows{clusters}{skipped}, with the "
         f"{reply.score.type} score, for {100 * (1 - reply.alpha):g}% coverage."
     )
     if reply.conditions:
@@ -53,6 +54,8 @@ def show_version(verb: str, reply: CalibrationReply) -> None:
         )
     if reply.adapted:
         display.say(f"It adapts, and is at step {reply.adapted.step:,}. {reply.adapted.guarantee}")
+    elif reply.guarantee:
+        display.say(reply.guarantee.statement)
     if reply.learned:
         display.say(reply.learned.summary)
     display.say(f"A prediction needs: {', '.join(reply.inputs) or 'no columns'}.")

@@ -35,6 +35,12 @@ class RecipeFlags:
         list[str] | None, Option(help="Learn, but not from this column. Repeatable.")
     ] = None
     alpha: Alpha = None
+    cluster: Annotated[
+        str | None, Option(help="The column of patients or customers, if new rows have new ones.")
+    ] = None
+    assurance: Annotated[
+        float | None, Option(help="The share of calibrations that reach their coverage, as 0.9.")
+    ] = None
     randomize: Annotated[bool, Option("--randomize", help="Exact coverage, not at-least.")] = False
     by_label: Annotated[bool, Option("--by-label", help="Guarantee each true label.")] = False
     seed: Annotated[int | None, Option(help="Fixes the order of tied scores.")] = None
@@ -54,6 +60,8 @@ class RecipeFlags:
             conditions=self.condition,
             learn=learn or self.learn or None,
             alpha=self.alpha,
+            cluster=self.cluster,
+            assurance=self.assurance,
             randomize=self.randomize or None,
             by_label=self.by_label or None,
             seed=self.seed,

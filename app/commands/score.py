@@ -3,9 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Annotated
 
-from tiltproof.client.short import type_of
-
 from tiltproof.app.commands.options import Fields, given, panel
+from tiltproof.client.short import type_of
 from tiltproof.services.common.errors import InvalidError, quoted
 
 _flag = panel("Score")

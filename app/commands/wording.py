@@ -17,7 +17,7 @@ _CONTROLS = (
 _SPELT_OUT = {code: ascii(chr(code))[1:-1] for code in _CONTROLS}
 
 _SAME_NAME = (
-    *("alpha", "seed", "name", "id_column", "served", "observed_at"),
+    *("alpha", "seed", "name", "id_column", "served", "observed_at", "cluster", "assurance"),
     *("score.target", "score.prediction", "score.scale", "score.side", "score.lower"),
     *("score.upper", "score.symmetric", "score.probabilities", "score.logits"),
     *("score.temperature", "score.penalty", "score.free_ranks"),

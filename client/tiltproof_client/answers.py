@@ -48,6 +48,14 @@ class CalibrationAnswer(Listing):
     skipped_rows: int
     alpha: float
     guarantee: parts.GuaranteePart
+    coverage_range: list[float] | None
+    expected_coverage: float | None
+    effective_rows: float | None
+    assurance: float | None
+    cluster: str | None
+    clusters: int | None
+    coverage_by_row: float | None
+    conditions_by_cluster: list[parts.ConditionPart] | None
     can: list[str]
     score: dict[str, Any]
     conditions: list[parts.ConditionPart]

@@ -33,6 +33,8 @@ class Starts(Generic[Made]):
         score: Fields | str | None = None,
         *,
         adapt: Fields | None = None,
+        cluster: str | None = None,
+        assurance: float | None = None,
         target: Values = None,
         prediction: Values = None,
         lower: Values = None,
@@ -65,8 +67,10 @@ class Starts(Generic[Made]):
 
         Sets miss a share `alpha` of outcomes, in every group and tilt of `conditions`, and with
         `by_label` for each true label. `learn` finds where the model errs, and `adapt` lets the
-        sets follow reported outcomes. `columns` names the columns of a 2-D array. The other
-        keywords are the fields of `POST /calibrate`. On a server, `wait=False` gives the job.
+        sets follow reported outcomes. `cluster` names the column of patients or customers, where
+        new rows come from new ones. With `assurance`, that share of calibrations reaches its
+        coverage. `columns` names the columns of a 2-D array. The other keywords are the fields
+        of `POST /calibrate`. On a server, `wait=False` gives the job.
         """
 
     @route("POST", "/backtest", Backtest)

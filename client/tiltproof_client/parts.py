@@ -38,6 +38,7 @@ class GuaranteePart(Part):
     kind: str
     coverage: float
     by_label: bool
+    assured: str | None
     statement: str
 
 

@@ -58,7 +58,8 @@ class Grid:
     def _fit(self, alpha: float, above: Fits | None) -> Fits:
         problems, started = self._problems, time.perf_counter()
         levels = np.full(len(problems[0].scores), 1 - alpha / len(problems))
-        fit = self._calibration.model.function_class.fit
+        model = self._calibration.model
+        levels, fit = model.assured(levels, problems[0].features, alpha), model.function_class.fit
         starts = [None] * len(problems) if above is None else above.sides
         sides = tuple(
             fit(problem._replace(levels=levels), len(levels), start, ignore)

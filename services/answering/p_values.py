@@ -62,11 +62,12 @@ def p_values(
     rows = np.flatnonzero(walking)
     for fits in grid if len(rows) else ():
         method = Exact(model, fits, predictor.solver)
-        levels = np.full(len(rows), 1 - fits.alpha / sides)
+        terms = features.take(rows, axis=0)
+        levels = model.assured(np.full(len(rows), 1 - fits.alpha / sides), terms, fits.alpha)
         inside, unbounded = np.ones((2, len(rows)), np.bool_)
         unsolved = np.zeros(len(rows), np.bool_)
         drawn = None if draws is None else [each[rows] for each in draws]
-        asked = questions_of(features.take(rows, axis=0), levels, drawn, sides)
+        asked = questions_of(terms, levels, drawn, sides)
         for side, questions in enumerate(asked):
             answers = method.answer(side, questions)
             inside &= _within(scores[side][rows], answers, TIE if model.score.labels else 0.0)

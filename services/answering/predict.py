@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tiltproof.schemas.prediction import PredictRequest
-from tiltproof.services.answering.methods import Answers, Exact, Questions, questions_of
+from tiltproof.services.answering.methods import Answers, Exact, questions_of
 from tiltproof.services.answering.nesting import widened
 from tiltproof.services.answering.randomness import row_draws
 from tiltproof.services.answering.reasons import reasons
@@ -82,22 +82,26 @@ def _sets(model: Model, inputs: Any, answers: list[Answers]) -> Sets:
 def _answers(
     method: Exact, features: Floats, levels: Floats, draws: list[Floats] | None
 ) -> list[Answers]:
-    asked = questions_of(features, levels, draws, len(method.fits.sides))
-    if method.model.labels:
-        return [_by_label(method, asked[0])]
+    model, sides = method.model, len(method.fits.sides)
+    if model.labels:
+        return [_by_label(method, features, levels, draws)]
+    asked = questions_of(features, model.assured(levels, features, method.fits.alpha), draws, sides)
     return [method.answer(side, questions) for side, questions in enumerate(asked)]
 
 
-def _by_label(method: Exact, questions: Questions) -> Answers:
+def _by_label(
+    method: Exact, features: Floats, levels: Floats, draws: list[Floats] | None
+) -> Answers:
     """A cutoff for each row and label. A label that the calibration never saw is always in."""
-    model, features = method.model, questions.features
+    model, alpha = method.model, method.fits.alpha
     shape = len(features), len(model.score.labels or ())
     cutoffs, closed = np.full(shape, np.inf), np.ones(shape, np.bool_)
     errors = np.zeros(shape)
     for term, label in enumerate(model.labels, model.design.width):
         features[:, term] = 1.0
+        (questions,) = questions_of(features, model.assured(levels, features, alpha), draws, 1)
         cutoffs[:, label], belongs, errors[:, label] = method.answer(0, questions)
         features[:, term] = 0.0
         if belongs is not None:
             closed[:, label] = belongs
-    return Answers(cutoffs, None if questions.keys is None else closed, errors)
+    return Answers(cutoffs, None if draws is None else closed, errors)

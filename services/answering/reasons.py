@@ -65,11 +65,12 @@ def _causes(
     """Why each of these rows has an infinite cutoff."""
     model, fits, findings = method.model, method.fits, calibration.findings
     needed = model.rows_needed(fits.alpha)
-    if findings.rows < needed:
-        return [model.too_few_rows(findings.rows, fits.alpha)] * len(rows)
+    if (count := findings.clusters or findings.rows) < needed:
+        return [model.too_few_rows(count, fits.alpha)] * len(rows)
     if model.design.width == 1:
         return [SPARSE] * len(rows)
-    named = model.design.explain(faults.table, rows.tolist(), findings.conditions, needed)
+    counts = findings.conditions_by_cluster or findings.conditions
+    named = model.design.explain(faults.table, rows.tolist(), counts, needed, model.unit)
     spanned = fits.sides[0].spans(features[rows]) | bool(model.labels)
     return [
         cause or (SPARSE if inside else OUTSIDE)

@@ -13,6 +13,7 @@ from tiltproof.services.calibration.notes.rows import Notes
 from tiltproof.services.common.caller import for_everyone
 from tiltproof.services.common.memory import MemoryCache, Value
 from tiltproof.services.model.model import Fits, Model
+from tiltproof.services.model.spread import coverage_range, expected_by_rank
 from tiltproof.services.tables import Table
 from tiltproof.solvers.problem import Fit
 
@@ -82,6 +83,10 @@ class Version:
         """The columns that a row needs both to get a set and to be judged against it."""
         return list(dict.fromkeys([*self.findings.inputs, *self.model.score.columns]))
 
+    @property
+    def outcome_columns(self) -> list[str]:
+        return [name for name in self.model.score.columns if name not in self.findings.inputs]
+
     def advance(self, adaptation: Adaptation | None) -> None:
         if self.latest is not None and adaptation is not None:
             self.latest.advance(adaptation)
@@ -123,13 +128,25 @@ class Version:
 
     def reply(self) -> CalibrationReply:
         score, source, adapted = self.model.score, self.model.source, None
+        likely = self._coverage_range()
+        guarantee = source.guarantee(likely)
         if self.latest is not None:
-            adapted = self.latest.adaptation.describe(source.guarantee.statement)
+            adapted = self.latest.adaptation.describe(guarantee.statement)
         return CalibrationReply(
             **dict(self.model.recipe) | dict(self.summary) | dict(self.findings),
-            guarantee=source.guarantee,
+            guarantee=guarantee,
+            coverage_range=likely,
             can=source.can,
             outputs=list(score.outputs),
             adapted=adapted,
-            outcomes=[name for name in score.columns if name not in self.findings.inputs],
+            outcomes=self.outcome_columns,
         )
+
+    def _coverage_range(self) -> list[float] | None:
+        model, findings = self.model, self.findings
+        if model.recipe.adapt is not None:
+            return None
+        expected, sides = findings.expected_coverage, len(model.score.sides)
+        if expected is None:  # an earlier release stored this version
+            expected = expected_by_rank(findings.rows, 1 - self.summary.alpha / sides, sides)
+        return coverage_range(expected, findings.effective_rows or findings.rows)

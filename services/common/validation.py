@@ -28,6 +28,7 @@ _SCORE_HINT = ' A score looks like {"type": "absolute", "target": "y", "predicti
 # What a newcomer needs beyond the rule, by the field that broke it.
 HINTS = {
     "alpha": " It is the share of outcomes that may be missed: 0.1 gives 90% coverage.",
+    "assurance": " It is the share of calibrations that reach their coverage, such as 0.9.",
     "score": _SCORE_HINT,
     "score.type": _SCORE_HINT,
 }

@@ -8,6 +8,7 @@ import numpy as np
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.caller import check_caller
 from tiltproof.services.coverage.proof import Proof
+from tiltproof.services.model.clusters import Clusters
 from tiltproof.services.model.conditions import Tilts
 from tiltproof.services.model.model import Fits, Model
 from tiltproof.services.tables import Faults, Table
@@ -35,10 +36,12 @@ class Audit(NamedTuple):
     """(3, n): each row's chance of being covered when it is left out, its chance under split
     conformal, and its 1 − α."""
     proof: Proof
+    clusters: Clusters | None = None
+    """With them, each row has a weight, and is left out with its cluster."""
 
     @property
     def nbytes(self) -> int:
-        return self.chances.nbytes
+        return self.chances.nbytes * (1 if self.clusters is None else 2)
 
 
 class AuditedCalibration(NamedTuple):
@@ -75,7 +78,8 @@ def make_audit(model: Model, fits: Fits, rows: Callable[[], Table]) -> Audit:
     chances[2] = model.targets(Faults(table), fits.alpha)
     if not model.recipe.allow_empty:
         chances[:2] = _with_stand_ins(model, fits, table, problems, chances[:2])
-    return Audit(chances, Proof(model, table))
+    clusters = model.clusters(table)
+    return Audit(chances, Proof(model, table), clusters and clusters.measured(chances[0]))
 
 
 def _with_stand_ins(

@@ -144,17 +144,7 @@ def estimate(
 
     `promised` says whether they are guaranteed, for a caller who knows.
     """
-    scaled = tilts
-    if tilts.codes is not None:
-        total = squares = np.bincount(tilts.codes, minlength=len(tilts.names)).astype(np.float64)
-    else:
-        assert tilts.weights is not None
-        weights = _each(tilts.weights)
-        largest = weights.max(axis=1, keepdims=True)
-        weights = weights / np.where(largest > 0, largest, 1)
-        total, squares = weights.sum(axis=1), np.einsum("ij,ij->i", weights, weights)
-        scaled = tilts._replace(weights=weights.T)
-    sums = tilted_sums(audit.chances, scaled)
+    sums, total, sizes = _tilted(audit, tilts)
     if not model.source.promises(about_outcomes=not tilts.columns.isdisjoint(model.score.targets)):
         promised = False
     guaranteed = (
@@ -163,7 +153,7 @@ def estimate(
     estimates = []
     for place in np.flatnonzero(total).tolist():
         coverage, split, target = np.clip(sums[:, place] / total[place], 0, 1).tolist()
-        size = float(total[place] ** 2 / squares[place])
+        size = float(sizes[place])
         low, high = wilson(coverage, size)
         estimates.append(
             Estimate(
@@ -179,6 +169,27 @@ def estimate(
             )
         )
     return estimates
+
+
+def _tilted(audit: Audit, tilts: Tilts) -> tuple[Floats, Floats, Floats]:
+    """For each tilt: the sums of the audit's chances, its total weight and its effective size."""
+    clusters, count = audit.clusters, len(tilts.names)
+    own = None if clusters is None else clusters.weights
+    chances = audit.chances if own is None else audit.chances * own
+    if tilts.codes is not None:
+        total = np.bincount(tilts.codes, own, count).astype(np.float64)
+        sizes = total if clusters is None else clusters.sizes(tilts.codes, count)
+        return tilted_sums(chances, tilts), total, sizes
+    assert tilts.weights is not None
+    weights = _each(tilts.weights)
+    largest = weights.max(axis=1, keepdims=True)
+    weights = weights / np.where(largest > 0, largest, 1)
+    sums = tilted_sums(chances, tilts._replace(weights=weights.T))
+    if clusters is not None:
+        weights = weights * clusters.weights
+        return sums, weights.sum(axis=1), np.array([clusters.size(each) for each in weights])
+    total, squares = weights.sum(axis=1), np.einsum("ij,ij->i", weights, weights)
+    return sums, total, total**2 / np.where(squares > 0, squares, 1)
 
 
 def _floor(tilts: Tilts, model: Model, target: float) -> float | None:

@@ -57,7 +57,10 @@ def make_heatmap(calibration: Version, request: HeatmapQuery) -> Heatmap:
         raise InvalidError.at("/y", detail)
     x, y = _axis(xs[kept], request.x, "/x", request), _axis(ys[kept], request.y, "/y", request)
     measures = audited.audit.chances
-    total, squares, sums = _sums(x, y, measures if kept.all() else measures[:, kept])
+    clusters = audited.audit.clusters
+    own = np.ones(len(x.values)) if clusters is None else clusters.weights[kept]
+    efficiency = 1.0 if clusters is None else clusters.efficiency
+    total, squares, sums = _sums(x, y, own, measures if kept.all() else measures[:, kept])
 
     names = [column_reference(request.x), column_reference(request.y)]
     gaps = [
@@ -80,7 +83,7 @@ def make_heatmap(calibration: Version, request: HeatmapQuery) -> Heatmap:
     for (i, j), text, guaranteed in zip(places, texts, proved, strict=True):
         weight = float(total[i, j])
         coverage, split, target = np.clip(sums[:, i, j] / weight, 0, 1).tolist()
-        size = weight**2 / float(squares[i, j])
+        size = efficiency * weight**2 / float(squares[i, j])
         low, high = wilson(coverage, size)
         cells.append(
             Cell(
@@ -150,17 +153,18 @@ def _axis(values: Floats, name: str, pointer: str, request: HeatmapQuery) -> _Ax
     return _Axis(values, sorted(set(centres)), float(f"{request.width * spread:.3g}"))
 
 
-def _sums(x: _Axis, y: _Axis, measures: Floats) -> tuple[Floats, Floats, Floats]:
+def _sums(x: _Axis, y: _Axis, own: Floats, measures: Floats) -> tuple[Floats, Floats, Floats]:
     """For each cell, the sum of the weights, of their squares, and of each weighted measure.
 
     A cell's weights are a product of one factor for each axis, so each sum is a matrix product.
+    `own` are the weights that the rows have before any tilt.
     """
     shape = (len(x.centres), len(y.centres))
     total, squares, sums = np.zeros(shape), np.zeros(shape), np.zeros((len(measures), *shape))
     for start in range(0, measures.shape[1], CHUNK):
         check_caller()
         rows = slice(start, start + CHUNK)
-        across, up = x.weights(rows), y.weights(rows).T
+        across, up = x.weights(rows) * own[rows], y.weights(rows).T
         total += across @ up
         squares += np.square(across) @ np.square(up)
         for into, measure in zip(sums, measures[:, rows], strict=True):

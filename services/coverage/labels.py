@@ -26,9 +26,10 @@ def label_coverage(calibration: Version, predictor: Predictor) -> LabelCoverage:
         assert isinstance(score, ClassificationScore)
         sums = _left_out(calibration, score)
     estimates = []
-    for label, (rows, held, split, target) in zip(score.labels or (), sums.T.tolist(), strict=True):
+    for label, column in zip(score.labels or (), sums.T.tolist(), strict=True):
+        rows, size, weight, held, split, target = column
         if rows:
-            low, high = wilson(coverage := min(held / rows, 1.0), rows)
+            low, high = wilson(coverage := min(held / weight, 1.0), size)
             estimates.append(
                 LabelEstimate(
                     label=label,
@@ -36,8 +37,8 @@ def label_coverage(calibration: Version, predictor: Predictor) -> LabelCoverage:
                     coverage=coverage,
                     low=low,
                     high=high,
-                    split_coverage=split / rows,
-                    target=round(target / rows, 10),
+                    split_coverage=split / weight,
+                    target=round(target / weight, 10),
                     guaranteed=model.source.promises(about_outcomes=True),
                 )
             )
@@ -49,10 +50,16 @@ def label_coverage(calibration: Version, predictor: Predictor) -> LabelCoverage:
 
 
 def _left_out(calibration: Version, score: ClassificationScore) -> Floats:
-    """(4, labels): the rows, then the sums of their coverage, of split's, and of their targets."""
+    """(6, labels): the rows, their effective number and their weight, and then the weighted sums
+    of their coverage, of split's, and of their targets."""
     _, table, audit, _ = audit_calibration(calibration, None)
     truths, count = score.truths(Faults(table)), len(score.labels or ())
-    return np.array([np.bincount(truths, each, count) for each in (None, *audit.chances)], float)
+    rows = sizes = np.bincount(truths, minlength=count).astype(np.float64)
+    own = np.ones(table.rows)
+    if audit.clusters is not None:
+        own, sizes = audit.clusters.weights, audit.clusters.sizes(truths, count)
+    sums = [np.bincount(truths, own * each, count) for each in (1, *audit.chances)]
+    return np.array([rows, sizes, *sums])
 
 
 def _sampled(calibration: Version, score: Multilabel, predictor: Predictor) -> Floats:
@@ -64,4 +71,6 @@ def _sampled(calibration: Version, score: Multilabel, predictor: Predictor) -> F
         assert isinstance(sets, ListedLabels)
         held.append((sets.members & truths).sum(axis=0))
     targets = calibration.model.targets(Faults(sample), calibration.summary.alpha)
-    return np.array([truths.sum(axis=0), *held, targets @ truths], float)
+    rows, findings = truths.sum(axis=0), calibration.findings
+    sizes = rows * (findings.effective_rows or findings.rows) / findings.rows
+    return np.array([rows, sizes, rows, *held, targets @ truths], float)

@@ -79,9 +79,12 @@ def _for_traffic(
     traffic = weigh_traffic(
         model, audited.table, audited.audit.chances[0], sent, request.columns, request.invalid_rows
     )
-    tilt = Tilts(["expected traffic"], None, traffic.weights, frozenset())
+    # Traffic is a sample of rows, so its weights take the place of those of the clusters.
+    clusters = audited.audit.clusters
+    weights = traffic.weights if clusters is None else traffic.weights / clusters.weights
+    tilt = Tilts(["expected traffic"], None, weights, frozenset())
     (found,) = estimate(audited.audit, tilt, model, promised=False)
-    low, high = traffic.interval(audited.audit.chances[0])
+    low, high = traffic.interval(audited.audit.chances[0], clusters)
     widened = found.model_copy(update={"low": low, "high": high})
     return _reply(audited, [widened], traffic.warnings, traffic.columns)
 

@@ -13,6 +13,7 @@ from tiltproof.services.common.caller import check_caller
 from tiltproof.services.common.errors import LISTED_NAMES, InvalidError, quoted, suggestion
 from tiltproof.services.coverage.contrasts import Gap, contrast
 from tiltproof.services.coverage.estimates import wilson
+from tiltproof.services.model.clusters import Clusters
 from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores.objects import holds_objects
 from tiltproof.services.tables import Faults, Table
@@ -42,10 +43,13 @@ class Traffic(NamedTuple):
     columns: list[str]
     warnings: list[str]
 
-    def interval(self, covered: Floats) -> tuple[float, float]:
+    def interval(self, covered: Floats, clusters: Clusters | None = None) -> tuple[float, float]:
         """An interval that allows for sharper weights too, since learned ones blur a shift."""
         # The traffic is a sample too. It adds at most the variance of as many labelled rows.
-        size = 1 / (float(self.weights @ self.weights) + 1 / self.rows)
+        variance = float(self.weights @ self.weights)
+        if clusters is not None:
+            variance = 1 / clusters.size(self.weights)
+        size = 1 / (variance + 1 / self.rows)
         shares = [np.average(covered, weights=self.weights**power) for power in (1, SHARPER)]
         low, high = np.clip([min(shares), max(shares)], 0, 1).tolist()
         return wilson(low, size)[0], wilson(high, size)[1]
@@ -125,7 +129,12 @@ def _choose_columns(
     else:
         read = {*model.design.columns, *model.function_class.columns, *model.score.columns}
         shared = sorted((name for name in usable if name in offered), key=lambda n: n not in read)
-        ids = [name for name in shared if name not in read and role_of(name, table.column(name))]
+        ids = [
+            name
+            for name in shared
+            if name not in read
+            and (name == model.cluster_column or role_of(name, table.column(name)))
+        ]
         ids = [name for name in ids if not holds_objects(table.column(name))]
         columns = [name for name in shared if name not in ids]
         cure = f"Send a column of the calibration, other than its target: {_listed(usable)}."

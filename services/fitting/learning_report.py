@@ -1,16 +1,17 @@
 """Say what was learned, what it gained over split conformal, and what it cost."""
 
-import math
-
 import numpy as np
 
 from tiltproof.schemas.learning import Importance, Learned, LeftOut, Quality
 from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import listed, quoted
+from tiltproof.services.fitting.expectation import Expectation
 from tiltproof.services.fitting.worst_slice import worst_slices
+from tiltproof.services.model.clusters import Clusters, dense
 from tiltproof.services.model.learning.columns import ROLES, Unused
-from tiltproof.services.model.learning.training import OWN, fewest_rows
+from tiltproof.services.model.learning.training import OWN, fewest_clusters, fewest_rows
 from tiltproof.services.model.model import Fits, Model
+from tiltproof.services.model.spread import coverage_range
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Fit, Floats
 
@@ -20,7 +21,9 @@ SUSPECT_GAIN = 0.4
 """A column that shrinks the sets by more may hold part of the outcome, which rows cannot show."""
 
 
-def describe_learning(model: Model, table: Table, fits: Fits) -> Learned | None:
+def describe_learning(
+    model: Model, table: Table, fits: Fits, expected: Expectation
+) -> Learned | None:
     if model.learner is None:
         return None
     state, alpha = model.learner.state, model.recipe.alpha
@@ -34,13 +37,19 @@ def describe_learning(model: Model, table: Table, fits: Fits) -> Learned | None:
         left_out=[LeftOut(column=name, reason=why) for name, why in state["left_out"].items()],
         excluded=[name for name, why in state["left_out"].items() if why == Unused.EXCLUDED],
         learning_rows=state["rows"],
-        coverage_range=None if model.recipe.adapt else _coverage_range(table.rows, alpha),
+        coverage_range=None
+        if model.recipe.adapt
+        else coverage_range(expected.coverage, expected.size),
     )
     if report.status == "learned":
-        report.sets, report.split = _qualities(model, table, fits)
+        report.sets, report.split = _qualities(model, table, fits, expected.clusters)
         if report.sets.size is not None and report.split.size:
             report.gain = 1 - report.sets.size / report.split.size
-    report.summary = _summary(report, table.rows, fewest_rows(model.rows_needed(alpha)))
+    needed = model.rows_needed(alpha)
+    fewest = f"{fewest_rows(needed):,} rows"
+    if model.clustering is not None:
+        fewest += f" in {fewest_clusters(needed):,} clusters"
+    report.summary = _summary(report, table.rows, fewest)
     return report
 
 
@@ -75,24 +84,16 @@ def learning_warnings(report: Learned | None) -> list[str]:
     return found
 
 
-def _coverage_range(rows: int, alpha: float) -> list[float]:
-    """The coverage that one calibration leaves follows a Beta law, by the rank of its cutoff."""
-    from scipy.special import betaincinv
-
-    rank = math.ceil((rows + 1) * (1 - alpha) * (1 - 1e-12))
-    if rank > rows:
-        return [1.0, 1.0]
-    return [round(float(betaincinv(rank, rows + 1 - rank, share)), 4) for share in (0.05, 0.95)]
-
-
-def _qualities(model: Model, table: Table, fits: Fits) -> tuple[Quality, Quality]:
+def _qualities(
+    model: Model, table: Table, fits: Fits, clusters: Clusters | None
+) -> tuple[Quality, Quality]:
     assert model.learner is not None
     plain, alpha = model.split(), fits.alpha
     rows = np.random.default_rng(0).permutation(table.rows)[:MOST_ROWS]
     sample = table.take(rows)
     pairs = (model, fits.sides), (plain, plain.fit(plain.problems(table, alpha), alpha).sides)
     covered = [each.left_out_coverage(sides, table)[rows] for each, sides in pairs]
-    unfit = {Unused.TARGET, Unused.LEAK, Unused.JOINT_LEAK, *ROLES.values()}
+    unfit = {Unused.TARGET, Unused.CLUSTER, Unused.LEAK, Unused.JOINT_LEAK, *ROLES.values()}
     names = [
         name
         for name in table.names
@@ -100,7 +101,13 @@ def _qualities(model: Model, table: Table, fits: Fits) -> tuple[Quality, Quality
         and name not in plain.score.columns
     ]
     prediction = plain.score.signals(plain.score.read(Faults(sample)))[0]
-    worst = worst_slices(sample, names, prediction, np.array(covered))
+    worst = worst_slices(
+        sample,
+        names,
+        prediction,
+        np.array(covered),
+        None if clusters is None else dense(clusters.codes[rows]),
+    )
     ours, theirs = (
         Quality(size=_mean_size(*pair, sample), worst_slice=share)
         for pair, share in zip(pairs, worst, strict=True)
@@ -125,13 +132,13 @@ def _mean_size(model: Model, sides: tuple[Fit, ...], table: Table) -> float | No
     return float(sizes[np.isfinite(sizes)].mean()) if np.isfinite(sizes).any() else None
 
 
-def _summary(report: Learned, rows: int, fewest: int) -> str:
+def _summary(report: Learned, rows: int, fewest: str) -> str:
     price = f"{rows:,} rows calibrate, and reported outcomes move the sets from there."
     if report.coverage_range:
         low, high = report.coverage_range
         price = f"{rows:,} rows calibrate, so the real coverage is likely {low:.1%} to {high:.1%}."
     if report.status == "too few rows":
-        return f"Learning needs {fewest:,} rows, so the plain score is kept. All {price}"
+        return f"Learning needs {fewest}, so the plain score is kept. All {price}"
     if report.sets is None or report.split is None:
         return (
             f"{report.learning_rows:,} rows were set aside and showed nothing to learn, so the "

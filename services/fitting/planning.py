@@ -8,20 +8,25 @@ import numpy as np
 
 from tiltproof.schemas.base import InvalidRows
 from tiltproof.schemas.calibration import CalibrateRequest, Recipe
+from tiltproof.schemas.export import LearnedClusters
 from tiltproof.schemas.messages import coded, dumped_warnings, warnings_in
 from tiltproof.services.calibration.adaptation import Adaptation, check_adapt
 from tiltproof.services.calibration.timeline import Timeline
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.model.classes import make_class
+from tiltproof.services.model.clusters import check_cluster, codes_in, dense
 from tiltproof.services.model.conditions import Design, check_conditions, with_categories
+from tiltproof.services.model.conditions.design import columns_read
 from tiltproof.services.model.labels import seen_labels
 from tiltproof.services.model.learning.columns import check_spec
 from tiltproof.services.model.learning.training import spec_of, split_rows, unlearned
 from tiltproof.services.model.model import Model, read_alphas, rows_needed
 from tiltproof.services.model.pairs import check_pairs
 from tiltproof.services.model.scores import Score, read_score
+from tiltproof.services.model.suspects import find_clusters
 from tiltproof.services.tables import Faults, Table
+from tiltproof.solvers.problem import Integers
 
 
 @dataclass(frozen=True)
@@ -117,8 +122,10 @@ def make_plan(
     elif recipe.learn:
         check_spec(spec_of(recipe), score, table)
     valid, warnings = valid_rows(find_faults(recipe, score, table, limits), invalid_rows)
-    score, remaining = score.learn(valid, np.random.default_rng(seed))
+    clustering, codes = _find_clusters(recipe, score.plain(), valid, limits, warnings)
+    score, remaining = score.learn(valid, np.random.default_rng(seed), codes)
     used = valid if remaining is None else valid.take(remaining)
+    codes = codes if codes is None or remaining is None else codes[remaining]
     if used.rows < valid.rows:
         warnings.append(
             coded(
@@ -130,9 +137,10 @@ def make_plan(
     if recipe.alpha_column is not None:
         mean = float(read_alphas(Faults(used), recipe.alpha_column).mean())
         recipe = recipe.model_copy(update={"alpha": float(f"{mean:.12g}")})
+    needed = rows_needed(score, recipe.alpha, recipe.assurance)
     everything, learning = used, np.zeros(0, np.int64)
     if recipe.learn and learner is None:
-        learning, others = split_rows(used.rows, rows_needed(score, recipe.alpha), seed)
+        learning, others = split_rows(used.rows, needed, seed, codes)
         if recipe.adapt is not None:  # adapting starts from the latest rows, with no gaps in them
             times = Timeline.of(recipe.adapt, used).times(Faults(used), recipe.adapt.time)
             learning, others = map(
@@ -142,12 +150,31 @@ def make_plan(
         learner = unlearned("too few rows")  # the fit replaces it if there are rows to learn from
     function_class = make_class(recipe.smooth).learn(used, seed)
     labels = seen_labels(score, used) if recipe.by_label else []
-    design = Design.learn(recipe.conditions, used, limits, rows_needed(score, recipe.alpha))
-    model = Model(recipe, seed, score, design, function_class, labels, learner=learner)
+    design = Design.learn(recipe.conditions, used, limits, needed)
+    model = Model(
+        recipe, seed, score, design, function_class, labels, learner=learner, clustering=clustering
+    )
     limits.check_size(used.rows, model.width, "terms")
     if (items := score.items(Faults(used))) is not None:
         limits.check_size(len(items.rows), model.width, "terms")
     return Plan(model, everything, table.rows - valid.rows, warnings, len(learning))
+
+
+def _find_clusters(
+    recipe: Recipe, score: Score, table: Table, limits: Limits, warnings: list[str]
+) -> tuple[LearnedClusters | None, Integers | None]:
+    """How the rows cluster, and each row's cluster. One that is only suspected adds a warning."""
+    if recipe.cluster is not None:
+        return LearnedClusters(), codes_in(table, recipe.cluster)
+    if recipe.adapt is not None:  # its splits go by time, and its guarantee needs no independence
+        return None, None
+    found = find_clusters(table, score, columns_read(recipe.conditions, table, limits))
+    if found is None:
+        return None, None
+    if not found.warning:  # a few stray copies stay together, and change nothing else
+        return None, dense(found.codes)
+    warnings.append(found.warning)
+    return LearnedClusters(suspected=True, column=found.column), dense(found.codes)
 
 
 def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> Faults:
@@ -166,6 +193,8 @@ def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> F
     check_conditions(recipe.conditions, faults, score.targets, limits)
     function_class.check(faults)
     check_adapt(recipe, score, faults)
+    if recipe.cluster is not None:
+        check_cluster(recipe.cluster, score.targets, faults)
     if recipe.alpha_column is not None:
         read_alphas(faults, recipe.alpha_column)
     return faults

@@ -10,6 +10,7 @@ from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.fitting.planning import Plan, find_faults, make_plan, valid_rows
+from tiltproof.services.model.clusters import tokens_in
 from tiltproof.services.model.model import Model
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.stacking import stacked
@@ -41,6 +42,8 @@ def plan_with_rows(
     calibration.model.features(faults)
     table.adopt(stored.names)
     valid, warnings = valid_rows(faults, request.invalid_rows)
+    skipped = table.rows - valid.rows
+    valid = _without_learned_clusters(calibration.model, valid, warnings)
     kept = request.keep_last or stored.rows + valid.rows
     old, added = _last(stored, kept - valid.rows), _last(valid, kept)
     limits.check_table(old.rows + added.rows, len({*old.names, *added.names}))
@@ -54,7 +57,7 @@ def plan_with_rows(
     plan = make_plan(
         recipe, stacked(old, added), "error", calibration.model.seed, limits, calibration.model
     )
-    plan = replace(plan, skipped_rows=table.rows - valid.rows, warnings=warnings + plan.warnings)
+    plan = replace(plan, skipped_rows=skipped, warnings=warnings + plan.warnings)
     looked_at = calibration.model.rows_looked_at - (stored.rows - old.rows)
     return _looked_at(
         _restarted(plan, calibration), min(looked_at, plan.table.rows - plan.learning_rows)
@@ -72,6 +75,25 @@ def plan_with_conditions(calibration: Version, request: RecalibrateRequest, limi
         calibration.model,
     )
     return _looked_at(_restarted(plan, calibration), plan.table.rows)
+
+
+def _without_learned_clusters(model: Model, table: Table, warnings: list[str]) -> Table:
+    """The sets fit those clusters too well, so their rows would make the cutoffs too small."""
+    for column, ids in (model.learner.state.get("clusters", {}) if model.learner else {}).items():
+        if not table.has([column]):
+            continue
+        known = np.isin(tokens_in(table, column), np.array(ids, np.uint64))
+        known &= ~table.column(column).missing()
+        text = (
+            f"{known.sum():,} of the {table.rows:,} new rows belong to a {quoted(column)} that the "
+            "sets were learned from, so they cannot calibrate."
+        )
+        if known.all():
+            raise InvalidError.at("/data", f"{text} Add rows of others, or calibrate afresh.")
+        if known.any():
+            warnings.append(coded("rows_set_aside", f"{text} They were left out."))
+            table = table.take(np.flatnonzero(~known))
+    return table
 
 
 def _restarted(plan: Plan, base: Version) -> Plan:

@@ -13,12 +13,17 @@ HALVINGS = 10
 
 
 def worst_slices(
-    table: Table, names: list[str], prediction: Floats, covered: Floats
+    table: Table,
+    names: list[str],
+    prediction: Floats,
+    covered: Floats,
+    clusters: Integers | None = None,
 ) -> list[float | None]:
     """For each row of `covered`, the coverage of the slice that is worst on the other half.
 
     The slices are the levels and fifths of those columns, and the tenths of the prediction, that
-    hold a twentieth of the rows. The figure is the mean over several halvings.
+    hold a twentieth of the rows. The figure is the mean over several halvings, which keep
+    clusters whole.
     """
     members = []
     for codes in [_parts(prediction, 10), *(_codes(table, name) for name in names)]:
@@ -30,6 +35,7 @@ def worst_slices(
     slices, rng, found = np.array(members, np.float32), np.random.default_rng(0), []
     for _ in range(HALVINGS):
         half = rng.permutation(table.rows) % 2 == 0
+        half = half if clusters is None else half[clusters]
         shares = [
             slices @ (covered * part).T.astype(np.float32) / np.maximum(slices @ part, 1)[:, None]
             for part in (half, ~half)

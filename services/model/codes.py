@@ -76,14 +76,18 @@ def looks_like_codes(name: str, levels: Floats, rows: int) -> bool:
 
 
 def worst_level(
-    codes: Integers, covered: Floats, promised: Floats, gap: float
+    codes: Integers, covered: Floats, promised: Floats, effect: float, gap: float
 ) -> tuple[int, float] | None:
-    """The level that is most surely covered `gap` less than promised, and its coverage."""
+    """The level that is most surely covered `gap` less than promised, and its coverage.
+
+    `effect` rows count as one.
+    """
     rows = np.maximum(np.bincount(codes), 1)
     found, due = (np.bincount(codes, each) / rows for each in (covered, promised))
     found, due = np.clip(found, 1e-12, 1 - 1e-12), np.clip(due, 1e-12, 1 - 1e-12)
     # Chernoff's bound: luck gives this much evidence with a chance of at most exp(-evidence).
     evidence = rows * (found * np.log(found / due) + (1 - found) * np.log((1 - found) / (1 - due)))
+    evidence /= effect
     evidence[found > due - gap] = 0
     worst = int(evidence.argmax())
     return (worst, float(found[worst])) if evidence[worst] > math.log(len(rows) / CHANCE) else None

@@ -4,6 +4,7 @@ import numpy as np
 
 from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import InvalidError, listed, quoted
+from tiltproof.services.model.conditions.summaries import SLACK
 from tiltproof.services.model.scores import Score
 from tiltproof.services.model.scores.classification import ClassificationScore
 from tiltproof.services.tables import Faults, Table
@@ -36,16 +37,17 @@ def label_terms(score: Score, table: Table, seen: list[int]) -> Floats:
     return np.asarray(truths(score, table)[:, None] == np.array(seen), np.float64)
 
 
-def label_warnings(score: Score, table: Table, needed: int) -> list[str]:
+def label_warnings(score: Score, table: Table, needed: int, weights: Floats | None) -> list[str]:
     labels = score.labels or []
-    counts = np.bincount(truths(score, table), minlength=len(labels))
+    counts = (np.bincount(truths(score, table), weights, len(labels)) + SLACK).astype(np.int64)
+    units = "rows" if weights is None else "clusters"
     rare = [f"{quoted(labels[i])} has {counts[i]}" for i in np.flatnonzero(counts < needed)]
     if not rare:
         return []
     return [
         coded(
             "rare_label",
-            f"A label needs {needed:,} rows before it can be ruled out, so these will be in nearly "
-            f"every set: {listed(rare, 10)}.",
+            f"A label needs {needed:,} {units} before it can be ruled out, so these will be in "
+            f"nearly every set: {listed(rare, 10)}.",
         )
     ]

@@ -11,18 +11,22 @@ import numpy as np
 
 from tiltproof.schemas.base import LARGEST_ALPHA, SMALLEST_ALPHA
 from tiltproof.schemas.calibration import Recipe
+from tiltproof.schemas.export import LearnedClusters
 from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.draws import position_tokens, uniforms
 from tiltproof.services.common.limits import UNLIMITED
 from tiltproof.services.common.progress import ignore, portion
+from tiltproof.services.model.assurance import Assurance, rows_to_assure
 from tiltproof.services.model.classes import FunctionClass, make_class
+from tiltproof.services.model.clusters import Clusters, codes_in, dense
 from tiltproof.services.model.conditions import Design
-from tiltproof.services.model.labels import label_terms
+from tiltproof.services.model.labels import label_terms, truths
 from tiltproof.services.model.learning.learner import Learner
 from tiltproof.services.model.scores import Score, make_score
 from tiltproof.services.model.source import Source
+from tiltproof.services.model.suspects import find_clusters
 from tiltproof.services.tables import Faults, Table
-from tiltproof.solvers.problem import Fit, Floats, Problem, Progress
+from tiltproof.solvers.problem import Fit, Floats, Integers, Problem, Progress
 
 
 @dataclass(frozen=True)
@@ -54,12 +58,17 @@ class Model:
     """How many of the first rows were there when the conditions were last changed."""
     learner: Learner | None = None
     """With `learn`. If it reshapes the score, then `score` is the reshaped one."""
+    clustering: LearnedClusters | None = None
+    """None if the rows are taken to be independent."""
+    assurance: Assurance | None = None
+    """With `assurance`, once the groups have been measured."""
 
     @classmethod
     def restore(cls, recipe: dict[str, Any], seed: int, learned: dict[str, Any]) -> "Model":
         parsed = Recipe.model_validate(recipe)
         score = make_score(parsed.score, learned["score"])
         learner = Learner(learned["learning"]) if learned.get("learning") else None
+        clustering, assurance = learned.get("clusters"), learned.get("assurance")
         return cls(
             parsed,
             seed,
@@ -69,6 +78,8 @@ class Model:
             learned["labels"],
             rows_looked_at=learned.get("rows_looked_at", 0),
             learner=learner,
+            clustering=None if clustering is None else LearnedClusters(**clustering),
+            assurance=None if assurance is None else Assurance(assurance),
         )
 
     def learned(self) -> dict[str, Any]:
@@ -80,21 +91,29 @@ class Model:
             "labels": self.labels,
             **({"rows_looked_at": self.rows_looked_at} if self.rows_looked_at else {}),
             **({"learning": self.learner.state} if self.learner else {}),
+            **({"clusters": self.clustering.model_dump()} if self.clustering else {}),
+            **({"assurance": self.assurance.state} if self.assurance else {}),
         }
 
     def split(self) -> "Model":
         """Split conformal on the plain scores."""
-        return Model(
-            self.recipe, self.seed, self.score.plain(), Design.learn([], Table({}, 0), UNLIMITED)
-        )
+        design = Design.learn([], Table({}, 0), UNLIMITED)
+        assurance = self.assurance.overall() if self.assurance else None
+        return Model(self.recipe, self.seed, self.score.plain(), design, assurance=assurance)
 
     @cached_property
     def source(self) -> Source:
-        design = self.design
+        design, clustering = self.design, self.clustering
         chosen = design.chosen_from_rows or self.function_class.chosen_from_rows
         disjoint = design.only_groups and len(design.terms) + self.recipe.by_label <= 1
+        has_more_terms = self.width > design.width + len(self.labels)
         return Source(
-            self.recipe, len(self.labels) or 1, chosen or self.rows_looked_at > 0, disjoint
+            self.recipe,
+            cutoffs_a_side=len(self.labels) or 1,
+            chosen_from_rows=chosen or self.rows_looked_at > 0,
+            disjoint=disjoint,
+            loosely_clustered=clustering is not None and not clustering.exact,
+            plain_groups=disjoint and not (has_more_terms or clustering or self.score.itemised),
         )
 
     @cached_property
@@ -125,16 +144,56 @@ class Model:
         """The coverage that each row is promised."""
         return 1 - (1 - self.levels(faults, alpha)) * len(self.score.sides)
 
-    def rows_needed(self, alpha: float) -> int:
-        """The fewest rows that give a group a finite deterministic set."""
-        return rows_needed(self.score, alpha)
+    def assured(self, levels: Floats, features: Floats, alpha: float) -> Floats:
+        """The rows' levels, raised as far as their groups need for the assurance."""
+        if self.assurance is None or self.recipe.assurance is None:
+            return levels
+        return self.assurance.levels(features, alpha, self.recipe.assurance, len(self.score.sides))
 
-    def too_few_rows(self, rows: int, alpha: float) -> str:
+    @property
+    def unit(self) -> str:
+        """What counts once."""
+        return "row" if self.recipe.cluster is None else "cluster"
+
+    def rows_needed(self, alpha: float) -> int:
+        """The fewest rows, or clusters, that give a group a finite deterministic set."""
+        return rows_needed(self.score, alpha, self.recipe.assurance)
+
+    def too_few_rows(self, count: int, alpha: float) -> str:
+        units, assured = f"{self.unit}s", " with that assurance" if self.recipe.assurance else ""
         return coded(
             "too_few_rows",
-            f"The calibration has {rows:,} rows, and a finite set at {100 * (1 - alpha):g}% "
-            f"coverage needs {self.rows_needed(alpha):,} rows. Add rows, or ask for less coverage.",
+            f"The calibration has {count:,} {units}, and a finite set at {100 * (1 - alpha):g}% "
+            f"coverage{assured} needs {self.rows_needed(alpha):,} {units}. Add {units}, or ask for "
+            "less coverage.",
         )
+
+    @property
+    def cluster_column(self) -> str | None:
+        """The one that is named, or else the one that is suspected."""
+        return self.recipe.cluster or (self.clustering.column if self.clustering else None)
+
+    def cluster_codes(self, table: Table) -> Integers | None:
+        """The cluster of each of the calibration's rows, or None if they are independent."""
+        if self.cluster_column is not None:
+            return codes_in(table, self.cluster_column)
+        if self.clustering is None:
+            return None
+        found = find_clusters(table, self.score.plain(), self.design.columns)
+        return None if found is None else dense(found.codes)
+
+    def clusters(self, table: Table) -> Clusters | None:
+        if (codes := self.cluster_codes(table)) is None:
+            return None
+        if self.recipe.cluster is None:
+            return Clusters(codes)
+        faults = Faults(table)
+        groups, others = self.design.groups_and_others(faults)
+        if self.labels:
+            groups.append(truths(self.score, table))
+        if self.learner and self.learned_terms:
+            others.append(self.learner.terms(self.score, faults))
+        return Clusters.within(codes, groups, others)
 
     def features(self, faults: Faults, labelled: bool = False) -> Floats:
         """The solver's features. Unless the rows are labelled, the labels' terms are zero."""
@@ -151,15 +210,19 @@ class Model:
         """The quantile regression of each side, on the calibration's rows."""
         faults = Faults(table)
         features, levels = self.features(faults, labelled=True), self.levels(faults, alpha)
-        scores = self.score.scores(faults)
+        levels, scores = self.assured(levels, features, alpha), self.score.scores(faults)
         faults.refuse("Mend the data.")
         items = self.score.items(faults)
         count = table.rows if items is None else len(items.rows)
         keys = uniforms(self.seed, "calibration keys", position_tokens(count))
+        clusters = self.clusters(table) if self.recipe.cluster is not None else None
+        weights, cells = (clusters.weights, clusters.cells) if clusters else (None, None)
         if items is None:
-            return [Problem(features, side, keys, levels) for side in scores]
+            return [Problem(features, side, keys, levels, weights, cells) for side in scores]
         rows = items.rows
-        return [Problem(features[rows], items.scores, keys, levels[rows], items.weights, rows)]
+        weights = items.weights if weights is None else items.weights * weights[rows]
+        examples = rows if cells is None else cells[rows]
+        return [Problem(features[rows], items.scores, keys, levels[rows], weights, examples)]
 
     def left_out_coverage(self, sides: Sequence[Fit], table: Table) -> Floats:
         """How much of each calibration row is covered when it is predicted from the others."""
@@ -181,8 +244,11 @@ class Model:
         return Fits(alpha, tuple(fits), time.perf_counter() - started)
 
 
-def rows_needed(score: Score, alpha: float) -> int:
-    return max(1, math.ceil(len(score.sides) / alpha * (1 - 1e-12)) - 1)
+def rows_needed(score: Score, alpha: float, assurance: float | None = None) -> int:
+    needed = max(1, math.ceil(len(score.sides) / alpha * (1 - 1e-12)) - 1)
+    if assurance is None:
+        return needed
+    return max(needed, rows_to_assure(alpha, assurance, len(score.sides)))
 
 
 def read_alphas(faults: Faults, column: str) -> Floats:

@@ -31,6 +31,26 @@ REFUSALS: dict[tuple[str, str], str] = {
     ("adapt", "recall"): cure("adapt") + _NOT_RECALL,
     ("smooth", "adapt"): _NOT_ADAPTING + cure("smooth") + ". Remove one of the two.",
     ("alpha_column", "adapt"): _NOT_ADAPTING + cure("alpha_column") + ". Remove one of the two.",
+    ("cluster", "adapt"): "Sets that adapt keep their long-run rate however the rows cluster. "
+    "Remove "
+    + cure("cluster")
+    + ", and name a column that tells series apart in "
+    + cure("adapt.series")
+    + ".",
+    ("cluster", "smooth"): "A smooth class cannot weigh rows by their cluster. Remove "
+    + cure("smooth")
+    + ", and send "
+    + cure("learn", True)
+    + " in its place.",
+    ("assurance", "adapt"): _NOT_ADAPTING + cure("assurance") + ". Remove one of the two.",
+    ("assurance", "randomize"): cure("randomize")
+    + " makes coverage exact on average, and "
+    + cure("assurance")
+    + " raises it. Remove one of the two.",
+    ("assurance", "alpha_column"): cure("assurance")
+    + " needs one level for all rows. Remove it, or "
+    + cure("alpha_column")
+    + ".",
     ("by_label", "no true label"): cure("by_label", text="by_label")
     + " needs a score of labels, which only a classifier has: lac, aps or raps. Remove it.",
     ("alpha", "alpha_column"): _OWN_ALPHAS + cure("alpha", text="alpha") + ".",
@@ -76,6 +96,8 @@ def features_of(recipe: Recipe) -> frozenset[str]:
         "allow_empty": not recipe.allow_empty,
         "randomize": recipe.randomize,
         "by_label": recipe.by_label,
+        "cluster": recipe.cluster is not None,
+        "assurance": recipe.assurance is not None,
         "smooth": recipe.smooth is not None,
         "alpha_column": recipe.alpha_column is not None,
         "adapt": recipe.adapt is not None,

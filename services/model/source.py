@@ -6,23 +6,18 @@ A source says what it can answer and what it guarantees, so that no reply works 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.guarantee import Guarantee, GuaranteeKind
 from tiltproof.schemas.messages import coded
+from tiltproof.services.common.errors import quoted
 from tiltproof.services.model.pairs import USES, Use, features_of, refusal
 
-_IN_THE_END = (
-    "In the long run, sets cover {share} of outcomes in each of the groups, if those do not "
-    "overlap and outcomes keep being reported. No single period is guaranteed."
+IN_THE_LONG_RUN = (
+    "In the long run, sets cover {} of outcomes in each of the groups, if those do not overlap and "
+    "outcomes keep being reported. No single period is guaranteed."
 )
-STATEMENTS: dict[GuaranteeKind, str] = {
-    "at_least": "Sets cover at least {share} of outcomes {where}.",
-    "exact": "Sets cover {share} of outcomes {where}.",
-    "approximate": "Sets cover about {share} of outcomes {where}.",
-    "long_run": _IN_THE_END,
-    "aim": _IN_THE_END,
-}
 NOT_FOLLOWED = coded(
     "not_followed",
     "This calibration adapts. These figures describe its own rows with no adapting, and nothing in "
@@ -39,6 +34,10 @@ class Source:
     """The conditions or the class were chosen by looking at the rows that calibrate."""
     disjoint: bool
     """The conditions and the labels make groups that do not overlap, and nothing else."""
+    loosely_clustered: bool
+    """The rows come in clusters, for which the weights are absent or are not exact."""
+    plain_groups: bool
+    """Each cutoff is an order statistic of independent scores."""
 
     @cached_property
     def features(self) -> frozenset[str]:
@@ -58,32 +57,61 @@ class Source:
         if any(alpha not in own for alpha in alphas):
             self.check(use)
 
-    @cached_property
-    def guarantee(self) -> Guarantee:
-        recipe, kind = self.recipe, self._kind()
-        where = "in every group and tilt that is named" if recipe.conditions else "on average"
-        statement = STATEMENTS[kind].format(share=f"{100 * (1 - recipe.alpha):g}%", where=where)
-        coverage = round(1 - recipe.alpha, 12)
+    def guarantee(self, likely: list[float] | None) -> Guarantee:
+        """`likely` is the range of one calibration's coverage. One that adapts has none."""
         return Guarantee(
-            kind=kind, coverage=coverage, by_label=recipe.by_label, statement=statement
+            kind=self.kind,
+            coverage=round(1 - self.recipe.alpha, 12),
+            by_label=self.recipe.by_label,
+            assured=self.assured,
+            statement=self._statement(likely),
         )
+
+    @property
+    def assured(self) -> Literal["exact", "approximate"] | None:
+        if self.recipe.assurance is None:
+            return None
+        return "exact" if self.plain_groups and self.kind == "at_least" else "approximate"
 
     def promises(self, about_outcomes: bool = False) -> bool:
         """Whether a tilt that the conditions span is guaranteed on rows like the calibration's."""
-        if "adapt" in self.features:
+        if "adapt" in self.features or self.loosely_clustered:
             return False
-        return self.guarantee.by_label or not about_outcomes
+        return self.recipe.by_label or not about_outcomes
 
     @property
     def caveats(self) -> list[str]:
         """The warnings of any figure that is worked out from the calibration's own rows."""
         return [NOT_FOLLOWED] if "adapt" in self.features else []
 
-    def _kind(self) -> GuaranteeKind:
+    @property
+    def kind(self) -> GuaranteeKind:
         if "adapt" in self.features:
             return "long_run" if self.disjoint else "aim"
-        if self.chosen_from_rows:
+        if self.chosen_from_rows or self.loosely_clustered:
             return "approximate"
         # A row with nothing to miss, or whose empty set is filled, is covered whatever its draw.
-        may_exceed = not self.features.isdisjoint({"claims", "multilabel", "allow_empty"})
+        # A new row outweighs each row of a cluster, which also adds a little.
+        may_exceed = not self.features.isdisjoint(
+            {"claims", "multilabel", "allow_empty", "cluster"}
+        )
         return "exact" if self.recipe.randomize and not may_exceed else "at_least"
+
+    def _statement(self, likely: list[float] | None) -> str:
+        recipe, share = self.recipe, f"{100 * (1 - self.recipe.alpha):g}%"
+        if likely is None:
+            return IN_THE_LONG_RUN.format(share)
+        low, high = likely
+        if recipe.assurance is not None:
+            about = "about " if self.assured == "approximate" else ""
+            level = f"{share} or more in {about}{100 * recipe.assurance:g}% of such calibrations"
+        elif self.kind == "approximate":
+            level = f"about {share} on average"
+        else:
+            level = f"{'above ' if low > 1 - recipe.alpha else ''}{share} on average"
+        said = f"Coverage is {level}, and likely between {low:.1%} and {high:.1%}."
+        if recipe.cluster is not None:
+            said += f" That is for a row of a new {quoted(recipe.cluster)}."
+        if recipe.conditions or recipe.by_label:
+            said += " The level holds in each group and tilt that is named, with a wider range."
+        return said

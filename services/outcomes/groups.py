@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tiltproof.services.calibration.version import Version
+from tiltproof.services.coverage.audit import audit_calibration
 from tiltproof.services.coverage.estimates import (
     condition_tilts,
     default_tilts,
     outside_names,
     outside_tilts,
 )
+from tiltproof.services.model.clusters import Clusters
 from tiltproof.services.model.conditions import Tilts
 from tiltproof.services.model.model import Model
 from tiltproof.services.tables import Faults, Table
@@ -74,6 +76,8 @@ class Watched(NamedTuple):
     target: float
     shift: float
     scale: float
+    effect: float = 1.0
+    """How many of its calibration rows count as one, since they come in clusters."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,7 @@ class Groups:
     outsides: list[Watched]
 
     @classmethod
-    def of(cls, model: Model, table: Table) -> "Groups":
+    def of(cls, model: Model, table: Table, clusters: Clusters | None = None) -> "Groups":
         parts, faults = [], Faults(table)
         targets = model.targets(faults, model.recipe.alpha)
         for plain, shifted in zip(
@@ -94,7 +98,8 @@ class Groups:
                 assert plain.codes is not None
                 sizes = totals = np.bincount(plain.codes, minlength=len(plain.names)).astype(float)
                 aims = np.bincount(plain.codes, targets, len(sizes))
-                shifts, scales = 0 * sizes, 1 + 0 * sizes
+                shifts, scales = np.zeros(len(sizes)), np.ones(len(sizes))
+                worth = sizes if clusters is None else clusters.sizes(plain.codes, len(sizes))
             else:
                 values = plain.weights.reshape(table.rows, -1)
                 shifts = np.maximum(-values.min(axis=0), 0)
@@ -103,16 +108,20 @@ class Groups:
                 weights = (values + shifts) / scales
                 totals, aims = weights.sum(axis=0), targets @ weights
                 sizes = totals**2 / np.maximum((weights**2).sum(axis=0), 1)
+                worth = (
+                    np.array([_worth(clusters, each) for each in weights.T]) if clusters else sizes
+                )
+            effects = np.maximum(sizes / np.maximum(worth, 1), 1)
             aims = np.where(totals > 0, aims / np.maximum(totals, 1), targets.mean())
-            figures = (array.tolist() for array in (sizes, aims, shifts, scales))
+            figures = (array.tolist() for array in (worth, aims, shifts, scales, effects))
             parts.append(list(map(Watched, shifted.names, *figures)))
         outsides = []
         for tilts in outside_tilts(model, table):
             assert tilts.weights is not None
             size = float(tilts.weights.sum())
-            outsides.append(
-                Watched(tilts.names[0], size, float(targets @ tilts.weights) / size, 0, 1)
-            )
+            worth = _worth(clusters, tilts.weights) if clusters else size
+            target = float(targets @ tilts.weights) / size
+            outsides.append(Watched(tilts.names[0], worth, target, 0, 1, max(size / worth, 1)))
         return cls(model, parts, outsides)
 
     @property
@@ -134,7 +143,17 @@ class Groups:
 
 
 def groups_of(calibration: Version) -> Groups:
-    return calibration.derived("groups", lambda: Groups.of(calibration.model, calibration.rows()))
+    def build() -> Groups:
+        model, clusters = calibration.model, None
+        if model.clustering is not None:
+            clusters = audit_calibration(calibration, None).audit.clusters
+        return Groups.of(model, calibration.rows(), clusters)
+
+    return calibration.derived("groups", build)
+
+
+def _worth(clusters: Clusters, tilt: Floats) -> float:
+    return clusters.size(tilt * clusters.weights)
 
 
 def _sums(measures: Floats, tilts: Tilts, groups: list[Watched]) -> Floats:

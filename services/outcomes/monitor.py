@@ -87,7 +87,10 @@ def assess(tallies: Tallies) -> Assessment:
     seen = totals[WEIGHT] > 0
     targets = np.where(seen, totals[TARGET] / np.where(seen, totals[WEIGHT], 1), expected)
     clustering, (hours, sums) = measure_clustering(tallies, targets), tallies.periods()
-    sizes = clustering.calibration_sizes(np.array([group.size for group in groups]))
+    own, known = np.array([(group.size, group.effect) for group in groups]).T
+    sizes = np.minimum(own, clustering.calibration_sizes(own * known))
+    # Outcomes are taken to cluster at least as much as the calibration's own rows do.
+    clustering = clustering._replace(effects=np.maximum(clustering.effects, known))
     floors = alarm.thresholds(targets, sizes)
     starts = alarm.falls(sums[:, COVERED], sums[:, WEIGHT], expected, floors, clustering.effects)
     return Assessment(groups, hours, sums, targets, clustering, floors, starts)

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tiltproof.solvers.learning.ensemble import Ensemble, Singles, side_by_side
-from tiltproof.solvers.learning.ridge import FOLDS, Ridge, gamma_loss
-from tiltproof.solvers.problem import Floats, Progress
+from tiltproof.solvers.learning.ridge import Ridge, gamma_loss
+from tiltproof.solvers.problem import Floats, Integers, Progress
 
 STEPS = 3
 """The outputs that come before the edges."""
@@ -50,6 +50,7 @@ class Shape(NamedTuple):
 def learn_shape(
     features: Singles,
     residuals: Floats,
+    folds: Integers,
     levels: Sequence[float],
     symmetric: bool,
     seed: int,
@@ -57,7 +58,7 @@ def learn_shape(
 ) -> Shape | None:
     """None if held-out rows show no gain over constant quantiles, or if `symmetric` over ± one.
 
-    The rows must be in random order. The first two features are as `Ridge` describes.
+    The rows must be in random order. Their folds and first two features are as `Ridge` describes.
     """
     from tiltproof.solvers.learning.boosting import boost  # scikit-learn takes a second to import
 
@@ -66,7 +67,7 @@ def learn_shape(
     if not np.ptp(residuals):
         return None
     unit = float(np.abs(residuals).mean())
-    residuals, folds = residuals / unit, np.arange(len(residuals)) % FOLDS
+    residuals = residuals / unit
     ridge, count = Ridge(features, folds), 2 + len(levels)
 
     rough = ridge.fit(_sizes(residuals), gamma=True)
@@ -102,7 +103,9 @@ def learn_shape(
     return Shape(side_by_side([each.ensemble for each in (rough, centre, scale, *edges)]), unit)
 
 
-def learn_misses(features: Singles, scores: Floats, level: float, seed: int) -> Shape | None:
+def learn_misses(
+    features: Singles, scores: Floats, folds: Integers, level: float, seed: int
+) -> Shape | None:
     """The chance that a score is above the scores' quantile at that level, as a shape's one value.
 
     A label's score is bounded and piles up at both ends, so its own quantile jumps from one end to
@@ -113,7 +116,6 @@ def learn_misses(features: Singles, scores: Floats, level: float, seed: int) -> 
 
     ranks = np.searchsorted(np.sort(scores), scores) / len(scores)
     missed = np.clip(1 + (ranks - level) / (1 - level) - NEAR_MISS, 0, 1)
-    folds = np.arange(len(scores)) % FOLDS
     chance = Ridge(features, folds).fit(missed, gamma=False)
     chance = chance.plus(boost(features, missed - chance.held_out, folds, seed, "squared_error"))
     if not _beyond((missed - missed.mean()) ** 2 - (missed - chance.held_out) ** 2, 2 * HINT):

@@ -178,7 +178,9 @@ def test_a_column_in_doubt_stops_neither_a_preview_nor_learning():
     assert found.suggested.score.prediction == "estimate"
     assert any("kept as written" in warning for warning in found.warnings)
     column = read_file(content, "rows", FileOptions(), LIMITS, 10**9).column("sold")
-    ((encoding, _),) = learn_encodings("sold", column, [np.zeros(200)], is_code=False)
+    ((encoding, _),) = learn_encodings(
+        "sold", column, [np.zeros(200)], is_code=False, folds=np.arange(200) % 4
+    )
     assert encoding.state["kind"] == "levels"
 
 

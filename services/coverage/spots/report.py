@@ -12,9 +12,10 @@ from tiltproof.schemas.messages import coded
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import LISTED_NAMES, quoted
 from tiltproof.services.common.limits import UNLIMITED
-from tiltproof.services.coverage.audit import AuditedCalibration, audit_calibration
+from tiltproof.services.coverage.audit import Audit, AuditedCalibration, audit_calibration
 from tiltproof.services.coverage.spots.search import suspects
 from tiltproof.services.coverage.spots.slices import slice_column
+from tiltproof.services.model.clusters import in_random_order
 from tiltproof.services.model.conditions import tilts_of
 from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores.base import target_numbers
@@ -43,14 +44,20 @@ def weak_spots(calibration: Version, request: WeakSpotsQuery) -> WeakSpots:
 
 def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
     table, chances = audited.table, audited.audit.chances
-    shuffled = np.random.default_rng(SEED).permutation(table.rows)
-    searched = shuffled[: min(table.rows // 2, MOST_ROWS, MOST_CELLS // len(table.names))]
+    clusters, most = audited.audit.clusters, min(MOST_ROWS, MOST_CELLS // len(table.names))
+    if clusters is None:
+        half = np.random.default_rng(SEED).permutation(table.rows)[: table.rows // 2]
+        searched = half = half[:most]
+    else:  # no cluster both suggests a spot and judges it
+        order, turns = in_random_order(table.rows, clusters.codes, SEED, "weak spots")
+        half = order[(turns < clusters.count // 2) & (turns <= turns[min(most, table.rows) - 1])]
+        searched = half[:most]
     about = audited.calibration.about(audited.alpha)
     if len(searched) < FEWEST_ROWS // 2:
         warning = coded(
             "too_few_rows",
             f"The calibration has {table.rows:,} rows, and a search for weak spots needs "
-            f"{FEWEST_ROWS}. Add rows.",
+            f"{FEWEST_ROWS}{'' if clusters is None else ', spread over many clusters'}. Add rows.",
         )
         return WeakSpots(**about, spots=[], columns=[], warnings=[warning])
 
@@ -77,10 +84,10 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
         )
 
     unseen = np.ones(table.rows, np.bool_)
-    unseen[searched] = False
+    unseen[half] = False
     texts = suspects(slicings, misses, limit + SPARE_ROUNDS)
     candidates = list(islice(_unguaranteed(texts, audited), limit))
-    spots = _confirmed([(text, rows & unseen) for text, rows in candidates], chances)
+    spots = _confirmed([(text, rows & unseen) for text, rows in candidates], audited.audit)
     return WeakSpots(
         **about,
         spots=sorted(spots, key=lambda spot: spot.coverage - spot.target),
@@ -96,7 +103,7 @@ def _columns(audited: AuditedCalibration, searched: Integers) -> tuple[list[str]
     names = [
         name
         for name in table.names
-        if name not in (*model.score.targets, *model.score.lists)
+        if name not in (*model.score.targets, *model.score.lists, model.cluster_column)
         and table.column(name).kind != "vector"
         and (name in known or role_of(name, table.column(name)) in (None, "time"))
     ]
@@ -153,25 +160,28 @@ def _unguaranteed(texts: Iterator[str], audited: AuditedCalibration) -> Iterator
             yield text, weights.ravel() > 0
 
 
-def _confirmed(candidates: list[tuple[str, Mask]], chances: Floats) -> list[Estimate]:
+def _confirmed(candidates: list[tuple[str, Mask]], audit: Audit) -> list[Estimate]:
     """Those whose whole interval is below the target, and not only through an earlier spot."""
-    spots, reported = [], np.zeros(chances.shape[1], np.bool_)
+    spots, reported = [], np.zeros(audit.chances.shape[1], np.bool_)
     for text, rows in candidates:
         fresh = rows & ~reported
         if not fresh.any():
             continue
-        spot = _estimate(text, chances[:, rows], RISK / len(candidates))
-        rest = _estimate(text, chances[:, fresh], RISK)
+        spot = _estimate(text, audit, rows, RISK / len(candidates))
+        rest = _estimate(text, audit, fresh, RISK)
         if spot.high < spot.target and rest.high < rest.target:
             spots.append(spot)
             reported |= rows
     return spots
 
 
-def _estimate(text: str, chances: Floats, risk: float) -> Estimate:
+def _estimate(text: str, audit: Audit, rows: Mask, risk: float) -> Estimate:
     """With Clopper and Pearson's interval, since Wilson's is too short this far into the tails."""
-    size = chances.shape[1]
-    coverage, split, target = np.clip(chances.mean(axis=1), 0, 1).tolist()
+    size, weights = float(np.count_nonzero(rows)), None
+    if (clusters := audit.clusters) is not None:
+        size, weights = clusters.size(clusters.weights * rows), clusters.weights[rows]
+    means = np.average(audit.chances[:, rows], axis=1, weights=weights)
+    coverage, split, target = np.clip(means, 0, 1).tolist()
     hits, misses = coverage * size, (1 - coverage) * size
     return Estimate(
         tilt=text,

@@ -127,6 +127,11 @@ def _model(header: ExportHeader, table: Table, limits: Limits) -> Model:
             raise ValueError
         if model.learner is not None:
             model.learner.check(model.score.plain())
+        if (recipe.assurance is None) != (model.assurance is None):
+            raise ValueError
+        if model.assurance is not None:
+            model.assurance.check(model.linear_width)
+        model.clusters(table)
         model.design.describe(table)
         model.features(faults := Faults(table), labelled=True)
         model.score.scores(faults)

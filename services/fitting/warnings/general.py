@@ -1,23 +1,23 @@
 """What a user should hear about a calibration that has just been fitted. One line a kind."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Iterator
 
 import numpy as np
 
 from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.calibration.notes.rows import Notes
 from tiltproof.services.common.errors import listed, quoted
+from tiltproof.services.fitting.expectation import Expectation
 from tiltproof.services.fitting.warnings.outputs import misread_outputs
+from tiltproof.services.model.clusters import Clusters
 from tiltproof.services.model.codes import looks_like_codes, whole_levels, worst_level
-from tiltproof.services.model.conditions.summaries import shown
+from tiltproof.services.model.conditions.summaries import SLACK, shown
 from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.model.labels import label_warnings, truths
 from tiltproof.services.model.model import Fits, Model, alpha_warnings
 from tiltproof.services.model.scores.classification import ClassificationScore
 from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
-from tiltproof.solvers.problem import Floats
 
 LEVEL_GAP, LABEL_GAP = 0.1, 0.25
 """How far below its promise a level or a label must be covered before it is mentioned."""
@@ -25,29 +25,26 @@ LARGE, UNEQUAL = 1e4, 100
 """Beyond this size a column is hardly penalised, and beyond this ratio it drowns another."""
 PERFECT_SHARE, FEWEST_PERFECT = 0.98, 10
 
-Coverage = Callable[[], tuple[Floats, Floats]]
 
-
-def calibration_warnings(model: Model, table: Table, fits: Fits, notes: Notes) -> list[str]:
-    @cache
-    def coverage() -> tuple[Floats, Floats]:
-        """Each row's chance of being covered when it is left out, and the chance it is promised."""
-        return model.left_out_coverage(fits.sides, table), model.targets(Faults(table), fits.alpha)
-
-    found = [*_sizes(model, table, fits), *alpha_warnings(model.recipe.alpha)]
+def calibration_warnings(
+    model: Model, table: Table, fits: Fits, notes: Notes, coverage: Expectation
+) -> list[str]:
+    found = [*_sizes(model, table, fits, coverage.clusters), *alpha_warnings(model.recipe.alpha)]
     found += [*_seen_rows(model, table), *_scales(model, table), *_spellings(notes, table)]
     found += [*_codes(model, table, coverage), *_missed_label(model, table, coverage)]
     found += [*_missed_outcomes(model, table, coverage), *misread_outputs(model.score, table)]
     return found + model.function_class.warnings()
 
 
-def _codes(model: Model, table: Table, coverage: Coverage) -> Iterator[str]:
+def _codes(model: Model, table: Table, coverage: Expectation) -> Iterator[str]:
     suspects = {}
     for name in model.design.number_columns:
         if (found := whole_levels(table.column(name).numbers())) is None:
             continue
         levels, places = found
-        if worst := worst_level(places, *coverage(), LEVEL_GAP):
+        if worst := worst_level(
+            places, coverage.covered, coverage.promised, coverage.design_effect, LEVEL_GAP
+        ):
             value, share = levels[worst[0]], worst[1]
             suspects[name] = f" (its value {value:.0f} is covered {share:.0%} of the time)"
         elif looks_like_codes(name, levels, table.rows):
@@ -64,11 +61,13 @@ def _codes(model: Model, table: Table, coverage: Coverage) -> Iterator[str]:
         )
 
 
-def _missed_label(model: Model, table: Table, coverage: Coverage) -> Iterator[str]:
+def _missed_label(model: Model, table: Table, coverage: Expectation) -> Iterator[str]:
     score = model.score
     if not isinstance(score, ClassificationScore) or model.labels:
         return
-    if worst := worst_level(truths(score, table), *coverage(), LABEL_GAP):
+    if worst := worst_level(
+        truths(score, table), coverage.covered, coverage.promised, coverage.design_effect, LABEL_GAP
+    ):
         yield (
             coded(
                 "label_missed",
@@ -80,7 +79,7 @@ def _missed_label(model: Model, table: Table, coverage: Coverage) -> Iterator[st
         )
 
 
-def _missed_outcomes(model: Model, table: Table, coverage: Coverage) -> Iterator[str]:
+def _missed_outcomes(model: Model, table: Table, coverage: Expectation) -> Iterator[str]:
     """Where most outcomes are one number, such as 0, the sets can meet their level on it alone."""
     score = model.score
     if not isinstance(score, RegressionScore) or not score.inputs:
@@ -90,7 +89,13 @@ def _missed_outcomes(model: Model, table: Table, coverage: Coverage) -> Iterator
     others = outcomes != usual
     if not 0 < others.mean() < 0.5:
         return
-    worst = worst_level(others.astype(np.int64), *coverage(), LABEL_GAP)
+    worst = worst_level(
+        others.astype(np.int64),
+        coverage.covered,
+        coverage.promised,
+        coverage.design_effect,
+        LABEL_GAP,
+    )
     if worst and worst[0]:
         yield (
             coded(
@@ -103,21 +108,23 @@ def _missed_outcomes(model: Model, table: Table, coverage: Coverage) -> Iterator
         )
 
 
-def _sizes(model: Model, table: Table, fits: Fits) -> list[str]:
-    alpha = model.recipe.alpha
-    needed = model.rows_needed(alpha)
-    warnings = model.design.warnings(table, needed)
+def _sizes(model: Model, table: Table, fits: Fits, clusters: Clusters | None) -> list[str]:
+    alpha, count, weights = model.recipe.alpha, table.rows, None
+    if model.recipe.cluster is not None and clusters is not None:
+        count, weights = clusters.count, clusters.weights
+    needed, units = model.rows_needed(alpha), f"{model.unit}s"
+    warnings = model.design.warnings(table, needed, weights)
     if model.labels:
-        warnings += label_warnings(model.score, table, needed)
+        warnings += label_warnings(model.score, table, needed, weights)
     rank = fits.sides[0].rank
-    if table.rows < needed:
-        warnings.insert(0, model.too_few_rows(table.rows, alpha))
-    elif table.rows < rank * needed:
+    if count < needed:
+        warnings.insert(0, model.too_few_rows(count, alpha))
+    elif (count if weights is None else weights.sum() + SLACK) < rank * needed:
         warnings.append(
             coded(
                 "many_terms",
-                f"The conditions make {rank:,} independent terms, which is many for {table.rows:,} "
-                f"rows: expect wide or unbounded sets below about {rank * needed:,} rows.",
+                f"The conditions make {rank:,} independent terms, which is many for {count:,} "
+                f"{units}: expect wide or unbounded sets below about {rank * needed:,} {units}.",
             )
         )
     return warnings

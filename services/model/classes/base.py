@@ -8,7 +8,7 @@ from tiltproof.schemas.smooth import SmoothSummary
 from tiltproof.services.model.expressions import Axis
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.linear import fit_linear
-from tiltproof.solvers.problem import Fit, Floats, Problem, Progress, SolverError
+from tiltproof.solvers.problem import Fit, Floats, Integers, Problem, Progress, SolverError
 
 
 class FunctionClass:
@@ -30,8 +30,10 @@ class FunctionClass:
         """The class after seeing the valid rows, which it may refuse as too many."""
         return self
 
-    def tune(self, problems: Sequence[Problem], progress: Progress) -> "FunctionClass":
-        """The class with its penalty chosen."""
+    def tune(
+        self, problems: Sequence[Problem], progress: Progress, clusters: Integers | None = None
+    ) -> "FunctionClass":
+        """The class with its penalty chosen, on folds that keep each cluster whole."""
         return self
 
     def vet(

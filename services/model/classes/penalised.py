@@ -9,13 +9,13 @@ import numpy as np
 
 from tiltproof.schemas.messages import coded
 from tiltproof.schemas.smooth import PenalisedSpec, SmoothSummary
-from tiltproof.services.common.draws import position_tokens, uniforms
 from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.common.progress import ignore
 from tiltproof.services.model.classes.base import FunctionClass
 from tiltproof.services.model.classes.coordinates import Coordinates
+from tiltproof.services.model.clusters import in_random_order
 from tiltproof.services.tables import Faults, Table
-from tiltproof.solvers.problem import Fit, Floats, Problem, Progress
+from tiltproof.solvers.problem import Fit, Floats, Integers, Problem, Progress
 from tiltproof.solvers.validation import cross_validate
 
 FOLDS = 5
@@ -67,7 +67,9 @@ class PenalisedClass(FunctionClass, ABC):
             coordinates = coordinates.standardized(table)
         return self._with(coordinates=asdict(coordinates), seed=seed)
 
-    def tune(self, problems: Sequence[Problem], progress: Progress) -> Self:
+    def tune(
+        self, problems: Sequence[Problem], progress: Progress, clusters: Integers | None = None
+    ) -> Self:
         if "penalty" in self._state:  # it was imported
             return self
         if self._spec.penalty != "cv":
@@ -79,8 +81,8 @@ class PenalisedClass(FunctionClass, ABC):
                 f"Cross-validation needs {2 * FOLDS} rows, and the data has {rows}. "
                 "Add rows, or give lambda as a number.",
             )
-        draws = uniforms(self._state["seed"], "folds", position_tokens(rows))
-        sample = np.argsort(draws)[: self.validation_rows]
+        order, turns = in_random_order(rows, clusters, self._state["seed"], "folds")
+        sample = order[: self.validation_rows]
         features = problems[0].features[sample]
         sampled = [side.take(sample)._replace(features=features) for side in problems]
         penalties = [float(penalty) for penalty in self.grid(sampled[0])]
@@ -88,7 +90,7 @@ class PenalisedClass(FunctionClass, ABC):
             sampled,
             lambda problem, strength, start: self.solve(problem, strength, start, ignore),
             penalties,
-            np.arange(len(sample)) % FOLDS,
+            turns[: len(sample)] % FOLDS,
             progress,
         )
         curve = [

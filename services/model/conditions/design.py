@@ -34,7 +34,7 @@ from tiltproof.services.model.expressions import (
 from tiltproof.services.model.expressions.partitions import ColumnFactor
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.spelling import folded
-from tiltproof.solvers.problem import Floats
+from tiltproof.solvers.problem import Floats, Integers
 
 FEW_ROWS = 16
 """Up to here a call into numpy costs more than a copy, so number columns are read together."""
@@ -82,6 +82,11 @@ def with_categories(
         is_code = name is not None and (folded(name) if table.loose else name) in keys
         found.append(f"category({expression.text})" if is_code else text)
     return found
+
+
+@_quietly
+def columns_read(texts: Sequence[str], table: Table, limits: Limits) -> set[str]:
+    return {name for each in _compile(texts, Scope(table, limits)) for name in each.columns}
 
 
 @_quietly
@@ -189,6 +194,19 @@ class Design:
             mark_faults(terms.expression, self._scope, faults)
         return [terms.tilts(faults.table, self._scope.limits) for terms in self._conditions]
 
+    def groups_and_others(self, faults: Faults) -> tuple[list[Integers], list[Floats]]:
+        """Each row's group under each condition that parts the rows, and the others' values."""
+        groups, others = [], []
+        for tilts in self.tilts(faults):
+            if tilts.weights is None:
+                assert tilts.codes is not None
+                groups.append(tilts.codes)
+            elif len(tilts.names) == 1 and np.isin(tilts.weights, (0, 1)).all():
+                groups.append(tilts.weights.ravel().astype(np.int64))
+            else:
+                others.append(tilts.weights)
+        return groups, others
+
     def slopes(self) -> dict[int, str]:
         """The text of each term that can be other than 0 and 1, by its place in the features."""
         found: dict[int, str] = {}
@@ -234,8 +252,8 @@ class Design:
         return found
 
     @_quietly
-    def describe(self, table: Table) -> list[ConditionSummary]:
-        return [summaries.describe(terms, table) for terms in self._conditions]
+    def describe(self, table: Table, weights: Floats | None = None) -> list[ConditionSummary]:
+        return [summaries.describe(terms, table, weights) for terms in self._conditions]
 
     @property
     def chosen_from_rows(self) -> bool:
@@ -250,16 +268,21 @@ class Design:
         )
 
     @_quietly
-    def warnings(self, table: Table, needed: int) -> list[str]:
+    def warnings(self, table: Table, needed: int, weights: Floats | None = None) -> list[str]:
         """What a user should know, given that a finite set needs that many rows."""
-        return condition_warnings(self._conditions, table, needed)
+        return condition_warnings(self._conditions, table, needed, weights)
 
     @_quietly
     def explain(
-        self, table: Table, rows: Sequence[int], counts: list[ConditionSummary], needed: int
+        self,
+        table: Table,
+        rows: Sequence[int],
+        counts: list[ConditionSummary],
+        needed: int,
+        unit: str = "row",
     ) -> list[str | None]:
         """For each row, the unseen level or small group that makes its set unbounded, if any."""
-        return reasons.explain(self._conditions, table, rows, counts, needed)
+        return reasons.explain(self._conditions, table, rows, counts, needed, unit)
 
 
 def _refuse_hopeless(terms: Terms, table: Table, needed: int) -> None:

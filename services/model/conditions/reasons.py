@@ -24,11 +24,12 @@ def explain(
     rows: Sequence[int],
     counts: list[ConditionSummary],
     needed: int,
+    unit: str,
 ) -> list[str | None]:
     asked = np.array(rows, np.int64)
     found = np.full(len(asked), None, object)
     unexplained = np.ones(len(asked), np.bool_)
-    for codes, sentences in _causes(conditions, table, asked, counts, needed):
+    for codes, sentences in _causes(conditions, table, asked, counts, needed, unit):
         fresh = unexplained & np.array([each is not None for each in sentences], np.bool_)[codes]
         found[fresh] = np.array(sentences, object)[codes[fresh]]
         unexplained &= ~fresh
@@ -43,6 +44,7 @@ def _causes(
     rows: Integers,
     counts: list[ConditionSummary],
     needed: int,
+    unit: str,
 ) -> Iterator[_Causes]:
     """Unseen levels first, since no number of rows elsewhere would mend them."""
     for terms in conditions:
@@ -50,32 +52,44 @@ def _causes(
             yield _unseen(terms, table, rows)
     for terms, summary in zip(conditions, counts, strict=True):
         if isinstance(terms, LevelTerms):
-            yield _small_levels(terms, table, rows, summary, needed)
+            yield _small_levels(terms, table, rows, summary, needed, unit)
         elif isinstance(terms, ScalarTerms) and min(summary.rows, summary.rows_outside) < needed:
-            yield _small_group(terms, table, rows, summary, needed)
+            yield _small_group(terms, table, rows, summary, needed, unit)
 
 
 def _small_group(
-    terms: ScalarTerms, table: Table, rows: Integers, summary: ConditionSummary, needed: int
+    terms: ScalarTerms,
+    table: Table,
+    rows: Integers,
+    summary: ConditionSummary,
+    needed: int,
+    unit: str,
 ) -> _Causes:
     name, group = shown(terms.expression.text), terms.value.group
     sentences: list[str | None] = [None, None]
     if group and summary.rows_outside < needed:
-        sentences[0] = too_few(f"The complement of the group {name}", summary.rows_outside, needed)
+        sentences[0] = too_few(
+            f"The complement of the group {name}", summary.rows_outside, needed, unit
+        )
     if summary.rows < needed:
         subject = f"The group {name}" if group else f"The part where {name} is not zero"
-        sentences[1] = too_few(subject, summary.rows, needed)
+        sentences[1] = too_few(subject, summary.rows, needed, unit)
     return (terms.values(table)[rows] != 0).astype(np.int64), sentences
 
 
 def _small_levels(
-    terms: LevelTerms, table: Table, rows: Integers, summary: ConditionSummary, needed: int
+    terms: LevelTerms,
+    table: Table,
+    rows: Integers,
+    summary: ConditionSummary,
+    needed: int,
+    unit: str,
 ) -> _Causes:
     places = terms.places(table)[0]
     if terms.value.weight is not None:
         places = np.where(terms.value.weight.run(table) != 0, places, UNSEEN)
     sentences = [
-        too_few(f"The level {shown(level.tilt)}", level.rows, needed)
+        too_few(f"The level {shown(level.tilt)}", level.rows, needed, unit)
         if level.rows < needed
         else None
         for level in summary.levels or ()

@@ -13,8 +13,11 @@ from tiltproof.services.model.conditions.terms import (
 )
 from tiltproof.services.model.expressions import Key
 from tiltproof.services.tables import Table
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 SHOWN_CHARACTERS = 120
+SLACK = 1e-6
+"""A sum of weights this near a whole number is that number."""
 POOL = "(other)"
 POOL_RARE = "pool rare levels with " + cure("conditions", text="min_count") + "."
 
@@ -25,12 +28,19 @@ def shown(expression: str) -> str:
     return "`" + "".join(each if each.isprintable() else " " for each in cut) + "`"
 
 
-def too_few(subject: str, rows: int, needed: int) -> str:
-    plural = "" if rows == 1 else "s"
-    return f"{subject} has {rows:,} calibration row{plural}, and a finite set needs {needed:,}."
+def too_few(subject: str, count: int, needed: int, unit: str = "row") -> str:
+    verb, plural = "has" if unit == "row" else "counts as", "" if count == 1 else "s"
+    return (
+        f"{subject} {verb} {count:,} calibration {unit}{plural}, and a finite set needs {needed:,}."
+    )
 
 
-def describe(terms: Terms, table: Table) -> ConditionSummary:
+def describe(terms: Terms, table: Table, weights: Floats | None = None) -> ConditionSummary:
+    """With the weights of clustered rows, it counts clusters, and rounds down."""
+
+    def count(rows: Mask) -> int:
+        return int(np.count_nonzero(rows) if weights is None else weights[rows].sum() + SLACK)
+
     summary = ConditionSummary(
         expression=terms.expression.source.text,
         kind="levels",
@@ -39,24 +49,24 @@ def describe(terms: Terms, table: Table) -> ConditionSummary:
         rows_outside=0,
     )
     if isinstance(terms, LevelTerms):
-        summary.levels = _levels(terms, table)
-        summary.rows = sum(level.rows for level in summary.levels)
+        places = terms.places(table)[0]
+        inside = places != UNSEEN
+        if terms.value.weight is not None:
+            inside &= terms.value.weight.run(table) != 0
+        summary.levels = _levels(
+            terms, places[inside], None if weights is None else weights[inside]
+        )
     elif isinstance(terms, VectorTerms):
-        summary.kind = "vector"
-        summary.rows = int(terms.value.run(table).any(axis=1).sum())
-    elif isinstance(terms, ScalarTerms):
-        summary.kind = "group" if terms.value.group else "number"
-        summary.rows = int(np.count_nonzero(terms.values(table)))
-    summary.rows_outside = table.rows - summary.rows
+        summary.kind, inside = "vector", np.asarray(terms.value.run(table).any(axis=1))
+    else:
+        assert isinstance(terms, ScalarTerms)
+        summary.kind, inside = "group" if terms.value.group else "number", terms.values(table) != 0
+    summary.rows, summary.rows_outside = count(inside), count(~inside)
     return summary
 
 
-def _levels(terms: LevelTerms, table: Table) -> list[LevelSummary]:
-    places = terms.places(table)[0]
-    counted = places != UNSEEN
-    if terms.value.weight is not None:
-        counted &= terms.value.weight.run(table) != 0
-    counts = np.bincount(places[counted], minlength=terms.count).tolist()
+def _levels(terms: LevelTerms, places: Integers, weights: Floats | None) -> list[LevelSummary]:
+    counts = (np.bincount(places, weights, terms.count) + SLACK).astype(np.int64).tolist()
     labels = [*map(_label, terms.keys), *[POOL] * terms.pooled]
     return [
         LevelSummary(level=label, tilt=tilt, rows=rows)

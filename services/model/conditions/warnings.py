@@ -13,6 +13,7 @@ from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.columns import number_in, stray_text
 from tiltproof.services.tables.dates import seconds_in
+from tiltproof.solvers.problem import Floats
 
 SENTENCES = {
     "numbers_as_text": "These columns are read as text, so each value is a level: {}. For linear "
@@ -26,11 +27,14 @@ SENTENCES = {
 }
 
 
-def condition_warnings(conditions: Sequence[Terms], table: Table, needed: int) -> list[str]:
+def condition_warnings(
+    conditions: Sequence[Terms], table: Table, needed: int, weights: Floats | None = None
+) -> list[str]:
     flat, small = [], []
     for terms in conditions:
         name = shown(terms.expression.text)
-        if not (summary := describe(terms, table)).rows:
+        summary = describe(terms, table, weights)
+        if not (summary.rows or describe(terms, table).rows):
             flat.append(f"{name} is empty (false or zero on every calibration row)")
         elif _is_constant(terms, table):
             flat.append(f"{name} is constant (the same on every calibration row)")
@@ -53,7 +57,7 @@ def condition_warnings(conditions: Sequence[Terms], table: Table, needed: int) -
     return [
         *_worded("numbers_as_text", texts),
         *_worded("constant_condition", flat),
-        *([_too_small(small, needed)] if small else []),
+        *([_too_small(small, needed, "row" if weights is None else "cluster")] if small else []),
         *_worded("absent_level", absent),
         *_worded("approximate", choices),
     ]
@@ -63,12 +67,12 @@ def _worded(code: str, found: list[str]) -> list[str]:
     return [coded(code, SENTENCES[code].format(listed(found)))] if found else []
 
 
-def _too_small(groups: list[tuple[int, str]], needed: int) -> str:
+def _too_small(groups: list[tuple[int, str]], needed: int, unit: str) -> str:
     (rows, subject), *rest = groups
-    first = too_few(subject[0].upper() + subject[1:], rows, needed)
+    first = too_few(subject[0].upper() + subject[1:], rows, needed, unit)
     others = listed([f"{subject} has {rows:,}" for rows, subject in rest])
     also = f" Also, {others}." if rest else ""
-    return coded("small_group", f"{first}{also} Add rows, merge groups, or " + POOL_RARE)
+    return coded("small_group", f"{first}{also} Add {unit}s, merge groups, or " + POOL_RARE)
 
 
 def _read_as_text(terms: Terms) -> str | None:

@@ -19,6 +19,7 @@ class Unused(StrEnum):
 
     TARGET = "it is the target"
     EXCLUDED = "the request leaves it out"
+    CLUSTER = "it tells the clusters apart"
     EMPTY = "it is empty"
     ID = "it is an id"
     ROW_NUMBER = "it numbers the rows"
@@ -43,7 +44,7 @@ def check_spec(spec: LearnSpec, score: Score, table: Table) -> None:
 
 
 def choose_columns(
-    spec: LearnSpec, score: Score, table: Table, alpha_column: str | None
+    spec: LearnSpec, score: Score, table: Table, alpha_column: str | None, cluster: str | None
 ) -> tuple[list[str], dict[str, str]]:
     """The columns to try, and the reason for each that is left out.
 
@@ -59,6 +60,8 @@ def choose_columns(
             left_out[name] = Unused.TARGET
         elif name in spec.exclude or (spec.columns is not None and name not in spec.columns):
             left_out[name] = Unused.EXCLUDED
+        elif name == cluster and spec.columns is None:
+            left_out[name] = Unused.CLUSTER
         elif column.missing().all():
             left_out[name] = Unused.EMPTY
         elif spec.columns is None and (reason := _says_nothing(name, column)):

@@ -12,7 +12,7 @@ from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.services.tables.dates import DAY, date_part
 from tiltproof.services.tables.roles import holds_dates
 from tiltproof.solvers.learning.ridge import FOLDS
-from tiltproof.solvers.problem import Floats
+from tiltproof.solvers.problem import Floats, Integers
 
 COMMON_ROWS = 20
 """A level, or a column's gaps, get a feature of their own from this many rows."""
@@ -119,7 +119,7 @@ def restore_encoding(state: dict[str, Any]) -> Encoding:
 
 
 def learn_encodings(
-    name: str, column: Column, errors: Sequence[Floats], is_code: bool
+    name: str, column: Column, errors: Sequence[Floats], is_code: bool, folds: Integers
 ) -> list[tuple[Encoding, Floats]]:
     """A column's encodings, each with its features on these rows. A constant column has none."""
     found: list[tuple[Encoding, Floats]] = []
@@ -140,7 +140,7 @@ def learn_encodings(
         encoding = restore_encoding(state | {"column": name})
         found.append((encoding, encoding.encode(column)))
     if is_code or (state is None and column.kind in TEXTUAL):
-        found += _learn_levels(name, column, errors)
+        found += _learn_levels(name, column, errors, folds)
     return [(encoding, values) for encoding, values in found if np.ptp(values, axis=1).any()]
 
 
@@ -156,7 +156,7 @@ def _vector_state(values: Floats) -> dict[str, Any] | None:
 
 
 def _learn_levels(
-    name: str, column: Column, errors: Sequence[Floats]
+    name: str, column: Column, errors: Sequence[Floats], folds: Integers
 ) -> list[tuple[Encoding, Floats]]:
     codes, names = column.levels()
     counts = np.bincount(codes, minlength=len(names))
@@ -180,7 +180,7 @@ def _learn_levels(
         }
     )
     # A learning row takes its level's means from the other folds, or they would hold its own error.
-    values, folds = encoding.encode(column), np.arange(len(codes)) % FOLDS
+    values = encoding.encode(column)
     for fold in range(FOLDS):
         for row, error in zip(values[indicators:], errors, strict=True):
             row[folds == fold] = means(error, folds != fold)[codes[folds == fold]]

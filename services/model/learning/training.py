@@ -6,8 +6,8 @@ import numpy as np
 
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.learning import LearnSpec, Outcome
-from tiltproof.services.common.draws import position_tokens, uniforms
 from tiltproof.services.common.progress import portion
+from tiltproof.services.model.clusters import in_random_order
 from tiltproof.services.model.learning.columns import Unused, choose_columns
 from tiltproof.services.model.learning.encoding import Encoding, learn_encodings
 from tiltproof.services.model.learning.learner import Learner, as_singles, own_features
@@ -15,6 +15,7 @@ from tiltproof.services.model.scores import Score
 from tiltproof.services.model.scores.regression import RegressionScore, ResidualScore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.learning.ensemble import Singles
+from tiltproof.solvers.learning.ridge import FOLDS
 from tiltproof.solvers.learning.shape import Shape, learn_misses, learn_shape
 from tiltproof.solvers.problem import Floats, Integers, Progress
 
@@ -23,6 +24,8 @@ FEWEST_ROWS, MOST_ROWS = 150, 20_000
 """The fewest and the most rows to learn from. Past the most, every further row calibrates."""
 FEWEST_LEFT, FINITE_SETS = 100, 4
 """The calibration keeps this many rows, and this many times what one finite set needs."""
+FEWEST_CLUSTERS, FEWEST_CLUSTERS_LEFT = 30, 50
+"""The fewest clusters to learn from, and to calibrate on."""
 MOST_FEATURES = 200
 """Past this, only the columns that go most with the errors are tried."""
 SAMPLE, NEGLIGIBLE = 500, 0.03
@@ -39,11 +42,22 @@ def fewest_rows(needed: int) -> int:
     return FEWEST_ROWS + max(FEWEST_LEFT, FINITE_SETS * needed)
 
 
-def split_rows(rows: int, needed: int, seed: int) -> tuple[Integers, Integers]:
-    """The rows to learn from, and the others, each in the table's order."""
+def fewest_clusters(needed: int) -> int:
+    return FEWEST_CLUSTERS + max(FEWEST_CLUSTERS_LEFT, FINITE_SETS * needed)
+
+
+def split_rows(
+    rows: int, needed: int, seed: int, clusters: Integers | None = None
+) -> tuple[Integers, Integers]:
+    """The rows to learn from, and the others, each in the table's order. No cluster is in both."""
     spare = rows - fewest_rows(needed)
     count = 0 if spare < 0 else min(round(SHARE * rows), FEWEST_ROWS + spare, MOST_ROWS)
-    order = np.argsort(uniforms(seed, "learning rows", position_tokens(rows)))
+    order, turns = in_random_order(rows, clusters, seed, "learning rows")
+    if clusters is not None and count:
+        total = int(turns[-1]) + 1
+        spare = total - fewest_clusters(needed)
+        taken = min(max(round(total * count / rows), FEWEST_CLUSTERS), FEWEST_CLUSTERS + spare)
+        count = 0 if spare < 0 else int(np.searchsorted(turns, taken))
     return np.sort(order[:count]), np.sort(order[count:])
 
 
@@ -59,9 +73,19 @@ def unlearned(status: Outcome, rows: int = 0, left_out: dict[str, str] | None = 
     return Learner(blank | {"status": status, "rows": rows, "left_out": left_out or {}})
 
 
-def train(recipe: Recipe, score: Score, table: Table, seed: int, progress: Progress) -> Learner:
-    names, left_out = choose_columns(spec_of(recipe), score, table, recipe.alpha_column)
-    table = table.take(np.argsort(uniforms(seed, "learning folds", position_tokens(table.rows))))
+def train(
+    recipe: Recipe,
+    score: Score,
+    table: Table,
+    seed: int,
+    progress: Progress,
+    clusters: Integers | None = None,
+    cluster_column: str | None = None,
+) -> Learner:
+    spec = spec_of(recipe)
+    names, left_out = choose_columns(spec, score, table, recipe.alpha_column, cluster_column)
+    order, turns = in_random_order(table.rows, clusters, seed, "learning folds")
+    table, folds = table.take(order), turns % FOLDS
     faults = Faults(table)
     inputs = score.read(faults)
     if isinstance(score, ResidualScore):
@@ -78,7 +102,7 @@ def train(recipe: Recipe, score: Score, table: Table, seed: int, progress: Progr
             pair
             for name in names
             for pair in learn_encodings(
-                name, table.column(name), errors, name in recipe.categorical
+                name, table.column(name), errors, name in recipe.categorical, folds
             )
         ],
         errors,
@@ -93,10 +117,10 @@ def train(recipe: Recipe, score: Score, table: Table, seed: int, progress: Progr
         part = portion(progress, place / len(tasks), (place + 1) / len(tasks))
         if isinstance(score, RegressionScore):
             shape = learn_shape(
-                features, values, levels, len(levels) > len(score.sides), seed, part
+                features, values, folds, levels, len(levels) > len(score.sides), seed, part
             )
         else:
-            shape = learn_misses(features, values, levels[0], seed)
+            shape = learn_misses(features, values, folds, levels[0], seed)
         shapes += [shape] if shape else []
     if not shapes:
         return unlearned("nothing to learn", table.rows, left_out)

@@ -12,15 +12,21 @@ SHARE = 0.2
 
 
 def set_aside(
-    rows: int, rng: np.random.Generator, field: str, advice: str
+    rows: int, codes: Integers | None, rng: np.random.Generator, field: str, advice: str
 ) -> tuple[Integers, Integers]:
-    """The rows that fit that field of a score, and the rest. `advice` says how to do without."""
-    if rows < 2 * FEWEST_ROWS:
+    """The rows that fit that field of a score, and the rest. `advice` says how to do without.
+
+    `codes` are the rows' clusters, if they have any.
+    """
+    units, noun = (rows, "valid rows") if codes is None else (int(codes.max()) + 1, "clusters")
+    if units < 2 * FEWEST_ROWS:
         raise InvalidError.at(
             f"/score/{field}",
-            f"Fitting the {field} needs {2 * FEWEST_ROWS} valid rows, and the data has "
-            f"{rows}. Add rows, or " + advice + ".",
+            f"Fitting the {field} needs {2 * FEWEST_ROWS} {noun}, and the data has "
+            f"{units}. Add rows, or " + advice + ".",
         )
-    count = min(max(round(rows * SHARE), FEWEST_ROWS), MOST_ROWS)
-    order = rng.permutation(rows)
-    return np.sort(order[:count]), np.sort(order[count:])
+    count = max(min(round(units * SHARE), MOST_ROWS * units // rows), FEWEST_ROWS)
+    aside = np.zeros(units, np.bool_)
+    aside[rng.permutation(units)[:count]] = True
+    aside = aside if codes is None else aside[codes]
+    return np.flatnonzero(aside), np.flatnonzero(~aside)

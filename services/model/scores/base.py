@@ -126,7 +126,9 @@ class Score(ABC):
         """Refuse rows that ask too much of this score."""
         return None
 
-    def learn(self, table: Table, rng: np.random.Generator) -> tuple["Score", Integers | None]:
+    def learn(
+        self, table: Table, rng: np.random.Generator, clusters: Integers | None = None
+    ) -> tuple["Score", Integers | None]:
         """The score after learning from valid rows, and the rows left to calibrate on, or None."""
         return self, None
 

@@ -57,12 +57,14 @@ class Box(Score):
         """A scale that is a column is the part's own, and counts as 1 here."""
         return [(self._fitted or self._given).get(key, 1.0) for key in self._keys]
 
-    def learn(self, table: Table, rng: np.random.Generator) -> tuple[Score, Integers | None]:
+    def learn(
+        self, table: Table, rng: np.random.Generator, clusters: Integers | None = None
+    ) -> tuple[Score, Integers | None]:
         noisy = any(part.learn(table, rng)[0].state().get("noisy_outcomes") for part in self._parts)
         if not self._fits_scales:
             return self.with_state({"noisy_outcomes": noisy}), None
         advice = "give " + cure("score.scales")
-        aside, remaining = set_aside(table.rows, rng, "scales", advice)
+        aside, remaining = set_aside(table.rows, clusters, rng, "scales", advice)
         scales = [_scale(part.scores(Faults(table))[0][aside]) for part in self._parts]
         state = {"noisy_outcomes": noisy, "scales": dict(zip(self._keys, scales, strict=True))}
         return self.with_state(state), remaining

@@ -37,7 +37,9 @@ class Claims(Score):
         self.target, self.inputs = spec.correct, [spec.confidence]
         self.lists = self.columns = columns_with([spec.correct], self.inputs, "/score/correct")
 
-    def learn(self, table: Table, rng: np.random.Generator) -> tuple[Score, Integers | None]:
+    def learn(
+        self, table: Table, rng: np.random.Generator, clusters: Integers | None = None
+    ) -> tuple[Score, Integers | None]:
         """Choose the floor, which lies below every confidence of these rows.
 
         It is minus a power of two, so that one more row seldom moves it. A fixed floor far below

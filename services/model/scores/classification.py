@@ -52,11 +52,13 @@ class ClassificationScore(Score):
     def label_scores(self, probabilities: Floats) -> Floats:
         """The score of every label, in the shape of the probabilities."""
 
-    def learn(self, table: Table, rng: np.random.Generator) -> tuple[Score, Integers | None]:
+    def learn(
+        self, table: Table, rng: np.random.Generator, clusters: Integers | None = None
+    ) -> tuple[Score, Integers | None]:
         if not self._fits_temperature:
             return self, None
         aside, remaining = set_aside(
-            table.rows, rng, "temperature", "give the temperature as a number"
+            table.rows, clusters, rng, "temperature", "give the temperature as a number"
         )
         faults = Faults(table)
         values, truths = self._outputs.read(faults), self._outputs.known_truths(faults)

@@ -85,7 +85,9 @@ class RegressionScore(Score):
     @abstractmethod
     def read(self, faults: Faults) -> Anchors: ...
 
-    def learn(self, table: Table, rng: np.random.Generator) -> tuple[Score, Integers | None]:
+    def learn(
+        self, table: Table, rng: np.random.Generator, clusters: Integers | None = None
+    ) -> tuple[Score, Integers | None]:
         faults = Faults(table)
         own_sets = self.sets(self.read(faults), self.scores(faults), None, allow_empty=True)
         return self.with_state({"noisy_outcomes": not own_sets.covers(faults).all()}), None

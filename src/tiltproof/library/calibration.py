@@ -59,7 +59,10 @@ class Calibration(Methods["Calibration"]):
 
     @cached_property
     def _description(self) -> Json:
-        return self.describe()
+        """What the short call needs of `describe`, which is slower."""
+        found = self._core.findings.model_dump(include={"columns", "inputs"})
+        score = self._core.model.recipe.score.model_dump(mode="json")
+        return found | {"score": score, "outcomes": self._core.outcome_columns}
 
     def _described(self, _: None) -> Json:
         return self._description

@@ -25,7 +25,8 @@ def summary_html(reply: CalibrationReply) -> str:
 
 def _summary(reply: CalibrationReply) -> tuple[str, list[tuple[str, str]]]:
     assert reply.guarantee is not None
-    headline = f"Calibration on {reply.rows:,} rows. {reply.guarantee.statement}"
+    clusters = f" in {reply.clusters:,} clusters" if reply.clusters else ""
+    headline = f"Calibration on {reply.rows:,} rows{clusters}. {reply.guarantee.statement}"
     if reply.adapted:
         headline = f"Adaptive calibration at step {reply.adapted.step:,}. {reply.adapted.guarantee}"
     facts: list[tuple[str, str]] = [("Score", reply.score.type)]
@@ -43,6 +44,8 @@ def _summary(reply: CalibrationReply) -> tuple[str, list[tuple[str, str]]]:
         facts.append(("Condition", "each true label"))
     if reply.smooth:
         facts.append(("Smooth class", f"{reply.smooth.type} on {', '.join(reply.smooth.columns)}"))
+    if reply.coverage_by_row is not None:
+        facts.append(("Counted by row", f"about {reply.coverage_by_row:.1%} are covered"))
     if reply.learned:
         facts.append(("Learning", reply.learned.summary))
     facts.append(("A prediction needs", ", ".join(reply.inputs) or "no columns"))
