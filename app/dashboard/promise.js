@@ -1,10 +1,9 @@
-// One sentence on what a calibration guarantees, and what it does not.
+// A few words on what a calibration guarantees, and what it does not.
 
 import { code } from "./dom.js";
-import { level, listed, plural } from "./format.js";
+import { level, listed, percent, plural } from "./format.js";
 
 const MOST_NAMED = 5;
-const NEARNESS = { at_least: "at least ", exact: "exactly ", approximate: "about ", long_run: "", aim: "" };
 
 function named(texts, noun) {
   const first = texts.length > MOST_NAMED ? texts.slice(0, MOST_NAMED - 1) : texts;
@@ -17,7 +16,7 @@ function event({ score, outputs }, share) {
   if (score.type === "multilabel")
     return score.control === "all"
       ? [share, " of the sets hold all of a row’s true labels"]
-      : ["the sets hold ", share, " of a row’s true labels on average"];
+      : ["the sets hold ", share, " of a row’s true labels"];
   if (score.type === "claims") {
     const most = score.max_errors ? `at most ${plural(score.max_errors, "wrong claim")}` : null;
     return [share, ` of the responses keep ${most ?? "no wrong claim"}`];
@@ -68,11 +67,20 @@ function adapting(calibration, holds) {
   ];
 }
 
+/** The coverage to expect over all rows. One calibration's own differs from the average by chance. */
+function expectation({ alpha, assurance, guarantee, coverage_range: [low, high] }, emphasised) {
+  const about = guarantee.kind === "approximate" ? "about " : low > 1 - alpha ? "above " : "";
+  const roughly = guarantee.assured === "approximate" ? "about " : "";
+  const headline = assurance
+    ? [emphasised(`${level(1 - alpha)} or more`), ` in ${roughly}${level(assurance)} of such calibrations`]
+    : emphasised(`${about}${level(1 - alpha)} on average`);
+  return ["Coverage is ", headline, `, and likely between ${percent(low)} and ${percent(high)}. `];
+}
+
 export function promise(calibration, emphasised) {
-  const { alpha, alpha_column, conditions, by_label, learned, smooth, outputs } = calibration;
-  const share = emphasised(`${NEARNESS[calibration.guarantee.kind]}${level(1 - alpha)}`);
-  const holds = event(calibration, share);
-  if (calibration.adapt) return adapting(calibration, holds);
+  const { alpha, alpha_column, conditions, by_label, cluster, learned, smooth, outputs } = calibration;
+  const share = level(1 - alpha);
+  if (calibration.adapt) return adapting(calibration, event(calibration, emphasised(share)));
 
   const softer = [
     learned?.status === "learned" && "what was learned aims to even out coverage elsewhere",
@@ -84,9 +92,11 @@ export function promise(calibration, emphasised) {
     conditions.length || by_label ? "for other groups" : "for any group of rows",
   ];
   return [
-    ["On new rows like those calibrated on, ", holds],
+    expectation(calibration, emphasised),
+    cluster ? ["For a new ", code(cluster), " like those calibrated on, "] : "On new rows like those calibrated on, ",
+    event(calibration, calibration.guarantee.kind === "approximate" ? `about ${share}` : share),
     alpha_column && [" (the mean of the rows’ own levels, from ", code(alpha_column), ")"],
-    [", ", places(calibration), "; "],
+    [" on average, ", places(calibration), "; "],
     softer.length > 0 && [listed(softer), ", but "],
     ["nothing is promised ", unpromised.join(", "), ", or if outcomes drift."],
   ];

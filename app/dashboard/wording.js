@@ -27,6 +27,8 @@ const CONTROLS = {
   alpha: ["Coverage", NEW, coverageAt],
   conditions: ["Conditions", NEW],
   by_label: ["Guarantee each label", NEW, TICK],
+  cluster: ["New rows come from a new", NEW],
+  assurance: ["Assurance", NEW, level],
   learn: ["Learn where the model errs", NEW, TICK],
   "learn.columns": ["Columns to learn from", NEW],
   "learn.exclude": ["Columns to leave out", NEW],

@@ -93,7 +93,7 @@ def independent_tables() -> Iterator[Public]:
 
 
 def suspected(rows: pd.DataFrame, target: str) -> Suspected | None:
-    spec = {"type": "absolute", "target": target, "prediction": "predicted"}
+    spec: dict[str, object] = {"type": "absolute", "target": target, "prediction": "predicted"}
     if rows["predicted"].dtype == object:
         labels = sorted(rows[target].unique().tolist())
         spec = {"type": "lac", "target": target, "probabilities": "predicted", "labels": labels}

@@ -119,9 +119,9 @@ class Groups:
         for tilts in outside_tilts(model, table):
             assert tilts.weights is not None
             size = float(tilts.weights.sum())
-            worth = _worth(clusters, tilts.weights) if clusters else size
+            own = _worth(clusters, tilts.weights) if clusters else size
             target = float(targets @ tilts.weights) / size
-            outsides.append(Watched(tilts.names[0], worth, target, 0, 1, max(size / worth, 1)))
+            outsides.append(Watched(tilts.names[0], own, target, 0, 1, max(size / own, 1)))
         return cls(model, parts, outsides)
 
     @property

@@ -7,6 +7,7 @@ import { count, plural } from "../format.js";
 import { runJob } from "../jobs.js";
 import { FORMATS, filePicker } from "../upload.js";
 import { warningsOf } from "../wording.js";
+import { clustersPanel } from "./clusters.js";
 import { conditionsPanel } from "./conditions.js";
 import { finishPanel } from "./finish.js";
 import { methodPanel } from "./method.js";
@@ -43,13 +44,21 @@ export function createView() {
   const picker = filePicker(takeFile, `${FORMATS}, or an exported calibration`);
   const model = modelPanel((enough) => (enough ? askAgain() : offer()));
   const conditions = conditionsPanel();
+  const clusters = clustersPanel();
   const method = methodPanel(askAgain, request);
   const finish = finishPanel(askAgain, method.reminder);
   const [reading, preview] = [el("div"), el("div", { hidden: true })];
-  const choices = el("fieldset", { hidden: true, disabled: true }, model.node, conditions.node, method.node);
+  const choices = el("fieldset", { hidden: true, disabled: true, onchange: showWhatApplies });
+  choices.append(model.node, clusters.node, conditions.node, method.node);
+
+  function showWhatApplies() {
+    const frozen = !method.read().adapt;
+    clusters.show(frozen);
+    finish.offerAssurance(frozen);
+  }
 
   function request(more) {
-    const spec = { score: model.score(), ...conditions.read(), ...method.read(), ...finish.read() };
+    const spec = { score: model.score(), ...clusters.read(), ...conditions.read(), ...method.read(), ...finish.read() };
     return picker.body({ ...spec, ...more });
   }
 
@@ -64,7 +73,9 @@ export function createView() {
     const others = columns.map((each) => each.name).filter((name) => !used.includes(name));
     conditions.suggest(columns, suggested, model.outcomes(), model.hasLabels());
     method.suggest(others, suggested);
+    clusters.suggest(others, suggested);
     finish.suggest(suggested);
+    showWhatApplies();
   }
 
   /** The suggestions depend on the user's choices. If that fails, Calibrate will tell why. */

@@ -7,7 +7,7 @@ export function summary(calibration, actions) {
   const { name, version, versions, rows, skipped_rows: skipped, adapted, learned } = calibration;
   const newest = versions.at(-1);
   const facts = [
-    plural(rows, "row"),
+    plural(rows, "row") + (calibration.clusters ? ` in ${plural(calibration.clusters, "cluster")}` : ""),
     learned?.learning_rows && `${count(learned.learning_rows)} more used for learning`,
     skipped && `${plural(skipped, "invalid row")} skipped`,
     `${calibration.score.type} score`,
