@@ -30,22 +30,25 @@ def test_the_sentence_follows_the_recipe(site, api):
     cases = [
         (
             {},
-            f"{ON_NEW_ROWS}at least 90% {interval}, over all rows together; "
+            f"{ON_NEW_ROWS}90% {interval} on average, over all rows together; "
             f"nothing is promised for a single row, {NO_GROUP}",
         ),
         (
             {"conditions": ["g", "x > 1", "x"], "randomize": True, "alpha": 0.2},
-            f"{ON_NEW_ROWS}exactly 80% {interval}, overall, in each group of g and x > 1 and when "
-            "rows are weighted linearly by x; nothing is promised for a single row, for other "
+            f"{ON_NEW_ROWS}80% {interval} on average, overall, in each group of g and x > 1 and "
+            "when rows are weighted linearly by x; nothing is promised for a single row, for other "
             "groups, or if outcomes drift.",
         ),
         (
             {"smooth": ridge},
-            f"{ON_NEW_ROWS}at least 90% {interval}, over all rows together; coverage is near that "
-            f"under smooth shifts in x, but nothing is promised for a single row, {NO_GROUP}",
+            f"{ON_NEW_ROWS}90% {interval} on average, over all rows together; coverage is near "
+            f"that under smooth shifts in x, but nothing is promised for a single row, {NO_GROUP}",
         ),
         ({"smooth": ridge | {"standardize": True}}, f"about 90% {interval}"),
-        ({"alpha_column": "a"}, f"at least 80% {interval} (the mean of the rows"),
+        ({"alpha_column": "a"}, f"80% {interval} (the mean of the rows"),
+        ({}, "Coverage is 90% on average, and likely between 86.4% and 93.3%. On new rows"),
+        ({"assurance": 0.95}, "Coverage is 90% or more in 95% of such calibrations, and likely"),
+        ({"cluster": "t"}, f"For a new t like those calibrated on, 90% {interval}"),
         (
             {"adapt": {"time": "t"}, "conditions": ["g"]},
             f"As long as you report outcomes, the sets adapt so that in the long run 90% {interval}"
@@ -122,7 +125,7 @@ def test_the_backtest_of_sets_that_adapt(site, api):
     ("kind", "charts", "promised", "shown"),
     [
         ("digits", 4, "of the sets hold the true label", r"^\d"),
-        ("tags", 4, "sets hold at least 90% of a row.s true labels", "sport|politics|science|art"),
+        ("tags", 4, "sets hold 90% of a row.s true labels", "sport|politics|science|art"),
         ("claims", 3, "of the responses keep no wrong claim", r"Claim \d|No claim"),
         ("box", 3, "of the boxes hold east and north at once", r"east: \[.*\]north: \[.*\]"),
         ("tiny", 2, "of the intervals hold the true s", r"∞\)"),

@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 
 from tests.api import ABSOLUTE, answer, noisy_rows
 from tests.browser.site import HOSTILE
+from tests.library.test_clusters import people
 from tests.samples import churn, forecasts, houses
 
 API_WORDS = re.compile(r'invalid_rows|by_label|(?<!column )"\w+": |(GET|POST) /|`|/score')
@@ -251,3 +252,13 @@ def test_times_are_left_out_of_learning_unless_the_user_wants_them(form):
         form.press()
         left_out = [each["reason"] for each in form.made(name)["learned"]["left_out"]]
         assert ("the request leaves it out" in left_out) != wanted
+
+
+def test_a_panel_is_asked_about_its_people(form):
+    rows = people(150).rename(columns={"person": "patient_id", "p": "predicted", "y": "actual"})
+    form.drop("visits.csv", rows)
+    expect(form.page.locator("#clusters")).to_contain_text("Will new rows come from a new patient?")
+    form.choose("Assurance", "90% sure")
+    form.press()
+    made = form.made("visits")
+    assert (made["cluster"], made["assurance"]) == ("patient_id", 0.9)
