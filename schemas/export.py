@@ -33,6 +33,7 @@ class LearnedReading(Request):
     widths: dict[str, Width] = Field(default={})
     form: Literal["number", "entry", "objects"] | None = None
     labels: list[Label] | None = None
+    unknown_labels: bool = False
 
 
 class LearnedScore(Request):
@@ -144,6 +145,8 @@ class LearnedState(Request):
     rows_looked_at: Count = 0
     clusters: LearnedClusters | None = None
     assurance: LearnedAssurance | None = None
+    biased: bool = False
+    leading_rows: Count = 0
 
 
 class ExportedAdaptation(Request):
@@ -156,6 +159,8 @@ class ExportedAdaptation(Request):
     stale: Count
     pace: float = Field(gt=0, le=1e12)
     lead: float = Field(ge=0)
+    far: float | None = Field(default=None, gt=0)
+    gaps: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default=[])
     arrays: dict[str, str]
 
 

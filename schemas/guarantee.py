@@ -6,7 +6,7 @@ from pydantic import Field
 
 from tiltproof.schemas.base import Reply
 
-GuaranteeKind = Literal["at_least", "exact", "approximate", "long_run", "aim"]
+GuaranteeKind = Literal["at_least", "exact", "approximate", "long_run", "aim", "none"]
 
 
 class Guarantee(Reply):

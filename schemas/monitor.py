@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import AwareDatetime, Field
 
-from tiltproof.schemas.base import ColumnName, Format, InvalidRows, Query, Reply, Seed
+from tiltproof.schemas.base import Alpha, ColumnName, Format, InvalidRows, Query, Reply, Seed
 from tiltproof.schemas.coverage import About
 from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.problem import Warned
@@ -17,6 +17,9 @@ Cluster = Literal["report", "hour", "day"]
 class OutcomesRequest(WithTable):
     observed_at: AwareDatetime | None = Field(
         default=None, strict=False, description="When these outcomes were seen. Now, if absent."
+    )
+    alpha: Alpha | None = Field(
+        default=None, description="That of the sets, if not the calibration's."
     )
     seed: Seed | None = Field(default=None, description="As when the sets were predicted.")
     served: dict[str, ColumnName] | None = Field(

@@ -14,7 +14,6 @@ SideChoice = Annotated[
 LARGEST_SCALE = 1e100
 Scale = Annotated[float, Field(ge=1 / LARGEST_SCALE, le=LARGEST_SCALE)]
 Columns = Annotated[dict[str, str], Field(min_length=1)]
-Target = Annotated[str, Field(description="The column of true outcomes.")]
 NumberTarget = Annotated[
     str,
     Field(
@@ -75,7 +74,10 @@ class QuantileSpec(IntervalSpec):
 
 
 class LabelSpec(Request):
-    target: Target
+    target: str | Columns | Annotated[list[str], Field(min_length=1)] = Field(
+        description='The column of true labels, or `{"label": "column of 0 or 1", …}`, or a list '
+        "of such columns in the order of the labels."
+    )
     probabilities: dict[str, str] | str | None = Field(
         None,
         description='`{"label": "column", …}`, or one column. That holds vectors, or the number '

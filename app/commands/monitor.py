@@ -38,6 +38,9 @@ def outcomes(
         str | None, Option(help="When they were seen, as 2024-03-01T14:30. UTC by default.")
     ] = None,
     id_column: Annotated[str | None, Option(help="With it, a repeated row counts once.")] = None,
+    alpha: Annotated[
+        float | None, Option(help="That of the sets, if not the calibration's.")
+    ] = None,
     seed: Annotated[int | None, Option(help="As when the sets were predicted.")] = None,
     skip_invalid: SkipInvalid = False,
     spec: Spec = "{}",
@@ -52,6 +55,7 @@ def outcomes(
         served={field: column or field for field, _, column in pairs},
         observed_at=observed_at and _moment(observed_at),
         id_column=id_column,
+        alpha=alpha,
         seed=seed,
         invalid_rows="skip" if skip_invalid else None,
         file=reading.fields(),

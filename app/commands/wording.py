@@ -72,7 +72,7 @@ def _flag(cure: MessageCure) -> str | None:
     flag = _FLAGS.get(cure.field)
     if flag is None or cure.value is None:
         return flag
-    if cure.field == "served":
+    if isinstance(cure.value, dict):
         return " ".join(f"{flag} {shlex.quote('='.join(pair))}" for pair in cure.value.items())
     values = cure.value if isinstance(cure.value, list) else [cure.value]
     return " ".join(f"{flag} {shlex.quote(str(value))}" for value in values)

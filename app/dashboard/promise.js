@@ -81,6 +81,7 @@ export function promise(calibration, emphasised) {
   const { alpha, alpha_column, conditions, by_label, cluster, learned, smooth, outputs } = calibration;
   const share = level(1 - alpha);
   if (calibration.adapt) return adapting(calibration, event(calibration, emphasised(share)));
+  if (calibration.guarantee.kind === "none") return emphasised(calibration.guarantee.statement);
 
   const softer = [
     learned?.status === "learned" && "what was learned aims to even out coverage elsewhere",

@@ -230,6 +230,7 @@ class Methods(Generic[Made]):
         probabilities: Values = None,
         logits: Values = None,
         served: Mapping[str, str] | None = None,
+        alpha: float | None = None,
         observed_at: datetime | str | None = None,
         seed: int | None = None,
         id_column: str | None = None,

@@ -19,6 +19,8 @@ RATIO = 1.1
 MOST_WORK = 1_000_000_000
 """Levels times rows times terms. A calibration that would pass this gets a coarser grid."""
 FEWEST_LEVELS = 24
+USUAL = (0.001, 0.005, 0.01, 0.02, 0.025, 0.05, 0.1, 0.2)
+"""People compare p-values with these, so each is a level."""
 KEPT_BYTES = 256 << 20
 """The most that a grid's fits take of the cache. The highest levels are kept, since most rows
 stop at those, and the others are fitted again by each request that reaches them."""
@@ -33,7 +35,9 @@ class Grid:
         most = max(FEWEST_LEVELS, MOST_WORK // (rows * model.width * len(model.score.sides)))
         self.ratio = max(RATIO, (rows + 1) ** (1 / most))
         count = math.ceil(math.log(rows + 1, self.ratio) - 1e-4)  # keeps the top level clear of 1
-        self.alphas = [self.ratio**step / (rows + 1) for step in reversed(range(count))]
+        levels = {self.ratio**step / (rows + 1) for step in range(count)}
+        levels |= {each for each in (*USUAL, calibration.summary.alpha) if each > 1 / (rows + 1)}
+        self.alphas = sorted(levels, reverse=True)
         """From just under 1 down to 1 / (n + 1)."""
 
     def __iter__(self) -> Iterator[Fits]:

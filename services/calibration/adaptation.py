@@ -8,14 +8,21 @@ import numpy as np
 
 from tiltproof.schemas.adaptation import Adapted
 from tiltproof.schemas.calibration import Recipe
+from tiltproof.schemas.messages import coded
+from tiltproof.services.calibration.jumps import STRAYS_IN_A_REPORT, find_jump, put_back
 from tiltproof.services.calibration.timeline import Timeline
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores import Intervals, Score, Sets
 from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.dates import DAY
 from tiltproof.solvers.adaptive.stored import restore_tracker, tracker_state
-from tiltproof.solvers.adaptive.tracker import Tracker, TrackerSettings, start_tracker
+from tiltproof.solvers.adaptive.tracker import Rows, Tracker, TrackerSettings, start_tracker
 from tiltproof.solvers.problem import Floats
+
+MOST_GAPS = 8
+UNSTORED_FAR = 60 * DAY
+"""Stands in for `Timeline.far` in a state of hours or days that an earlier release stored."""
 
 
 def check_adapt(recipe: Recipe, score: Score, faults: Faults) -> None:
@@ -34,6 +41,8 @@ class Adaptation:
     timeline: Timeline
     settings: TrackerSettings
     tracker: Tracker
+    gaps: tuple[tuple[float, float], ...] = ()
+    """The latest stretches of time that the clock jumped over."""
 
     @classmethod
     def start(cls, model: Model, table: Table) -> "Adaptation":
@@ -43,6 +52,8 @@ class Adaptation:
             timeline.read(faults, model.features(faults, labelled=True)),
             _settings(model),
         )
+        if jump := find_jump(rows.times, None, timeline.far):
+            rows = _no_later(rows, jump.start)
         return cls(
             timeline, settings, start_tracker(settings, rows, np.array(model.score.scores(faults)))
         )
@@ -50,15 +61,18 @@ class Adaptation:
     def state(self) -> dict[str, Any]:
         """As JSON. It is a stored format."""
         timeline = {"dated": self.timeline.dated, "calendars": list(self.timeline.calendars)}
-        return timeline | tracker_state(self.tracker)
+        jumps = {"far": self.timeline.far, "gaps": list(map(list, self.gaps))}
+        return timeline | jumps | tracker_state(self.tracker)
 
     @classmethod
     def restore(cls, model: Model, state: dict[str, Any]) -> "Adaptation":
         """Raises ValueError if the state cannot be this model's."""
         assert model.recipe.adapt is not None
-        timeline = Timeline(model.recipe.adapt, state["dated"], tuple(state["calendars"]))
+        calendars = tuple(state["calendars"])
+        far = state.get("far") or (UNSTORED_FAR if "weekday" in calendars else None)
+        timeline = Timeline(model.recipe.adapt, state["dated"], calendars, far)
         tracker = restore_tracker(state, len(model.score.sides), model.width)
-        return cls(timeline, _settings(model), tracker)
+        return cls(timeline, _settings(model), tracker, tuple(map(tuple, state.get("gaps", ()))))
 
     def after(self, model: Model, table: Table, missed: Floats) -> "Adaptation":
         """The next step, from labelled rows and the misses of the sets that they were served."""
@@ -70,7 +84,38 @@ class Adaptation:
             rows, scores, missed = rows.take(kept), scores[:, kept], missed[:, kept]
         if not len(rows.times):
             return replace(self, tracker=replace(self.tracker, step=self.tracker.step + 1))
-        return replace(self, tracker=self.tracker.after(self.settings, rows, scores, missed))
+        tracker, gaps = self._clock_for(rows.times)
+        if jump := find_jump(rows.times, float(tracker.times[-1]), self.timeline.far):
+            if jump.rows < STRAYS_IN_A_REPORT * len(rows.times):
+                rows = _no_later(rows, jump.start)
+            else:
+                gaps = (*gaps, (jump.start, jump.end))[-MOST_GAPS:]
+        return replace(self, tracker=tracker.after(self.settings, rows, scores, missed), gaps=gaps)
+
+    def time_warnings(self, table: Table, reported: bool) -> list[str]:
+        """Of times far ahead of the others, in a report or else in the calibration's rows."""
+        column, shown = self.timeline.spec.time, self.timeline.shown
+        times = self.timeline.times(Faults(table), column)
+        clock = float(self._clock_for(times)[0].times[-1]) if reported else None
+        if (jump := find_jump(times, clock, self.timeline.far)) is None:
+            return []
+        effect = f"They count as of {shown(jump.start)}."
+        if reported and jump.rows >= STRAYS_IN_A_REPORT * table.rows:
+            effect = "The sets follow the earlier times again if those return."
+        text = (
+            f"In {jump.rows:,} of {table.rows:,} rows, {quoted(column)} is {shown(jump.end)} or "
+            f"later, far ahead of the time before, {shown(jump.start)}. {effect} Check for a "
+            "mistyped time."
+        )
+        return [coded("time_far_ahead", text)]
+
+    def _clock_for(self, times: Floats) -> tuple[Tracker, tuple[tuple[float, float], ...]]:
+        """The tracker and its gaps, with the clock put back if these times fall into a gap."""
+        middle = np.median(times) if self.gaps else np.nan
+        for place, (start, end) in enumerate(self.gaps):
+            if start < middle < end:
+                return put_back(self.tracker, start), self.gaps[:place]
+        return self.tracker, self.gaps
 
     def describe(self, guarantee: str) -> Adapted:
         return Adapted(
@@ -80,6 +125,11 @@ class Adaptation:
             window=len(self.tracker.window),
             guarantee=guarantee,
         )
+
+
+def _no_later(rows: Rows, time: float) -> Rows:
+    known = np.minimum(rows.known, np.nextafter(time, -np.inf))
+    return rows._replace(times=np.minimum(rows.times, time), known=known)
 
 
 def _settings(model: Model) -> TrackerSettings:

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from tiltproof.schemas.adaptation import AdaptSpec
+from tiltproof.services.calibration.jumps import far_gap
 from tiltproof.services.common.draws import Tokens, digest
 from tiltproof.services.tables import Column, Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL, level_name
@@ -18,6 +19,7 @@ from tiltproof.solvers.problem import Floats, Integers
 
 LATEST = 1e100
 """A time as a number is at most this large, so that any two can be subtracted."""
+LONG_WEEKEND = 5 * DAY
 REMEMBERED_CHARACTERS = 40
 """The longest text that the caches of times and series hold. A date is cut to this."""
 _MONTH = re.compile(r"[0-9]{4}-[0-9]{2}")
@@ -45,18 +47,21 @@ class Timeline:
     """Times are dates, in seconds since 1970, and not plain numbers."""
     calendars: tuple[str, ...] = ()
     """The parts of a date whose seasons may have errors of their own size."""
+    far: float | None = None
+    """A longer gap between one time and the next may be a slip."""
 
     @classmethod
     def of(cls, spec: AdaptSpec, table: Table) -> "Timeline":
         column = table.column(spec.time)
         if column.kind not in TEXTUAL or np.isfinite(column.numbers()).any():
-            return cls(spec, False)
+            return cls(spec, False, (), far_gap(column.numbers(), 0))
         times = _dates(column)
         gaps = np.diff(np.unique(times[np.isfinite(times)]))
         days = np.median(gaps) / DAY if len(gaps) else 1.0
+        far = far_gap(times, LONG_WEEKEND)
         if days < 7:
-            return cls(spec, True, ("weekday", "hour") if days < 1 else ("weekday",))
-        return cls(spec, True, ("month",) if 28 <= days < 100 else ())
+            return cls(spec, True, ("weekday", "hour") if days < 1 else ("weekday",), far)
+        return cls(spec, True, ("month",) if 28 <= days < 100 else (), far)
 
     def times(self, faults: Faults, name: str) -> Floats:
         """A column's times. Unusable ones are marked, and read as 0."""

@@ -92,6 +92,12 @@ class Version:
             self.latest.advance(adaptation)
 
     def rows(self) -> Table:
+        """Those that calibrate."""
+        if not self.model.leading_rows:
+            return self.stored_rows()
+        return self.derived("calibrating rows", lambda: self.model.calibrating(self.stored_rows()))
+
+    def stored_rows(self) -> Table:
         return self.cache.rows(self)
 
     def derived(self, what: Hashable, build: Callable[[], Value]) -> Value:

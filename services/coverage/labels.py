@@ -53,13 +53,14 @@ def _left_out(calibration: Version, score: ClassificationScore) -> Floats:
     """(6, labels): the rows, their effective number and their weight, and then the weighted sums
     of their coverage, of split's, and of their targets."""
     _, table, audit, _ = audit_calibration(calibration, None)
-    truths, count = score.truths(Faults(table)), len(score.labels or ())
+    truths, count = score.truths(Faults(table)), len(score.labels or ()) + 1
+    truths = truths % count  # labels that the model lacks go last, and are dropped
     rows = sizes = np.bincount(truths, minlength=count).astype(np.float64)
     own = np.ones(table.rows)
     if audit.clusters is not None:
         own, sizes = audit.clusters.weights, audit.clusters.sizes(truths, count)
     sums = [np.bincount(truths, own * each, count) for each in (1, *audit.chances)]
-    return np.array([rows, sizes, *sums])
+    return np.array([rows, sizes, *sums])[:, :-1]
 
 
 def _sampled(calibration: Version, score: Multilabel, predictor: Predictor) -> Floats:

@@ -18,6 +18,7 @@ from tiltproof.services.coverage.estimates import (
 )
 from tiltproof.services.coverage.traffic import weigh_traffic
 from tiltproof.services.model.conditions import Tilts
+from tiltproof.services.model.conditions.design import tilt_warnings
 from tiltproof.services.tables import Table
 
 
@@ -53,7 +54,7 @@ def _under_tilts(
         estimates += estimate(audit, tilts, model, text in model.recipe.conditions or None)
     for tilts in [] if texts else default_tilts(model, table) + outside_tilts(model, table):
         estimates += estimate(audit, tilts, model, promised=True)
-    return _reply(audited, estimates)
+    return _reply(audited, estimates, tilt_warnings(texts, table, limits))
 
 
 def _check_choice(request: CoverageRequest, traffic: Table | None) -> None:

@@ -20,6 +20,7 @@ from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.services.tables.headers import Headers
 from tiltproof.services.tables.roles import role_of
+from tiltproof.services.tables.skipping import refuse_sample
 from tiltproof.solvers.density_ratio import FOLDS, Ratios, density_ratios
 from tiltproof.solvers.problem import Floats
 
@@ -73,7 +74,7 @@ def weigh_traffic(
     warnings += whole.notes
     faults = _find_faults(table, sent)
     if invalid_rows == "error":
-        faults.refuse()
+        refuse_sample(faults)
     if faults:
         warnings.append(
             coded(

@@ -17,6 +17,7 @@ from tiltproof.services.fitting.expectation import Expectation
 from tiltproof.services.fitting.learning_report import describe_learning, learning_warnings
 from tiltproof.services.fitting.planning import Plan
 from tiltproof.services.fitting.warnings.general import calibration_warnings
+from tiltproof.services.fitting.warnings.outcomes import cannot_make_up
 from tiltproof.services.fitting.warnings.timing import timing_warnings
 from tiltproof.services.model.assurance import Assurance
 from tiltproof.services.model.classes import FunctionClass
@@ -36,6 +37,7 @@ LEARNING_SHARE = 0.8
 class FittedPlan:
     model: Model
     table: Table
+    """The rows to store."""
     fits: Fits
     findings: Findings
     notes: Notes
@@ -46,7 +48,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     if plan.learning_rows:
         plan = _after_learning(plan, portion(progress, 0, LEARNING_SHARE))
         progress = portion(progress, LEARNING_SHARE, 1)
-    model, table, recipe = plan.model, plan.table, plan.model.recipe
+    model, table, recipe = plan.model, plan.model.calibrating(plan.table), plan.model.recipe
     model = _with_clusters_and_assurance(model, table)
     problems = model.problems(table, recipe.alpha)
     share = VALIDATION_SHARE if recipe.smooth and recipe.smooth.penalty == "cv" else 0.0
@@ -58,6 +60,8 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     model = replace(model, function_class=tuned)
     fit = model.fit if is_imported else partial(_vetted_fits, model)
     fits = fit(problems, recipe.alpha, portion(progress, share, 1))
+    if cannot_make_up(model, table, problems, fits):
+        model = replace(model, biased=True)
     read = [*model.score.inputs, *model.design.columns, *tuned.columns, recipe.alpha_column]
     read += model.learner.columns if model.learner else []
     adaptation = plan.adaptation
@@ -69,7 +73,9 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     learned = describe_learning(model, table, fits, expected)
     warnings = plan.warnings + calibration_warnings(model, table, fits, notes, expected)
     warnings += expected.warnings(model) + learning_warnings(learned)
-    warnings += timing_warnings(model, adaptation.timeline, table) if adaptation else []
+    if adaptation is not None:
+        warnings += timing_warnings(model, adaptation.timeline, table)
+        warnings += adaptation.time_warnings(table, reported=False)
     findings = Findings(
         rows=table.rows,
         skipped_rows=plan.skipped_rows,
@@ -88,7 +94,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
         # An import brings the warnings that it had. The fresh copy of each wins, for its code.
         warnings=list({str(each): each for each in warnings}.values()),
     )
-    return FittedPlan(model, table, fits, findings, notes, adaptation)
+    return FittedPlan(model, plan.table, fits, findings, notes, adaptation)
 
 
 def in_memory(fitted: FittedPlan, name: str, version: int) -> Version:
@@ -97,7 +103,7 @@ def in_memory(fitted: FittedPlan, name: str, version: int) -> Version:
         name=name,
         version=version,
         created_at=datetime.now(UTC),
-        rows=fitted.table.rows,
+        rows=fitted.findings.rows,
         alpha=fitted.model.recipe.alpha,
     )
     latest = Latest(fitted.adaptation) if fitted.adaptation else None
@@ -151,4 +157,6 @@ def _after_learning(plan: Plan, progress: Progress) -> Plan:
     if score is not model.score:
         score, _ = score.learn(table, np.random.default_rng(model.seed))
     model = replace(model, score=score, learner=learner)
+    if model.recipe.adapt is not None:  # a replay starts from all the rows, as a backtest does
+        model, table = replace(model, leading_rows=learning.rows), plan.table
     return replace(plan, model=model, table=table, learning_rows=0)

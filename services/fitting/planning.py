@@ -1,7 +1,7 @@
 """Check a table against a recipe, and learn all that can be learned without a fit."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 from tiltproof.schemas.base import InvalidRows
 from tiltproof.schemas.calibration import CalibrateRequest, Recipe
 from tiltproof.schemas.export import LearnedClusters
-from tiltproof.schemas.messages import coded, dumped_warnings, warnings_in
+from tiltproof.schemas.messages import code_of, coded, dumped_warnings, warnings_in
 from tiltproof.services.calibration.adaptation import Adaptation, check_adapt
 from tiltproof.services.calibration.timeline import Timeline
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.common.limits import Limits
+from tiltproof.services.fitting.warnings.outcomes import placeholder_warnings
 from tiltproof.services.model.classes import make_class
 from tiltproof.services.model.clusters import check_cluster, codes_in, dense
 from tiltproof.services.model.conditions import Design, check_conditions, with_categories
@@ -23,10 +24,14 @@ from tiltproof.services.model.learning.columns import check_spec
 from tiltproof.services.model.learning.training import spec_of, split_rows, unlearned
 from tiltproof.services.model.model import Model, read_alphas, rows_needed
 from tiltproof.services.model.pairs import check_pairs
-from tiltproof.services.model.scores import Score, read_score
+from tiltproof.services.model.scores import Score, make_score, read_score
+from tiltproof.services.model.scores.classification import ClassificationScore
 from tiltproof.services.model.suspects import find_clusters
 from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.skipping import bias_of_skipping, refuse_sample
 from tiltproof.solvers.problem import Integers
+
+BIASED = "biased_by_skipping"
 
 
 @dataclass(frozen=True)
@@ -114,6 +119,7 @@ def make_plan(
     score = read_score(
         recipe.score, table, limits, earlier.score.reading.state() if earlier else None
     )
+    score = keeping_unknown_labels(recipe, score, table, invalid_rows)
     learner = (
         earlier.learner if earlier and earlier.learner and earlier.learner.state["rows"] else None
     )
@@ -121,7 +127,9 @@ def make_plan(
         score = learner.reshaped(score)
     elif recipe.learn:
         check_spec(spec_of(recipe), score, table)
-    valid, warnings = valid_rows(find_faults(recipe, score, table, limits), invalid_rows)
+    faults = find_faults(recipe, score, table, limits)
+    valid, warnings = valid_rows(faults, invalid_rows)
+    warnings += placeholder_warnings(score.plain(), faults)
     clustering, codes = _find_clusters(recipe, score.plain(), valid, limits, warnings)
     score, remaining = score.learn(valid, np.random.default_rng(seed), codes)
     used = valid if remaining is None else valid.take(remaining)
@@ -154,6 +162,8 @@ def make_plan(
     model = Model(
         recipe, seed, score, design, function_class, labels, learner=learner, clustering=clustering
     )
+    if is_biased(warnings):
+        model = replace(model, biased=True)
     limits.check_size(used.rows, model.width, "terms")
     if (items := score.items(Faults(used))) is not None:
         limits.check_size(len(items.rows), model.width, "terms")
@@ -200,18 +210,38 @@ def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> F
     return faults
 
 
+def keeping_unknown_labels(
+    recipe: Recipe, score: Score, table: Table, invalid_rows: InvalidRows
+) -> Score:
+    """No set can hold a label that the model lacks. Skipping such rows would hide their misses."""
+    if invalid_rows == "error" or recipe.by_label or recipe.adapt is not None:
+        return score
+    if not isinstance(score, ClassificationScore) or not score.unknown_rows(table).any():
+        return score
+    choices = score.reading.state() | {"unknown_labels": True}
+    return make_score(recipe.score, score.state() | {"reading": choices})
+
+
 def valid_rows(faults: Faults, invalid_rows: InvalidRows) -> tuple[Table, list[str]]:
     table = faults.table
     if not faults:
         return table.materialised(), list(table.notes)
     if invalid_rows == "error":
-        faults.refuse()
+        refuse_sample(faults)
     invalid = faults.rows
     if invalid.all():
         faults.refuse("No valid row is left to calibrate on: mend the data.")
     first = faults.place(int(invalid.argmax()))["detail"]
-    warning = coded(
-        "rows_skipped",
-        f"{invalid.sum():,} of {table.rows:,} rows were invalid and left out. {first}",
-    )
-    return table.materialised().take(np.flatnonzero(~invalid)), [*table.notes, warning]
+    skipped = f"{invalid.sum():,} of {table.rows:,} rows were invalid and left out. {first}"
+    warnings = [*table.notes, coded("rows_skipped", skipped)]
+    if bias := bias_of_skipping(faults):
+        text = (
+            f"Nothing is guaranteed for rows like those that were left out, since {bias}. The "
+            "figures describe the other rows alone. Mend the data, and calibrate again."
+        )
+        warnings.append(coded(BIASED, text))
+    return table.materialised().take(np.flatnonzero(~invalid)), warnings
+
+
+def is_biased(warnings: list[str]) -> bool:
+    return BIASED in map(code_of, warnings)

@@ -9,7 +9,14 @@ from tiltproof.schemas.messages import coded
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.common.limits import Limits
-from tiltproof.services.fitting.planning import Plan, find_faults, make_plan, valid_rows
+from tiltproof.services.fitting.planning import (
+    Plan,
+    find_faults,
+    is_biased,
+    keeping_unknown_labels,
+    make_plan,
+    valid_rows,
+)
 from tiltproof.services.model.clusters import tokens_in
 from tiltproof.services.model.model import Model
 from tiltproof.services.tables import Table
@@ -32,10 +39,11 @@ def plan_with_rows(
     limits.check_size(table.rows)
     limits.check_table(table.rows, len(table.names))
     table.read_as_text(calibration.text_columns)
+    score = keeping_unknown_labels(recipe, calibration.model.score, table, request.invalid_rows)
     # The new rows are checked by themselves, so that an error has the request's row numbers.
     faults = find_faults(
         recipe.model_copy(update={"conditions": [], "smooth": None}),
-        calibration.model.score,
+        score,
         table,
         limits,
     )
@@ -54,10 +62,10 @@ def plan_with_rows(
                 f"The new rows lack the columns {quoted(absent)}, which count as missing.",
             )
         )
-    plan = make_plan(
-        recipe, stacked(old, added), "error", calibration.model.seed, limits, calibration.model
-    )
+    earlier = replace(calibration.model, score=score)
+    plan = make_plan(recipe, stacked(old, added), "error", earlier.seed, limits, earlier)
     plan = replace(plan, skipped_rows=skipped, warnings=warnings + plan.warnings)
+    plan = _biased(plan, calibration if old.rows else None)
     looked_at = calibration.model.rows_looked_at - (stored.rows - old.rows)
     return _looked_at(
         _restarted(plan, calibration), min(looked_at, plan.table.rows - plan.learning_rows)
@@ -74,7 +82,7 @@ def plan_with_conditions(calibration: Version, request: RecalibrateRequest, limi
         limits,
         calibration.model,
     )
-    return _looked_at(_restarted(plan, calibration), plan.table.rows)
+    return _looked_at(_restarted(_biased(plan, calibration), calibration), plan.table.rows)
 
 
 def _without_learned_clusters(model: Model, table: Table, warnings: list[str]) -> Table:
@@ -94,6 +102,13 @@ def _without_learned_clusters(model: Model, table: Table, warnings: list[str]) -
             warnings.append(coded("rows_set_aside", f"{text} They were left out."))
             table = table.take(np.flatnonzero(~known))
     return table
+
+
+def _biased(plan: Plan, base: Version | None) -> Plan:
+    """A version that keeps the rows of a biased one is biased too."""
+    inherited = [each for each in base.findings.warnings if is_biased([each])] if base else []
+    warnings = plan.warnings + inherited
+    return replace(plan, model=replace(plan.model, biased=is_biased(warnings)), warnings=warnings)
 
 
 def _restarted(plan: Plan, base: Version) -> Plan:

@@ -62,6 +62,10 @@ class Model:
     """None if the rows are taken to be independent."""
     assurance: Assurance | None = None
     """With `assurance`, once the groups have been measured."""
+    biased: bool = False
+    """Rows were skipped, or cannot be covered, in a way that voids the guarantee."""
+    leading_rows: int = 0
+    """How many stored rows were learned from. They come first, and only a replay reads them."""
 
     @classmethod
     def restore(cls, recipe: dict[str, Any], seed: int, learned: dict[str, Any]) -> "Model":
@@ -80,6 +84,8 @@ class Model:
             learner=learner,
             clustering=None if clustering is None else LearnedClusters(**clustering),
             assurance=None if assurance is None else Assurance(assurance),
+            biased=learned.get("biased", False),
+            leading_rows=learned.get("leading_rows", 0),
         )
 
     def learned(self) -> dict[str, Any]:
@@ -93,6 +99,8 @@ class Model:
             **({"learning": self.learner.state} if self.learner else {}),
             **({"clusters": self.clustering.model_dump()} if self.clustering else {}),
             **({"assurance": self.assurance.state} if self.assurance else {}),
+            **({"biased": True} if self.biased else {}),
+            **({"leading_rows": self.leading_rows} if self.leading_rows else {}),
         }
 
     def split(self) -> "Model":
@@ -112,6 +120,7 @@ class Model:
             cutoffs_a_side=len(self.labels) or 1,
             chosen_from_rows=chosen or self.rows_looked_at > 0,
             disjoint=disjoint,
+            biased=self.biased,
             loosely_clustered=clustering is not None and not clustering.exact,
             plain_groups=disjoint and not (has_more_terms or clustering or self.score.itemised),
         )
@@ -224,6 +233,12 @@ class Model:
         examples = rows if cells is None else cells[rows]
         return [Problem(features[rows], items.scores, keys, levels[rows], weights, examples)]
 
+    def calibrating(self, stored: Table) -> Table:
+        """The stored rows that calibrate."""
+        return (
+            stored.take(np.arange(self.leading_rows, stored.rows)) if self.leading_rows else stored
+        )
+
     def left_out_coverage(self, sides: Sequence[Fit], table: Table) -> Floats:
         """How much of each calibration row is covered when it is predicted from the others."""
         return self.by_row([fit.left_out_coverage(self.recipe.randomize) for fit in sides], table)
@@ -233,6 +248,7 @@ class Model:
         faults, covered = Faults(table), np.prod(sides, axis=0)
         if (items := self.score.items(faults)) is not None:
             covered = 1 - np.bincount(items.rows, items.weights * (1 - covered))
+        covered = np.where(self.score.lost_rows(faults), 0.0, covered)
         return np.where(self.score.safe_rows(faults), 1.0, np.maximum(covered, 0))
 
     def fit(self, problems: list[Problem], alpha: float, progress: Progress = ignore) -> Fits:

@@ -34,6 +34,7 @@ class Source:
     """The conditions or the class were chosen by looking at the rows that calibrate."""
     disjoint: bool
     """The conditions and the labels make groups that do not overlap, and nothing else."""
+    biased: bool
     loosely_clustered: bool
     """The rows come in clusters, for which the weights are absent or are not exact."""
     plain_groups: bool
@@ -75,7 +76,7 @@ class Source:
 
     def promises(self, about_outcomes: bool = False) -> bool:
         """Whether a tilt that the conditions span is guaranteed on rows like the calibration's."""
-        if "adapt" in self.features or self.loosely_clustered:
+        if "adapt" in self.features or self.loosely_clustered or self.biased:
             return False
         return self.recipe.by_label or not about_outcomes
 
@@ -88,6 +89,8 @@ class Source:
     def kind(self) -> GuaranteeKind:
         if "adapt" in self.features:
             return "long_run" if self.disjoint else "aim"
+        if self.biased:
+            return "none"
         if self.chosen_from_rows or self.loosely_clustered:
             return "approximate"
         # A row with nothing to miss, or whose empty set is filled, is covered whatever its draw.
@@ -102,6 +105,11 @@ class Source:
         if likely is None:
             return IN_THE_LONG_RUN.format(share)
         low, high = likely
+        if self.biased:
+            return (
+                "Coverage is not guaranteed, as the warnings explain. On rows like those that were "
+                f"used, it is likely between {low:.1%} and {high:.1%}."
+            )
         if recipe.assurance is not None:
             about = "about " if self.assured == "approximate" else ""
             level = f"{share} or more in {about}{100 * recipe.assurance:g}% of such calibrations"

@@ -25,6 +25,7 @@ from tiltproof.services.common.progress import ignore, portion
 from tiltproof.services.coverage.estimates import default_tilts
 from tiltproof.services.fitting.fit import fit_plan, in_memory
 from tiltproof.services.fitting.planning import find_faults, make_plan, recipe_of, valid_rows
+from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores import Intervals, Sets, read_score
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import number_in
@@ -44,6 +45,7 @@ def run_backtest(
     predictor: Predictor,
     limits: Limits,
     progress: Progress = ignore,
+    earlier: Model | None = None,
 ) -> BacktestReply:
     recipe = recipe_of(request, table, limits)
     if recipe.adapt is None:
@@ -58,7 +60,9 @@ def run_backtest(
     table, warnings = valid_rows(faults, request.invalid_rows)
     timeline = Timeline.of(recipe.adapt, table)
     early = _before(request.start, timeline, timeline.times(Faults(table), recipe.adapt.time))
-    plan = make_plan(recipe, table.take(np.flatnonzero(early)), "error", request.seed, limits)
+    plan = make_plan(
+        recipe, table.take(np.flatnonzero(early)), "error", request.seed, limits, earlier
+    )
     calibration = in_memory(fit_plan(plan, portion(progress, 0, FIT_SHARE)), "backtest", 1)
 
     columns = {name: table.column(name) for name in calibration.labelled_columns}

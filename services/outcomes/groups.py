@@ -132,10 +132,12 @@ class Groups:
     def nbytes(self) -> int:
         return sum(300 + len(group.name) for group in self.all)
 
-    def sums(self, table: Table, covered: Floats, sizes: Floats) -> Floats:
-        """(measures, groups), over valid outcomes and their sets."""
+    def sums(
+        self, table: Table, covered: Floats, sizes: Floats, alpha: float | None = None
+    ) -> Floats:
+        """(measures, groups), over valid outcomes and their sets, at α or the calibration's."""
         finite, ones = np.isfinite(sizes), np.ones(table.rows)
-        targets = self.model.targets(Faults(table), self.model.recipe.alpha)
+        targets = self.model.targets(Faults(table), alpha or self.model.recipe.alpha)
         measures = np.array([ones, ones, covered, targets, finite, np.where(finite, sizes, 0)])
         tilts = condition_tilts(self.model, table)
         parts = [_sums(measures, *pair) for pair in zip(tilts, self.parts, strict=True)]

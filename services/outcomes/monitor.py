@@ -92,7 +92,11 @@ def assess(tallies: Tallies) -> Assessment:
     # Outcomes are taken to cluster at least as much as the calibration's own rows do.
     clustering = clustering._replace(effects=np.maximum(clustering.effects, known))
     floors = alarm.thresholds(targets, sizes)
-    starts = alarm.falls(sums[:, COVERED], sums[:, WEIGHT], expected, floors, clustering.effects)
+    # A period that was served at another level counts by how far it was from that level.
+    covered = np.clip(
+        sums[:, COVERED] - sums[:, TARGET] + targets * sums[:, WEIGHT], 0, sums[:, WEIGHT]
+    )
+    starts = alarm.falls(covered, sums[:, WEIGHT], expected, floors, clustering.effects)
     return Assessment(groups, hours, sums, targets, clustering, floors, starts)
 
 
@@ -132,7 +136,8 @@ def _alarms(found: Assessment) -> list[Alarm]:
 
 def _alarm(found: Assessment, place: int) -> Alarm:
     start, name = found.starts[place], found.groups[place].name
-    sums, target = found.sums[start:, :, place].sum(axis=0), round(found.targets[place], 10)
+    sums = found.sums[start:, :, place].sum(axis=0)
+    target = round(sums[TARGET] / sums[WEIGHT], 10)
     since = datetime.fromtimestamp(3600 * int(found.hours[start]), UTC)
     rows, coverage = int(sums[ROWS]), sums[COVERED] / sums[WEIGHT]
     return Alarm(

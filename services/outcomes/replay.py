@@ -25,7 +25,7 @@ def replay(
     timeline, column = calibration.latest.adaptation.timeline, model.recipe.adapt.time
 
     def run() -> CachedReply[BacktestReply]:
-        table = calibration.rows()
+        table = calibration.stored_rows()
         start: str | float | None = request.start
         if start is None:
             times = np.unique(timeline.times(Faults(table), column))
@@ -33,7 +33,9 @@ def replay(
                 raise InvalidError("All rows have one time, so none can be replayed. Add rows.")
             start = timeline.shown(float(times[-min(len(times) // 2, MOST_PERIODS)]))
         asked = BacktestRequest(**dict(model.recipe), data=None, seed=model.seed, start=start)
-        reply = run_backtest(asked, table, predictor, limits)
+        # Without the rows that it learned from, it cannot learn again, and keeps what it learned.
+        earlier = None if model.leading_rows or model.learner is None else model
+        reply = run_backtest(asked, table, predictor, limits, earlier=earlier)
         return CachedReply(reply, BYTES_A_PERIOD * (len(reply.periods) + len(reply.groups)))
 
     return calibration.derived(("replay", request.start), run).reply

@@ -21,6 +21,7 @@ from tiltproof.services.outcomes.groups import Tallies, groups_of
 from tiltproof.services.outcomes.store import Judged, OutcomeStore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.dates import DAY
+from tiltproof.services.tables.skipping import bias_of_skipping, refuse_sample
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
 YOUNG_SECONDS = 30 * DAY
@@ -46,6 +47,7 @@ def report_outcomes(
     outcomes: OutcomeStore,
 ) -> OutcomesReply:
     """All the work that can be is done before the store takes its lock."""
+    calibration.model.source.check_levels("alpha", [request.alpha])
     read = partial(_read_outcomes, calibration, predictor, request, table)
     groups_of(calibration)
     if calibration.latest is None:
@@ -74,12 +76,15 @@ def _read_outcomes(
     unnamed = None if request.id_column is None else table.column(request.id_column).missing()
     valid = np.flatnonzero(~faults.rows)
     if request.invalid_rows == "error":
-        faults.refuse()
+        refuse_sample(faults)
     if not len(valid):
         faults.refuse("No valid row is left: mend the data.")
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows.")
     # The notes are taken first, since fingerprints also read the columns that nothing else uses.
     warnings, prints = table.notes + _newer_version(calibration, request, now), None
+    if faults and (bias := bias_of_skipping(faults)):
+        text = f"The rows that were skipped may bias the monitor, since {bias}. Mend and send them."
+        warnings.append(coded("biased_by_skipping", text))
     if unnamed is not None:
         prints = np.where(unnamed, np.uint64(0), repeats.fingerprints(table))
         if count := np.count_nonzero(unnamed[valid]):
@@ -114,12 +119,14 @@ def _judge(
         rows, sets = rows.take(kept), sets.take(kept)
     if len(kept):
         groups, hour = groups_of(calibration), int(read.seconds // 3600)
-        sums = groups.sums(rows, read.covered[kept].astype(np.float64), sets.sizes())
+        sums = groups.sums(rows, read.covered[kept].astype(np.float64), sets.sizes(), request.alpha)
         apart = ((hour, sums),) if request.observed_at is None else ()
         tallies = Tallies(groups.all, np.array([hour], np.int64), sums[None], apart)
+    warnings = read.warnings + _unknown_labels(sets, rows)
     adaptation = step = None
     if (latest := calibration.latest) is not None:
         if len(kept):
+            warnings += latest.adaptation.time_warnings(rows, reported=True)
             missed = side_misses(calibration.model.score, sets, Faults(rows))
             adaptation = latest.adaptation.after(calibration.model, rows, missed)
         step = (adaptation or latest.adaptation).tracker.step
@@ -131,7 +138,7 @@ def _judge(
         skipped_rows=table.rows - len(read.valid),
         duplicate_rows=len(read.valid) - len(kept),
         coverage=read.covered[kept if len(kept) else read.valid].mean(),
-        warnings=read.warnings + _unknown_labels(sets, rows),
+        warnings=warnings,
     )
     return Judged(reply, tallies, new, adaptation)
 
@@ -146,6 +153,7 @@ def _sets(
         asked = PredictRequest(
             calibration=calibration.reference,
             data=None,
+            alpha=request.alpha,
             seed=request.seed,
             id_column=id_column,
             invalid_rows="skip",

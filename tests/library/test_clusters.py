@@ -118,7 +118,7 @@ def test_a_number_that_varies_inside_clusters_is_called_approximate():
 def test_intervals_on_coverage_count_clusters():
     rows = people(100, most_visits=30)
     (overall,) = tiltproof.calibrate(rows, ABSOLUTE, cluster="person").coverage().estimates
-    assert 100 <= overall["effective_size"] < len(rows) / 3
+    assert 100 <= overall["effective_n"] < len(rows) / 3
 
 
 def test_added_rows_of_a_cluster_that_was_learned_from_do_not_calibrate():

@@ -121,7 +121,7 @@ def _model(header: ExportHeader, table: Table, limits: Limits) -> Model:
             raise InvalidError(f"Its conditions make more than {limits.features:,} terms.")
         if model.labels != (seen_labels(model.score, table) if recipe.by_label else []):
             raise ValueError
-        if model.rows_looked_at > table.rows:
+        if model.rows_looked_at > table.rows or model.leading_rows >= table.rows:
             raise ValueError
         if bool(recipe.learn) != (model.learner is not None):
             raise ValueError

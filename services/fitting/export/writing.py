@@ -13,7 +13,7 @@ from tiltproof.services.tables.columns import Column, TextColumn
 
 
 def export_calibration(calibration: Version) -> bytes:
-    model, table = calibration.model, calibration.rows()
+    model, table = calibration.model, calibration.stored_rows()
     columns = [_encoded(name, table.exactly(name)) for name in table.names]
     header: dict[str, Any] = {
         "recipe": model.recipe.model_dump(mode="json"),

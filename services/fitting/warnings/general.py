@@ -8,6 +8,7 @@ from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.calibration.notes.rows import Notes
 from tiltproof.services.common.errors import listed, quoted
 from tiltproof.services.fitting.expectation import Expectation
+from tiltproof.services.fitting.warnings.outcomes import unknown_label_warnings
 from tiltproof.services.fitting.warnings.outputs import misread_outputs
 from tiltproof.services.model.clusters import Clusters
 from tiltproof.services.model.codes import looks_like_codes, whole_levels, worst_level
@@ -33,6 +34,7 @@ def calibration_warnings(
     found += [*_seen_rows(model, table), *_scales(model, table), *_spellings(notes, table)]
     found += [*_codes(model, table, coverage), *_missed_label(model, table, coverage)]
     found += [*_missed_outcomes(model, table, coverage), *misread_outputs(model.score, table)]
+    found += unknown_label_warnings(model, table)
     return found + model.function_class.warnings()
 
 
@@ -65,13 +67,16 @@ def _missed_label(model: Model, table: Table, coverage: Expectation) -> Iterator
     score = model.score
     if not isinstance(score, ClassificationScore) or model.labels:
         return
+    known = ~score.lost_rows(Faults(table))
+    chances = coverage.covered[known], coverage.promised[known]
     if worst := worst_level(
-        truths(score, table), coverage.covered, coverage.promised, coverage.design_effect, LABEL_GAP
+        truths(score, table)[known], *chances, coverage.design_effect, LABEL_GAP
     ):
+        target = quoted(score.target) if len(score.targets) == 1 else "the true label"
         yield (
             coded(
                 "label_missed",
-                f"When {quoted(score.target)} is {quoted((score.labels or [])[worst[0]])}, the "
+                f"When {target} is {quoted((score.labels or [])[worst[0]])}, the "
                 f"sets hold it only {worst[1]:.0%} of the time. To guarantee each true label, send "
                 + cure("by_label", True)
                 + ".",

@@ -27,9 +27,55 @@ def misread_outputs(score: Score, table: Table) -> Iterator[str]:
     if table.rows < FEWEST_ROWS or not score.inputs:
         return
     if isinstance(score, ClassificationScore):
-        yield from _swapped_labels(score, table)
+        known = table.take(np.flatnonzero(~score.lost_rows(Faults(table))))
+        if known.rows >= FEWEST_ROWS:
+            yield from [*_top_label(score, known), *_swapped_labels(score, known)][:1]
     elif isinstance(score, RegressionScore):
         yield from _other_scale(score, table)
+        yield from _swapped_bounds(score, table)
+
+
+def _swapped_bounds(score: RegressionScore, table: Table) -> Iterator[str]:
+    low, high, _ = score.plain().read(Faults(table))
+    if (share := np.mean(low > high)) > 0.5:
+        text = f"The lower bound is above the upper one on {share:.0%} of the rows. Swap "
+        yield coded(
+            "bounds_swapped", text + cure("score.lower") + " and " + cure("score.upper") + "."
+        )
+
+
+def _top_label(score: ClassificationScore, table: Table) -> Iterator[str]:
+    """One number that is never below a half, and is not the chance of the second label."""
+    labels, faults = score.labels or [], Faults(table)
+    if len(labels) != 2 or len(score.inputs) != 1:
+        return
+    chances, second = score.read(faults)[:, 1], score.truths(faults) == 1
+    if chances.min() < 0.5:
+        return
+    noise = DEVIATIONS * 0.5 / table.rows**0.5
+    if chances.mean() - second.mean() > noise or _has_better_label(
+        score, table, second.mean() + noise / 2
+    ):
+        text = (
+            f"{quoted(score.inputs[0])} is never below 0.5, so it may be the model's confidence in "
+            f"its own label, and not the probability of {quoted(labels[1])}. If so, send "
+        )
+        ending = ", with that label as the prediction and this column as the confidence."
+        yield coded("top_label_confidence", text + cure("score.type", "top_label") + ending)
+
+
+def _has_better_label(score: ClassificationScore, table: Table, accuracy: float) -> bool:
+    """Whether another column equals the true label more often than that."""
+    truths = table.column(score.target).levels()
+    for name in table.names:
+        if name in score.columns or table.exactly(name).kind == "vector":
+            continue
+        codes, names = table.exactly(name).levels()
+        if set(names) == set(truths.names):
+            same = np.array([truths.names.index(each) for each in names])[codes] == truths.codes
+            if accuracy < same.mean() < 1:
+                return True
+    return False
 
 
 def _swapped_labels(score: ClassificationScore, table: Table) -> Iterator[str]:

@@ -10,9 +10,28 @@ from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
 
 FEWEST_REPEATS = 10
+FIRST_SERIAL, LAST_SERIAL = 25_569, 55_153
+"""A spreadsheet's numbers for the years from 1970 to 2050."""
 
 
 def timing_warnings(model: Model, timeline: Timeline, table: Table) -> list[str]:
+    return _serial_numbers(timeline, table) + _issue_times(model, timeline, table)
+
+
+def _serial_numbers(timeline: Timeline, table: Table) -> list[str]:
+    name = timeline.spec.time
+    times = timeline.times(Faults(table), name)
+    if timeline.dated or times.min() < FIRST_SERIAL or times.max() > LAST_SERIAL:
+        return []
+    text = (
+        f"{quoted(name)} holds numbers such as {times[0]:g}, which is how a spreadsheet saves a "
+        "date that has lost its format. Later rows must then have such numbers too, and real "
+        "dates will be refused. Format the column as dates, and calibrate again."
+    )
+    return [coded("serial_times", text)]
+
+
+def _issue_times(model: Model, timeline: Timeline, table: Table) -> list[str]:
     spec, faults = timeline.spec, Faults(table)
     rows = timeline.read(faults, np.zeros((table.rows, 0)))
     if spec.issued is not None:

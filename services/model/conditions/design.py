@@ -22,7 +22,7 @@ from tiltproof.services.model.conditions.terms import (
     mark_huge_terms,
     recall_terms,
 )
-from tiltproof.services.model.conditions.warnings import condition_warnings
+from tiltproof.services.model.conditions.warnings import absent_level_warnings, condition_warnings
 from tiltproof.services.model.expressions import (
     LIMITS,
     Expression,
@@ -96,6 +96,12 @@ def tilts_of(text: str, faults: Faults, pointer: str, limits: Limits = LIMITS) -
     expression = compile_expression(text, scope, pointer)
     mark_faults(expression, scope, faults)
     return learn_terms(expression, faults.table, limits).tilts(faults.table, limits)
+
+
+def tilt_warnings(texts: Sequence[str], table: Table, limits: Limits) -> list[str]:
+    """Of tilts that compare a column with a level which no row has."""
+    scope = Scope(table, limits)
+    return absent_level_warnings([compile_expression(each, scope, "") for each in texts], table)
 
 
 class Design:

@@ -1,7 +1,7 @@
 """Warn of the conditions' weak points, with one line for each kind."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from tiltproof.schemas.messages import coded
 from tiltproof.services.common.errors import listed, quoted, suggestion
 from tiltproof.services.model.conditions.summaries import POOL_RARE, describe, shown, too_few
 from tiltproof.services.model.conditions.terms import LevelTerms, ScalarTerms, Terms, VectorTerms
-from tiltproof.services.model.expressions import column_reference
+from tiltproof.services.model.expressions import Expression, column_reference
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.columns import number_in, stray_text
 from tiltproof.services.tables.dates import seconds_in
@@ -21,7 +21,7 @@ SENTENCES = {
     "levels are meant, wrap the column in category().",
     "constant_condition": "The condition {}. A row that differs gets an unbounded set, so drop the "
     "condition or add such rows.",
-    "absent_level": "The conditions name levels that no calibration row has: {}.",
+    "absent_level": "No calibration row has these levels that are named: {}.",
     "approximate": "The guarantee is approximate, because {}. Make such choices beforehand for an "
     "exact one.",
 }
@@ -53,12 +53,11 @@ def condition_warnings(
         for terms in conditions
         for choice in terms.expression.choices
     ]
-    absent = [each for terms in conditions for each in _absent_levels(terms, table)]
     return [
         *_worded("numbers_as_text", texts),
         *_worded("constant_condition", flat),
         *([_too_small(small, needed, "row" if weights is None else "cluster")] if small else []),
-        *_worded("absent_level", absent),
+        *absent_level_warnings([terms.expression for terms in conditions], table),
         *_worded("approximate", choices),
     ]
 
@@ -99,8 +98,13 @@ def _is_constant(terms: Terms, table: Table) -> bool:
     return terms.width == 1 and isinstance(terms, LevelTerms) and not terms.pooled
 
 
-def _absent_levels(terms: Terms, table: Table) -> Iterator[str]:
-    compared = terms.expression.compared
+def absent_level_warnings(expressions: Iterable[Expression], table: Table) -> list[str]:
+    absent = [each for expression in expressions for each in _absent_levels(expression, table)]
+    return _worded("absent_level", list(dict.fromkeys(absent)))
+
+
+def _absent_levels(expression: Expression, table: Table) -> Iterator[str]:
+    compared = expression.compared
     known = {
         column: dict.fromkeys(filter(None, table.column(column).levels().names))
         for column in {column for column, _ in compared}

@@ -122,6 +122,10 @@ class Score(ABC):
         """The rows that have nothing to miss, whatever their cutoff."""
         return np.zeros(faults.table.rows, np.bool_)
 
+    def lost_rows(self, faults: Faults) -> Mask:
+        """The rows that no set can cover."""
+        return np.zeros(faults.table.rows, np.bool_)
+
     def check_limits(self, table: Table, limits: Limits) -> None:
         """Refuse rows that ask too much of this score."""
         return None

@@ -42,11 +42,15 @@ class ClassificationScore(Score):
         self.reading = reading
         self._outputs = Outputs(spec, reading)
         self.inputs = self._outputs.columns
-        self.target = spec.target
-        self.columns = columns_with([spec.target], self._outputs.columns)
+        self.target = self._outputs.target
+        self.columns = columns_with(self.targets, self._outputs.columns)
         self.labels = self._outputs.labels
         self._fits_temperature = spec.temperature == "fit"
         self._temperature = None if isinstance(spec.temperature, str) else spec.temperature
+
+    @property
+    def targets(self) -> list[str]:
+        return self._outputs.one_hot or [self.target]
 
     @abstractmethod
     def label_scores(self, probabilities: Floats) -> Floats:
@@ -63,6 +67,7 @@ class ClassificationScore(Score):
         faults = Faults(table)
         values, truths = self._outputs.read(faults), self._outputs.known_truths(faults)
         faults.refuse()
+        aside = aside[truths[aside] >= 0]
         logits = centred_logits(values[aside], self._outputs.are_logits)
         return self.with_state({"temperature": fit_temperature(logits, truths[aside])}), remaining
 
@@ -107,10 +112,19 @@ class ClassificationScore(Score):
         return [np.asarray(self.read(faults).argmax(axis=1) == self.truths(faults), np.float64)]
 
     def perfect_rows(self, faults: Faults) -> Mask:
-        return np.asarray(self.read(faults)[np.arange(faults.table.rows), self.truths(faults)] >= 1)
+        truths = self.truths(faults)
+        return np.asarray((self.read(faults)[np.arange(len(truths)), truths] >= 1) & (truths >= 0))
+
+    def lost_rows(self, faults: Faults) -> Mask:
+        return self.truths(faults) < 0
+
+    def unknown_rows(self, table: Table) -> Mask:
+        """The rows that have a label, which the model lacks."""
+        unknown = self._outputs.truths(Faults(table)) < 0
+        return unknown & ~table.column(self.target).missing()
 
     def truths(self, faults: Faults) -> Integers:
-        """The place of each row's label in `labels`."""
+        """The place of each row's label in `labels`, or −1 for one that counts as a miss."""
         return self._outputs.known_truths(faults)
 
     def scores(self, faults: Faults) -> list[Floats]:
@@ -119,6 +133,9 @@ class ClassificationScore(Score):
         for part in chunks(*probabilities.shape):
             every = self._rounded_scores(probabilities[part])
             scores[part] = every[np.arange(len(every)), truths[part]]
+        if (truths < 0).any():  # above the score of any label, in any row
+            falling = np.linspace(2, 0, probabilities.shape[1])[None] / probabilities.shape[1]
+            scores[truths < 0] = np.ceil(self.label_scores(falling).max()) + 2
         return [scores]
 
     def sets(

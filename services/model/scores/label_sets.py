@@ -66,4 +66,8 @@ class LabelSets(ListedLabels):
         return np.asarray(self.members[np.arange(len(truths)), truths] & (truths >= 0))
 
     def outcomes(self, faults: Faults) -> list[Any]:
-        return [self.labels[place] for place in self.outputs.known_truths(faults).tolist()]
+        column = faults.table.column(self.outputs.target)
+        return [
+            self.labels[place] if place >= 0 else column.cell(row)
+            for row, place in enumerate(self.outputs.known_truths(faults).tolist())
+        ]

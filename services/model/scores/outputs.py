@@ -7,12 +7,14 @@ import numpy as np
 from tiltproof.schemas.messages import cure
 from tiltproof.schemas.scores import Label, LabelSpec
 from tiltproof.services.common.errors import InvalidError, quoted, suggestion
+from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.model.scores.objects import (
     ALL_SCORES,
     holds_objects,
     labels_in,
     read_objects,
 )
+from tiltproof.services.model.scores.one_hot import one_hot_columns, read_one_hot
 from tiltproof.services.model.scores.reading import Number, Reading
 from tiltproof.services.tables import Faults, Table, level_name
 from tiltproof.services.tables.columns import number_in
@@ -35,7 +37,8 @@ class Outputs:
     """Where a table keeps a number for each label."""
 
     def __init__(self, spec: LabelSpec, reading: Reading) -> None:
-        self.target = spec.target
+        self.target = _first_column(spec)
+        self._keeps_unknown = reading.unknown_labels
         self.are_logits = spec.logits is not None
         source = spec.logits if self.are_logits else spec.probabilities
         field = "logits" if self.are_logits else "probabilities"
@@ -48,7 +51,7 @@ class Outputs:
                 _choose_form(source, spec, reading, reading.table)
             self._form = reading.form or "vector"
             labels = spec.labels or (reading.labels if self._form == "objects" else None)
-            _check_labels(labels, self._form, source, spec.target, reading.table)
+            _check_labels(labels, self._form, source, self.target, reading.table)
             if self._form == "number":
                 self._numbers = [reading.number(source, pointer)]
             self.columns = list(self._numbers[0].columns) if self._numbers else [source]
@@ -70,6 +73,41 @@ class Outputs:
             raise InvalidError.at(pointer, detail + cure("score.labels") + ".")
         self._places = places_of("label", [level_name(label) for label in self.labels], pointer)
         self._has_codes = any(map(_is_code, self._places))
+        self.one_hot: list[str] = []
+        """The column of each label, if the outcomes come so."""
+        if not isinstance(spec.target, str):
+            self.one_hot = one_hot_columns(spec.target, list(self._places))
+        if reading.table is not None and not self.are_logits:
+            self._refuse_percentages(source, reading.table)
+
+    def _refuse_percentages(self, source: dict[str, str] | str, table: Table) -> None:
+        """Skipping the rows above 1 would keep the others, and read their 0.9% as 0.9."""
+        if self._form not in ("number", "columns", "vector") or not table.has(self.columns):
+            return
+        faults = Faults(table)
+        if self._form == "vector":
+            values = faults.vectors(self.columns[0], len(self.labels)).T
+        else:
+            values = np.array([number.read(faults) for number in self._numbers])
+        if not _are_percentages(values[:, ~faults.rows]):
+            return
+        rescaled: dict[str, str] | str
+        texts = [source] if isinstance(source, str) else list(source.values())
+        terms = [column_reference(text) if table.has([text]) else f"({text})" for text in texts]
+        if self._form == "vector":
+            terms = [f"{terms[0]}[{place}]" for place in range(len(self.labels))]
+        if self._form == "number":
+            rescaled = f"{terms[0]} / 100"
+        else:
+            rescaled = {
+                name: f"{term} / 100" for name, term in zip(self._places, terms, strict=True)
+            }
+        detail = "The probabilities run from 0 to 100, and must run from 0 to 1. Send " + cure(
+            "score.probabilities", rescaled
+        )
+        if self._form == "vector":
+            detail += ", without " + cure("score.labels")
+        raise InvalidError.at("/score/probabilities", detail + ".")
 
     def read(self, faults: Faults) -> Floats:
         """(rows, labels), as given. Bad rows are marked, and hold harmless values."""
@@ -121,6 +159,8 @@ class Outputs:
 
     def truths(self, faults: Faults) -> Integers:
         """The place of each row's label, or −1 for an unknown one. Missing labels are marked."""
+        if self.one_hot:
+            return read_one_hot(faults, self.one_hot)
         if self._has_codes:
             faults.table.read_as_text([self.target])
         column = faults.table.column(self.target)
@@ -130,8 +170,13 @@ class Outputs:
         return np.array(places, np.int64)[codes]
 
     def known_truths(self, faults: Faults) -> Integers:
-        """As `truths`, but unknown labels are marked too, and read as the first label."""
+        """As `truths`, but unknown labels are marked too, and read as the first label.
+
+        A calibration that counts them as misses leaves them at −1.
+        """
         truths = self.truths(faults)
+        if self._keeps_unknown:
+            return truths
 
         def explain(row: int) -> str:
             label = faults.table.column(self.target).cell(row)
@@ -146,6 +191,21 @@ class Outputs:
         return np.maximum(truths, 0)
 
 
+def _first_column(spec: LabelSpec) -> str:
+    if isinstance(spec.target, dict):
+        return next(iter(spec.target.values()))
+    return spec.target if isinstance(spec.target, str) else spec.target[0]
+
+
+def _are_percentages(values: Floats) -> bool:
+    """`values` is (labels, rows), or (1, rows) for the second of two labels."""
+    if not values.size or values.min() < 0 or values.max() > 100:
+        return False
+    if len(values) > 1:
+        return bool(abs(np.median(values.sum(axis=0)) / 100 - 1) <= SUM_TOLERANCE)
+    return bool(np.count_nonzero(values > 1.5) >= max(3, 0.02 * values.size))
+
+
 def _choose_form(source: str, spec: LabelSpec, reading: Reading, table: Table) -> None:
     """Settle what one column holds, and its labels if it names them."""
     if reading.is_expression(source):
@@ -155,7 +215,7 @@ def _choose_form(source: str, spec: LabelSpec, reading: Reading, table: Table) -
     elif holds_objects(column):
         reading.form = "objects"
         if not spec.labels:
-            reading.labels = _learned_labels(labels_in(column), table, spec.target)
+            reading.labels = _learned_labels(labels_in(column), table, _first_column(spec))
     elif np.isfinite(column.numbers()).any():
         reading.form = "number"
 

@@ -60,6 +60,8 @@ class Reading:
         """How one column holds a classifier's outputs. None is a vector."""
         self.labels: list[Label] | None = state.get("labels")
         """The labels, if the rows gave them."""
+        self.unknown_labels: bool = state.get("unknown_labels", False)
+        """A row whose label the model lacks is a miss, and not a fault."""
         self._expressions: list[str] = list(state.get("expressions", ()))
         kinds, widths = dict(state.get("kinds", {})), dict(state.get("widths", {}))
         self._scope = Scope(table, limits, kinds, widths)
@@ -77,6 +79,7 @@ class Reading:
             "widths": self._scope.widths,
             "form": self.form,
             "labels": self.labels,
+            "unknown_labels": self.unknown_labels,
         }
         return {key: value for key, value in state.items() if value}
 

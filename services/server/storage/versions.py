@@ -92,7 +92,7 @@ class VersionStore:
                 name=name,
                 version=number,
                 created_at=time.time(),
-                row_count=table.rows,
+                row_count=contents.findings["rows"],
                 alpha=contents.recipe["alpha"],
                 **asdict(contents),
             )
