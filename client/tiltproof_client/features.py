@@ -5,7 +5,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from .cells import is_a
+from .cells import cell, is_a, listed
 from .errors import InputError
 from .tables import Columns, table_of
 
@@ -17,6 +17,26 @@ def columns_in(X: Any, names: Columns) -> dict[str, Any]:
     if is_a(X, "numpy", "ndarray") and X.ndim == 2:
         return table_of(X, [f"x{i}" for i in range(X.shape[1])] if names is None else names).columns
     return table_of(X).columns if hasattr(X, "columns") else {}
+
+
+def flat(values: Any, name: str) -> Any:
+    array = import_module("numpy").asarray(values)
+    if not array.ndim or array.size != len(array):
+        raise InputError(f"{name} has the shape {array.shape}. Give one value a row.")
+    return array.reshape(-1)
+
+
+def cluster_codes(ids: Any, name: str, rows: int) -> list[int]:
+    """Number the rows' clusters from 0, in the order of their first rows."""
+    values = listed(flat(import_module("numpy").asarray(ids, dtype=object), name))
+    if len(values) != rows:
+        raise InputError(f"X has {rows} rows and {name} has {len(values)}. Match them.")
+    cells = [cell(value) for value in values]
+    if None in cells:
+        detail = f"Row {cells.index(None)}, {name}: the value is missing. Give every row an id."
+        raise InputError(detail, code="invalid_rows")
+    codes: dict[Any, int] = {}
+    return [codes.setdefault(each, len(codes)) for each in cells]
 
 
 def answers(estimator: Any, method: str, X: Any, skip: bool) -> Any:
@@ -34,7 +54,7 @@ def answers(estimator: Any, method: str, X: Any, skip: bool) -> Any:
                 f"This {kind} is not fitted. Call its fit(X, y) first, on other rows than you "
                 "conformalize on."
             ) from error
-        whole = _whole_rows(X) if skip and isinstance(error, ValueError) else None
+        whole = whole_rows(X) if skip and isinstance(error, ValueError) else None
         if whole is None or whole.all():
             raise
     if not whole.any():
@@ -43,7 +63,7 @@ def answers(estimator: Any, method: str, X: Any, skip: bool) -> Any:
     return _of_rows(getattr(estimator, method), X, whole, hasattr(estimator, "classes_"))
 
 
-def _whole_rows(X: Any) -> Any:
+def whole_rows(X: Any) -> Any:
     columns = columns_in(X, None)
     if not columns:
         return None

@@ -1,4 +1,4 @@
-"""The two columns that a wrapper adds to X, and the words that its messages use for them."""
+"""The columns that a wrapper adds to X, and the words that its messages use for them."""
 
 import re
 from collections.abc import Container, Iterator
@@ -12,20 +12,21 @@ from .errors import REWORD, TiltproofError
 class InnerNames:
     target: str = "_target"
     output: str = "_output"
+    cluster: str = "_cluster"
 
     @classmethod
     def beside(cls, taken: Container[str]) -> "InnerNames":
         """Names that none of the caller's own columns has."""
         names = cls()
-        while names.target in taken or names.output in taken:
-            names = cls(f"{names.target}_", f"{names.output}_")
+        while names.target in taken or names.output in taken or names.cluster in taken:
+            names = cls(f"{names.target}_", f"{names.output}_", f"{names.cluster}_")
         return names
 
     def reword(self, text: str) -> str:
-        either = f'"(?:{self.target}|{self.output})"'
-        # Never suggest the two for a misspelt column, and drop them from the end of a list.
+        either = f'"(?:{self.target}|{self.output}|{self.cluster})"'
+        # Never suggest these for a misspelt column, and drop them from the end of a list.
         text = re.sub(rf" Did you mean {either}\?", "", text)
-        text = re.sub(rf"Choose from {either}(, {either})?\.", "X has no columns.", text)
+        text = re.sub(rf"Choose from {either}(, {either})*\.", "X has no columns.", text)
         text = re.sub(rf'(?<="), {either}', "", text)
         for name, words in self._words().items():
             text = re.sub(rf'(?:(?:[Tt]he )?[Cc]olumn )?"{name}"|\b{name}\b', words, text)
@@ -61,4 +62,4 @@ class InnerNames:
             REWORD.reset(token)
 
     def _words(self) -> dict[str, str]:
-        return {self.target: "y", self.output: "the estimator's prediction"}
+        return {self.target: "y", self.output: "the estimator's prediction", self.cluster: "groups"}

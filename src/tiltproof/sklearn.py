@@ -3,8 +3,9 @@
 from typing import Any
 
 import tiltproof
-from tiltproof.client.estimators import Classifier, Regressor, Wrapper
+from tiltproof.client.estimators import Classifier, Regressor
 from tiltproof.client.tables import GivenTable
+from tiltproof.client.wrapper import Wrapper
 
 __all__ = ["ConformalClassifier", "ConformalRegressor"]
 
@@ -13,13 +14,16 @@ class _InProcess(Wrapper):
     def _calibrate(self, table: GivenTable, score: dict[str, Any], **options: Any) -> Any:
         return tiltproof.calibrate(table, score, **options)
 
-    def _predict(self, table: GivenTable, **options: Any) -> Any:
-        return self.calibration_.predict(table, **options)
+    def _describe(self, calibration: Any) -> Any:
+        return calibration.describe()
+
+    def _predict(self, calibration: Any, table: GivenTable, **options: Any) -> Any:
+        return calibration.predict(table, **options)
 
 
 class ConformalRegressor(_InProcess, Regressor):
-    """Intervals around a fitted regressor. `conformity_score` is `absolute` or `signed`."""
+    """Intervals around a regressor. `conformity_score` is `absolute` or `signed`."""
 
 
 class ConformalClassifier(_InProcess, Classifier):
-    """Sets of a fitted classifier's classes. `conformity_score` is `lac`, `aps` or `raps`."""
+    """Sets of a classifier's classes. `conformity_score` is `lac`, `aps` or `raps`."""

@@ -7,6 +7,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
+from tests.cross_wrappers import CrossChecks
 from tests.wrappers import WrapperChecks
 from tiltproof_client import (
     ConformalClassifier,
@@ -59,7 +60,7 @@ def test_a_pickle_holds_no_key_and_a_copy_keeps_it(client, rows, monkeypatch):
         np.testing.assert_array_equal(loaded.predict_interval(X)[1], model.predict_interval(X)[1])
 
 
-class TestOnAServer(WrapperChecks):
+class TestOnAServer(WrapperChecks, CrossChecks):
     error, warning = TiltproofError, TiltproofWarning
 
     @pytest.fixture
