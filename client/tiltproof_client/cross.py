@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.utils import indexable
 
-from .cv_plus import CrossIntervals, CrossLabels, HeldOut
+from .cv_plus import CrossIntervals, CrossLabels, OutOfFold
 from .errors import InputError, Json, warned
 from .features import cluster_codes, columns_in, flat
 from .folds import folds_of, train_folds
@@ -95,7 +95,7 @@ def cross_fit(wrapper: "Wrapper", X: Any, y: Any, groups: Any) -> None:
         return
 
     usable &= row_groups != INVALID
-    held_out = HeldOut(
+    held_out = OutOfFold(
         outputs=outputs[usable],
         targets=np.asarray(targets)[usable],
         folds=folds[usable],

@@ -24,7 +24,7 @@ DECIMALS = 12
 
 
 @dataclass(frozen=True)
-class HeldOut:
+class OutOfFold:
     """The valid calibration rows. A classifier's `targets` are places in its classes."""
 
     outputs: Any
@@ -79,7 +79,7 @@ class Votes:
 
 
 class CrossIntervals:
-    def __init__(self, models: FoldModels, score: Json, rows: HeldOut) -> None:
+    def __init__(self, models: FoldModels, score: Json, rows: OutOfFold) -> None:
         self.models, self.signed = models, score["type"] == "signed"
         residuals = rows.targets.astype(float) - rows.outputs
         scores = residuals if self.signed else abs(residuals)
@@ -107,7 +107,7 @@ class CrossIntervals:
 
 
 class CrossLabels:
-    def __init__(self, models: FoldModels, score: Json, rows: HeldOut, by_label: bool) -> None:
+    def __init__(self, models: FoldModels, score: Json, rows: OutOfFold, by_label: bool) -> None:
         self.models, self.score, self.labels = models, score, rows.outputs.shape[1]
         truths = rows.targets.astype(int)
         scores = label_scores(rows.outputs, score)[np.arange(len(truths)), truths]
