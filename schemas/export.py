@@ -159,7 +159,21 @@ class ExportedAdaptation(Request):
     arrays: dict[str, str]
 
 
+class ExportedSums(Request):
+    hour: int = Field(ge=0, le=10**7, description="Since 1970.")
+    sums: list[list[float]] = Field(description="For each of the monitor's measures and groups.")
+
+
+class ExportedOutcomes(Request):
+    """What the library remembers of its reports. A server keeps its own, and does not read this."""
+
+    fingerprints: str = Field(description="64-bit hashes of the outcomes with ids, in base 64.")
+    hours: list[ExportedSums] = Field(min_length=1)
+    reports: list[ExportedSums]
+
+
 class ExportHeader(Request):
+    outcomes: ExportedOutcomes | None = None
     adaptation: ExportedAdaptation | None = None
     recipe: dict[str, Any]
     seed: Seed

@@ -130,3 +130,21 @@ class WrapperChecks:
         assert sets[1].all()
         np.testing.assert_array_equal(sets[::2], model.predict_set(X[:3])[1][::2])
         assert not sets[::2].all()
+
+    @pytest.mark.parametrize("method", ["fit", "conformalize"])
+    def test_outcomes_in_another_order_get_a_warning(self, regressor, method):
+        model = regressor(pipeline(Ridge()).fit(X, y))
+        with pytest.warns(self.warning) as caught:
+            getattr(model, method)(X.sample(frac=1, random_state=0), y)
+        assert [each.message.code for each in caught].count("index_order") == 1
+
+    @pytest.mark.parametrize(
+        ("classes", "known"),
+        [([1, 2], [1, 2]), (["high", "low"], ["high", "low"]), (["1", "1.0"], [0, 1])],
+    )
+    def test_the_calibration_knows_the_classes(self, classifier, classes, known):
+        truths = np.where(y > 2, *classes)
+        model = classifier(pipeline(LogisticRegression()).fit(X, truths), 0.7)
+        masks = model.conformalize(X, truths).predict_set(X)[1][:, :, 0]
+        assert model._describe(model.calibration_)["score"]["labels"] == known
+        assert masks[truths[:, None] == model.classes_].sum() == 211

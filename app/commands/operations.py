@@ -31,6 +31,17 @@ from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.operations import Operation
 
 NO_FLAG = ("calibration", "invalid_rows", "format", "include_input", "first_row", "count_from")
+LEFT_OUT = {
+    "heatmap": ("tilt", "floor", "guaranteed"),
+    "examples": (
+        "set_cutoff",
+        "set_lower_cutoff",
+        "set_alpha",
+        "set_lower_closed",
+        "set_upper_closed",
+    ),
+}
+"""The columns that only --json shows, so that a table fits a terminal."""
 SHOWN: dict[str, Callable[[Any], None]] = {"weak_spots": show_spots, "replay": show_backtest}
 """Replies that have a wording of their own. Any other is shown as a table."""
 
@@ -42,7 +53,7 @@ Output = Annotated[
 
 def command_of(operation: Operation) -> Callable[..., None]:
     def show(reply: Any, as_json: bool) -> None:
-        words = SHOWN.get(operation.name, partial(_show_table, operation.listed))
+        words = SHOWN.get(operation.name, partial(_show_table, operation))
         if operation.gives == "version":
             words = partial(show_version, "Calibrated")
         display.show_reply(reply, as_json, words)
@@ -114,11 +125,15 @@ def _fields(operation: Operation, spec: str, **flags: Any) -> Fields:
     return request_fields(spec, **flags)
 
 
-def _show_table(listed: str | None, reply: Any) -> None:
+def _show_table(operation: Operation, reply: Any) -> None:
     fields = reply.model_dump(mode="json")
-    records = flat_records(fields[listed] if listed else [fields])
+    records = flat_records(fields[operation.listed] if operation.listed else [fields])
+    filled = {name for row in records for name, cell in row.items() if cell is not None}
+    shown = filled - set(LEFT_OUT.get(operation.name, ()))
     if records:
-        rows = [
-            [f"{c:.4g}" if isinstance(c, float) else c for c in row.values()] for row in records
-        ]
-        display.show_table(list(records[0]), rows)
+        names = [name for name in records[0] if name in shown]
+        display.show_table(names, [[_cell(row.get(name)) for name in names] for row in records])
+
+
+def _cell(value: object) -> object:
+    return f"{value:.4g}" if isinstance(value, float) else value

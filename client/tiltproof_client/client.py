@@ -12,12 +12,13 @@ from .answers import CalibrationAnswer
 from .batches import answer_in_parts
 from .errors import InputError, Json, warned
 from .methods import Methods, Starts
-from .parts import Part
+from .parts import Part, VersionPart
 from .picture import Backtest
 from .progress import Bar
 from .references import Reference, calibration_path, job_path, reference_of, route_path
 from .results import columns_of, level_columns, records_of, set_outputs, shaped_like
 from .routes import Call, needed_columns
+from .row_order import warn_of_weights
 from .saving import write_whole
 from .tables import table_of
 from .transport import Progress, Transport, connect, write_headers
@@ -38,6 +39,7 @@ def _by_name(method: Callable[Concatenate[Any, Parameters], Result]) -> _ByName[
 
     @wraps(method)
     def named(self: Any, calibration: Reference, *args: Any, **kwargs: Any) -> Any:
+        reference_of(calibration)  # refuses data that stands where the name should
         kwargs["calibration"] = calibration
         return method(self, *args, **kwargs)
 
@@ -96,9 +98,9 @@ class Client(Starts[CalibrationAnswer]):
     def close(self) -> None:
         self._transport.http.close()
 
-    def list(self) -> builtins.list[Json]:
+    def list(self) -> builtins.list[VersionPart]:
         """The newest version of every name."""
-        return self._transport.calibrations()
+        return [VersionPart(each) for each in self._transport.calibrations()]
 
     def describe(self, calibration: Reference) -> CalibrationAnswer:
         """One version as it was understood, with the list of all `versions`."""
@@ -147,6 +149,7 @@ class Client(Starts[CalibrationAnswer]):
         route, fields = call.route, call.fields
         if route.answer is None:
             return self._by_row(call)
+        warn_of_weights(None, call.weights_index)
         path = route_path(route.path, call.calibration)
         if call.calibration is not None and "{name}" not in route.path:
             fields["calibration"] = reference_of(call.calibration)

@@ -1,12 +1,13 @@
 """What the client raises, and the warnings that it passes on."""
 
 import inspect
+import sys
 import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any
+from typing import Any, TypeVar, cast
 
 Json = dict[str, Any]
 
@@ -14,7 +15,21 @@ _OWN_MODULES = ("tiltproof_client.", "tiltproof.", "contextlib")
 """The modules that a warning skips to reach the caller's line: the client under both of its names,
 the library, and contextlib, which wraps the library's methods."""
 
+_LAYOUT = 1
+"""Raise this when a class below changes its fields, so that unlike releases share none."""
+_Class = TypeVar("_Class", bound=type)
 
+
+def _shared(own: _Class) -> _Class:
+    """This module ships under two names. The second to load takes the classes of the first."""
+    for name in ("tiltproof_client.errors", "tiltproof.client.errors"):
+        twin = sys.modules.get(name)
+        if name != __name__ and getattr(twin, "_LAYOUT", None) == _LAYOUT:
+            return cast(_Class, getattr(twin, own.__name__, own))
+    return own
+
+
+@_shared
 @dataclass(frozen=True)
 class Place:
     """Where a fault is. `row` is a position in the caller's table, counted from 0."""
@@ -25,6 +40,7 @@ class Place:
     column: str | None = None
 
 
+@_shared
 @dataclass(frozen=True)
 class Cure:
     """A field to change, such as `file.encoding`, which `detail[start:end]` names.
@@ -39,6 +55,7 @@ class Cure:
     end: int = 0
 
 
+@_shared
 class TiltproofError(Exception):
     """`detail` says what is wrong and how to mend it, and `places` lists the first few places.
 
@@ -63,12 +80,14 @@ class TiltproofError(Exception):
         return "\n  ".join([self.detail, *others])
 
 
+@_shared
 class InputError(TiltproofError, ValueError):
     """An argument, a column or a cell cannot be used."""
 
     code = "invalid"
 
 
+@_shared
 class ApiError(TiltproofError):
     """The server refused a request. Its log knows the request by `request_id`."""
 
@@ -86,24 +105,29 @@ class ApiError(TiltproofError):
         self.request_id = request_id
 
 
+@_shared
 class ApiInputError(ApiError, InputError):
     """The server refused the request's own content."""
 
 
+@_shared
 class JobError(TiltproofError):
     """A fit failed or was cancelled, or its version is gone."""
 
 
+@_shared
 class JobInputError(JobError, InputError):
     """A fit failed because of its rows or its settings."""
 
 
+@_shared
 class UnreachableError(TiltproofError):
     """The server did not answer."""
 
     code = "unreachable"
 
 
+@_shared
 class TiltproofWarning(UserWarning):
     """A warning such as that of a group too small for a finite set. Its `code` is stable."""
 

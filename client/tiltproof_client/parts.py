@@ -1,6 +1,7 @@
 """The parts of answers. Each is a dict whose fields are also typed attributes."""
 
 from functools import cache
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, get_args, get_origin, get_type_hints
 
 
@@ -9,6 +10,7 @@ class Part(dict[str, Any]):
 
     def __init__(self, *given: Any, **more: Any) -> None:
         super().__init__(*given, **more)
+        _teach_yaml()
         for field, (kind, is_list) in _parts_of(type(self)).items():
             if (value := self.get(field)) is not None:
                 self[field] = [kind(each) for each in value] if is_list else kind(value)
@@ -25,6 +27,18 @@ class Part(dict[str, Any]):
 
 
 @cache
+def _teach_yaml() -> None:
+    """PyYAML writes a subclass of dict as a plain mapping only if it is told to."""
+    try:
+        yaml = import_module("yaml")
+    except ImportError:
+        return
+    for name in ("Dumper", "SafeDumper", "CDumper", "CSafeDumper"):
+        if dumper := getattr(yaml, name, None):
+            dumper.add_multi_representer(Part, dumper.represent_dict)
+
+
+@cache
 def _parts_of(owner: type) -> dict[str, tuple[type[Part], bool]]:
     return {
         field: (kind, get_origin(hint) is list)
@@ -32,6 +46,14 @@ def _parts_of(owner: type) -> dict[str, tuple[type[Part], bool]]:
         for kind in (hint, *get_args(hint))
         if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Part)
     }
+
+
+class VersionPart(Part):
+    name: str
+    version: int
+    created_at: str
+    rows: int
+    alpha: float
 
 
 class GuaranteePart(Part):

@@ -13,6 +13,11 @@ Reference = str | Mapping[str, Any]
 def reference_of(calibration: Reference) -> str:
     if isinstance(calibration, str):
         return calibration
+    if not isinstance(calibration, Mapping) or not {"version", "status"} & calibration.keys():
+        raise InputError(
+            f"The first argument is of type {type(calibration).__name__}, and names no "
+            'calibration. Give the name first, as in client.predict("delays", data).'
+        )
     if calibration.get("version") is None:
         raise InputError("That has no version. If it is a job, pass it to wait() first.")
     return f"{calibration.get('name') or calibration['calibration']}@{calibration['version']}"

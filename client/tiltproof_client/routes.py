@@ -7,9 +7,11 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 from .answers import Answer
-from .cells import option
+from .cells import is_a, option
 from .errors import InputError, Json, Place
-from .short import OUTPUTS, with_outputs, with_score
+from .row_order import index_of
+from .short import BY_LABEL, OUTPUTS, with_outputs, with_score
+from .short_errors import ask_for_labels, ask_for_outputs, refuse_misspelt, warn_of_taken_names
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 RENAMED = {"compare": "columns", "tilt": "tilts"}
@@ -41,6 +43,8 @@ class Call:
     columns: Any
     wait: bool
     progress: bool | None
+    weights_index: Any = None
+    """That of `weights`, if they came as a pandas series."""
 
 
 def route(
@@ -69,7 +73,18 @@ def route(
             keywords.update(zip(names, positional, strict=False))
             if "data" in keywords and "data" not in known:
                 raise InputError("This takes no data=. Give a sample of traffic as traffic=.")
-            return self._send(_call(found, keywords, "score" in known, self._described))
+            refuse_misspelt(keywords, known)
+            call = _call(found, keywords, "score" in known, self._described)
+            try:
+                return self._send(call)
+            except InputError as error:
+                if "score" in known:
+                    is_short = any(keywords.get(name) is not None for name in BY_LABEL)
+                    if is_short and "labels" not in call.fields["score"]:
+                        ask_for_labels(error)
+                elif "prediction" in known and error.code == "missing_column":
+                    ask_for_outputs(error, self._described(call.calibration)["score"])
+                raise
 
         vars(send)["route"] = found
         return cast(Method, send)
@@ -89,19 +104,34 @@ def _call(found: Route, given: Json, makes_score: bool, describe: Callable[[Any]
     elif outputs:
         data, columns = with_outputs(data, columns, outputs, describe(calibration))
     fields = {RENAMED.get(name, name): _field(name, value) for name, value in given.items()}
+    if makes_score:
+        conditions = fields.get("conditions")
+        warn_of_taken_names(
+            outputs, given["score"], conditions if isinstance(conditions, list) else []
+        )
     if found.method == "GET" and "start" in fields:
         fields["start"] = str(fields["start"])
-    return Call(found, fields, calibration, data, columns, wait, progress)
+    weights_index = index_of(given.get("weights"))
+    return Call(found, fields, calibration, data, columns, wait, progress, weights_index)
 
 
 def _field(name: str, value: Any) -> Any:
     if name in ("conditions", "tilts", "tilt", "weights") and isinstance(value, Iterable):
         value = [value] if isinstance(value, str) else list(value)
     try:
-        return [float(each) for each in value] if name == "weights" else option(value)
+        return [float(each) for each in value] if name == "weights" else option(widened(value))
     except (TypeError, ValueError) as error:
         detail = f"{name}: {error}. Give plain values."
         raise InputError(detail, [Place(detail, f"/{name}")], code="invalid_field") from None
+
+
+def widened(value: Any) -> Any:
+    """With each 32-bit float as its shortest decimal, so that 0.1 does not become 0.10000000149."""
+    if isinstance(value, Mapping):
+        return {key: widened(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [widened(entry) for entry in value]
+    return float(str(value)) if is_a(value, "numpy", "float32") else value
 
 
 def needed_columns(found: Route, known: Json, fields: Json) -> list[str]:

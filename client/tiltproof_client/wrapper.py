@@ -12,6 +12,8 @@ from .errors import InputError, Json
 from .features import answers, cluster_codes, columns_in, flat
 from .inner_names import InnerNames
 from .methods import CutoffMethod, Expressions, Fields, InvalidRows
+from .routes import widened
+from .row_order import index_of, warn_of_order
 from .tables import Columns, GivenTable
 
 if TYPE_CHECKING:
@@ -91,6 +93,8 @@ class Wrapper(BaseEstimator):  # type: ignore[misc]
     estimator_: Any
     """With `cv`, the estimator that was refitted on all rows."""
     _cv_plus: "CvPlus | None" = None
+    _labels: list[Any] | None = None
+    """What the calibration calls a classifier's classes. An older pickle has their places."""
     calibration_: Any = None
     options: Mapping[str, Any] = MappingProxyType({})
 
@@ -119,6 +123,7 @@ class Wrapper(BaseEstimator):  # type: ignore[misc]
 
     def fit(self: Self, X: Any, y: Any, groups: Any = None) -> Self:
         """`conformalize`, under the name and with the checks that scikit-learn's tools expect."""
+        warn_of_order(index_of(X), index_of(y), "y", "X")
         y = import_module("sklearn.utils.validation").column_or_1d(y, warn=True)
         return self.conformalize(X, y, groups)
 
@@ -130,6 +135,8 @@ class Wrapper(BaseEstimator):  # type: ignore[misc]
         if groups is not None and self.options.get("cluster") is not None:
             raise InputError("groups and cluster both name the clusters. Give only one of them.")
         _alphas_of(self.confidence_level)
+        warn_of_order(index_of(X), index_of(y), "y", "X")
+        warn_of_order(index_of(X), index_of(groups), "groups", "X")
         if self.cv is not None:
             import_module(".cross", __package__).cross_fit(self, X, y, groups)
             return self
@@ -217,19 +224,23 @@ class Wrapper(BaseEstimator):  # type: ignore[misc]
         return (options.get("invalid_rows") or self.options.get("invalid_rows")) == "skip"
 
     def _calibrate_on(self, fitted: Any, X: Any, outputs: Any, y: Any, groups: Any) -> Any:
-        """Replace the calibration with one of these outputs. Returns y as it was sent."""
+        """Replace the calibration with one of these outputs. Returns `_targets` of y."""
         if len(y) != len(outputs):
             raise InputError(f"X has {len(outputs)} rows and y has {len(y)}. Match them.")
         alphas, options = _alphas_of(self.confidence_level), dict(self.options)
         columns = columns_in(X, self.columns)
         names = InnerNames.beside(columns)
         targets = self._targets(fitted, y, self._skips({}))
-        columns |= {names.output: outputs, names.target: targets}
+        fields = self._score(fitted, names.output)
+        sent, labels = targets, fields.get("labels")
+        if labels is not None:
+            sent = [None if place is None else labels[place] for place in targets]
+        columns |= {names.output: outputs, names.target: sent}
         if groups is not None:
             columns[names.cluster] = cluster_codes(groups, "groups", len(outputs))
             options["cluster"] = names.cluster
         kind = self.conformity_score or self._default_score
-        score = {"type": kind, "target": names.target} | self._score(fitted, names.output)
+        score = {"type": kind, "target": names.target} | fields
         with names.hidden():
             self.calibration_ = self._calibrate(
                 GivenTable("lists", len(outputs), columns),
@@ -238,9 +249,9 @@ class Wrapper(BaseEstimator):  # type: ignore[misc]
                 alpha=alphas[0],
                 **options,
             )
-        self._names, self._alphas = names, alphas
+        self._names, self._alphas, self._labels = names, alphas, labels
         for stale in ("estimator_", "_cv_plus"):
-            vars(self).pop(stale, None)
+            self.__dict__.pop(stale, None)
         return targets
 
     def _checked_outputs(self, X: Any, options: Json) -> Any:
@@ -306,7 +317,7 @@ class Wrapper(BaseEstimator):  # type: ignore[misc]
 def _alphas_of(confidence_level: float | Iterable[float]) -> list[float]:
     levels = confidence_level if isinstance(confidence_level, Iterable) else [confidence_level]
     # 1 - 0.9 is a hair under 0.1, which can move a cutoff by one rank.
-    alphas = [round(1 - float(level), 12) for level in levels]
+    alphas = [round(1 - float(widened(level)), 12) for level in levels]
     if not alphas or not all(0 < alpha < 1 for alpha in alphas):
         raise InputError("Give a confidence_level between 0 and 1, or a list of them.")
     return alphas

@@ -1,7 +1,8 @@
 """Where outcomes are kept: in memory for the library, or in a server's database."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
 from tiltproof.schemas.monitor import OutcomesReply
@@ -38,9 +39,14 @@ class OutcomeStore(Protocol):
 class OutcomesInMemory:
     """Those of one calibration."""
 
-    def __init__(self) -> None:
-        self._tallies: Tallies | None = None
-        self._fingerprints, self._lock = repeats.NONE, threading.Lock()
+    def __init__(self, tallies: Tallies | None = None, fingerprints: Tokens = repeats.NONE) -> None:
+        self._tallies, self._fingerprints, self._lock = tallies, fingerprints, threading.Lock()
+
+    @contextmanager
+    def held(self) -> Iterator[tuple[Tallies | None, Tokens]]:
+        """All that it remembers, while no report can be written."""
+        with self._lock:
+            yield self._tallies, self._fingerprints
 
     def add(self, calibration: Version, judge: Judge) -> OutcomesReply:
         with self._lock:

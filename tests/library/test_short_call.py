@@ -12,6 +12,8 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import yaml
+from scipy import sparse
 
 import tiltproof
 from tests.backends import missing
@@ -39,7 +41,7 @@ def calibrate(request):
 
     def on_server(*arguments, **keywords):
         made = client.calibrate(*arguments, **keywords)
-        names = ("predict", "p_value", "report_outcomes", "add_rows", "describe")
+        names = ("predict", "p_value", "report_outcomes", "add_rows", "describe", "coverage")
         return SimpleNamespace(**{name: partial(getattr(client, name), made) for name in names})
 
     return on_server
@@ -84,7 +86,8 @@ def test_names_and_arrays_mix(calibrate):
 
 def test_the_datas_own_columns_keep_their_names(calibrate):
     own = X.assign(prediction=X.g, target=1)
-    c = calibrate(own, target=y, prediction=p, conditions="prediction")
+    with pytest.warns(tiltproof.TiltproofWarning, match='write "prediction_"'):
+        c = calibrate(own, target=y, prediction=p, conditions="prediction")
     assert c.describe().inputs == ["prediction_", "prediction"]
     assert c.predict(own, prediction=p).cutoff.nunique() == 2
 
@@ -138,11 +141,15 @@ def test_logits_are_read_as_logits(calibrate):
     [
         ({"target": y}, "with the model's output: prediction="),
         ({"target": y[1:], "prediction": p}, "target= has 299 entries, and the data has 300 rows"),
-        ({"target": y, "prediction": 3.0}, "prediction= is a float"),
+        ({"target": y, "prediction": 3.0}, "prediction= is of type float"),
         ({"target": WHOLE.y.sort_index(), "prediction": p}, "index in another order"),
         ({"target": y, "prediction": p, "score": {"prediction": "x"}}, "Give it once"),
         ({"target": truths, "probabilities": FRAME, "labels": [7, 3]}, "3 columns for 2 labels"),
         ({"target": "why", "prediction": p}, 'no column "why"'),
+        ({"target": y, "predictions": p}, 'Did you mean "prediction"'),
+        ({"target": truths, "probabilities": chances}, "List them in labels="),
+        ({"target": y, "prediction": p, "lower": p, "upper": p}, "cannot use prediction="),
+        ({"target": y, "prediction": p, "score": "aps"}, "reads probabilities= or logits="),
         ({"target": y, "prediction": p, "sead": 1}, 'Did you mean "seed"'),
         ({"target": y, "prediction": p, "alpha": 2}, "alpha should be"),
     ],
@@ -202,3 +209,122 @@ def test_mypy_finds_misspelt_keywords_and_attributes(tmp_path):
         "5",
         "6",
     ]
+
+
+ANIMALS = ["cat", "ant", "dog"]
+animals = np.array(ANIMALS)[(truths[:, None] == classes).argmax(axis=1)]
+NAMED = pd.DataFrame(chances, X.index, ANIMALS)
+
+
+def animal_sets():
+    names = dict(zip(classes.tolist(), ANIMALS, strict=True))
+    return [{names[label] for label in each} for each in lac_sets()]
+
+
+@pytest.mark.parametrize("names", [["p_cat", "p_ant", "p_dog"], ["u", "v", "w"]])
+def test_the_columns_that_a_calibration_names_go_by_name(calibrate, names):
+    frame = NAMED.set_axis(names, axis=1)
+    c = calibrate(frame, target=animals, probabilities=names, labels=ANIMALS)
+    other = frame[names[::-1]]
+    for given in (other, list(other)):
+        assert list(map(set, c.predict(other, probabilities=given).labels)) == animal_sets()
+
+
+def test_names_that_tell_their_labels_go_by_name(calibrate):
+    c = calibrate(X, target=animals, probabilities=NAMED.add_prefix("p_"), labels=ANIMALS)
+    other = NAMED[sorted(ANIMALS)]
+    for given in (other.add_prefix("p_"), other.rename(columns={"dog": "Dog"})):
+        assert list(map(set, c.predict(X, probabilities=given).labels)) == animal_sets()
+    with pytest.raises(ValueError, match='label "ant", but it is in the place of "cat"'):
+        c.predict(X, probabilities=other.rename(columns={"dog": "hound"}))
+    c = calibrate(NAMED, target=animals, probabilities=ANIMALS, labels=sorted(ANIMALS))
+    assert list(map(set, c.predict(NAMED).labels)) == animal_sets()
+
+
+def test_numbers_that_may_be_labels_or_places_are_refused(calibrate):
+    unnamed, given = pd.DataFrame(chances), {"target": truths % 3, "labels": [2, 0, 1]}
+    with pytest.raises(ValueError, match="default numbers"):
+        calibrate(probabilities=unnamed, **given)
+    with pytest.raises(ValueError, match='"p0" of probabilities= seems'):
+        calibrate(probabilities=unnamed.add_prefix("p"), **given)
+    for frame in (unnamed, pl.DataFrame(chances)):
+        c = calibrate(target=truths // 2, probabilities=frame, labels=classes // 2)
+        expected = [[label // 2 for label in each] for each in lac_sets()]
+        assert listed(c.predict(probabilities=frame)) == expected
+
+
+def test_a_scores_labels_need_not_be_text(calibrate):
+    score = {"type": "lac", "target": "truth", "probabilities": {7: "c7", 3: "c3", 5: "c5"}}
+    assert listed(calibrate(WHOLE, score).predict(WHOLE)) == lac_sets()
+
+
+@pytest.mark.parametrize("data", [None, X.to_numpy(), {"x": X.x}])
+def test_series_in_two_orders_are_refused_whatever_the_data(calibrate, data):
+    with pytest.raises(ValueError, match="index in another order"):
+        calibrate(data, target=WHOLE.y, prediction=WHOLE.p.sort_index())
+
+
+def test_weights_in_another_order_get_a_warning(calibrate):
+    rows = WHOLE.sort_index()
+    c = calibrate(rows, target="y", prediction="p")
+    c.coverage(weights=rows.x)
+    with pytest.warns(tiltproof.TiltproofWarning) as caught:
+        c.coverage(weights=WHOLE.x)
+    assert [each.message.code for each in caught] == ["index_order"]
+
+
+def test_the_library_knows_the_order_of_its_rows():
+    c = tiltproof.calibrate(X, target=y, prediction=p)
+    assert c.coverage(weights=X.x) == c.coverage(weights=X.x.to_numpy())
+    with pytest.warns(tiltproof.TiltproofWarning, match="in another order"):
+        c.coverage(weights=X.x.sort_index())
+
+
+def test_answers_are_plain_mappings_in_yaml(calibrate):
+    c = calibrate(X, target=y, prediction=p, conditions="g")
+    for answer in (c.describe(), c.coverage("x > 2")):
+        for dump in (yaml.safe_dump, yaml.dump):
+            assert yaml.safe_load(dump(answer)) == answer
+
+
+def test_a_files_own_column_may_be_named(calibrate, tmp_path):
+    WHOLE.to_csv(path := tmp_path / "rows.csv", index=False)
+    c = calibrate(WHOLE, target="y", prediction="p")
+    assert c.predict(path, prediction="p") == c.predict(path)
+    with pytest.raises(ValueError, match="cannot add or rename"):
+        c.predict(path, prediction="x")
+
+
+def test_a_forgotten_output_is_asked_for_by_its_keyword(calibrate):
+    with pytest.raises(ValueError, match="beside the data, as prediction="):
+        calibrate(X, target=y, prediction=p).predict(X)
+
+
+@pytest.mark.parametrize("data", [sparse.eye(300).tocsr(), X.x, X.x.to_numpy(), pl.Series(p)])
+def test_the_data_may_be_sparse_or_one_column(calibrate, data):
+    sets = calibrate(data, target=y, prediction=p).predict(data, prediction=p)
+    np.testing.assert_allclose(sets["upper"], p + radius(y - p))
+
+
+def test_a_32_bit_alpha_keeps_its_decimal(calibrate):
+    assert calibrate(target=y, prediction=p, alpha=np.float32(0.1)).describe().alpha == 0.1
+
+
+def test_the_client_lists_answers_and_asks_for_a_forgotten_name(client):
+    made = client.calibrate(target=y, prediction=p)
+    assert made.name in [each.name for each in client.list()]
+    for data in (X, {"x": p}, X.to_numpy()):
+        with pytest.raises(ValueError, match="Give the name first"):
+            client.predict(data, prediction=p)
+
+
+@pytest.mark.parametrize("names", ["tiltproof, tiltproof_client", "tiltproof_client, tiltproof"])
+def test_both_packages_have_the_same_errors(names):
+    first, second = names.split(", ")
+    program = (
+        f"import {first}; {first}.TiltproofError; import {second}\n"
+        "for name in ('TiltproofError', 'InputError', 'TiltproofWarning'):\n"
+        "    assert getattr(tiltproof, name) is getattr(tiltproof_client, name)\n"
+        "assert issubclass(tiltproof_client.ApiError, tiltproof.TiltproofError)"
+    )
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT / "client", check=True)

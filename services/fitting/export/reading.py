@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.schemas.export import ExportedColumn, ExportHeader, LearnedState
+from tiltproof.schemas.export import ExportedColumn, ExportedOutcomes, ExportHeader, LearnedState
 from tiltproof.schemas.messages import warnings_in
 from tiltproof.services.calibration.adaptation import Adaptation
 from tiltproof.services.common.errors import InvalidError, quoted
@@ -33,6 +33,13 @@ from tiltproof.services.tables.dates import FIRST_SECOND, LAST_SECOND
 
 def plan_import(content: bytes, limits: Limits, check_values: Callable[[int], None]) -> Plan:
     """`check_values` may refuse the number of values in the rows, before they are expanded."""
+    return read_export(content, limits, check_values)[0]
+
+
+def read_export(
+    content: bytes, limits: Limits, check_values: Callable[[int], None]
+) -> tuple[Plan, ExportedOutcomes | None]:
+    """As `plan_import`, with the outcomes that the export remembers."""
     text, packed = unpack(content)
     try:
         header = validated(ExportHeader, orjson.loads(text))
@@ -54,7 +61,8 @@ def plan_import(content: bytes, limits: Limits, check_values: Callable[[int], No
         header.model_dump(include={"warnings", "warning_cures", "warning_codes"})
     )
     model = with_rows_looked_at(model, warnings, table.rows)
-    return Plan(model, table, header.skipped_rows, warnings, adaptation=adaptation)
+    plan = Plan(model, table, header.skipped_rows, warnings, adaptation=adaptation)
+    return plan, header.outcomes
 
 
 def _text_values(column: Column) -> int:

@@ -12,7 +12,7 @@ from tiltproof.services.fitting.export.container import pack
 from tiltproof.services.tables.columns import Column, TextColumn
 
 
-def export_calibration(calibration: Version) -> bytes:
+def export_calibration(calibration: Version, outcomes: dict[str, Any] | None = None) -> bytes:
     model, table = calibration.model, calibration.rows()
     columns = [_encoded(name, table.exactly(name)) for name in table.names]
     header: dict[str, Any] = {
@@ -26,6 +26,8 @@ def export_calibration(calibration: Version) -> bytes:
     }
     if calibration.latest is not None:
         header["adaptation"] = calibration.latest.adaptation.state()
+    if outcomes is not None:
+        header["outcomes"] = outcomes
     return pack(orjson.dumps(header), (values.tobytes() for _, values in columns))
 
 

@@ -9,14 +9,17 @@ from tiltproof.client.errors import Json
 from tiltproof.client.methods import Methods, Starts
 from tiltproof.client.progress import Bar
 from tiltproof.client.routes import Call
+from tiltproof.client.row_order import index_of, warn_of_weights
+from tiltproof.client.tables import GivenTable
 from tiltproof.errors import library_errors, warn
+from tiltproof.library import reported
 from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR, check_memory
 from tiltproof.library.summary import summary_html, summary_text
 from tiltproof.library.tables import as_path, read_bytes, read_table, sets_like
 from tiltproof.saving import save
 from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.common.validation import validated
-from tiltproof.services.fitting.export import export_calibration, plan_import
+from tiltproof.services.fitting.export import export_calibration, read_export
 from tiltproof.services.fitting.fit import fit_plan, in_memory
 from tiltproof.services.fitting.planning import Plan
 from tiltproof.services.operations import OPERATIONS
@@ -33,6 +36,8 @@ class Calibration(Methods["Calibration"]):
             fitted = fit_plan(plan, bar.show)
         self._core = in_memory(fitted, name, version)
         self._progress, self._outcomes = progress, OutcomesInMemory()
+        self._index: Any = None
+        """The pandas index that its rows came with, if that is known."""
 
     def describe(self) -> CalibrationAnswer:
         """The calibration as it was understood: its conditions, `inputs` and `warnings`."""
@@ -40,7 +45,8 @@ class Calibration(Methods["Calibration"]):
 
     def export(self) -> bytes:
         """The bytes that `save` writes, and that `load` and a server's import read."""
-        return export_calibration(self._core)
+        with self._outcomes.held() as (tallies, fingerprints):
+            return export_calibration(self._core, reported.exported(tallies, fingerprints))
 
     @library_errors()
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -68,6 +74,7 @@ class Calibration(Methods["Calibration"]):
         return self._description
 
     def _send(self, call: Call) -> Any:
+        warn_of_weights(self._index, call.weights_index)
         return _run(call, self)
 
 
@@ -90,7 +97,11 @@ def load(source: str | os.PathLike[str] | bytes, *, progress: bool | None = None
 
 def _unpickle(content: bytes, name: str, version: int, progress: bool | None) -> Calibration:
     """Pickles name this function, so it stays here with these parameters."""
-    return Calibration(plan_import(content, LIBRARY_LIMITS, check_memory), name, version, progress)
+    plan, outcomes = read_export(content, LIBRARY_LIMITS, check_memory)
+    made = Calibration(plan, name, version, progress)
+    if outcomes is not None:
+        made._outcomes = reported.restored(outcomes, made._core)
+    return made
 
 
 @library_errors()
@@ -108,9 +119,12 @@ def _run(call: Call, base: Calibration | None) -> Any:
         plan = operation.run(**given)
         if base is None:
             made = Calibration(plan, given["request"].name or DEFAULT_NAME, 1, call.progress)
+            is_table = isinstance(call.data, GivenTable)
+            made._index = call.data.index if is_table else index_of(call.data)
         else:
             summary = base._core.summary
             made = Calibration(plan, summary.name, summary.version + 1, base._progress)
+            made._index = base._index if call.data is None else None
         warn(made._core.findings.warnings)
         return made
     with Bar("Working", call.progress) as bar:

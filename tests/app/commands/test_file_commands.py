@@ -375,3 +375,13 @@ def test_list_waits_for_the_database_as_long_as_the_setting_says(run, monkeypatc
     monkeypatch.setattr("tiltproof.app.commands.local.Database", opened)
     run("list")
     assert timeouts == [3]
+
+
+def test_tables_of_examples_and_cells_fit_a_terminal(run):
+    run("calibrate", "rows.csv", *SCORE)
+    ROWS.with_columns(a=pl.int_range(200) % 17, b=pl.int_range(200) % 23).write_csv("more.csv")
+    run("calibrate", "more.csv", *SCORE)
+    examples, cells = run("examples", "rows"), run("heatmap", "more", "--x", "a", "--y", "b")
+    assert examples.out.split()[:4] == ["set_status", "set_lower", "set_upper", "outcome"]
+    assert "effective_n" in cells.out
+    assert max(map(len, (examples.out + cells.out).splitlines())) <= 100
