@@ -147,7 +147,7 @@ def test_a_warning_points_at_the_callers_line(rows):
 def test_the_summary_keeps_a_users_text_as_text(rows, capsys):
     c = tiltproof.calibrate(rows, ABSOLUTE, conditions='g != "<b>"', progress=True)
     assert "100%" in capsys.readouterr().err
-    assert "at least 90%" in repr(c)
+    assert "90% on average, and likely between" in repr(c)
     assert "&lt;b&gt;" in c._repr_html_()
     assert "<b>" not in c._repr_html_()
 
