@@ -137,14 +137,3 @@ class WrapperChecks:
         with pytest.warns(self.warning) as caught:
             getattr(model, method)(X.sample(frac=1, random_state=0), y)
         assert [each.message.code for each in caught].count("index_order") == 1
-
-    @pytest.mark.parametrize(
-        ("classes", "known"),
-        [([1, 2], [1, 2]), (["high", "low"], ["high", "low"]), (["1", "1.0"], [0, 1])],
-    )
-    def test_the_calibration_knows_the_classes(self, classifier, classes, known):
-        truths = np.where(y > 2, *classes)
-        model = classifier(pipeline(LogisticRegression()).fit(X, truths), 0.7)
-        masks = model.conformalize(X, truths).predict_set(X)[1][:, :, 0]
-        assert model._describe(model.calibration_)["score"]["labels"] == known
-        assert masks[truths[:, None] == model.classes_].sum() == 211

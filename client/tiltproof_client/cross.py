@@ -4,13 +4,16 @@ This module needs numpy and scikit-learn, so the wrappers import it only for `cv
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.utils import indexable
 
+from .cells import listed
 from .cv_plus import CrossIntervals, CrossLabels, OutOfFold
 from .errors import InputError, Json, warned
 from .features import cluster_codes, columns_in, flat
@@ -52,8 +55,11 @@ class CvPlus:
         return self.method.sets(X, groups, alphas, skip), skipped
 
 
-def cross_fit(wrapper: "Wrapper", X: Any, y: Any, groups: Any) -> None:
-    """Train the wrapper's estimator, and calibrate it on the out-of-fold predictions."""
+def cross_fit(wrapper: "Wrapper", X: Any, y: Any, groups: Any, suspected: Any = None) -> None:
+    """Train the wrapper's estimator, and calibrate it on the out-of-fold predictions.
+
+    `suspected` numbers the rows of clusters that nobody named, which then share a fold.
+    """
     options, (X,), y = wrapper.options, indexable(X), flat(y, "y")
     if not options.get("wait", True):
         raise InputError("With cv, a wrapper needs its calibration at once. Leave wait= out.")
@@ -61,7 +67,11 @@ def cross_fit(wrapper: "Wrapper", X: Any, y: Any, groups: Any) -> None:
     if rows != len(y):
         raise InputError(f"X has {rows} rows and y has {len(y)}. Match them.")
     clusters = _clusters_of(wrapper, X, groups, rows)
-    folds = folds_of(wrapper.cv, X, y, clusters, options.get("seed"))
+    together = clusters if suspected is None else suspected
+    may_regroup = together is None and isinstance(wrapper.cv, Integral)
+    if may_regroup:
+        together = _copies(columns_in(X, wrapper.columns), y, wrapper.cv)
+    folds = folds_of(wrapper.cv, X, y, together, options.get("seed"))
     models, usable = train_folds(
         wrapper.estimator,
         X,
@@ -81,6 +91,8 @@ def cross_fit(wrapper: "Wrapper", X: Any, y: Any, groups: Any) -> None:
     # Until the method is settled, a failure must not leave a wrapper that seems ready.
     calibration, wrapper.calibration_ = wrapper.calibration_, None
     described = wrapper._describe(calibration)
+    if may_regroup and (suspected := _suspected(wrapper, described, X)) is not None:
+        return cross_fit(wrapper, X, y, groups, suspected)
     usable &= np.isfinite(outputs.reshape(rows, -1)).all(axis=1)
     obstacle = next((name for name in BEYOND_CV_PLUS if _is_set(options.get(name))), None)
     finder, row_groups = None, np.zeros(rows, int)
@@ -109,6 +121,29 @@ def cross_fit(wrapper: "Wrapper", X: Any, y: Any, groups: Any) -> None:
     wrapper._cv_plus = CvPlus(labels, finder)
     if described["by_label"] and finder is not None:
         _warn_of_small_cells(labels, min(wrapper._alphas))
+
+
+def _codes(keys: Iterable[Any], folds: int) -> Any:
+    """Equal keys get one number. None if no keys are equal, or too few differ to fill the folds."""
+    numbers: dict[str, int] = {}
+    codes = np.array([numbers.setdefault(repr(key), len(numbers)) for key in keys])
+    return codes if folds <= len(numbers) < len(codes) else None
+
+
+def _copies(columns: Json, y: Any, folds: int) -> Any:
+    if not columns:
+        return None
+    return _codes(zip(*map(listed, columns.values()), listed(y), strict=True), folds)
+
+
+def _suspected(wrapper: "Wrapper", described: Json, X: Any) -> Any:
+    """The clusters of the column that a warning offers as `cluster`, if one does."""
+    columns = columns_in(X, wrapper.columns)
+    for cures in described["warning_cures"]:
+        for cure in cures:
+            if cure["field"] == "cluster" and cure["value"] in columns:
+                return _codes(listed(columns[cure["value"]]), wrapper.cv)
+    return None
 
 
 def _is_set(option: Any) -> bool:

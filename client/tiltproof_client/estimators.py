@@ -15,7 +15,6 @@ from .cells import cell, listed
 from .client import Client
 from .errors import InputError, Json, warned
 from .features import answers, flat
-from .label_order import labels_for
 from .methods import Expressions
 from .tables import Columns, GivenTable
 from .wrapper import CalibrateOptions, ClassifierMixin, PredictOptions, RegressorMixin, Wrapper
@@ -157,24 +156,23 @@ class Classifier(ClassifierMixin, Wrapper):  # type: ignore[misc]
         """The calibration's sets, and the reason for each row that was skipped as invalid."""
         levels = self._sets(X, outputs, options)
         inside = import_module("numpy").zeros((*outputs.shape, len(levels)), dtype=bool)
-        places = {label: at for at, label in enumerate(self._labels or range(outputs.shape[1]))}
         skipped = {}
         for level, sets in enumerate(levels):
             for row, labels in enumerate(sets["labels"]):
                 if labels is None:
                     skipped[row] = sets["reason"][row]
                 else:
-                    inside[row, [places[label] for label in labels], level] = True
+                    inside[row, labels, level] = True
         return inside, skipped
 
     def _outputs(self, fitted: Any, X: Any, skip: bool) -> Any:
         return import_module("numpy").asarray(answers(fitted, "predict_proba", X, skip))
 
     def _score(self, fitted: Any, output: str) -> Json:
-        return {"probabilities": output, "labels": labels_for(listed(fitted.classes_))}
+        return {"probabilities": output, "labels": list(range(len(fitted.classes_)))}
 
     def _targets(self, fitted: Any, y: Any, skip: bool) -> list[int | None]:
-        """Places in `classes_`."""
+        """Places in `classes_`, since the server would take the classes "1" and "1.0" for one."""
         places = {label: place for place, label in enumerate(listed(fitted.classes_))}
         labels = listed(y)
         for row, label in enumerate(labels):

@@ -1,7 +1,6 @@
 """Pair a model's columns with its labels."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -15,31 +14,6 @@ Words = tuple[str, ...]
 def label_text(label: Any) -> str:
     plain = cell(label)
     return str(plain).lower() if isinstance(plain, bool) else str(plain)
-
-
-def labels_for(classes: list[Any]) -> list[Any]:
-    """A model's classes as a calibration's labels, or else their places.
-
-    Places stand in for classes that JSON cannot carry, or that would be read as one, as "1" and
-    "1.0" would.
-    """
-    kinds = set(map(type, classes))
-    if kinds == {str}:
-        spellings = set(map(_spelling, classes))
-        usable = len(spellings) == len(classes) and "" not in spellings
-    else:
-        usable = kinds in ({int}, {bool}, {float}) and all(abs(each) < 2**53 for each in classes)
-    return classes if usable else list(range(len(classes)))
-
-
-def _spelling(text: str) -> str:
-    """The same for any two texts that a calibration may take for one label."""
-    text = unicodedata.normalize("NFC", text).strip()
-    if re.match(r"\d{4}-\d\d-\d\d", text):
-        return text[:10]
-    if text.lower() in ("true", "false"):
-        return text.lower()
-    return re.sub(r"^(-?\d+)\.0+$", r"\1", text)
 
 
 def in_label_order(

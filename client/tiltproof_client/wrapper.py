@@ -93,8 +93,6 @@ class Wrapper(BaseEstimator):  # type: ignore[misc]
     estimator_: Any
     """With `cv`, the estimator that was refitted on all rows."""
     _cv_plus: "CvPlus | None" = None
-    _labels: list[Any] | None = None
-    """What the calibration calls a classifier's classes. An older pickle has their places."""
     calibration_: Any = None
     options: Mapping[str, Any] = MappingProxyType({})
 
@@ -224,23 +222,19 @@ class Wrapper(BaseEstimator):  # type: ignore[misc]
         return (options.get("invalid_rows") or self.options.get("invalid_rows")) == "skip"
 
     def _calibrate_on(self, fitted: Any, X: Any, outputs: Any, y: Any, groups: Any) -> Any:
-        """Replace the calibration with one of these outputs. Returns `_targets` of y."""
+        """Replace the calibration with one of these outputs. Returns y as it was sent."""
         if len(y) != len(outputs):
             raise InputError(f"X has {len(outputs)} rows and y has {len(y)}. Match them.")
         alphas, options = _alphas_of(self.confidence_level), dict(self.options)
         columns = columns_in(X, self.columns)
         names = InnerNames.beside(columns)
         targets = self._targets(fitted, y, self._skips({}))
-        fields = self._score(fitted, names.output)
-        sent, labels = targets, fields.get("labels")
-        if labels is not None:
-            sent = [None if place is None else labels[place] for place in targets]
-        columns |= {names.output: outputs, names.target: sent}
+        columns |= {names.output: outputs, names.target: targets}
         if groups is not None:
             columns[names.cluster] = cluster_codes(groups, "groups", len(outputs))
             options["cluster"] = names.cluster
         kind = self.conformity_score or self._default_score
-        score = {"type": kind, "target": names.target} | fields
+        score = {"type": kind, "target": names.target} | self._score(fitted, names.output)
         with names.hidden():
             self.calibration_ = self._calibrate(
                 GivenTable("lists", len(outputs), columns),
@@ -249,7 +243,7 @@ class Wrapper(BaseEstimator):  # type: ignore[misc]
                 alpha=alphas[0],
                 **options,
             )
-        self._names, self._alphas, self._labels = names, alphas, labels
+        self._names, self._alphas = names, alphas
         for stale in ("estimator_", "_cv_plus"):
             self.__dict__.pop(stale, None)
         return targets

@@ -1,8 +1,11 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import (
     GroupKFold,
@@ -13,6 +16,7 @@ from sklearn.model_selection import (
     cross_val_predict,
 )
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import tiltproof
@@ -30,6 +34,7 @@ from tests.cross_wrappers import (
     oracle_sets,
     y,
 )
+from tests.library.test_clusters import people
 from tiltproof.client import cv_plus
 from tiltproof.client.errors import InputError
 from tiltproof.sklearn import ConformalClassifier, ConformalRegressor
@@ -217,3 +222,17 @@ EXPECTED_FAILURES = {
 )
 def test_a_wrapper_with_cv_is_an_estimator(estimator, check):
     check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
+@pytest.mark.parametrize("kind", ["copies", "people"])
+def test_clusters_that_nobody_named_share_a_fold(kind):
+    rows, new = people(120), people(1_000, seed=1)
+    inputs = ["person", "trait", "p"]
+    if kind == "copies":
+        rows, inputs = pd.concat([rows.drop_duplicates("person")] * 5), inputs[1:]
+    blind_to_ids = make_column_transformer(("passthrough", ["trait", "p"]))
+    forest = make_pipeline(blind_to_ids, ExtraTreesRegressor(10, random_state=0))
+    model = ConformalRegressor(forest, cv=5).fit(rows[inputs], rows["y"])
+    lower, upper = model.predict_interval(new[inputs])[1][:, :, 0].T
+    assert ((lower <= new["y"]) & (new["y"] <= upper)).mean() > 0.85
