@@ -25,6 +25,15 @@ Name = Annotated[
 ]
 
 
+class ByLabelSpec(Request):
+    within: str | None = Field(
+        default=None, description="A column. Each label is guaranteed inside each of its levels."
+    )
+    min_count: int | None = Field(
+        default=None, ge=1, description="Labels with fewer rows share one guarantee."
+    )
+
+
 class Recipe(Request):
     """How rows become a calibration."""
 
@@ -41,7 +50,9 @@ class Recipe(Request):
     smooth: SmoothSpec | None = Field(
         default=None, description="A penalised class on top of the conditions."
     )
-    by_label: bool = Field(default=False, description="Also guarantee each true label.")
+    by_label: bool | ByLabelSpec = Field(
+        default=False, description="Also guarantee each true label."
+    )
     alpha_column: str | None = Field(
         default=None, description="A column that gives each row its own alpha, in place of `alpha`."
     )
@@ -136,7 +147,7 @@ class CalibrationReply(Findings, VersionSummary):
     outputs: list[str] = Field(default=[], description="The fields of a result that hold its set.")
     randomize: bool
     allow_empty: bool
-    by_label: bool
+    by_label: bool | ByLabelSpec
     alpha_column: str | None
     cluster: str | None = None
     assurance: float | None = None

@@ -57,6 +57,10 @@ P_VALUE: dict[str, dict[str, Any]] = {
     },
 }
 
+_PET = {"calibration": "example-labels", "data": [{"p": [0.95, 0.05]}]}
+DECIDE: dict[str, dict[str, Any]] = {"Label sets": _PET | {"max_error": 0.3}}
+PROBABILITY: dict[str, dict[str, Any]] = {"Label sets": _PET}
+
 PREDICT: dict[str, dict[str, Any]] = {
     "Intervals": {"calibration": "example", "data": [{"predicted": 3.2, "carrier": "UA"}]},
     "Label sets": {"calibration": "example-labels", "data": [{"p": [0.9, 0.1]}, {"p": [0.5, 0.5]}]},

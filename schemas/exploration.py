@@ -6,7 +6,7 @@ from pydantic import Field
 
 from tiltproof.schemas.base import Alpha, Format, Query, Reply
 from tiltproof.schemas.coverage import About, Estimate
-from tiltproof.schemas.prediction import Set
+from tiltproof.schemas.prediction import Set, SetKind
 from tiltproof.schemas.scores import Label
 
 
@@ -98,4 +98,7 @@ class SetSizes(About):
     mean: float | None
     example: dict[str, Any] = Field(description="The inputs of one of those rows.")
     split_mean: float | None = Field(description="The mean size under split conformal.")
+    kinds: list[SetKind] = Field(
+        default=[], description="For label sets: each kind, and how right."
+    )
     kept_share: float | None = Field(default=None, description="The share of claims that is kept.")

@@ -31,9 +31,12 @@ class LearnedReading(Request):
     expressions: list[str] = Field(default=[])
     kinds: dict[str, ColumnKind] = Field(default={})
     widths: dict[str, Width] = Field(default={})
-    form: Literal["number", "entry", "objects"] | None = None
+    form: Literal["number", "entry", "objects", "top"] | None = None
     labels: list[Label] | None = None
     unknown_labels: bool = False
+    centre: float | None = None
+    spread: Annotated[float, Field(gt=0)] | None = None
+    priors: list[Annotated[float, Field(gt=0, le=2)]] | None = None
 
 
 class LearnedScore(Request):
@@ -104,6 +107,13 @@ class LearnedShape(Request):
     ensemble: LearnedEnsemble
 
 
+class LearnedRanking(Request):
+    knots: list[float] = Field(min_length=1)
+    ranks: list[float]
+    weights: list[float]
+    offset: float
+
+
 class LearnedLearner(Request):
     status: Outcome
     rows: Count
@@ -114,6 +124,7 @@ class LearnedLearner(Request):
     floor: float = Field(gt=0, description="Added to the first of them before its logarithm.")
     encodings: list[LearnedEncoding] = Field(max_length=500)
     shapes: list[LearnedShape] = Field(max_length=2)
+    ranking: LearnedRanking | None = None
     clusters: dict[str, list[Annotated[int, Field(ge=0, lt=2**53)]]] = Field(
         default={},
         description="For a column of clusters, hashes of the ids that were learned from.",
@@ -141,6 +152,7 @@ class LearnedState(Request):
     conditions: LearnedConditions
     smooth: LearnedSmooth
     labels: list[Count]
+    within: list[str | None] = Field(default=[])
     learning: LearnedLearner | None = None
     rows_looked_at: Count = 0
     clusters: LearnedClusters | None = None

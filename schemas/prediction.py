@@ -42,6 +42,10 @@ class RowsQuestion(WithTable):
 class PValueRequest(RowsQuestion):
     """The rows hold their outcomes."""
 
+    fdr: Alpha | None = Field(
+        default=None, description="Flag outliers, of which at most this share are false on average."
+    )
+
 
 class PredictRequest(RowsQuestion):
     alpha: Alpha | None = Field(default=None, description="Another level, fitted on first use.")
@@ -64,7 +68,9 @@ class Set(Reply):
     alpha: float | None = Field(default=None, description="With `alphas` or `alpha_column`.")
     lower: float | None = None
     upper: float | None = None
-    labels: list[Any] | None = Field(default=None, description="Most probable first.")
+    labels: list[Any] | None = Field(
+        default=None, description="Most probable first. Null for an unbounded set of `top_label`."
+    )
     kept: list[int] | None = Field(default=None, description="The claims' places, from 0.")
     bounds: dict[str, list[float | None]] | None = Field(
         default=None, description="The lower and upper bound of each target."
@@ -81,12 +87,20 @@ class Result(Set):
     note: str | None = Field(default=None, description="Why this row's set deserves doubt.")
 
 
-class PValue(Reply):
+class RowResult(Reply):
+    """What the results that are not sets share."""
+
     status: Literal["ok", "invalid"]
     reason: str | None = Field(default=None, description="Given unless the status is `ok`.")
     id: Any = None
+    note: str | None = Field(default=None, description="Why this result deserves doubt.")
+
+
+class PValue(RowResult):
     p_value: float | None = Field(description="Small for an outcome that the model did not expect.")
-    note: str | None = Field(default=None, description="Why this p-value deserves doubt.")
+    flagged: bool | None = Field(
+        default=None, description="With `fdr`: it is taken for an outlier."
+    )
 
 
 class RowsReply(Warned):
@@ -106,6 +120,13 @@ class PredictReply(RowsReply):
     results: list[Result] = Field(description="In the order of the rows.")
 
 
+class SetKind(Reply):
+    kind: Literal["one", "several", "empty", "unbounded"]
+    label: Any = Field(default=None, description="For `one`, unless this counts all such sets.")
+    rows: int
+    right: float | None = Field(description="How often such sets held the truth, if that is known.")
+
+
 class PreviewRow(Reply):
     row: int = Field(description="Its place in the table, from 0.")
     cells: list[Any] = Field(description="One for each of `columns`.")
@@ -118,6 +139,10 @@ class PreviewRow(Reply):
 class ResultsPreview(Warned):
     rows: int
     statuses: dict[str, int] = Field(description="How many rows have each status.")
+    kinds: list[SetKind] = Field(
+        default=[], description="For label sets: how many are of each kind."
+    )
+    accepted: int | None = Field(default=None, description="For decisions: how many rows are.")
     notes: int = Field(description="How many rows have a note.")
     columns: list[str] = Field(description="The first few that the calibration reads.")
     shown: list[PreviewRow] = Field(

@@ -100,6 +100,7 @@ class LacSpec(LabelSpec):
     """One minus the label's probability: the smallest sets on average."""
 
     type: Literal["lac"]
+    balance: bool = Field(False, description="Favour rare labels, by each one's mean probability.")
 
 
 class ApsSpec(LabelSpec):
@@ -116,6 +117,15 @@ class RapsSpec(LabelSpec):
         0.01, ge=0, le=1e6, description="Added for each rank past the free ones."
     )
     free_ranks: int = Field(1, ge=0, le=10**9, description="How many top ranks have no penalty.")
+
+
+class TopLabelSpec(Request):
+    """For a model that gives only its label, and how sure it is."""
+
+    type: Literal["top_label"]
+    target: str = Field(description="The column of true labels.")
+    prediction: str = Field(description="The column of the model's labels.")
+    confidence: str = Field(description="Higher is surer, on any scale: a column or an expression.")
 
 
 class MultilabelSpec(Request):
@@ -168,6 +178,7 @@ ScoreSpec = Annotated[
     | LacSpec
     | ApsSpec
     | RapsSpec
+    | TopLabelSpec
     | MultilabelSpec
     | ClaimsSpec
     | BoxSpec,

@@ -43,6 +43,12 @@ class RecipeFlags:
     ] = None
     randomize: Annotated[bool, Option("--randomize", help="Exact coverage, not at-least.")] = False
     by_label: Annotated[bool, Option("--by-label", help="Guarantee each true label.")] = False
+    within: Annotated[
+        str | None, Option(help="Guarantee each true label in each level of this column.")
+    ] = None
+    min_count: Annotated[
+        int | None, Option(help="Guarantee each true label, but pool those with fewer rows.")
+    ] = None
     seed: Annotated[int | None, Option(help="Fixes the order of tied scores.")] = None
     skip_invalid: SkipInvalid = False
     time: Annotated[
@@ -63,7 +69,9 @@ class RecipeFlags:
             cluster=self.cluster,
             assurance=self.assurance,
             randomize=self.randomize or None,
-            by_label=self.by_label or None,
+            by_label=given({"within": self.within, "min_count": self.min_count})
+            or self.by_label
+            or None,
             seed=self.seed,
             invalid_rows="skip" if self.skip_invalid else None,
             adapt=given(adapt),

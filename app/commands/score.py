@@ -21,7 +21,9 @@ class ScoreFlags:
     type: Annotated[
         str | None,
         _flag(
-            "absolute, signed, quantile, lac, aps, raps, multilabel, claims, box or raw.", "--score"
+            "absolute, signed, quantile, lac, aps, raps, top_label, multilabel, claims, box or "
+            "raw.",
+            "--score",
         ),
     ] = None
     scale: Annotated[str | None, _flag("A column of sizes of the likely error.")] = None
@@ -39,6 +41,7 @@ class ScoreFlags:
         list[str] | None,
         _flag("Each label of one column, in order. One number is about the second.", "--label"),
     ] = None
+    balance: Annotated[bool, _flag("For lac: favour rare labels.", "--balance")] = False
     temperature: Annotated[str | None, _flag("Divides the logits: a number, or fit.")] = None
     penalty: Annotated[float | None, _flag("For raps: the cost of each rank.")] = None
     free_ranks: Annotated[int | None, _flag("For raps: the ranks with no cost.")] = None
@@ -48,9 +51,9 @@ class ScoreFlags:
         _flag("For multilabel: LABEL=COLUMN of 0 or 1, in place of --target.", "--truth"),
     ] = None
     control: Annotated[str | None, _flag("For multilabel: recall or all.")] = None
-    confidence: Annotated[str | None, _flag("For claims: the column of lists of confidences.")] = (
-        None
-    )
+    confidence: Annotated[
+        str | None, _flag("How sure the model is of --prediction. For claims, a column of lists.")
+    ] = None
     correct: Annotated[str | None, _flag("For claims: the column of lists of true or false.")] = (
         None
     )
@@ -63,7 +66,10 @@ class ScoreFlags:
     ] = None
 
     def fields(self) -> Fields:
-        fields: Fields = asdict(self) | {"symmetric": self.symmetric or None}
+        fields: Fields = asdict(self) | {
+            "symmetric": self.symmetric or None,
+            "balance": self.balance or None,
+        }
         limits = [fields.pop("minimum"), fields.pop("maximum")]
         if limits != [None, None]:
             fields["range"] = limits

@@ -23,6 +23,8 @@ _SAME_NAME = (
     *("score.temperature", "score.penalty", "score.free_ranks"),
     *("score.control", "score.confidence", "score.correct", "score.max_errors"),
     *("file.encoding", "file.delimiter", "file.decimal", "file.header_line", "file.sheet"),
+    *("by_label.within", "by_label.min_count", "score.balance"),
+    *("max_error", "control", "label", "above", "below", "fdr"),
     *("file.names", "like_input"),
     *("adapt.time", "adapt.series", "adapt.issued", "adapt.window", "start"),
 )

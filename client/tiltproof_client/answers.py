@@ -66,7 +66,7 @@ class CalibrationAnswer(Listing):
     outputs: list[str]
     randomize: bool
     allow_empty: bool
-    by_label: bool
+    by_label: bool | dict[str, Any]
     alpha_column: str | None
     temperature: float | None
     scales: dict[str, float] | None
@@ -125,12 +125,34 @@ class SetSizesAnswer(AboutVersion):
     median: float | None
     mean: float | None
     split_mean: float | None
+    kinds: list[parts.KindPart]
     kept_share: float | None
     example: dict[str, Any]
 
     def plot(self) -> "Figure":
         """A histogram of the finite sizes."""
         return plots.sizes(self)
+
+
+class TradeoffAnswer(AboutVersion):
+    _listed = "points"
+    assurance: float
+    statement: str
+    points: list[parts.TradeoffPart]
+
+    def plot(self) -> "Figure":
+        """The share that is accepted against the bound, for all rows and each group."""
+        return plots.tradeoff(self)
+
+
+class ReliabilityAnswer(AboutVersion):
+    _listed = "bins"
+    label: Any
+    bins: list[parts.ReliabilityPart]
+
+    def plot(self) -> "Figure":
+        """What came true against what was stated, before and after, for each group."""
+        return plots.reliability(self)
 
 
 class ExamplesAnswer(AboutVersion):

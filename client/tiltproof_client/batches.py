@@ -5,6 +5,7 @@ from itertools import zip_longest
 
 from .errors import ApiError, Json, warned
 from .progress import Bar
+from .routes import needs_whole_table
 from .tables import GivenTable
 from .transport import Transport
 
@@ -31,6 +32,8 @@ def answer_in_parts(
     first = [cell for name in names for cell in table.cells(name, 0, 1)]
     width = sum(len(cell) if isinstance(cell, list) else 1 for cell in first)
     size = max(1, min(most_rows, PART_CELLS // max(width, 1)))
+    if whole := needs_whole_table(fields):
+        size = table.rows
     results: list[Json] = []
     codes: dict[str, str | None] = {}
     while (start := len(results)) < table.rows:
@@ -42,7 +45,9 @@ def answer_in_parts(
         try:
             reply = transport.post(path, part)
         except ApiError as error:
-            if error.status == 413 and stop - start > 1:
+            if error.status == 413 and whole:
+                error.detail += f" With {whole}, the table cannot be sent in parts."
+            elif error.status == 413 and stop - start > 1:
                 size = (stop - start) // 2
                 continue
             if stop < table.rows and any(place.row is not None for place in error.places):

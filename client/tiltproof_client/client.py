@@ -58,6 +58,10 @@ class Client(Starts[CalibrationAnswer]):
 
     predict = _by_name(_Methods.predict)
     p_value = _by_name(_Methods.p_value)
+    decide = _by_name(_Methods.decide)
+    tradeoff = _by_name(_Methods.tradeoff)
+    probability = _by_name(_Methods.probability)
+    reliability = _by_name(_Methods.reliability)
     add_rows = _by_name(_Methods.add_rows)
     recalibrate = _by_name(_Methods.recalibrate)
     coverage = _by_name(_Methods.coverage)
@@ -175,10 +179,12 @@ class Client(Starts[CalibrationAnswer]):
     def _by_row(self, call: Call) -> Any:
         route, fields, known = call.route, call.fields, self.describe(call.calibration)
         fields["calibration"] = reference_of(known)
-        outputs = route.outputs or set_outputs(known)
 
         def by_field(results: builtins.list[Json]) -> Json:
-            alphas = fields.get("alphas")
+            alphas, outputs = fields.get("alphas"), set_outputs(known)
+            if route.outputs is not None:  # of which a result has those that apply
+                given = results[0] if results else list(route.outputs)[:1]
+                outputs = {name: kind for name, kind in route.outputs.items() if name in given}
             return (
                 level_columns(results, outputs, alphas) if alphas else columns_of(results, outputs)
             )

@@ -95,6 +95,8 @@ def cross_fit(wrapper: "Wrapper", X: Any, y: Any, groups: Any, suspected: Any = 
         return cross_fit(wrapper, X, y, groups, suspected)
     usable &= np.isfinite(outputs.reshape(rows, -1)).all(axis=1)
     obstacle = next((name for name in BEYOND_CV_PLUS if _is_set(options.get(name))), None)
+    if not isinstance(described["by_label"], bool):
+        obstacle = obstacle or "by_label's options"
     finder, row_groups = None, np.zeros(rows, int)
     if obstacle is None and described["conditions"]:
         if (found := _find_groups(wrapper, described, X, usable)) is None:

@@ -18,6 +18,7 @@ Made = TypeVar("Made")
 Values = Any
 """A column's name, or an array with an entry for each row."""
 Fields = Mapping[str, Any]
+Label = str | int | float | bool
 Expressions = str | Sequence[str]
 InvalidRows = Literal["error", "skip"]
 CutoffMethod = Literal["exact", "bisection", "conservative", "split", "quantile_regression"]
@@ -41,11 +42,12 @@ class Starts(Generic[Made]):
         upper: Values = None,
         probabilities: Values = None,
         logits: Values = None,
+        confidence: Values = None,
         labels: Iterable[Any] | None = None,
         conditions: Expressions = (),
         alpha: float = 0.1,
         learn: bool | Fields = False,
-        by_label: bool = False,
+        by_label: bool | Fields = False,
         smooth: Fields | None = None,
         randomize: bool = False,
         allow_empty: bool = True,
@@ -62,8 +64,9 @@ class Starts(Generic[Made]):
         """Calibrate on labelled rows that the model was not trained on.
 
         Give the outcomes as `target`, with the model's output: `prediction`, or `lower` and
-        `upper`, or `probabilities` or `logits` with their `labels`. Each is a column's name or an
-        array. `score` picks another type of score, such as "signed", or describes a whole one.
+        `upper`, or `probabilities` or `logits` with their `labels`, or a label as `prediction`
+        with its `confidence`. Each is a column's name or an array.
+        `score` picks another type of score, such as "signed", or describes a whole one.
 
         Sets miss a share `alpha` of outcomes, in every group and tilt of `conditions`, and with
         `by_label` for each true label. `learn` finds where the model errs, and `adapt` lets the
@@ -87,11 +90,12 @@ class Starts(Generic[Made]):
         upper: Values = None,
         probabilities: Values = None,
         logits: Values = None,
+        confidence: Values = None,
         labels: Iterable[Any] | None = None,
         conditions: Expressions = (),
         alpha: float = 0.1,
         learn: bool | Fields = False,
-        by_label: bool = False,
+        by_label: bool | Fields = False,
         smooth: Fields | None = None,
         randomize: bool = False,
         allow_empty: bool = True,
@@ -123,6 +127,7 @@ class Methods(Generic[Made]):
         upper: Values = None,
         probabilities: Values = None,
         logits: Values = None,
+        confidence: Values = None,
         alpha: float | None = None,
         alphas: Sequence[float] | None = None,
         method: CutoffMethod = "exact",
@@ -136,7 +141,7 @@ class Methods(Generic[Made]):
     ) -> Any:
         """A set for each row, in the kind of table that `data` is. A file gives records."""
 
-    @route("POST", "/p-value", outputs={"p_value": float}, labelled=True)
+    @route("POST", "/p-value", outputs={"p_value": float, "flagged": bool}, labelled=True)
     def p_value(
         self,
         data: Any = None,
@@ -147,6 +152,8 @@ class Methods(Generic[Made]):
         upper: Values = None,
         probabilities: Values = None,
         logits: Values = None,
+        confidence: Values = None,
+        fdr: float | None = None,
         seed: int | None = None,
         id_column: str | None = None,
         first_row: int = 0,
@@ -154,7 +161,87 @@ class Methods(Generic[Made]):
         file: Fields | None = None,
         invalid_rows: InvalidRows = "error",
     ) -> Any:
-        """How unusual each labelled row's outcome is, in the kind of table that `data` is."""
+        """How unusual each labelled row's outcome is, in the kind of table that `data` is.
+
+        With `fdr`, outliers are `flagged`, and at most that share of the flags is false on average.
+        """
+
+    @route("POST", "/decide", outputs={"accept": bool, "label": object})
+    def decide(
+        self,
+        data: Any = None,
+        *,
+        max_error: float,
+        control: Literal["rule", "batch"] = "rule",
+        assurance: float = 0.9,
+        label: Label | None = None,
+        above: float | str | None = None,
+        below: float | str | None = None,
+        prediction: Values = None,
+        lower: Values = None,
+        upper: Values = None,
+        probabilities: Values = None,
+        logits: Values = None,
+        confidence: Values = None,
+        seed: int | None = None,
+        id_column: str | None = None,
+        first_row: int = 0,
+        columns: Columns = None,
+        file: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+    ) -> Any:
+        """Whether to `accept` each row, so that at most `max_error` of the accepted ones are wrong.
+
+        A row is accepted as its top label, as `label`, or as having an outcome `above` or `below`
+        a number or a column. A `rule` holds in each group, with that `assurance`. A `batch` chooses
+        among these rows, and holds on average over batches.
+        """
+
+    @route("GET", "/calibrations/{name}/tradeoff", answers.TradeoffAnswer)
+    def tradeoff(
+        self,
+        max_errors: Sequence[float] = (),
+        *,
+        assurance: float = 0.9,
+        label: Label | None = None,
+        above: float | str | None = None,
+        below: float | str | None = None,
+    ) -> answers.TradeoffAnswer:
+        """The share of rows that `decide` would accept at each bound, as `points`."""
+
+    @route(
+        "POST",
+        "/probability",
+        outputs={
+            "probabilities": object,
+            "probability": float,
+            "low": float,
+            "high": float,
+            "label": object,
+        },
+    )
+    def probability(
+        self,
+        data: Any = None,
+        *,
+        prediction: Values = None,
+        lower: Values = None,
+        upper: Values = None,
+        probabilities: Values = None,
+        logits: Values = None,
+        confidence: Values = None,
+        seed: int | None = None,
+        id_column: str | None = None,
+        first_row: int = 0,
+        columns: Columns = None,
+        file: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+    ) -> Any:
+        """Each row's calibrated `probabilities`. Two labels also give `low` and `high`."""
+
+    @route("GET", "/calibrations/{name}/reliability", answers.ReliabilityAnswer)
+    def reliability(self) -> answers.ReliabilityAnswer:
+        """How often probabilities come true, before and after calibrating, as `bins`."""
 
     @route("POST", "/calibrations/{name}/rows", answers.CalibrationAnswer, writes=True)
     def add_rows(
@@ -167,6 +254,7 @@ class Methods(Generic[Made]):
         upper: Values = None,
         probabilities: Values = None,
         logits: Values = None,
+        confidence: Values = None,
         keep_last: int | None = None,
         columns: Columns = None,
         file: Fields | None = None,
@@ -229,6 +317,7 @@ class Methods(Generic[Made]):
         upper: Values = None,
         probabilities: Values = None,
         logits: Values = None,
+        confidence: Values = None,
         served: Mapping[str, str] | None = None,
         alpha: float | None = None,
         observed_at: datetime | str | None = None,

@@ -165,3 +165,25 @@ class PeriodPart(ComparisonPart):
 
 class ComparedGroupPart(ComparisonPart):
     tilt: str
+
+
+class KindPart(Part):
+    kind: str
+    label: Any
+    rows: int
+    right: float | None
+
+
+class TradeoffPart(Part):
+    group: str
+    max_error: float
+    accepted: float
+    error: float | None
+
+
+class ReliabilityPart(Part):
+    group: str
+    stage: str
+    rows: int
+    stated: float
+    observed: float

@@ -12,6 +12,7 @@ Figure = Any
 Fields = Mapping[str, Any]
 
 OURS, SPLIT, TARGET = "#1c64c4", "#c2610a", "#222"
+GROUPS = (TARGET, OURS, SPLIT, "#1a8a5a", "#a23b9c", "#8a7a12", "#c23b4e")
 TRUSTED_ROWS = 30
 PERCENT = {"tickformat": ".1~%"}
 
@@ -81,6 +82,69 @@ def sizes(answer: Fields) -> Figure:
     if answer["split_mean"] is not None:
         figure.add_vline(answer["split_mean"], line_color=SPLIT, annotation_text="split conformal")
     return figure
+
+
+def tradeoff(answer: Fields) -> Figure:
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines+markers",
+            "name": _text(group),
+            "x": [each["max_error"] for each in points],
+            "y": [each["accepted"] for each in points],
+            "line": {"width": 1.5 if place else 4},
+        }
+        for place, (group, points) in enumerate(_by_group(answer["points"]).items())
+    ]
+    caution = "A bound that is picked because this curve looks good there is not guaranteed."
+    return _figure(
+        f"Rows that can be accepted<br><sup>{caution}</sup>",
+        traces,
+        xaxis={"title": "most that may be wrong", **PERCENT},
+        yaxis={"title": "accepted", "range": [-0.02, 1.02], **PERCENT},
+    )
+
+
+def reliability(answer: Fields) -> Figure:
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines+markers",
+            "name": _text(group),
+            "legendgroup": _text(group),
+            "showlegend": stage == "before",
+            "x": [each["stated"] for each in bins if each["stage"] == stage],
+            "y": [each["observed"] for each in bins if each["stage"] == stage],
+            "xaxis": "x" if stage == "before" else "x2",
+            "line": {"color": GROUPS[place % len(GROUPS)], "width": 1.5 if place else 4},
+        }
+        for place, (group, bins) in enumerate(_by_group(answer["bins"]).items())
+        for stage in ("before", "after")
+    ]
+    about = "the top label" if answer["label"] is None else _text(answer["label"])
+    diagonal = {
+        "type": "line",
+        "x0": 0,
+        "y0": 0,
+        "x1": 1,
+        "y1": 1,
+        "line": {"dash": "dash", "width": 1},
+    }
+    return _figure(
+        f"Probabilities of {about}",
+        traces,
+        xaxis={"title": "stated by the model", "domain": [0, 0.48], **PERCENT},
+        xaxis2={"title": "stated after calibrating", "domain": [0.52, 1], **PERCENT},
+        yaxis={"title": "came true", **PERCENT},
+        shapes=[diagonal | {"xref": axis} for axis in ("x", "x2")],
+    )
+
+
+def _by_group(rows: Sequence[Fields]) -> dict[str, list[Fields]]:
+    groups: dict[str, list[Fields]] = {}
+    for row in rows:
+        groups.setdefault(row["group"], []).append(row)
+    return groups
 
 
 def monitor(answer: Fields) -> Figure:

@@ -137,5 +137,14 @@ def widened(value: Any) -> Any:
 def needed_columns(found: Route, known: Json, fields: Json) -> list[str]:
     """The columns that a route which answers row by row reads, given the calibration's reply."""
     outcomes = known["outcomes"] if found.labelled else ()
-    needed = (*known["inputs"], *outcomes, known["alpha_column"], fields.get("id_column"))
+    stored = [column["name"] for column in known["columns"]]
+    limits = [fields[name] for name in ("above", "below") if fields.get(name) in stored]
+    needed = (*known["inputs"], *outcomes, *limits, known["alpha_column"], fields.get("id_column"))
     return list(dict.fromkeys(name for name in needed if name is not None))
+
+
+def needs_whole_table(fields: Json) -> str | None:
+    """What makes a row's result depend on the other rows, so that a table must not be split."""
+    if fields.get("control") == "batch":
+        return 'control="batch"'
+    return "fdr" if fields.get("fdr") is not None else None

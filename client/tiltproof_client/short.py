@@ -12,7 +12,7 @@ from .label_order import in_label_order, label_text
 from .row_order import check_order, index_of
 from .tables import Columns, GivenTable, table_of
 
-OUTPUTS = ("target", "prediction", "lower", "upper", "probabilities", "logits")
+OUTPUTS = ("target", "prediction", "lower", "upper", "probabilities", "logits", "confidence")
 BY_LABEL = ("probabilities", "logits")
 TYPES = {
     "raw": {"column"},
@@ -30,6 +30,7 @@ READS = {
     **dict.fromkeys(("absolute", "signed"), ("prediction",)),
     **dict.fromkeys(("lac", "aps", "raps"), BY_LABEL),
     "quantile": ("lower", "upper"),
+    "top_label": ("prediction", "confidence"),
 }
 """The model's outputs that each of the common types of score can read."""
 
@@ -37,6 +38,8 @@ READS = {
 def type_of(score: Mapping[str, Any]) -> str | None:
     if isinstance(score.get("target"), Mapping):
         return "multilabel"
+    if {"prediction", "confidence"} <= score.keys():
+        return "top_label"
     return next((kind for kind, telling in TYPES.items() if telling & score.keys()), None)
 
 

@@ -44,7 +44,7 @@ class CalibrateOptions(TypedDict, total=False):
     """The keywords of `calibrate` that a wrapper passes on."""
 
     learn: bool | Fields
-    by_label: bool
+    by_label: bool | Fields
     cluster: str | None
     assurance: float | None
     smooth: Fields | None

@@ -12,7 +12,7 @@ from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.model.model import Fits, Model
 from tiltproof.services.tables import Faults
-from tiltproof.solvers.problem import Floats
+from tiltproof.solvers.problem import Floats, Integers
 
 UNSEEN = (
     " Until then, the row is treated as a typical one, and its level has no guarantee of its own."
@@ -57,6 +57,10 @@ class Adaptive(Exact):
             find = tracker.as_issued if self._as_issued else tracker.cutoffs
             self._cutoffs = find(settings, self._rows._replace(features=questions.features))
         return closed_answers(self._cutoffs[side], questions)
+
+    def answer_rows(self, questions: Questions, rows: Integers) -> Answers:
+        """Its times and series are those of all the rows, so it answers them all."""
+        return closed_answers(self.answer(0, questions).cutoffs[rows], questions.take(rows))
 
     def notes(self, calibration: Version, faults: Faults, features: Floats) -> dict[int, str]:
         """Numbers are expected to drift here, so a far one gets no note."""

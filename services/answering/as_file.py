@@ -72,8 +72,14 @@ def _block_series(results: Results, block: ResultBlock) -> list[pl.Series]:
     return [each.alias(f"{each.name}_{block.alpha!r}") for each in (status, *values.get_columns())]
 
 
-def _series(name: str, values: Any, entries: list[Any] | dict[str, Any] | None) -> pl.Series:
-    """A column of results. `entries` is what `Sets.types` says of it."""
+def _series(name: str, values: Any, entries: Any) -> pl.Series:
+    """A column of results. `entries` is what `Sets.types` says of it, or a tuple of its labels."""
+    if isinstance(entries, tuple):
+        if len(set(map(type, entries))) > 1:
+            return pl.Series(name, list(map(level_name, values)), pl.String)
+        return pl.Series(name, values, pl.Series(entries).dtype)
+    if isinstance(entries, dict) and not any(entries.values()):  # an object of numbers
+        return pl.Series(name, values, pl.Struct(dict.fromkeys(entries, pl.Float64)))
     if isinstance(entries, dict):
         parts = [_series(key, [cell[key] for cell in values], entries[key]) for key in entries]
         finite = pl.all().list.eval(pl.when(pl.element().is_finite()).then(pl.element()))

@@ -15,7 +15,7 @@ from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.common.progress import ignore
 from tiltproof.services.model.model import Fits, Model
 from tiltproof.services.tables import Faults, Table
-from tiltproof.solvers.problem import Fit, Floats, Mask, Problem, Queries, SolverError
+from tiltproof.solvers.problem import Fit, Floats, Integers, Mask, Problem, Queries, SolverError
 from tiltproof.solvers.refit import NewRow, Refitter
 
 MOST_REFITTED_ROWS = 50_000_000
@@ -31,6 +31,12 @@ class Questions(NamedTuple):
     thresholds: Floats
     keys: Floats | None
     """None for deterministic sets."""
+
+    def take(self, rows: Integers) -> "Questions":
+        if len(rows) == len(self.levels):
+            return self
+        keys = None if self.keys is None else self.keys[rows]
+        return Questions(self.features[rows], self.levels[rows], self.thresholds[rows], keys)
 
 
 def questions_of(
@@ -73,6 +79,10 @@ class Exact:
         cutoffs = self._solver.cutoffs(self.fits.sides[side], queries, self.model.work)
         closed = None if questions.keys is None else questions.keys < cutoffs.keys
         return Answers(cutoffs.values, closed, cutoffs.errors)
+
+    def answer_rows(self, questions: Questions, rows: Integers) -> Answers:
+        """For some of the rows of a score with one side."""
+        return self.answer(0, questions.take(rows))
 
 
 class QuantileRegression(Exact):

@@ -8,7 +8,7 @@ row reaches the level α with a chance of at most α, so it takes about 11 cutof
 
 import numpy as np
 
-from tiltproof.schemas.messages import coded
+from tiltproof.schemas.messages import coded, cure
 from tiltproof.schemas.prediction import PValueRequest
 from tiltproof.services.answering.batches import UNSOLVED
 from tiltproof.services.answering.grid import RATIO, Grid
@@ -29,6 +29,7 @@ from tiltproof.services.model.scores.classification import TIE
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats, Mask
 from tiltproof.solvers.rounding import EPSILON
+from tiltproof.solvers.selection import benjamini_hochberg
 
 SPARSE = (
     "Too few calibration rows are like this one for a smaller p-value, whatever its outcome. "
@@ -70,7 +71,9 @@ def p_values(
         asked = questions_of(terms, levels, drawn, sides)
         for side, questions in enumerate(asked):
             answers = method.answer(side, questions)
-            inside &= _within(scores[side][rows], answers, TIE if model.score.labels else 0.0)
+            inside &= _within(
+                scores[side][rows], answers, TIE if model.score.outputs[0] == "labels" else 0.0
+            )
             unbounded &= answers.cutoffs == np.inf
             unsolved |= answers.errors == UNSOLVED
         notes |= dict.fromkeys(rows[unbounded].tolist(), SPARSE)
@@ -84,8 +87,35 @@ def p_values(
     warnings = list(table.notes)
     if grid.ratio > RATIO:
         warnings.append(coded("coarse_p_values", COARSE.format(grid.ratio - 1)))
-    block = ResultBlock(Arrays(p_value=found))
+    block = ResultBlock(values := Arrays(p_value=found))
+    if request.fdr is not None:
+        valid, values["flagged"] = ~faults.rows, np.zeros(table.rows, np.bool_)
+        values["flagged"][valid] = benjamini_hochberg(found[valid], request.fdr)
+        unflagged = found[valid & ~values["flagged"]]
+        warnings += _fdr_warnings(model, bool((unflagged <= grid.alphas[-1]).any()))
     return Results(calibration, faults, echoes, valid_notes(notes, faults), warnings, [block])
+
+
+def _fdr_warnings(model: Model, too_few: bool) -> list[str]:
+    """The rule is proved for one-sided ranks among independent rows (Bates and others)."""
+    found = []
+    if (
+        not model.source.plain_groups
+        or model.source.kind != "at_least"
+        or len(model.score.sides) > 1
+    ):
+        text = (
+            "The share of false flags is bounded only approximately. The bound is exact for "
+            "independent rows, a score with one side and no draws, in groups that do not overlap."
+        )
+        found.append(coded("approximate", text))
+    if too_few:
+        text = (
+            "Some rows have the smallest p-value that this calibration can give, and that is too "
+            "large to flag them in a batch of this size. Calibrate on more rows, or raise "
+        )
+        found.append(coded("too_few_rows", text + cure("fdr") + "."))
+    return found
 
 
 def _always_inside(model: Model, faults: Faults) -> Mask:

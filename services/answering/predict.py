@@ -51,7 +51,7 @@ def predict(
     for method in methods:
         if inner:
             levels = model.levels(faults, method.fits.alpha)
-        own = _answers(method, features, levels, draws)
+        own = _answers(method, table, features, levels, draws)
         answers = list(map(widened, own, inner)) if inner else own
         sets = _sets(model, inputs, answers)
         if held is not None:
@@ -80,28 +80,29 @@ def _sets(model: Model, inputs: Any, answers: list[Answers]) -> Sets:
 
 
 def _answers(
-    method: Exact, features: Floats, levels: Floats, draws: list[Floats] | None
+    method: Exact, table: Table, features: Floats, levels: Floats, draws: list[Floats] | None
 ) -> list[Answers]:
     model, sides = method.model, len(method.fits.sides)
     if model.labels:
-        return [_by_label(method, features, levels, draws)]
+        return [_by_label(method, table, features, levels, draws)]
     asked = questions_of(features, model.assured(levels, features, method.fits.alpha), draws, sides)
     return [method.answer(side, questions) for side, questions in enumerate(asked)]
 
 
 def _by_label(
-    method: Exact, features: Floats, levels: Floats, draws: list[Floats] | None
+    method: Exact, table: Table, features: Floats, levels: Floats, draws: list[Floats] | None
 ) -> Answers:
     """A cutoff for each row and label. A label that the calibration never saw is always in."""
     model, alpha = method.model, method.fits.alpha
     shape = len(features), len(model.score.labels or ())
     cutoffs, closed = np.full(shape, np.inf), np.ones(shape, np.bool_)
     errors = np.zeros(shape)
-    for term, label in enumerate(model.labels, model.design.width):
-        features[:, term] = 1.0
+    for term, rows, labels in model.label_groups.asked(table):
+        features[:, model.design.width + term] = 1.0
         (questions,) = questions_of(features, model.assured(levels, features, alpha), draws, 1)
-        cutoffs[:, label], belongs, errors[:, label] = method.answer(0, questions)
-        features[:, term] = 0.0
-        if belongs is not None:
-            closed[:, label] = belongs
+        answers, cells = method.answer_rows(questions, rows), np.ix_(rows, labels)
+        features[:, model.design.width + term] = 0.0
+        cutoffs[cells], errors[cells] = answers.cutoffs[:, None], answers.errors[:, None]
+        if answers.closed is not None:
+            closed[cells] = answers.closed[:, None]
     return Answers(cutoffs, None if draws is None else closed, errors)

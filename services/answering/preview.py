@@ -5,7 +5,9 @@ import numpy as np
 from tiltproof.schemas.messages import code_of, coded, dumped_cures
 from tiltproof.schemas.prediction import PreviewRow, ResultsPreview
 from tiltproof.services.answering.as_json import records_at
+from tiltproof.services.answering.kinds import kinds_of
 from tiltproof.services.answering.results import OK, Results
+from tiltproof.services.model.scores import Sets
 
 FIRST_ROWS, DOUBTFUL_ROWS = 8, 12
 MOST_COLUMNS = 8
@@ -34,7 +36,11 @@ def preview_results(results: Results) -> ResultsPreview:
             "reason_cures": dumped_cures(reason),
         }
         shown.append(PreviewRow.model_validate({"row": row, "result": result, **fields}))
+    values = results.blocks[0].values
+    accept = None if isinstance(values, Sets) else values.columns().get("accept")
     return ResultsPreview(
+        kinds=kinds_of(values, ~invalid) if isinstance(values, Sets) and not results.nested else [],
+        accepted=None if accept is None else int(np.count_nonzero(accept & ~invalid)),
         rows=table.rows,
         statuses={status: count for status, count in results.counts().items() if count},
         notes=len(results.notes),

@@ -16,6 +16,7 @@ EMPTY = coded(
     "Calibrate with " + cure("allow_empty", False) + " to get the likeliest outcome in its place.",
 )
 DRAWN_EMPTY = "To keep coverage exact, a randomised set for such a row is at times empty."
+UNSURE = coded("unsure", "The model is not sure enough of its label, so any label may be true.")
 OUTSIDE = (
     "No calibration rows have this combination of the conditions' values. "
     "Add rows like this one, or use fewer conditions."
@@ -45,6 +46,7 @@ def reasons(
         return {}
     unusual &= ~faults.rows
     found = dict.fromkeys(np.flatnonzero(unusual).tolist(), EMPTY)
+    found |= dict.fromkeys(np.flatnonzero(unusual & ~sets.empty).tolist(), UNSURE)
     infinite = np.isinf([each.cutoffs for each in answers]).reshape(len(answers), len(unusual), -1)
     rows = np.flatnonzero(unusual & infinite.all(axis=2).any(axis=0))
     causes = _causes(calibration, method, faults, features, rows)

@@ -9,7 +9,7 @@ from tiltproof.schemas.prediction import RowsQuestion
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.model.scores import Sets
 from tiltproof.services.tables import Faults, Table
-from tiltproof.solvers.problem import Integers
+from tiltproof.solvers.problem import Floats, Integers
 
 STATUSES = ["ok", "unbounded", "empty", "invalid"]
 OK, UNBOUNDED, EMPTY, INVALID = range(4)
@@ -38,6 +38,38 @@ class Arrays(dict[str, np.ndarray]):
 
     def text_bytes(self) -> int:
         return 0
+
+
+@dataclass(frozen=True)
+class WithLabels:
+    """Arrays beside a label for each row, or beside a number for each row and label."""
+
+    arrays: Arrays
+    labels: list[Any]
+    """With `places`, what the field `label` holds. Otherwise, the keys of `probabilities`."""
+    places: Integers | None = None
+    probabilities: Floats | None = None
+
+    def columns(self) -> dict[str, Any]:
+        if self.probabilities is None:
+            assert self.places is not None
+            return self.arrays | {"label": [self.labels[place] for place in self.places.tolist()]}
+        by_label = [dict(zip(self.labels, row, strict=True)) for row in self.probabilities.tolist()]
+        return {"probabilities": by_label} | self.arrays
+
+    def types(self) -> dict[str, Any]:
+        return {"label": tuple(self.labels), "probabilities": dict.fromkeys(self.labels)}
+
+    def take(self, rows: Integers) -> "WithLabels":
+        places = None if self.places is None else self.places[rows]
+        chances = None if self.probabilities is None else self.probabilities[rows]
+        return WithLabels(self.arrays.take(rows), self.labels, places, chances)
+
+    def text_bytes(self) -> int:
+        lengths = np.array([len(str(label)) for label in self.labels])
+        if self.probabilities is not None:
+            return len(self.probabilities) * int(lengths.sum())
+        return int(lengths[self.places].sum())
 
 
 @dataclass

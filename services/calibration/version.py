@@ -104,6 +104,10 @@ class Version:
         """Something that is worked out from this version once, and dropped with it."""
         return self.cache.derived(self, what, build)
 
+    def peek(self, what: Hashable) -> Any:
+        """What `derived` keeps, or None if it has yet to be worked out."""
+        return self.cache.memory.peek((self.id, what))
+
     def peek_fits(self, alpha: float | None) -> Fits | None:
         """The fits at α, or at the calibration's own, if they are in memory."""
         return self.cache.peek_fits(self, alpha or self.summary.alpha)

@@ -13,7 +13,6 @@ from tiltproof.services.coverage.audit import Audit, tilted_sums
 from tiltproof.services.model.conditions import Tilts, tilts_of
 from tiltproof.services.model.conditions.terms import ScalarTerms
 from tiltproof.services.model.expressions import column_reference
-from tiltproof.services.model.labels import truths
 from tiltproof.services.model.model import Model
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats
@@ -86,9 +85,10 @@ def condition_tilts(model: Model, table: Table) -> list[Tilts]:
     """All rows, and each condition."""
     conditions = [Tilts([ALL_ROWS], None, np.ones(table.rows), frozenset())]
     conditions += model.design.tilts(Faults(table))
-    if model.labels and len(columns := model.score.targets) > 1:  # one for each label
-        names = [f"{column_reference(name)} == 1" for name in columns]
-        conditions.append(Tilts(names, truths(model.score, table), None, frozenset(columns)))
+    groups, targets = model.label_groups, model.score.targets
+    if groups.within is not None or groups.has_pools or (model.labels and len(targets) > 1):
+        columns = frozenset([*targets, *filter(None, [groups.within])])
+        conditions.append(Tilts(groups.tilt_names(), groups.row_terms(table), None, columns))
     elif model.labels:
         labels = f"category({column_reference(model.score.target)})"
         conditions.append(tilts_of(labels, Faults(table), "/by_label"))

@@ -26,7 +26,7 @@ def label_coverage(calibration: Version, predictor: Predictor) -> LabelCoverage:
         assert isinstance(score, ClassificationScore)
         sums = _left_out(calibration, score)
     estimates = []
-    for label, column in zip(score.labels or (), sums.T.tolist(), strict=True):
+    for place, (label, column) in enumerate(zip(score.labels or (), sums.T.tolist(), strict=True)):
         rows, size, weight, held, split, target = column
         if rows:
             low, high = wilson(coverage := min(held / weight, 1.0), size)
@@ -39,7 +39,8 @@ def label_coverage(calibration: Version, predictor: Predictor) -> LabelCoverage:
                     high=high,
                     split_coverage=split / weight,
                     target=round(target / weight, 10),
-                    guaranteed=model.source.promises(about_outcomes=True),
+                    guaranteed=model.source.promises(about_outcomes=True)
+                    and model.label_groups.is_alone(place),
                 )
             )
     return LabelCoverage(

@@ -118,9 +118,10 @@ class Proof:
     def _known(self) -> tuple[_Span, list[_Family]]:
         model, span = self._model, _Span()
         families = [_Family(frozenset(), [ONE])]
-        if model.recipe.by_label:
+        if model.recipe.by_label and not model.label_groups.has_pools:
+            names = filter(None, [model.score.target, model.label_groups.within])
             families.append(
-                _Family(frozenset({forms.frozen(forms.raw(model.score.target))}), [ONE])
+                _Family(frozenset(forms.frozen(forms.raw(each)) for each in names), [ONE])
             )
         for terms in model.design.terms:
             with suppress(*_UNPROVED):

@@ -3,10 +3,12 @@
 import numpy as np
 
 from tiltproof.schemas.exploration import SetSizes, SizeBin
+from tiltproof.services.answering.kinds import kinds_of
 from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.memory import CachedReply
 from tiltproof.services.coverage.examples import results_of, sample_of
+from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats
 
 MOST_ROWS = 5_000
@@ -31,6 +33,7 @@ def _measure(calibration: Version, predictor: Predictor) -> CachedReply[SetSizes
             rows=sample.rows,
             bins=bins,
             example={name: sample.column(name).cell(0) for name in calibration.findings.inputs},
+            kinds=kinds_of(sets, np.ones(sample.rows, np.bool_), sets.covers(Faults(sample))),
             kept_share=sets.kept_share(),
             unbounded=1 - len(sizes) / sample.rows,
             median=float(np.median(sizes)) if len(sizes) else None,

@@ -64,6 +64,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
         model = replace(model, biased=True)
     read = [*model.score.inputs, *model.design.columns, *tuned.columns, recipe.alpha_column]
     read += model.learner.columns if model.learner else []
+    read.append(model.label_groups.within)
     adaptation = plan.adaptation
     if recipe.adapt is not None:
         read += [recipe.adapt.time, recipe.adapt.series, recipe.adapt.issued]

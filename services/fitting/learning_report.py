@@ -122,9 +122,10 @@ def _mean_size(model: Model, sides: tuple[Fit, ...], table: Table) -> float | No
     cutoffs: list[Floats] = [fit.fitted(features) for fit in sides]
     if model.labels:
         by_label = np.full((table.rows, len(model.score.labels or ())), np.inf)
-        for term, label in enumerate(model.labels, model.design.width):
-            features[:, term] = 1.0
-            by_label[:, label], features[:, term] = sides[0].fitted(features), 0.0
+        for term, rows, labels in model.label_groups.asked(table):
+            marked = features[rows]
+            marked[:, model.design.width + term] = 1.0
+            by_label[np.ix_(rows, labels)] = sides[0].fitted(marked)[:, None]
         cutoffs = [by_label]
     sizes = model.score.sets(
         model.score.read(faults), cutoffs, None, model.recipe.allow_empty

@@ -19,7 +19,7 @@ from tiltproof.services.model.classes import make_class
 from tiltproof.services.model.clusters import check_cluster, codes_in, dense
 from tiltproof.services.model.conditions import Design, check_conditions, with_categories
 from tiltproof.services.model.conditions.design import columns_read
-from tiltproof.services.model.labels import seen_labels
+from tiltproof.services.model.labels import LabelGroups, check_within
 from tiltproof.services.model.learning.columns import check_spec
 from tiltproof.services.model.learning.training import spec_of, split_rows, unlearned
 from tiltproof.services.model.model import Model, read_alphas, rows_needed
@@ -157,10 +157,18 @@ def make_plan(
         everything, used = used.take(np.concatenate([learning, others])), used.take(others)
         learner = unlearned("too few rows")  # the fit replaces it if there are rows to learn from
     function_class = make_class(recipe.smooth).learn(used, seed)
-    labels = seen_labels(score, used) if recipe.by_label else []
+    labels = LabelGroups.learn(recipe, score, used)
     design = Design.learn(recipe.conditions, used, limits, needed)
     model = Model(
-        recipe, seed, score, design, function_class, labels, learner=learner, clustering=clustering
+        recipe,
+        seed,
+        score,
+        design,
+        function_class,
+        labels.codes,
+        labels.levels,
+        learner=learner,
+        clustering=clustering,
     )
     if is_biased(warnings):
         model = replace(model, biased=True)
@@ -189,7 +197,7 @@ def _find_clusters(
 
 def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> Faults:
     function_class = make_class(recipe.smooth)
-    check_pairs(recipe)
+    check_pairs(recipe, score)
     for pointer, columns in (
         ("/smooth/columns", function_class.columns),
         ("/alpha_column", [recipe.alpha_column]),
@@ -203,6 +211,7 @@ def find_faults(recipe: Recipe, score: Score, table: Table, limits: Limits) -> F
     check_conditions(recipe.conditions, faults, score.targets, limits)
     function_class.check(faults)
     check_adapt(recipe, score, faults)
+    check_within(recipe, score, table)
     if recipe.cluster is not None:
         check_cluster(recipe.cluster, score.targets, faults)
     if recipe.alpha_column is not None:

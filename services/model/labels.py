@@ -1,13 +1,22 @@
-"""The terms that `by_label` adds: an indicator for each label that the calibration saw."""
+"""The terms that `by_label` adds: an indicator for each group of a label that has rows.
+
+A group is a label in one level of `within`, or the pool of that level's rare labels. Its code is
+level × (labels + 1) + label, where the pool counts as the last label.
+"""
+
+import json
+from collections.abc import Iterator
 
 import numpy as np
 
+from tiltproof.schemas.calibration import ByLabelSpec, Recipe
 from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import InvalidError, listed, quoted
 from tiltproof.services.model.conditions.summaries import SLACK
+from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.model.scores import Score
 from tiltproof.services.model.scores.classification import ClassificationScore
-from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables import Faults, Table, level_name
 from tiltproof.solvers.problem import Floats, Integers
 
 MOST_LABELS = 2_000
@@ -20,28 +29,119 @@ def truths(score: Score, table: Table) -> Integers:
     return score.truths(Faults(table))
 
 
-def seen_labels(score: Score, table: Table) -> list[int]:
-    seen: list[int] = np.unique(truths(score, table)).tolist()
-    if len(seen) > MOST_LABELS or len(seen) * table.rows > MOST_CELLS:
-        raise InvalidError.at(
-            "/by_label",
-            f"{len(seen):,} labels on {table.rows:,} rows are past the limits of "
-            + cure("by_label", text="by_label")
-            + f", {MOST_LABELS:,} labels and {MOST_CELLS:,} labels times rows. Use fewer of "
-            "either.",
-        )
-    return seen
+def spec_of_labels(recipe: Recipe) -> ByLabelSpec:
+    return recipe.by_label if isinstance(recipe.by_label, ByLabelSpec) else ByLabelSpec()
 
 
-def label_terms(score: Score, table: Table, seen: list[int]) -> Floats:
-    return np.asarray(truths(score, table)[:, None] == np.array(seen), np.float64)
+def check_within(recipe: Recipe, score: Score, table: Table) -> None:
+    if (name := spec_of_labels(recipe).within) is None:
+        return
+    table.require(name, "/by_label/within")
+    if name in score.targets or table.column(name).kind == "vector":
+        detail = f"{quoted(name)} cannot part new rows into groups. Name a column of levels in "
+        raise InvalidError.at("/by_label/within", detail + cure("by_label.within") + ".")
 
 
-def label_warnings(score: Score, table: Table, needed: int, weights: Floats | None) -> list[str]:
-    labels = score.labels or []
-    counts = (np.bincount(truths(score, table), weights, len(labels)) + SLACK).astype(np.int64)
+class LabelGroups:
+    def __init__(
+        self, recipe: Recipe, score: Score, codes: list[int], levels: list[str | None]
+    ) -> None:
+        """`codes` are those of the groups that have a term, and `levels` those of `within`."""
+        self.codes, self.levels, self._score = codes, levels, score
+        self.within, self._count = spec_of_labels(recipe).within, len(score.labels or ())
+        self._places = {name: place for place, name in enumerate(levels)}
+        terms = np.full((max(len(levels), 1) + 1, self._count + 1), -1)
+        terms.ravel()[codes] = np.arange(len(codes))
+        self.has_pools = bool((terms[:, -1] >= 0).any())
+        self.terms = np.where(terms >= 0, terms, terms[:, -1:])[:, :-1]
+        """(levels + 1, labels): each one's term, or −1. The last row is for an unseen level."""
+
+    @classmethod
+    def learn(cls, recipe: Recipe, score: Score, table: Table) -> "LabelGroups":
+        if not recipe.by_label:
+            return cls(recipe, score, [], [])
+        spec, levels = spec_of_labels(recipe), []
+        places, count = np.zeros(table.rows, np.int64), len(score.labels or ())
+        if spec.within is not None:
+            found, names = table.column(spec.within).levels()
+            levels = sorted((names[code] for code in np.unique(found).tolist()), key=repr)
+            known = {name: place for place, name in enumerate(levels)}
+            places = np.array([known.get(name, -1) for name in names])[found]
+        codes, counts = np.unique(places * (count + 1) + truths(score, table), return_counts=True)
+        pools = codes - codes % (count + 1) + count
+        codes = np.unique(np.where(counts < (spec.min_count or 1), pools, codes))
+        if len(codes) > MOST_LABELS or len(codes) * table.rows > MOST_CELLS:
+            raise InvalidError.at(
+                "/by_label",
+                f"{len(codes):,} labels on {table.rows:,} rows are past the limits of "
+                + cure("by_label", text="by_label")
+                + f", {MOST_LABELS:,} labels and {MOST_CELLS:,} labels times rows. Use fewer of "
+                "either, or pool the rare ones with " + cure("by_label.min_count") + ".",
+            )
+        return cls(recipe, score, codes.tolist(), levels)
+
+    def row_levels(self, table: Table) -> Integers:
+        """Each row's level of `within`, or −1 for an unseen one."""
+        if self.within is None:
+            return np.zeros(table.rows, np.int64)
+        codes, names = table.column(self.within).levels()
+        return np.array([self._places.get(name, -1) for name in names], np.int64)[codes]
+
+    def row_terms(self, table: Table) -> Integers:
+        """The term of each labelled row, or −1."""
+        return np.asarray(self.terms[self.row_levels(table), truths(self._score, table)])
+
+    def asked(self, table: Table) -> Iterator[tuple[int, Integers, Integers]]:
+        """Each term that these rows need, with the rows and the labels that take its cutoff."""
+        levels = self.row_levels(table)
+        for level in np.unique(levels[levels >= 0]).tolist():
+            rows, terms = np.flatnonzero(levels == level), self.terms[level]
+            for term in np.unique(terms[terms >= 0]).tolist():
+                yield term, rows, np.flatnonzero(terms == term)
+
+    def is_alone(self, label: int) -> bool:
+        """Whether a label has a guarantee of its own, in every level."""
+        terms = self.terms[:, label]
+        return all(self.codes[term] % (self._count + 1) == label for term in terms[terms >= 0])
+
+    def tilt_names(self) -> list[str]:
+        """An expression for each term."""
+        labels, targets = self._score.labels or [], self._score.targets
+        names = []
+        for term, code in enumerate(self.codes):
+            level = code // (self._count + 1)
+            places = np.flatnonzero(self.terms[level] == term).tolist()
+            if len(targets) > 1:  # a column for each label
+                name = f"{' + '.join(column_reference(targets[each]) for each in places)} == 1"
+            else:
+                name = _among(targets[0], [level_name(labels[each]) for each in places])
+            names.append(
+                name
+                if self.within is None
+                else f"{name} and {_among(self.within, [self.levels[level]])}"
+            )
+        return names
+
+
+def _among(column: str, levels: list[str | None]) -> str:
+    if levels == [None]:
+        return f"missing({column_reference(column)})"
+    if len(levels) == 1:
+        return f"{column_reference(column)} == {json.dumps(levels[0], ensure_ascii=False)}"
+    return f"{column_reference(column)} in {json.dumps(levels, ensure_ascii=False)}"
+
+
+def label_warnings(
+    groups: LabelGroups, score: Score, table: Table, needed: int, weights: Floats | None
+) -> list[str]:
+    sizes = np.bincount(groups.row_terms(table), weights, len(groups.codes) + 1) + SLACK
+    counts, labels = sizes.astype(np.int64)[groups.terms[:-1]], score.labels or []
     units = "rows" if weights is None else "clusters"
-    rare = [f"{quoted(labels[i])} has {counts[i]}" for i in np.flatnonzero(counts < needed)]
+    places = [f" in {quoted(level)}" for level in groups.levels] or [""]
+    rare = [
+        f"{quoted(labels[label])} has {counts[level, label]}{places[level]}"
+        for level, label in np.argwhere(counts < needed).tolist()
+    ]
     if not rare:
         return []
     return [

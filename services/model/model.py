@@ -20,8 +20,9 @@ from tiltproof.services.model.assurance import Assurance, rows_to_assure
 from tiltproof.services.model.classes import FunctionClass, make_class
 from tiltproof.services.model.clusters import Clusters, codes_in, dense
 from tiltproof.services.model.conditions import Design
-from tiltproof.services.model.labels import label_terms, truths
+from tiltproof.services.model.labels import LabelGroups
 from tiltproof.services.model.learning.learner import Learner
+from tiltproof.services.model.pairs import features_of
 from tiltproof.services.model.scores import Score, make_score
 from tiltproof.services.model.source import Source
 from tiltproof.services.model.suspects import find_clusters
@@ -53,7 +54,9 @@ class Model:
     design: Design
     function_class: FunctionClass = field(default_factory=FunctionClass)
     labels: list[int] = field(default_factory=list)
-    """With `by_label`, the places of the labels that have a term."""
+    """With `by_label`, the codes of the `LabelGroups` that have a term."""
+    within: list[str | None] = field(default_factory=list)
+    """The levels of `by_label.within`."""
     rows_looked_at: int = 0
     """How many of the first rows were there when the conditions were last changed."""
     learner: Learner | None = None
@@ -80,6 +83,7 @@ class Model:
             Design.from_state(learned["conditions"], UNLIMITED),
             make_class(parsed.smooth, learned["smooth"]),
             learned["labels"],
+            within=learned.get("within", []),
             rows_looked_at=learned.get("rows_looked_at", 0),
             learner=learner,
             clustering=None if clustering is None else LearnedClusters(**clustering),
@@ -95,6 +99,7 @@ class Model:
             "conditions": self.design.state(),
             "smooth": self.function_class.state(),
             "labels": self.labels,
+            **({"within": self.within} if self.within else {}),
             **({"rows_looked_at": self.rows_looked_at} if self.rows_looked_at else {}),
             **({"learning": self.learner.state} if self.learner else {}),
             **({"clusters": self.clustering.model_dump()} if self.clustering else {}),
@@ -110,13 +115,19 @@ class Model:
         return Model(self.recipe, self.seed, self.score.plain(), design, assurance=assurance)
 
     @cached_property
+    def label_groups(self) -> LabelGroups:
+        return LabelGroups(self.recipe, self.score, self.labels, self.within)
+
+    @cached_property
     def source(self) -> Source:
         design, clustering = self.design, self.clustering
         chosen = design.chosen_from_rows or self.function_class.chosen_from_rows
-        disjoint = design.only_groups and len(design.terms) + self.recipe.by_label <= 1
+        chosen = chosen or self.score.reading.priors is not None or self.label_groups.has_pools
+        disjoint = design.only_groups and len(design.terms) + bool(self.recipe.by_label) <= 1
         has_more_terms = self.width > design.width + len(self.labels)
         return Source(
             self.recipe,
+            features_of(self.recipe, self.score),
             cutoffs_a_side=len(self.labels) or 1,
             chosen_from_rows=chosen or self.rows_looked_at > 0,
             disjoint=disjoint,
@@ -199,7 +210,7 @@ class Model:
         faults = Faults(table)
         groups, others = self.design.groups_and_others(faults)
         if self.labels:
-            groups.append(truths(self.score, table))
+            groups.append(self.label_groups.row_terms(table))
         if self.learner and self.learned_terms:
             others.append(self.learner.terms(self.score, faults))
         return Clusters.within(codes, groups, others)
@@ -208,7 +219,8 @@ class Model:
         """The solver's features. Unless the rows are labelled, the labels' terms are zero."""
         linear = self.design.features(faults)
         if self.labels and labelled:
-            linear = np.hstack([linear, label_terms(self.score, faults.table, self.labels)])
+            terms = self.label_groups.row_terms(faults.table)
+            linear = np.hstack([linear, terms[:, None] == np.arange(len(self.labels))])
         elif self.labels:
             linear = np.pad(linear, ((0, 0), (0, len(self.labels))))
         if self.learner and self.learned_terms:

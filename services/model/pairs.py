@@ -8,8 +8,12 @@ from typing import Literal, get_args
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.messages import cure
 from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.model.scores import Score
+from tiltproof.services.model.scores.classification import ClassificationScore
 
-Use = Literal["alpha", "alphas", "method", "p_value", "replay", "label_coverage"]
+Use = Literal[
+    "alpha", "alphas", "method", "p_value", "replay", "label_coverage", "decide", "probability"
+]
 USES: tuple[Use, ...] = get_args(Use)
 
 _NOT_RECALL = " cannot go with recall. Remove it, or send " + cure("score.control", "all") + "."
@@ -19,6 +23,10 @@ _ONE_LEVEL = (
     "This calibration adapts, and follows its own alpha alone. Make a calibration for each level."
 )
 _EVERY_LEVEL = "A p-value needs a row's set at every level, but this calibration "
+_ONE_OUTCOME = (
+    "{} needs one label or one number as the outcome. Use a score such as lac, top_label or "
+    "absolute, for one outcome at a time."
+)
 
 REFUSALS: dict[tuple[str, str], str] = {
     ("allow_empty", "raw"): "A raw score has no point prediction to put in an empty set. Leave out "
@@ -52,7 +60,8 @@ REFUSALS: dict[tuple[str, str], str] = {
     + cure("alpha_column")
     + ".",
     ("by_label", "no true label"): cure("by_label", text="by_label")
-    + " needs a score of labels, which only a classifier has: lac, aps or raps. Remove it.",
+    + " needs a score of labels, which only a classifier has: lac, aps or raps, or top_label "
+    "with two labels. Remove it.",
     ("alpha", "alpha_column"): _OWN_ALPHAS + cure("alpha", text="alpha") + ".",
     ("alphas", "alpha_column"): _OWN_ALPHAS + cure("alphas") + ".",
     ("alpha", "adapt"): _ONE_LEVEL,
@@ -78,24 +87,31 @@ REFUSALS: dict[tuple[str, str], str] = {
         "label_coverage",
         "no labels",
     ): "This calibration's sets are not of labels. Ask about a tilt instead.",
+    ("decide", "adapt"): "A decision needs rows that are alike over time, and this calibration "
+    "adapts. Make one from recent rows, without adapt.",
+    ("decide", "no single outcome"): _ONE_OUTCOME.format("A decision"),
+    ("decide", "raw"): "A raw score has no prediction to decide by. Use the score absolute.",
+    ("probability", "adapt"): "A probability needs rows that are alike over time, and this "
+    "calibration adapts. Make one from recent rows, without adapt.",
+    ("probability", "no single outcome"): _ONE_OUTCOME.format("A probability"),
 }
 """For what is asked, and a feature that rules it out: why, and what to do."""
 
-_NOT_FIELDS = ("p_value", "replay", "label_coverage")
+_NOT_FIELDS = ("p_value", "replay", "label_coverage", "decide", "probability")
 """A refusal points at the field that was asked for. For these, it points at the calibration."""
 
 
-def features_of(recipe: Recipe) -> frozenset[str]:
-    kind = recipe.score.type
-    has_true_label = kind in ("lac", "aps", "raps")
+def features_of(recipe: Recipe, score: Score) -> frozenset[str]:
+    kind, has_true_label = recipe.score.type, isinstance(score, ClassificationScore)
     present = {
         kind: True,
         "recall": getattr(recipe.score, "control", None) == "recall",
         "no true label": not has_true_label,
         "no labels": not has_true_label and kind != "multilabel",
+        "no single outcome": kind in ("multilabel", "claims", "box"),
         "allow_empty": not recipe.allow_empty,
         "randomize": recipe.randomize,
-        "by_label": recipe.by_label,
+        "by_label": bool(recipe.by_label),
         "cluster": recipe.cluster is not None,
         "assurance": recipe.assurance is not None,
         "smooth": recipe.smooth is not None,
@@ -114,8 +130,8 @@ def refusal(asked: str, features: frozenset[str]) -> InvalidError | None:
     return None
 
 
-def check_pairs(recipe: Recipe) -> None:
-    features = features_of(recipe)
+def check_pairs(recipe: Recipe, score: Score) -> None:
+    features = features_of(recipe, score)
     for asked, _ in REFUSALS:
         if asked in features and (error := refusal(asked, features)):
             raise error

@@ -5,14 +5,13 @@ A source says what it can answer and what it guarantees, so that no reply works 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.guarantee import Guarantee, GuaranteeKind
 from tiltproof.schemas.messages import coded
 from tiltproof.services.common.errors import quoted
-from tiltproof.services.model.pairs import USES, Use, features_of, refusal
+from tiltproof.services.model.pairs import USES, Use, refusal
 
 IN_THE_LONG_RUN = (
     "In the long run, sets cover {} of outcomes in each of the groups, if those do not overlap and "
@@ -28,6 +27,7 @@ NOT_FOLLOWED = coded(
 @dataclass(frozen=True)
 class Source:
     recipe: Recipe
+    features: frozenset[str]
     cutoffs_a_side: int
     """How many cutoffs one side of a row's set takes. With `by_label`, each label has its own."""
     chosen_from_rows: bool
@@ -39,10 +39,6 @@ class Source:
     """The rows come in clusters, for which the weights are absent or are not exact."""
     plain_groups: bool
     """Each cutoff is an order statistic of independent scores."""
-
-    @cached_property
-    def features(self) -> frozenset[str]:
-        return features_of(self.recipe)
 
     @property
     def can(self) -> list[str]:
@@ -63,7 +59,7 @@ class Source:
         return Guarantee(
             kind=self.kind,
             coverage=round(1 - self.recipe.alpha, 12),
-            by_label=self.recipe.by_label,
+            by_label=bool(self.recipe.by_label),
             assured=self.assured,
             statement=self._statement(likely),
         )
@@ -78,7 +74,7 @@ class Source:
         """Whether a tilt that the conditions span is guaranteed on rows like the calibration's."""
         if "adapt" in self.features or self.loosely_clustered or self.biased:
             return False
-        return self.recipe.by_label or not about_outcomes
+        return bool(self.recipe.by_label) or not about_outcomes
 
     @property
     def caveats(self) -> list[str]:
@@ -96,7 +92,7 @@ class Source:
         # A row with nothing to miss, or whose empty set is filled, is covered whatever its draw.
         # A new row outweighs each row of a cluster, which also adds a little.
         may_exceed = not self.features.isdisjoint(
-            {"claims", "multilabel", "allow_empty", "cluster"}
+            {"claims", "multilabel", "allow_empty", "cluster", "top_label"}
         )
         return "exact" if self.recipe.randomize and not may_exceed else "at_least"
 

@@ -16,7 +16,7 @@ from tiltproof.services.common.validation import validated
 from tiltproof.services.fitting.export.container import AGAIN, damaged, inflate, unpack
 from tiltproof.services.fitting.planning import Plan, find_faults
 from tiltproof.services.fitting.revisions import with_rows_looked_at
-from tiltproof.services.model.labels import seen_labels
+from tiltproof.services.model.labels import LabelGroups
 from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores import Score, read_score
 from tiltproof.services.tables import Faults, Table
@@ -127,7 +127,8 @@ def _model(header: ExportHeader, table: Table, limits: Limits) -> Model:
         limits.check_size(table.rows, model.width, "terms")
         if model.design.width > limits.features:
             raise InvalidError(f"Its conditions make more than {limits.features:,} terms.")
-        if model.labels != (seen_labels(model.score, table) if recipe.by_label else []):
+        groups = LabelGroups.learn(recipe, model.score, model.calibrating(table))
+        if (model.labels, model.within) != (groups.codes, groups.levels):
             raise ValueError
         if model.rows_looked_at > table.rows or model.leading_rows >= table.rows:
             raise ValueError

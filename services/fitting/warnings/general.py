@@ -120,7 +120,7 @@ def _sizes(model: Model, table: Table, fits: Fits, clusters: Clusters | None) ->
     needed, units = model.rows_needed(alpha), f"{model.unit}s"
     warnings = model.design.warnings(table, needed, weights)
     if model.labels:
-        warnings += label_warnings(model.score, table, needed, weights)
+        warnings += label_warnings(model.label_groups, model.score, table, needed, weights)
     rank = fits.sides[0].rank
     if count < needed:
         warnings.insert(0, model.too_few_rows(count, alpha))

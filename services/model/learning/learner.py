@@ -16,6 +16,7 @@ from tiltproof.services.model.scores import Score
 from tiltproof.services.model.scores.regression import Anchors, ResidualScore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.learning.ensemble import Ensemble, Singles
+from tiltproof.solvers.learning.ranking import learned_sureness
 from tiltproof.solvers.learning.shape import STEPS, Shape
 from tiltproof.solvers.problem import Floats
 
@@ -85,6 +86,13 @@ class Learner:
         )
         return np.concatenate([shape.evaluate(features)[0] for shape in self.shapes]).T
 
+    def sureness(self, score: Score, table: Table, inputs: Any, own: Floats) -> Floats:
+        """The learned chance that the top label is right, or else the model's `own` sureness."""
+        if not (ranking := self.state.get("ranking")):
+            return own
+        features = self.features(table, score.signals(inputs, self.state["cutoff"]))
+        return learned_sureness(ranking, features, own)
+
     def check(self, score: Score) -> None:
         """Raise ValueError if an imported state cannot go with this score."""
         levels = [len(shape.ensemble.intercepts) - STEPS for shape in self.shapes]
@@ -94,6 +102,12 @@ class Learner:
             fits = 0 < len(levels) <= len(score.sides) and set(levels) == {1}
         if (self.state["status"] == "learned") != fits or (levels and not fits):
             raise ValueError("The shapes do not fit the score.")
+        ranking = self.state.get("ranking")
+        if ranking and (len(ranking["weights"]), len(ranking["ranks"])) != (
+            self._starts[-1] + 1,
+            len(ranking["knots"]),
+        ):
+            raise ValueError("The ranking does not fit the columns.")
         if set(score.targets) & set(self.columns) or (self.columns and not fits):
             raise ValueError("The columns do not fit the score.")
 

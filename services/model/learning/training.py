@@ -15,6 +15,7 @@ from tiltproof.services.model.scores import Score
 from tiltproof.services.model.scores.regression import RegressionScore, ResidualScore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.learning.ensemble import Singles
+from tiltproof.solvers.learning.ranking import learn_ranking
 from tiltproof.solvers.learning.ridge import FOLDS
 from tiltproof.solvers.learning.shape import Shape, learn_misses, learn_shape
 from tiltproof.solvers.problem import Floats, Integers, Progress
@@ -128,7 +129,9 @@ def train(
     sources = np.array([None, *(each.column for each, _ in encoded)], object)[owners]
     shares = _importance(shapes, features, sources)
     kept = np.array([name in shares for name in sources.tolist()])
-    typical = np.median(features, axis=1)
+    typical, ranking = np.median(features, axis=1), None
+    if (sureness := score.sureness(inputs)) is not None:
+        ranking = learn_ranking(features[kept], sureness, score.verdicts(faults)[0] == 0, folds)
     return Learner(
         {
             "status": "learned",
@@ -143,6 +146,7 @@ def train(
                 {"unit": shape.unit, "ensemble": shape.ensemble.keeping(kept, typical).state()}
                 for shape in shapes
             ],
+            **({"ranking": ranking} if ranking else {}),
         }
     )
 

@@ -19,6 +19,7 @@ from tiltproof.services.model.scores.raps import Raps
 from tiltproof.services.model.scores.raw import Raw
 from tiltproof.services.model.scores.reading import Reading
 from tiltproof.services.model.scores.signed import Signed
+from tiltproof.services.model.scores.top_label import top_label
 from tiltproof.services.tables import Table
 
 __all__ = ["Intervals", "LabelSets", "Score", "Sets", "Side", "make_score", "read_score"]
@@ -31,6 +32,7 @@ SCORES: dict[str, Callable[[Any, Reading], Score]] = {
     "lac": Lac,
     "aps": Aps,
     "raps": Raps,
+    "top_label": top_label,
     "multilabel": Multilabel,
     "claims": Claims,
     "box": Box,

@@ -45,6 +45,10 @@ class Sets(ABC):
     def outcomes(self, faults: Faults) -> list[Any]:
         """What happened on each valid row, as JSON, in the terms of its set."""
 
+    def lone_labels(self) -> list[Any] | None:
+        """For sets that are to hold one true label: the label of each that has just one."""
+        return None
+
     def kept_share(self) -> float | None:
         """For sets that pick from what their rows offer, the share of all that which they keep."""
         return None
@@ -154,6 +158,10 @@ class Score(ABC):
 
         `cutoff` is that of split conformal, for a score that can tell something from it.
         """
+
+    def sureness(self, inputs: Any) -> Floats | None:
+        """How sure a classifier is of its top label, from 0 to 1. Other models have none."""
+        return None
 
     def verdicts(self, faults: Faults) -> list[Floats]:
         """Other measures of how the model did on each row, which a column must not give away."""

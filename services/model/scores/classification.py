@@ -38,9 +38,9 @@ class ClassificationScore(Score):
     outputs = ("labels",)
     counted = bounded = True
 
-    def __init__(self, spec: LabelSpec, reading: Reading) -> None:
+    def __init__(self, spec: LabelSpec, reading: Reading, outputs: Outputs | None = None) -> None:
         self.reading = reading
-        self._outputs = Outputs(spec, reading)
+        self._outputs = outputs or Outputs(spec, reading)
         self.inputs = self._outputs.columns
         self.target = self._outputs.target
         self.columns = columns_with(self.targets, self._outputs.columns)
@@ -107,6 +107,9 @@ class ClassificationScore(Score):
         entropy = -(inputs * np.log(np.maximum(inputs, 1e-300))).sum(axis=1)
         each = inputs.T if inputs.shape[1] <= FEW_LABELS else [inputs.argmax(axis=1)]
         return np.array([*missed, top, entropy, top - second, *each], np.float64)
+
+    def sureness(self, inputs: Floats) -> Floats:
+        return np.asarray(inputs.max(axis=1), np.float64)
 
     def verdicts(self, faults: Faults) -> list[Floats]:
         return [np.asarray(self.read(faults).argmax(axis=1) == self.truths(faults), np.float64)]

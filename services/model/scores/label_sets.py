@@ -65,6 +65,10 @@ class LabelSets(ListedLabels):
         truths = self.outputs.truths(faults)
         return np.asarray(self.members[np.arange(len(truths)), truths] & (truths >= 0))
 
+    def lone_labels(self) -> list[Any]:
+        places = np.where(self.sizes() == 1, self.members.argmax(axis=1), -1)
+        return [None if place < 0 else self.labels[place] for place in places.tolist()]
+
     def outcomes(self, faults: Faults) -> list[Any]:
         column = faults.table.column(self.outputs.target)
         return [

@@ -36,9 +36,11 @@ def chunks(rows: int, labels: int) -> Iterator[slice]:
 class Outputs:
     """Where a table keeps a number for each label."""
 
+    one_hot: list[str]
+    """The column of each label, if the outcomes come so."""
+
     def __init__(self, spec: LabelSpec, reading: Reading) -> None:
-        self.target = _first_column(spec)
-        self._keeps_unknown = reading.unknown_labels
+        target = _first_column(spec)
         self.are_logits = spec.logits is not None
         source = spec.logits if self.are_logits else spec.probabilities
         field = "logits" if self.are_logits else "probabilities"
@@ -51,7 +53,7 @@ class Outputs:
                 _choose_form(source, spec, reading, reading.table)
             self._form = reading.form or "vector"
             labels = spec.labels or (reading.labels if self._form == "objects" else None)
-            _check_labels(labels, self._form, source, self.target, reading.table)
+            _check_labels(labels, self._form, source, target, reading.table)
             if self._form == "number":
                 self._numbers = [reading.number(source, pointer)]
             self.columns = list(self._numbers[0].columns) if self._numbers else [source]
@@ -64,21 +66,26 @@ class Outputs:
             places_of("column", list(source.values()), pointer)
             self._numbers = [reading.number(text, pointer) for text in source.values()]
             self.columns = list(dict.fromkeys(n for each in self._numbers for n in each.columns))
-        self.labels: list[Label] = list(labels or ())
-        if len(self.labels) < 2:
+        if len(labels or ()) < 2:
             detail = (
                 "Give at least two labels: one for every class. For a model that gives one of two "
                 "classes' numbers, name its column alone, and both labels in "
             )
             raise InvalidError.at(pointer, detail + cure("score.labels") + ".")
-        self._places = places_of("label", [level_name(label) for label in self.labels], pointer)
-        self._has_codes = any(map(_is_code, self._places))
-        self.one_hot: list[str] = []
-        """The column of each label, if the outcomes come so."""
+        self._name(target, list(labels or ()), reading, pointer)
         if not isinstance(spec.target, str):
             self.one_hot = one_hot_columns(spec.target, list(self._places))
         if reading.table is not None and not self.are_logits:
             self._refuse_percentages(source, reading.table)
+
+    def _name(
+        self, target: str, labels: list[Label], reading: Reading, pointer: str = "/score"
+    ) -> None:
+        """Settle the labels, and how true ones are read."""
+        self.target, self.labels, self._keeps_unknown = target, labels, reading.unknown_labels
+        self._places = places_of("label", [level_name(label) for label in labels], pointer)
+        self._has_codes = any(map(_is_code, self._places))
+        self.one_hot = []
 
     def _refuse_percentages(self, source: dict[str, str] | str, table: Table) -> None:
         """Skipping the rows above 1 would keep the others, and read their 0.9% as 0.9."""
@@ -215,12 +222,12 @@ def _choose_form(source: str, spec: LabelSpec, reading: Reading, table: Table) -
     elif holds_objects(column):
         reading.form = "objects"
         if not spec.labels:
-            reading.labels = _learned_labels(labels_in(column), table, _first_column(spec))
+            reading.labels = learned_labels(labels_in(column), table, _first_column(spec))
     elif np.isfinite(column.numbers()).any():
         reading.form = "number"
 
 
-def _learned_labels(names: list[str], table: Table, target: str) -> list[Label]:
+def learned_labels(names: list[str], table: Table, target: str) -> list[Label]:
     """The labels that cells name, as numbers or booleans if the target holds those."""
     if any(map(_is_code, names)):
         table.read_as_text([target])
@@ -241,7 +248,7 @@ def _check_labels(
     if form in ("number", "entry") and len(labels or ()) != 2:
         seen = [] if table is None else sorted(filter(None, table.column(target).levels().names))
         example = (
-            _learned_labels(seen, table, target) if table is not None and len(seen) == 2 else [0, 1]
+            learned_labels(seen, table, target) if table is not None and len(seen) == 2 else [0, 1]
         )
         detail = (
             f"{quoted(source)} is one number a row, which suits two classes. Name both, the one "

@@ -62,6 +62,11 @@ class Reading:
         """The labels, if the rows gave them."""
         self.unknown_labels: bool = state.get("unknown_labels", False)
         """A row whose label the model lacks is a miss, and not a fault."""
+        self.centre: float | None = state.get("centre")
+        self.spread: float | None = state.get("spread")
+        """With `centre`, the scale of confidences that do not run from 0 to 1."""
+        self.priors: list[float] | None = state.get("priors")
+        """With `balance`, each label's mean probability."""
         self._expressions: list[str] = list(state.get("expressions", ()))
         kinds, widths = dict(state.get("kinds", {})), dict(state.get("widths", {}))
         self._scope = Scope(table, limits, kinds, widths)
@@ -80,6 +85,9 @@ class Reading:
             "form": self.form,
             "labels": self.labels,
             "unknown_labels": self.unknown_labels,
+            "centre": self.centre,
+            "spread": self.spread,
+            "priors": self.priors,
         }
         return {key: value for key, value in state.items() if value}
 

@@ -128,6 +128,16 @@ class RegressionScore(Score):
         )
         return outcomes
 
+    def given_outcomes(self, faults: Faults) -> Floats:
+        """The outcomes in the units of the target's column."""
+        return self._outcome.read(faults)
+
+    def as_anchors(self, values: Floats) -> Floats:
+        """Values in the units of the target's column, in those of the anchors."""
+        if self._transform is None:
+            return values
+        return self._transform.forward(np.maximum(values, self._transform.least))
+
     def as_outcomes(self, anchors: Floats) -> Floats:
         """Anchors in the units of the target's column."""
         return anchors if self._transform is None else self._transform.inverse(anchors)

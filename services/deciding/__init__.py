@@ -1,0 +1,1 @@
+"""Which rows to accept with a bound on their errors, and a classifier's real probabilities."""
