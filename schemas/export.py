@@ -23,6 +23,7 @@ class ExportedColumn(Request):
     levels: list[str | None] | None = Field(
         default=None, description="The distinct cells of a column that is stored as codes."
     )
+    zoned: bool = Field(default=False, description="Its offsets from UTC follow its values.")
 
 
 class LearnedReading(Request):
@@ -134,6 +135,16 @@ class LearnedAssurance(Request):
     sizes: list[list[Annotated[float, Field(ge=0, le=1e12)]]]
 
 
+class DateHabit(Request):
+    """How a column's dates were written."""
+
+    zone: str | None = Field(default=None, max_length=64)
+    offsets: list[Annotated[float, Field(gt=-86_400, lt=86_400)]] = Field(
+        default=[], description="With no zone, its seconds ahead of UTC, the commonest first."
+    )
+    day_first: bool | None = None
+
+
 class LearnedState(Request):
     """What `Model.learned` gives."""
 
@@ -147,6 +158,7 @@ class LearnedState(Request):
     assurance: LearnedAssurance | None = None
     biased: bool = False
     leading_rows: Count = 0
+    dates: dict[str, DateHabit] = Field(default={})
 
 
 class ExportedAdaptation(Request):

@@ -73,6 +73,8 @@ class Operation:
     def run(self, at_once: bool = False, **given: Any) -> Any:
         if self.needs is not None:
             given["calibration"].model.source.check(self.needs)
+        if given.get("calibration") is not None and given.get("table") is not None:
+            given["table"].habits = given["calibration"].model.habits
         if self.gives == "rows":
             given["predictor"].admit(given["calibration"], given["table"])
         function, takes = _function(self.at_once if at_once else self.function)

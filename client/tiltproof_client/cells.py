@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from enum import Enum
 from typing import Any
@@ -21,6 +21,8 @@ def is_a(value: object, library: str, name: str) -> bool:
 
 def listed(values: Any) -> list[Any]:
     """A column's entries, as Python's own objects where the library has a quick way to them."""
+    if is_a(values, "pandas", "Series") and is_a(values.dtype, "pandas", "SparseDtype"):
+        values = values.sparse.to_dense()
     if (
         str(values.dtype if hasattr(values, "dtype") else getattr(values, "type", "")).lower()
         in _FLOAT32
@@ -71,9 +73,11 @@ def _rare_cell(value: Any) -> Any:
         whole = value.is_finite() and value == value.to_integral_value()
         return cell(int(value) if whole else float(value))
     if isinstance(value, bytes):
-        return value.decode()
+        return value.decode(errors="backslashreplace")
     if numpy and isinstance(value, numpy.floating):
         return cell(float(value))
+    if numpy and isinstance(value, numpy.complexfloating):
+        raise TypeError("a complex number cannot be sent")
     if numpy and isinstance(value, numpy.generic | numpy.ndarray) and not value.ndim:
         return cell(listed(numpy.atleast_1d(value))[0])
     if isinstance(value, list | tuple) or hasattr(value, "__array__"):
@@ -86,6 +90,16 @@ def _rare_cell(value: Any) -> Any:
     if is_a(value, "uuid", "UUID") or any(is_a(value, "pandas", n) for n in ("Interval", "Period")):
         return str(value)
     raise TypeError(f"a value of type {type(value).__name__} cannot be sent")
+
+
+def cell_with_zone(value: Any) -> Any:
+    """As `cell`, but a time also names its zone as in RFC 9557, for a calibration to remember."""
+    plain = cell(value)
+    if plain is None or not isinstance(value, datetime) or value.utcoffset() is None:
+        return plain
+    zone = getattr(value.tzinfo, "key", None) or getattr(value.tzinfo, "zone", None)
+    zone = zone or ("UTC" if value.tzname() == "UTC" else None)
+    return f"{plain}[{zone}]" if zone else plain
 
 
 def option(value: Any) -> Any:

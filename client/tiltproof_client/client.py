@@ -195,6 +195,7 @@ class Client(Starts[CalibrationAnswer]):
 
     def _post(self, path: str, call: Call, progress: Progress | None = None) -> Json:
         fields, file = call.fields, None
+        unsent: dict[str, InputError] = {}
         if isinstance(call.data, str | os.PathLike):
             if call.columns is not None:
                 raise InputError("A file names its own columns. Leave columns= out.")
@@ -202,7 +203,12 @@ class Client(Starts[CalibrationAnswer]):
             file = found.name, found.read_bytes()
         elif call.data is not None:
             table = table_of(call.data, call.columns)
-            fields["data"] = table.json()
+            fields["data"], unsent = table.readable_json(zones="score" in fields)
             if "score" in fields and table.categorical:  # JSON cannot mark numbers as codes
                 fields["categorical"] = [*fields.get("categorical", ()), *table.categorical]
-        return self._transport.post(path, fields, file, call.route.writes, progress)
+        try:
+            return self._transport.post(path, fields, file, call.route.writes, progress)
+        except InputError as error:
+            if unsent and error.code == "missing_column":
+                raise next(iter(unsent.values())) from error
+            raise

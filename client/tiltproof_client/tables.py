@@ -1,12 +1,13 @@
 """One view of every kind of table. A column is converted only when it is sent."""
 
+import sys
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, Literal
 
-from .cells import cell, is_a, listed
+from .cells import cell, cell_with_zone, is_a, listed
 from .errors import InputError, Place
 
 Kind = Literal["pandas", "polars", "arrow", "array", "arrays", "lists", "records"]
@@ -26,14 +27,18 @@ class GivenTable:
         """The columns whose type says that their numbers are codes. JSON cannot say so."""
         return [name for name, values in self.columns.items() if _holds_codes(values)]
 
-    def cells(self, name: str, start: int, stop: int) -> list[Any]:
-        values = self.columns[name]
+    def cells(self, name: str, start: int, stop: int, zones: bool = False) -> list[Any]:
+        """With `zones`, a zoned time names its zone after its offset."""
+        values, convert = self.columns[name], cell_with_zone if zones else cell
         cells: list[Any] = []
-        entries = listed(getattr(values, "iloc", values)[start:stop])
         try:
-            for entry in entries:
-                cells.append(cell(entry))
-        except (TypeError, ValueError) as error:
+            for entry in listed(getattr(values, "iloc", values)[start:stop]):
+                if type(entry) is str and not entry.isascii():
+                    entry.encode()  # refuses half of a surrogate pair
+                cells.append(convert(entry))
+        except BaseException as error:
+            if not is_library_fault(error):
+                raise
             row = start + len(cells)
             detail = f'Row {row}, column "{name}": {error}. Convert the column, or leave it out.'
             raise InputError(
@@ -45,11 +50,31 @@ class GivenTable:
         """Those columns, or all, as a request's `data`."""
         stop = self.rows if stop is None else stop
         data = {n: self.cells(n, start, stop) for n in (self.columns if names is None else names)}
-        if data and not {"columns", "data"} <= data.keys():
-            return data
-        # Send records where an object of columns would be misread: an empty one has no count of
-        # rows, and the keys `columns` and `data` together mean a list of names and a list of rows.
-        return [{name: data[name][row] for name in data} for row in range(stop - start)]
+        return _as_data(data, stop - start)
+
+    def readable_json(self, zones: bool) -> tuple[Any, dict[str, InputError]]:
+        """Every column that can be sent, and the fault of each other, which may not be needed."""
+        data, faults = {}, {}
+        for name in self.columns:
+            try:
+                data[name] = self.cells(name, 0, self.rows, zones)
+            except InputError as fault:
+                faults[name] = fault
+        return _as_data(data, self.rows), faults
+
+
+def is_library_fault(error: BaseException) -> bool:
+    """Whether a table's library failed on a column. A panic of polars is no `Exception`."""
+    ordinary = isinstance(error, Exception) and not isinstance(error, MemoryError)
+    return ordinary or type(error).__name__ == "PanicException"
+
+
+def _as_data(data: dict[str, list[Any]], rows: int) -> Any:
+    if data and not {"columns", "data"} <= data.keys():
+        return data
+    # Send records where an object of columns would be misread: an empty one has no count of
+    # rows, and the keys `columns` and `data` together mean a list of names and a list of rows.
+    return [{name: data[name][row] for name in data} for row in range(rows)]
 
 
 def _holds_codes(values: Any) -> bool:
@@ -74,7 +99,7 @@ def table_of(data: Any, columns: Columns = None) -> GivenTable:
     if isinstance(data, GivenTable):
         return data
     if is_a(data, "pandas", "DataFrame"):
-        return _table("pandas", len(data), data.columns, lambda i, _: data.iloc[:, i], data.index)
+        return _from_pandas(data)
     if is_a(data, "polars", "DataFrame"):
         return _table("polars", len(data), data.columns, lambda _, name: data[name])
     if is_a(data, "pyarrow", "Table"):
@@ -100,6 +125,17 @@ def _table(
         twice = Counter(map(str, keys)).most_common(1)[0][0]
         raise InputError(f'Two columns are named "{twice}". Rename one.')
     return GivenTable(kind, rows, columns, index)
+
+
+def _from_pandas(frame: Any) -> GivenTable:
+    """Each named level of the index is a column too, unless a column has its name."""
+    index = frame.index
+    table = _table("pandas", len(frame), frame.columns, lambda i, _: frame.iloc[:, i], index)
+    for level, name in enumerate(index.names):
+        if name is not None and str(name) not in table.columns:
+            values = index.get_level_values(level).array
+            table.columns[str(name)] = sys.modules["pandas"].Series(values, index=index)
+    return table
 
 
 def _names_for(width: int, columns: Columns) -> list[str]:

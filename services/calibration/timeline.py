@@ -1,7 +1,6 @@
 """Read when each row happens, when it was issued, and which series it belongs to."""
 
 import math
-import re
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,7 +11,8 @@ from tiltproof.services.calibration.jumps import far_gap
 from tiltproof.services.common.draws import Tokens, digest
 from tiltproof.services.tables import Column, Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL, level_name
-from tiltproof.services.tables.dates import DAY, date_part, date_text, seconds_in
+from tiltproof.services.tables.dates import DAY, date_part, date_text
+from tiltproof.services.tables.periods import start_of
 from tiltproof.solvers.adaptive.calendar import CALENDARS, SEASONS
 from tiltproof.solvers.adaptive.tracker import Rows
 from tiltproof.solvers.problem import Floats, Integers
@@ -22,17 +22,16 @@ LATEST = 1e100
 LONG_WEEKEND = 5 * DAY
 REMEMBERED_CHARACTERS = 40
 """The longest text that the caches of times and series hold. A date is cut to this."""
-_MONTH = re.compile(r"[0-9]{4}-[0-9]{2}")
 
 
 @lru_cache(maxsize=4096)
 def seconds_of(text: str | None) -> float:
     """The time that an ISO date spells, or a month such as 2024-03. Otherwise NaN."""
-    return seconds_in(f"{text}-01" if text and _MONTH.fullmatch(text) else text)
+    return start_of(text)
 
 
 def _dates(column: Column) -> Floats:
-    if column.kind != "text":
+    if column.kind != "text" or len(column) > 1:
         return column.dates()
     codes, names = column.levels()
     return np.array(

@@ -164,6 +164,7 @@ def make_plan(
     )
     if is_biased(warnings):
         model = replace(model, biased=True)
+    model = replace(model, habits=earlier.habits if earlier else valid.own_habits())
     limits.check_size(used.rows, model.width, "terms")
     if (items := score.items(Faults(used))) is not None:
         limits.check_size(len(items.rows), model.width, "terms")

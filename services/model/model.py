@@ -11,7 +11,7 @@ import numpy as np
 
 from tiltproof.schemas.base import LARGEST_ALPHA, SMALLEST_ALPHA
 from tiltproof.schemas.calibration import Recipe
-from tiltproof.schemas.export import LearnedClusters
+from tiltproof.schemas.export import DateHabit, LearnedClusters
 from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.draws import position_tokens, uniforms
 from tiltproof.services.common.limits import UNLIMITED
@@ -66,6 +66,8 @@ class Model:
     """Rows were skipped, or cannot be covered, in a way that voids the guarantee."""
     leading_rows: int = 0
     """How many stored rows were learned from. They come first, and only a replay reads them."""
+    habits: dict[str, DateHabit] = field(default_factory=dict)
+    """How the rows' dates were written, by column. Later tables are read alike."""
 
     @classmethod
     def restore(cls, recipe: dict[str, Any], seed: int, learned: dict[str, Any]) -> "Model":
@@ -86,10 +88,12 @@ class Model:
             assurance=None if assurance is None else Assurance(assurance),
             biased=learned.get("biased", False),
             leading_rows=learned.get("leading_rows", 0),
+            habits={name: DateHabit(**each) for name, each in learned.get("dates", {}).items()},
         )
 
     def learned(self) -> dict[str, Any]:
         """All that was learned from the rows, other than the fits, as JSON."""
+        dates = {name: habit.model_dump() for name, habit in self.habits.items()}
         return {
             "score": self.score.state(),
             "conditions": self.design.state(),
@@ -101,6 +105,7 @@ class Model:
             **({"assurance": self.assurance.state} if self.assurance else {}),
             **({"biased": True} if self.biased else {}),
             **({"leading_rows": self.leading_rows} if self.leading_rows else {}),
+            **({"dates": dates} if dates else {}),
         }
 
     def split(self) -> "Model":

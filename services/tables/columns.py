@@ -20,8 +20,10 @@ from tiltproof.services.tables.dates import (
     date_texts,
     from_milliseconds,
     microseconds,
-    seconds_in,
+    offset_in,
 )
+from tiltproof.services.tables.periods import starts_of
+from tiltproof.services.tables.zones import Zoning, known_zone, taken
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
 Kind = Literal["number", "boolean", "text", "vector", "date"]
@@ -81,6 +83,10 @@ class Column(ABC):
     kind: Kind
     doubtful = False
     """The cells can be read in two ways, and are kept as written."""
+    zoning: Zoning | None = None
+    """Set if any cell is a time with a zone or an offset."""
+    day_first: bool | None = None
+    """Set if the cells were written as `01/02/2024` is."""
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -174,8 +180,8 @@ class NumberColumn(Column):
 class TextColumn(Column):
     """Text. Its kind is `number` if it holds numbers with stray text, or too long for a float."""
 
-    def __init__(self, levels: Levels, kind: Kind = "text") -> None:
-        self._levels = levels
+    def __init__(self, levels: Levels, kind: Kind = "text", zoning: Zoning | None = None) -> None:
+        self._levels, self.zoning = levels, zoning
         self.kind = kind
 
     def __len__(self) -> int:
@@ -191,7 +197,7 @@ class TextColumn(Column):
     @cached_property
     def _dates(self) -> Floats:
         codes, names = self._levels
-        return np.array([seconds_in(name) for name in names], np.float64)[codes]
+        return np.array(starts_of(names), np.float64)[codes]
 
     def missing(self) -> Mask:
         codes, names = self._levels
@@ -205,7 +211,10 @@ class TextColumn(Column):
 
     def take(self, rows: Integers) -> Column:
         used, codes = np.unique(self._levels.codes[rows], return_inverse=True)
-        return TextColumn(Levels(codes, [self._levels.names[i] for i in used.tolist()]), self.kind)
+        names = [self._levels.names[i] for i in used.tolist()]
+        column = TextColumn(Levels(codes, names), self.kind, taken(self.zoning, rows))
+        column.day_first = self.day_first
+        return column
 
     @property
     def nbytes(self) -> int:
@@ -218,8 +227,10 @@ class DateColumn(Column):
 
     kind: Kind = "date"
 
-    def __init__(self, seconds: Floats) -> None:
-        self._seconds = seconds
+    def __init__(
+        self, seconds: Floats, zoning: Zoning | None = None, day_first: bool | None = None
+    ) -> None:
+        self._seconds, self.zoning, self.day_first = seconds, zoning, day_first
 
     def __len__(self) -> int:
         return len(self._seconds)
@@ -245,7 +256,7 @@ class DateColumn(Column):
         return date_text(float(self._seconds[row]))
 
     def take(self, rows: Integers) -> Column:
-        return DateColumn(self._seconds[rows])
+        return DateColumn(self._seconds[rows], taken(self.zoning, rows), self.day_first)
 
     @property
     def nbytes(self) -> int:
@@ -284,6 +295,26 @@ class VectorColumn(Column):
     @property
     def nbytes(self) -> int:
         return self._values.nbytes
+
+
+def text_column(
+    texts: list[str | None], kind: Kind = "text", places: Integers | None = None
+) -> TextColumn:
+    """The column of those texts, or of the ones at `places`. Zoned times keep their offsets."""
+    codes, names = levels_of(texts)
+    zoning = _zoning(texts) if any(name and name[4:5] == "-" for name in names) else None
+    if places is None:
+        return TextColumn(Levels(codes, names), kind, zoning)
+    return TextColumn(Levels(codes[places], names), kind, taken(zoning, places))
+
+
+def _zoning(texts: list[str | None]) -> Zoning | None:
+    found = {text: offset_in(text) for text in dict.fromkeys(texts)}
+    zones = {zone for offset, zone in found.values() if not math.isnan(offset)}
+    if not zones:
+        return None
+    offsets = np.array([found[text][0] for text in texts], np.float64)
+    return Zoning(offsets, known_zone(zones.pop()) if len(zones) == 1 else None)
 
 
 def levels_of(texts: list[str | None]) -> Levels:

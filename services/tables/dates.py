@@ -16,7 +16,8 @@ FIRST_SECOND, LAST_SECOND = -62_135_596_800, 253_402_300_799
 _EPOCH = datetime(1970, 1, 1)
 _ISO = re.compile(
     r"([0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?)?)"
-    r"(?: ?(?:Z|UTC|[-+][0-9]{2}(?::?[0-9]{2})?))?"
+    r"(?: ?(?P<offset>Z|UTC|[-+][0-9]{2}(?::?[0-9]{2}(?::[0-9]{2})?)?)"
+    r"(?:\[(?P<zone>[-+/\w]{1,64})\])?)?"
 )
 
 
@@ -34,6 +35,20 @@ def seconds_in(text: str | None) -> float:
     """The date that an ISO text spells, or NaN. An offset from UTC is not applied."""
     moment = None if text is None else _moment(text.strip())
     return math.nan if moment is None else (moment - _EPOCH).total_seconds()
+
+
+def offset_in(text: str | None) -> tuple[float, str | None]:
+    """An ISO time's seconds ahead of UTC, or NaN, and the zone that it names as in RFC 9557."""
+    found = None if text is None else _ISO.fullmatch(text.strip())
+    if found is None or found["offset"] is None or _moment(found[0]) is None:
+        return math.nan, None
+    if found["offset"] in ("Z", "UTC"):
+        return 0.0, "UTC"
+    digits = found["offset"][1:].replace(":", "").ljust(6, "0")
+    size = int(digits[:2]) * 3_600 + int(digits[2:4]) * 60 + int(digits[4:])
+    if size >= DAY:
+        return math.nan, None
+    return float(-size if found["offset"][0] == "-" else size), found["zone"]
 
 
 def _written(moment: datetime) -> str:

@@ -15,10 +15,13 @@ from tiltproof.services.tables.columns import (
     NumberColumn,
     TextColumn,
     VectorColumn,
-    levels_of,
+    text_column,
 )
 from tiltproof.services.tables.dates import DAY, FIRST_SECOND, LAST_SECOND, microseconds
 from tiltproof.services.tables.table import Table
+from tiltproof.services.tables.zones import Zoning, known_zone, offset_text
+
+_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 def table_from_frame(frame: pl.DataFrame) -> Table:
@@ -44,12 +47,14 @@ def input_frame(table: Table, typed: bool) -> pl.DataFrame:
     for name in table.names if typed else []:
         if frame[name].dtype == pl.String:
             column = table.exactly(name)
-            if isinstance(column, NumberColumn | DateColumn):
+            if isinstance(column, NumberColumn | DateColumn) and column.zoning is None:
                 frame = frame.with_columns(_echo(column).alias(name))
     return frame
 
 
 def _echo(column: Column) -> pl.Series:
+    if column.zoning is not None:
+        return _zoned_texts(column, column.zoning)
     series = series_from_column(column)
     if isinstance(column, NumberColumn):
         series = series.fill_nan(None)
@@ -61,6 +66,17 @@ def _echo(column: Column) -> pl.Series:
     return series
 
 
+def _zoned_texts(column: Column, zoning: Zoning) -> pl.Series:
+    codes, names = column.levels()
+    texts = []
+    for code, offset in zip(codes.tolist(), zoning.offsets.tolist(), strict=True):
+        text, suffix = names[code], offset_text(offset)
+        if text is not None and suffix and text[4:5] == text[7:8] == "-":
+            text += suffix if "T" in text else f"T00:00:00{suffix}"
+        texts.append(text)
+    return pl.Series(values=texts, dtype=pl.String)
+
+
 def column_from_series(series: pl.Series, kind: Kind | None = None) -> Column:
     """The column that a series of any type makes. `kind` overrides what its type suggests."""
     dtype = series.dtype
@@ -69,11 +85,11 @@ def column_from_series(series: pl.Series, kind: Kind | None = None) -> Column:
     if dtype in (pl.Date, pl.Datetime):
         return _dates(series)
     if dtype == pl.Duration:
-        per_second = {"ms": 1e3, "us": 1e6, "ns": 1e9}[getattr(dtype, "time_unit", "us")]
+        per_second = _PER_SECOND[getattr(dtype, "time_unit", "us")]
         return NumberColumn(series.to_physical().cast(pl.Float64).to_numpy() / per_second)
     if dtype in (pl.Boolean, pl.Null) or dtype.is_numeric():
         return _numbers(series, kind or ("boolean" if dtype == pl.Boolean else "number"))
-    return TextColumn(_levels(_texts(series)), kind or "text")
+    return _text_column(as_texts(series), kind or "text")
 
 
 def _numbers(series: pl.Series, kind: Kind) -> Column:
@@ -81,7 +97,7 @@ def _numbers(series: pl.Series, kind: Kind) -> Column:
     if exact and series.count():
         ends = series.to_frame("x").select(low=pl.min("x"), high=pl.max("x")).row(0)
         if max(map(abs, ends)) > LARGEST_EXACT_INTEGER:
-            return TextColumn(_levels(series.cast(pl.String)), kind)
+            return _text_column(series.cast(pl.String), kind)
     if series.dtype == pl.Float32 or series.dtype.is_decimal():
         series = series.cast(pl.String)  # so that 0.1 becomes the float nearest to 0.1
     return NumberColumn(series.cast(pl.Float64).to_numpy(writable=True), kind)
@@ -89,16 +105,21 @@ def _numbers(series: pl.Series, kind: Kind) -> Column:
 
 def _dates(series: pl.Series) -> DateColumn:
     """The clock in the column's own time zone. A date outside the years 1 to 9999 is missing."""
+    zoning = None
     if isinstance(series.dtype, pl.Datetime):
         per_second = 1_000 if series.dtype.time_unit == "ms" else 1_000_000
         ticks = series.dt.replace_time_zone(None).to_physical()
+        if series.dtype.time_zone is not None:
+            ahead = (ticks - series.to_physical()).cast(pl.Float64).to_numpy()
+            offsets = ahead / _PER_SECOND[series.dtype.time_unit]
+            zoning = Zoning(offsets, known_zone(series.dtype.time_zone))
         if series.dtype.time_unit == "ns":
             ticks = ticks // 1_000
         seconds = ticks.cast(pl.Float64).to_numpy() / per_second
     else:
         seconds = series.to_physical().cast(pl.Float64).to_numpy() * DAY
     usable = (seconds >= FIRST_SECOND) & (seconds < LAST_SECOND + 1)
-    return DateColumn(np.where(usable, seconds, np.nan))
+    return DateColumn(np.where(usable, seconds, np.nan), zoning)
 
 
 def _vectors(series: pl.Series) -> VectorColumn | None:
@@ -125,7 +146,7 @@ def _vectors(series: pl.Series) -> VectorColumn | None:
     return VectorColumn(matrix)
 
 
-def _texts(series: pl.Series) -> pl.Series:
+def as_texts(series: pl.Series) -> pl.Series:
     if series.dtype == pl.Time:
         return series.dt.to_string("%H:%M:%S%.f")
     if series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Object):
@@ -144,16 +165,15 @@ def _text(cell: object) -> str | None:
         return str(cell)
 
 
-def _levels(texts: pl.Series) -> Levels:
+def _text_column(texts: pl.Series, kind: Kind) -> TextColumn:
     distinct = texts.drop_nulls().unique(maintain_order=True)
     numbered = distinct.to_frame("text").with_row_index("place")
     joined = texts.to_frame("text").join(numbered, "text", "left", maintain_order="left")
     places = joined["place"].cast(pl.Int64).fill_null(len(distinct)).to_numpy()
     spellings = distinct.to_list() + [None] * texts.has_nulls()
     if not distinct.str.contains(MAY_BE_RESPELLED).any():
-        return Levels(places, spellings)
-    codes, names = levels_of(spellings)
-    return Levels(codes[places], names)
+        return TextColumn(Levels(places, spellings), kind)
+    return text_column(spellings, kind, places)
 
 
 def series_from_column(column: Column) -> pl.Series:

@@ -15,10 +15,9 @@ from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
     Column,
     NumberColumn,
-    TextColumn,
     VectorColumn,
     level_name,
-    levels_of,
+    text_column,
 )
 from tiltproof.services.tables.table import Table
 from tiltproof.solvers.problem import Floats
@@ -86,6 +85,8 @@ class _JsonTable(Table):
         return super().numbers(names)
 
     def first_cell(self, name: str) -> object:
+        if name in self.habits:
+            return super().first_cell(name)
         values = self._values(self.header(name) if self.loose else name)
         return values[0] if values else super().first_cell(name)
 
@@ -191,7 +192,7 @@ def column_from_values(values: list[Any]) -> Column:
     if types <= _FLOATS or (types <= _NUMBERS and not _too_long(values)):
         return NumberColumn(_floats(values))
     if types <= _TEXTS:
-        return TextColumn(levels_of(values))
+        return text_column(values)
     if types <= _BOOLEANS:
         return NumberColumn(_floats(values), "boolean")
     texts = [_as_text(value) for value in values] if list not in types else None
@@ -203,7 +204,7 @@ def column_from_values(values: list[Any]) -> Column:
     # A stray "n/a" among numbers must be refused, and not turn the numbers into a category.
     numbers = sum(type(value) in (int, float) and value == value for value in values)
     mostly_numbers = 2 * numbers >= len(texts) - texts.count(None) > 0
-    return TextColumn(levels_of(texts), "number" if mostly_numbers else "text")
+    return text_column(texts, "number" if mostly_numbers else "text")
 
 
 def _too_long(values: list[Any]) -> bool:
@@ -215,7 +216,7 @@ def _as_text(value: Any) -> str | None:
         return None
     if isinstance(value, list | dict):
         return orjson.dumps(value).decode()
-    return level_name(value)
+    return value if isinstance(value, str) else level_name(value)
 
 
 def _vectors(values: list[Any]) -> VectorColumn | None:

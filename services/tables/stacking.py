@@ -1,8 +1,10 @@
 """One table under another."""
 
-import numpy as np
+import math
 
-from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted
+import numpy as np
+import orjson
+
 from tiltproof.services.tables.columns import (
     Column,
     DateColumn,
@@ -10,23 +12,49 @@ from tiltproof.services.tables.columns import (
     NumberColumn,
     TextColumn,
     VectorColumn,
+    levels_of,
 )
 from tiltproof.services.tables.table import Table
+from tiltproof.services.tables.zones import Zoning
 
 
 def stacked(top: Table, bottom: Table) -> Table:
-    """A column keeps the kind that it has at the top. One that a table lacks is missing there."""
+    """A column keeps the kind that it has at the top, unless vectors meet unlike cells.
+
+    One that a table lacks is missing there.
+    """
     columns = {}
     for name in dict.fromkeys([*top.names, *bottom.names]):
         upper, lower = (
             table.column(name) if name in table.names else NumberColumn(np.full(table.rows, np.nan))
             for table in (top, bottom)
         )
-        columns[name] = _stacked(name, upper, lower)
+        columns[name] = _stacked(upper, lower)
+        columns[name].zoning = _zoning(upper, lower)
     return Table(columns, top.rows + bottom.rows)
 
 
-def _stacked(name: str, upper: Column, lower: Column) -> Column:
+def _zoning(*parts: Column) -> Zoning | None:
+    if all(part.zoning is None for part in parts):
+        return None
+    offsets = [part.zoning.offsets if part.zoning else np.full(len(part), np.nan) for part in parts]
+    return Zoning(np.concatenate(offsets))
+
+
+def _as_text(column: Column) -> Column:
+    """Vectors as JSON, so that they can stand beside lists of other lengths and single values."""
+    if column.kind != "vector":
+        return column
+    texts: list[str | None] = []
+    for vector in column.vectors().tolist():
+        entries = [
+            int(each) if each.is_integer() and abs(each) < 2**53 else each for each in vector
+        ]
+        texts.append(orjson.dumps(entries).decode() if any(map(math.isfinite, vector)) else None)
+    return TextColumn(levels_of(texts))
+
+
+def _stacked(upper: Column, lower: Column) -> Column:
     parts = upper, lower
     present = [part for part in parts if not part.missing().all()] or [upper]
     doubtful = any(part.doubtful for part in parts)
@@ -34,9 +62,7 @@ def _stacked(name: str, upper: Column, lower: Column) -> Column:
     if any(part.kind == "vector" for part in present):
         width = present[0].vectors().shape[1]
         if any(part.kind != "vector" or part.vectors().shape[1] != width for part in present):
-            wanted = f"lists of {width} numbers" if kind == "vector" else "single values"
-            detail = f"The stored column {quoted(name)} holds {wanted}. Send the same."
-            raise InvalidError(detail, [FaultPlace(column=name, detail=detail)])
+            return _stacked(_as_text(upper), _as_text(lower))
         blocks = [
             part.vectors() if part in present else np.full((len(part), width), np.nan)
             for part in parts

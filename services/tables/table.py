@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import orjson
 
+from tiltproof.schemas.export import DateHabit
 from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted, suggestion
 from tiltproof.services.tables.columns import Column, TextColumn, levels_of
+from tiltproof.services.tables.habits import habit_of, on_clock
 from tiltproof.services.tables.headers import Headers
 from tiltproof.solvers.problem import Floats, Integers
 
@@ -42,6 +44,8 @@ class Table:
     """The columns whose type says that their numbers are codes."""
     source: "pl.DataFrame | None" = None
     """The cells as they arrived."""
+    habits: Mapping[str, DateHabit] = {}
+    """How a calibration's dates were written. Set it before any column is read."""
 
     def __init__(self, columns: Mapping[str, Column], rows: int) -> None:
         self._columns = dict(columns)
@@ -118,8 +122,21 @@ class Table:
                 raise InvalidError(
                     detail, [FaultPlace(column=name, detail=detail)], "missing_column"
                 )
+            if self.habits and (habit := self._habit(name)):
+                column, warnings = on_clock(name, column, habit)
+                self.notes = [*self.notes, *warnings]
             self._columns[name] = column
         return column
+
+    def _habit(self, header: str) -> DateHabit | None:
+        if header in self.habits or not self.loose:
+            return self.habits.get(header)
+        alike = (name for name in self.habits if header in self._headers.matches(name))
+        return next((self.habits[name] for name in alike), None)
+
+    def own_habits(self) -> dict[str, DateHabit]:
+        """What a calibration on these rows is to remember of their dates."""
+        return {name: habit for name in self.names if (habit := habit_of(self.exactly(name)))}
 
     def numbers(self, names: Sequence[str]) -> Floats:
         """(len(names), rows): the numbers of several columns."""

@@ -12,6 +12,8 @@ import orjson
 import polars as pl
 
 from tiltproof.services.common.errors import InvalidError, quoted
+from tiltproof.services.tables.formulas import guarded, unguarded, unguarded_names
+from tiltproof.services.tables.frames import as_texts, column_from_series
 from tiltproof.services.tables.table import Dialect
 
 FileKind = Literal["csv", "parquet", "arrow", "arrow stream", "xlsx"]
@@ -25,9 +27,6 @@ MEDIA_TYPES: dict[str, FileKind] = {
 }
 SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_575, 16_384, 32_767
 
-_FORMULA = r"^ *[=+\-@\t\r\n]"
-_SIGNED_NUMBER = r"^ *[+-][\d., ]+([eE][+-]?\d+)?%?$"
-
 
 def write_frame(frame: pl.DataFrame, kind: FileKind, dialect: Dialect | None = None) -> bytes:
     file = io.BytesIO()
@@ -39,7 +38,7 @@ def write_frame(frame: pl.DataFrame, kind: FileKind, dialect: Dialect | None = N
             separator=delimiter,
             null_value="NA" if delimiter == " " else "",
         )
-        names = _inert(pl.Series(frame.columns, dtype=pl.String))
+        names = guarded(pl.Series(frame.columns, dtype=pl.String))
         write(pl.DataFrame([names.to_list()], orient="row"), file, include_bom=marked)
         cells = pl.DataFrame([_for_csv(series, decimal) for series in frame.get_columns()])
         write(cells, file)
@@ -62,7 +61,9 @@ def read_back(content: bytes, kind: FileKind | None) -> pl.DataFrame:
         header = re.search(rb"(\W)(?:set_)*reason(?:\1(?:set_)*note)?\n", content)
         delimiter = header[1].decode() if header else ","
         gaps = ["NA"] if delimiter == " " else None
-        return pl.read_csv(content, separator=delimiter, infer_schema=False, null_values=gaps)
+        frame = pl.read_csv(content, separator=delimiter, infer_schema=False, null_values=gaps)
+        cells = map(unguarded, frame.get_columns())
+        return pl.DataFrame(dict(zip(unguarded_names(frame.columns), cells, strict=True)))
     return pl.read_parquet(content)
 
 
@@ -75,7 +76,7 @@ def _write_workbook(frame: pl.DataFrame, file: io.BytesIO) -> None:
             f"A sheet holds at most {SHEET_ROWS:,} rows and {SHEET_COLUMNS:,} columns. "
             "Ask for CSV or Parquet."
         )
-    with Workbook(file, {"in_memory": True, "remove_timezone": True}) as book:
+    with Workbook(file, {"in_memory": True}) as book:
         sheet = book.add_worksheet("sets")
         sheet.freeze_panes(1, 0)
         day, moment = (book.add_format({"num_format": f"yyyy-mm-dd{t}"}) for t in ("", " hh:mm:ss"))
@@ -95,6 +96,8 @@ def _write_workbook(frame: pl.DataFrame, file: io.BytesIO) -> None:
             write_text(0, place, series.name)
             if series.dtype in (pl.Date, pl.Datetime):
                 sheet.set_column(place, place, 19)  # a narrower column shows ####
+            if series.dtype == pl.Float32:
+                series = series.cast(pl.String).cast(pl.Float64)  # so that 0.1 stays 0.1
             for row, cell in enumerate(_flat(series).to_list(), 1):
                 if isinstance(cell, bool):
                     sheet.write_boolean(row, place, cell)
@@ -115,26 +118,30 @@ def _is_number(cell: object) -> bool:
 
 
 def _for_csv(series: pl.Series, decimal: str) -> pl.Series:
+    series = _flat(series)
     if decimal == "," and (series.dtype.is_float() or series.dtype.is_decimal()):
         # Before 1.32, polars cannot write a decimal comma itself.
         return series.cast(pl.String).str.replace(".", ",", literal=True)
     is_text = series.dtype in (pl.String, pl.Categorical, pl.Enum)
-    return _inert(series.cast(pl.String)) if is_text else _flat(series)
+    return guarded(series.cast(pl.String)) if is_text else series
 
 
 def _flat(series: pl.Series) -> pl.Series:
-    """A list becomes JSON, so that a label may hold any character."""
+    """A list becomes JSON, so that a label may hold any character.
+
+    A zoned time becomes text with its offset, which a sheet's own dates cannot hold.
+    """
     kind = series.dtype
-    if kind.is_nested() or kind in (pl.Binary, pl.Duration):
+    if isinstance(kind, pl.Datetime) and kind.time_zone is not None:
+        return series.dt.to_string("%Y-%m-%dT%H:%M:%S%.f%:z")
+    if kind == pl.Duration:
+        return pl.Series(series.name, column_from_series(series).numbers(), nan_to_null=True)
+    if kind in (pl.Binary, pl.Time):
+        return as_texts(series).alias(series.name)
+    if kind.is_nested():
         cells = series.to_list()
         texts = [
             None if cell is None else orjson.dumps(cell, default=str).decode() for cell in cells
         ]
         return pl.Series(series.name, texts, pl.String)
     return series
-
-
-def _inert(texts: pl.Series) -> pl.Series:
-    """Texts that a spreadsheet will not run as formulas."""
-    risky = texts.str.contains(_FORMULA) & ~texts.str.contains(_SIGNED_NUMBER)
-    return ("'" + texts).zip_with(risky.fill_null(False), texts).alias(texts.name)

@@ -28,7 +28,8 @@ from tiltproof.services.tables.columns import (
     VectorColumn,
     levels_of,
 )
-from tiltproof.services.tables.dates import FIRST_SECOND, LAST_SECOND
+from tiltproof.services.tables.dates import DAY, FIRST_SECOND, LAST_SECOND
+from tiltproof.services.tables.zones import Zoning
 
 
 def plan_import(content: bytes, limits: Limits, check_values: Callable[[int], None]) -> Plan:
@@ -44,7 +45,9 @@ def read_export(
     try:
         header = validated(ExportHeader, orjson.loads(text))
         limits.check_table(header.rows, len(header.columns))
-        check_values(header.rows * sum(column.width or 1 for column in header.columns))
+        check_values(
+            header.rows * sum((column.width or 1) + column.zoned for column in header.columns)
+        )
         table = _table(header, packed)
         check_values(sum(_text_values(table.exactly(name)) for name in table.names))
         model = _model(header, table, limits)
@@ -79,12 +82,18 @@ def _table(header: ExportHeader, packed: memoryview) -> Table:
         np.dtype(("<f8", column.width or 1) if column.levels is None else "<i4")
         for column in header.columns
     ]
-    content, start = inflate(packed, header.rows * sum(each.itemsize for each in types)), 0
+    row_bytes = sum(each.itemsize for each in types) + 8 * sum(c.zoned for c in header.columns)
+    content, start = inflate(packed, header.rows * row_bytes), 0
     columns = {}
     for described, dtype in zip(header.columns, types, strict=True):
         values = np.frombuffer(content, dtype, header.rows, start)
         start += values.nbytes
         column = _column(described, values)
+        if column is not None and described.zoned:
+            offsets = np.frombuffer(content, "<f8", header.rows, start).astype(np.float64)
+            start += offsets.nbytes
+            column.zoning = Zoning(offsets)
+            column = None if (np.abs(offsets) >= DAY).any() else column
         if column is None or described.name in columns:
             raise damaged(f"its column {quoted(described.name)} is not what its header says")
         columns[described.name] = column

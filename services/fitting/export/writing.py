@@ -14,7 +14,14 @@ from tiltproof.services.tables.columns import Column, TextColumn
 
 def export_calibration(calibration: Version, outcomes: dict[str, Any] | None = None) -> bytes:
     model, table = calibration.model, calibration.stored_rows()
-    columns = [_encoded(name, table.exactly(name)) for name in table.names]
+    columns, blocks = [], []
+    for name in table.names:
+        described, values = _encoded(name, column := table.exactly(name))
+        blocks.append(values)
+        if column.zoning is not None:
+            described["zoned"] = True
+            blocks.append(column.zoning.offsets.astype("<f8", copy=False))
+        columns.append(described)
     header: dict[str, Any] = {
         "recipe": model.recipe.model_dump(mode="json"),
         "seed": model.seed,
@@ -22,13 +29,13 @@ def export_calibration(calibration: Version, outcomes: dict[str, Any] | None = N
         "skipped_rows": calibration.findings.skipped_rows,
         **dumped_warnings(calibration.findings.warnings),
         "rows": table.rows,
-        "columns": [described for described, _ in columns],
+        "columns": columns,
     }
     if calibration.latest is not None:
         header["adaptation"] = calibration.latest.adaptation.state()
     if outcomes is not None:
         header["outcomes"] = outcomes
-    return pack(orjson.dumps(header), (values.tobytes() for _, values in columns))
+    return pack(orjson.dumps(header), (values.tobytes() for values in blocks))
 
 
 def _encoded(name: str, column: Column) -> tuple[dict[str, Any], NDArray[Any]]:

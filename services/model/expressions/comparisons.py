@@ -35,10 +35,10 @@ def compare(context: Context, node: ast.Compare) -> Scalar:
         return _negated(same, signs == [ast.NotEq])
     plain = all(isinstance(each[1], Text) or _column(each) for each in operands)
     dated = plain and any(dates.is_date(context, value) for _, value in operands)
-    numbers = [
-        dates.seconds(context, *operand) if dated else context.number(*operand)
-        for operand in operands
-    ]
+    if dated:
+        numbers = dates.on_one_clock(context, operands)
+    else:
+        numbers = [context.number(*operand) for operand in operands]
     return apply(values.chain([_TESTS[sign] for sign in signs]), numbers, group=True)
 
 

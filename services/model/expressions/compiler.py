@@ -21,7 +21,6 @@ from tiltproof.services.model.expressions.syntax import (
     column_reference,
 )
 from tiltproof.services.model.expressions.values import Scalar, Text, Vector, apply, fold, strict
-from tiltproof.services.tables.dates import DAY
 
 _ARITHMETIC: dict[type[ast.AST], values.Operation] = {
     ast.Add: np.add,
@@ -173,8 +172,7 @@ def _difference(context: Context, node: ast.BinOp) -> Scalar:
     """Of two numbers, or in days of two dates."""
     sides = [(side, context.value(side)) for side in (node.left, node.right)]
     if any(isinstance(value, Text) and dates.is_date(context, value) for _, value in sides):
-        moments = [dates.seconds(context, *side) for side in sides]
-        return apply(lambda later, earlier: (later - earlier) / DAY, moments)
+        return dates.days_between(context, sides)
     return apply(np.subtract, [context.number(*side) for side in sides])
 
 

@@ -176,6 +176,10 @@ def same_level(left: str, right: str) -> Scalar:
         same = matches[ours.codes] == theirs.codes
         if (table.column(left).kind == "number") != (table.column(right).kind == "number"):
             same |= table.column(left).dates() == table.column(right).dates()
+        first, second = table.column(left), table.column(right)
+        if first.zoning is not None and second.zoning is not None:
+            shift = first.zoning.offsets - second.zoning.offsets
+            same = np.where(np.isnan(shift), same, first.dates() - shift == second.dates())
         return np.asarray(same, np.float64)
 
     return Scalar(run, group=True)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import polars as pl
 
 from tiltproof.services.tables.files.budget import Budget
+from tiltproof.services.tables.files.foreign import foreign_arrow, foreign_schema
 from tiltproof.services.tables.files.typed import TypedTable
 from tiltproof.services.tables.table import Table
 
@@ -72,7 +73,11 @@ def read_arrow(content: bytes, budget: Budget) -> Table:
         schema = whole.follow(8).child(_HEADER)
         _check(_stream(whole), len(schema.items(_FIELDS, "I")), budget)
     read = pl.read_ipc if is_file else pl.read_ipc_stream
-    return TypedTable(budget.check_text(read(io.BytesIO(content))), "Arrow", _dictionaries(schema))
+    if foreign_schema(content[8:] if is_file else content) is None:
+        frame = read(io.BytesIO(content))
+    else:
+        frame = foreign_arrow(content, is_file)
+    return TypedTable(budget.check_text(frame), "Arrow", _dictionaries(schema))
 
 
 def dictionaries_in(message: bytes) -> list[str]:

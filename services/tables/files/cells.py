@@ -75,8 +75,12 @@ def column_from_cells(
     options: FileOptions,
     settle: Callable[[int], Mark | None],
     exact: pl.Series | None = None,
+    usual_order: bool | None = None,
 ) -> Column:
-    """`exact` holds the cells that a workbook stores as numbers. May raise `DoubtError`."""
+    """`exact` holds the cells that a workbook stores as numbers. May raise `DoubtError`.
+
+    `usual_order` is whether the calibration's dates had the day first.
+    """
     plain = written.cast(pl.Float64, strict=False)
     if plain.null_count() == written.null_count() and plain.is_finite().all():
         cells = written
@@ -96,7 +100,7 @@ def column_from_cells(
         values = spelled_numbers(spelled, options.decimal, settle)
         values = values.fill_null(_without(plain, plain.is_finite()))
         return _numbers(values if exact is None else exact.fill_null(values), cells)
-    return _other_than_numbers(cells, sample, options) or as_written(written)
+    return _other_than_numbers(cells, sample, options, usual_order) or as_written(written)
 
 
 def present_cells(written: pl.Series) -> pl.Series:
@@ -105,7 +109,9 @@ def present_cells(written: pl.Series) -> pl.Series:
     return _without(cells, cells.str.to_lowercase().is_in(MISSING))
 
 
-def _other_than_numbers(cells: pl.Series, sample: pl.Series, options: FileOptions) -> Column | None:
+def _other_than_numbers(
+    cells: pl.Series, sample: pl.Series, options: FileOptions, usual_order: bool | None
+) -> Column | None:
     if sample.str.to_lowercase().is_in(list(_TRUTHS)).all():
         truths = cells.str.to_lowercase().replace_strict(_TRUTHS, default=None)
         return NumberColumn(_floats(truths), "boolean") if truths.count() == cells.count() else None
@@ -113,13 +119,15 @@ def _other_than_numbers(cells: pl.Series, sample: pl.Series, options: FileOption
         return _vectors(cells)
     if not looks_like_dates(sample):
         return None
-    seconds = spelled_dates(cells, options.day_first)
+    seconds, zoning, day_first = spelled_dates(cells, options.day_first, usual_order)
     if 2 * seconds.count() < cells.count():
         return None
     if seconds.count() == cells.count():
-        return DateColumn(_floats(seconds))
+        return DateColumn(_floats(seconds), zoning, day_first)
     moments = (seconds * 1e6).round().cast(pl.Int64).cast(pl.Datetime("us"))
-    return as_written(moments.dt.to_string("%Y-%m-%dT%H:%M:%S%.f").fill_null(cells))
+    column = as_written(moments.dt.to_string("%Y-%m-%dT%H:%M:%S%.f").fill_null(cells))
+    column.zoning, column.day_first = zoning, day_first
+    return column
 
 
 def _count_numbers(cells: pl.Series) -> int:

@@ -27,8 +27,10 @@ from tiltproof.services.tables.files.layouts import (
     single_spaced,
     without_fence,
 )
+from tiltproof.services.tables.files.margins import footer_note, is_footer
 from tiltproof.services.tables.files.records import Records, find_records
 from tiltproof.services.tables.files.untyped import UntypedTable
+from tiltproof.services.tables.formulas import may_have_guards, unguarded, unguarded_names
 from tiltproof.services.tables.table import Table
 from tiltproof.solvers.problem import Mask
 
@@ -71,7 +73,7 @@ def read_delimited(text: bytes, options: FileOptions, budget: Budget, marked: bo
         line, notes = find_header(rows, options)
         header = rows[line]
         budget.limits.check_table(0, len(header))
-        names = column_names(header, line, options)
+        names = column_names(unguarded_names(header), line, options)
         records = find_records(text, delimiter, line)
     budget.check_table(len(records.widths) - 1, len(names))
     lines = records.lines + line
@@ -89,6 +91,8 @@ def read_delimited(text: bytes, options: FileOptions, budget: Budget, marked: bo
     frame = frame.slice(1) if kept[1:].all() else frame.filter(kept)
     if len(header) > 1 and all(cell != cell.strip() for cell in header[1:]):
         frame = frame.select(pl.all().str.strip_chars())  # padded to line up
+    if may_have_guards(text):
+        frame = pl.DataFrame(list(map(unguarded, frame.get_columns())))
     table = UntypedTable(frame, names, lines[kept], options, notes, delimiter)
     table.marked = marked
     return table
@@ -164,7 +168,12 @@ def _whole_records(
         if (count == 1 and record.startswith(b"#")) or (has_footer and place > last_full):
             remarks.append(line + records.lines[place])
             continue
-        shown = quoted(record[:200].decode(errors="ignore"))
+        start = record[:200].decode(errors="ignore")
+        is_last = not records.text[records.bounds[place + 1] :].strip(b" \t\r\n" + mark)
+        if is_last and place > 1 and is_footer(start, alone=count == 1):
+            notes.append(footer_note(line + records.lines[place], start))
+            continue
+        shown = quoted(start)
         raise InvalidError(
             f"Line {line + records.lines[place]} has {count:,} cell{'s' * (count > 1)}, and the "
             f"header{f' on line {line}' * (line > 0)} has {width:,}: {shown}. "

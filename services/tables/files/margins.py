@@ -1,4 +1,4 @@
-"""Rows at a table's edges that are not data: units under the header, and a total at the end."""
+"""Rows at a table's edges that are not data: units under the header, and a total or a footer."""
 
 import re
 
@@ -15,14 +15,38 @@ from tiltproof.solvers.problem import Integers
 
 _TOTAL = re.compile(r"(?i)\s*(?:grand )?(?:totals?|sum):?\s*")
 _NO_UNIT = re.compile(r"|-|[(\[].*[)\]]")
+_LABELLED = re.compile(
+    r"(?i)[\s\"*(]*(?:©|copyright\b|(?:generated|exported|downloaded|printed) (?:on|at|by|from)\b"
+    r"|(?:data )?(?:sources?|notes?|quelle|fuente|fonte|bron) ?:)"
+)
+_WORDS = re.compile(r"[^\W\d_]{2}.*[\s:]+\S|\s[^\W\d_]{2}")
+
+
+def is_footer(text: str, alone: bool) -> bool:
+    """Whether a last line is a remark. `alone` tells that it cannot be a row with gaps."""
+    return bool(_LABELLED.match(text) or (alone and _WORDS.search(text.strip())))
+
+
+def footer_note(line: int, text: str) -> str:
+    return coded(
+        "lines_left_out", f"Line {line}, {quoted(text)}, was taken for a footer, and left out."
+    )
 
 
 def data_rows(
     cells: pl.DataFrame, lines: Integers, options: FileOptions, notes: list[str]
 ) -> slice:
-    """The rows without a row of units and a total. `notes` gains what was found."""
+    """The rows without a row of units, a total and a footer. `notes` gains what was found."""
     if cells.height < 3:
         return slice(None)
+    first, *others = (cell or "" for cell in cells.row(-1))
+    above = [cell or "" for cell in cells.to_series()[-3:-1]]
+    bare = bool(others) and not "".join(others).strip()
+    if bare and is_footer(first, alone=all(map(is_value, above))):
+        notes.append(footer_note(lines[-1], first))
+        cells, lines = cells[:-1], lines[:-1]
+        if cells.height < 3:
+            return slice(cells.height)
     start, end = 0, cells.height
     if not options.names and _has_units(cells):
         start = 1

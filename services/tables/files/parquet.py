@@ -17,6 +17,7 @@ import polars as pl
 
 from tiltproof.services.tables.files.arrow import dictionaries_in
 from tiltproof.services.tables.files.budget import Budget
+from tiltproof.services.tables.files.foreign import foreign_parquet, foreign_schema
 from tiltproof.services.tables.files.typed import TypedTable
 from tiltproof.services.tables.table import Table
 
@@ -46,13 +47,21 @@ def read_parquet(content: bytes, budget: Budget) -> Table:
     groups = footer.get(_ROW_GROUPS, [])
     chunks = [chunk[_CHUNK_METADATA] for group in groups for chunk in group[_GROUP_CHUNKS]]
     rows = max(abs(footer[_FILE_ROWS]), sum(abs(group[_GROUP_ROWS]) for group in groups))
-    budget.check_table(rows, len(pl.read_parquet_schema(io.BytesIO(content))))
+    schema = _foreign_schema(content)
+    budget.check_table(rows, len(schema or pl.read_parquet_schema(io.BytesIO(content))))
     budget.check_values(sum(abs(chunk[_VALUES]) for chunk in chunks))
     budget.check_bytes(sum(abs(chunk[_EXPANDED_BYTES]) for chunk in chunks))
     _check_copies(content, chunks, budget)
-    return TypedTable(
-        budget.check_text(pl.read_parquet(content)), "Parquet", _dictionaries(content)
-    )
+    frame = pl.read_parquet(content) if schema is None else foreign_parquet(content, schema)
+    return TypedTable(budget.check_text(frame), "Parquet", _dictionaries(content))
+
+
+def _foreign_schema(content: bytes) -> Any:
+    """The Arrow schema that the writer noted, if it has a type that polars lacks."""
+    try:
+        return foreign_schema(base64.b64decode(metadata_of(content)[b"ARROW:schema"]))
+    except (LookupError, ValueError, TypeError):
+        return None
 
 
 def _check_copies(content: bytes, chunks: list[dict[int, Any]], budget: Budget) -> None:

@@ -123,8 +123,12 @@ class UntypedTable(Table):
         if name in self._texts:
             return as_written(cells)
         exact = None if self._exact is None else self._exact[cells.name]
+        habit = self._habit(name)
+        usual_order = None if habit is None else habit.day_first
         try:
-            column = column_from_cells(cells, self._options, partial(self._mark, name), exact)
+            column = column_from_cells(
+                cells, self._options, partial(self._mark, name), exact, usual_order
+            )
         except DoubtError as doubt:
             detail = f"{self._cell(name, doubt.row)} " + doubt.reason
             self.notes.append(coded("ambiguous_column", detail + " The column is kept as written."))

@@ -13,6 +13,7 @@ import numpy as np
 
 from tiltproof.client import tables as given
 from tiltproof.client.cells import is_a
+from tiltproof.client.errors import InputError, TiltproofError
 from tiltproof.client.results import shaped_like
 from tiltproof.schemas.files import FileOptions
 from tiltproof.services.answering.as_columns import columns_of
@@ -22,11 +23,9 @@ from tiltproof.services.common.limits import Limits
 from tiltproof.services.tables import Column, Table
 from tiltproof.services.tables.columns import (
     LARGEST_EXACT_INTEGER,
-    Levels,
     NumberColumn,
-    TextColumn,
     VectorColumn,
-    levels_of,
+    text_column,
 )
 from tiltproof.services.tables.from_json import column_from_values
 
@@ -37,6 +36,7 @@ class CallersTable(Table):
     def __init__(self, table: given.GivenTable) -> None:
         super().__init__({}, table.rows)
         self.given, self.categorical = table, frozenset(table.categorical)
+        self._unreadable: dict[str, InputError] = {}
 
     @property
     def names(self) -> list[str]:
@@ -48,9 +48,26 @@ class CallersTable(Table):
     def _build(self, name: str) -> Column | None:
         if name not in self.given.columns:
             return None if self.rows else column_from_values([])
-        column = _typed_column(self.given.columns[name])
-        if column is None:
-            return column_from_values(self.given.cells(name, 0, self.rows))
+        try:
+            column = _typed_column(self.given.columns[name])
+        except BaseException as error:
+            if not given.is_library_fault(error) or isinstance(error, TiltproofError):
+                raise
+            column = None  # polars lacks the type, so it is read cell by cell
+        if column is not None:
+            return column
+        try:
+            cells = self.given.cells(name, 0, self.rows, zones=True)
+        except InputError as fault:
+            self._unreadable[name] = fault
+            return NumberColumn(np.full(self.rows, np.nan))
+        return column_from_values(cells)
+
+    def column(self, name: str) -> Column:
+        """A column that cannot be read is refused if it is asked for, and otherwise kept empty."""
+        column = self.exactly(name)
+        if name in self._unreadable:
+            raise self._unreadable[name]
         return column
 
 
@@ -96,14 +113,14 @@ def _typed_column(values: Any) -> Column | None:
     if is_a(values, "pandas", "Series"):
         if dtype is not None and dtype.name in ("str", "string"):
             places, texts = values.factorize(use_na_sentinel=False)
-            codes, names = levels_of(
-                [text if isinstance(text, str) else None for text in texts.tolist()]
-            )
-            return TextColumn(Levels(codes[places], names)) if any(names) else None
+            names = [text if isinstance(text, str) else None for text in texts.tolist()]
+            return text_column(names, places=places) if any(names) else None
         # Only types that polars and the client read alike go on. Any other is read cell by cell.
         if dtype is None or dtype.kind not in "biufM":
             return None
     elif not any(is_a(values, *kind) for kind in _SERIES):
+        return None
+    if _unknown_to_polars(values):
         return None
     import polars as pl
 
@@ -116,6 +133,16 @@ def _typed_column(values: Any) -> Column | None:
         values = pl.DataFrame(pa.table({"values": values})).to_series()
     series = pl.Series(values)
     return None if series.dtype == pl.Object else column_from_series(series)
+
+
+def _unknown_to_polars(values: Any) -> bool:
+    """Whether it is of an Arrow type that polars would misread, or panic at."""
+    kind = getattr(getattr(values, "dtype", None), "pyarrow_dtype", getattr(values, "type", None))
+    if not is_a(kind, "pyarrow", "DataType"):
+        return False
+    from tiltproof.services.tables.files.foreign import is_foreign
+
+    return is_foreign(kind)
 
 
 _SERIES = (("polars", "Series"), ("pyarrow", "ChunkedArray"), ("pyarrow", "Array"))
