@@ -67,6 +67,13 @@ def read_back(content: bytes, kind: FileKind | None) -> pl.DataFrame:
     return pl.read_parquet(content)
 
 
+class _Exact(float):
+    """XlsxWriter formats a number to 16 digits, and a bound may need 17 to hold the same rows."""
+
+    def __format__(self, spec: str) -> str:
+        return float.__repr__(self).removesuffix(".0").upper()
+
+
 def _write_workbook(frame: pl.DataFrame, file: io.BytesIO) -> None:
     """Each cell is written by its column's type, so no text becomes a formula or a link."""
     from xlsxwriter import Workbook
@@ -102,7 +109,7 @@ def _write_workbook(frame: pl.DataFrame, file: io.BytesIO) -> None:
                 if isinstance(cell, bool):
                     sheet.write_boolean(row, place, cell)
                 elif _is_number(cell):
-                    sheet.write_number(row, place, cell)
+                    sheet.write_number(row, place, _Exact(cell))
                 elif isinstance(cell, date) and cell.year > 1900:
                     timed = isinstance(cell, datetime) and cell.time() != time()
                     sheet.write_datetime(row, place, cell, moment if timed else day)

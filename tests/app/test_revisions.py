@@ -26,10 +26,13 @@ def test_faults_name_the_requests_own_rows(api):
     api.calibrate(noisy_rows(50) | {"v": [[1, 2]] * 50}, ABSOLUTE, conditions=["x"])
     rows = [{"y": 1, "p": 0, "x": 1}, {"y": 1, "p": 0, "x": "n/a"}]
     assert refusal(add(api, rows))["errors"][0]["row"] == 1
-    assert "lists of 2" in refusal(add(api, [rows[0] | {"v": 3}]))["detail"]
     reply = answer(add(api, rows, invalid_rows="skip"), 201)
     assert (reply["rows"], reply["skipped_rows"]) == (51, 1)
     assert any('"g"' in warning for warning in reply["warnings"])
+    assert answer(add(api, [rows[0] | {"v": 3}]), 201)["rows"] == 52
+    vectors = [[row % 7, row % 5] for row in range(50)]
+    api.calibrate(noisy_rows(50) | {"v": vectors}, ABSOLUTE, conditions=["v"])
+    assert "2 finite numbers" in refusal(add(api, [rows[0] | {"v": 3}]))["detail"]
     assert "newest" in refusal(add(api, rows[:1], "c@1"), 409)["detail"]
 
 

@@ -167,3 +167,19 @@ def test_the_manuals_example_runs(spark, tmp_path):
         code = manual.block_with("docs/integrations.md", words)
         manual.run_python(code.replace("new-flights", str(tmp_path / "new-flights")), names)
     assert names["sets"].where("status == 'ok'").count() == 200
+
+
+def test_instants_are_read_on_the_calibrations_clock_in_any_session(spark):
+    from tiltproof.spark import predict
+
+    instants = 1_704_067_200_000_000 + np.arange(200) * 7 * 3_600_000_000
+    rows = ROWS.append_column("t", pa.array(instants, pa.timestamp("us", "America/New_York")))
+    made = tiltproof.calibrate(rows, ABSOLUTE, conditions=["hour(t) >= 18"])
+    usual = spark.conf.get("spark.sql.session.timeZone")
+    spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")
+    try:
+        sets = predict(made, spark.createDataFrame(rows.select(["id", "model.p", "t"])))
+        found = [row["upper"] for row in sets.orderBy("id").select("upper").collect()]
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", usual)
+    assert found == made.predict(rows)["upper"].to_pylist()

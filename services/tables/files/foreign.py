@@ -110,7 +110,7 @@ def _plain(field: Any, column: Any) -> Any:
     return pa.array(texts, pa.string())
 
 
-def _starts(ordinals: np.ndarray, frequency: str) -> np.ndarray:
+def _starts(ordinals: Any, frequency: str) -> Any:
     """pandas counts periods from 1970. A frequency such as `Q-MAR` says how a year or week ends."""
     unit, _, end = frequency.lstrip("0123456789").partition("-")
     if unit in ("Y", "A", "Q", "M"):
@@ -121,5 +121,5 @@ def _starts(ordinals: np.ndarray, frequency: str) -> np.ndarray:
         last = (_WEEKDAYS.index(end or "SUN") + 1) % 7
         return (ordinals * 7 - 10 + last).astype("datetime64[D]")
     if unit == "B":
-        return np.busday_offset("1970-01-01", ordinals)
+        return np.busday_offset(np.datetime64("1970-01-01"), ordinals)
     return ordinals.astype(f"datetime64[{_UNITS[unit]}]")

@@ -29,7 +29,7 @@ def made_up(seed):
     columns = {
         "level": [text() for _ in range(rows)],
         rng.choice(["- none", "@home", "'=x", "a b"]): [text() for _ in range(rows)],
-        "number": [float(f"{x:.12g}") for x in rng.normal(size=rows) * 10.0 ** rng.integers(-9, 9)],
+        "number": rng.normal(size=rows) * 10.0 ** rng.integers(-9, 9),
         "small": pl.Series(rng.random(rows), dtype=pl.Float32),
         "id": rng.integers(-(2**62), 2**62, rows) >> rng.integers(0, 60),
         "flag": rng.random(rows) < 0.5,
