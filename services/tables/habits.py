@@ -33,6 +33,8 @@ def habit_of(column: Column) -> DateHabit | None:
 
 def on_clock(name: str, column: Column, habit: DateHabit) -> tuple[Column, list[str]]:
     """The column with its times on the calibration's clock, and any warning of that."""
+    if column.kind == "number" and not column.doubtful and (habit.zone or habit.offsets):
+        column = _instants(column)
     if column.kind not in TEXTUAL or column.doubtful:
         return column, []
     if habit.zone is not None:
@@ -54,6 +56,14 @@ def on_clock(name: str, column: Column, habit: DateHabit) -> tuple[Column, list[
         '"2024-03-01T14:30-05:00[America/New_York]" does.',
     )
     return _moved(column, own, Zoning(np.where(foreign, usual, own))), [warning]
+
+
+def _instants(column: Column) -> Column:
+    """pandas writes zoned times in JSON as milliseconds since 1970 in UTC."""
+    seconds = column.dates()
+    if (np.isnan(seconds) != column.missing()).any():
+        return column
+    return DateColumn(seconds, Zoning(seconds * 0.0, "UTC"))
 
 
 def _in_zone(name: str, column: Column, zone: str) -> Column:

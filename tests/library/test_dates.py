@@ -68,6 +68,7 @@ def test_later_times_are_read_on_the_calibrations_clock(client, tmp_path):
     right = upper(made.predict(new))
     assert ((np.array(right) - new.p > 5) == (new.t.dt.hour >= 18)).all()
     forms = [new.assign(t=new.t.dt.tz_localize(None))]
+    forms.append(new.assign(t=new.t.dt.as_unit("ms").astype("int64")))
     for place, zone in enumerate(["Asia/Tokyo", "UTC", "+05:30"]):
         moved = new.assign(t=new.t.dt.tz_convert(zone))
         csv, parquet = tmp_path / f"{place}.csv", tmp_path / f"{place}.parquet"
