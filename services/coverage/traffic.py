@@ -19,7 +19,7 @@ from tiltproof.services.model.scores.objects import holds_objects
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
 from tiltproof.services.tables.headers import Headers
-from tiltproof.services.tables.roles import role_of
+from tiltproof.services.tables.roles import holds_dates, role_of
 from tiltproof.services.tables.skipping import refuse_sample
 from tiltproof.solvers.density_ratio import FOLDS, Ratios, density_ratios
 from tiltproof.solvers.problem import Floats
@@ -210,6 +210,8 @@ def _find_faults(table: Table, sent: Table) -> Faults:
             usable = np.isfinite(values).all(axis=1) & (values.shape[1] == width)
             cure = f"give a list of {width} finite numbers."
             faults.add(~usable & ~column.missing(), name, cure.format)
+        elif holds_dates(stored):
+            faults.add_non_dates(np.isnan(column.dates()) & ~column.missing(), name)
         elif stored.kind not in TEXTUAL:
             faults.add_non_numbers(~np.isfinite(column.numbers()) & ~column.missing(), name)
     return faults

@@ -124,3 +124,10 @@ def test_a_period_is_its_start_where_a_date_is_needed():
     assert table.cells("t") == written
     days = table_from_json({"t": [f"Jan-{day}" for day in range(10, 20)]})
     assert np.isnan(days.column("t").dates()).all()
+
+
+def test_traffic_with_serial_numbers_for_dates_is_refused():
+    rows = evenings(None)[:200]
+    made = tiltproof.calibrate(rows, SCORE, conditions=["hour(t) >= 18"])
+    with pytest.raises(tiltproof.InputError, match="45292 is not a date"):
+        made.coverage(traffic=rows.assign(t=45_292 + rows.index))

@@ -11,6 +11,7 @@ from tiltproof.services.tables.files.budget import Budget, damaged, gunzip
 from tiltproof.services.tables.files.decoding import as_utf8
 from tiltproof.services.tables.files.delimited import read_delimited
 from tiltproof.services.tables.files.json_text import read_json
+from tiltproof.services.tables.files.layouts import without_fence
 from tiltproof.services.tables.files.parquet import read_parquet
 from tiltproof.services.tables.files.workbooks import read_workbook
 from tiltproof.services.tables.table import Table
@@ -57,6 +58,8 @@ def _read(content: bytes, filename: str, options: FileOptions, budget: Budget) -
     text, notes = as_utf8(content, options.encoding)
     if not text or text.isspace():
         raise InvalidError("The file is empty. Send a header and at least one row.")
+    if _JSON.match(unfenced := without_fence(text)):
+        text = unfenced
     named_lines = filename.endswith((".jsonl", ".ndjson"))
     if _JSON.match(text) or (named_lines and b'{"' in text[:4096]):
         with damaged("JSON"):

@@ -77,3 +77,7 @@ def test_one_footer_line_is_left_out_with_a_warning(read, rows, footer):
 def test_a_row_that_is_cut_short_is_no_footer(read, last):
     with pytest.raises(InvalidError, match="Line 4 has"):
         read("g,y,p\na,1,2\nb,3,4\n" + last)
+
+
+def test_json_lines_in_a_markdown_fence_are_read(cells):
+    assert cells('```jsonl\n{"y": 1}\n{"y": 2}\n```\n') == {"y": [1, 2]}
