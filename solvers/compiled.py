@@ -8,12 +8,16 @@ is why pyproject.toml bounds its version.
 
 import hashlib
 import io
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching
+import numba
+from llvmlite import binding
+from numba.core import caching, codegen
 
 CHECKSUM_BYTES = 32
 
@@ -22,6 +26,17 @@ def keep_on_disk(kernel: Any, function: Callable[..., Any], folders: Sequence[Pa
     """Load the kernel from any of the folders, and save it in the last, if that can be done."""
     if folders:
         kernel._cache = _Cache(function, folders)
+
+
+@cache
+def target() -> str:
+    """A hash of all that must be the same for one process to load what another compiled."""
+    processor = numba.config.CPU_NAME or binding.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        features = codegen.get_host_cpu_features()
+    parts = processor, features, numba.__version__, sys.implementation.cache_tag
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def _is_sound(path: str) -> bool:

@@ -3,7 +3,8 @@
 Compiling the linear solver takes as long as interpreting some ten thousand cutoffs. So a process
 interprets until a call would take it past ALLOWANCE, and uses compiled code from then on. One that
 compiles, or that interprets for longer than compiled code takes to load, leaves a mark in the
-cache. Later processes see the mark, and use compiled code from the start.
+cache. Later processes see the mark, and use compiled code from the start. A mark counts only on
+the kind of processor that left it, since no other can load that code.
 
 Both ways give the same bits, because the steps here round every operation as it is written: the
 compiler may neither regroup sums nor fuse them with products.
@@ -21,6 +22,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from tiltproof.solvers import jit
+from tiltproof.solvers.compiled import target
 from tiltproof.solvers.jit import Function
 
 ALLOWANCE = 6.0
@@ -29,7 +31,7 @@ LOADING = 0.75
 """Seconds that a process may interpret for and be little slower than with a full cache."""
 
 _stand_ins: dict[int, Callable[..., Any]] = {}
-_interpreting = True
+_interpreting = not jit.DISABLED
 _spent = 0.0
 
 
@@ -48,9 +50,15 @@ def bare_kernel(function: Function) -> Function:
     return jit.bare_kernel(function, reorder=False)
 
 
-def stand_in(intrinsic: object, plain: Callable[..., Any]) -> None:
-    """Name the Python function that does the work of an operation that only compiles."""
+def stand_in(intrinsic: Any, plain: Callable[..., Any]) -> Any:
+    """Name the Python function that does the work of an operation that only compiles.
+
+    Kernels call the result, which is that function if nothing is to be compiled.
+    """
+    if jit.DISABLED:
+        return plain
     _stand_ins[id(intrinsic)] = plain
+    return intrinsic
 
 
 def stop_interpreting() -> None:
@@ -107,7 +115,9 @@ def _as_python(kernel: Any) -> Callable[..., Any]:
 def _mark() -> Path | None:
     """The mark lies with the compiled simplex, so a new version of that starts without one."""
     folder = jit.cache_folder(Path(__file__).parent / "linear" / "batch.py")
-    return folder / "use-compiled-code" if folder else None
+    if folder is None or jit.DISABLED:
+        return None
+    return folder / f"use-compiled-code-{target()}"
 
 
 @cache

@@ -4,6 +4,8 @@ numba's own cache fails at import when it finds no writable folder, and it misse
 or a constant in another file. Here a kernel's cache folder is named after a hash of its module and
 of every solver module that this imports, directly or not. A read-only folder is read, and what
 it lacks goes to the next. With no folder at all, kernels are compiled afresh in each process.
+
+With NUMBA_DISABLE_JIT set, nothing is compiled, and every kernel runs as Python.
 """
 
 import ast
@@ -17,10 +19,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
+import numpy as np
 
 from tiltproof.solvers.compiled import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+DISABLED = bool(numba.config.DISABLE_JIT)
 
 _PACKAGE = Path(__file__).resolve().parent
 
@@ -67,11 +72,20 @@ def _bare(reorder: bool) -> dict[str, Any]:
 
 
 def _compile_lazily(source: Function, options: dict[str, Any]) -> Function:
+    if DISABLED:
+        return _uncompiled(source, options)
     # A kernel inherits from its first caller any option that it leaves out, so all are stated.
     always = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
     compiled = numba.njit(**always | options)(source)
     keep_on_disk(compiled, source, _cache_folders(Path(source.__code__.co_filename)))
     return cast(Function, compiled)
+
+
+def _uncompiled(source: Function, options: dict[str, Any]) -> Function:
+    """Compiled code overflows and divides by zero in silence, so Python's way in does too."""
+    if options.get("no_cpython_wrapper"):
+        return source
+    return np.errstate(all="ignore")(source)
 
 
 def fingerprint(module: Path) -> str:

@@ -38,9 +38,9 @@ from tiltproof.solvers.kernel.vectors import clear, copy, dot_with_size, fill_co
 from tiltproof.solvers.problem import Floats
 from tiltproof.solvers.rounding import settle
 
-ANSWER = np.dtype(
-    [("value", float), ("key", float), ("error", float), ("status", int), ("pivots", int)]
-)
+_FIELDS = [("value", float), ("key", float), ("error", float), ("status", int), ("pivots", int)]
+ANSWER = np.dtype((np.record, _FIELDS))
+"""A record's fields are attributes in plain Python too, as they are in compiled code."""
 PIVOTS_PER_ROW, LEAST_BUDGET = 20, 2000
 """A path that takes more pivots than these allow is taken to be going in circles."""
 

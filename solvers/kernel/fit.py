@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from tiltproof.solvers.kernel.answers import Launch, answer_rows, prepare_launch
 from tiltproof.solvers.kernel.coverage import covered_rows, row_shares
 from tiltproof.solvers.kernel.design import find_design, kernel_heights
+from tiltproof.solvers.kernel.fourier import fourier_features
 from tiltproof.solvers.kernel.kernels import Kernel
 from tiltproof.solvers.kernel.lift import Lift, lifted, turned
 from tiltproof.solvers.kernel.model import LINEAR, KernelModel, KernelSettings
@@ -165,3 +166,4 @@ def warm_up() -> None:
     fit = fit_kernel(Problem(features, steps**2, steps / 8, np.full(8, 0.5)), Kernel("rbf", 1), 1.0)
     fit.cutoffs(Queries(features, np.full(8, 0.5)))
     turned(features, features)
+    fourier_features(features, np.ones((2, 2)), np.ones(2))

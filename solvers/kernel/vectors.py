@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from tiltproof.solvers.interpret import stand_in
 from tiltproof.solvers.jit import bare_kernel, kernel, step
 from tiltproof.solvers.kernel.model import RBF, ZERO, KernelSettings
 from tiltproof.solvers.problem import Floats
@@ -91,7 +92,7 @@ def dot_with_size(left: Floats, right: Floats, count: int) -> tuple[float, float
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _from_bits(_context: Any, _bits: Any) -> Any:
+def _emit_from_bits(_context: Any, _bits: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.float64))
 
@@ -99,7 +100,7 @@ def _from_bits(_context: Any, _bits: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _multiply_add(_context: Any, _left: Any, _right: Any, _term: Any) -> Any:
+def _emit_multiply_add(_context: Any, _left: Any, _right: Any, _term: Any) -> Any:
     """left × right + term, as one instruction where the processor has it."""
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -109,6 +110,10 @@ def _multiply_add(_context: Any, _left: Any, _right: Any, _term: Any) -> Any:
         return builder.call(fused, arguments)
 
     return types.float64(types.float64, types.float64, types.float64), generate
+
+
+_from_bits = stand_in(_emit_from_bits, lambda bits: np.int64(bits).view(np.float64))
+_multiply_add = stand_in(_emit_multiply_add, lambda left, right, term: left * right + term)
 
 
 @kernel

@@ -59,8 +59,7 @@ def _operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], 
             lambda context, a, b, c, d: (result(a, b, c, d), lower),
         )
         operation = intrinsic(typers[len(parameters) - 1])
-        stand_in(operation, getattr(plain_lanes, emit.__name__))
-        return operation
+        return stand_in(operation, getattr(plain_lanes, emit.__name__))
 
     return emit_as_intrinsic
 
