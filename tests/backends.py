@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 import time
 import uuid
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psycopg
@@ -92,12 +92,15 @@ def accepts(url):
 class PostgresServer:
     """A PostgreSQL of the test's own, which it may freeze and crash."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, primary=None):
         # It is looked up here, so that a skip comes before there is anything to clean up.
         self._program = program("postgres")
         self._folder, self._port, self._frozen = folder, free_port(), []
         self.url = f"postgresql://postgres@127.0.0.1:{self._port}/postgres"
         create = [program("initdb"), "-U", "postgres", "-A", "trust", "-E", "UTF8", "-N", "data"]
+        if primary:
+            copy = ["-d", primary.url, "-D", "data", "-R", "-N", "-c", "fast"]
+            create = [program("pg_basebackup"), *copy]
         subprocess.run(create, cwd=folder, check=True, stdout=subprocess.DEVNULL, **UNPRIVILEGED)
 
     def start(self):
@@ -133,9 +136,10 @@ class PostgresServer:
 
 
 @contextmanager
-def own_postgres():
+def own_postgres(primary=None):
+    """With a `primary`, the new server is its standby."""
     with unprivileged_folder() as folder:
-        server = PostgresServer(folder)
+        server = PostgresServer(folder, primary)
         try:
             server.start()
             yield server
@@ -197,9 +201,10 @@ def pgbouncer(url):
 class RedisServer:
     """A Redis of the test's own, which it may stop, freeze and fill with junk."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, *options):
         if not shutil.which("redis-server"):
             missing("redis-server")
+        self._options = options
         self._folder, self._port = folder, free_port()
         self.url = f"redis://127.0.0.1:{self._port}/0"
         self.client = redis.Redis.from_url(self.url)
@@ -207,7 +212,7 @@ class RedisServer:
     def start(self):
         options = ["--bind", "127.0.0.1", "--port", str(self._port), "--save", ""]
         self.process = subprocess.Popen(
-            ["redis-server", *options], cwd=self._folder, stdout=subprocess.DEVNULL
+            ["redis-server", *options, *self._options], cwd=self._folder, stdout=subprocess.DEVNULL
         )
         for _ in range(500):
             with suppress(redis.ConnectionError):
@@ -235,3 +240,27 @@ class RedisServer:
     def __exit__(self, *_):
         self.client.close()
         self.kill()
+
+
+@contextmanager
+def redis_cluster(folder):
+    """Three nodes that share the slots."""
+    with ExitStack() as stack:
+        nodes, buses = [], []
+        for place in range(3):
+            buses.append(free_port())
+            options = ["--cluster-enabled", "yes", "--cluster-port", str(buses[-1])]
+            options += ["--cluster-config-file", f"node-{place}.conf"]
+            node = stack.enter_context(RedisServer(folder, *options))
+            node.client.execute_command("CLUSTER SET-CONFIG-EPOCH", place + 1)
+            slots = place * 16384 // 3, (place + 1) * 16384 // 3 - 1
+            node.client.execute_command("CLUSTER ADDSLOTSRANGE", *slots)
+            for other, bus in zip(nodes, buses, strict=False):
+                node.client.execute_command("CLUSTER MEET", "127.0.0.1", other._port, bus)
+            nodes.append(node)
+        eventually(lambda: all(map(is_in_service, nodes)))
+        yield nodes
+
+
+def is_in_service(node):
+    return node.client.execute_command("CLUSTER INFO")["cluster_state"] == "ok"

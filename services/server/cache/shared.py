@@ -17,7 +17,7 @@ from tiltproof.services.server.ticker import Ticker
 from tiltproof.solvers.problem import Fit
 
 if TYPE_CHECKING:  # loaded on first use, so that a command with no Redis starts sooner
-    import redis
+    from tiltproof.services.server.cache.connection import RedisOrCluster
 
 TIMEOUT_SECONDS = 0.75
 REST_SECONDS = 5.0
@@ -31,15 +31,13 @@ Result = TypeVar("Result")
 logger = logging.getLogger(__name__)
 
 
-def connect(url: str, timeout: float = TIMEOUT_SECONDS) -> "redis.Redis":
+def connect(url: str, timeout: float = TIMEOUT_SECONDS) -> "RedisOrCluster":
     import redis
-    from redis.backoff import NoBackoff
-    from redis.retry import Retry
+
+    from tiltproof.services.server.cache.connection import RedisOrCluster
 
     try:
-        client = redis.Redis.from_url(
-            url, socket_timeout=timeout, socket_connect_timeout=timeout, retry=Retry(NoBackoff(), 0)
-        )
+        client = RedisOrCluster.at(url, timeout)
     except ValueError:
         raise InvalidError("TILTPROOF_REDIS_URL must look like redis://host:6379/0.") from None
     # redis-py hands the URL's options to each connection, and so would fail only on first use.
@@ -98,7 +96,7 @@ class SharedCache:
             ]
             # The count comes last, so that a reader never starts on half a fit.
             for entry in [*entries, (field, len(starts))]:
-                client.pipeline().hset(key, *entry).expire(key, self._expiry).execute()
+                client.set_expiring_field(key, *entry, self._expiry)
 
         self._call(store)
 
@@ -109,9 +107,13 @@ class SharedCache:
 
     def tidy(self) -> None:
         """Delete the marked fits. If Redis is down, they stay marked."""
-        doomed = list(self._doomed)
-        if doomed and self._call(lambda client: client.unlink(*map(_key, doomed))) is not None:
-            self._doomed.difference_update(doomed)
+
+        def delete(client: Any) -> None:
+            for version_id in list(self._doomed):
+                client.unlink(_key(version_id))
+                self._doomed.discard(version_id)
+
+        self._call(delete)
 
     def close(self) -> None:
         if self._redis is not None:

@@ -15,6 +15,9 @@ from dramatiq.brokers.redis import RedisBroker
 from tiltproof.services.common.errors import UnavailableError
 from tiltproof.services.server.cache.shared import connect
 
+NAMESPACE = "{tiltproof:jobs}"
+"""The braces put all of the queue's keys in one slot of a cluster, as Dramatiq's script needs."""
+
 logger = logging.getLogger(__name__)
 
 
@@ -24,7 +27,7 @@ class JobBroker:
 
     def __init__(self, url: str, run: Callable[[str], object]) -> None:
         self._client = connect(url)
-        self._broker = RedisBroker(client=self._client, namespace="tiltproof:jobs", middleware=[])  # type: ignore[no-untyped-call]
+        self._broker = RedisBroker(client=self._client, namespace=NAMESPACE, middleware=[])  # type: ignore[no-untyped-call]
         self._worker: dramatiq.Worker | None = None
 
         def fit(job_id: str) -> None:

@@ -68,7 +68,7 @@ class Database:
             dialects.begin(connection, writing, timeout)
         except BaseException as error:
             connection.close()
-            # A pooled connection may have been cut since its last use. The pool then drops all.
+            # A pooled connection may have been cut, or its server demoted. The pool then drops all.
             cut = isinstance(error, sa.exc.DBAPIError) and (
                 error.connection_invalidated and not dialects.is_silence(self._engine, error)
             )

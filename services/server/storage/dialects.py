@@ -23,6 +23,8 @@ def create_engine(url: str, timeout: float = TIMEOUT_SECONDS) -> sa.Engine:
     pool = {"pool_size": 5, "max_overflow": PLACES - 5, "pool_timeout": timeout}
     pool["hide_parameters"] = True
     try:
+        if url.startswith("postgres"):
+            url = _postgres().with_hosts_in_query(url)
         address = sa.make_url(url)
     except (sa.exc.ArgumentError, ValueError):
         address = sa.URL.create("unknown")

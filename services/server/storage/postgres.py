@@ -3,10 +3,12 @@
 Nothing here outlives a transaction: there are no prepared statements and no session settings.
 """
 
+import re
 import time
 from collections.abc import Generator
 from contextlib import suppress
 from typing import Any
+from urllib.parse import unquote, urlencode
 
 import psycopg
 import sqlalchemy as sa
@@ -33,6 +35,12 @@ _STUCK = """
     AND state_change < clock_timestamp() - make_interval(secs => :seconds)
     AND pid IN (SELECT unnest(pg_blocking_pids(pid)) FROM pg_locks WHERE NOT granted)
 """
+_REFUSE = "DO $$ BEGIN RAISE read_only_sql_transaction USING MESSAGE = 'it is read-only'; END $$"
+_SEVERAL_HOSTS = re.compile(
+    r"(?P<start>[^:]+://(?:[^:/]*(?::[^@]*)?@)?+)(?P<hosts>[^/?@]*,[^/?@]*)"
+    r"(?P<path>/[^?]*)?(?:\?(?P<query>.*))?"
+)
+_HOST = re.compile(r"\[?(?P<name>(?<=\[)[^\]]+|[^:\[\]]+)\]?(?::(?P<port>[0-9]+))?")
 
 
 class SilentError(psycopg.OperationalError):
@@ -43,6 +51,7 @@ class Connection(psycopg.Connection[Any]):
     """Gives up on a frozen server. TCP's timeouts cannot, since its kernel still acknowledges."""
 
     patience = 10.0
+    was_writable = False
 
     def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
         return super().wait(self._watched(gen), *arguments, **options)
@@ -65,8 +74,29 @@ class Connection(psycopg.Connection[Any]):
             return end.value
 
 
+def with_hosts_in_query(url: str) -> str:
+    """libpq lists several hosts as `@one:5432,two:5432/`, and SQLAlchemy only in the query."""
+    parts = _SEVERAL_HOSTS.fullmatch(url)
+    if parts is None:
+        return url
+    names, ports = [], []
+    for entry in parts["hosts"].split(","):
+        host = _HOST.fullmatch(entry)
+        if host is None:
+            raise ValueError("A host must be a name, or a name and a port.")
+        names.append(unquote(host["name"]))
+        ports.append(host["port"] or "5432")
+    query = urlencode({"host": ",".join(names), "port": ",".join(ports)})
+    if parts["query"]:
+        query += f"&{parts['query']}"
+    return f"{parts['start']}{parts['path'] or '/'}?{query}"
+
+
 def create_engine(address: sa.URL, pool: dict[str, Any]) -> sa.Engine:
-    address = address.set(drivername="postgresql+psycopg", query=DEFAULTS | dict(address.query))
+    query = DEFAULTS | dict(address.query)
+    if "," in ",".join(address.normalized_query.get("host", ())):
+        query.setdefault("target_session_attrs", "read-write")
+    address = address.set(drivername="postgresql+psycopg", query=query)
     engine = sa.create_engine(address, connect_args={"prepare_threshold": None}, **pool)
 
     @sa.event.listens_for(engine, "do_connect")
@@ -74,6 +104,12 @@ def create_engine(address: sa.URL, pool: dict[str, Any]) -> sa.Engine:
         connection = Connection.connect(*arguments, **options)
         connection.patience = pool["pool_timeout"]
         return connection
+
+    @sa.event.listens_for(engine, "handle_error")
+    def leave_a_former_primary(context: Any) -> None:
+        """The pool then drops all of its connections, and new ones find the new primary."""
+        if isinstance(context.original_exception, psycopg.errors.ReadOnlySqlTransaction):
+            context.is_disconnect = True
 
     return engine
 
@@ -83,14 +119,21 @@ def is_silence(error: BaseException | None) -> bool:
 
 
 def begin(connection: sa.Connection, writing: bool, timeout: float) -> None:
-    _driver(connection).patience = timeout
+    driver = _driver(connection)
+    driver.patience = timeout
     idle, wait = (round(1000 * share * timeout) for share in (IDLE_SHARE, STATEMENT_SHARE))
     # A read of many rows may take any time, as long as they keep coming.
     limit = "statement_timeout" if writing else "lock_timeout"
-    connection.exec_driver_sql(
+    answer = connection.exec_driver_sql(
+        "SHOW transaction_read_only; "
         f"SET LOCAL idle_in_transaction_session_timeout = {idle}; SET LOCAL {limit} = {wait}"
         + (f"; SET LOCAL application_name = '{WRITER}'" if writing else "")
     )
+    if answer.scalar() == "off":
+        driver.was_writable = True
+    elif writing or driver.was_writable:
+        # A reader leaves a former primary too, since it may never hear of later versions.
+        connection.exec_driver_sql(_REFUSE)
 
 
 def keep_alive(connection: sa.Connection) -> Ticker:
