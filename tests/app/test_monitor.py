@@ -124,3 +124,20 @@ def test_a_lasting_fall_is_no_clustering_and_the_alarm_describes_it(api):
     assert "80.0% since 2024-01-23" in alarm["message"]
     assert reply["groups"][0]["design_effect"] < 1.5
     assert "2024-01-23" in api.http.get("/calibrations/c/monitor?format=csv").text
+
+
+def test_each_version_with_recent_outcomes_keeps_its_alarm(api, monkeypatch):
+    def alarms():
+        families = text_string_to_metric_families(api.http.get("/metrics").text)
+        (family,) = (each for each in families if each.name == "tiltproof_coverage_alarm")
+        return {each.labels["version"]: each.value for each in family.samples}
+
+    for _ in range(3):
+        api.calibrate(noisy_rows(1000), ABSOLUTE)
+    calm = noisy_rows(300, seed=1)
+    drifted = calm | {"y": [5 * y for y in calm["y"]]}
+    for version, rows in ((3, drifted), (2, drifted), (1, calm)):
+        answer(api.http.post(f"/calibrations/c@{version}/outcomes", json={"data": rows}))
+    assert alarms() == {"1": 0, "2": 1, "3": 1}
+    monkeypatch.setattr("tiltproof.services.server.storage.outcomes.RECENT_SECONDS", 0)
+    assert alarms() == {"1": 0, "3": 1}

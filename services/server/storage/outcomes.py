@@ -31,6 +31,8 @@ from tiltproof.solvers.problem import Floats, Mask
 
 BLOCK = 4_000
 """Fingerprints in a row of their table, so that a report rewrites few of them."""
+RECENT_SECONDS = 7 * 24 * 3600
+"""How long a version that has been replaced stays in the metrics after its last report."""
 
 
 def _decoded(stored: bytes, groups: list[Any]) -> Floats:
@@ -152,11 +154,20 @@ class OutcomesInDatabase:
         )
 
     def watched(self) -> dict[tuple[str, int], Tallies]:
-        """For each name, the version that had outcomes last."""
-        query = sa.select(versions.c.name, versions.c.version, versions.c.id).join(monitors)
+        """The versions with recent outcomes, and of each name the newest that has any.
+
+        The one that had outcomes last is among them too, since it may be the one in use.
+        """
+        columns = versions.c.name, versions.c.version, versions.c.id, monitors.c.reported_at
+        query = sa.select(*columns).join_from(versions, monitors).order_by(monitors.c.reported_at)
         with self._database.reading() as connection:
-            rows = connection.execute(query.order_by(monitors.c.reported_at))
-            latest = {row.name: row for row in rows}.values()
-        return {
-            (row.name, row.version): found for row in latest if (found := self._tallies(row.id))
-        }
+            rows = connection.execute(query).all()
+        last = {row.name: row.id for row in rows}
+        newest = {row.name: row.id for row in sorted(rows, key=lambda row: row.version)}
+        since = time.time() - RECENT_SECONDS
+        watched = {}
+        for row in rows:
+            kept = row.reported_at > since or row.id in (last[row.name], newest[row.name])
+            if kept and (found := self._tallies(row.id)):
+                watched[row.name, row.version] = found
+        return watched
