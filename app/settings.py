@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from tiltproof.services.common.limits import DEEPEST, LIMITS, Limits, usable_cores
+from tiltproof.services.common.cores import usable_cores
+from tiltproof.services.common.limits import DEEPEST, LIMITS, Limits
 
 if TYPE_CHECKING:
     from tiltproof.services.server.engine import Engine

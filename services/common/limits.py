@@ -1,6 +1,5 @@
 """How large requests, and what they make, may be."""
 
-import os
 import sys
 from dataclasses import dataclass, fields, replace
 
@@ -85,7 +84,3 @@ DEEPEST = 120
 """The most that `depth` may be, within Python's own limit on recursion."""
 UNLIMITED = replace(Limits(*(sys.maxsize for _ in fields(Limits))), depth=DEEPEST)
 """For what is stored, which must open under any settings."""
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

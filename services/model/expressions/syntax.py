@@ -3,6 +3,8 @@
 import ast
 import keyword
 import re
+import threading
+from contextlib import suppress
 from typing import NoReturn
 
 import orjson
@@ -46,6 +48,20 @@ _SLIPS = [
         (r"(?<![=<>!])(?<!min_count)=(?!=)|===", "Write == to compare."),
     ]
 ]
+_PARSING = threading.RLock()
+_TRIES = 10
+
+
+def _tree_of(line: str) -> ast.expr:
+    """Python 3.11 raises SystemError if another parse runs in the middle of this one.
+
+    The lock keeps our own parses apart. Other code may still parse, as a traceback does.
+    """
+    with _PARSING:
+        for _ in range(_TRIES - 1):
+            with suppress(SystemError):
+                return ast.parse(line, mode="eval").body
+        return ast.parse(line, mode="eval").body
 
 
 class SourceText:
@@ -74,7 +90,7 @@ class SourceText:
         code = self._screen(limits)
         too_deep = f"it is nested more than {limits.depth} deep. Simplify it, or send a column."
         try:
-            tree = ast.parse(self._line, mode="eval").body
+            tree = _tree_of(self._line)
         except (RecursionError, MemoryError):
             self.fail(too_deep)
         except (SyntaxError, ValueError) as error:

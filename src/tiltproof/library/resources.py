@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from tiltproof.services.answering.batches import BatchSolver
 from tiltproof.services.answering.predictor import Predictor
+from tiltproof.services.common.cores import usable_cores
 from tiltproof.services.common.errors import TooLargeError
-from tiltproof.services.common.limits import LIMITS, usable_cores
+from tiltproof.services.common.limits import LIMITS
 
 LIBRARY_LIMITS = replace(
     LIMITS, alphas=sys.maxsize, rows=sys.maxsize, columns=sys.maxsize, cells=sys.maxsize
