@@ -10,8 +10,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import pyarrow as pa
+
 import tiltproof
 from tiltproof.client.cells import cell
+from tiltproof.client.routes import needed_columns
+from tiltproof.result_types import result_schema
 from tiltproof.schemas.fields import simple_fields
 from tiltproof.services.operations import OPERATIONS
 
@@ -20,7 +24,8 @@ try:
     import pandas
     from mlflow.exceptions import MlflowException
     from mlflow.models import Model, ModelSignature
-    from mlflow.types import ParamSchema, ParamSpec
+    from mlflow.types import ColSpec, DataType, ParamSchema, ParamSpec, Schema
+    from mlflow.types.schema import AnyType, Array
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"tiltproof.mlflow needs {error.name}. Install tiltproof with the extra `mlflow`.",
@@ -40,6 +45,14 @@ _PARAMS = {name: bool for name in _BY_ROW if name != "predict"} | {
 }
 """One to choose each operation, and their fields. MLflow drops those that are not declared."""
 
+_INPUT_TYPES = {
+    "number": DataType.double,
+    "text": DataType.string,
+    "date": DataType.string,
+    "vector": Array(DataType.double),
+}
+_LEVELS = ("alpha", "alphas")
+
 _UNLISTED = (
     "This model needs tiltproof, which is on no package registry and so is not in its "
     "requirements. Install it where the model runs, or save the model with "
@@ -57,7 +70,8 @@ def save_model(
     """Write a model whose `predict` gives the sets.
 
     `defaults` are keywords of `calibration.predict`, which a caller's `params` override. With
-    `p_value` true, the model gives p-values. Other arguments go to `mlflow.pyfunc.save_model`.
+    `p_value` true, the model gives p-values. `signature=True` lists the inputs and outputs, and
+    MLflow then holds callers to them. Other arguments go to `mlflow.pyfunc.save_model`.
     """
     lists: dict[str, Any] = {name: [] for name, kind in _PARAMS.items() if kind == list[float]}
     defaults = lists | dict(defaults or {})  # MLflow takes no None for a list
@@ -69,6 +83,11 @@ def save_model(
         ParamSpec(name, _TYPES[kind], defaults.get(name), shape=(-1,) if name in lists else None)
         for name, kind in _PARAMS.items()
     ]
+    full = None
+    if arguments.get("signature") is True:
+        inputs = _input_schema(calibration, defaults)
+        outputs = _output_schema(calibration, defaults, inputs)
+        full, arguments["signature"] = ModelSignature(inputs, outputs), False
     model = arguments.setdefault("mlflow_model", Model())
     if arguments.get("pip_requirements") is None and arguments.get("conda_env") is None:
         # Left to itself, MLflow would list tiltproof, and pip would fetch whatever has that name.
@@ -82,7 +101,7 @@ def save_model(
             os.fspath(path), loader_module=__name__, data_path=str(export), **arguments
         )
     # Added last, so as to keep any signature that MLflow was given or has inferred.
-    model.signature = _with_params(model.signature, specs)
+    model.signature = _with_params(full or model.signature, specs)
     model.save(str(Path(path, "MLmodel")))
     requirements = Path(path, "requirements.txt")
     if "tiltproof" not in (listed := requirements.read_text()):
@@ -99,7 +118,55 @@ def log_model(
     """
     if artifact_path is None:
         arguments.setdefault("name", "model")
+    unity_catalog = mlflow.get_registry_uri().startswith(("databricks-uc", "uc:"))
+    if unity_catalog and arguments.get("registered_model_name"):
+        arguments.setdefault("signature", True)  # it refuses a model without inputs and outputs
     return Model.log(artifact_path, sys.modules[__name__], calibration=calibration, **arguments)
+
+
+def _input_schema(calibration: "tiltproof.Calibration", defaults: Mapping[str, Any]) -> Any:
+    """Dates go as text, which keeps their offsets. Outcomes are needed only for p-values."""
+    known, id_column = calibration.describe(), defaults.get("id_column")
+    kinds = {each["name"]: each["kind"] for each in known["columns"]}
+    types = {
+        name: _INPUT_TYPES.get(kinds[name], AnyType())
+        for name in (*known["inputs"], *known["outcomes"], known["alpha_column"])
+        if name is not None
+    }
+    if id_column is not None:
+        whole = kinds.get(id_column) == "number"
+        types.setdefault(id_column, DataType.long if whole else DataType.string)
+    if not known["inputs"] and id_column is None:
+        raise tiltproof.InputError(
+            "This calibration reads no column, and a signature needs one. "
+            'Name the rows\' ids with defaults={"id_column": "id"}.'
+        )
+    required = {*known["inputs"], id_column}
+    return Schema([ColSpec(kind, name, required=name in required) for name, kind in types.items()])
+
+
+def _output_schema(
+    calibration: "tiltproof.Calibration", defaults: Mapping[str, Any], inputs: Any
+) -> Any:
+    """The columns that the model gives under these defaults."""
+    chosen, options = _call(defaults)
+    id_column = options.get("id_column")
+    names = needed_columns(getattr(calibration, chosen).route, calibration.describe(), options)
+    results = result_schema(chosen, calibration, names, options)
+    ids = [each for each in inputs if id_column is not None and each.name == id_column]
+    return Schema([*ids, *(ColSpec(_type_of(field.type), field.name) for field in results)])
+
+
+def _type_of(kind: Any) -> Any:
+    if pa.types.is_list(kind):
+        return Array(_type_of(kind.value_type))
+    if pa.types.is_floating(kind):
+        return DataType.double
+    if pa.types.is_integer(kind):
+        return DataType.long
+    if pa.types.is_boolean(kind):
+        return DataType.boolean
+    return DataType.string if pa.types.is_string(kind) else AnyType()
 
 
 def _with_params(signature: Any, specs: list[Any]) -> Any:
@@ -107,6 +174,16 @@ def _with_params(signature: Any, specs: list[Any]) -> Any:
         return ModelSignature(params=ParamSchema(specs))
     by_name = {spec.name: spec for spec in (*specs, *(signature.params or ()))}
     return ModelSignature(signature.inputs, signature.outputs, ParamSchema([*by_name.values()]))
+
+
+def _call(params: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The operation that the params choose, and its keywords."""
+    given = {name: cell(value) for name, value in params.items()}
+    chosen = next((name for name in _BY_ROW if given.get(name)), "predict")
+    # Every param has a default, so those of the other operations are passed over.
+    others = _PARAMS.keys() - _BY_ROW[chosen].request.model_fields.keys()
+    stated = {name: value for name, value in given.items() if value not in (None, [])}
+    return chosen, {name: value for name, value in stated.items() if name not in others}
 
 
 class _Sets(pandas.DataFrame):  # type: ignore[misc]
@@ -126,18 +203,19 @@ def _finite(value: Any) -> Any:
 
 
 class _PyfuncModel:
-    def __init__(self, calibration: "tiltproof.Calibration") -> None:
-        self.calibration = calibration
+    def __init__(self, calibration: "tiltproof.Calibration", defaults: Mapping[str, Any]) -> None:
+        self.calibration, self._defaults = calibration, defaults
 
     def get_raw_model(self) -> "tiltproof.Calibration":
         return self.calibration
 
     def predict(self, data: Any, params: Mapping[str, Any] | None = None) -> Any:
-        given = {name: cell(value) for name, value in (params or {}).items()}
-        chosen = next((name for name in _BY_ROW if given.get(name)), "predict")
-        # Every param has a default, so those of the other operations are passed over.
-        others = _PARAMS.keys() - _BY_ROW[chosen].request.model_fields.keys()
-        options = {n: value for n, value in given.items() if n not in others and value != []}
+        chosen, options = _call(params or {})
+        # MLflow has filled in the defaults, which give way to the level that the caller asks for.
+        if any(name in options and options[name] != self._defaults.get(name) for name in _LEVELS):
+            for name in _LEVELS:
+                if name in options and options[name] == self._defaults.get(name):
+                    del options[name]
         try:
             sets = getattr(self.calibration, chosen)(data, **options)
         except tiltproof.TiltproofError as error:
@@ -160,4 +238,7 @@ class _RefusedError(MlflowException, tiltproof.InputError):  # type: ignore[misc
 
 def _load_pyfunc(path: str) -> _PyfuncModel:
     """MLflow calls this by name, with the path of the export."""
-    return _PyfuncModel(tiltproof.load(path))
+    about = Path(path).parents[1] / "MLmodel"
+    # While it saves a model, MLflow may load it to try an example, before that file is there.
+    params = (Model.load(str(about)).get_params_schema() if about.exists() else None) or ()
+    return _PyfuncModel(tiltproof.load(path), {spec.name: cell(spec.default) for spec in params})

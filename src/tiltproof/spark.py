@@ -1,32 +1,29 @@
-"""The sets of a Spark frame's rows, computed on the executors from a broadcast export."""
+"""The sets of a Spark frame's rows, computed on the executors from the calibration's export."""
 
 import hashlib
 import inspect
+import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 from typing import Any, Concatenate, ParamSpec, cast
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import pyarrow as pa
 
 from tiltproof.client.cells import option
 from tiltproof.client.errors import InputError, Json, TiltproofError
-from tiltproof.client.results import side_by_side
 from tiltproof.client.routes import needed_columns
 from tiltproof.client.short import OUTPUTS
-from tiltproof.errors import library_errors
 from tiltproof.library import Calibration, load
-from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR
-from tiltproof.library.tables import read_table
-from tiltproof.services.answering.as_columns import columns_of
-from tiltproof.services.answering.as_file import results_frame
-from tiltproof.services.common.validation import validated
+from tiltproof.result_types import result_schema
 from tiltproof.services.operations import OPERATIONS
 
 try:
     from pyspark.ml.functions import vector_to_array
     from pyspark.ml.linalg import VectorUDT
     from pyspark.sql import DataFrame
+    from pyspark.sql.functions import when
     from pyspark.sql.pandas.types import from_arrow_schema
     from pyspark.sql.types import StructType
 except ModuleNotFoundError as error:
@@ -39,6 +36,7 @@ __all__ = ["p_value", "predict"]
 
 Keywords = ParamSpec("Keywords")
 UNFIT = {"columns", "file", "first_row", "include_input", "like_input", *OUTPUTS}
+_OFFSET = re.compile(r"(?:GMT|UTC?)?(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d?))?")
 _KEPT = 4
 _LOADED: dict[str, Calibration] = {}
 """A Python worker's latest calibrations, by the hash of the export. Spark reuses its workers."""
@@ -73,14 +71,14 @@ def __getattr__(name: str) -> Any:
 
 
 def _with_results(method: str, calibration: Calibration, frame: Any, options: Json) -> Any:
-    if not isinstance(frame, DataFrame):
+    if not (isinstance(frame, DataFrame) or _is_remote(frame)):
         raise InputError(
             f"This {type(frame).__name__} is not a Spark frame. Use calibration.{method}(data)."
         )
     options = {name: option(value) for name, value in options.items() if value is not None}
     known, names = calibration.describe(), frame.columns
     _check_options(options, known)
-    added = _added_columns(method, calibration, names, options)
+    added = result_schema(method, calibration, names, options)
     wanted = needed_columns(getattr(calibration, method).route, known, options)
 
     # Places stand in for the names, since Spark trips on a name with a dot or one that repeats.
@@ -93,14 +91,24 @@ def _with_results(method: str, calibration: Calibration, frame: Any, options: Js
         read[name] = field.name
         if isinstance(field.dataType, VectorUDT):
             read[name] = f"{field.name}_array"
-            placed = placed.withColumn(read[name], vector_to_array(placed[field.name]))
+            vectors = placed[field.name]
+            arrays = when(vectors.isNotNull(), vector_to_array(vectors))  # it fails on a null
+            placed = placed.withColumn(read[name], arrays)
 
     export = calibration.export()
-    broadcast = frame.sparkSession.sparkContext.broadcast(export)
+    if _is_remote(frame):  # Spark Connect has no broadcast, so the export goes with the task
+        broadcast = SimpleNamespace(value=export)
+    else:
+        broadcast = frame.sparkSession.sparkContext.broadcast(export)
     key = hashlib.sha256(export).hexdigest()
     task = partial(_with_sets, method, key, broadcast, read, len(names), added, options)
     sets = placed.mapInArrow(task, StructType([*kept, *from_arrow_schema(_placed(added))]))
     return sets.toDF(*_free_names(names, added.names))
+
+
+def _is_remote(frame: Any) -> bool:
+    """Spark Connect's class is known by name, since importing it needs packages of its own."""
+    return type(frame).__module__ == "pyspark.sql.connect.dataframe"
 
 
 def _check_options(options: Json, known: Json) -> None:
@@ -113,31 +121,8 @@ def _check_options(options: Json, known: Json) -> None:
         )
 
 
-@library_errors()
-def _added_columns(method: str, calibration: Calibration, names: list[str], options: Json) -> Any:
-    """The new columns' Arrow schema. A trial on a blank row finds a wrong name before any job."""
-    fields = options | {"calibration": calibration._core.reference, "data": []}
-    operation = OPERATIONS[method]
-    request = validated(operation.request, fields).model_copy(update={"invalid_rows": "skip"})
-    blank = read_table([dict.fromkeys(names)], None, None, LIBRARY_LIMITS)
-    given = {"request": request, "table": blank, "predictor": PREDICTOR, "limits": LIBRARY_LIMITS}
-    trial = operation.run(False, calibration=calibration._core, **given)
-    types = results_frame(replace(trial, echoes={})).to_arrow().schema
-    order = [name for name in side_by_side(columns_of(trial)) if name not in trial.echoes]
-    return pa.schema([(name, _small(types.field(name).type)) for name in order])
-
-
 def _placed(added: Any) -> Any:
     return pa.schema([field.with_name(f"s{place}") for place, field in enumerate(added)])
-
-
-def _small(kind: Any) -> Any:
-    """The type with 32-bit offsets, which is what Spark reads."""
-    if pa.types.is_large_list(kind):
-        return pa.list_(_small(kind.value_type))
-    if pa.types.is_struct(kind):
-        return pa.struct([(field.name, _small(field.type)) for field in kind])
-    return pa.string() if pa.types.is_large_string(kind) else kind
 
 
 def _free_names(names: list[str], added: list[str]) -> list[str]:
@@ -147,6 +132,29 @@ def _free_names(names: list[str], added: list[str]) -> list[str]:
             name = f"set_{name}"
         free.append(name)
     return free
+
+
+def _with_known_zones(rows: Any) -> Any:
+    """Timestamps come labelled with the session's zone, which Java may spell in its own way."""
+    for place, field in enumerate(rows.schema):
+        if pa.types.is_timestamp(field.type) and field.type.tz:
+            kind = pa.timestamp(field.type.unit, _zone(field.type.tz))
+            rows = rows.set_column(place, field.name, rows.column(place).cast(kind))
+    return rows
+
+
+def _zone(name: str) -> str:
+    if name in ("Z", "UT"):
+        return "UTC"
+    if offset := _OFFSET.fullmatch(name):
+        return f"{offset['sign']}{int(offset['hours']):02}:{int(offset['minutes'] or 0):02}"
+    try:
+        return ZoneInfo(name).key
+    except (ZoneInfoNotFoundError, ValueError):
+        raise InputError(
+            f'The session\'s time zone "{name}" is known only to Java. Set '
+            'spark.sql.session.timeZone to a region, such as "America/Los_Angeles".'
+        ) from None
 
 
 def _with_sets(
@@ -167,8 +175,9 @@ def _with_sets(
                 del _LOADED[next(iter(_LOADED))]
             _LOADED[key] = load(broadcast.value, progress=False)
         rows = pa.Table.from_batches([batch]).select(list(read.values()))
+        rows = _with_known_zones(rows.rename_columns(list(read)))
         try:
-            sets = getattr(_LOADED[key], method)(rows.rename_columns(list(read)), **options)
+            sets = getattr(_LOADED[key], method)(rows, **options)
         except TiltproofError as error:
             error.add_note(
                 'Rows are counted within one batch. To find them, give invalid_rows="skip" and '

@@ -155,3 +155,65 @@ def test_an_unbounded_box_is_served_as_json(mlflow, tmp_path):
     save_model(tiltproof.calibrate(ROWS, score, conditions=["g"]), tmp_path / "model")
     sets = mlflow.pyfunc.load_model(str(tmp_path / "model")).predict(ROWS[:1].assign(g="new"))
     assert sets.to_dict("records")[0]["bounds"] == {"y": [None, None]}
+
+
+@pytest.mark.parametrize("default", [{"alpha": 0.2}, {"alphas": [0.4, 0.2]}])
+def test_the_level_that_is_asked_for_wins_over_a_default(mlflow, c, tmp_path, default):
+    tiltproof.mlflow.save_model(c, tmp_path / "model", defaults=default, signature=True)
+    model = mlflow.pyfunc.load_model(tmp_path / "model")
+    assert model.metadata.get_output_schema().input_names() == list(model.predict(ROWS))
+    pd.testing.assert_frame_equal(model.predict(ROWS), c.predict(ROWS, **default))
+    for asked in {"alpha": 0.3}, {"alphas": [0.5, 0.1]}:
+        pd.testing.assert_frame_equal(model.predict(ROWS, params=asked), c.predict(ROWS, **asked))
+    with pytest.raises(tiltproof.TiltproofError, match="alphas"):
+        model.predict(ROWS, params={"alpha": 0.3, "alphas": [0.5, 0.1]})
+
+
+def test_a_full_signature_lists_inputs_and_outputs(mlflow, c, tmp_path):
+    def listed(schema):
+        return {each.name: (each.type.name, each.required) for each in schema}
+
+    tiltproof.mlflow.save_model(c, tmp_path / "model", signature=True)
+    model = mlflow.pyfunc.load_model(tmp_path / "model")
+    signature = model.metadata.signature
+    inputs = {"p": ("double", True), "g": ("string", True), "y": ("double", False)}
+    assert listed(signature.inputs) == inputs
+    assert listed(signature.outputs)["lower"] == ("double", True)
+    pd.testing.assert_frame_equal(model.predict(ROWS[["g", "p"]]), c.predict(ROWS))
+    pd.testing.assert_frame_equal(model.predict(ROWS, params={"p_value": True}), c.p_value(ROWS))
+
+
+@pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
+@pytest.mark.parametrize("kind", ["claims", "box"])
+def test_a_full_signature_takes_lists(mlflow, tmp_path, kind):
+    from tests.library.test_kinds import NEW, SCORES, make
+
+    made, rows = tiltproof.calibrate(make(100), SCORES[kind]), pd.DataFrame(NEW)
+    tiltproof.mlflow.save_model(made, tmp_path / "model", signature=True)
+    model = mlflow.pyfunc.load_model(tmp_path / "model")
+    pd.testing.assert_frame_equal(model.predict(rows), made.predict(rows))
+    assert model.metadata.get_output_schema().input_names() == list(made.predict(rows))
+
+
+def test_without_a_full_signature_any_types_and_ids_are_taken(mlflow, c, path):
+    rows = pd.DataFrame({"g": pd.Categorical(["a"]), "p": [4], "key": [2**60 + 1]})
+    sets = mlflow.pyfunc.load_model(path).predict(rows, params={"id_column": "key"})
+    pd.testing.assert_frame_equal(sets, c.predict(rows, id_column="key"))
+
+
+@pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
+def test_a_served_csv_keeps_its_codes_and_numbers(mlflow, tmp_path):
+    from mlflow.pyfunc.scoring_server import invocations
+
+    rows = ROWS.assign(g=ROWS.g.map({"a": "007", "b": "x"}), size=np.arange(200) % 2)
+    rows["key"] = [f"0{number}" for number in range(200)]
+    conditions = ["g", "category(size)"]
+    made = tiltproof.calibrate(rows, target="y", prediction="p", conditions=conditions)
+    tiltproof.mlflow.save_model(
+        made, tmp_path / "model", defaults={"id_column": "key"}, signature=True
+    )
+    model, new = mlflow.pyfunc.load_model(tmp_path / "model"), rows[rows.g == "007"][:4]
+    content = new.astype({"size": float}).to_csv(index=False)
+    reply = invocations(content, "text/csv", model, model.metadata.get_input_schema())
+    expected = made.predict(new.to_dict("records"), id_column="key")
+    assert orjson.loads(reply.response)["predictions"] == expected

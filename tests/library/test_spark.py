@@ -1,4 +1,6 @@
 import gc
+import os
+import subprocess
 import sys
 from importlib.util import find_spec
 
@@ -9,6 +11,8 @@ import pytest
 import tiltproof
 from tests import manual
 from tests.backends import missing, need_java
+from tests.library.spark_checks import check_a_null_vector, check_timestamps
+from tests.processes import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:PySpark does not yet fully support pandas")
 
@@ -167,3 +171,24 @@ def test_the_manuals_example_runs(spark, tmp_path):
         code = manual.block_with("docs/integrations.md", words)
         manual.run_python(code.replace("new-flights", str(tmp_path / "new-flights")), names)
     assert names["sets"].where("status == 'ok'").count() == 200
+
+
+def test_a_null_vector_is_an_invalid_row(spark):
+    check_a_null_vector(spark)
+
+
+@pytest.mark.parametrize(
+    ("session", "clock"), [("Asia/Tokyo", "Asia/Tokyo"), ("GMT+8", "Asia/Singapore")]
+)
+def test_timestamps_are_instants_in_any_session_zone(spark, session, clock):
+    check_timestamps(spark, session, clock)
+
+
+def test_spark_connect_gives_the_librarys_sets(tmp_path):
+    """In a process of its own, since a process has either a classic session or a remote one."""
+    if not (find_spec("pyspark") and find_spec("grpc")):
+        missing("the extras `spark` and `spark-connect`")
+    need_java()
+    variables = {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+    command = [sys.executable, "-m", "tests.library.spark_checks", str(tmp_path)]
+    subprocess.run(command, cwd=ROOT, env=os.environ | variables, check=True, timeout=300)
