@@ -34,14 +34,23 @@ class Suggested(Reply):
     """Guesses from the columns' names and values. Check them before you rely on them."""
 
     score: ScoreSpec | None = Field(description="Null if no columns look like a model's output.")
-    doubtful: bool = Field(description="No name bears the guess out: it rests on values alone.")
+    doubtful: bool = Field(description="The guess is weak: names or values do not bear it out.")
+    no_outcomes: bool = Field(
+        default=False, description="The table seems to hold predictions, and no true outcomes."
+    )
     alternatives: list[ScoreSpec] = Field(description="The best guess of each other type.")
     learn: bool = Field(description="False if learning would leave a label too few rows.")
     by_label: bool
+    scarce_labels: dict[str, int] = Field(
+        default={}, description="The rows of each label that has too few for its own guarantee."
+    )
     invalid_rows: InvalidRows
     invalid: int = Field(description="Rows that the score cannot use.")
     conditions: dict[str, str] = Field(
         description="For each column that allows it, a condition whose groups are large enough."
+    )
+    periods: dict[str, list[str]] = Field(
+        default={}, description="For each column of dates, the parts that can serve as groups."
     )
     groups: list[str] = Field(description="A few columns whose conditions are worth considering.")
     cluster: str | None = Field(description="A column whose rows seem to come in clusters.")

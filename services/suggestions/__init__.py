@@ -1,7 +1,6 @@
 """Suggest how to calibrate on a table, from its columns' names and values."""
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.preview import PreviewRequest, Suggested
@@ -13,18 +12,17 @@ from tiltproof.services.model.learning.training import split_rows
 from tiltproof.services.model.model import rows_needed
 from tiltproof.services.model.scores import Score, read_score
 from tiltproof.services.model.scores.classification import ClassificationScore
-from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.model.suspects import find_clusters
-from tiltproof.services.suggestions.clues import ROLES, Guess, Sample, says
-from tiltproof.services.suggestions.conditions import safe_conditions, suggested_columns
-from tiltproof.services.suggestions.intervals import box_guesses, end_of, interval_guesses
-from tiltproof.services.suggestions.labels import label_guesses
-from tiltproof.services.suggestions.lists import list_guesses
+from tiltproof.services.suggestions.clues import Sample
+from tiltproof.services.suggestions.conditions import (
+    safe_conditions,
+    safe_periods,
+    suggested_columns,
+)
+from tiltproof.services.suggestions.scores import guess_scores, lacks_outcomes
 from tiltproof.services.suggestions.times import guess_adapt, halfway, time_columns
 from tiltproof.services.tables import Column, Table
 
-CONVINCING = 2.0
-"""With less evidence than this, it is better to ask than to guess."""
 RARE = 1 / 3
 """Unless it is guaranteed, a label with less than this share of the rows is often missed."""
 STEADY = 9
@@ -34,35 +32,21 @@ FEW_INVALID = 0.1
 """Past this share, rows that are wrong and not merely incomplete are worth stopping for."""
 
 
-_SCORE: TypeAdapter[ScoreSpec] = TypeAdapter(ScoreSpec)
-
-
-def guess_scores(sample: Sample) -> list[ScoreSpec]:
-    """The best convincing guess of each type of score, with the likeliest first."""
-    if sample.table.rows < 2:
-        return []
-    with np.errstate(all="ignore"):
-        guesses = [*interval_guesses(sample), *label_guesses(sample), *list_guesses(sample)]
-    guesses = sorted((g for g in guesses if g.evidence >= CONVINCING), key=lambda g: -g.evidence)
-    best: dict[str, Guess] = {}
-    for guess in [*guesses, *box_guesses(sample, guesses)]:
-        best.setdefault(guess.score["type"], guess)
-    return [_SCORE.validate_python(guess.score) for guess in best.values()]
-
-
 def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
     sample = Sample(table, request.target)
-    specs = [request.score] if request.score else guess_scores(sample)
-    spec = specs[0] if specs else None
+    guesses = [] if request.score else guess_scores(sample)
+    spec = guesses[0].score if guesses else request.score
     score, invalid = _tried(spec, table, limits)
     needed = rows_needed(score, request.alpha) if score else int(np.ceil(2 / request.alpha))
     rows = table.rows - int(invalid.sum())
     share = len(split_rows(rows, needed, 0)[1]) / max(rows, 1)
 
     by_label, learn = False, True
+    scarce: dict[str, int] = {}
     if isinstance(score, ClassificationScore):
         outcomes = table.column(score.target).take(np.flatnonzero(~invalid))
         by_label, learn = _label_choices(outcomes, share, needed)
+        scarce = _scarce_labels(outcomes, needed)
     learn = learn if request.learn is None else request.learn
     share = share if learn else 1.0
 
@@ -78,28 +62,21 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
     times = time_columns(table, taken)
     return Suggested(
         score=spec,
-        doubtful=request.score is None and score is not None and _nameless(score),
-        alternatives=specs[1:],
+        doubtful=bool(guesses) and guesses[0].doubtful,
+        no_outcomes=spec is None and lacks_outcomes(sample),
+        alternatives=[each.score for each in guesses[1:]],
         learn=learn,
         by_label=by_label,
+        scarce_labels=scarce,
         invalid_rows="skip" if invalid.any() and few else "error",
         invalid=int(invalid.sum()),
         conditions={name: offer.condition for name, offer in safe.items()},
+        periods=safe_periods(table, share, needed),
         groups=suggested_columns(sample, score, safe, room) if score else [],
         cluster=cluster,
         adapt=guess_adapt(table, times, taken),
         starts={name: halfway(table, name, each) for name, each in times.items()},
     )
-
-
-def _nameless(score: Score) -> bool:
-    """Whether the guess rests on values alone, as no input is named like a model's output.
-
-    Only a score of numbers or of one probability counts, since those can fit by chance.
-    """
-    one_probability = len(score.labels or ()) == 2 and len(score.inputs) == 1
-    can_fit_by_chance = isinstance(score, RegressionScore) or one_probability
-    return can_fit_by_chance and not any(says(name, ROLES) or end_of(name) for name in score.inputs)
 
 
 def _tried(spec: ScoreSpec | None, table: Table, limits: Limits) -> tuple[Score | None, np.ndarray]:
@@ -134,3 +111,11 @@ def _label_choices(target: Column, share: float, needed: int) -> tuple[bool, boo
     if not len(enough) or counts.min() >= RARE * counts.sum() or 3 * len(enough) < 2 * len(counts):
         return False, True
     return True, bool(share * enough.min() >= STEADY * needed)
+
+
+def _scarce_labels(target: Column, needed: int) -> dict[str, int]:
+    """The rows of each label that has too few for a guarantee of its own, with the rarest first."""
+    codes, names = target.levels()
+    counts = zip(np.bincount(codes, minlength=len(names)).tolist(), names, strict=True)
+    scarce = sorted((count, name) for count, name in counts if name and 0 < count < needed)
+    return {name: count for count, name in scarce}

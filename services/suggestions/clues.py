@@ -13,6 +13,7 @@ from tiltproof.solvers.problem import Floats
 SAMPLED_ROWS = 2_000
 MOST_STRAYS, STRAY_SHARE = 5, 0.02
 """So many spellings, on this share of the rows in all, are taken for slips and not for labels."""
+TIE_SHARE = 0.1
 NAMED = 3.0
 """What a telling name counts for. Values that fit perfectly count for about as much."""
 
@@ -24,6 +25,7 @@ MAYBE_PREDICTION = {"model", "output", "score", "scores", "p", "fit", "est", "ex
 PROBABILITY = {"prob", "probs", "proba", "probability", "probabilities", "propensity", "chance"}
 LOGIT = {"logit", "logits"}
 ERROR = {"error", "err", "residual", "resid", "correct", "loss"}
+OUTPUT = PREDICTION | PROBABILITY | LOGIT
 ROLES = TRUTH | MAYBE_TRUTH | PREDICTION | MAYBE_PREDICTION | PROBABILITY | LOGIT
 
 
@@ -132,6 +134,8 @@ class Sample:
         found, common = list(rows), dict(rows.most_common(most))
         if column.kind == "text" and sum(common.values()) >= (1 - STRAY_SHARE) * rows.total():
             found = list(common)
+        if most == 2 and name in self.numbers and is_binary(self.numbers[name]):
+            found = [each for each in found if each in ("0", "1")] or found
         return [] if len(found) > most else found if column.kind == "number" else sorted(found)
 
     def indicators(self, name: str, labels: list[str]) -> Floats:
@@ -140,6 +144,13 @@ class Sample:
         found = np.array([[each == label for label in labels] for each in names], np.float64)
         found[found.sum(axis=1) == 0] = np.nan
         return found[codes]
+
+
+def is_binary(values: Floats) -> bool:
+    """Whether the numbers are zeros and ones, but for a few ties at one half."""
+    present = values[np.isfinite(values)]
+    ties = np.count_nonzero(present == 0.5)
+    return bool(np.isin(present, (0, 0.5, 1)).all() and ties <= TIE_SHARE * len(present))
 
 
 def _decimals(values: Floats) -> int:

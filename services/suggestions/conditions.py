@@ -11,13 +11,17 @@ from tiltproof.services.model.scores import Score
 from tiltproof.services.suggestions import clues
 from tiltproof.services.suggestions.clues import Sample, says
 from tiltproof.services.tables import Column, Table
+from tiltproof.services.tables.dates import date_part
 from tiltproof.services.tables.leaks import as_numbers, leaking
+from tiltproof.services.tables.roles import named_as_fold
 from tiltproof.solvers.problem import Floats
 
 SUGGESTED = 3
 MOST_GROUPS, MOST_NAMED, MOST_BINS, FEW_VALUES = 100, 10, 5, 12
 ROOM = 4
 """A group is to have this many times the rows that one finite set needs."""
+CYCLES = {"weekday": (7, 7), "month": (12, 365), "hour": (24, 1)}
+"""How many values each part of a date has, and the days in which they all come round."""
 
 
 class Offer(NamedTuple):
@@ -32,6 +36,26 @@ def safe_conditions(table: Table, share: float, needed: int) -> dict[str, Offer]
     """
     found = {name: _offer(name, table.column(name), share, needed) for name in table.names}
     return {name: offer for name, offer in found.items() if offer}
+
+
+def safe_periods(table: Table, share: float, needed: int) -> dict[str, list[str]]:
+    """For each column of dates, the parts of the calendar in which later rows will find a group."""
+    found = {}
+    for name in table.names:
+        if (column := table.column(name)).kind == "date":
+            seconds = column.dates()
+            seconds = seconds[np.isfinite(seconds)]
+            found[name] = [part for part in CYCLES if _is_covered(seconds, part, needed / share)]
+    return found
+
+
+def _is_covered(seconds: Floats, part: str, fewest: float) -> bool:
+    """A value that two whole cycles lack, as Sunday may be, is taken never to come."""
+    counts = np.unique(date_part(part, seconds), return_counts=True)[1]
+    if len(counts) < 2 or counts.min() < fewest:
+        return False
+    values, days = CYCLES[part]
+    return len(counts) == values or bool(np.ptp(seconds) >= 2 * days * 86_400)
 
 
 def _offer(name: str, column: Column, share: float, needed: int) -> Offer | None:
@@ -90,6 +114,7 @@ def suggested_columns(
         for name in safe
         if table.column(name).kind != "number"
         and name not in score.columns
+        and not named_as_fold(name)
         and not says(name, clues.ERROR | clues.TRUTH | clues.PREDICTION)
         and len(table.column(name).levels().names) <= MOST_GROUPS
     ]

@@ -25,7 +25,7 @@ _LEVEL = re.compile(
 
 
 def interval_guesses(sample: Sample) -> Iterator[Guess]:
-    names = [name for name, values in sample.numbers.items() if _varies(values)]
+    names = [name for name, values in sample.numbers.items() if not clues.is_binary(values)]
     if len(names) > MOST_COLUMNS:
         told = [name for name in names if says(name, clues.ROLES | LOWER | UPPER)]
         told += [name for name in sample.targets[:1] if name in names]
@@ -58,12 +58,6 @@ def box_guesses(sample: Sample, guesses: list[Guess]) -> Iterator[Guess]:
     if len(pairs) > 1:
         in_order = {name: pairs[name] for name in sample.numbers if name in pairs}
         yield Guess(0.0, {"type": "box", "targets": in_order})
-
-
-def _varies(values: Floats) -> bool:
-    """A column of zeros and ones holds labels, and is no number to predict."""
-    present = values[np.isfinite(values)]
-    return not np.isin(present, (0, 1)).all()
 
 
 def _scales(sample: Sample, target: str) -> Iterator[tuple[str, Floats, float]]:

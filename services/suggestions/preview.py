@@ -10,8 +10,9 @@ from tiltproof.schemas.scores import ClaimsSpec, MultilabelSpec, ScoreSpec
 from tiltproof.services.common.errors import quoted
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.model.expressions import column_reference
-from tiltproof.services.suggestions import guess_scores, suggest
+from tiltproof.services.suggestions import suggest
 from tiltproof.services.suggestions.clues import Sample
+from tiltproof.services.suggestions.scores import guess_scores
 from tiltproof.services.tables import Column, Table
 from tiltproof.services.tables.columns import DateColumn, TextColumn
 from tiltproof.services.tables.files.sheets import Sheets
@@ -23,7 +24,7 @@ def preview(request: PreviewRequest, table: Table, limits: Limits) -> TablePrevi
     sheets = table.tables() if isinstance(table, Sheets) else {}
     sheet, notes = None, []
     if sheets:
-        sheet = max(sheets, key=lambda name: _promise(name, _checked(sheets[name], limits)))
+        sheet = _likeliest({name: _checked(each, limits) for name, each in sheets.items()})
         table = sheets[sheet]
         notes = [
             coded(
@@ -64,9 +65,27 @@ def _checked(table: Table, limits: Limits, lists: Sequence[str] = ()) -> Table:
     return table.materialised()
 
 
-def _promise(name: str, sheet: Table) -> tuple[bool, bool, int]:
-    """The likeliest sheet has a model's output, on rows that the model was not trained on."""
-    return bool(guess_scores(Sample(sheet))), "train" not in name.casefold(), sheet.rows
+def _likeliest(sheets: dict[str, Table]) -> str:
+    """The sheet with outcomes and a model's output, on rows that the model was not trained on."""
+    guesses = {name: guess_scores(Sample(sheet)) for name, sheet in sheets.items()}
+    best = {name: found[0] for name, found in guesses.items() if found}
+
+    def is_unlabelled(name: str) -> bool:
+        """Whether another sheet has all of its columns, and an outcome that it lacks."""
+        own = set(sheets[name].names)
+        for other, guess in best.items():
+            target = getattr(guess.score, "target", None)
+            theirs = set(sheets[other].names)
+            if isinstance(target, str) and own < theirs and target in theirs - own:
+                return True
+        return False
+
+    def promise(name: str) -> tuple[bool, bool, bool, bool, int]:
+        sure = name in best and not best[name].doubtful
+        held_out = "train" not in name.casefold()
+        return name in best, not is_unlabelled(name), held_out, sure, sheets[name].rows
+
+    return max(sheets, key=promise)
 
 
 def _describe(name: str, column: Column) -> ColumnPreview:

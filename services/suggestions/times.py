@@ -7,10 +7,14 @@ from tiltproof.services.calibration.timeline import REMEMBERED_CHARACTERS, Timel
 from tiltproof.services.suggestions import clues
 from tiltproof.services.suggestions.clues import says, words
 from tiltproof.services.tables import Column, Faults, Table
+from tiltproof.services.tables.roles import named_as_fold
 from tiltproof.solvers.problem import Floats
 
 PERIOD = {"year", "period", "week", "time", "timestamp", "date", "t", "step"}
 ISSUED = {"issued", "issue", "made", "origin", "cutoff", "created", "asof", "as", "run", "vintage"}
+WINDOW = {"window", "train", "training", "backtest"}
+"""A backtest names the start of each window of forecasts, or the end of its training."""
+METRIC = {"rmse", "mse", "mae", "mape", "smape", "wape", "mase", "rmsse", "bias", "metric"}
 FEWEST_PERIODS = 4
 
 
@@ -23,14 +27,18 @@ def time_columns(table: Table, taken: set[str]) -> dict[str, Floats]:
         for name in free
         if table.column(name).kind == "number" and len(words(name)) == 1 and says(name, PERIOD)
     ]
-    found = {}
-    for name in names:
-        faults = Faults(table)
-        times = Timeline.of(AdaptSpec(time=name), table).times(faults, name)
-        times = np.where(faults.rows, np.nan, times) if faults else times
-        if len(np.unique(times[np.isfinite(times)])) >= FEWEST_PERIODS:
-            found[name] = times
-    return found
+    found = {name: _times(table, name) for name in names}
+    return {
+        name: times
+        for name, times in found.items()
+        if len(np.unique(times[np.isfinite(times)])) >= FEWEST_PERIODS
+    }
+
+
+def _times(table: Table, name: str) -> Floats:
+    faults = Faults(table)
+    times = Timeline.of(AdaptSpec(time=name), table).times(faults, name)
+    return np.where(faults.rows, np.nan, times) if faults else times
 
 
 def _dated(column: Column) -> bool:
@@ -51,16 +59,40 @@ def halfway(table: Table, name: str, times: Floats) -> str | float:
 def guess_adapt(table: Table, times: dict[str, Floats], taken: set[str]) -> AdaptSpec | None:
     if not times:
         return None
-    early = [name for name in times if says(name, ISSUED | clues.PREDICTION)]
-    time = next((name for name in times if name not in early), next(iter(times)))
-    before = (n for n in early if n != time and np.mean(times[n] <= times[time]) > 0.95)
-    issued = next(before, None)
+    free = [name for name in table.names if name not in taken and name not in times]
+    # Forecasts may have been made on only a few days, which could not order the rows.
+    seldom = [name for name in free if _sounds_early(name) and _dated(table.column(name))]
+    known = times | {name: _times(table, name) for name in seldom}
+    early = [name for name in known if _sounds_early(name)]
+    in_turn = sorted(times, key=_sounds_early)
+    candidates = [in_turn[0]] if in_turn[0] not in early else in_turn
+    pairs = ((t, i) for t in candidates for i in early if _precedes(known[i], known[t]) and i != t)
+    time, issued = next(pairs, (in_turn[0], None))
     keys = np.unique(times[time], return_inverse=True)[1]
     if issued is not None:
-        keys = keys * table.rows + np.unique(times[issued], return_inverse=True)[1]
+        keys = keys * table.rows + np.unique(known[issued], return_inverse=True)[1]
         keys = np.unique(keys, return_inverse=True)[1]
-    free = [name for name in table.names if name not in taken and name not in times]
-    return AdaptSpec(time=time, issued=issued, series=_series(table, keys, free))
+    names = [name for name in free if name not in seldom and _may_name_series(table, name)]
+    return AdaptSpec(time=time, issued=issued, series=_series(table, keys, names))
+
+
+def _sounds_early(name: str) -> bool:
+    return says(name, ISSUED | WINDOW | clues.PREDICTION)
+
+
+def _precedes(first: Floats, second: Floats) -> bool:
+    return bool(np.mean(first <= second) > 0.95)
+
+
+def _may_name_series(table: Table, name: str) -> bool:
+    """A measurement, such as each window's error, can tell rows apart and still names nothing."""
+    column = table.column(name)
+    if named_as_fold(name):
+        return False
+    if column.kind != "number":
+        return column.kind == "text"
+    values = column.numbers()[~column.missing()]
+    return not says(name, METRIC | clues.ERROR) and bool((values == np.floor(values)).all())
 
 
 def _series(table: Table, moments: np.ndarray, names: list[str]) -> str | None:
@@ -70,7 +102,7 @@ def _series(table: Table, moments: np.ndarray, names: list[str]) -> str | None:
         return None
     rows = np.flatnonzero(moments <= max(20, 20_000 / shared))
     fitting = {}
-    for name in (name for name in names if table.column(name).kind in ("text", "number")):
+    for name in names:
         codes = table.column(name).take(rows).levels().codes
         levels = int(codes.max()) + 1
         distinct = len(np.unique(moments[rows] * levels + codes))

@@ -22,6 +22,7 @@ _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|#")
 _ID_WORDS = frozenset(
     {"id", "ids", "uuid", "guid", "key", "index", "idx", "no", "nr", "number", "#"}
 )
+_BESIDE_FOLD = frozenset({"cv", "k", "test", "val", "validation", "inner", "outer", "num"})
 _TIME_WORDS = frozenset({"time", "timestamp", "ts", "date", "day", "week", "epoch", "at"})
 
 
@@ -53,6 +54,11 @@ def role_of(name: str, column: Column) -> Role | None:
 def named_as_id(name: str) -> bool:
     words = words_in(name)
     return words[-1] in _ID_WORDS or words[0] == "id"
+
+
+def named_as_fold(name: str) -> bool:
+    """As `fold` and `cv_fold_id` are, while `fold_change` is a measurement."""
+    return set(words_in(name)) - _ID_WORDS - _BESIDE_FOLD in ({"fold"}, {"kfold"}, {"resample"})
 
 
 def words_in(name: str) -> list[str]:

@@ -262,3 +262,15 @@ def test_a_panel_is_asked_about_its_people(form):
     form.press()
     made = form.made("visits")
     assert (made["cluster"], made["assurance"]) == ("patient_id", 0.9)
+
+
+def test_the_form_says_what_a_file_lacks(form):
+    form.drop("new.csv", houses(200).drop(columns="SalePrice"))
+    expect(form.page.get_by_text("predictions and no outcomes")).to_be_visible()
+    form.drop("spring.csv", forecasts(120))
+    others = form.page.get_by_role("combobox", name="Another column", exact=True)
+    expect(others).to_contain_text("day, by weekday")
+    expect(others).not_to_contain_text("day, by month")
+    rows = churn(340).sort_values("risk").assign(status=["stayed"] * 333 + ["left"] * 7)
+    form.drop("rare.csv", rows.rename(columns={"status": "actual", "risk": "probability"}))
+    expect(form.page.get_by_text("“left” has only 7 rows")).to_be_visible()

@@ -227,3 +227,99 @@ def test_a_probability_is_no_prediction_of_a_count(name):
     chances = rng.beta(0.3, 1, 500)
     assert suggested({"queue": rng.poisson(1.5 * chances), name: chances}).score is None
     assert guess({"share": rng.binomial(20, chances) / 20, name: chances})["target"] == "share"
+
+
+def patients(count, seed=0):
+    """The prediction follows the input `age` closely."""
+    rng = np.random.default_rng(seed)
+    age, bmi = rng.integers(18, 80, count), rng.normal(28, 5, count).round(1)
+    expected = 20 + 0.8 * age + 0.2 * bmi
+    cost = (expected + rng.normal(0, 8, count)).round(1)
+    return pd.DataFrame({"age": age, "bmi": bmi, "cost": cost, "prediction": expected})
+
+
+def test_reads_the_sheet_with_outcomes_and_not_a_longer_one_to_score():
+    book = io.BytesIO()
+    with pd.ExcelWriter(book) as writer:
+        pd.DataFrame({"Notes": ["See the others"]}).to_excel(writer, sheet_name="Read me")
+        patients(200).to_excel(writer, sheet_name="Holdout", index=False)
+        patients(500).drop(columns="cost").to_excel(writer, sheet_name="To score", index=False)
+    found = previewed(book.getvalue())
+    assert (found.sheet, found.suggested.score.target) == ("Holdout", "cost")
+    assert not found.suggested.doubtful
+
+
+def test_an_input_that_is_taken_for_the_outcome_is_doubtful():
+    assert suggested(patients(500).drop(columns="cost")).doubtful
+    rows = churn(600).rename(columns={"risk": "probability"})
+    assert not suggested(rows).doubtful
+    assert suggested(rows.drop(columns="status")).doubtful
+
+
+def test_says_that_predictions_have_no_outcomes():
+    rows = houses(300)
+    assert not suggested(rows).no_outcomes
+    assert not suggested(rows.drop(columns="estimate")).no_outcomes
+    noise = np.random.default_rng(0).normal(0, 300, 300)
+    rows = rows.drop(columns="SalePrice").assign(ground=(rows["area"] + noise).round())
+    found = suggested(rows)
+    assert (found.score, found.no_outcomes) == (None, True)
+
+
+@pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
+def test_a_fold_is_neither_learned_from_nor_suggested():
+    rows = patients(1200).assign(fold=np.arange(1200) % 5)
+    rows["cost"] += np.random.default_rng(1).normal(0, 20, 1200) * rows["fold"]
+    rows["CV fold"] = "Fold" + rows["fold"].astype(str)
+    assert "CV fold" not in suggested(rows).groups
+    score = {"target": "cost", "prediction": "prediction", "learn": True, "seed": 0}
+    assert not {"fold", "CV fold"} & set(tiltproof.calibrate(rows, **score).describe()["inputs"])
+    measured = rows.drop(columns="CV fold").rename(columns={"fold": "fold_change"})
+    assert "fold_change" in tiltproof.calibrate(measured, **score).describe()["inputs"]
+
+
+@pytest.mark.parametrize("windows", [3, 12])
+@pytest.mark.parametrize(
+    ("issued", "time"),
+    [("forecast_date", "date"), ("window_start", "date"), ("window_start", "forecast_date")],
+)
+def test_finds_when_forecasts_were_made_and_takes_no_metric_for_a_series(issued, time, windows):
+    rng = np.random.default_rng(0)
+    made = np.datetime64("2024-01-01") + np.repeat(np.arange(windows), 10)
+    rows = {issued: made, time: made + np.tile(np.arange(1, 11), windows)}
+    rows["rmse"] = np.repeat(rng.uniform(1, 2, windows), 10)
+    rows["forecast"] = rng.uniform(50, 150, len(made))
+    rows["actual"] = rng.poisson(rows["forecast"])
+    found = suggested(rows).adapt
+    assert (found.time, found.issued, found.series) == (time, issued, None)
+    del rows[issued]
+    assert suggested(rows).adapt.series is None
+
+
+def test_a_few_ties_among_zeros_and_ones_are_invalid_labels():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"prob": rng.uniform(size=400)})
+    rows["result"] = (rng.uniform(size=400) < rows["prob"]).astype(float)
+    rows.loc[[7, 70, 170], "result"] = 0.5
+    found = suggested(rows)
+    assert (found.score.type, found.score.target) == ("lac", "result")
+    assert (found.score.labels, found.invalid) == (["0", "1"], 3)
+    with pytest.raises(tiltproof.TiltproofError) as refused:
+        tiltproof.calibrate(rows, score=found.score.model_dump())
+    assert [place.row for place in refused.value.places] == [7, 70, 170]
+
+
+def test_names_a_label_that_is_too_rare_to_guarantee():
+    rows = churn(340).sort_values("risk").assign(status=["stayed"] * 323 + ["left"] * 17)
+    known = {"score": {"type": "lac", "target": "status", "probabilities": "risk"}}
+    known["score"]["labels"] = ["stayed", "left"]
+    assert suggested(rows, **known).scarce_labels == {}
+    found = suggested(rows, alpha=0.05, **known)
+    assert (found.by_label, found.scarce_labels) == (False, {"left": 17})
+
+
+@pytest.mark.parametrize(
+    ("days", "periods"), [(5, []), (240, ["weekday"]), (366, ["weekday", "month"])]
+)
+def test_offers_only_the_periods_that_the_dates_cover(days, periods):
+    assert suggested(forecasts(days)).periods == {"day": periods}

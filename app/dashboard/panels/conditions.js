@@ -3,7 +3,7 @@
 import { tick } from "../choices.js";
 import { button, controls, el, field, fill, panel } from "../dom.js";
 
-const PERIODS = ["weekday", "month", "hour"];
+const EACH_LABEL = "Without it, the sets can miss most rows of a rare label.";
 const PURPOSE =
   "Coverage holds on average over all rows. It also holds within each group that you tick here.";
 
@@ -14,14 +14,23 @@ function described(expression) {
   return pooled ? "Each value, with rare ones pooled" : "Each value";
 }
 
+/** Says what is lost either way if a label has too few rows for a guarantee of its own. */
+function aboutLabels(scarce) {
+  const [rarest] = Object.entries(scarce).sort(([, a], [, b]) => a - b);
+  if (!rarest) return EACH_LABEL;
+  const [label, rows] = rarest;
+  const count = rows === 1 ? "1 row" : `${rows} rows`;
+  return `“${label}” has only ${count}, which is too few at this level. With this, it is in every set. Without it, the sets can miss most of its rows. Add rows, or lower the level.`;
+}
+
 /** The conditions on offer, by title. A column's own comes from the service. */
-function offers(columns, conditions) {
+function offers(columns, conditions, periods) {
   const found = new Map();
-  for (const { name, kind, expression } of columns) {
+  for (const { name, expression } of columns) {
     if (Object.hasOwn(conditions, name)) {
       found.set(name, { name, expression: conditions[name], note: described(conditions[name]) });
     }
-    for (const by of kind === "date" ? PERIODS : []) {
+    for (const by of Object.hasOwn(periods, name) ? periods[name] : []) {
       const note = `Each ${by} that the file has`;
       found.set(`${name}, by ${by}`, { name, expression: `category(${by}(${expression}))`, note });
     }
@@ -34,7 +43,6 @@ export function conditionsPanel() {
   let suggested = [];
   const boxes = new Map(); // by title; a tick outlasts a change of file
   const byLabel = tick("Guarantee each label");
-  byLabel.explain("Without it, the sets can miss most rows of a rare label.");
   const list = el("div", { class: "ticks" });
   const others = el("select");
   const add = button("Add", () => {
@@ -76,12 +84,13 @@ export function conditionsPanel() {
       controls(adding, field("Another condition, as an expression", free)),
     ),
     /** An outcome is unknown when a set is made, so `outcomes` cannot be conditions. */
-    suggest(columns, { conditions, groups, by_label: each }, outcomes, hasLabels) {
+    suggest(columns, { conditions, periods, groups, by_label: each, scarce_labels: scarce }, outcomes, hasLabels) {
       const known = columns.filter(({ name }) => !outcomes.includes(name));
-      [offered, suggested] = [offers(known, conditions), groups];
+      [offered, suggested] = [offers(known, conditions, periods), groups];
       const number = known.find(({ kind, levels }) => kind === "number" && levels > 2);
       free.placeholder = `${number?.expression ?? "x"} > ${number?.examples[0] ?? 10}`;
       byLabel.suggest(each);
+      byLabel.explain(aboutLabels(scarce));
       byLabel.node.hidden = !hasLabels;
       draw();
     },

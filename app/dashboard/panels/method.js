@@ -63,7 +63,9 @@ function adaptFields(request) {
       const times = Object.keys((starts = suggested.starts));
       time.offer(times).suggest(suggested.adapt?.time);
       series.offer(names).suggest(suggested.adapt?.series);
-      issued.offer(times).suggest(suggested.adapt?.issued);
+      // Forecasts may have been made on too few days for that column to be among the times.
+      const made = suggested.adapt?.issued;
+      issued.offer(made && !times.includes(made) ? [...times, made] : times).suggest(made);
       start.suggest(starts[time.read()]);
       on.node.hidden = !suggested.adapt;
       draw();

@@ -5,7 +5,10 @@ import { controls, el, field, fill, hint, panel, select } from "../dom.js";
 import { modelKinds } from "./kinds.js";
 
 const GUESSED = "These were guessed from the file's names and values. Change any that is wrong.";
-const DOUBTFUL = "No column is named like a model's output, so this is a guess from the values alone. Check it.";
+const DOUBTFUL =
+  "This is only a weak guess. Check that the target is the true outcome, and not one of the model's inputs.";
+const NO_OUTCOMES =
+  "The file seems to have predictions and no outcomes. To calibrate, it needs a column of what really happened. Add one, or choose it here.";
 const UNKNOWN =
   "No columns look like an outcome and a model's output for it. Choose them here, or add what the file lacks: the true outcomes, or the predictions. A classifier needs its probabilities, from 0 to 1, for all of its labels.";
 const CHOSEN = "Say what was predicted, and what happened.";
@@ -98,7 +101,7 @@ export function modelPanel(onchange) {
       columns = found;
       return settled != null;
     },
-    suggest({ score, doubtful, alternatives }) {
+    suggest({ score, doubtful, alternatives, no_outcomes: unlabelled }) {
       if (settled !== "all") {
         guesses = score ? [score, ...alternatives] : alternatives;
         const outcome = settled && target.read();
@@ -108,7 +111,9 @@ export function modelPanel(onchange) {
         target.offer(target.names()).input.value = outcome || "";
         picked.value = score ? options.find(([name]) => kinds[name].fits(score))[0] : "absolute";
         fillIn(score);
-        explain(doubtful ? DOUBTFUL : score ? GUESSED : settled ? CHOSEN : UNKNOWN);
+        if (score) explain(doubtful ? DOUBTFUL : GUESSED);
+        else if (settled) explain(CHOSEN);
+        else explain(unlabelled ? NO_OUTCOMES : UNKNOWN);
       }
       draw();
     },

@@ -9,7 +9,7 @@ from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.model.learning.leaks import giving_away
 from tiltproof.services.model.scores import Score
 from tiltproof.services.tables import Column, Table
-from tiltproof.services.tables.roles import LONG, named_as_id, role_of
+from tiltproof.services.tables.roles import LONG, named_as_fold, named_as_id, role_of
 
 DISTINCT = 0.9
 
@@ -23,6 +23,7 @@ class Unused(StrEnum):
     EMPTY = "it is empty"
     ID = "it is an id"
     ROW_NUMBER = "it numbers the rows"
+    FOLD = "it is a fold of a cross-validation"
     FREE_TEXT = "it is free text"
     LEAK = "it gives the outcome away"
     JOINT_LEAK = "with other columns, it gives the outcome away"
@@ -75,6 +76,8 @@ def choose_columns(
 
 def _says_nothing(name: str, column: Column) -> str | None:
     """Short numbers that repeat are an id only by name: hours and areas heap up as ids do."""
+    if named_as_fold(name):
+        return Unused.FOLD
     role = role_of(name, column)
     if role == "id" and column.kind == "number" and not named_as_id(name):
         values = column.numbers()[~column.missing()]
