@@ -47,7 +47,7 @@ class Decision(RowResult):
 class DecideReply(RowsReply):
     max_error: float
     control: Literal["rule", "batch"]
-    statement: str = Field(description="What is guaranteed, in words.")
+    guarantee: str = Field(description="In words.")
     results: list[Decision] = Field(description="In the order of the rows.")
 
 
@@ -73,7 +73,8 @@ class TradeoffPoint(Reply):
 
 class Tradeoff(About):
     assurance: float
-    statement: str = Field(description="What is guaranteed, and what choosing from a curve costs.")
+    guarantee: str = Field(description="In words.")
+    caution: str = Field(description="What choosing a bound from the curve costs.")
     points: list[TradeoffPoint] = Field(description="For all rows, and then for each group.")
 
 

@@ -134,7 +134,7 @@ class CrossChecks:
             ("raps", True, "x > 2", lambda table: table.x > 2),
         ],
     )
-    @pytest.mark.filterwarnings('ignore:A label needs.*"alone" has 1:UserWarning')
+    @pytest.mark.filterwarnings("ignore:A label needs.*0 has 1:UserWarning")
     def test_sets_are_cross_conformal(self, classifier, score, by_label, conditions, group_of):
         rare = np.where(np.arange(ROWS) == 7, "alone", labels)  # one fold's model lacks this class
         base = on_x(LogisticRegression())

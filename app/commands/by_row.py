@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,8 @@ from tiltproof.services.common.validation import validated
 from tiltproof.services.operations import Operation
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from tiltproof.services.tables.writing import FileKind
 
 KINDS: dict[str, "FileKind"] = {
@@ -83,10 +86,27 @@ def answer_file(
         f"{frame.height:,} rows by {sets.calibration}@{sets.version}{step}{levels}: "
         f"{', '.join(f'{count:,} {each}' for each, count in counts.items())}."
     )
+    for line in _tallies(frame[frame.columns[frame.columns.index(status) :]]):
+        display.note(line)
     if len(notes):
         display.note(
             f"Notes on {len(notes):,} of them are in the column {notes.name}, such as: {notes[0]}"
         )
+
+
+def _tallies(results: "pl.DataFrame") -> Iterator[str]:
+    """What the statuses do not tell: how many rows are accepted, and label sets by kind."""
+    for name in results.columns:
+        field = re.sub("^(set_)+", "", name)
+        if field in ("accept", "flagged"):
+            yield f"{results[name].sum():,} are {'accepted' if field == 'accept' else field}."
+        elif field == "labels" and results[name].dtype.is_nested():
+            sizes = results[name].list.len()
+            yield (
+                f"{(sizes == 1).sum():,} sets have one label, and {(sizes > 1).sum():,} have "
+                "several. A lone label can often be wrong: `tiltproof set-sizes` says how often, "
+                "and `tiltproof decide` bounds that."
+            )
 
 
 def _kind_of(output: Path, file: Path) -> "FileKind":

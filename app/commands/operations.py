@@ -133,6 +133,10 @@ def _show_table(operation: Operation, reply: Any) -> None:
     if records:
         names = [name for name in records[0] if name in shown]
         display.show_table(names, [[_cell(row.get(name)) for name in names] for row in records])
+    if kinds := fields.get("kinds"):
+        display.show_table(list(kinds[0]), [list(map(_cell, row.values())) for row in kinds])
+    if "caution" in fields:
+        display.say(f"{fields['guarantee']} {fields['caution']}")
 
 
 def _cell(value: object) -> object:

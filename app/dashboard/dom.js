@@ -29,6 +29,13 @@ export const field = (label, input) =>
 export const folded = (summary, ...children) =>
   el("details", {}, el("summary", {}, summary), children);
 
+/** A fold whose content is built when it is first opened. */
+export function onDemand(summary, build) {
+  const node = folded(summary);
+  node.addEventListener("toggle", () => node.append(fill(el("div"), build())), { once: true });
+  return node;
+}
+
 /** `options` are pairs of a value and its label. */
 export function select(options, chosen, onchange) {
   const each = ([value, label]) => el("option", { value, selected: value === chosen }, label);

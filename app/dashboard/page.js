@@ -6,12 +6,14 @@ import { actions } from "./panels/actions.js";
 import { backtestPanel } from "./panels/backtest.js";
 import { batchPanel } from "./panels/batch.js";
 import { coveragePanel } from "./panels/coverage.js";
+import { decidePanel } from "./panels/decide.js";
 import { examplesPanel } from "./panels/examples.js";
 import { heatmapPanel } from "./panels/heatmap.js";
 import { labelsPanel } from "./panels/labels.js";
 import { learnedPanel } from "./panels/learned.js";
 import { monitorPanel } from "./panels/monitor.js";
 import { morePanel } from "./panels/more.js";
+import { reliabilityPanel } from "./panels/reliability.js";
 import { rowPanel } from "./panels/row.js";
 import { sizesPanel } from "./panels/sizes.js";
 import { spotsPanel } from "./panels/spots.js";
@@ -40,6 +42,8 @@ export function calibrationPage(calibration) {
     examples.node,
     warningsPanel(calibration),
     labelsPanel(calibration, later),
+    decidePanel(calibration),
+    reliabilityPanel(calibration),
     backtestPanel(calibration, later),
     learnedPanel(calibration),
     el(
@@ -51,7 +55,7 @@ export function calibrationPage(calibration) {
     ),
     spotsPanel(calibration, later),
     tiltPanel(calibration, later, axes),
-    batchPanel(calibration),
+    batchPanel(calibration, sizes),
     rowPanel(calibration, sizes),
     monitorPanel(calibration, later),
     morePanel(calibration),

@@ -28,10 +28,11 @@ function badges(texts) {
 }
 
 /** Claims are counted from 1 on the page, as people count them. */
-export function setOf(set) {
+export function setOf(set, { outputs }) {
   if (set.status === "invalid") return "No set";
   if (set.status === "empty") return "The empty set";
   if (set.labels) return badges(set.labels.map(String));
+  if (outputs[0] === "labels") return "Any label";
   if (set.kept)
     return set.kept.length ? badges(set.kept.map((at) => `Claim ${at + 1}`)) : "No claim";
   if (!set.bounds) return intervalOf(set);

@@ -7,7 +7,7 @@ import numpy as np
 
 import tiltproof
 from benchmarks.report import Row
-from benchmarks.tables import regression_tables
+from benchmarks.tables import classifier_tables, regression_tables
 
 SIZES, SPLITS, CONDITIONS, NEW_ROWS = (300, 2_000), 5, 4, 1_000
 FEW_LEVELS = 12
@@ -28,11 +28,11 @@ def measure() -> Iterator[Row]:
             rows = rows.sample(frac=1, random_state=rng)
             conditions = ["predicted", *rng.permutation(usable)[:CONDITIONS].tolist()]
             made = tiltproof.calibrate(rows[:size], table.score, conditions=conditions, seed=0)
-            kinds.update(" ".join(each.split()[:2]) for each in made.describe()["warnings"])
+            kinds.update(made.describe().warning_codes)
             noted.append(made.predict(rows[size : size + NEW_ROWS])["note"].notna().mean())
         shares[table.name] = float(np.mean(noted))
     count, worst = len(shares) * len(SIZES) * SPLITS, max(shares, key=shares.__getitem__)
-    fired = "; ".join(f'"{start}…" {times}' for start, times in kinds.most_common())
+    fired = "; ".join(f"{code} {times}" for code, times in kinds.most_common())
     yield Row(
         f"Ordinary rows with a note, on the worst of {len(shares)} tables ({worst}), against 1%",
         f"{shares[worst]:.2%}",
@@ -40,5 +40,28 @@ def measure() -> Iterator[Row]:
         shares[worst] / 0.01,
         at_most=1,
         note=f"the mean is {np.mean([*shares.values()]):.2%}. Of {count} calibrations, these many "
-        f"had a warning that starts with {fired}.",
+        f"had each warning: {fired}.",
     )
+
+
+def measure_others() -> Iterator[Row]:
+    """The warnings that need a classifier, or rows that are invalid at random."""
+    kinds, count, rng = Counter[str](), 0, np.random.default_rng(0)
+    for table in regression_tables():
+        for _ in range(SPLITS):
+            rows = table.rows.sample(min(len(table.rows), SIZES[-1]), random_state=rng)
+            rows = rows.assign(predicted=rows["predicted"].where(rng.random(len(rows)) > 0.04))
+            made = tiltproof.calibrate(rows, table.score, invalid_rows="skip")
+            kinds.update(set(made.describe().warning_codes) - {"rows_skipped"})
+            count += 1
+    for table in classifier_tables():
+        labels = sorted(table.rows[table.target].unique())
+        for _ in range(SPLITS):
+            rows = table.rows.sample(min(len(table.rows), SIZES[-1]), random_state=rng)
+            made = tiltproof.calibrate(
+                rows, target=table.target, probabilities="predicted", labels=labels
+            )
+            kinds.update(made.describe().warning_codes)
+            count += 1
+    fired = "; ".join(f"{code} {times}" for code, times in kinds.most_common())
+    yield Row(f"Warnings on {count} calibrations", str(kinds.total()), "", np.nan, note=f"{fired}.")

@@ -137,7 +137,8 @@ class SetSizesAnswer(AboutVersion):
 class TradeoffAnswer(AboutVersion):
     _listed = "points"
     assurance: float
-    statement: str
+    guarantee: str
+    caution: str
     points: list[parts.TradeoffPart]
 
     def plot(self) -> "Figure":

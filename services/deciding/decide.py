@@ -26,7 +26,7 @@ from tiltproof.solvers.selection import benjamini_hochberg, selection_p_values
 
 UNSEEN = "No calibration row is in this row's groups, so it is not accepted. Add such rows."
 CHOOSING = (
-    " That holds for a bound that you chose before you saw this curve. A bound that is picked "
+    "That holds for a bound that you chose before you saw this curve. A bound that is picked "
     "because the curve looks good there is not guaranteed, until you calibrate on new rows."
 )
 MOST_GROUPS = 50
@@ -71,7 +71,7 @@ def decide(calibration: Version, request: DecideRequest, table: Table) -> Result
     about = {
         "max_error": request.max_error,
         "control": request.control,
-        "statement": wording.statement(model, evidence, f"{100 * request.max_error:g}%", assurance),
+        "guarantee": wording.statement(model, evidence, f"{100 * request.max_error:g}%", assurance),
     }
     notes, warnings = valid_notes(notes, faults), [*table.notes, *warnings]
     return Results(calibration, faults, echoes, notes, warnings, [ResultBlock(values)], about)
@@ -129,19 +129,28 @@ def tradeoff(calibration: Version, request: TradeoffQuery) -> Tradeoff:
         (grouping.names[group], rows) for group, rows in sorted(largest, key=lambda each: each[0])
     ]
     bounds = sorted(set(request.max_errors or wording.BOUNDS))
-    masks = [evidence.accepted(evidence.rule(bound, 1 - request.assurance)) for bound in bounds]
+    risk = 1 - request.assurance
+    rules = [evidence.rule(bound, risk) for bound in bounds]
+    masks, warnings = (
+        list(map(evidence.accepted, rules)),
+        list(wording.caveats(model, evidence, True)),
+    )
+    share = "the bound's share"
+    if len(bounds) == 1:
+        share = f"{100 * bounds[0]:g}%"
+        warnings += wording.shortfalls(evidence, rules[0], bounds[0], risk)
     points = []
     for name, rows in groups:
         for bound, accepted in zip(bounds, masks, strict=True):
             taken = weights[rows] * accepted[rows]
             error = float(taken @ wrong[rows] / taken.sum()) if taken.any() else None
-            share = float(taken.sum() / weights[rows].sum())
-            points.append(TradeoffPoint(group=name, max_error=bound, accepted=share, error=error))
+            part = float(taken.sum() / weights[rows].sum())
+            points.append(TradeoffPoint(group=name, max_error=bound, accepted=part, error=error))
     return Tradeoff(
         **calibration.about(),
         assurance=request.assurance,
-        statement=wording.statement(model, evidence, "the bound's share", request.assurance)
-        + CHOOSING,
+        guarantee=wording.statement(model, evidence, share, request.assurance),
+        caution=CHOOSING,
         points=points,
-        warnings=list(wording.caveats(model, evidence, True)),
+        warnings=warnings,
     )

@@ -38,7 +38,7 @@ EDGE = 1e-4
 """A logit is taken this far inside 0 and 1."""
 
 
-class Sample(NamedTuple):
+class StatedRows(NamedTuple):
     """Labelled rows. Two labels have the second's column alone, and `top_label` has its own."""
 
     stated: Floats
@@ -49,7 +49,7 @@ class Sample(NamedTuple):
     folds: Integers
 
     @classmethod
-    def of(cls, calibration: Version) -> "Sample":
+    def of(cls, calibration: Version) -> "StatedRows":
         model, faults = calibration.model, Faults(table := calibration.rows())
         score, stated = model.score, stated_by(model, faults)
         if isinstance(score, ClassificationScore):
@@ -70,8 +70,8 @@ class Sample(NamedTuple):
             turns[np.argsort(order)],
         )
 
-    def take(self, rows: Mask) -> "Sample":
-        return Sample._make(each[rows] for each in self)
+    def take(self, rows: Mask) -> "StatedRows":
+        return StatedRows._make(each[rows] for each in self)
 
 
 def stated_by(model: Model, faults: Faults) -> Floats:
@@ -86,7 +86,7 @@ def stated_by(model: Model, faults: Faults) -> Floats:
 
 
 class Calibrator:
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: StatedRows) -> None:
         terms, counts = sample.terms, sample.happened.sum(axis=0)
         are_numbers = ~np.isin(terms, (0, 1)).all(axis=0) & (np.ptp(terms, axis=0) > 0)
         self._centres = np.where(are_numbers, terms.mean(axis=0), 0.0)
@@ -134,7 +134,7 @@ def _can_adjust(happened: Mask, folds: Integers) -> bool:
     )
 
 
-def _adjusted(design: Floats, happened: Mask, sample: Sample) -> tuple[Floats, Floats]:
+def _adjusted(design: Floats, happened: Mask, sample: StatedRows) -> tuple[Floats, Floats]:
     """The mean of the folds' intercepts and weights, and each row's logit from the other folds."""
     from sklearn.linear_model import LogisticRegression  # scikit-learn takes a second to import
 
@@ -163,7 +163,7 @@ def probabilities(calibration: Version, request: ProbabilityRequest, table: Tabl
     stated, features = stated_by(model, faults), model.features(faults)
     check_rows(faults, echoes, request)
 
-    calibrator = calibration.derived("calibrator", lambda: Calibrator(Sample.of(calibration)))
+    calibrator = calibration.derived("calibrator", lambda: Calibrator(StatedRows.of(calibration)))
     low, high = calibrator.bounds(stated, features[:, 1 : model.design.width])
     chances, names = normalised(low, high), list(map(level_name, model.score.labels or ()))
     pair = Arrays(low=low[:, 0], high=high[:, 0])

@@ -10,7 +10,7 @@ from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.common.memory import CachedReply
 from tiltproof.services.deciding.groups import grouping_of, rows_by_code
-from tiltproof.services.deciding.probabilities import FOLDS, Calibrator, Sample, normalised
+from tiltproof.services.deciding.probabilities import FOLDS, Calibrator, StatedRows, normalised
 from tiltproof.solvers.problem import Floats, Integers
 
 MOST_BINS, ROWS_A_BIN, MOST_GROUPS = 10, 50, 20
@@ -21,7 +21,7 @@ def reliability(calibration: Version) -> Reliability:
 
 
 def _measure(calibration: Version) -> Reliability:
-    sample, grouping = Sample.of(calibration), grouping_of(calibration)
+    sample, grouping = StatedRows.of(calibration), grouping_of(calibration)
     after, folds = np.empty(sample.stated.shape), sample.folds % FOLDS
     if not folds.any():
         raise InvalidError("One row or cluster cannot show how reliable it is. Add rows.")
@@ -50,7 +50,11 @@ def _measure(calibration: Version) -> Reliability:
 
 
 def _bins(
-    name: str, stage: Literal["before", "after"], chances: Floats, sample: Sample, rows: Integers
+    name: str,
+    stage: Literal["before", "after"],
+    chances: Floats,
+    sample: StatedRows,
+    rows: Integers,
 ) -> Iterator[ReliabilityBin]:
     top = chances[rows].argmax(axis=1)
     stated, happened, weights = chances[rows, top], sample.happened[rows, top], sample.weights[rows]

@@ -45,8 +45,19 @@ def run_backtest(
     predictor: Predictor,
     limits: Limits,
     progress: Progress = ignore,
-    earlier: Model | None = None,
 ) -> BacktestReply:
+    return backtest_after(None, request, table, predictor, limits, progress)
+
+
+def backtest_after(
+    earlier: Model | None,
+    request: BacktestRequest,
+    table: Table,
+    predictor: Predictor,
+    limits: Limits,
+    progress: Progress = ignore,
+) -> BacktestReply:
+    """What an `earlier` model learned is kept."""
     recipe = recipe_of(request, table, limits)
     if recipe.adapt is None:
         detail = (

@@ -8,7 +8,7 @@ from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.common.memory import CachedReply
-from tiltproof.services.outcomes.backtest import run_backtest
+from tiltproof.services.outcomes.backtest import backtest_after
 from tiltproof.services.tables import Faults
 
 MOST_PERIODS = 1_000
@@ -35,7 +35,7 @@ def replay(
         asked = BacktestRequest(**dict(model.recipe), data=None, seed=model.seed, start=start)
         # Without the rows that it learned from, it cannot learn again, and keeps what it learned.
         earlier = None if model.leading_rows or model.learner is None else model
-        reply = run_backtest(asked, table, predictor, limits, earlier=earlier)
+        reply = backtest_after(earlier, asked, table, predictor, limits)
         return CachedReply(reply, BYTES_A_PERIOD * (len(reply.periods) + len(reply.groups)))
 
     return calibration.derived(("replay", request.start), run).reply

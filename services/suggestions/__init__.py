@@ -21,22 +21,22 @@ from tiltproof.services.suggestions.conditions import (
 )
 from tiltproof.services.suggestions.scores import guess_scores, lacks_outcomes
 from tiltproof.services.suggestions.times import guess_adapt, halfway, time_columns
-from tiltproof.services.tables import Column, Table
+from tiltproof.services.tables import Column, Faults, Table
+from tiltproof.services.tables.skipping import bias_of_skipping
 
 RARE = 1 / 3
 """Unless it is guaranteed, a label with less than this share of the rows is often missed."""
 STEADY = 9
 """With this many times the rows that a finite set needs, a label's real coverage has a standard
 deviation of about a third of alpha."""
-FEW_INVALID = 0.1
-"""Past this share, rows that are wrong and not merely incomplete are worth stopping for."""
 
 
 def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
     sample = Sample(table, request.target)
     guesses = [] if request.score else guess_scores(sample)
     spec = guesses[0].score if guesses else request.score
-    score, invalid = _tried(spec, table, limits)
+    score, faults = _tried(spec, table, limits)
+    invalid = faults.rows
     needed = rows_needed(score, request.alpha) if score else int(np.ceil(2 / request.alpha))
     rows = table.rows - int(invalid.sum())
     share = len(split_rows(rows, needed, 0)[1]) / max(rows, 1)
@@ -51,10 +51,6 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
     share = share if learn else 1.0
 
     taken = set(score.columns if score else ())
-    incomplete = np.zeros(table.rows, np.bool_)
-    for name in taken:
-        incomplete |= table.column(name).missing()
-    few = np.count_nonzero(invalid & ~incomplete) <= FEW_INVALID * table.rows
     safe = safe_conditions(table, share, needed) if rows else {}
     cluster = _likely_cluster(table, score, invalid) if score else None
     safe = {name: offer for name, offer in safe.items() if name != cluster}
@@ -68,7 +64,9 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
         learn=learn,
         by_label=by_label,
         scarce_labels=scarce,
-        invalid_rows="skip" if invalid.any() and few else "error",
+        invalid_rows="skip"
+        if faults and not bias_of_skipping(faults) and not invalid.all()
+        else "error",
         invalid=int(invalid.sum()),
         conditions={name: offer.condition for name, offer in safe.items()},
         periods=safe_periods(table, share, needed),
@@ -79,9 +77,9 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
     )
 
 
-def _tried(spec: ScoreSpec | None, table: Table, limits: Limits) -> tuple[Score | None, np.ndarray]:
+def _tried(spec: ScoreSpec | None, table: Table, limits: Limits) -> tuple[Score | None, Faults]:
     """The score, and the rows that it cannot use. Its other faults are for calibrating to tell."""
-    none = np.zeros(table.rows, np.bool_)
+    none = Faults(table)
     if spec is None:
         return None, none
     try:
@@ -89,7 +87,7 @@ def _tried(spec: ScoreSpec | None, table: Table, limits: Limits) -> tuple[Score 
         faults = find_faults(Recipe(score=spec), score, table, limits)
     except InvalidError:
         return None, none
-    return score, faults.rows if faults else none
+    return score, faults
 
 
 def _likely_cluster(table: Table, score: Score, invalid: np.ndarray) -> str | None:

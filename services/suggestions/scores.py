@@ -11,6 +11,7 @@ from tiltproof.services.suggestions.clues import NAMED, Guess, Sample, says
 from tiltproof.services.suggestions.intervals import box_guesses, end_of, interval_guesses
 from tiltproof.services.suggestions.labels import label_guesses
 from tiltproof.services.suggestions.lists import list_guesses
+from tiltproof.services.suggestions.top_labels import top_label_guesses
 
 CONVINCING = 2.0
 """With less evidence than this, it is better to ask than to guess."""
@@ -29,6 +30,7 @@ def guess_scores(sample: Sample) -> list[Guessed]:
         return []
     with np.errstate(all="ignore"):
         guesses = [*interval_guesses(sample), *label_guesses(sample), *list_guesses(sample)]
+        guesses += top_label_guesses(sample)
     guesses = sorted((g for g in guesses if g.evidence >= CONVINCING), key=lambda g: -g.evidence)
     if lacks_outcomes(sample):
         guesses = [guess for guess in guesses if not _pairs_two_inputs(guess)]

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from tiltproof.client.cells import option
 from tiltproof.client.errors import InputError, Json, TiltproofError
-from tiltproof.client.routes import needed_columns
+from tiltproof.client.routes import needed_columns, needs_whole_table
 from tiltproof.client.short import OUTPUTS
 from tiltproof.library import Calibration, load
 from tiltproof.result_types import result_schema
@@ -32,7 +32,7 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from error
 
-__all__ = ["p_value", "predict"]
+__all__ = ["decide", "p_value", "predict", "probability"]
 
 Keywords = ParamSpec("Keywords")
 UNFIT = {"columns", "file", "first_row", "include_input", "like_input", *OUTPUTS}
@@ -61,10 +61,11 @@ def _on_spark(
 
 
 predict, p_value = _on_spark(Calibration.predict), _on_spark(Calibration.p_value)
+decide, probability = _on_spark(Calibration.decide), _on_spark(Calibration.probability)
 
 
 def __getattr__(name: str) -> Any:
-    """Every operation that answers row by row is here. The two above are named for their types."""
+    """Every operation that answers row by row is here. Those above are named for their types."""
     if name in OPERATIONS and OPERATIONS[name].gives == "rows":
         return _on_spark(getattr(Calibration, name))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
@@ -114,6 +115,11 @@ def _is_remote(frame: Any) -> bool:
 def _check_options(options: Json, known: Json) -> None:
     if unfit := options.keys() & UNFIT:
         raise InputError(f"{min(unfit)} does not apply to a Spark frame. Leave it out.")
+    if whole := needs_whole_table(options):
+        raise InputError(
+            f"With {whole}, a row's result depends on all the other rows, and Spark answers them "
+            "in parts. Collect the rows, and use the calibration's own method."
+        )
     if known["randomize"] and "seed" in options and "id_column" not in options:
         raise InputError(
             "A seed alone cannot repeat randomised sets, since Spark's rows have no fixed order. "

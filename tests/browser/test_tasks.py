@@ -1,11 +1,13 @@
 """What can be done on the page of a calibration: files in, files out, versions and deleting."""
 
+import pandas as pd
 import polars as pl
 from playwright.sync_api import expect
 
 import tiltproof
 from tests.api import ABSOLUTE, answer, noisy_rows
 from tests.browser.site import DROP, HOSTILE
+from tests.library.test_decisions import BINARY, customers
 from tests.samples import houses
 
 
@@ -158,3 +160,28 @@ def test_a_wide_learned_calibration_accounts_for_its_rows_and_stays_compact(site
     page.set_viewport_size({"width": 360, "height": 740})
     facts = page.locator("#versions .scroll").first
     assert facts.evaluate("box => box.scrollHeight <= box.clientHeight")
+
+
+def test_rows_to_act_on_and_probabilities(site, api):
+    rows = customers(3_000)
+    api.calibrate(rows.to_dict("list"), BINARY, "acting", conditions=["region"], seed=0)
+    page = site.open(calibration="acting")
+    decide = page.locator("#decide")
+    decide.get_by_text("Choose a bound").click()
+    decide.get_by_label("Most that may be wrong").fill("10")
+    page.keyboard.press("Tab")
+    expect(decide.locator(".verdict")).to_contain_text("at most 10% of the accepted rows are wrong")
+    expect(decide).to_contain_text("is not guaranteed, until you calibrate on new rows")
+    file = {"name": "new.csv", "mimeType": "text/csv", "buffer": rows.to_csv(index=False).encode()}
+    decide.locator("input[type=file]").set_input_files(file)
+    with page.expect_download() as download:
+        decide.get_by_role("button", name="Download decisions").click()
+    share = pd.read_csv(download.value.path())["accept"].mean()
+    expect(decide.locator(".verdict")).to_contain_text(f"About {share:.1%} of rows")
+
+    page.locator("#batch input[type=file]").set_input_files(file)
+    expect(page.locator("#batch").get_by_role("row", name="Only “yes”")).to_contain_text("% of ")
+    page.get_by_text("Show before and after").click()
+    expect(page.locator("#reliability .js-plotly-plot")).to_have_count(2)
+    page.locator("#batch").get_by_label("Give").select_option("probability")
+    expect(page.locator("#batch")).to_contain_text("Likeliest labels")

@@ -73,7 +73,8 @@ def test_the_reply_shows_the_gain_and_the_price(learned):
     assert report["sets"]["size"] == pytest.approx((sets.upper - sets.lower).mean(), rel=0.1)
     assert report["gain"] == pytest.approx(1 - report["sets"]["size"] / report["split"]["size"])
     assert report["sets"]["worst_slice"] > 0.8 > report["split"]["worst_slice"]
-    assert report["coverage_range"] == pytest.approx([0.876, 0.922], abs=0.002)
+    # Each group of `g` rounds its own rank up, so the range lies a little above 87.6% to 92.2%.
+    assert report["coverage_range"] == pytest.approx([0.878, 0.924], abs=0.002)
     assert set(reply["inputs"]) == {"p", "g", *report["columns"]}
     (hard,) = learned.coverage("x > 0.7")["estimates"]
     assert hard["coverage"] > 0.82 > hard["split_coverage"]

@@ -98,7 +98,8 @@ def test_a_p_value_is_the_level_from_which_the_outcome_stays_outside(case):
         c = calibrated(case)
     new, count = rows(12 if case == "lipschitz" else 150, 1), c.describe()["rows"]
     expected, outside = np.ones(len(new)), np.ones(len(new), bool)
-    for alpha in [a for k in range(99, -1, -1) if (a := 1.1**k / (count + 1)) < 1]:
+    levels = {1.1**k / (count + 1) for k in range(99)} | {0.005, 0.01, 0.02, 0.025, 0.05, 0.1, 0.2}
+    for alpha in sorted((a for a in levels if 1 / (count + 1) <= a < 1), reverse=True):
         outside &= ~holds(c.predict(new, alpha=alpha, seed=1), new[CASES[case][0]["target"]])
         expected[outside] = alpha
     assert len(set(expected)) > 5

@@ -34,7 +34,10 @@ function pictureOf(examples, calibration) {
   if (score.type === "box") return boxPicture(examples);
   if (score.type === "claims") return claimPicture(examples);
   if (score.type === "multilabel") return labelPicture(examples, "Label");
-  if (outputs[0] === "labels") return labelPicture(examples, score.target);
+  if (outputs[0] === "labels") {
+    const listed = examples.filter(({ set }) => set.labels); // “any label” has no picture
+    return listed.length > 0 && labelPicture(listed, score.target);
+  }
   const rows = examples.map((each) => ({ ...each, held: each.covered === 1 }));
   return intervalPicture(rows, outcomeName(calibration));
 }
@@ -60,7 +63,7 @@ export function examplesPanel(calibration) {
     const { examples } = await get(pathOf(referenceOf(calibration), "examples"));
     const line = ({ outcome, set, covered }) => [
       outcomeOf(outcome, calibration),
-      setOf(set),
+      setOf(set, calibration),
       covered === 1 ? "Yes" : covered ? percent(covered) : "No",
     ];
     return [

@@ -30,6 +30,7 @@ export function modelKinds(columns, target, onchange) {
   const [prediction, lower, upper] = ["Prediction", "Lower quantile", "Upper quantile"].map(column);
   const [chance, chances, own] = ["Probability", "Probabilities", "Score"].map(column);
   const [confidence, correct] = ["Confidences", "Which claims are correct"].map(column);
+  const [said, sure] = ["The model’s label", "Its confidence"].map(column);
   const scale = among("The model predicts", [
     ["", "The target itself"],
     ...TRANSFORMS.map((name) => [name, `${name}(target)`]),
@@ -147,6 +148,13 @@ export function modelKinds(columns, target, onchange) {
         showLabels(score);
         show([chances, outputOf(score)]);
       },
+    },
+    top_label: {
+      label: "Labels: one, with a confidence",
+      fields: [target, said, sure],
+      read: () => ({ type: "top_label", target: target.read(), prediction: said.read(), confidence: sure.read() }),
+      fits: (score) => score.type === "top_label",
+      write: (score) => show([target, score.target], [said, score.prediction], [sure, score.confidence]),
     },
     multilabel: {
       label: "Several labels a row: columns",

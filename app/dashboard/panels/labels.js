@@ -27,7 +27,7 @@ function finding(labels, { score, by_label }) {
 }
 
 export function labelsPanel(calibration, later) {
-  if (calibration.outputs[0] !== "labels") return null;
+  if (!calibration.can.includes("label_coverage")) return null;
   const body = el("div");
   load(body, async () => {
     const reply = await later(pathOf(referenceOf(calibration), "label-coverage"));

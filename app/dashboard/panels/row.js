@@ -103,7 +103,7 @@ export function rowPanel(calibration, sizes) {
         { class: "answer" },
         (result.sets ?? [result]).map((set) => [
           hint(`The ${level(1 - (set.alpha ?? asked.data[0][calibration.alpha_column] ?? asked.alpha ?? calibration.alpha))} prediction set`),
-          el("p", { class: "set" }, setOf(set)),
+          el("p", { class: "set" }, setOf(set, calibration)),
         ]),
         remark(reasonOf(row)),
         remark(row.note),

@@ -1,6 +1,7 @@
 import { COLOURS, axis, chart } from "../charts.js";
 import { el, empty, figures, load, panel, warnings } from "../dom.js";
 import { number, percent, plural } from "../format.js";
+import { kindsTable } from "../set_kinds.js";
 
 const MEASURES = {
   labels: "Labels in the set",
@@ -53,6 +54,7 @@ export function sizesPanel(calibration, asked) {
         ],
       ]),
       spread(sizes, MEASURES[calibration.outputs[0]]),
+      kindsTable(sizes.kinds),
       warnings(sizes),
     ];
   });

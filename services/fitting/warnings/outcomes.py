@@ -29,10 +29,10 @@ def placeholder_warnings(score: Score, faults: Faults) -> list[str]:
         same, count = outcomes == values[place], counts[place]
         if not max(FEWEST_REPEATS, LEAST_SHARE * len(valid)) <= count <= len(valid) - FEWEST_OTHERS:
             continue
-        if (
-            count <= len(valid) / 2
-            and np.median(errors[same]) > FAR * np.quantile(errors[~same], 0.9) > 0
-        ):
+        # Beside mostly one outcome, as with rare counts, any other is far from its prediction.
+        if np.delete(counts, place).max() > (len(valid) - count) / 2 or count > len(valid) / 2:
+            continue
+        if np.median(errors[same]) > FAR * np.quantile(errors[~same], 0.9) > 0:
             text = (
                 f"{quoted(score.target)} is exactly {level_name(values[place].item())} on "
                 f"{count:,} rows ({_named(valid[same], table)}), far from their predictions, which "

@@ -92,7 +92,7 @@ class VersionStore:
                 name=name,
                 version=number,
                 created_at=time.time(),
-                row_count=contents.findings["rows"],
+                row_count=table.rows - contents.learned.get("leading_rows", 0),
                 alpha=contents.recipe["alpha"],
                 **asdict(contents),
             )

@@ -36,7 +36,7 @@ def test_numbers_typed_as_categorical(read, write):
 
 def test_dates_in_json_lines_are_milliseconds_where_a_date_is_needed(tmp_path):
     days = pd.date_range("1969-12-01", periods=200, freq="11D")
-    rows = pd.DataFrame({"t": days, "y": np.arange(200) * 37 % 101, "p": 50})
+    rows = pd.DataFrame({"t": days, "y": np.arange(200) * 37 % 211, "p": 50})
     path = tmp_path / "rows.jsonl"
     rows.assign(t=days.as_unit("ms").astype(int)).to_json(path, orient="records", lines=True)
     conditions = ["month(t) > 6", 't >= "1972-03-01"']

@@ -1,0 +1,96 @@
+// Which rows to act on: what each bound would accept, and then the decisions for a file.
+
+import { fileAnswers } from "../answers.js";
+import { get, pathOf, referenceOf } from "../api.js";
+import { controls, el, field, folded, hint, load, onDemand, panel, select, table, warnings } from "../dom.js";
+import { groupName, level, percent } from "../format.js";
+import { groupLegend, groupLines } from "../group_lines.js";
+import { filePicker, skipBox } from "../upload.js";
+import { needs } from "./batch.js";
+
+const CONTROLS = [
+  ["rule", "In each group, for any file"],
+  ["batch", "On average, for this file"],
+];
+const CHOOSING =
+  "Choose the bound by what a wrong row costs you. One that is picked because the curve looks good there is not guaranteed, until you calibrate on new rows.";
+
+/** The controls that say what a row is accepted as. `read` gives null until they are filled in. */
+function questionOf({ outputs }, onchange) {
+  if (outputs[0] === "labels") {
+    const label = el("input", { placeholder: "Their likeliest label", autocapitalize: "off", onchange });
+    return { nodes: field("Accept rows as", label), read: () => ({ label: label.value.trim() || null }) };
+  }
+  const side = select([["above", "Above"], ["below", "Below"]], "above", onchange);
+  const limit = el("input", { placeholder: "A number or a column", autocapitalize: "off", onchange });
+  return {
+    nodes: [field("Accept outcomes", side), field("Limit", limit)],
+    read: () => (limit.value.trim() ? { [side.value]: limit.value.trim() } : null),
+  };
+}
+
+function curve({ points }, bound) {
+  const line = { x0: bound, x1: bound, y0: 0, y1: 1 };
+  const description = "The share of rows that is accepted at each bound";
+  return [groupLegend(points), groupLines(description, points, ["max_error", "Most that may be wrong"], ["accepted", "Accepted"], line)];
+}
+
+export function decidePanel(calibration) {
+  if (!calibration.can.includes("decide")) return null;
+  const [outlook, answer] = [el("div", { "aria-live": "polite" }), el("div", { "aria-live": "polite" })];
+  const question = questionOf(calibration, draw);
+  const most = el("input", { type: "number", value: 5, min: 0.01, max: 99, step: "any", required: true, onchange: draw });
+  const assurance = select([0.8, 0.9, 0.95, 0.99].map((each) => [each, `${level(each)} sure`]), 0.9, draw);
+  const control = select(CONTROLS, "rule", decide);
+  const picker = filePicker(decide);
+  const skip = skipBox("Skip invalid rows (they are not accepted)", decide);
+  const bound = () => Number((most.valueAsNumber / 100).toPrecision(10));
+  const asked = () => most.checkValidity() && question.read() && { ...question.read(), assurance: Number(assurance.value) };
+
+  async function expected() {
+    if (!asked()) return hint("Fill in the fields above to see how many rows can be accepted.");
+    const [path, query] = [pathOf(referenceOf(calibration), "tradeoff"), asked()];
+    const [every, chosen] = await Promise.all([get(path, query), get(path, { ...query, max_errors: bound() })]);
+    const [all, ...groups] = chosen.points;
+    const line = ({ group, accepted }) => [groupName(group), percent(accepted)];
+    return [
+      el("p", { class: "verdict" }, el("strong", {}, `About ${percent(all.accepted)} of rows can be accepted. `), chosen.guarantee),
+      warnings(chosen),
+      curve(every, bound()),
+      hint(CHOOSING),
+      groups.length > 0 && folded("Show each group", table("Accepted by group", ["Group", "Accepted"], groups.map(line))),
+    ];
+  }
+
+  function decide() {
+    if (!picker.file()) return;
+    const labelled = calibration.outputs[0] === "labels";
+    const decisions = {
+      path: "decide",
+      noun: "decisions",
+      fields: { ...asked(), max_error: bound(), control: control.value, invalid_rows: skip.read() },
+      titles: ["Decision", ...(labelled ? ["Label"] : [])],
+      cells: ({ accept, label }) => [accept ? "Accept" : "Review", ...(labelled ? [String(label ?? "–")] : [])],
+    };
+    load(answer, () => asked() && fileAnswers(calibration, picker, decisions), "Working through the file…");
+  }
+
+  function draw() {
+    load(outlook, expected);
+    decide();
+  }
+
+  const node = onDemand("Choose a bound", () => {
+    draw();
+    return [
+      controls(question.nodes, field("Most that may be wrong, in %", most), field("Assurance", assurance)),
+      outlook,
+      el("h3", {}, "Decide for a file"),
+      hint(needs(calibration.inputs)),
+      picker.node,
+      controls(field("The bound holds", control), skip.node),
+      answer,
+    ];
+  });
+  return panel("decide", "Which rows to act on", "Accept the rows that the model is sure of, and send the rest for review.", node);
+}
