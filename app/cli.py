@@ -7,6 +7,7 @@ import typer
 from pydantic import ValidationError
 
 from tiltproof.app.commands import (
+    auditing,
     backtest,
     calibrate,
     calibrations,
@@ -27,6 +28,8 @@ BY_HAND = {
     "report_outcomes": monitor.outcomes,
     "monitor": monitor.monitor,
     "backtest": backtest.backtest,
+    "audit": auditing.audit,
+    "document": auditing.document,
 }
 """The operations whose flags are not simply their fields."""
 

@@ -57,6 +57,14 @@ P_VALUE: dict[str, dict[str, Any]] = {
     },
 }
 
+AUDIT: dict[str, dict[str, Any]] = {
+    "Intervals": {
+        "target": "delay",
+        "served": {"lower": "lo", "upper": "hi"},
+        "conditions": ["carrier"],
+        "data": [flight | {"lo": -8, "hi": 14} for flight in _FLIGHTS],
+    },
+}
 _PET = {"calibration": "example-labels", "data": [{"p": [0.95, 0.05]}]}
 DECIDE: dict[str, dict[str, Any]] = {"Label sets": _PET | {"max_error": 0.3}}
 PROBABILITY: dict[str, dict[str, Any]] = {"Label sets": _PET}

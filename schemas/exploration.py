@@ -87,6 +87,12 @@ class SizeBin(Reply):
     share: float
 
 
+class GroupSize(Reply):
+    tilt: str
+    rows: int
+    mean: float | None = Field(description="Of the finite sizes.")
+
+
 class SetSizes(About):
     """The sets of a sample of the calibration's rows. A size is a width, a count of labels
     or claims, or the geometric mean of a box's widths."""
@@ -98,6 +104,7 @@ class SetSizes(About):
     mean: float | None
     example: dict[str, Any] = Field(description="The inputs of one of those rows.")
     split_mean: float | None = Field(description="The mean size under split conformal.")
+    groups: list[GroupSize] = Field(default=[], description="Those of the conditions.")
     kinds: list[SetKind] = Field(
         default=[], description="For label sets: each kind, and how right."
     )

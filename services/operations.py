@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import BaseModel
 
 from tiltproof.schemas import (
+    auditing,
     backtest,
     calibration,
     coverage,
@@ -358,6 +359,28 @@ _DECLARED = [
         needs="replay",
         listed="groups",
         example_name="example-forecast",
+    ),
+    Operation(
+        name="audit",
+        path="/audit",
+        summary="Judge intervals or label sets that were made by anything. Nothing is stored.",
+        role="write",
+        request=auditing.AuditRequest,
+        reply=auditing.AuditReply,
+        function="auditing.verdict:audit",
+        tag="Coverage",
+        listed="groups",
+        examples=examples.AUDIT,
+    ),
+    Operation(
+        name="document",
+        path="/calibrations/{name}/document",
+        summary="A document to sign, as one HTML file: the guarantee, its evidence and its record.",
+        role="read",
+        request=auditing.DocumentQuery,
+        reply=auditing.DocumentReply,
+        function="documents.of_version:document",
+        tag="Coverage",
     ),
 ]
 OPERATIONS = {operation.name: operation for operation in _DECLARED}

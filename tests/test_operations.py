@@ -54,7 +54,8 @@ def test_a_signature_has_the_route_and_the_fields_of_its_declaration(operation):
     keywords = {"data" if name == "traffic" else name for name in parameters} - {"compare"}
     fields = operation.request.model_fields
     refused = {"cluster", "assurance"} if operation.name == "backtest" else set()
-    assert keywords - PYTHONS_OWN == fields.keys() - FOR_HTTP - refused
+    own = PYTHONS_OWN - {"target"} if operation.name == "audit" else PYTHONS_OWN
+    assert keywords - own == fields.keys() - FOR_HTTP - refused
     for name in (parameters.keys() & fields.keys()) - {"columns", "data", "score"}:
         default = parameters[name].default
         if default is not inspect.Parameter.empty:

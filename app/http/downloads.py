@@ -1,4 +1,4 @@
-"""Sets as a file, by the `Accept` header."""
+"""Sets as a file, or a document as a page, by the `Accept` header."""
 
 import json
 from functools import lru_cache
@@ -12,6 +12,7 @@ from tiltproof.schemas.messages import coded, dumped_warnings
 from tiltproof.schemas.prediction import RowsQuestion
 from tiltproof.services.answering.as_file import results_file
 from tiltproof.services.answering.results import Results
+from tiltproof.services.documents.page import POLICY
 from tiltproof.services.tables.writing import MEDIA_TYPES
 
 HEADERS = (
@@ -74,3 +75,13 @@ def file_reply(results: Results, media_type: str, request: RowsQuestion) -> Resp
     )
     headers = dict(zip(HEADERS, values, strict=True))
     return LongReply([content], media_type, {k: v for k, v in headers.items() if v})
+
+
+def wants_page(request: Request) -> bool:
+    accept = request.headers.get("accept", "").lower()
+    return accept.partition(",")[0].partition(";")[0].strip() == "text/html"
+
+
+def page_reply(html: str) -> Response:
+    headers = {"Content-Security-Policy": POLICY, "X-Content-Type-Options": "nosniff"}
+    return Response(html, media_type="text/html", headers=headers)

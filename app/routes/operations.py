@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
 from tiltproof.app.http.bodies import CSV, csv_reply
-from tiltproof.app.http.downloads import FILES
+from tiltproof.app.http.downloads import FILES, page_reply, wants_page
 from tiltproof.app.http.openapi import body_of, name_in_path, query_of
 from tiltproof.app.http.problems import WITH_BODY, declared
 from tiltproof.app.http.progress import LINES, with_progress
@@ -44,7 +44,12 @@ async def reply(operation: Operation, request: Request) -> Response:
             receipt = upload.receipt() if _writes(operation) else None
         elif operation.request.model_fields:
             spec = validated_query(operation.request, request.query_params)
+        as_page = getattr(spec, "format", None) == "html"
+        if "document" in operation.request.model_fields and wants_page(request):
+            spec, as_page = spec.model_copy(update={"document": True}), True
         found = engine_of(request).run(operation, spec, table, name, receipt, progress)
+        if as_page:
+            return page_reply(found.html)
         if getattr(spec, "format", "json") == "csv" and operation.listed:
             (entry,) = get_args(operation.reply.model_fields[operation.listed].annotation)
             return csv_reply(entry, getattr(found, operation.listed))
@@ -84,6 +89,8 @@ def _documented(operation: Operation) -> dict[str, Any]:
         responses |= ACCEPTED | declared(409)
     elif operation.gives == "rows":
         responses |= FILES
+    elif "html" in operation.reply.model_fields:
+        responses[200] = {"content": {"text/html": {}}}
     elif "format" in operation.request.model_fields:
         responses |= CSV
     elif "progress" in operation.takes:

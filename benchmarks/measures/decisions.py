@@ -49,7 +49,7 @@ def cases() -> Iterator[Case]:
             yield Case("imagenet", rows, size, bound, ("kind",), grouped)
         yield Case("imagenet", rows, 2_000, 0.05, ("kind", "odd"))
     if path := data_file("misinformation.csv.gz"):
-        yield Case("misinformation", pd.read_csv(path), 1_000, 0.1)
+        yield Case("misinformation", pd.read_csv(path), 1_000, 0.2)
     if path := data_file("exam_answers.csv.gz"):
         rows = pd.read_csv(path)
         chances = rows[list("ABCD")]

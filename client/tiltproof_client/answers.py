@@ -1,9 +1,13 @@
 """What the methods answer: dicts with typed attributes, a notebook view, a frame and a plot."""
 
+import os
+from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from . import parts, plots
 from .frames import flat_records, frame_of, html_of
+from .saving import write_whole
 
 if TYPE_CHECKING:
     from .plots import Figure
@@ -125,6 +129,7 @@ class SetSizesAnswer(AboutVersion):
     median: float | None
     mean: float | None
     split_mean: float | None
+    groups: list[parts.Part]
     kinds: list[parts.KindPart]
     kept_share: float | None
     example: dict[str, Any]
@@ -182,3 +187,53 @@ class OutcomesAnswer(Answer):
     skipped_rows: int
     duplicate_rows: int
     coverage: float
+
+
+class AuditAnswer(Listing):
+    _listed = "groups"
+    verdict: Literal["holds", "fails", "unclear"]
+    summary: str
+    alpha: float
+    rows: int
+    coverage: float
+    low: float
+    high: float
+    mean_size: float | None
+    groups: list[parts.AuditedPart]
+    spots: list[parts.EstimatePart]
+    repair: parts.RepairPart | None
+    html: str | None
+
+    def plot(self) -> "Figure":
+        """Coverage with its interval, for all rows, each group and each weak spot."""
+        found = [{"tilt": "all rows", **self}, *self.groups, *self.spots]
+        shown = [{**each, "target": 1 - self.alpha, "split_coverage": None} for each in found]
+        return plots.estimates(shown, "tilt", f"The audit's verdict: {self.verdict}", "the sets")
+
+
+class Document(str):
+    """The text of an HTML file."""
+
+    calibration: str
+    version: int
+    alpha: float
+    checksum: str
+    html: str
+    warnings: list[str]
+    warning_codes: list[str]
+    warning_cures: list[list[dict[str, Any]]]
+
+    def __new__(cls, reply: dict[str, Any]) -> "Document":
+        document = super().__new__(cls, reply["html"])
+        vars(document).update(reply)
+        return document
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Document, (vars(self),)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_whole(Path(path).expanduser(), self.encode())
+
+    def _repr_html_(self) -> str:
+        """In a frame, so that its style does not reach the notebook."""
+        return f'<iframe sandbox srcdoc="{escape(self)}" width="100%" height="700"></iframe>'

@@ -72,6 +72,7 @@ class Client(Starts[CalibrationAnswer]):
     label_coverage = _by_name(_Methods.label_coverage)
     report_outcomes = _by_name(_Methods.report_outcomes)
     monitor = _by_name(_Methods.monitor)
+    document = _by_name(_Methods.document)
     replay = _by_name(_Methods.replay)
 
     def __init__(

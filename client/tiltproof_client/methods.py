@@ -113,6 +113,29 @@ class Starts(Generic[Made]):
         The answer compares adapted and frozen sets: in all, by `periods` and by `groups`.
         """
 
+    @route("POST", "/audit", answers.AuditAnswer)
+    def audit(
+        self,
+        data: Any = None,
+        *,
+        target: Values,
+        served: Mapping[str, str] | None = None,
+        lower: Values = None,
+        upper: Values = None,
+        alpha: float = 0.1,
+        conditions: Expressions = (),
+        cluster: str | None = None,
+        document: bool = False,
+        columns: Columns = None,
+        file: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+    ) -> answers.AuditAnswer:
+        """Judge intervals or label sets that were made by anything, against their outcomes.
+
+        Give the bounds as `lower` and `upper`, or name the sets' columns in `served`. The answer
+        has a `verdict`, and a `repair` for intervals that need one. `document` adds its `html`.
+        """
+
 
 class Methods(Generic[Made]):
     """The operations on one calibration. `target` and the model's output are as in `calibrate`."""
@@ -338,3 +361,7 @@ class Methods(Generic[Made]):
     @route("GET", "/calibrations/{name}/replay", Backtest)
     def replay(self, start: Any = None) -> Backtest:
         """A backtest of a calibration that adapts, on its own rows."""
+
+    @route("GET", "/calibrations/{name}/document", answers.Document)
+    def document(self) -> answers.Document:
+        """A document to sign, as the text of one HTML file. Its `save` writes that file."""

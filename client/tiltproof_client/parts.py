@@ -187,3 +187,19 @@ class ReliabilityPart(Part):
     rows: int
     stated: float
     observed: float
+
+
+class AuditedPart(Part):
+    tilt: str
+    rows: int
+    coverage: float
+    low: float
+    high: float
+    mean_size: float | None
+    fails: bool
+
+
+class RepairPart(Part):
+    request: dict[str, Any]
+    mean_size: float | None
+    price: float | None

@@ -17,7 +17,7 @@ TRUSTED_ROWS = 30
 PERCENT = {"tickformat": ".1~%"}
 
 
-def estimates(found: Sequence[Fields], name: str, title: str) -> Figure:
+def estimates(found: Sequence[Fields], name: str, title: str, ours: str = "tiltproof") -> Figure:
     places = list(range(len(found)))
     interval = {
         "array": [each["high"] - each["coverage"] for each in found],
@@ -36,10 +36,11 @@ def estimates(found: Sequence[Fields], name: str, title: str) -> Figure:
         }
 
     traces = [
-        dots("coverage", "tiltproof", marker={"color": OURS, "size": 9}, error_x=interval),
+        dots("coverage", ours, marker={"color": OURS, "size": 9}, error_x=interval),
         dots("split_coverage", "split conformal", marker={"color": SPLIT, "symbol": "x"}),
         dots("target", "target", marker={"color": TARGET, "symbol": "line-ns-open", "size": 18}),
     ]
+    traces = [each for each in traces if not found or each["x"][0] is not None]
     names = {"tickvals": places, "ticktext": [_text(each[name]) for each in found]}
     return _figure(
         title,

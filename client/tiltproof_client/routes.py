@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from .answers import Answer
+from .answers import Answer, Document
 from .cells import is_a, option
 from .errors import InputError, Json, Place
 from .row_order import index_of
@@ -22,7 +22,7 @@ class Route:
     name: str
     method: str
     path: str
-    answer: type[Answer] | None
+    answer: type[Answer] | type[Document] | None
     """None if it answers row by row."""
     outputs: Mapping[str, type] | None
     """The fields that answer a row, with their types, unless they are the calibration's sets."""
@@ -50,7 +50,7 @@ class Call:
 def route(
     method: str,
     path: str,
-    answer: type[Answer] | None = None,
+    answer: type[Answer] | type[Document] | None = None,
     *,
     outputs: Mapping[str, type] | None = None,
     labelled: bool = False,
@@ -101,6 +101,11 @@ def _call(found: Route, given: Json, makes_score: bool, describe: Callable[[Any]
     if makes_score:
         score = given.get("score"), given.pop("labels", None)
         data, columns, given["score"] = with_score(data, columns, outputs, *score)
+    elif found.name == "audit":
+        data, columns, named = with_score(data, columns, outputs, "quantile", None)
+        if ends := {end: named[end] for end in ("lower", "upper") if end in named}:
+            given["served"] = {**given.get("served", {}), **ends}
+        given["target"] = named.get("target")
     elif outputs:
         data, columns = with_outputs(data, columns, outputs, describe(calibration))
     fields = {RENAMED.get(name, name): _field(name, value) for name, value in given.items()}
@@ -111,6 +116,8 @@ def _call(found: Route, given: Json, makes_score: bool, describe: Callable[[Any]
         )
     if found.method == "GET" and "start" in fields:
         fields["start"] = str(fields["start"])
+    if found.answer is Document:
+        fields["format"] = "json"
     weights_index = index_of(given.get("weights"))
     return Call(found, fields, calibration, data, columns, wait, progress, weights_index)
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from tiltproof.schemas.exploration import SetSizes, SizeBin
+from tiltproof.schemas.exploration import GroupSize, SetSizes, SizeBin
 from tiltproof.services.answering.kinds import kinds_of
 from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.memory import CachedReply
+from tiltproof.services.coverage.estimates import condition_tilts
 from tiltproof.services.coverage.examples import results_of, sample_of
+from tiltproof.services.coverage.members import groups_in
 from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats
 
@@ -24,7 +26,8 @@ def _measure(calibration: Version, predictor: Predictor) -> CachedReply[SetSizes
     sets, plain = (
         results_of(calibration, predictor, sample, each).sets for each in ("exact", "split")
     )
-    sizes, split = (each[np.isfinite(each)] for each in (sets.sizes(), plain.sizes()))
+    every = sets.sizes()
+    sizes, split = (each[np.isfinite(each)] for each in (every, plain.sizes()))
     bins = _histogram(sizes, sample.rows, model.score.counted) if len(sizes) else []
     return CachedReply(
         SetSizes(
@@ -33,6 +36,10 @@ def _measure(calibration: Version, predictor: Predictor) -> CachedReply[SetSizes
             rows=sample.rows,
             bins=bins,
             example={name: sample.column(name).cell(0) for name in calibration.findings.inputs},
+            groups=[
+                GroupSize(tilt=name, rows=len(rows), mean=mean_size(every[rows]))
+                for name, rows in groups_in(condition_tilts(model, sample))
+            ],
             kinds=kinds_of(sets, np.ones(sample.rows, np.bool_), sets.covers(Faults(sample))),
             kept_share=sets.kept_share(),
             unbounded=1 - len(sizes) / sample.rows,
@@ -41,6 +48,13 @@ def _measure(calibration: Version, predictor: Predictor) -> CachedReply[SetSizes
             split_mean=float(split.mean()) if len(split) else None,
         )
     )
+
+
+def mean_size(sizes: Floats, weights: Floats | None = None) -> float | None:
+    """Of the finite ones."""
+    if not (finite := np.isfinite(sizes)).any():
+        return None
+    return float(np.average(sizes[finite], weights=None if weights is None else weights[finite]))
 
 
 def _histogram(sizes: Floats, rows: int, whole: bool) -> list[SizeBin]:

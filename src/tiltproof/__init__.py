@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tiltproof.client.errors import InputError, Place, TiltproofError, TiltproofWarning
-    from tiltproof.library import Calibration, backtest, calibrate, load
+    from tiltproof.library import Calibration, audit, backtest, calibrate, load
 
 __all__ = [
     "Calibration",
@@ -17,6 +17,7 @@ __all__ = [
     "Place",
     "TiltproofError",
     "TiltproofWarning",
+    "audit",
     "backtest",
     "calibrate",
     "load",

@@ -1,7 +1,10 @@
 """Find weak spots: search on some rows, and judge what turns up on the others."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads each of its parts at the first use
@@ -12,10 +15,10 @@ from tiltproof.schemas.messages import coded
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import LISTED_NAMES, quoted
 from tiltproof.services.common.limits import UNLIMITED
-from tiltproof.services.coverage.audit import Audit, AuditedCalibration, audit_calibration
+from tiltproof.services.coverage.audit import AuditedCalibration, audit_calibration
 from tiltproof.services.coverage.spots.search import suspects
 from tiltproof.services.coverage.spots.slices import slice_column
-from tiltproof.services.model.clusters import in_random_order
+from tiltproof.services.model.clusters import Clusters, in_random_order
 from tiltproof.services.model.conditions import tilts_of
 from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores.base import target_numbers
@@ -38,13 +41,79 @@ LEAK_ROWS = 5_000
 SEED = 0x51C3_7A09_E4B6_2D85
 
 
+@dataclass(frozen=True)
+class Terrain:
+    """Rows whose coverage is known, in which to search."""
+
+    table: Table
+    chances: Floats
+    """As those of an `Audit`."""
+    clusters: Clusters | None
+    known: set[str | None]
+    """The columns that are known before the outcome."""
+    hidden: set[str | None]
+    """The columns that must not be searched, such as the target."""
+    outcomes: Callable[[Integers], list[Floats]]
+    """For those rows, measures of the outcome that a column must not give away."""
+    is_guaranteed: Callable[[str], bool]
+
+    def estimate(self, text: str, rows: Mask | Integers, risk: float) -> Estimate:
+        """With Clopper and Pearson's interval, since Wilson's is too short far into the tails."""
+        chances, weights = self.chances[:, rows], None
+        size = float(chances.shape[1])
+        if self.clusters is not None:
+            inside = replace(self.clusters, codes=self.clusters.codes[rows])
+            size = inside.size(weights := self.weights[rows])
+        coverage, split, target = np.clip(np.average(chances, 1, weights), 0, 1).tolist()
+        hits, misses = coverage * size, (1 - coverage) * size
+        return Estimate(
+            tilt=text,
+            coverage=coverage,
+            low=float(scipy.special.betaincinv(hits, misses + 1, risk / 2)) if hits else 0.0,
+            high=float(scipy.special.betaincinv(hits + 1, misses, 1 - risk / 2)) if misses else 1.0,
+            effective_n=size,
+            guaranteed=False,
+            split_coverage=split,
+            target=round(target, 10),
+        )
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.ones(self.table.rows) if self.clusters is None else self.clusters.weights
+
+
+class Spots(NamedTuple):
+    spots: list[Estimate]
+    columns: list[str]
+    warnings: list[str]
+
+
 def weak_spots(calibration: Version, request: WeakSpotsQuery) -> WeakSpots:
     return find_weak_spots(audit_calibration(calibration, request.alpha), request.limit)
 
 
 def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
-    table, chances = audited.table, audited.audit.chances
-    clusters, most = audited.audit.clusters, min(MOST_ROWS, MOST_CELLS // len(table.names))
+    model, audit = audited.calibration.model, audited.audit
+    terrain = Terrain(
+        audited.table,
+        audit.chances,
+        audit.clusters,
+        known={*model.score.columns, *model.design.columns, model.recipe.alpha_column},
+        hidden={*model.score.targets, *model.score.lists, model.cluster_column},
+        outcomes=partial(_outcomes, model, audited.table),
+        is_guaranteed=lambda text: audit.proof.guaranteed([text])[0],
+    )
+    spots, columns, warnings = search(terrain, limit, RISK)
+    about = audited.calibration.about(audited.alpha)
+    return WeakSpots(
+        **about, spots=spots, columns=columns, warnings=warnings + model.source.caveats
+    )
+
+
+def search(terrain: Terrain, limit: int, risk: float) -> Spots:
+    """Half of `risk` is the chance of any false finding."""
+    table, chances = terrain.table, terrain.chances
+    clusters, most = terrain.clusters, min(MOST_ROWS, MOST_CELLS // len(table.names))
     if clusters is None:
         half = np.random.default_rng(SEED).permutation(table.rows)[: table.rows // 2]
         searched = half = half[:most]
@@ -52,16 +121,15 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
         order, turns = in_random_order(table.rows, clusters.codes, SEED, "weak spots")
         half = order[(turns < clusters.count // 2) & (turns <= turns[min(most, table.rows) - 1])]
         searched = half[:most]
-    about = audited.calibration.about(audited.alpha)
     if len(searched) < FEWEST_ROWS // 2:
         warning = coded(
             "too_few_rows",
-            f"The calibration has {table.rows:,} rows, and a search for weak spots needs "
+            f"There are {table.rows:,} rows, and a search for weak spots needs "
             f"{FEWEST_ROWS}{'' if clusters is None else ', spread over many clusters'}. Add rows.",
         )
-        return WeakSpots(**about, spots=[], columns=[], warnings=[warning])
+        return Spots([], [], [warning])
 
-    names, warnings = _columns(audited, searched)
+    names, warnings = _columns(terrain, searched)
     searched = np.sort(searched)
     misses = 1 - chances[:, searched][[0, 2]]
     excess = misses[0] - misses[1]
@@ -70,7 +138,7 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
         warnings.append(
             coded(
                 "nothing_to_search",
-                "No column can be searched. Calibrate with the columns that describe each row, "
+                "No column can be searched. Send the columns that describe each row, "
                 "whether or not a condition names them.",
             )
         )
@@ -86,24 +154,19 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
     unseen = np.ones(table.rows, np.bool_)
     unseen[half] = False
     texts = suspects(slicings, misses, limit + SPARE_ROUNDS)
-    candidates = list(islice(_unguaranteed(texts, audited), limit))
-    spots = _confirmed([(text, rows & unseen) for text, rows in candidates], audited.audit)
-    return WeakSpots(
-        **about,
-        spots=sorted(spots, key=lambda spot: spot.coverage - spot.target),
-        columns=list(dict.fromkeys(slicing.column for slicing in slicings)),
-        warnings=warnings + audited.calibration.model.source.caveats,
-    )
+    candidates = list(islice(_unguaranteed(texts, terrain), limit))
+    spots = _confirmed([(text, rows & unseen) for text, rows in candidates], terrain, risk)
+    columns = list(dict.fromkeys(slicing.column for slicing in slicings))
+    return Spots(sorted(spots, key=lambda spot: spot.coverage - spot.target), columns, warnings)
 
 
-def _columns(audited: AuditedCalibration, searched: Integers) -> tuple[list[str], list[str]]:
+def _columns(terrain: Terrain, searched: Integers) -> tuple[list[str], list[str]]:
     """The columns that a condition could slice, and warnings about those left out."""
-    table, model = audited.table, audited.calibration.model
-    known = {*model.score.columns, *model.design.columns, model.recipe.alpha_column}
+    table, known = terrain.table, terrain.known
     names = [
         name
         for name in table.names
-        if name not in (*model.score.targets, *model.score.lists, model.cluster_column)
+        if name not in terrain.hidden
         and table.column(name).kind != "vector"
         and (name in known or role_of(name, table.column(name)) in (None, "time"))
     ]
@@ -114,7 +177,7 @@ def _columns(audited: AuditedCalibration, searched: Integers) -> tuple[list[str]
         and not (np.isfinite(column.numbers()) | column.missing()).all()
     ]
     rows, unknown = searched[:LEAK_ROWS], [name for name in names if name not in known]
-    leaks = leaking(table, unknown, rows, _outcomes(model, table, rows))
+    leaks = leaking(table, unknown, rows, terrain.outcomes(rows))
     warnings = [
         coded(
             "columns_left_out",
@@ -151,45 +214,25 @@ def _outcomes(model: Model, table: Table, rows: Integers) -> list[Floats]:
     return [*signed, *map(np.abs, signed)]
 
 
-def _unguaranteed(texts: Iterator[str], audited: AuditedCalibration) -> Iterator[tuple[str, Mask]]:
+def _unguaranteed(texts: Iterator[str], terrain: Terrain) -> Iterator[tuple[str, Mask]]:
     """Each slice that the conditions do not cover, with the rows that its expression selects."""
     for text in texts:
-        if not audited.audit.proof.guaranteed([text])[0]:
-            weights = tilts_of(text, Faults(audited.table), "/tilt", UNLIMITED).weights
+        if not terrain.is_guaranteed(text):
+            weights = tilts_of(text, Faults(terrain.table), "/tilt", UNLIMITED).weights
             assert weights is not None
             yield text, weights.ravel() > 0
 
 
-def _confirmed(candidates: list[tuple[str, Mask]], audit: Audit) -> list[Estimate]:
+def _confirmed(candidates: list[tuple[str, Mask]], terrain: Terrain, risk: float) -> list[Estimate]:
     """Those whose whole interval is below the target, and not only through an earlier spot."""
-    spots, reported = [], np.zeros(audit.chances.shape[1], np.bool_)
+    spots, reported = [], np.zeros(terrain.table.rows, np.bool_)
     for text, rows in candidates:
         fresh = rows & ~reported
         if not fresh.any():
             continue
-        spot = _estimate(text, audit, rows, RISK / len(candidates))
-        rest = _estimate(text, audit, fresh, RISK)
+        spot = terrain.estimate(text, rows, risk / len(candidates))
+        rest = terrain.estimate(text, fresh, risk)
         if spot.high < spot.target and rest.high < rest.target:
             spots.append(spot)
             reported |= rows
     return spots
-
-
-def _estimate(text: str, audit: Audit, rows: Mask, risk: float) -> Estimate:
-    """With Clopper and Pearson's interval, since Wilson's is too short this far into the tails."""
-    size, weights = float(np.count_nonzero(rows)), None
-    if (clusters := audit.clusters) is not None:
-        size, weights = clusters.size(clusters.weights * rows), clusters.weights[rows]
-    means = np.average(audit.chances[:, rows], axis=1, weights=weights)
-    coverage, split, target = np.clip(means, 0, 1).tolist()
-    hits, misses = coverage * size, (1 - coverage) * size
-    return Estimate(
-        tilt=text,
-        coverage=coverage,
-        low=float(scipy.special.betaincinv(hits, misses + 1, risk / 2)) if hits else 0.0,
-        high=float(scipy.special.betaincinv(hits + 1, misses, 1 - risk / 2)) if misses else 1.0,
-        effective_n=size,
-        guaranteed=False,
-        split_coverage=split,
-        target=round(target, 10),
-    )

@@ -102,7 +102,11 @@ def _list_in(cell: object) -> list[Any] | None:
 
 
 def served_intervals(
-    faults: Faults, columns: Mapping[str, str], outcome: Number, ends: list[str]
+    faults: Faults,
+    columns: Mapping[str, str],
+    outcome: Number,
+    ends: list[str],
+    may_cross: bool = False,
 ) -> Intervals:
     """`ends` are the bounds that the score's sets have. Cutoffs are not known, and are NaN."""
     served = Served(faults, columns, ends, ("lower", "upper", "lower_closed", "upper_closed"))
@@ -115,6 +119,8 @@ def served_intervals(
         ),
     )
     empty = served.empty | (lower == np.inf) | (upper == -np.inf)
+    if may_cross:  # such bounds hold nothing
+        empty = empty | (lower > upper)
     faults.add(
         (lower > upper) & ~empty,
         columns[ends[0]],

@@ -85,7 +85,7 @@ class _Library(Starts[Calibration]):
         return _run(call, None)
 
 
-calibrate, backtest = _Library().calibrate, _Library().backtest
+calibrate, backtest, audit = _Library().calibrate, _Library().backtest, _Library().audit
 
 
 @library_errors()

@@ -1,0 +1,1 @@
+"""Judge sets that were made by anything, as they are."""

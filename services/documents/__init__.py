@@ -1,0 +1,1 @@
+"""Documents to sign, each as one HTML file that needs nothing else."""
