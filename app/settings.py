@@ -43,6 +43,7 @@ class Settings(BaseSettings):
     wait_seconds: float = Field(default=30, ge=0)
     keep_alive_seconds: Count = 75
     stall_seconds: float = Field(default=60, gt=0, allow_inf_nan=False)
+    record_days: float = Field(default=90, ge=1e-5, allow_inf_nan=False)
     root_path: str = ""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
@@ -139,6 +140,7 @@ class Settings(BaseSettings):
                 threads=self.threads,
                 job_threads=self.job_threads,
                 job_lease_seconds=self.job_lease_seconds,
+                record_days=self.record_days,
                 limits=self.limits,
                 file_bytes=self.max_body_mb << 20,
             )

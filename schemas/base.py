@@ -28,6 +28,7 @@ class Reply(BaseModel):
 
 
 ColumnName = Annotated[str, Field(description="A column's name.")]
+IdColumns = ColumnName | Annotated[list[ColumnName], Field(min_length=1, max_length=10)]
 Alpha = Annotated[
     float,
     Field(
@@ -36,7 +37,8 @@ Alpha = Annotated[
 ]
 Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
 Reference = Annotated[
-    str, Field(max_length=200, description="`name` for the newest version, or `name@2` to pin one.")
+    str,
+    Field(max_length=200, description="`name` for the published version, or `name@2` to pin one."),
 ]
 Format = Literal["json", "csv"]
 InvalidRows = Literal["error", "skip"]
@@ -54,3 +56,7 @@ Data = Annotated[
         }
     ),
 ]
+
+
+def id_columns(id_column: str | list[str] | None) -> list[str]:
+    return [id_column] if isinstance(id_column, str) else id_column or []

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from tiltproof.schemas.adaptation import Adapted, AdaptSpec
-from tiltproof.schemas.base import Alpha, InvalidRows, Query, Reply, Request, Seed
+from tiltproof.schemas.base import Alpha, Data, InvalidRows, Query, Reply, Request, Seed
 from tiltproof.schemas.conditions import ConditionSummary
 from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.guarantee import Guarantee
@@ -32,6 +32,9 @@ class ByLabelSpec(Request):
     min_count: int | None = Field(
         default=None, ge=1, description="Labels with fewer rows share one guarantee."
     )
+
+
+Publish = Annotated[bool, Field(description="Make the name mean the new version at once.")]
 
 
 class Recipe(Request):
@@ -82,15 +85,21 @@ class CalibrateRequest(Recipe, WithTable):
     seed: Seed | None = Field(
         default=None, description="Fixes the order of tied scores and any split of the rows."
     )
+    publish: Publish = True
 
 
 class RowsRequest(WithTable):
+    data: Data = None
+    recorded: bool = Field(default=False, description="Add the settled records, in place of data.")
+    replace: bool = Field(default=False, description="Keep none of the earlier rows.")
+    publish: Publish = True
     keep_last: int | None = Field(default=None, ge=1, description="Keep only the latest rows.")
     invalid_rows: InvalidRows = "error"
 
 
 class RecalibrateRequest(Request):
     conditions: list[str] = Field(description="All the conditions of the new version.")
+    publish: Publish = True
     invalid_rows: InvalidRows = "error"
 
 
@@ -158,6 +167,11 @@ class CalibrationReply(Findings, VersionSummary):
 
 class CalibrationDetail(CalibrationReply):
     versions: list[VersionSummary] = Field(description="Every version of the name, oldest first.")
+    published: int | None = Field(default=None, description="The version that the name means.")
+
+
+class ImportQuery(Query):
+    publish: Publish = True
 
 
 class PageQuery(Query):
@@ -166,6 +180,6 @@ class PageQuery(Query):
 
 
 class CalibrationPage(Reply):
-    calibrations: list[VersionSummary] = Field(description="The newest version of each, by name.")
+    calibrations: list[VersionSummary] = Field(description="The published version of each name.")
     total: int
     next_offset: int | None = Field(description="The offset of the next page, if there is one.")

@@ -1,5 +1,7 @@
 """Estimates of coverage under a tilt."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from tiltproof.schemas.base import Alpha, Data, Format, InvalidRows, Query, Reference, Reply
@@ -25,6 +27,9 @@ class CoverageRequest(WithTable):
     tilts: list[str] | None = Field(default=None, description="Expressions, as for GET.")
     weights: list[float] | None = Field(default=None, description="One for each calibration row.")
     data: Data = Field(default=None, description="Unlabelled rows of the expected traffic.")
+    traffic: Literal["recorded"] | None = Field(
+        default=None, description="Take the recent records as `data`."
+    )
     columns: list[str] | None = Field(
         default=None,
         description="With `data`: the columns to compare. By default, all shared ones.",

@@ -1,6 +1,6 @@
 """Looking for where coverage fails: weak spots, the heat map and the sizes of sets."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -10,7 +10,13 @@ from tiltproof.schemas.prediction import Set, SetKind
 from tiltproof.schemas.scores import Label
 
 
-class WeakSpotsQuery(Query):
+class RowsQuery(Query):
+    on: Literal["calibration", "recorded"] = Field(
+        default="calibration", description="With `recorded`, the version's settled records."
+    )
+
+
+class WeakSpotsQuery(RowsQuery):
     limit: int = Field(default=5, ge=1, le=20, description="The most spots to report.")
     alpha: Alpha | None = Field(default=None, description="Another level than its own.")
     format: Format = "json"
@@ -24,7 +30,7 @@ class WeakSpots(About):
     columns: list[str] = Field(description="The columns that were searched.")
 
 
-class HeatmapQuery(Query):
+class HeatmapQuery(RowsQuery):
     x: str = Field(description="A number column.", examples=["hour"])
     y: str = Field(description="Another.", examples=["distance"])
     size: int = Field(default=20, ge=2, le=60, description="The most cells along each column.")

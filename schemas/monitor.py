@@ -5,8 +5,17 @@ from typing import Literal
 
 from pydantic import AwareDatetime, Field
 
-from tiltproof.schemas.base import Alpha, ColumnName, Format, InvalidRows, Query, Reply, Seed
-from tiltproof.schemas.coverage import About
+from tiltproof.schemas.base import (
+    Alpha,
+    ColumnName,
+    Format,
+    IdColumns,
+    InvalidRows,
+    Query,
+    Reply,
+    Seed,
+)
+from tiltproof.schemas.coverage import About, Estimate
 from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.problem import Warned
 
@@ -27,20 +36,32 @@ class OutcomesRequest(WithTable):
         description="The sets as they were served: for each field of a result, its column, as in "
         '`{"lower": "lo", "upper": "hi"}`. Without it, the sets are worked out again.',
     )
-    id_column: ColumnName | None = Field(
+    id_column: IdColumns | None = Field(
         default=None, description="An outcome whose id and cells all equal another's counts once."
     )
+    recorded: bool = Field(
+        default=False, description="Settle the records with these ids. Only outcomes are needed."
+    )
+    dry_run: bool = Field(default=False, description="Give the reply, and change nothing.")
     invalid_rows: InvalidRows = "error"
 
 
 class OutcomesReply(Warned):
     calibration: str
     version: int
+    report: int | None = Field(default=None, description="Its id, if it changed anything.")
     step: int | None = Field(default=None, description="The new step of one that adapts.")
     rows: int = Field(description="The outcomes that were counted.")
     skipped_rows: int
     duplicate_rows: int = Field(default=0, description="Repeats, which were dropped.")
-    coverage: float = Field(description="Of the counted rows alone, or of the repeats if none was.")
+    matched: int = Field(default=0, description="With `recorded`: rows whose id has a record.")
+    unmatched: int = 0
+    unmatched_ids: list[str] = Field(default=[], description="The first few.")
+    corrected: int = Field(default=0, description="Matched rows that replaced another outcome.")
+    coverage: float | None = Field(
+        description="Of the counted rows alone. If none was, that of the repeats, or null with "
+        "`recorded`."
+    )
 
 
 class MonitorQuery(Query):
@@ -101,6 +122,9 @@ class ClusteringState(Reply):
 class Monitor(About):
     alarm: bool = Field(description="Any group's.")
     alarms: list[Alarm] = Field(description="The largest shortfall first.")
+    spots: list[Estimate] = Field(
+        default=[], description="With an alarm: the slices of the settled records that fell."
+    )
     clustering: ClusteringState
     period: Period
     groups: list[Group]

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from tiltproof.schemas.base import Alpha, ColumnName, InvalidRows, Reference, Reply, Seed
+from tiltproof.schemas.base import Alpha, IdColumns, InvalidRows, Reference, Reply, Seed
 from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.problem import ProblemCure, Warned
 
@@ -14,8 +14,13 @@ class RowsQuestion(WithTable):
 
     calibration: Reference
     seed: Seed | None = Field(default=None, description="Makes randomised sets repeatable.")
-    id_column: ColumnName | None = Field(
-        default=None, description="Echoed as `id`. With `seed`, ties a row's draw to its id."
+    id_column: IdColumns | None = Field(
+        default=None,
+        description="A column, which is echoed as `id`, or several. With `seed`, ties a row's draw "
+        "to its id.",
+    )
+    record: bool = Field(
+        default=False, description="Store each row with its answer. It needs `id_column`."
     )
     first_row: int = Field(
         default=0, ge=0, le=2**53, description="For part of a larger batch: its first row's place."

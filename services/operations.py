@@ -23,6 +23,7 @@ from tiltproof.schemas import (
     monitor,
     prediction,
     preview,
+    records,
 )
 from tiltproof.schemas.base import Query
 
@@ -56,7 +57,10 @@ class Operation:
     at_once: str | None = None
     """For `rows`: a like function for the event loop, which gives None if it would be slow."""
     newest_only: bool = False
-    """For `version`: it extends a version, which must be the newest of its name."""
+    """For `version`: it extends a version, which must be its name's newest or published one."""
+    whole_name: bool = False
+    """It is about every version of a name, so none of them need be published."""
+    deletes: bool = False
     http_only: bool = False
     examples: Mapping[str, Any] = field(default_factory=dict)
     """Bodies for /docs, by their titles."""
@@ -64,6 +68,8 @@ class Operation:
 
     @property
     def method(self) -> str:
+        if self.deletes:
+            return "DELETE"
         return "GET" if issubclass(self.request, Query) else "POST"
 
     @property
@@ -78,8 +84,26 @@ class Operation:
             given["table"].habits = given["calibration"].model.habits
         if self.gives == "rows":
             given["predictor"].admit(given["calibration"], given["table"])
+            if given["request"].record:
+                return self._run_and_record(at_once, given)
+        return self._call(at_once, given)
+
+    def _call(self, at_once: bool, given: dict[str, Any]) -> Any:
         function, takes = _function(self.at_once if at_once else self.function)
         return function(**{name: given[name] for name in takes if name in given})
+
+    def _run_and_record(self, at_once: bool, given: dict[str, Any]) -> Any:
+        from tiltproof.services.outcomes.records.recording import ready_to_record, record_results
+
+        request = ready_to_record(given["calibration"], given["request"])
+        if (results := self._call(at_once, given | {"request": request})) is None:
+            return None
+        results.stored = record_results(
+            self.name, self.labelled, request, results, given["outcomes"]
+        )
+        if not at_once:
+            results.stored.result()
+        return results
 
 
 @cache
@@ -186,11 +210,11 @@ _DECLARED = [
     Operation(
         name="add_rows",
         path="/calibrations/{name}/rows",
-        summary="Add labelled rows to the newest version, as a new one.",
+        summary="Make a new version with more labelled rows, or with the settled records.",
         role="write",
         request=calibration.RowsRequest,
         reply=calibration.CalibrationReply,
-        function="fitting.revisions:plan_with_rows",
+        function="outcomes.records.refresh:plan_rows",
         tag="Calibrations",
         gives="version",
         newest_only=True,
@@ -239,7 +263,7 @@ _DECLARED = [
         role="read",
         request=coverage.CoverageRequest,
         reply=coverage.CoverageReply,
-        function="coverage.questions:coverage_for",
+        function="outcomes.records.traffic:coverage_for",
         tag="Coverage",
         listed="estimates",
         examples=examples.COVERAGE,
@@ -251,7 +275,7 @@ _DECLARED = [
         role="read",
         request=exploration.WeakSpotsQuery,
         reply=exploration.WeakSpots,
-        function="coverage.spots.report:weak_spots",
+        function="outcomes.records.traffic:weak_spots",
         tag="Coverage",
         listed="spots",
     ),
@@ -262,7 +286,7 @@ _DECLARED = [
         role="read",
         request=exploration.HeatmapQuery,
         reply=exploration.Heatmap,
-        function="coverage.heatmap:make_heatmap",
+        function="outcomes.records.traffic:make_heatmap",
         tag="Coverage",
         listed="cells",
     ),
@@ -293,9 +317,9 @@ _DECLARED = [
         path="/calibrations/{name}/examples",
         summary="The sets of up to 100 of the calibration's own rows, beside their outcomes.",
         role="read",
-        request=Query,
+        request=exploration.RowsQuery,
         reply=exploration.Examples,
-        function="coverage.examples:examples",
+        function="outcomes.records.traffic:show_examples",
         tag="Coverage",
         listed="examples",
     ),
@@ -304,9 +328,9 @@ _DECLARED = [
         path="/calibrations/{name}/label-coverage",
         summary="How often the sets hold each true label.",
         role="read",
-        request=Query,
+        request=exploration.RowsQuery,
         reply=exploration.LabelCoverage,
-        function="coverage.labels:label_coverage",
+        function="outcomes.records.traffic:label_coverage",
         tag="Coverage",
         needs="label_coverage",
         listed="labels",
@@ -315,7 +339,7 @@ _DECLARED = [
     Operation(
         name="report_outcomes",
         path="/calibrations/{name}/outcomes",
-        summary="Report labelled rows that were seen in production. Only sums over them are kept.",
+        summary="Report outcomes that were seen in production: as whole rows, or by their ids.",
         role="write",
         request=monitor.OutcomesRequest,
         reply=monitor.OutcomesReply,
@@ -333,6 +357,78 @@ _DECLARED = [
         function="outcomes.monitor:describe_outcomes",
         tag="Monitor",
         listed="groups",
+    ),
+    Operation(
+        name="reports",
+        path="/calibrations/{name}/reports",
+        summary="The latest reports of outcomes, and whether each can be undone.",
+        role="read",
+        request=Query,
+        reply=records.Reports,
+        function="outcomes.undo:list_reports",
+        tag="Monitor",
+        whole_name=True,
+        listed="reports",
+    ),
+    Operation(
+        name="undo_report",
+        path="/calibrations/{name}/reports/{report}",
+        summary="Take a report back: from the monitor, the records and the sets that adapted.",
+        role="write",
+        request=records.UndoQuery,
+        reply=records.Undone,
+        function="outcomes.undo:undo_report",
+        tag="Monitor",
+        whole_name=True,
+        deletes=True,
+    ),
+    Operation(
+        name="records",
+        path="/calibrations/{name}/records",
+        summary="What was served for an id, by any version, with its outcome.",
+        role="write",
+        request=records.RecordsQuery,
+        reply=records.ServedRecords,
+        function="outcomes.records.recording:look_up",
+        tag="Records",
+        whole_name=True,
+        listed="records",
+    ),
+    Operation(
+        name="erase_records",
+        path="/calibrations/{name}/records",
+        summary="Erase the records of an id. The monitor keeps its sums.",
+        role="write",
+        request=records.RecordsQuery,
+        reply=records.Erased,
+        function="outcomes.records.recording:erase",
+        tag="Records",
+        whole_name=True,
+        deletes=True,
+    ),
+    Operation(
+        name="compare",
+        path="/calibrations/{name}/compare",
+        summary="Coverage and size of versions, on settled records that none was calibrated on.",
+        role="read",
+        request=records.CompareQuery,
+        reply=records.VersionComparison,
+        function="outcomes.records.compare:compare",
+        tag="Records",
+        whole_name=True,
+        listed="versions",
+    ),
+    Operation(
+        name="publish",
+        path="/calibrations/{name}/publish",
+        summary="Make the name mean that version, which may be an older one.",
+        role="write",
+        request=records.PublishRequest,
+        reply=calibration.CalibrationReply,
+        function="outcomes.records.refresh:publish",
+        tag="Calibrations",
+        whole_name=True,
+        examples={"The first version": {"version": 1}},
     ),
     Operation(
         name="backtest",

@@ -45,15 +45,20 @@ def test_a_signature_has_the_route_and_the_fields_of_its_declaration(operation):
     assert route.labelled == operation.labelled
     assert route.writes == (
         operation.gives == "version"
-        or ("outcomes" in operation.takes and operation.role == "write")
+        or (
+            "outcomes" in operation.takes
+            and operation.role == "write"
+            and operation.method != "GET"
+        )
     )
 
     parameters = inspect.signature(method).parameters
     assert all(each.kind != each.VAR_KEYWORD for each in parameters.values())
     assert parameters.keys() - {"self"} <= get_type_hints(method).keys()
     keywords = {"data" if name == "traffic" else name for name in parameters} - {"compare"}
+    keywords |= parameters.keys() & {"traffic"}  # a table, or else the field of that name
     fields = operation.request.model_fields
-    refused = {"cluster", "assurance"} if operation.name == "backtest" else set()
+    refused = {"cluster", "assurance", "publish"} if operation.name == "backtest" else set()
     assert keywords - PYTHONS_OWN == fields.keys() - FOR_HTTP - refused
     for name in (parameters.keys() & fields.keys()) - {"columns", "data", "score"}:
         default = parameters[name].default

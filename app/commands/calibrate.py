@@ -11,6 +11,7 @@ from tiltproof.app.commands.calibrations import show_version
 from tiltproof.app.commands.options import (
     AsJson,
     FileFlags,
+    Publish,
     Spec,
     grouped,
     name_of,
@@ -26,6 +27,7 @@ def calibrate(
     file: Annotated[Path, Argument(help="Labelled rows that the model was not trained on.")],
     *,
     name: Annotated[str | None, Option(help="By default, the file's name.")] = None,
+    publish: Publish = True,
     recipe: RecipeFlags,
     spec: Spec = "{}",
     as_json: AsJson = False,
@@ -35,6 +37,8 @@ def calibrate(
 ) -> None:
     """Calibrate on a file. A known name gets a new version."""
     fields = recipe.fields(spec, score, reading, name=name)
+    if not publish:
+        fields["publish"] = False
     reply = server.run(
         OPERATIONS["calibrate"], {"name": name_of(file), **fields}, file, task="Calibrating"
     )

@@ -8,7 +8,7 @@ from tiltproof.schemas.calibration import CalibrationDetail, CalibrationReply, V
 
 @grouped
 def list_calibrations(*, as_json: AsJson = False, server: ServerFlags) -> None:
-    """List the newest version of each calibration."""
+    """List the published version of each calibration."""
     with server.open() as backend:
         found = backend.calibrations()
     if as_json:
@@ -75,6 +75,8 @@ def _show_detail(detail: CalibrationDetail) -> None:
         display.say(f"Each row takes its alpha from the column {detail.alpha_column}.")
     display.say(f"Stored columns: {', '.join(each.name for each in detail.columns)}.")
     _show_versions(detail.versions)
+    if detail.published not in (None, detail.versions[-1].version):
+        display.say(f"The name means version {detail.published}.")
 
 
 def _show_versions(versions: list[VersionSummary]) -> None:

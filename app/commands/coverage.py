@@ -30,7 +30,9 @@ def coverage(
     tilt: Annotated[
         list[str] | None, Option(help="An expression. Repeatable. By default, each condition.")
     ] = None,
-    traffic: Annotated[Path | None, Option(help="A file of rows like those you expect.")] = None,
+    traffic: Annotated[
+        Path | None, Option(help="A file of rows like those you expect, or `recorded`.")
+    ] = None,
     column: Annotated[
         list[str] | None, Option(help="With --traffic: a column to compare. Repeatable.")
     ] = None,
@@ -42,8 +44,11 @@ def coverage(
     server: ServerFlags,
 ) -> None:
     """Estimate the coverage under tilts, or for a sample of traffic."""
+    recorded = str(traffic) == "recorded"
+    traffic = None if recorded else traffic
     fields = request_fields(
         spec,
+        traffic="recorded" if recorded else None,
         calibration=calibration,
         tilts=tilt,
         columns=column,

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from tiltproof.app.commands import display
 from tiltproof.app.commands.calibrations import show_version
-from tiltproof.app.commands.options import AsJson, Named, UserFile, grouped, name_of
+from tiltproof.app.commands.options import AsJson, Named, Publish, UserFile, grouped, name_of
 from tiltproof.app.commands.server import ServerFlags
 from tiltproof.saving import save
 from tiltproof.services.common.errors import InvalidError, quoted
@@ -49,6 +49,7 @@ def import_file(
     file: Annotated[Path, Argument(help="What `export` or the library's `save` wrote.")],
     *,
     name: Annotated[str | None, Option(help="By default, the file's name.")] = None,
+    publish: Publish = True,
     as_json: AsJson = False,
     server: ServerFlags,
 ) -> None:
@@ -57,7 +58,7 @@ def import_file(
     if not (name := name_of(file) if name is None else name):
         raise InvalidError("The calibration needs a name. Give one with --name.")
     with display.working("Importing") as progress, server.open() as backend:
-        reply = backend.load(name, content, progress)
+        reply = backend.load(name, content, progress, publish)
     display.show_reply(reply, as_json, partial(show_version, "Imported"))
 
 

@@ -91,8 +91,10 @@ class Local:
     def export(self, reference: str) -> bytes:
         return self._existing().export(reference)
 
-    def load(self, name: str, content: bytes, progress: Progress) -> CalibrationReply:
-        return self._engine.import_now(name, content, progress).reply()
+    def load(
+        self, name: str, content: bytes, progress: Progress, publish: bool
+    ) -> CalibrationReply:
+        return self._engine.import_now(name, content, progress, publish).reply()
 
     def close(self) -> None:
         self._stack.close()

@@ -1,6 +1,7 @@
 """`tiltproof outcomes` and `monitor`."""
 
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,7 @@ from tiltproof.app.commands.options import (
     SkipInvalid,
     Spec,
     grouped,
+    id_field,
     request_fields,
 )
 from tiltproof.app.commands.server import ServerFlags
@@ -37,7 +39,15 @@ def outcomes(
     observed_at: Annotated[
         str | None, Option(help="When they were seen, as 2024-03-01T14:30. UTC by default.")
     ] = None,
-    id_column: Annotated[str | None, Option(help="With it, a repeated row counts once.")] = None,
+    id_column: Annotated[
+        list[str] | None, Option(help="With it, a repeated row counts once. Repeatable.")
+    ] = None,
+    recorded: Annotated[
+        bool, Option("--recorded", help="Settle the records with these ids.")
+    ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show the reply, and change nothing.")
+    ] = False,
     alpha: Annotated[
         float | None, Option(help="That of the sets, if not the calibration's.")
     ] = None,
@@ -54,14 +64,16 @@ def outcomes(
         spec,
         served={field: column or field for field, _, column in pairs},
         observed_at=observed_at and _moment(observed_at),
-        id_column=id_column,
+        id_column=id_field(id_column),
+        recorded=recorded or None,
+        dry_run=dry_run or None,
         alpha=alpha,
         seed=seed,
         invalid_rows="skip" if skip_invalid else None,
         file=reading.fields(),
     )
     reply = server.run(OPERATIONS["report_outcomes"], fields, file, calibration, "Reporting")
-    display.show_reply(reply, as_json, _show_report)
+    display.show_reply(reply, as_json, partial(_show_report, fields.get("dry_run", False)))
 
 
 @grouped
@@ -92,15 +104,22 @@ def _moment(text: str) -> str:
     return moment.replace(tzinfo=moment.tzinfo or UTC).isoformat()
 
 
-def _show_report(reply: OutcomesReply) -> None:
-    covered = f", of which {reply.coverage:.1%} were covered" if reply.rows else ""
-    display.say(
-        f"Counted {reply.rows:,} outcomes for {reply.calibration}@{reply.version}{covered}."
-    )
+def _show_report(dry_run: bool, reply: OutcomesReply) -> None:
+    judged = reply.rows and reply.coverage is not None
+    covered = f", of which {reply.coverage:.1%} were covered" if judged else ""
+    verb = "Would count" if dry_run else "Counted"
+    display.say(f"{verb} {reply.rows:,} outcomes for {reply.calibration}@{reply.version}{covered}.")
+    if reply.matched or reply.unmatched:
+        display.say(
+            f"Rows with a record: {reply.matched:,}. With none: {reply.unmatched:,}. "
+            f"Corrections: {reply.corrected:,}."
+        )
     if reply.duplicate_rows:
         display.say(f"Repeats that were dropped: {reply.duplicate_rows:,}.")
     if reply.skipped_rows:
         display.say(f"Invalid rows that were skipped: {reply.skipped_rows:,}.")
+    if reply.report is not None:
+        display.note(f"To take it back, use `undo-report` with --report {reply.report}.")
 
 
 def _show_monitor(reply: Monitor) -> None:

@@ -22,8 +22,10 @@ from tiltproof.app.commands.options import (
     SkipInvalid,
     Spec,
     grouped,
+    id_field,
     request_fields,
 )
+from tiltproof.app.commands.records import RECORDS_SHOWN
 from tiltproof.app.commands.server import ServerFlags
 from tiltproof.client.frames import flat_records
 from tiltproof.schemas.fields import simple_fields
@@ -53,7 +55,7 @@ Output = Annotated[
 
 def command_of(operation: Operation) -> Callable[..., None]:
     def show(reply: Any, as_json: bool) -> None:
-        words = SHOWN.get(operation.name, partial(_show_table, operation))
+        words = (SHOWN | RECORDS_SHOWN).get(operation.name, partial(_show_table, operation))
         if operation.gives == "version":
             words = partial(show_version, "Calibrated")
         display.show_reply(reply, as_json, words)
@@ -77,6 +79,21 @@ def command_of(operation: Operation) -> Callable[..., None]:
         else:
             show(server.run(operation, fields, file, calibration, "Working"), as_json)
 
+    def about_rows(
+        file: Annotated[Path | None, Argument(help="The rows, unless they are recorded.")] = None,
+        *,
+        calibration: Reference,
+        reading: FileFlags,
+        server: ServerFlags,
+        skip_invalid: SkipInvalid = False,
+        spec: Spec = "{}",
+        as_json: AsJson = False,
+        **flags: Any,
+    ) -> None:
+        skip = "skip" if skip_invalid else None
+        fields = _fields(operation, spec, invalid_rows=skip, file=reading.fields(), **flags)
+        show(server.run(operation, fields, file, calibration, "Working"), as_json)
+
     def about_calibration(
         named: Named, server: ServerFlags, spec: Spec = "{}", as_json: AsJson = False, **flags: Any
     ) -> None:
@@ -88,9 +105,9 @@ def command_of(operation: Operation) -> Callable[..., None]:
         flags.insert(
             0, Parameter("output", Parameter.KEYWORD_ONLY, default=None, annotation=Output)
         )
-    return grouped(
-        about_file if "data" in operation.request.model_fields else about_calibration, flags
-    )
+    if (data := operation.request.model_fields.get("data")) is None:
+        return grouped(about_calibration, flags)
+    return grouped(about_file if data.is_required() else about_rows, flags)
 
 
 def _flags(operation: Operation) -> list[Parameter]:
@@ -100,7 +117,12 @@ def _flags(operation: Operation) -> list[Parameter]:
             continue
         field, flag = operation.request.model_fields[name], "--" + name.replace("_", "-")
         text = (field.description or "").replace("`", "")
-        if kind == list[str]:
+        if kind is bool and field.default is True:
+            flag = f"{flag}/--no-{flag[2:]}"
+        if kind == list[int]:
+            text = f"{text} Repeatable."
+        elif kind == list[str] or name == "id_column":
+            kind = list[str]
             flag, text = flag.removesuffix("s"), f"{text} Repeatable."
         elif get_origin(kind) is list:
             kind, text = str, f"{text} Part them with commas."
@@ -115,6 +137,8 @@ def _flags(operation: Operation) -> list[Parameter]:
 
 
 def _fields(operation: Operation, spec: str, **flags: Any) -> Fields:
+    if "id_column" in flags:
+        flags["id_column"] = id_field(flags["id_column"])
     for name, kind in simple_fields(operation.request).items():
         if get_args(kind) == (float,) and flags.get(name) is not None:
             try:

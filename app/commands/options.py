@@ -14,6 +14,7 @@ from typer import Argument, Option
 from tiltproof.services.common.errors import InvalidError, quoted
 
 Fields = dict[str, Any]
+Publish = Annotated[bool, Option(help="Make the name mean the new version at once.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]
 Spec = Annotated[str, Option(metavar="JSON", help="More fields of the request. Flags win.")]
 Alpha = Annotated[float | None, Option(help="The share of outcomes that may be missed.")]
@@ -144,3 +145,8 @@ def grouped(
     vars(run)["__signature__"] = inspect.Signature(flat)
     run.__annotations__ = {each.name: each.annotation for each in flat}
     return run
+
+
+def id_field(names: list[str] | None) -> str | list[str] | None:
+    """The field for a repeatable --id-column."""
+    return names[0] if names and len(names) == 1 else names

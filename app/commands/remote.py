@@ -80,6 +80,8 @@ class Remote:
         path = route_path(operation.path, reference)
         if operation.method == "GET":
             return operation.reply.model_validate(self._server.get(path, **request.model_dump()))
+        if operation.method == "DELETE":
+            return operation.reply.model_validate(self._server.delete(path, **request.model_dump()))
         body = _body(request, file, write_headers() if operation.role == "write" else {})
         if operation.gives == "version":
             return self._fit(lambda: self._server.send("POST", path, **body), progress)
@@ -129,8 +131,10 @@ class Remote:
         return self._server.download(calibration_path(reference, "/export"))
 
     @_worded()
-    def load(self, name: str, content: bytes, progress: Progress) -> CalibrationReply:
-        path = calibration_path(name, "/import")
+    def load(
+        self, name: str, content: bytes, progress: Progress, publish: bool
+    ) -> CalibrationReply:
+        path = calibration_path(name, "/import" if publish else "/import?publish=false")
         return self._fit(lambda: self._server.upload(path, content), progress)
 
     def close(self) -> None:

@@ -47,6 +47,9 @@ _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in 
 _SWITCHES = (
     ("learn", True, "--learn"),
     ("by_label", True, "--by-label"),
+    ("record", True, "--record"),
+    ("recorded", True, "--recorded"),
+    ("traffic", "recorded", "--traffic recorded"),
     ("invalid_rows", "skip", "--skip-invalid"),
     ("file.day_first", True, "--day-first"),
     ("file.day_first", False, "--month-first"),

@@ -1,5 +1,6 @@
 """Serve an operation that answers row by row: as JSON, as a file by `Accept`, or as a preview."""
 
+import asyncio
 from typing import Any
 
 from fastapi import Request, Response
@@ -30,15 +31,21 @@ async def answer_rows(operation: Operation, request: Request) -> Response:
         )
     spec, table = upload.read(operation.request)
     if not spec.for_files and (results := engine_of(request).run_at_once(operation, spec, table)):
+        if results.stored is not None:
+            await asyncio.wrap_future(results.stored)
         return json_reply(json_of(_served(request, results)))
     return await run_in_threadpool(_answer, operation, request, kind, spec, table)
 
 
 async def preview_rows(operation: Operation, request: Request) -> Response:
     engine, upload = engine_of(request), await receive(request)
-    preview = await run_in_threadpool(
-        lambda: preview_results(engine.run(operation, *upload.read(operation.request)))
-    )
+
+    def unrecorded() -> Results:
+        spec, table = upload.read(operation.request)
+        results: Results = engine.run(operation, spec.model_copy(update={"record": False}), table)
+        return results
+
+    preview = await run_in_threadpool(lambda: preview_results(unrecorded()))
     return Response(preview.model_dump_json(), media_type="application/json")
 
 

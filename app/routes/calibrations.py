@@ -17,6 +17,7 @@ from tiltproof.schemas.calibration import (
     CalibrationDetail,
     CalibrationPage,
     CalibrationReply,
+    ImportQuery,
     PageQuery,
 )
 
@@ -47,19 +48,22 @@ def export_calibration(request: Request, name: Reference) -> Response:
     responses=ACCEPTED | declared(404, 409, *WITH_BODY),
     openapi_extra={
         "requestBody": {"required": True, "content": BINARY},
-        "parameters": [HEADER, PREFER],
+        "parameters": [*query_of(ImportQuery)["parameters"], HEADER, PREFER],
     },
 )
 async def import_calibration(request: Request, name: Reference) -> Response:
     """Store an exported calibration, sent as the raw body. A known name gets a new version."""
     engine, upload = engine_of(request), await receive_for_job(request)
     content = upload.body if upload.file is None else upload.file
-    return await run_job(request, lambda: engine.submit_import(name, content, upload.receipt()))
+    publish = validated_query(ImportQuery, request.query_params).publish
+    return await run_job(
+        request, lambda: engine.submit_import(name, content, upload.receipt(), publish)
+    )
 
 
 @router.get("/calibrations", responses=declared(422, 503), openapi_extra=query_of(PageQuery))
 def list_calibrations(request: Request) -> CalibrationPage:
-    """The newest version of each calibration."""
+    """The published version of each calibration, or else its newest."""
     query = validated_query(PageQuery, request.query_params)
     return engine_of(request).catalog.page(query.limit, query.offset)
 

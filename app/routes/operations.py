@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
+from starlette.datastructures import QueryParams
 
 from tiltproof.app.http.bodies import CSV, csv_reply
 from tiltproof.app.http.downloads import FILES
@@ -12,7 +13,7 @@ from tiltproof.app.http.openapi import body_of, name_in_path, query_of
 from tiltproof.app.http.problems import WITH_BODY, declared
 from tiltproof.app.http.progress import LINES, with_progress
 from tiltproof.app.http.queries import validated_query
-from tiltproof.app.http.receipts import HEADER
+from tiltproof.app.http.receipts import HEADER, receipt_of
 from tiltproof.app.http.uploads import receive
 from tiltproof.app.routes import engine_of
 from tiltproof.app.routes.by_row import answer_rows, preview_rows
@@ -43,7 +44,10 @@ async def reply(operation: Operation, request: Request) -> Response:
             spec, table = upload.read(operation.request)
             receipt = upload.receipt() if _writes(operation) else None
         elif operation.request.model_fields:
-            spec = validated_query(operation.request, request.query_params)
+            in_path = [each for each in request.path_params.items() if each[0] != "name"]
+            query = QueryParams([*request.query_params.multi_items(), *in_path])
+            spec = validated_query(operation.request, query)
+            receipt = receipt_of(request, str(query).encode()) if _writes(operation) else None
         found = engine_of(request).run(operation, spec, table, name, receipt, progress)
         if getattr(spec, "format", "json") == "csv" and operation.listed:
             (entry,) = get_args(operation.reply.model_fields[operation.listed].annotation)
@@ -63,18 +67,25 @@ async def make_version(operation: Operation, request: Request) -> Response:
 
 
 def _writes(operation: Operation) -> bool:
-    return operation.role == "write" and (
-        operation.gives == "version" or "{name}" in operation.path
+    return (
+        operation.role == "write"
+        and operation.method != "GET"
+        and (operation.gives == "version" or "{name}" in operation.path)
     )
 
 
 def _documented(operation: Operation) -> dict[str, Any]:
     """What the OpenAPI document says of an operation's route."""
-    if operation.method == "GET":
+    if operation.method != "POST":
         extra, responses = query_of(operation.request), declared(404, 413, 422, 503)
     else:
         extra, responses = body_of(operation.request, operation.examples), declared(404, *WITH_BODY)
     parameters = extra.setdefault("parameters", [])
+    for parameter in parameters:
+        if "{" + parameter["name"] + "}" in operation.path:
+            parameter["in"] = "path"
+    if operation.deletes:
+        responses |= declared(409)
     if "{name}" in operation.path:
         parameters.insert(0, name_in_path(operation.example_name))
     if _writes(operation):

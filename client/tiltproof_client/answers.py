@@ -165,6 +165,7 @@ class MonitorAnswer(AboutVersion):
     _listed = "groups"
     alarm: bool
     alarms: list[parts.AlarmPart]
+    spots: list[parts.EstimatePart]
     clustering: parts.Part
     period: str
     groups: list[parts.GroupPart]
@@ -181,4 +182,41 @@ class OutcomesAnswer(Answer):
     rows: int
     skipped_rows: int
     duplicate_rows: int
-    coverage: float
+    report: int | None
+    matched: int
+    unmatched: int
+    unmatched_ids: list[str]
+    corrected: int
+    coverage: float | None
+
+
+class ReportsAnswer(Listing):
+    _listed = "reports"
+    calibration: str
+    reports: list[parts.ReportPart]
+
+
+class UndoneAnswer(Answer):
+    calibration: str
+    report: int
+    rows: int
+    step: int | None
+
+
+class RecordsAnswer(Listing):
+    _listed = "records"
+    calibration: str
+    records: list[parts.RecordPart]
+
+
+class ErasedAnswer(Answer):
+    calibration: str
+    erased: int
+
+
+class ComparisonAnswer(Listing):
+    _listed = "versions"
+    calibration: str
+    rows: int
+    left_out: int
+    versions: list[parts.ComparedVersionPart]

@@ -73,6 +73,12 @@ class Client(Starts[CalibrationAnswer]):
     report_outcomes = _by_name(_Methods.report_outcomes)
     monitor = _by_name(_Methods.monitor)
     replay = _by_name(_Methods.replay)
+    reports = _by_name(_Methods.reports)
+    undo_report = _by_name(_Methods.undo_report)
+    records = _by_name(_Methods.records)
+    erase_records = _by_name(_Methods.erase_records)
+    compare = _by_name(_Methods.compare)
+    publish = _by_name(_Methods.publish)
 
     def __init__(
         self,
@@ -103,7 +109,7 @@ class Client(Starts[CalibrationAnswer]):
         self._transport.http.close()
 
     def list(self) -> builtins.list[VersionPart]:
-        """The newest version of every name."""
+        """The published version of every name, or else its newest."""
         return [VersionPart(each) for each in self._transport.calibrations()]
 
     def describe(self, calibration: Reference) -> CalibrationAnswer:
@@ -123,14 +129,18 @@ class Client(Starts[CalibrationAnswer]):
         write_whole(Path(path).expanduser(), self.export(calibration))
 
     def load(
-        self, path_or_bytes: str | os.PathLike[str] | bytes, name: str, wait: bool = True
+        self,
+        path_or_bytes: str | os.PathLike[str] | bytes,
+        name: str,
+        wait: bool = True,
+        publish: bool = True,
     ) -> CalibrationAnswer:
         """Store an export as the next version of `name`. With `wait=False` it gives the job."""
         if isinstance(path_or_bytes, str | os.PathLike):
             path_or_bytes = Path(path_or_bytes).expanduser().read_bytes()
         if not isinstance(path_or_bytes, bytes | bytearray | memoryview):
             raise InputError("load() takes the path or the bytes of an export, then a name.")
-        path = calibration_path(name, "/import")
+        path = calibration_path(name, "/import" if publish else "/import?publish=false")
         job = self._transport.upload(path, bytes(path_or_bytes))
         return cast(CalibrationAnswer, self._fit(job, wait, self.progress))
 
@@ -159,6 +169,8 @@ class Client(Starts[CalibrationAnswer]):
             fields["calibration"] = reference_of(call.calibration)
         if route.method == "GET":
             return route.answer(warned(self._transport.get(path, **fields)))
+        if route.method == "DELETE":
+            return route.answer(warned(self._transport.delete(path, **fields)))
         shown = self.progress if call.progress is None else call.progress
         with Bar("Backtesting", shown) as bar:
             reply = self._post(path, call, bar.show if route.answer is Backtest else None)
@@ -193,6 +205,8 @@ class Client(Starts[CalibrationAnswer]):
             return records_of(by_field(warned(self._post(route.path, call))["results"]))
         table = table_of(call.data, call.columns)
         needed = needed_columns(route, known, fields)
+        if fields.get("record"):  # a record holds the whole row, for weak spots to be searched in
+            needed += table.columns
         with Bar("Predicting", self.progress) as bar:
             results = answer_in_parts(
                 self._transport, table, needed, fields, self.batch_rows, bar, route.path

@@ -20,6 +20,10 @@ Values = Any
 Fields = Mapping[str, Any]
 Label = str | int | float | bool
 Expressions = str | Sequence[str]
+IdColumns = str | Sequence[str] | None
+Ids = str | int | float | Sequence[Any]
+"""An id, or a list of them. An id of several columns is a tuple."""
+On = Literal["calibration", "recorded"]
 InvalidRows = Literal["error", "skip"]
 CutoffMethod = Literal["exact", "bisection", "conservative", "split", "quantile_regression"]
 
@@ -55,6 +59,7 @@ class Starts(Generic[Made]):
         categorical: Sequence[str] = (),
         seed: int | None = None,
         name: str | None = None,
+        publish: bool = True,
         columns: Columns = None,
         file: Fields | None = None,
         invalid_rows: InvalidRows = "error",
@@ -133,7 +138,8 @@ class Methods(Generic[Made]):
         method: CutoffMethod = "exact",
         score_bound: float | None = None,
         seed: int | None = None,
-        id_column: str | None = None,
+        id_column: IdColumns = None,
+        record: bool = False,
         first_row: int = 0,
         columns: Columns = None,
         file: Fields | None = None,
@@ -155,7 +161,8 @@ class Methods(Generic[Made]):
         confidence: Values = None,
         fdr: float | None = None,
         seed: int | None = None,
-        id_column: str | None = None,
+        id_column: IdColumns = None,
+        record: bool = False,
         first_row: int = 0,
         columns: Columns = None,
         file: Fields | None = None,
@@ -184,7 +191,8 @@ class Methods(Generic[Made]):
         logits: Values = None,
         confidence: Values = None,
         seed: int | None = None,
-        id_column: str | None = None,
+        id_column: IdColumns = None,
+        record: bool = False,
         first_row: int = 0,
         columns: Columns = None,
         file: Fields | None = None,
@@ -231,7 +239,8 @@ class Methods(Generic[Made]):
         logits: Values = None,
         confidence: Values = None,
         seed: int | None = None,
-        id_column: str | None = None,
+        id_column: IdColumns = None,
+        record: bool = False,
         first_row: int = 0,
         columns: Columns = None,
         file: Fields | None = None,
@@ -256,16 +265,27 @@ class Methods(Generic[Made]):
         logits: Values = None,
         confidence: Values = None,
         keep_last: int | None = None,
+        recorded: bool = False,
+        replace: bool = False,
+        publish: bool = True,
         columns: Columns = None,
         file: Fields | None = None,
         invalid_rows: InvalidRows = "error",
         wait: bool = True,
     ) -> Made:
-        """A new version with more labelled rows. `keep_last` makes a sliding window."""
+        """A new version with more labelled rows. `keep_last` makes a sliding window.
+
+        `recorded` adds the settled records, and `replace` keeps none of the earlier rows.
+        """
 
     @route("POST", "/calibrations/{name}/recalibrate", answers.CalibrationAnswer, writes=True)
     def recalibrate(
-        self, conditions: Expressions, *, invalid_rows: InvalidRows = "error", wait: bool = True
+        self,
+        conditions: Expressions,
+        *,
+        publish: bool = True,
+        invalid_rows: InvalidRows = "error",
+        wait: bool = True,
     ) -> Made:
         """A new version from the same rows, with these conditions in place of the old."""
 
@@ -282,15 +302,27 @@ class Methods(Generic[Made]):
         file: Fields | None = None,
         invalid_rows: InvalidRows = "error",
     ) -> answers.CoverageAnswer:
-        """The coverage under `tilts`, under `weights`, or for `traffic` compared on `compare`."""
+        """The coverage under `tilts`, under `weights`, or for `traffic` compared on `compare`.
+
+        `traffic="recorded"` stands for the recent records.
+        """
 
     @route("GET", "/calibrations/{name}/weak-spots", answers.WeakSpotsAnswer)
-    def weak_spots(self, *, limit: int = 5, alpha: float | None = None) -> answers.WeakSpotsAnswer:
+    def weak_spots(
+        self, *, limit: int = 5, alpha: float | None = None, on: On = "calibration"
+    ) -> answers.WeakSpotsAnswer:
         """Slices that are covered less often than the target, as `spots`."""
 
     @route("GET", "/calibrations/{name}/heatmap", answers.HeatmapAnswer)
     def heatmap(
-        self, x: str, y: str, *, size: int = 20, width: float = 0.3, alpha: float | None = None
+        self,
+        x: str,
+        y: str,
+        *,
+        size: int = 20,
+        width: float = 0.3,
+        alpha: float | None = None,
+        on: On = "calibration",
     ) -> answers.HeatmapAnswer:
         """Coverage across two number columns, as `cells`."""
 
@@ -299,11 +331,11 @@ class Methods(Generic[Made]):
         """How large the sets are, beside those of split conformal."""
 
     @route("GET", "/calibrations/{name}/examples", answers.ExamplesAnswer)
-    def examples(self) -> answers.ExamplesAnswer:
+    def examples(self, *, on: On = "calibration") -> answers.ExamplesAnswer:
         """The sets of up to 100 of the calibration's rows beside their outcomes, as `examples`."""
 
     @route("GET", "/calibrations/{name}/label-coverage", answers.LabelCoverageAnswer)
-    def label_coverage(self) -> answers.LabelCoverageAnswer:
+    def label_coverage(self, *, on: On = "calibration") -> answers.LabelCoverageAnswer:
         """How often the sets hold each true label, as `labels`."""
 
     @route("POST", "/calibrations/{name}/outcomes", answers.OutcomesAnswer, writes=True)
@@ -322,12 +354,17 @@ class Methods(Generic[Made]):
         alpha: float | None = None,
         observed_at: datetime | str | None = None,
         seed: int | None = None,
-        id_column: str | None = None,
+        id_column: IdColumns = None,
+        recorded: bool = False,
+        dry_run: bool = False,
         columns: Columns = None,
         file: Fields | None = None,
         invalid_rows: InvalidRows = "error",
     ) -> answers.OutcomesAnswer:
-        """Give the monitor labelled rows. A calibration that adapts also moves one step on."""
+        """Give the monitor labelled rows. A calibration that adapts also moves one step on.
+
+        With `recorded`, `data` needs only the ids and the outcomes. `dry_run` changes nothing.
+        """
 
     @route("GET", "/calibrations/{name}/monitor", answers.MonitorAnswer)
     def monitor(
@@ -338,3 +375,27 @@ class Methods(Generic[Made]):
     @route("GET", "/calibrations/{name}/replay", Backtest)
     def replay(self, start: Any = None) -> Backtest:
         """A backtest of a calibration that adapts, on its own rows."""
+
+    @route("GET", "/calibrations/{name}/reports", answers.ReportsAnswer)
+    def reports(self) -> answers.ReportsAnswer:
+        """The latest reports of outcomes, and whether each can be undone, as `reports`."""
+
+    @route("DELETE", "/calibrations/{name}/reports/{report}", answers.UndoneAnswer, writes=True)
+    def undo_report(self, report: int) -> answers.UndoneAnswer:
+        """Take a report back: from the monitor, the records and the sets that adapted."""
+
+    @route("GET", "/calibrations/{name}/records", answers.RecordsAnswer)
+    def records(self, id: Ids) -> answers.RecordsAnswer:
+        """What was served for those ids, by any version, as `records`."""
+
+    @route("DELETE", "/calibrations/{name}/records", answers.ErasedAnswer, writes=True)
+    def erase_records(self, id: Ids) -> answers.ErasedAnswer:
+        """Erase the records of those ids. The monitor keeps its sums."""
+
+    @route("GET", "/calibrations/{name}/compare", answers.ComparisonAnswer)
+    def compare(self, version: Sequence[int]) -> answers.ComparisonAnswer:
+        """Those `versions`, on the settled records that none of them was calibrated on."""
+
+    @route("POST", "/calibrations/{name}/publish", answers.CalibrationAnswer, writes=True)
+    def publish(self, version: int) -> Made:
+        """Make the name mean that version. The library has no names, and gives it to serve from."""

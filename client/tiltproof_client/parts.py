@@ -146,6 +146,49 @@ class AlarmPart(Part):
     message: str
 
 
+class ReportPart(Part):
+    report: int
+    created_at: str
+    versions: list[int]
+    recorded: bool
+    rows: int
+    coverage: float | None
+    undone: bool
+    can_undo: bool
+    reason: str | None
+
+
+class RecordPart(Part):
+    id: str
+    version: int
+    operation: str
+    served_at: str
+    request: dict[str, Any]
+    row: dict[str, Any]
+    result: dict[str, Any]
+    outcome: dict[str, Any] | None
+    report: int | None
+
+
+class ComparedPart(Part):
+    rows: int
+    coverage: float
+    low: float
+    high: float
+    target: float
+    mean_size: float | None
+    unbounded: float
+
+
+class ComparedGroupPart(ComparedPart):
+    tilt: str
+
+
+class ComparedVersionPart(ComparedPart):
+    version: int
+    groups: list[ComparedGroupPart]
+
+
 class PerformancePart(Part):
     coverage: float
     width: float | None

@@ -108,8 +108,12 @@ def records_of(columns: Json) -> list[Json]:
     return records
 
 
-def shaped_like(table: GivenTable, columns: dict[str, Any], id_column: str | None) -> Any:
+def shaped_like(
+    table: GivenTable, columns: dict[str, Any], id_column: str | list[str] | None
+) -> Any:
     """Columns are lists or numpy arrays. Ids are the caller's own, so that they keep their type."""
+    if isinstance(id_column, list):  # an id of several columns is not echoed
+        id_column = id_column[0] if len(id_column) == 1 else None
     ids = {} if id_column is None or not table.rows else {"id": table.columns[id_column]}
     columns = {field: values for field, values in columns.items() if field != "id"}
     if table.kind == "records":

@@ -1,6 +1,7 @@
 """Turn a typed signature into a call of its route. The client and the library share this."""
 
 import inspect
+import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import wraps
@@ -95,7 +96,10 @@ def route(
 def _call(found: Route, given: Json, makes_score: bool, describe: Callable[[Any], Json]) -> Call:
     given = {name: value for name, value in given.items() if value is not None}
     calibration, wait = given.pop("calibration", None), given.pop("wait", True)
-    data = given.pop("traffic" if "traffic" in given else "data", None)
+    is_recorded = isinstance(given.get("traffic"), str) and given["traffic"] == "recorded"
+    data = given.pop("traffic" if "traffic" in given and not is_recorded else "data", None)
+    if "id" in given:
+        given["id"] = _id_texts(given["id"])
     columns, progress = given.pop("columns", None), given.pop("progress", None)
     outputs = {name: given.pop(name) for name in OUTPUTS if name in given}
     if makes_score:
@@ -113,6 +117,13 @@ def _call(found: Route, given: Json, makes_score: bool, describe: Callable[[Any]
         fields["start"] = str(fields["start"])
     weights_index = index_of(given.get("weights"))
     return Call(found, fields, calibration, data, columns, wait, progress, weights_index)
+
+
+def _id_texts(ids: Any) -> list[str]:
+    """A tuple is one id of several columns, which a query spells as a JSON list."""
+    is_one = isinstance(ids, str | tuple) or not isinstance(ids, Iterable)
+    plain = [_field("id", each) for each in ([ids] if is_one else ids)]
+    return [each if isinstance(each, str) else json.dumps(each) for each in plain]
 
 
 def _field(name: str, value: Any) -> Any:
@@ -139,7 +150,9 @@ def needed_columns(found: Route, known: Json, fields: Json) -> list[str]:
     outcomes = known["outcomes"] if found.labelled else ()
     stored = [column["name"] for column in known["columns"]]
     limits = [fields[name] for name in ("above", "below") if fields.get(name) in stored]
-    needed = (*known["inputs"], *outcomes, *limits, known["alpha_column"], fields.get("id_column"))
+    ids = fields.get("id_column")
+    ids = ids if isinstance(ids, list) else [ids]
+    needed = (*known["inputs"], *outcomes, *limits, known["alpha_column"], *ids)
     return list(dict.fromkeys(name for name in needed if name is not None))
 
 

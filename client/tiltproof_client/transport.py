@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from typing import Any
+from urllib.parse import quote
 
 import httpx
 
@@ -53,6 +54,12 @@ class Transport:
     def get(self, path: str, **query: Any) -> Json:
         given = {name: value for name, value in query.items() if value is not None}
         return self.send("GET", path, params=given)
+
+    def delete(self, path: str, **query: Any) -> Json:
+        """A field that the path has a place for goes there."""
+        for name in [each for each in query if "{" + each + "}" in path]:
+            path = path.replace("{" + name + "}", quote(str(query.pop(name)), safe=""))
+        return self.send("DELETE", path, params=query, headers=write_headers())
 
     def post(
         self,

@@ -4,8 +4,9 @@ import os
 
 import numpy as np
 
+from tiltproof.schemas.base import id_columns
 from tiltproof.schemas.prediction import RowsQuestion
-from tiltproof.services.common.draws import position_tokens, text_tokens, uniforms
+from tiltproof.services.common.draws import mixed, position_tokens, text_tokens, uniforms
 from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats
 
@@ -30,8 +31,10 @@ def row_draws(faults: Faults, count: int, request: RowsQuestion) -> list[Floats]
     if id_column is None:
         tokens = position_tokens(table.rows) + np.uint64(request.first_row)
     else:
-        ids = table.column(id_column)
-        faults.add(ids.missing(), id_column, lambda _: "the id is missing. Give every row one.")
-        codes, names = ids.levels()
-        tokens = text_tokens([name or "" for name in names])[codes]
+        tokens = np.zeros(table.rows, np.uint64)
+        for name in id_columns(id_column):
+            ids = table.column(name)
+            faults.add(ids.missing(), name, lambda _: "the id is missing. Give every row one.")
+            codes, levels = ids.levels()
+            tokens = mixed(tokens) ^ text_tokens([level or "" for level in levels])[codes]
     return [uniforms(seed, f"prediction {place}", tokens) for place in range(count)]

@@ -1,10 +1,12 @@
 """The one table of results, which every operation that answers row by row gives."""
 
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self
 
 import numpy as np
 
+from tiltproof.schemas.base import id_columns
 from tiltproof.schemas.prediction import RowsQuestion
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.model.scores import Sets
@@ -99,6 +101,8 @@ class Results:
     """The fields of the reply that hold for every row, beside the calibration's name."""
     nested: bool = False
     """Each row has a list of `sets`, with one from each block."""
+    stored: Future[None] | None = None
+    """With `record`: done once the records are safe."""
 
     @property
     def alphas(self) -> list[float]:
@@ -143,15 +147,20 @@ def read_echoes(calibration: Version, request: RowsQuestion, table: Table) -> di
     """Settle which columns are text, and give the fields that repeat a column."""
     table.read_as_text(calibration.text_columns)
     table.count_from = request.count_from
-    if request.id_column is not None and request.id_column not in calibration.findings.inputs:
-        table.read_as_ids(request.id_column)
-    named = ("id", request.id_column), ("alpha", calibration.model.recipe.alpha_column)
+    ids = id_columns(request.id_column)
+    for name in ids:
+        if name not in calibration.findings.inputs:
+            table.read_as_ids(name)
+    named = (
+        ("id", ids[0] if len(ids) == 1 else None),
+        ("alpha", calibration.model.recipe.alpha_column),
+    )
     return {field: column for field, column in named if column is not None}
 
 
 def check_rows(faults: Faults, echoes: dict[str, str], request: RowsQuestion) -> None:
     """Refuse a wrong name or an invalid row, once the rows are read and before the work."""
-    for column in echoes.values():
+    for column in [*echoes.values(), *id_columns(request.id_column)]:
         faults.table.column(column)
     if request.invalid_rows == "error":
         faults.refuse()

@@ -43,6 +43,13 @@ class Adaptation:
     tracker: Tracker
     gaps: tuple[tuple[float, float], ...] = ()
     """The latest stretches of time that the clock jumped over."""
+    undone: int = 0
+    """How many steps were taken back."""
+
+    @property
+    def revision(self) -> int:
+        """It grows by one with each step, forwards or back."""
+        return self.tracker.step + 2 * self.undone
 
     @classmethod
     def start(cls, model: Model, table: Table) -> "Adaptation":
@@ -72,7 +79,9 @@ class Adaptation:
         far = state.get("far") or (UNSTORED_FAR if "weekday" in calendars else None)
         timeline = Timeline(model.recipe.adapt, state["dated"], calendars, far)
         tracker = restore_tracker(state, len(model.score.sides), model.width)
-        return cls(timeline, _settings(model), tracker, tuple(map(tuple, state.get("gaps", ()))))
+        gaps = tuple(map(tuple, state.get("gaps", ())))
+        undone = (state.get("revision", tracker.step) - tracker.step) // 2
+        return cls(timeline, _settings(model), tracker, gaps, undone)
 
     def after(self, model: Model, table: Table, missed: Floats) -> "Adaptation":
         """The next step, from labelled rows and the misses of the sets that they were served."""
@@ -149,7 +158,7 @@ def side_misses(score: Score, sets: Sets, faults: Faults) -> Floats:
 
 
 class Latest:
-    """The newest step of one calibration that this process knows. It never goes back."""
+    """The newest revision of one calibration that this process knows. It never goes back."""
 
     def __init__(self, adaptation: Adaptation) -> None:
         self.adaptation, self._lock = adaptation, threading.Lock()
@@ -158,7 +167,11 @@ class Latest:
     def step(self) -> int:
         return self.adaptation.tracker.step
 
+    @property
+    def revision(self) -> int:
+        return self.adaptation.revision
+
     def advance(self, adaptation: Adaptation) -> None:
         with self._lock:
-            if adaptation.tracker.step > self.step:
+            if adaptation.revision > self.revision:
                 self.adaptation = adaptation

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from tiltproof.services.answering.predictor import Predictor, predict_sets
 from tiltproof.services.answering.results import Results
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.memory import CachedReply
-from tiltproof.services.model.scores import Score
+from tiltproof.services.model.scores import Score, Sets
 from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
 
@@ -29,9 +30,15 @@ def sample_of(calibration: Version, most: int) -> Table:
 
 
 def results_of(
-    calibration: Version, predictor: Predictor, sample: Table, method: str = "exact"
+    calibration: Version,
+    predictor: Predictor,
+    sample: Table,
+    method: str = "exact",
+    alpha: float | None = None,
 ) -> Results:
     fields = {"calibration": calibration.reference, "data": None, "seed": 0, "method": method}
+    if alpha not in (None, calibration.summary.alpha):
+        fields["alpha"] = alpha
     # Sets that have adapted since were never meant for these rows, and would go stale in a cache.
     frozen = replace(calibration, latest=None)
     return predict_sets(frozen, PredictRequest.model_validate(fields), sample, predictor)
@@ -44,23 +51,30 @@ def examples(calibration: Version, predictor: Predictor) -> Examples:
 def _draw(calibration: Version, predictor: Predictor) -> CachedReply[Examples]:
     sample = sample_of(calibration, ROWS)
     results = results_of(calibration, predictor, sample)
-    sets, faults = results.sets, Faults(sample)
+    shown = examples_of(
+        calibration, sample, results.sets, records_at(results, np.arange(sample.rows))
+    )
+    reply = Examples(
+        **calibration.about(), warnings=calibration.model.source.caveats, examples=shown
+    )
+    return CachedReply(reply, 10 * len(reply.model_dump_json()))
+
+
+def examples_of(
+    calibration: Version, sample: Table, sets: Sets, results: list[dict[str, Any]]
+) -> list[Example]:
+    faults = Faults(sample)
     rows = zip(
-        records_at(results, np.arange(sample.rows)),
+        results,
         sets.outcomes(faults),
         sets.covers(faults).tolist(),
         _predictions(calibration.model.score.plain(), faults),
         strict=True,
     )
-    reply = Examples(
-        **calibration.about(),
-        warnings=calibration.model.source.caveats,
-        examples=[
-            Example(set=Set(**found), outcome=outcome, covered=covered, prediction=prediction)
-            for found, outcome, covered, prediction in rows
-        ],
-    )
-    return CachedReply(reply, 10 * len(reply.model_dump_json()))
+    return [
+        Example(set=Set(**found), outcome=outcome, covered=covered, prediction=prediction)
+        for found, outcome, covered, prediction in rows
+    ]
 
 
 def _predictions(score: Score, faults: Faults) -> list[float | None]:

@@ -11,7 +11,7 @@ from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.caller import check_caller
 from tiltproof.services.common.errors import InvalidError, quoted, suggestion
 from tiltproof.services.common.limits import UNLIMITED
-from tiltproof.services.coverage.audit import audit_calibration
+from tiltproof.services.coverage.audit import AuditedCalibration, audit_calibration
 from tiltproof.services.coverage.estimates import TRUSTED_ROWS, wilson
 from tiltproof.services.coverage.spots.slices import is_whole
 from tiltproof.services.model.conditions import tilts_of
@@ -44,7 +44,10 @@ class _Axis:
 
 
 def make_heatmap(calibration: Version, request: HeatmapQuery) -> Heatmap:
-    audited = audit_calibration(calibration, request.alpha)
+    return heatmap_of(audit_calibration(calibration, request.alpha), request)
+
+
+def heatmap_of(audited: AuditedCalibration, request: HeatmapQuery) -> Heatmap:
     table, model = audited.table, audited.calibration.model
     xs, ys = _numbers(table, request.x, "/x"), _numbers(table, request.y, "/y")
     if request.x == request.y:

@@ -1,5 +1,6 @@
 """Plan a new version from a stored one: with more rows, or with other conditions."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -30,8 +31,13 @@ CHOSEN_AFTER_LOOKING = coded(
 
 
 def plan_with_rows(
-    calibration: Version, request: RowsRequest, table: Table, limits: Limits
+    calibration: Version,
+    request: RowsRequest,
+    table: Table,
+    limits: Limits,
+    unasked: Collection[str] = (),
 ) -> Plan:
+    """`unasked` are stored columns that the new rows are not expected to have."""
     table.expect(lambda sheet: sheet.has(calibration.labelled_columns))
     if not table.rows:
         raise InvalidError.at("/data", "The data has no rows. Send labelled rows to add.")
@@ -53,9 +59,10 @@ def plan_with_rows(
     skipped = table.rows - valid.rows
     valid = _without_learned_clusters(calibration.model, valid, warnings)
     kept = request.keep_last or stored.rows + valid.rows
+    kept = min(kept, valid.rows) if request.replace else kept
     old, added = _last(stored, kept - valid.rows), _last(valid, kept)
     limits.check_table(old.rows + added.rows, len({*old.names, *added.names}))
-    if absent := [name for name in stored.names if name not in set(valid.names)]:
+    if absent := [name for name in stored.names if name not in {*valid.names, *unasked}]:
         warnings.append(
             coded(
                 "columns_absent",

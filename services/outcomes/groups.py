@@ -49,12 +49,6 @@ class Tallies(NamedTuple):
         order = np.argsort(hours, kind="stable")
         return hours[order], np.concatenate([rest, sums])[order]
 
-    def plus(self, other: "Tallies") -> "Tallies":
-        hours, places = np.unique(np.concatenate([self.hours, other.hours]), return_inverse=True)
-        sums = np.zeros((len(hours), *self.sums.shape[1:]))
-        np.add.at(sums, places, np.concatenate([self.sums, other.sums]))
-        return Tallies(self.groups, hours, sums, (self.reports + other.reports)[-KEPT_REPORTS:])
-
 
 def completed(sums: Floats, groups: list[Any]) -> Floats:
     """(..., measures, groups), from sums that may stop short of the outsides, which come last.

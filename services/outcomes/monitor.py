@@ -31,6 +31,7 @@ from tiltproof.services.outcomes.groups import (
     completed,
     groups_of,
 )
+from tiltproof.services.outcomes.records.traffic import fallen_slices
 from tiltproof.services.outcomes.store import OutcomeStore
 from tiltproof.solvers.problem import Floats, Integers
 
@@ -58,7 +59,15 @@ def describe_outcomes(
     alarms, clustering = _alarms(found), _clustering_state(found.clustering)
     if alarms and not clustering.measured:
         warnings = [coded("clustering_unmeasured", clustering.message)]
+    spots = (
+        fallen_slices(calibration, min(each.since for each in alarms), outcomes) if alarms else []
+    )
+    if spots:
+        alarms[
+            0
+        ].message += f" The records show the fall in `{spots[0].tilt}`, at {spots[0].coverage:.1%}."
     return Monitor(
+        spots=spots,
         **calibration.about(),
         warnings=warnings,
         alarm=bool(alarms),

@@ -4,8 +4,6 @@ A fingerprint depends neither on the order of the columns, nor on the other rows
 of file. Fingerprints are stored, so the way to compute them must not change.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import orjson
 
@@ -16,9 +14,6 @@ from tiltproof.solvers.problem import Floats, Mask
 
 REMEMBERED = 100_000
 """The latest outcomes of a version that are known again. A larger report is remembered whole."""
-
-Known = Callable[[Tokens], Mask]
-"""Says which of these fingerprints were counted before."""
 
 NONE: Tokens = np.zeros(0, np.uint64)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiltproof.schemas.base import id_columns
 from tiltproof.schemas.messages import coded, cure
 from tiltproof.schemas.monitor import OutcomesReply, OutcomesRequest
 from tiltproof.schemas.prediction import PredictRequest
@@ -13,15 +14,16 @@ from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.calibration.adaptation import side_misses
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.draws import Tokens
-from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.model.scores import Sets
-from tiltproof.services.model.scores.label_sets import LabelSets
 from tiltproof.services.outcomes import repeats
-from tiltproof.services.outcomes.groups import Tallies, groups_of
-from tiltproof.services.outcomes.store import Judged, OutcomeStore
+from tiltproof.services.outcomes.changes import VersionChange, write_report
+from tiltproof.services.outcomes.doubts import digest_of, report_warnings
+from tiltproof.services.outcomes.groups import TARGET, groups_of
+from tiltproof.services.outcomes.records.settling import settle
+from tiltproof.services.outcomes.reports import check_faults, seconds_of, unknown_labels
+from tiltproof.services.outcomes.store import Books, OutcomeStore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.dates import DAY
-from tiltproof.services.tables.skipping import bias_of_skipping, refuse_sample
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
 YOUNG_SECONDS = 30 * DAY
@@ -47,44 +49,35 @@ def report_outcomes(
     outcomes: OutcomeStore,
 ) -> OutcomesReply:
     """All the work that can be is done before the store takes its lock."""
+    if request.recorded:
+        return settle(calibration, request, table, outcomes)
     calibration.model.source.check_levels("alpha", [request.alpha])
     read = partial(_read_outcomes, calibration, predictor, request, table)
     groups_of(calibration)
-    if calibration.latest is None:
-        found = read()
-        return outcomes.add(calibration, partial(_judge, calibration, request, table, found))
-    calibration.fits()
     # The sets of one that adapts depend on earlier reports, so they wait for the lock.
-    return outcomes.add(
-        calibration, lambda known: _judge(calibration, request, table, read(), known)
-    )
+    found = read() if calibration.latest is None else None
+    if found is None:
+        calibration.fits()
+
+    def work(books: Books) -> OutcomesReply:
+        books.ledger(calibration)
+        return _judge(calibration, request, table, found or read(), books)
+
+    return outcomes.change(calibration, work, OutcomesReply, keep=not request.dry_run)
 
 
 def _read_outcomes(
     calibration: Version, predictor: Predictor, request: OutcomesRequest, table: Table
 ) -> Outcomes:
     """Check a report and find its sets. This is the costly part, and needs no earlier report."""
-    now = time.time()
-    seconds = now if request.observed_at is None else request.observed_at.timestamp()
-    if not 7 * DAY <= seconds <= now + DAY:
-        detail = (
-            cure("observed_at", text="observed_at") + " must be after 1970, and not in the future."
-        )
-        raise InvalidError.at("/observed_at", detail)
+    seconds = seconds_of(request)
     sets, faults = _sets(calibration, predictor, request, table)
-    covered = sets.covers(faults)
-    unnamed = None if request.id_column is None else table.column(request.id_column).missing()
-    valid = np.flatnonzero(~faults.rows)
-    if request.invalid_rows == "error":
-        refuse_sample(faults)
-    if not len(valid):
-        faults.refuse("No valid row is left: mend the data.")
-        raise InvalidError.at("/data", "The data has no rows. Send labelled rows.")
+    covered, unnamed = sets.covers(faults), None
+    if names := id_columns(request.id_column):
+        unnamed = np.any([table.column(name).missing() for name in names], axis=0)
     # The notes are taken first, since fingerprints also read the columns that nothing else uses.
-    warnings, prints = table.notes + _newer_version(calibration, request, now), None
-    if faults and (bias := bias_of_skipping(faults)):
-        text = f"The rows that were skipped may bias the monitor, since {bias}. Mend and send them."
-        warnings.append(coded("biased_by_skipping", text))
+    valid, warnings = check_faults(faults, request)
+    warnings, prints = warnings + _newer_version(calibration, request, time.time()), None
     if unnamed is not None:
         prints = np.where(unnamed, np.uint64(0), repeats.fingerprints(table))
         if count := np.count_nonzero(unnamed[valid]):
@@ -103,44 +96,50 @@ def _judge(
     request: OutcomesRequest,
     table: Table,
     read: Outcomes,
-    known: repeats.Known,
-) -> Judged:
+    books: Books,
+) -> OutcomesReply:
     kept, new = read.valid, repeats.NONE
     if read.fingerprints is not None:
         prints = read.fingerprints[kept]
         first = np.zeros(len(kept), np.bool_)
         first[np.unique(prints, return_index=True)[1]] = True
-        fresh = first & ~known(prints) & (prints != 0)  # 0 stands for a row with no id
+        fresh = (
+            first & ~books.ledger(calibration).known(prints) & (prints != 0)
+        )  # 0 stands for a row with no id
         kept, new = kept[fresh | (prints == 0)], prints[fresh]
     needed = calibration.labelled_columns
     columns = {name: table.column(name) for name in needed if table.has([name])}
-    rows, sets, tallies = Table(columns, table.rows), read.sets, None
+    rows, sets = Table(columns, table.rows), read.sets
+    digest = digest_of(
+        repeats.fingerprints(rows) if read.fingerprints is None else read.fingerprints
+    )
     if len(kept) < table.rows:
         rows, sets = rows.take(kept), sets.take(kept)
+    change = VersionChange(calibration, len(kept), len(kept), fingerprints=new)
     if len(kept):
-        groups, hour = groups_of(calibration), int(read.seconds // 3600)
-        sums = groups.sums(rows, read.covered[kept].astype(np.float64), sets.sizes(), request.alpha)
-        apart = ((hour, sums),) if request.observed_at is None else ()
-        tallies = Tallies(groups.all, np.array([hour], np.int64), sums[None], apart)
-    warnings = read.warnings + _unknown_labels(sets, rows)
-    adaptation = step = None
+        covered = read.covered[kept].astype(np.float64)
+        change.sums = groups_of(calibration).sums(rows, covered, sets.sizes(), request.alpha)
+        change.covered, change.target = float(covered.sum()), float(change.sums[TARGET, 0])
+    warnings, step = read.warnings + unknown_labels(sets, rows), None
     if (latest := calibration.latest) is not None:
         if len(kept):
             warnings += latest.adaptation.time_warnings(rows, reported=True)
             missed = side_misses(calibration.model.score, sets, Faults(rows))
-            adaptation = latest.adaptation.after(calibration.model, rows, missed)
-        step = (adaptation or latest.adaptation).tracker.step
-    reply = OutcomesReply(
+            change.adaptation = latest.adaptation.after(calibration.model, rows, missed)
+        step = (change.adaptation or latest.adaptation).tracker.step
+    warnings += report_warnings([change], digest, books.log())
+    hour, timed = int(read.seconds // 3600), request.observed_at is not None
+    return OutcomesReply(
         step=step,
         calibration=calibration.summary.name,
         version=calibration.summary.version,
+        report=None if request.dry_run else write_report(books, [change], hour, timed, digest),
         rows=len(kept),
         skipped_rows=table.rows - len(read.valid),
         duplicate_rows=len(read.valid) - len(kept),
         coverage=read.covered[kept if len(kept) else read.valid].mean(),
         warnings=warnings,
     )
-    return Judged(reply, tallies, new, adaptation)
 
 
 def _sets(
@@ -163,8 +162,9 @@ def _sets(
     needed = [*model.score.targets, *request.served.values()]
     table.expect(lambda sheet: sheet.has(needed))
     table.read_as_text(calibration.text_columns)
-    if id_column is not None and id_column not in calibration.findings.inputs:
-        table.read_as_ids(id_column)
+    for name in id_columns(id_column):
+        if name not in calibration.findings.inputs:
+            table.read_as_ids(name)
     faults = Faults(table)
     sets = model.score.served(faults, request.served)
     # These mark the rows whose groups or targets cannot be told.
@@ -202,21 +202,5 @@ def _newer_version(calibration: Version, request: OutcomesRequest, now: float) -
             + served
             + ", or say when the outcomes were "
             "seen in " + cure("observed_at") + ".",
-        )
-    ]
-
-
-def _unknown_labels(sets: Sets, rows: Table) -> list[str]:
-    if not isinstance(sets, LabelSets):
-        return []
-    unknown = np.flatnonzero(sets.outputs.truths(Faults(rows)) < 0)
-    if not len(unknown):
-        return []
-    label = rows.column(sets.outputs.target).cell(int(unknown[0]))
-    return [
-        coded(
-            "unknown_label",
-            f"{len(unknown):,} of {rows.rows:,} rows have a label that the score lacks, such as "
-            f"{quoted(label)}, and count as not covered. Check its spelling.",
         )
     ]

@@ -1,11 +1,11 @@
-"""Publish, find, list and delete the stored calibrations by name."""
+"""Add, publish, find, list and delete the stored calibrations by name."""
 
 import orjson
 
 from tiltproof.schemas.calibration import CalibrationDetail, CalibrationPage, Findings
 from tiltproof.services.calibration.notes.rows import Notes
 from tiltproof.services.calibration.version import Version
-from tiltproof.services.common.errors import UnavailableError
+from tiltproof.services.common.errors import NotFoundError, UnavailableError
 from tiltproof.services.fitting.fit import FittedPlan
 from tiltproof.services.fitting.revisions import with_rows_looked_at
 from tiltproof.services.model.model import Model
@@ -23,15 +23,16 @@ class Catalog:
         self._store, self._cache, self._memory = store, cache, cache.memory
         self.names, self.steps = cache.names, steps
 
-    def publish(
+    def add(
         self,
         name: str,
         version_id: str,
         fitted: FittedPlan,
         job: Claim | None = None,
         base: int | None = None,
+        publish: bool = True,
     ) -> Version:
-        """Commit a fitted plan as the name's next version. With `base`, that must be the newest."""
+        """Commit a fitted plan as the name's next version. `base` is the one that it extends."""
         contents = Contents(
             id=version_id,
             seed=fitted.model.seed,
@@ -44,7 +45,7 @@ class Catalog:
         self._cache.fill(version_id, fitted)
         try:
             calibration = self._open(
-                self._store.add(name, contents, fitted.table, job, state, base)
+                self._store.add(name, contents, fitted.table, job, state, base, publish)
             )
         except BaseException:
             self._cache.forget(version_id)
@@ -54,6 +55,31 @@ class Catalog:
         self.note_change(name)
         self._cache.forget_if_deleted(calibration)
         return calibration
+
+    def serve(self, version: Version) -> None:
+        """Make the version's name mean it."""
+        if not self._store.publish(version.summary.name, version.id):
+            raise not_found(self._store, version.reference)
+        self.note_change(version.summary.name)
+
+    def sibling(self, name: str, which: int | str) -> Version:
+        """A version of the name, by its number or its id."""
+        if isinstance(which, int):
+            return self.get(f"{name}@{which}")
+        if which not in self.names.numbers(name):
+            self.names.reload(name)
+        if (number := self.names.numbers(name).get(which)) is None:
+            raise NotFoundError("A version was deleted just now. Send the request again.")
+        return self.get(f"{name}@{number}")
+
+    def any_version(self, reference: str) -> Version:
+        """As `get`, just now, but a name of which no version is published gives its newest."""
+        name, version = parse_reference(reference)
+        self.names.reload(name)
+        numbers = self.names.numbers(name).values()
+        if version is None and numbers and self.names.peek(name, None) is None:
+            reference = f"{name}@{max(numbers)}"
+        return self.get(reference)
 
     def note_change(self, name: str) -> None:
         """Make a committed change show here at once."""
@@ -98,8 +124,12 @@ class Catalog:
 
     def describe(self, reference: str) -> CalibrationDetail:
         calibration = self.current(reference)
-        versions = self._store.versions(calibration.summary.name)
-        return CalibrationDetail(**dict(calibration.reply()), versions=versions)
+        name = calibration.summary.name
+        return CalibrationDetail(
+            **dict(calibration.reply()),
+            versions=self._store.versions(name),
+            published=self.names.numbers(name).get(self.names.peek(name, None) or ""),
+        )
 
     def page(self, limit: int, offset: int) -> CalibrationPage:
         page, total = self._store.page(limit, offset)

@@ -35,8 +35,11 @@ from tiltproof.services.server.storage.adaptations import AdaptationStore
 from tiltproof.services.server.storage.dialects import TIMEOUT_SECONDS
 from tiltproof.services.server.storage.outcomes import OutcomesInDatabase
 from tiltproof.services.server.storage.receipts import recall
+from tiltproof.services.server.storage.recorder import Recorder
+from tiltproof.services.server.storage.records import expire
 from tiltproof.services.server.ticker import Ticker
 from tiltproof.services.tables import Table
+from tiltproof.services.tables.dates import DAY
 from tiltproof.services.tables.files.budget import Budget
 from tiltproof.solvers import decimals, kernel, linear, lipschitz
 from tiltproof.solvers.adaptive import cutoffs, units
@@ -46,6 +49,7 @@ from tiltproof.solvers.problem import Progress
 WATCH_SECONDS = 0.2
 """How often a process asks the database what other processes have changed."""
 PURGE_SECONDS = 3600
+EXPIRE_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class Options:
     threads: int = 1
     job_threads: int = 2
     job_lease_seconds: float = 10.0
+    record_days: float = 90
     limits: Limits = LIMITS
     file_bytes: int = 256 << 20
     """The most that an imported file may expand to, at two bytes a value."""
@@ -80,7 +85,9 @@ class Engine:
             raise
         self.ready = threading.Event()
         self.predictor = Predictor(limits, BatchSolver(options.threads, metrics.count_cutoffs))
-        self.outcomes = OutcomesInDatabase(self._database)
+        self._recorder = Recorder(self._database)
+        self.outcomes = OutcomesInDatabase(self._database, self._recorder, self.catalog)
+        kept = options.record_days * DAY
         jobs = JobStore(self._database, options.job_lease_seconds, limits.jobs)
         self._runner = JobRunner(jobs, versions, self.catalog, options.job_threads)
         self._broker = None
@@ -97,6 +104,7 @@ class Engine:
             Ticker("redis", 1.0, self._shared.tidy),
             Ticker("locks", options.database_seconds / 10, self._database.end_stuck_writers),
             Ticker("purge", PURGE_SECONDS, jobs.purge),
+            Ticker("expire", min(EXPIRE_SECONDS, kept), lambda: expire(self._database, kept)),
         ]
 
     def warm_up(self) -> None:
@@ -117,6 +125,7 @@ class Engine:
         for wait in (0.0, 2.0):  # all are told first, so that none starts on a frozen database
             for chore in self._chores:
                 chore.stop(wait)
+        self._recorder.close()
         self.predictor.close()
         self._shared.close()
         self._database.close()
@@ -136,14 +145,18 @@ class Engine:
             with suppress(NotFoundError):
                 self.catalog.current(reference)  # another process may have made a step with it
             return operation.reply.model_validate_json(earlier)
-        calibration = None if reference is None else self.catalog.get(reference)
-        outcomes = OutcomesInDatabase(self._database, receipt)
+        find = self.catalog.any_version if operation.whole_name else self.catalog.get
+        calibration = None if reference is None else find(reference)
+        outcomes = OutcomesInDatabase(self._database, self._recorder, self.catalog, receipt)
         return self._run(
             operation, calibration, request, table, outcomes=outcomes, progress=progress
         )
 
     def run_at_once(self, operation: Operation, request: Any, table: Table) -> Results | None:
-        """The results, if they are few and need no database, no fit and no compiling."""
+        """The results, if they are few and need no database, no fit and no compiling.
+
+        If they are recorded, the caller waits for their `stored`.
+        """
         calibration = self.catalog.peek(request.calibration)
         if operation.at_once is None or calibration is None or not self.ready.is_set():
             return None
@@ -162,7 +175,7 @@ class Engine:
         if reference is not None and (earlier := self.jobs.store.earlier(receipt)):
             return self.jobs.get(earlier)
         name, plan, base = self._plan(operation, request, table, reference)
-        return self.jobs.submit(name, plan, receipt, base)
+        return self.jobs.submit(name, plan, receipt, base, request.publish)
 
     def make(
         self,
@@ -174,19 +187,24 @@ class Engine:
     ) -> Version:
         """Fit a new version on this thread, and only then store it."""
         name, plan, base = self._plan(operation, request, table, reference)
-        return self.catalog.publish(name, uuid.uuid4().hex, fit_plan(plan, progress), base=base)
+        fitted = fit_plan(plan, progress)
+        return self.catalog.add(name, uuid.uuid4().hex, fitted, None, base, request.publish)
 
     def export(self, reference: str) -> bytes:
         return export_calibration(self.catalog.current(reference))
 
-    def submit_import(self, name: str, content: bytes, receipt: Receipt | None) -> Job:
+    def submit_import(
+        self, name: str, content: bytes, receipt: Receipt | None, publish: bool = True
+    ) -> Job:
         """Check an exported calibration, store its rows, and queue its fit."""
-        return self.jobs.submit(name, self._plan_import(name, content), receipt)
+        return self.jobs.submit(name, self._plan_import(name, content), receipt, publish=publish)
 
-    def import_now(self, name: str, content: bytes, progress: Progress = ignore) -> Version:
+    def import_now(
+        self, name: str, content: bytes, progress: Progress = ignore, publish: bool = True
+    ) -> Version:
         """Fit an exported calibration on this thread, and store it as the name's next version."""
         fitted = fit_plan(self._plan_import(name, content), progress)
-        return self.catalog.publish(name, uuid.uuid4().hex, fitted)
+        return self.catalog.add(name, uuid.uuid4().hex, fitted, publish=publish)
 
     def _run(
         self,
@@ -197,20 +215,24 @@ class Engine:
         **more: Any,
     ) -> Any:
         more.update(predictor=self.predictor, limits=self.limits)
+        more.setdefault("outcomes", self.outcomes)
         return operation.run(calibration=calibration, request=request, table=table, **more)
 
     def _plan(
         self, operation: Operation, request: Any, table: Table | None, reference: str | None
     ) -> tuple[str, Plan, int | None]:
-        """The new version's name and plan, and the version that must still be the newest then."""
+        """The new version's name and plan, and the version that it follows."""
         if reference is None:
             name = request.name or f"calibration-{secrets.token_hex(5)}"
             return name, self._run(operation, None, request, table), None
         name, pinned = parse_reference(reference)
         base = self.catalog.current(reference)
-        if operation.newest_only and pinned and base.id != self.catalog.names.peek(name, None):
+        names = self.catalog.names
+        is_newest = base.summary.version == max(names.numbers(name).values(), default=None)
+        if operation.newest_only and not is_newest and base.id != names.peek(name, None):
             raise ConflictError(
-                f"Rows are added to the newest version. Write {quoted(name)} alone."
+                "Rows are added to the published version or to the newest version. "
+                f"Write {quoted(name)} alone."
             )
         follows = base.summary.version if operation.newest_only or not pinned else None
         return name, self._run(operation, base, request, table), follows

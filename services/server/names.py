@@ -25,9 +25,14 @@ class Names:
         self._lock = threading.Lock()
 
     def peek(self, name: str, version: int | None) -> str | None:
-        """The id of that version, or of the newest, as far as this process knows."""
+        """The id of that version, or of the published one, as far as this process knows."""
         history = self._known.get(name)
         return None if history is None or name in self._doubted else history.ids.get(version)
+
+    def numbers(self, name: str) -> dict[str, int]:
+        """The number of each of the name's versions, by its id."""
+        ids = self._known.get(name, History(-1, {})).ids
+        return {version_id: number for number, version_id in ids.items() if number is not None}
 
     def is_deleted(self, name: str, version: int) -> bool:
         """Whether a version that this process has seen is known to have gone."""
@@ -78,6 +83,12 @@ def not_found(store: VersionStore, reference: str) -> NotFoundError:
     name, version = parse_reference(reference)
     if known := store.versions(name):
         numbers = ", ".join(str(each.version) for each in known[-10:])
+        if version is None:
+            return NotFoundError(
+                f"No version of {quoted(name)} is published. Publish one, or pin it, as in "
+                f"{quoted(f'{name}@{known[-1].version}')}.",
+                code="unpublished",
+            )
         return NotFoundError(
             f"Calibration {quoted(name)} has no version {version}. Its latest are {numbers}."
         )

@@ -32,11 +32,11 @@ class StepWatcher:
     def catch_up(self) -> None:
         with self._lock:
             watched = list(self._watched.items())
-        steps = self._store.steps([version_id for _, (version_id, _) in watched])
+        revisions = self._store.revisions([version_id for _, (version_id, _) in watched])
         for latest, (version_id, model) in watched:
-            if steps.get(version_id, 0) > latest.step:
+            if revisions.get(version_id, 0) > latest.revision:
                 self.refresh(version_id, model, latest)
 
     def refresh(self, version_id: str, model: Model, latest: Latest) -> None:
-        if state := self._store.other_state(version_id, latest.step):
+        if state := self._store.other_state(version_id, latest.revision):
             latest.advance(Adaptation.restore(model, state))

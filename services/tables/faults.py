@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from tiltproof.schemas import messages
 from tiltproof.services.common.errors import LISTED_PLACES, FaultPlace, InvalidError, quoted
 from tiltproof.services.tables.table import Table
-from tiltproof.solvers.problem import Floats, Mask
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 _MEND_OR_SKIP = "Mend the data, or send " + messages.cure("invalid_rows", "skip") + "."
 
@@ -18,6 +19,10 @@ class _Fault(NamedTuple):
     rows: Mask
     column: str
     explain: Callable[[int], str]
+
+
+def _explained(fault: _Fault, rows: dict[int, int], row: int) -> str:
+    return fault.explain(rows[row])
 
 
 class Faults:
@@ -36,6 +41,13 @@ class Faults:
         """Mark rows. `explain(row)` gives the fault and its cure, to follow "Row 3, column x: "."""
         if np.count_nonzero(rows):
             self._found.append(_Fault(rows, column, explain))
+
+    def adopt(self, other: "Faults", rows: Integers) -> None:
+        """Take over the faults of another table, whose rows stand for these rows of this one."""
+        for fault in other._found:
+            theirs = {int(rows[row]): row for row in np.flatnonzero(fault.rows).tolist()}
+            marked = np.isin(np.arange(self.table.rows), list(theirs))
+            self.add(marked, fault.column, partial(_explained, fault, theirs))
 
     def add_non_numbers(self, rows: Mask, name: str) -> None:
         """Mark rows whose cell in that column should have been a finite number."""

@@ -143,4 +143,4 @@ class JobRunner:
                 raise LostError
             fitted = fit_plan(Plan.restore(claim.plan, table), progress)
             progress(1.0)
-            patiently(lambda: self._catalog.publish(claim.name, claim.id, fitted, claim))
+            patiently(lambda: self._catalog.add(claim.name, claim.id, fitted, claim))

@@ -24,11 +24,17 @@ class JobService:
         self.store, self._catalog, self._notify = store, catalog, notify
 
     def submit(
-        self, name: str, plan: Plan, receipt: Receipt | None, base: int | None = None
+        self,
+        name: str,
+        plan: Plan,
+        receipt: Receipt | None,
+        base: int | None = None,
+        publish: bool = True,
     ) -> Job:
-        """Queue a fit. With `base`, it fails unless that is still the newest version at its end."""
+        """Queue a fit. With `base`, it fails unless that is still current at its end."""
         fresh = uuid.uuid4().hex
-        job_id = self.store.add(fresh, name, plan.state() | {"base": base}, plan.table, receipt)
+        state = plan.state() | {"base": base, "publish": publish}
+        job_id = self.store.add(fresh, name, state, plan.table, receipt)
         if job_id != fresh:
             return self.get(job_id)
         self._notify(job_id)

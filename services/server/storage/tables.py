@@ -26,6 +26,8 @@ versions = sa.Table(
     sa.Column("recipe", sa.JSON, nullable=False),
     sa.Column("learned", sa.JSON, nullable=False),
     sa.Column("findings", sa.JSON, nullable=False),
+    # The name means the version that was published last. One that never was has none.
+    sa.Column("published", sa.Integer),
     sa.UniqueConstraint("name", "version", name="one_row_a_version"),
 )
 
@@ -74,7 +76,6 @@ def _version(table: str) -> sa.Column[str]:
     return sa.Column("version_id", sa.String(32), owner, primary_key=True)
 
 
-# A version's row here is the lock on all that its outcomes change.
 monitors = sa.Table(
     "monitors",
     metadata,
@@ -100,6 +101,7 @@ reports = sa.Table(
     sa.Column("number", sa.BigInteger, primary_key=True, autoincrement=False),
     sa.Column("hour", sa.BigInteger, nullable=False),
     sa.Column("sums", sa.LargeBinary, nullable=False),
+    sa.Column("report", sa.BigInteger),
 )
 
 # Little-endian 64-bit hashes of the latest outcomes that had an id, oldest first.
@@ -111,10 +113,59 @@ fingerprints = sa.Table(
     sa.Column("content", sa.LargeBinary, nullable=False),
 )
 
+# `step` holds the state's revision, which is its step until a report is undone.
 adaptations = sa.Table(
     "adaptations",
     metadata,
     _version("adaptations"),
     sa.Column("step", sa.BigInteger, nullable=False),
     sa.Column("state", sa.LargeBinary, nullable=False),
+)
+
+# A name's row here is the lock on all that its outcomes change. Its ids of reports are not reused.
+report_counts = sa.Table(
+    "report_counts",
+    metadata,
+    sa.Column("name", sa.String(100), primary_key=True),
+    sa.Column("last_report", sa.BigInteger, nullable=False),
+)
+
+# What each of a name's latest reports did to each version, and the JSON that takes it back.
+report_log = sa.Table(
+    "report_log",
+    metadata,
+    _version("report_log"),
+    sa.Column("report", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("entry", sa.JSON, nullable=False),
+    sa.Column("stepped", sa.Boolean, nullable=False),
+    sa.Column("undone", sa.Boolean, nullable=False),
+    sa.Column("undo", sa.LargeBinary),
+)
+
+# One row that was answered. `digest` is a hash of the operation, its fields and the row's inputs.
+records = sa.Table(
+    "records",
+    metadata,
+    sa.Column("number", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
+    sa.Column(
+        "version_id",
+        sa.String(32),
+        sa.ForeignKey("versions.id", ondelete="CASCADE", name="records_version"),
+        nullable=False,
+    ),
+    sa.Column("id", sa.Text, nullable=False),
+    sa.Column("digest", sa.BigInteger, nullable=False),
+    sa.Column("operation", sa.String(40), nullable=False),
+    sa.Column("served_at", sa.Float, nullable=False),
+    sa.Column("content", sa.LargeBinary, nullable=False),
+    sa.Column("outcomes", sa.LargeBinary),
+    sa.Index("records_by_id", "id", "version_id", "digest", unique=True),
+    sa.Index("records_by_version", "version_id", "number"),
+    sa.Index(
+        "records_settled",
+        "version_id",
+        "number",
+        sqlite_where=sa.text("outcomes IS NOT NULL"),
+        postgresql_where=sa.text("outcomes IS NOT NULL"),
+    ),
 )

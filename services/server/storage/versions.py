@@ -52,7 +52,7 @@ class History(NamedTuple):
 
     revision: int
     ids: dict[int | None, str]
-    """By version number. None stands for the newest."""
+    """By version number. None stands for the one that the name means, if any is published."""
 
 
 class VersionStore:
@@ -67,6 +67,7 @@ class VersionStore:
         job: Claim | None = None,
         adaptation: dict[str, Any] | None = None,
         base: int | None = None,
+        publish: bool = True,
     ) -> Record:
         """Store the name's next version, whole or not at all. A job has stored its rows already."""
         # Rows that a job learned from must go, or a later version would calibrate on them.
@@ -88,7 +89,9 @@ class VersionStore:
             _check_base(connection, name, job.plan.get("base") if job else base)
             if job:
                 connection.execute(jobs.update().where(jobs.c.id == job.id).values(version=number))
+                publish = job.plan.get("publish", True)
             insert = versions.insert().values(
+                published=_next_turn(connection, name) if publish else None,
                 name=name,
                 version=number,
                 created_at=time.time(),
@@ -101,6 +104,18 @@ class VersionStore:
                 add_state(connection, contents.id, adaptation)
             _announce(connection, name)
         return Record(summary, contents)
+
+    def publish(self, name: str, version_id: str) -> bool:
+        """Make the name mean that version. False if it has gone."""
+        with self._database.writing() as connection:
+            connection.execute(sa.select(names).where(names.c.name == name).with_for_update())
+            change = versions.update().where(versions.c.id == version_id)
+            if not connection.execute(
+                change.values(published=_next_turn(connection, name))
+            ).rowcount:
+                return False
+            _announce(connection, name)
+        return True
 
     def revision(self) -> int:
         """How many changes have been made to names."""
@@ -115,14 +130,18 @@ class VersionStore:
         return self._histories(names.c.revision > revision)
 
     def _histories(self, chosen: sa.ColumnElement[bool]) -> dict[str, History]:
-        query = sa.select(names.c.name, names.c.revision, versions.c.version, versions.c.id)
+        query = sa.select(
+            names.c.name, names.c.revision, versions.c.version, versions.c.id, versions.c.published
+        )
         query = query.outerjoin(versions, versions.c.name == names.c.name).where(chosen)
         found: dict[str, History] = {}
         with self._database.reading() as connection:
-            for row in connection.execute(query.order_by(versions.c.version)):
+            for row in connection.execute(query.order_by(versions.c.published)):
                 ids = found.setdefault(row.name, History(row.revision, {})).ids
                 if row.id is not None:
-                    ids[row.version] = ids[None] = row.id
+                    ids[row.version] = row.id
+                if row.published is not None:
+                    ids[None] = row.id
         return found
 
     def record(self, version_id: str) -> Record | None:
@@ -144,19 +163,18 @@ class VersionStore:
             return [_summary(row) for row in connection.execute(query)]
 
     def page(self, limit: int, offset: int) -> tuple[list[VersionSummary], int]:
-        """The newest version of each name on one page, and the count of all names."""
-        newest = (
-            sa.select(versions.c.name, sa.func.max(versions.c.version).label("version"))
-            .group_by(versions.c.name)
-            .subquery()
-        )
-        query = sa.select(*_SUMMARY).join(
-            newest, (versions.c.name == newest.c.name) & (versions.c.version == newest.c.version)
-        )
+        """Each name's published version, or else its newest, and the count of all names."""
+        order = sa.func.coalesce(versions.c.published, 0).desc(), versions.c.version.desc()
+        rank = sa.func.row_number().over(partition_by=versions.c.name, order_by=order)
+        ranked = sa.select(versions.c.id, rank.label("rank")).subquery()
+        query = sa.select(*_SUMMARY).join(ranked, ranked.c.id == versions.c.id)
+        query = query.where(ranked.c.rank == 1)
         with self._database.reading() as connection:
             rows = connection.execute(query.order_by(versions.c.name).limit(limit).offset(offset))
             page = [_summary(row) for row in rows]
-            total = connection.execute(sa.select(sa.func.count()).select_from(newest)).scalar_one()
+            total = connection.execute(
+                sa.select(sa.func.count(versions.c.name.distinct()))
+            ).scalar_one()
         return page, total
 
     def delete(self, name: str, version: int | None, receipt: Receipt | None = None) -> bool:
@@ -182,13 +200,22 @@ class VersionStore:
 
 
 def _check_base(connection: sa.Connection, name: str, base: int | None) -> None:
-    """A version that extends another must follow it, or it would drop a third one's rows."""
-    newest = sa.select(sa.func.max(versions.c.version)).where(versions.c.name == name)
-    if base is not None and connection.scalar(newest) != base:
+    """Only the newest or the published version is extended, or a third one's rows would go."""
+    if base is None:
+        return
+    own = sa.select(versions.c.version).where(versions.c.name == name).limit(1)
+    newest = own.order_by(versions.c.version.desc())
+    live = own.where(versions.c.published.is_not(None)).order_by(versions.c.published.desc())
+    if base not in (connection.scalar(newest), connection.scalar(live)):
         raise ConflictError(
             f"{quoted(name)} changed while this version was made from version {base}. "
             "Nothing was added: send the request again."
         )
+
+
+def _next_turn(connection: sa.Connection, name: str) -> int:
+    last = sa.select(sa.func.max(versions.c.published)).where(versions.c.name == name)
+    return (connection.scalar(last) or 0) + 1
 
 
 def _announce(connection: sa.Connection, name: str) -> None:

@@ -17,13 +17,14 @@ from tiltproof.library.resources import LIBRARY_LIMITS, PREDICTOR, check_memory
 from tiltproof.library.summary import summary_html, summary_text
 from tiltproof.library.tables import as_path, read_bytes, read_table, sets_like
 from tiltproof.saving import save
+from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.common.validation import validated
 from tiltproof.services.fitting.export import export_calibration, read_export
 from tiltproof.services.fitting.fit import fit_plan, in_memory
 from tiltproof.services.fitting.planning import Plan
 from tiltproof.services.operations import OPERATIONS
-from tiltproof.services.outcomes.store import OutcomesInMemory
+from tiltproof.services.outcomes.memory import OutcomesInMemory
 
 DEFAULT_NAME = "calibration"
 
@@ -31,11 +32,21 @@ DEFAULT_NAME = "calibration"
 class Calibration(Methods["Calibration"]):
     """Made by `calibrate` or `load`, and safe to share among threads."""
 
-    def __init__(self, plan: Plan, name: str, version: int, progress: bool | None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        name: str,
+        version: int,
+        progress: bool | None,
+        base: "Calibration | None" = None,
+    ) -> None:
         with Bar("Calibrating", progress) as bar:
             fitted = fit_plan(plan, bar.show)
-        self._core = in_memory(fitted, name, version)
-        self._progress, self._outcomes = progress, OutcomesInMemory()
+        self._hold(in_memory(fitted, name, version), progress, base)
+
+    def _hold(self, core: Version, progress: bool | None, base: "Calibration | None") -> None:
+        self._core, self._progress = core, progress
+        self._outcomes: OutcomesInMemory = OutcomesInMemory(core, base and base._outcomes)
         self._index: Any = None
         """The pandas index that its rows came with, if that is known."""
 
@@ -100,7 +111,7 @@ def _unpickle(content: bytes, name: str, version: int, progress: bool | None) ->
     plan, outcomes = read_export(content, LIBRARY_LIMITS, check_memory)
     made = Calibration(plan, name, version, progress)
     if outcomes is not None:
-        made._outcomes = reported.restored(outcomes, made._core)
+        made._outcomes.ledger.restore(*reported.restored(outcomes, made._core))
     return made
 
 
@@ -123,15 +134,26 @@ def _run(call: Call, base: Calibration | None) -> Any:
             made._index = call.data.index if is_table else index_of(call.data)
         else:
             summary = base._core.summary
-            made = Calibration(plan, summary.name, summary.version + 1, base._progress)
-            made._index = base._index if call.data is None else None
+            made = Calibration(plan, summary.name, summary.version + 1, base._progress, base)
+            made._index = base._index if operation.name == "recalibrate" else None
         warn(made._core.findings.warnings)
         return made
     with Bar("Working", call.progress) as bar:
         reply = operation.run(**given, progress=bar.show)
+    if operation.name == "publish":
+        assert base is not None
+        return _sibling(base, reply.version)
     warn(reply.warnings)
     assert call.route.answer is not None
     return call.route.answer(reply.model_dump(mode="json"))
+
+
+def _sibling(base: Calibration, number: int) -> Calibration:
+    if number == base._core.summary.version:
+        return base
+    found = object.__new__(Calibration)
+    found._hold(base._outcomes.version(base._core, number), base._progress, base)
+    return found
 
 
 def _arguments(call: Call, base: Calibration | None) -> Json:

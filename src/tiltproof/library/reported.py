@@ -10,7 +10,6 @@ from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.draws import Tokens
 from tiltproof.services.fitting.export.container import damaged
 from tiltproof.services.outcomes.groups import SIZE, Tallies, groups_of
-from tiltproof.services.outcomes.store import OutcomesInMemory
 
 
 def exported(tallies: Tallies | None, fingerprints: Tokens) -> dict[str, Any] | None:
@@ -27,7 +26,7 @@ def exported(tallies: Tallies | None, fingerprints: Tokens) -> dict[str, Any] | 
     }
 
 
-def restored(outcomes: ExportedOutcomes, calibration: Version) -> OutcomesInMemory:
+def restored(outcomes: ExportedOutcomes, calibration: Version) -> tuple[Tallies, Tokens]:
     groups, hours = groups_of(calibration).all, [each.hour for each in outcomes.hours]
     fault = damaged("its reported outcomes do not fit its recipe")
     try:
@@ -40,4 +39,4 @@ def restored(outcomes: ExportedOutcomes, calibration: Version) -> OutcomesInMemo
         raise fault
     reports = tuple(zip(report_hours, sums[len(hours) :], strict=True))
     tallies = Tallies(groups, np.array(hours, np.int64), sums[: len(hours)], reports)
-    return OutcomesInMemory(tallies, fingerprints.astype(np.uint64))
+    return tallies, fingerprints.astype(np.uint64)

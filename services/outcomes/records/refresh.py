@@ -1,0 +1,55 @@
+"""Plan a version with more rows, which may be the settled records, and publish a version."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tiltproof.schemas.calibration import CalibrationReply, RowsRequest
+from tiltproof.schemas.messages import cure
+from tiltproof.schemas.records import PublishRequest
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.limits import Limits
+from tiltproof.services.fitting.planning import Plan
+from tiltproof.services.fitting.revisions import plan_with_rows
+from tiltproof.services.outcomes.records.contents import distinct
+from tiltproof.services.outcomes.records.settled import (
+    TAG,
+    among_rows,
+    no_records,
+    settled_records,
+    tagged_rows,
+)
+from tiltproof.services.outcomes.store import OutcomeStore
+from tiltproof.services.tables import Table
+
+
+def plan_rows(
+    calibration: Version,
+    request: RowsRequest,
+    table: Table | None,
+    limits: Limits,
+    outcomes: OutcomeStore,
+) -> Plan:
+    if (table is None) != request.recorded:
+        detail = "Send either labelled rows as " + cure("data") + ", or " + cure("recorded", True)
+        raise InvalidError.at("/data", detail + ".")
+    if table is not None:
+        return plan_with_rows(calibration, request, table, limits, unasked=[TAG])
+    records, warnings = settled_records(calibration, outcomes, own=False)
+    rows = tagged_rows(distinct(records, calibration.findings.inputs))
+    if not request.replace:
+        rows = rows.take(np.flatnonzero(~among_rows(calibration, rows)))
+    if not rows.rows:
+        raise no_records(f"{calibration.reference} holds every settled record already.")
+    plan = plan_with_rows(calibration, request, rows, limits)
+    return replace(plan, warnings=warnings + plan.warnings)
+
+
+def publish(
+    calibration: Version, request: PublishRequest, outcomes: OutcomeStore
+) -> CalibrationReply:
+    version = outcomes.version(calibration, request.version)
+    version.fits()  # with Redis, no replica then has to fit it while callers wait
+    outcomes.publish(version)
+    return version.reply()

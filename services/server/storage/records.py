@@ -1,0 +1,127 @@
+"""The table of records."""
+
+import time
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from tiltproof.services.outcomes.store import NewRecords, StoredRecord
+from tiltproof.services.server.storage.database import Database
+from tiltproof.services.server.storage.tables import records, versions
+
+AT_ONCE = 5_000
+"""Rows in one statement, so that none runs into the database's timeout."""
+
+_COLUMNS = [records.c[field] for field in StoredRecord._fields]
+_SETTLED = records.c.outcomes.is_not(None)
+# SQLAlchemy's work for each row would cost more than the database's.
+_INSERT = """
+    INSERT INTO records (version_id, operation, served_at, id, digest, content) {rows}
+    ON CONFLICT (id, version_id, digest) DO UPDATE SET content = excluded.content
+    WHERE records.outcomes IS NULL AND records.content <> excluded.content
+"""
+_INSERT_EACH = _INSERT.format(rows="VALUES (?, ?, ?, ?, ?, ?)")
+_INSERT_ARRAYS = _INSERT.format(
+    rows="SELECT %s, %s, %s, * FROM unnest(%b::text[], %b::bigint[], %b::bytea[])"
+)
+_UPDATE_ARRAYS = """
+    UPDATE records SET outcomes = given.outcomes
+    FROM unnest(%b::bigint[], %b::bytea[]) AS given (number, outcomes)
+    WHERE records.number = given.number
+"""
+
+
+def _parts(items: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    return (items[start : start + AT_ONCE] for start in range(0, len(items), AT_ONCE))
+
+
+def insert(connection: sa.Connection, batches: Sequence[NewRecords]) -> None:
+    merged: dict[tuple[str, str], dict[tuple[str, int], bytes]] = {}
+    for batch in batches:
+        merged.setdefault((batch.calibration.id, batch.operation), {}).update(batch.contents)
+    for (version_id, operation), contents in merged.items():
+        shared = version_id, operation, time.time()
+        for part in _parts(list(contents.items())):
+            if connection.dialect.name == "sqlite":
+                rows = [(*shared, name, digest, content) for (name, digest), content in part]
+                connection.exec_driver_sql(_INSERT_EACH, rows)
+            else:
+                ids, digests = [key[0] for key, _ in part], [key[1] for key, _ in part]
+                arrays = ids, digests, [content for _, content in part]
+                connection.exec_driver_sql(_INSERT_ARRAYS, (*shared, *arrays))
+
+
+def version_ids(connection: sa.Connection, name: str) -> list[str]:
+    return list(connection.scalars(sa.select(versions.c.id).where(versions.c.name == name)))
+
+
+def with_ids(
+    connection: sa.Connection, name: str, ids: Collection[str], lock: bool = False
+) -> list[StoredRecord]:
+    # A filter on the version in SQL can make the planner read all of that version's records.
+    own = set(version_ids(connection, name))
+    found = _among(connection, records.c.id, sorted(ids), lock)
+    return [each for each in found if each.version_id in own]
+
+
+def numbered(connection: sa.Connection, numbers: Sequence[int]) -> list[StoredRecord]:
+    return _among(connection, records.c.number, numbers, lock=True)
+
+
+def _among(
+    connection: sa.Connection, column: sa.Column[Any], values: Sequence[Any], lock: bool
+) -> list[StoredRecord]:
+    found: list[StoredRecord] = []
+    for part in _parts(values):
+        query = sa.select(*_COLUMNS).where(column.in_(part))
+        found += map(
+            StoredRecord._make, connection.execute(query.with_for_update() if lock else query)
+        )
+    return sorted(found)
+
+
+def set_outcomes(connection: sa.Connection, outcomes: Mapping[int, bytes | None]) -> None:
+    for part in _parts(list(outcomes.items())):
+        if connection.dialect.name == "sqlite":
+            change = "UPDATE records SET outcomes = ? WHERE number = ?"
+            connection.exec_driver_sql(change, [(given, number) for number, given in part])
+        else:
+            arrays = [number for number, _ in part], [given for _, given in part]
+            connection.exec_driver_sql(_UPDATE_ARRAYS, arrays)
+
+
+def delete(connection: sa.Connection, numbers: Sequence[int]) -> None:
+    for part in _parts(numbers):
+        connection.execute(records.delete().where(records.c.number.in_(part)))
+
+
+def recent(
+    connection: sa.Connection, owners: Sequence[str], most: int, settled: bool, due: bool
+) -> list[StoredRecord]:
+    """Each version is asked by itself, so that an index gives its latest with no sorting."""
+    chosen: list[sa.ColumnElement[bool]] = [_SETTLED] if settled else []
+    if due:
+        last = [each.number for each in recent(connection, owners, 1, settled=True, due=False)]
+        chosen.append(records.c.number <= max(last, default=0))
+    found: list[StoredRecord] = []
+    for owner in owners:
+        query = sa.select(*_COLUMNS).where(records.c.version_id == owner, *chosen)
+        if len(found) == most:
+            query = query.where(records.c.number > found[0].number)
+        rows = connection.execute(query.order_by(records.c.number.desc()).limit(most))
+        found = sorted([*found, *map(StoredRecord._make, rows)])[-most:]
+    return found
+
+
+def expire(database: Database, seconds: float) -> None:
+    """Remove the oldest, a few at a time, so that other writers get their turn."""
+    oldest = sa.select(records.c.number, records.c.served_at).order_by(records.c.number)
+    while True:
+        with database.reading() as connection:
+            rows, limit = connection.execute(oldest.limit(AT_ONCE)).all(), time.time() - seconds
+        if not (expired := [row.number for row in rows if row.served_at < limit]):
+            return
+        gone = records.c.number.in_(expired), records.c.served_at < limit
+        with database.writing() as connection:
+            connection.execute(records.delete().where(*gone))
