@@ -180,13 +180,13 @@ class ComparedPart(Part):
     unbounded: float
 
 
-class ComparedGroupPart(ComparedPart):
+class ComparedTiltPart(ComparedPart):
     tilt: str
 
 
 class ComparedVersionPart(ComparedPart):
     version: int
-    groups: list[ComparedGroupPart]
+    groups: list[ComparedTiltPart]
 
 
 class PerformancePart(Part):

@@ -36,7 +36,8 @@ def results_of(
     method: str = "exact",
     alpha: float | None = None,
 ) -> Results:
-    fields = {"calibration": calibration.reference, "data": None, "seed": 0, "method": method}
+    fields: dict[str, Any] = {"calibration": calibration.reference, "data": None, "seed": 0}
+    fields["method"] = method
     if alpha not in (None, calibration.summary.alpha):
         fields["alpha"] = alpha
     # Sets that have adapted since were never meant for these rows, and would go stale in a cache.

@@ -36,7 +36,7 @@ __all__ = ["log_model", "save_model"]
 
 _BY_ROW = {name: each for name, each in OPERATIONS.items() if each.gives == "rows"}
 _TYPES = {str: "string", int: "long", float: "double", bool: "boolean", list[float]: "double"}
-_NOT_PARAMS = ("calibration", "count_from", "include_input", "like_input")
+_NOT_PARAMS = ("calibration", "count_from", "include_input", "like_input", "record")
 _PARAMS = {name: bool for name in _BY_ROW if name != "predict"} | {
     name: kind
     for operation in _BY_ROW.values()
@@ -179,6 +179,8 @@ def _with_params(signature: Any, specs: list[Any]) -> Any:
 def _call(params: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
     """The operation that the params choose, and its keywords."""
     given = {name: cell(value) for name, value in params.items()}
+    if given.get("record"):
+        raise ValueError("An MLflow model has nowhere to keep records. Record through a server.")
     chosen = next((name for name in _BY_ROW if given.get(name)), "predict")
     # Every param has a default, so those of the other operations are passed over.
     others = _PARAMS.keys() - _BY_ROW[chosen].request.model_fields.keys()

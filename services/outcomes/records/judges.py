@@ -58,5 +58,5 @@ def verdicts(version: Version, records: Sequence[OpenRecord]) -> Iterator[Verdic
     """On those of one version's settled records that have a judge."""
     for operation, judge in JUDGES.items():
         places = np.flatnonzero([each.stored.operation == operation for each in records])
-        for verdict in judge(version, [records[place] for place in places]):
+        for verdict in judge(version, [records[place] for place in places.tolist()]):
             yield verdict._replace(places=places[verdict.places])

@@ -73,7 +73,7 @@ def tagged_rows(records: Sequence[OpenRecord]) -> Table:
 
 
 def among_rows(version: Version, rows: Table) -> Mask:
-    """Which of the tagged rows the version holds: as records, or from a file with the same cells."""
+    """Which tagged rows the version holds: as records, or from a file with the same cells."""
     stored, found = version.stored_rows(), np.zeros(rows.rows, np.bool_)
     if TAG in stored.names:
         held, (codes, tags) = set(stored.column(TAG).levels().names), rows.column(TAG).levels()

@@ -46,7 +46,7 @@ class Calibration(Methods["Calibration"]):
 
     def _hold(self, core: Version, progress: bool | None, base: "Calibration | None") -> None:
         self._core, self._progress = core, progress
-        self._outcomes: OutcomesInMemory = OutcomesInMemory(core, base and base._outcomes)
+        self._outcomes: OutcomesInMemory = OutcomesInMemory(core, base._outcomes if base else None)
         self._index: Any = None
         """The pandas index that its rows came with, if that is known."""
 
