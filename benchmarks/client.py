@@ -76,11 +76,11 @@ class Load(NamedTuple):
     answered: int
 
 
-def load(port: int, messages: Sequence[bytes], seconds: float) -> Load:
+def load(port: int, messages: Sequence[bytes], seconds: float, count: int = CONNECTIONS) -> Load:
     """Keep one request in flight on each connection, for this long."""
     upcoming = itertools.cycle(messages)
     with ExitStack() as stack:
-        connections = [stack.enter_context(closing(Connection(port))) for _ in range(CONNECTIONS)]
+        connections = [stack.enter_context(closing(Connection(port))) for _ in range(count)]
         start, cpu, answered = time.perf_counter(), time.process_time(), 0
         for connection in connections:
             connection.send(next(upcoming))
@@ -88,9 +88,9 @@ def load(port: int, messages: Sequence[bytes], seconds: float) -> Load:
             for connection in connections:
                 connection.receive()
                 connection.send(next(upcoming))
-            answered += CONNECTIONS
+            answered += count
         for connection in connections:
             connection.receive()
         elapsed = time.perf_counter() - start
-        answered += CONNECTIONS
+        answered += count
         return Load(answered / elapsed, (time.process_time() - cpu) / elapsed, answered)

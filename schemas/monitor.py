@@ -19,13 +19,16 @@ from tiltproof.schemas.coverage import About, Estimate
 from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.problem import Warned
 
-Period = Literal["hour", "day", "week"]
+Period = Literal["hour", "day", "week", "month"]
 Cluster = Literal["report", "hour", "day"]
 
 
 class OutcomesRequest(WithTable):
     observed_at: AwareDatetime | None = Field(
         default=None, strict=False, description="When these outcomes were seen. Now, if absent."
+    )
+    observed_column: ColumnName | None = Field(
+        default=None, description="A column that says when each outcome was seen, in UTC."
     )
     alpha: Alpha | None = Field(
         default=None, description="That of the sets, if not the calibration's."

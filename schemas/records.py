@@ -1,7 +1,7 @@
 """Records of what was served, the reports that settle them, and the versions that they judge."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -57,6 +57,9 @@ class ReportSummary(Reply):
 class Reports(Warned):
     calibration: str
     reports: list[ReportSummary] = Field(description="The name's latest, newest first.")
+    records: Literal["none", "served", "settled"] = Field(
+        description="Whether the name has records, and whether any of them has an outcome."
+    )
 
 
 class UndoQuery(Query):

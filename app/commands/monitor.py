@@ -39,6 +39,7 @@ def outcomes(
     observed_at: Annotated[
         str | None, Option(help="When they were seen, as 2024-03-01T14:30. UTC by default.")
     ] = None,
+    observed_column: Annotated[str | None, Option(help="A column that dates each one.")] = None,
     id_column: Annotated[
         list[str] | None, Option(help="With it, a repeated row counts once. Repeatable.")
     ] = None,
@@ -64,6 +65,7 @@ def outcomes(
         spec,
         served={field: column or field for field, _, column in pairs},
         observed_at=observed_at and _moment(observed_at),
+        observed_column=observed_column,
         id_column=id_field(id_column),
         recorded=recorded or None,
         dry_run=dry_run or None,
@@ -80,7 +82,7 @@ def outcomes(
 def monitor(
     *,
     named: Named,
-    period: Annotated[str | None, Option(help="With --json: hour, day or week.")] = None,
+    period: Annotated[str | None, Option(help="With --json: hour, day, week or month.")] = None,
     check: Annotated[
         bool, Option("--check", help=f"Exit with status {ALARM_STATUS} on an alarm.")
     ] = False,

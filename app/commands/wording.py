@@ -25,7 +25,7 @@ _SAME_NAME = (
     *("file.encoding", "file.delimiter", "file.decimal", "file.header_line", "file.sheet"),
     *("by_label.within", "by_label.min_count", "score.balance"),
     *("max_error", "control", "label", "above", "below", "fdr"),
-    *("file.names", "like_input"),
+    *("observed_column", "file.names", "like_input"),
     *("adapt.time", "adapt.series", "adapt.issued", "adapt.window", "start"),
 )
 _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in _SAME_NAME} | {

@@ -15,7 +15,8 @@ export const pathOf = (reference, ...rest) =>
 
 export function urlOf(path, query = {}) {
   const url = new URL(path, document.baseURI);
-  url.search = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null));
+  const given = Object.entries(query).filter(([, value]) => value != null);
+  url.search = new URLSearchParams(given.flatMap(([name, value]) => [value].flat().map((each) => [name, each])));
   return url;
 }
 

@@ -1,7 +1,7 @@
 // Opens the calibration that the address names, or else the first.
 
 import { recall, remember } from "./address.js";
-import { get, pathOf } from "./api.js";
+import { get, pathOf, referenceOf } from "./api.js";
 import { load } from "./dom.js";
 import { askForKey } from "./key.js";
 import { calibrationPage } from "./page.js";
@@ -24,7 +24,11 @@ function show() {
     if (creating) return createView();
     if (!reference) return welcome();
     remember({ calibration: reference });
-    const calibration = await get(pathOf(reference));
+    const listed = page.calibrations.find((each) => each.name === reference);
+    const calibration = await get(pathOf(reference)).catch((error) => {
+      if (error.code !== "unpublished" || !listed) throw error;
+      return get(pathOf(referenceOf(listed)));
+    });
     return visit === visits && calibrationPage(calibration);
   });
 }

@@ -14,6 +14,7 @@ import { learnedPanel } from "./panels/learned.js";
 import { monitorPanel } from "./panels/monitor.js";
 import { morePanel } from "./panels/more.js";
 import { reliabilityPanel } from "./panels/reliability.js";
+import { recordsPanel } from "./panels/records.js";
 import { rowPanel } from "./panels/row.js";
 import { sizesPanel } from "./panels/sizes.js";
 import { spotsPanel } from "./panels/spots.js";
@@ -37,7 +38,10 @@ export function calibrationPage(calibration) {
         throw error;
       }));
   });
+  const alarm = el("div", { id: "alarm" });
+  const records = recordsPanel(calibration);
   return [
+    alarm,
     summary(calibration, actions(calibration)),
     examples.node,
     warningsPanel(calibration),
@@ -57,7 +61,8 @@ export function calibrationPage(calibration) {
     tiltPanel(calibration, later, axes),
     batchPanel(calibration, sizes),
     rowPanel(calibration, sizes),
-    monitorPanel(calibration, later),
+    monitorPanel(calibration, later, alarm, records.show),
+    records.node,
     morePanel(calibration),
     versionsPanel(calibration, later),
   ];

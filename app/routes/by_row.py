@@ -16,6 +16,7 @@ from tiltproof.services.answering.results import Results
 from tiltproof.services.common.caller import check_caller
 from tiltproof.services.common.errors import InvalidError, TooLargeError
 from tiltproof.services.operations import Operation
+from tiltproof.services.outcomes.records.ids import need_ids
 from tiltproof.services.server.metrics import count_sets
 from tiltproof.services.tables import Table
 
@@ -42,6 +43,8 @@ async def preview_rows(operation: Operation, request: Request) -> Response:
 
     def unrecorded() -> Results:
         spec, table = upload.read(operation.request)
+        if spec.record:
+            need_ids(spec.id_column)
         results: Results = engine.run(operation, spec.model_copy(update={"record": False}), table)
         return results
 

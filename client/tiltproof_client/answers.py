@@ -194,6 +194,7 @@ class ReportsAnswer(Listing):
     _listed = "reports"
     calibration: str
     reports: list[parts.ReportPart]
+    records: str
 
 
 class UndoneAnswer(Answer):

@@ -353,6 +353,7 @@ class Methods(Generic[Made]):
         served: Mapping[str, str] | None = None,
         alpha: float | None = None,
         observed_at: datetime | str | None = None,
+        observed_column: str | None = None,
         seed: int | None = None,
         id_column: IdColumns = None,
         recorded: bool = False,
@@ -368,7 +369,7 @@ class Methods(Generic[Made]):
 
     @route("GET", "/calibrations/{name}/monitor", answers.MonitorAnswer)
     def monitor(
-        self, *, period: Literal["hour", "day", "week"] | None = None
+        self, *, period: Literal["hour", "day", "week", "month"] | None = None
     ) -> answers.MonitorAnswer:
         """The coverage of the reported outcomes, as `groups`, and the `alarm`."""
 

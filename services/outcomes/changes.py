@@ -2,7 +2,7 @@
 
 import base64
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,9 +13,10 @@ from tiltproof.services.calibration.adaptation import Adaptation
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.draws import Tokens
 from tiltproof.services.outcomes import repeats
-from tiltproof.services.outcomes.groups import ROWS
+from tiltproof.services.outcomes.groups import ROWS, TARGET, groups_of
 from tiltproof.services.outcomes.store import Books, Ledger, LogEntry
-from tiltproof.solvers.problem import Floats
+from tiltproof.services.tables import Table
+from tiltproof.solvers.problem import Floats, Integers
 
 
 @dataclass
@@ -29,19 +30,36 @@ class VersionChange:
     covered: float = 0.0
     target: float = 0.0
     """The sum of their targets."""
-    sums: Floats | None = None
-    """Of the new outcomes."""
+    sums: dict[int, Floats] = field(default_factory=dict)
+    """Of the new outcomes, by their hour."""
     corrections: dict[tuple[int, int], Floats] = field(default_factory=dict)
     """What to add to the sums of earlier outcomes, by their report and their hour."""
     corrects: set[int] = field(default_factory=set)
     fingerprints: Tokens = field(default_factory=lambda: repeats.NONE)
     adaptation: Adaptation | None = None
-    outcomes: dict[int, tuple[list[Any], dict[str, Any]]] = field(default_factory=dict)
-    """By a record's number: its earlier outcomes, and the cells of its new one."""
+    outcomes: dict[int, tuple[list[Any], int, dict[str, Any]]] = field(default_factory=dict)
+    """By a record's number: its earlier outcomes, and the hour and the cells of its new one."""
+
+    def count(self, covered: Floats, sums: Iterable[Floats]) -> None:
+        self.judged += len(covered)
+        self.covered += float(covered.sum())
+        self.target += sum(float(each[TARGET, 0]) for each in sums)
+
+    def add(
+        self, rows: Table, covered: Floats, sizes: Floats, alpha: float | None, hours: Integers
+    ) -> None:
+        """Count new outcomes, which were served at α or at the version's own."""
+        groups, added = groups_of(self.version), []
+        for hour in np.unique(hours).tolist():
+            own = np.flatnonzero(hours == hour)
+            part = rows if len(own) == rows.rows else rows.take(own)
+            added.append(sums := groups.sums(part, covered[own], sizes[own], alpha))
+            self.sums[hour] = self.sums[hour] + sums if hour in self.sums else sums
+        self.count(covered, added)
 
 
 def write_report(
-    books: Books, changes: Sequence[VersionChange], hour: int, timed: bool, digest: str
+    books: Books, changes: Sequence[VersionChange], timed: bool, digest: str
 ) -> int | None:
     """The report's id, or None if it changes nothing."""
     changes = [change for change in changes if change.counted]
@@ -50,11 +68,11 @@ def write_report(
     report, now = books.next_report(), time.time()
     for change in changes:
         version = change.version
-        undo = _write(books.ledger(version), change, report, hour, timed)
+        undo = _write(books.ledger(version), change, report, timed)
         books.set_outcomes(
             {
                 number: orjson.dumps([*earlier, {"report": report, "hour": hour, "cells": cells}])
-                for number, (earlier, cells) in change.outcomes.items()
+                for number, (earlier, hour, cells) in change.outcomes.items()
             }
         )
         entry = LogEntry(
@@ -74,13 +92,11 @@ def write_report(
     return report
 
 
-def _write(
-    ledger: Ledger, change: VersionChange, report: int, hour: int, timed: bool
-) -> dict[str, Any]:
+def _write(ledger: Ledger, change: VersionChange, report: int, timed: bool) -> dict[str, Any]:
     """Gives all that `take_back` needs, as JSON. It is a stored format."""
     hours, apart = [], []
     additions = [(at, sums) for (_, at), sums in change.corrections.items()]
-    for at, sums in additions + ([] if change.sums is None else [(hour, change.sums)]):
+    for at, sums in [*additions, *change.sums.items()]:
         before = ledger.hour(at)
         before = np.zeros_like(sums) if before is None else before
         ledger.set_hour(at, _plus(before, sums))
@@ -89,8 +105,9 @@ def _write(
         if (before := ledger.apart(earlier)) is not None:
             ledger.set_apart(earlier, _plus(before, sums))
             apart.append([earlier, before.tolist(), sums.tolist()])
-    if change.sums is not None and not timed:
-        ledger.add_apart(report, hour, change.sums)
+    if change.sums and not timed:
+        ((hour, sums),) = change.sums.items()
+        ledger.add_apart(report, hour, sums)
     if len(change.fingerprints):
         ledger.remember(change.fingerprints)
     state = None

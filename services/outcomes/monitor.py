@@ -187,10 +187,16 @@ def fitting_period(tallies: Tallies) -> Period:
     return next((name for name, hours in HOURS.items() if span < FITTING_POINTS * hours), "week")
 
 
+def _starts(hours: Integers, period: Period) -> Integers:
+    """The first hour of the period that each hour is in."""
+    if period == "month":
+        months = hours.astype("datetime64[h]").astype("datetime64[M]")
+        return months.astype("datetime64[h]").astype(np.int64)
+    return hours - (hours - MONDAY) % HOURS[period]
+
+
 def with_series(tallies: Tallies, states: list[GroupState], period: Period) -> list[Group]:
-    starts, firsts = np.unique(
-        tallies.hours - (tallies.hours - MONDAY) % HOURS[period], return_index=True
-    )
+    starts, firsts = np.unique(_starts(tallies.hours, period), return_index=True)
     sums = np.add.reduceat(tallies.sums, firsts)[-MOST_POINTS:]
     times = [datetime.fromtimestamp(3600 * hour, UTC) for hour in starts[-MOST_POINTS:].tolist()]
     return [

@@ -1,6 +1,5 @@
 """Judge reported outcomes against the sets that they got."""
 
-import time
 from functools import partial
 from typing import NamedTuple
 
@@ -18,9 +17,15 @@ from tiltproof.services.model.scores import Sets
 from tiltproof.services.outcomes import repeats
 from tiltproof.services.outcomes.changes import VersionChange, write_report
 from tiltproof.services.outcomes.doubts import digest_of, report_warnings
-from tiltproof.services.outcomes.groups import TARGET, groups_of
+from tiltproof.services.outcomes.groups import groups_of
 from tiltproof.services.outcomes.records.settling import settle
-from tiltproof.services.outcomes.reports import check_faults, seconds_of, unknown_labels
+from tiltproof.services.outcomes.reports import (
+    check_faults,
+    hours_of,
+    is_timed,
+    seconds_of,
+    unknown_labels,
+)
 from tiltproof.services.outcomes.store import Books, OutcomeStore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.dates import DAY
@@ -33,7 +38,7 @@ YOUNG_SECONDS = 30 * DAY
 class Outcomes(NamedTuple):
     """A report as it was read. Its arrays have an entry for each row of the table."""
 
-    seconds: float
+    hours: Integers
     sets: Sets
     covered: Mask | Floats
     valid: Integers
@@ -70,14 +75,17 @@ def _read_outcomes(
     calibration: Version, predictor: Predictor, request: OutcomesRequest, table: Table
 ) -> Outcomes:
     """Check a report and find its sets. This is the costly part, and needs no earlier report."""
-    seconds = seconds_of(request)
     sets, faults = _sets(calibration, predictor, request, table)
+    seconds = seconds_of(request, faults)
     covered, unnamed = sets.covers(faults), None
     if names := id_columns(request.id_column):
         unnamed = np.any([table.column(name).missing() for name in names], axis=0)
     # The notes are taken first, since fingerprints also read the columns that nothing else uses.
     valid, warnings = check_faults(faults, request)
-    warnings, prints = warnings + _newer_version(calibration, request, time.time()), None
+    warnings, prints = (
+        warnings + _newer_version(calibration, request, float(np.median(seconds[valid]))),
+        None,
+    )
     if unnamed is not None:
         prints = np.where(unnamed, np.uint64(0), repeats.fingerprints(table))
         if count := np.count_nonzero(unnamed[valid]):
@@ -88,7 +96,7 @@ def _read_outcomes(
                     "were sent again. Give every row one.",
                 )
             )
-    return Outcomes(seconds, sets, covered, valid, prints, warnings)
+    return Outcomes(hours_of(seconds), sets, covered, valid, prints, warnings)
 
 
 def _judge(
@@ -118,8 +126,7 @@ def _judge(
     change = VersionChange(calibration, len(kept), len(kept), fingerprints=new)
     if len(kept):
         covered = read.covered[kept].astype(np.float64)
-        change.sums = groups_of(calibration).sums(rows, covered, sets.sizes(), request.alpha)
-        change.covered, change.target = float(covered.sum()), float(change.sums[TARGET, 0])
+        change.add(rows, covered, sets.sizes(), request.alpha, read.hours[kept])
     warnings, step = read.warnings + unknown_labels(sets, rows), None
     if (latest := calibration.latest) is not None:
         if len(kept):
@@ -128,12 +135,12 @@ def _judge(
             change.adaptation = latest.adaptation.after(calibration.model, rows, missed)
         step = (change.adaptation or latest.adaptation).tracker.step
     warnings += report_warnings([change], digest, books.log())
-    hour, timed = int(read.seconds // 3600), request.observed_at is not None
+    timed = is_timed(request)
     return OutcomesReply(
         step=step,
         calibration=calibration.summary.name,
         version=calibration.summary.version,
-        report=None if request.dry_run else write_report(books, [change], hour, timed, digest),
+        report=None if request.dry_run else write_report(books, [change], timed, digest),
         rows=len(kept),
         skipped_rows=table.rows - len(read.valid),
         duplicate_rows=len(read.valid) - len(kept),
@@ -176,14 +183,14 @@ def _sets(
     return sets, faults
 
 
-def _newer_version(calibration: Version, request: OutcomesRequest, now: float) -> list[str]:
+def _newer_version(calibration: Version, request: OutcomesRequest, seen: float) -> list[str]:
     if request.served is not None:
         return []
     summary = calibration.summary
     made, served = summary.created_at.timestamp(), cure("served")
     harm = "Coverage was judged on its own sets, and can be far from what users received. "
-    if request.observed_at is not None:
-        if request.observed_at.timestamp() >= int(made):
+    if is_timed(request):
+        if seen >= int(made):
             return []
         return [
             coded(
@@ -192,7 +199,7 @@ def _newer_version(calibration: Version, request: OutcomesRequest, now: float) -
                 f"served them. {harm}Name the columns of the served sets in " + served + ".",
             )
         ]
-    if summary.version == 1 or now > made + YOUNG_SECONDS:
+    if summary.version == 1 or seen > made + YOUNG_SECONDS:
         return []
     return [
         coded(

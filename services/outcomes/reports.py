@@ -12,18 +12,42 @@ from tiltproof.services.model.scores.label_sets import LabelSets
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.dates import DAY
 from tiltproof.services.tables.skipping import bias_of_skipping, refuse_sample
-from tiltproof.solvers.problem import Integers
+from tiltproof.solvers.problem import Floats, Integers
+
+MOST_HOURS = 1_000
+"""A report whose times span more hours than this is summed by the day."""
 
 
-def seconds_of(request: OutcomesRequest) -> float:
-    now = time.time()
-    seconds = now if request.observed_at is None else request.observed_at.timestamp()
-    if not 7 * DAY <= seconds <= now + DAY:
+def seconds_of(request: OutcomesRequest, faults: Faults) -> Floats:
+    """When each row's outcome was seen. Rows with no usable time are marked."""
+    now, name = time.time(), request.observed_column
+    if name is None:
+        seconds = now if request.observed_at is None else request.observed_at.timestamp()
+        if not 7 * DAY <= seconds <= now + DAY:
+            field = cure("observed_at", text="observed_at")
+            raise InvalidError.at(
+                "/observed_at", field + " must be after 1970, and not in the future."
+            )
+        return np.full(faults.table.rows, seconds)
+    if request.observed_at is not None:
         detail = (
-            cure("observed_at", text="observed_at") + " must be after 1970, and not in the future."
+            "Give " + cure("observed_at") + " or " + cure("observed_column") + ", and not both."
         )
-        raise InvalidError.at("/observed_at", detail)
-    return seconds
+        raise InvalidError.at("/observed_column", detail)
+    dates = faults.table.column(name).dates()
+    faults.add_non_dates(np.isnan(dates), name)
+    outside = (dates < 7 * DAY) | (dates > now + DAY)
+    faults.add(outside, name, lambda _: "give a time after 1970, and not in the future.")
+    return np.where(np.isnan(dates) | outside, now, dates)
+
+
+def hours_of(seconds: Floats) -> Integers:
+    hours = (seconds // 3600).astype(np.int64)
+    return hours if len(np.unique(hours)) <= MOST_HOURS else hours - hours % 24
+
+
+def is_timed(request: OutcomesRequest) -> bool:
+    return request.observed_at is not None or request.observed_column is not None
 
 
 def check_faults(faults: Faults, request: OutcomesRequest) -> tuple[Integers, list[str]]:

@@ -1,6 +1,7 @@
 """List a name's reports, and undo one."""
 
 from datetime import UTC, datetime
+from typing import Literal
 
 from tiltproof.schemas.records import Reports, ReportSummary, Undone, UndoQuery
 from tiltproof.services.calibration.version import Version
@@ -34,7 +35,16 @@ def list_reports(calibration: Version, outcomes: OutcomeStore) -> Reports:
                 reason=reason,
             )
         )
-    return Reports(calibration=calibration.summary.name, reports=reports, warnings=[])
+    name, records = calibration.summary.name, _state_of_records(calibration, outcomes)
+    return Reports(calibration=name, reports=reports, records=records, warnings=[])
+
+
+def _state_of_records(
+    calibration: Version, outcomes: OutcomeStore
+) -> Literal["none", "served", "settled"]:
+    if outcomes.recent(calibration, 1, settled=True):
+        return "settled"
+    return "served" if outcomes.recent(calibration, 1, settled=False) else "none"
 
 
 def undo_report(calibration: Version, request: UndoQuery, outcomes: OutcomeStore) -> Undone:

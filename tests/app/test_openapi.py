@@ -3,18 +3,21 @@ import re
 from tests.api import answer
 from tiltproof.schemas.prediction import PredictReply, Result
 
+NAMED = "/calibrations/{name}"
+
 
 def test_every_example_runs_as_it_stands(api):
     paths = answer(api.http.get("/openapi.json"))["paths"]
     operations = [(method, path, spec) for path in paths for method, spec in paths[path].items()]
     # A job's id is made by the server, so those routes can have no example.
     operations = [each for each in operations if each[1] != "/jobs/{id}"]
-    operations.sort(key=lambda each: (each[1] != "/calibrate", each[0] == "delete"))
+    operations.sort(key=lambda each: (each[1] != "/calibrate", each[0] == "delete", each[1] == NAMED))
     for method, path, spec in operations:
         query = {}
         for parameter in spec.get("parameters", []):
             if parameter["in"] == "path":
-                path = path.format(**{parameter["name"]: parameter["examples"]["example"]["value"]})
+                value = parameter.get("example") or parameter["examples"]["example"]["value"]
+                path = path.replace("{" + parameter["name"] + "}", str(value))
             elif "example" in parameter:
                 query[parameter["name"]] = parameter["example"]
         if path.endswith("/import"):  # its body is a file, which no example can hold

@@ -26,15 +26,16 @@ def test_served_sets_are_judged_and_a_newer_version_warns(api):
     new["y"] = [5 * y for y in new["y"]]
     sets, first = api.predict(new), answer(report(api, new))
     assert first["coverage"] < 0.5
-    assert not first["warnings"]
+    assert first["warning_codes"] == ["coverage_far_off"]
     api.calibrate(new, ABSOLUTE, conditions=["g"])
     rows = [each | {"y": y, "g": g} for each, y, g in zip(sets, new["y"], new["g"], strict=True)]
     reply = answer(report(api, rows, served=BOUNDS))
-    assert (reply["coverage"], reply["warnings"]) == (first["coverage"], [])
+    assert (reply["coverage"], reply["warning_codes"]) == (first["coverage"], ["coverage_far_off"])
     assert groups(api)["all rows"]["alarm"]
     assert "may be newer" in answer(report(api, new))["warnings"][0]
     assert "is newer" in answer(report(api, new, observed_at="2024-01-01T00:00:00Z"))["warnings"][0]
-    assert not answer(report(api, new, observed_at=datetime.now(UTC).isoformat()))["warnings"]
+    timely = answer(report(api, new, observed_at=datetime.now(UTC).isoformat()))
+    assert timely["warning_codes"] == ["report_repeated"]
 
 
 def test_null_bounds_statuses_and_open_ends(api):
@@ -59,6 +60,7 @@ def test_null_bounds_statuses_and_open_ends(api):
     assert groups(api)["all rows"]["rows"] == 6
 
 
+@pytest.mark.filterwarnings("ignore:These are the very outcomes")
 @pytest.mark.parametrize("labels", [None, [0, 1, 2], ["a", "b, c", "1.10"]])
 def test_our_own_replies_are_read_back_in_every_form(api, labels, tmp_path):
     rng = np.random.default_rng(0)

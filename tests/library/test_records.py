@@ -165,3 +165,16 @@ def test_undoing_in_memory_restores_the_monitor_and_the_adapted_sets():
         each.report_outcomes(period(10), **when)
     assert ours.monitor() == clean.monitor()
     assert ours.predict(period(11)).equals(clean.predict(period(11)))
+
+
+@pytest.mark.parametrize("by_id", [False, True])
+def test_dated_outcomes_make_a_point_for_each_month_and_are_undone_together(by_id):
+    c, new = numbers(), rows(365, 1)
+    new["day"] = pd.date_range("2023-01-01", periods=365)
+    c.predict(new.drop(columns="y"), **RECORD)
+    reply = c.report_outcomes(new, observed_column="day", **(BY_ID if by_id else {}))
+    series = c.monitor(period="month").groups[0].series
+    assert [point.rows for point in series] == new.groupby(new.day.dt.month).size().tolist()
+    assert series[2].start == "2023-03-01T00:00:00Z"
+    c.undo_report(reply.report)
+    assert c.monitor().groups[0].series == []

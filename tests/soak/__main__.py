@@ -16,6 +16,7 @@ import httpx
 from tests.backends import RedisServer, own_pgbouncer, own_postgres
 from tests.processes import serving
 from tests.soak.callers import PATIENCE_SECONDS, Callers
+from tests.soak.loop import Loop
 from tests.soak.parts import Command, inflict_all, schedule
 
 REST_SECONDS = 0.2
@@ -52,7 +53,10 @@ def soak(count, seed, folder):
         http = stack.enter_context(httpx.Client(timeout=PATIENCE_SECONDS, trust_env=False))
         callers = Callers([server.url for server in parts["server"]], http)
         callers.prepare(rng)
-        actions = [callers.publish, callers.report, callers.adapt, callers.predict] * 2
+        loop = Loop(callers)
+        loop.prepare(rng)
+        actions = [callers.publish, callers.report, callers.adapt, callers.predict, loop.turn] * 2
+        actions.append(loop.switch)
         started = time.monotonic()
         with ThreadPoolExecutor(len(actions)) as pool:
             running = [pool.submit(repeat, each, random.Random(rng.random())) for each in actions]
@@ -64,6 +68,7 @@ def soak(count, seed, folder):
         for each in running:
             each.result()
         with serving(folder / "other.log", database_url=f"sqlite:///{folder}/other.db") as other:
+            loop.check(rng, parts["postgres"][0].url)
             callers.check(rng, parts["postgres"][0].url, other)
     kinds = Counter(f"{fault.part} {fault.kind}" for fault in faults)
     print(
@@ -71,6 +76,8 @@ def soak(count, seed, folder):
         "Faults: " + ", ".join(f"{kind} {n}" for kind, n in sorted(kinds.items())) + ".",
         f"Each there once: {len(callers.published):,} versions, {len(callers.deleted):,} "
         f"deletions, {len(callers.reports):,} reports and {len(callers.steps):,} adaptive steps.",
+        f"Recorded once: {len(loop.recorded):,} rows, with {len(loop.held):,} outcomes, "
+        f"{len(loop.undone):,} undone reports and {len(loop.switches):,} switches of version.",
         f"Each right: {len(callers.cutoffs) + len(callers.uppers):,} predictions.",
         f"Sent again: {len(callers.retries):,} requests, and {len(callers.crashed_jobs):,} jobs "
         "that failed after three crashes.",

@@ -127,10 +127,10 @@ class Callers:
         shifts, count = dict(self.published), len(self.published)
         assert Counter(version for version, _ in self.published) == Counter(range(1, count + 1))
         last = dict(select(database_url, "SELECT name, last_version FROM names"))
-        assert last == {"ladder": count, "watched": 1, "adaptive": 1}
+        assert last == {"ladder": count, "watched": 1, "adaptive": 1, "loop": 2}
         listed = self.call(rng, "GET", "/calibrations/ladder")["versions"]
         assert [each["version"] for each in listed] == sorted(self.kept)
-        assert stored_tables(database_url) == len(self.kept) + 2
+        assert stored_tables(database_url) == len(self.kept) + 4
         stored = []
         for version in self.kept:  # no cache has this level, so it is fitted from the stored rows
             body = {"calibration": f"ladder@{version}", "alpha": 0.4, "data": [{}]}

@@ -5,6 +5,7 @@ import { pathOf, referenceOf, send } from "../api.js";
 import { button, controls, el, failure, fill, hint } from "../dom.js";
 import { saveFile } from "../export.js";
 import { plural } from "../format.js";
+import { confirmed, latestOf } from "../stale.js";
 
 function jump(label, id) {
   return button(label, () => {
@@ -19,13 +20,25 @@ function deleteDialog(calibration) {
   const { name, version, versions } = calibration;
   const trouble = el("div");
   const several = versions.length > 1;
+  const others = versions.filter((each) => each.version !== version);
+  const afterwards = several && referenceOf(others.at(-1));
+
+  async function stillWanted() {
+    const unseen = (await latestOf(calibration)).versions.filter((each) => each.version > versions.at(-1).version);
+    const question = `Since this page was opened, ${plural(unseen.length, "newer version")} came, which would go too.`;
+    return !unseen.length || confirmed(trouble, question, "Delete those too");
+  }
 
   async function remove(reference, { target }) {
     target.disabled = true;
     try {
+      if (reference === name && !(await stillWanted())) {
+        target.disabled = false;
+        return;
+      }
       await send(pathOf(reference), { method: "DELETE" });
       dialog.close();
-      reopen(reference === name ? "#" : linkTo(name));
+      reopen(reference === name ? "#" : linkTo(afterwards));
     } catch (error) {
       target.disabled = false;
       fill(trouble, failure(error));
@@ -39,8 +52,8 @@ function deleteDialog(calibration) {
     { "aria-labelledby": "delete-title", onclose: () => fill(trouble) },
     el("h2", { id: "delete-title" }, `Delete “${name}”?`),
     hint(
-      "Its rows and its reported outcomes go too, and programs that use it get no more sets. ",
-      "This cannot be undone, so export it first if you may need it.",
+      "Its rows, its records and its reported outcomes go too, and programs that use it get no more sets. ",
+      "This cannot be undone, so export it first if you may need it. An export keeps its rows, but no records or outcomes.",
     ),
     trouble,
     controls(

@@ -58,7 +58,12 @@ export function batchPanel(calibration, sizes) {
   const levels = levelsField(calibration, { onchange: look });
   const fdr = el("input", { type: "number", min: 0.1, max: 50, step: "any", placeholder: "Flag none", onchange: look });
   const fdrField = field("False flags, in %", fdr);
-  const options = controls(questions.length > 1 && field("Give", question), levels.node, fdrField, skip.node);
+  const record = el("input", { type: "checkbox", onchange: look });
+  const id = el("input", { placeholder: "None", autocapitalize: "off", onchange: look });
+  const idField = field("Id column", id);
+  const recording = [el("label", { class: "check" }, record, "Record these rows when they are downloaded"), idField];
+  const recorded = () => record.checked && { record: true, id_column: id.value ? id.value.split(",").map((each) => each.trim()) : null };
+  const options = controls(questions.length > 1 && field("Give", question), levels.node, fdrField, skip.node, recording);
   options.hidden = true;
 
   function asked() {
@@ -69,11 +74,12 @@ export function batchPanel(calibration, sizes) {
 
   function look() {
     options.hidden = false;
+    idField.hidden = !record.checked;
     fdrField.hidden = question.value !== "p-value";
     levels.node.querySelector("input").disabled = question.value !== "predict-set";
     const work = () => {
       const chosen = asked();
-      return fileAnswers(calibration, picker, { ...chosen, fields: { ...chosen.fields, invalid_rows: skip.read() } });
+      return fileAnswers(calibration, picker, { ...chosen, fields: { ...chosen.fields, ...recorded(), invalid_rows: skip.read() } });
     };
     load(answer, work, "Working through the file…");
   }

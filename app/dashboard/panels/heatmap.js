@@ -97,12 +97,13 @@ export function heatmapPanel(calibration, axes) {
   return node;
 }
 
-function explorer(calibration, names) {
+/** With `on` as "recorded", it maps the settled records, and leaves the address alone. */
+export function explorer(calibration, names, on = null) {
   const path = pathOf(referenceOf(calibration), "heatmap");
   const chosen = (name, fallback) => (names.includes(recall(name)) ? recall(name) : fallback);
   const options = names.map((name) => [name, name]);
   const choose = () => {
-    remember({ x: x.value, y: y.value });
+    if (!on) remember({ x: x.value, y: y.value });
     draw();
   };
   const x = select(options, chosen("x", names[0]), choose);
@@ -111,7 +112,7 @@ function explorer(calibration, names) {
   const body = el("div");
 
   function draw() {
-    const [query, measure] = [{ x: x.value, y: y.value }, method.value];
+    const [query, measure] = [{ x: x.value, y: y.value, on }, method.value];
     load(body, async () => {
       if (query.x === query.y) return empty("Choose two different columns.");
       const reply = await get(path, query).catch((error) => {

@@ -12,6 +12,7 @@ import {
   hint,
   load,
   panel,
+  prose,
   select,
   table,
   warnings,
@@ -20,14 +21,16 @@ import { exportButton } from "../export.js";
 import { count, groupName, level, number, percent, plural, shorten, span } from "../format.js";
 import { needs } from "./batch.js";
 import { outcomesForm } from "./outcomes.js";
+import { reportList } from "./reports.js";
 
 const PERIODS = [
   ["", "Auto"],
   ["hour", "Hour"],
   ["day", "Day"],
   ["week", "Week"],
+  ["month", "Month"],
 ];
-const MILLISECONDS = { hour: 36e5, day: 24 * 36e5, week: 7 * 24 * 36e5 };
+const MILLISECONDS = { hour: 36e5, day: 24 * 36e5, week: 7 * 24 * 36e5, month: 30 * 24 * 36e5 };
 const RECALIBRATE =
   "To mend it, put recent rows in “Add rows” and set “Keep only the latest rows”. For forecasts, tick “Adapt over time” in a new calibration.";
 const KEEP_REPORTING = "The sets move only when you report outcomes, so report them as they come.";
@@ -114,13 +117,23 @@ function groupTable(groups) {
   return table("Monitored groups", headings, groups.map(row));
 }
 
-export function monitorPanel(calibration, later) {
+/** A short form of the alarm, for the top of the page. */
+function headline({ alarms: [worst], spots: [spot] }) {
+  const { tilt, coverage, target } = spot ?? worst;
+  const show = button("See the monitor", () => document.getElementById("monitor").scrollIntoView());
+  const text = [" has ", percent(coverage), ` coverage in production, for a target of ${level(target)}.`];
+  return el("div", { class: "notice error" }, el("span", {}, "Alarm: ", code(groupName(tilt)), text), show);
+}
+
+/** An alarm also goes in `banner`. `onrecords` hears whether the name has records, and settled ones. */
+export function monitorPanel(calibration, later, banner, onrecords) {
   const path = pathOf(referenceOf(calibration), "monitor");
   const period = select(PERIODS, "", refresh);
   const group = select([], null, () => draw());
   const bar = controls(field("Group", group), field("Period", period), button("Refresh", refresh));
   const [state, picture, body] = [el("div", { role: "status" }), el("div"), el("div")];
-  let draw = () => {};
+  const reports = el("div", { id: "reports" });
+  let [draw, records] = [() => {}, "none"];
   bar.hidden = true;
 
   function present(reply) {
@@ -128,6 +141,7 @@ export function monitorPanel(calibration, later) {
     const alarms = reply.groups.filter((each) => each.alarm);
     const active = reply.groups.filter((each) => each.rows);
     bar.hidden = !active.length;
+    fill(banner, reply.alarm && headline(reply));
     if (!active.length) return hint("This version has no outcomes yet.");
     const [worst] = reply.alarms;
     const chosen = group.value || (worst ?? overall).tilt;
@@ -146,7 +160,7 @@ export function monitorPanel(calibration, later) {
       ? el(
           "p",
           { class: "notice error" },
-          `Alarm in ${plural(alarms.length, "group")}. ${worst.message} ${seen} `,
+          prose(`Alarm in ${plural(alarms.length, "group")}. ${worst.message} ${seen} `),
           calibration.adapt ? KEEP_REPORTING : RECALIBRATE,
         )
       : el("p", { class: "notice good" }, `No alarm. ${seen}`);
@@ -163,6 +177,14 @@ export function monitorPanel(calibration, later) {
 
   function refresh() {
     load(body, async () => present(await later(path, { period: period.value || null })));
+    const open = reports.querySelector("details")?.open;
+    load(reports, async () => {
+      const reply = await later(pathOf(referenceOf(calibration), "reports"));
+      onrecords((records = reply.records));
+      const list = reportList(calibration, reply.reports, refresh);
+      if (list && open) list.open = true;
+      return list;
+    });
   }
 
   refresh();
@@ -173,6 +195,7 @@ export function monitorPanel(calibration, later) {
     `Coverage in production. Report a file of rows once their outcomes are known.${needs(columns)}`,
     bar,
     body,
-    outcomesForm(calibration, refresh),
+    outcomesForm(calibration, () => records !== "none", refresh),
+    reports,
   );
 }

@@ -2,45 +2,55 @@ import { linkTo, reopen } from "../address.js";
 import { pathOf, referenceOf } from "../api.js";
 import { controls, el, field, fill, panel } from "../dom.js";
 import { runJob } from "../jobs.js";
+import { onceOnly, signatureOf } from "../once.js";
+import { confirmed } from "../stale.js";
 import { filePicker, skipBox } from "../upload.js";
 import { needs } from "./batch.js";
 
 export function morePanel(calibration) {
-  const { name, version, versions, inputs, outcomes } = calibration;
+  const { name, version, versions, published, inputs, outcomes } = calibration;
   const framed = (...children) => panel("more", "Add rows", ...children);
-  if (version !== versions.at(-1).version)
+  if (![published, versions.at(-1).version].includes(version))
     return framed([
       "Rows are added to ",
-      el("a", { href: linkTo(name) }, "the newest version"),
+      el("a", { href: linkTo(referenceOf(versions.at(-1))) }, "the newest version"),
       ".",
     ]);
 
+  let headers;
   const progress = el("div");
   const picker = filePicker(() => {
     options.hidden = false;
+    headers = onceOnly();
     fill(progress);
   });
   const keep = el("input", { type: "number", min: 1, step: 1, placeholder: "All" });
   const skip = skipBox("Skip invalid rows");
+  const publish = el("input", { type: "checkbox", checked: true });
   const start = el("button", { class: "primary" }, "Add these rows");
   const options = el(
     "form",
-    { hidden: true, onsubmit: add },
-    controls(field("Keep only the latest rows", keep), skip.node, start),
+    { hidden: true, onsubmit: add, oninput: () => (headers = onceOnly()) },
+    controls(field("Keep only the latest rows", keep), skip.node, el("label", { class: "check" }, publish, "Publish at once"), start),
   );
 
   async function add(event) {
     event.preventDefault();
     start.disabled = true;
-    const body = picker.body({ keep_last: Number(keep.value) || null, invalid_rows: skip.read() });
-    const job = await runJob(
-      progress,
-      pathOf(referenceOf(calibration), "rows"),
-      { body },
-      picker.heed,
-    );
+    const memory = `tiltproof-added ${name} ${await signatureOf(picker.file())}`;
+    const earlier = versions.find((each) => each.created_at === localStorage.getItem(memory));
+    const question = `This file was added in version ${earlier?.version}. Rows that count twice weaken the guarantee.`;
+    const allowed = !earlier || (await confirmed(progress, question, "Add it again"));
+    const body = picker.body({
+      keep_last: Number(keep.value) || null,
+      invalid_rows: skip.read(),
+      publish: publish.checked,
+    });
+    const path = pathOf(referenceOf(calibration), "rows");
+    const job = allowed && (await runJob(progress, path, { body, headers }, picker.heed));
     start.disabled = false;
-    if (job) reopen(linkTo(name));
+    if (job) localStorage.setItem(memory, job.result.created_at);
+    if (job) reopen(linkTo(publish.checked ? name : referenceOf(job)));
     else start.focus();
   }
 

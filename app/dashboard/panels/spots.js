@@ -4,6 +4,8 @@ import { button, code, el, empty, hint, load, panel, warnings } from "../dom.js"
 import { exportButton } from "../export.js";
 import { level, percent, plural, span } from "../format.js";
 import { runJob } from "../jobs.js";
+import { onceOnly } from "../once.js";
+import { mayBuildOn } from "../stale.js";
 
 export function spotsPanel(calibration, later) {
   const reference = referenceOf(calibration);
@@ -14,7 +16,9 @@ export function spotsPanel(calibration, later) {
     const buttons = body.querySelectorAll(".spot > button");
     const conditions = [...calibration.conditions.map((each) => each.expression), spot.tilt];
     for (const each of buttons) each.disabled = true;
-    const job = await runJob(progress, pathOf(reference, "recalibrate"), { json: { conditions } });
+    const request = { json: { conditions }, headers: onceOnly() };
+    const allowed = await mayBuildOn(calibration, progress).catch(() => true); // the job reports a failure
+    const job = allowed && (await runJob(progress, pathOf(reference, "recalibrate"), request));
     for (const each of buttons) each.disabled = false;
     if (job) location.hash = linkTo(referenceOf(job), { tilt: spot.tilt });
     else pressed.focus();
@@ -50,7 +54,7 @@ export function spotsPanel(calibration, later) {
     }
     return [
       el("ul", { class: "spots" }, spots.map(entry)),
-      hint("Recalibrating adds the spot as a condition, in a new version that becomes the newest."),
+      hint("Recalibrating adds the spot as a condition, in a new version that is published at once."),
       warnings(reply),
       exportButton(`${calibration.name}-weak-spots`, path),
     ];

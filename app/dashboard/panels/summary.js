@@ -5,7 +5,7 @@ import { promise } from "../promise.js";
 
 export function summary(calibration, actions) {
   const { name, version, versions, rows, skipped_rows: skipped, adapted, learned } = calibration;
-  const newest = versions.at(-1);
+  const [newest, { published }] = [versions.at(-1), calibration];
   const facts = [
     plural(rows, "row") + (calibration.clusters ? ` in ${plural(calibration.clusters, "cluster")}` : ""),
     learned?.learning_rows && `${count(learned.learning_rows)} more used for learning`,
@@ -22,9 +22,12 @@ export function summary(calibration, actions) {
       { class: "title" },
       el("h1", {}, name),
       badge(`Version ${version}`, "accent"),
+      version !== published && badge("Not live"),
       el("span", { class: "hint" }, facts.filter(Boolean).join(" · ")),
+      ![version, newest.version, null].includes(published) &&
+        el("a", { href: linkTo(name) }, `Open the live one, version ${published}`),
       version !== newest.version &&
-        el("a", { href: linkTo(name) }, `Open the newest, version ${newest.version}`),
+        el("a", { href: linkTo(`${name}@${newest.version}`) }, `Open the newest, version ${newest.version}`),
     ),
     el(
       "p",

@@ -1,9 +1,10 @@
-// The versions of a name, and this one beside another.
+// The versions of a name: this one beside another, and which of them is live.
 
-import { linkTo } from "../address.js";
-import { pathOf, referenceOf } from "../api.js";
-import { code, controls, el, field, folded, hint, load, panel, select, table } from "../dom.js";
+import { linkTo, reopen } from "../address.js";
+import { pathOf, post, referenceOf } from "../api.js";
+import { badge, button, code, controls, el, failure, field, fill, folded, hint, load, panel, select, table, warnings } from "../dom.js";
 import { count, level, moment, number, percent, plural } from "../format.js";
+import { confirmed, latestOf } from "../stale.js";
 
 const MOST_TILTS = 16;
 const MOST_GROUPS = 200;
@@ -95,14 +96,65 @@ function comparison(sides) {
   ];
 }
 
+/** Coverage and size by group, on the settled records that neither version was calibrated on. */
+function onRecords(reply) {
+  const headings = reply.versions.flatMap(({ version }) => [`Coverage, version ${version}`, `Mean size, version ${version}`]);
+  const cells = ({ coverage, high, target, mean_size: size, unbounded }) => [
+    el("span", { class: high < target && "low" }, percent(coverage), high < target && " (low)"),
+    number(size) + (unbounded > 0 ? `, and ${percent(unbounded)} unbounded` : ""),
+  ];
+  const line = (name, sides) => [code(name), count(sides[0].rows), ...sides.flatMap(cells)];
+  const groups = reply.versions[0].groups.map(({ tilt }, place) =>
+    line(tilt, reply.versions.map((each) => each.groups[place])),
+  );
+  return [
+    el("h3", {}, "On real traffic"),
+    table("The two versions on real traffic", ["Group", "Records", ...headings], [line("All rows", reply.versions), ...groups]),
+    hint(`On ${plural(reply.rows, "settled record")} that neither version was calibrated on.`),
+    warnings(reply),
+  ];
+}
+
+async function recordedComparison(calibration, numbers, later) {
+  const reference = referenceOf(calibration);
+  if ((await later(pathOf(reference, "reports"))).records !== "settled") return null;
+  try {
+    return onRecords(await later(pathOf(reference, "compare"), { version: numbers }));
+  } catch (error) {
+    if (error.status !== 422) throw error;
+    return hint("No settled record is new to both versions. Once more outcomes come, they are compared on those.");
+  }
+}
+
+function publishButton(calibration, version, trouble) {
+  async function publish({ target }) {
+    target.disabled = true;
+    try {
+      const { published } = await latestOf(calibration);
+      const question = `Version ${published} was published since this page was opened.`;
+      if (published === calibration.published || (await confirmed(trouble, question, "Publish all the same"))) {
+        await post(pathOf(referenceOf(calibration), "publish"), { version });
+        reopen(linkTo(calibration.name));
+      }
+    } catch (error) {
+      fill(trouble, failure(error));
+    }
+    target.disabled = false;
+  }
+  return button(`${version < calibration.published ? "Go back to" : "Publish"} version ${version}`, publish);
+}
+
 export function versionsPanel(calibration, later) {
-  const { name, version, versions } = calibration;
-  if (versions.length < 2) return null;
+  const { name, version, versions, published } = calibration;
+  const trouble = el("div");
+  const publishing = version !== published && publishButton(calibration, version, trouble);
+  if (versions.length < 2)
+    return publishing && panel("versions", "Publish", "The name alone gives no sets until a version is published.", controls(publishing), trouble);
   const others = versions
     .map((each) => each.version)
     .filter((each) => each !== version)
     .reverse();
-  const previous = others.find((each) => each < version) ?? others[0];
+  const previous = others.find((each) => each === published) ?? others.find((each) => each < version) ?? others[0];
   const other = select(
     others.map((each) => [each, `Version ${each}`]),
     previous,
@@ -118,7 +170,9 @@ export function versionsPanel(calibration, later) {
       const sides = await Promise.all(
         both.map((each) => measured(each, tilts.slice(0, MOST_TILTS), later)),
       );
-      return comparison(sides.sort((a, b) => a.about.version - b.about.version));
+      sides.sort((a, b) => a.about.version - b.about.version);
+      const numbers = sides.map(({ about }) => about.version);
+      return [comparison(sides), await recordedComparison(calibration, numbers, later)];
     });
   }
 
@@ -131,17 +185,19 @@ export function versionsPanel(calibration, later) {
     moment(each.created_at),
     count(each.rows),
     level(1 - each.alpha),
+    each.version === published ? badge("Live", "accent") : publishButton(calibration, each.version, trouble),
   ];
   compare();
   return panel(
     "versions",
     "Compare versions",
-    `Version ${version} beside another.`,
-    controls(field("Compare with", other)),
+    `Version ${version} beside another.${published ? ` The name means version ${published}.` : ""}`,
+    controls(field("Compare with", other), publishing),
+    trouble,
     body,
     folded(
       `Versions (${versions.length})`,
-      table("Versions", ["Version", "Made", "Rows", "Target"], versions.toReversed().map(line)),
+      table("Versions", ["Version", "Made", "Rows", "Target", "Serving"], versions.toReversed().map(line)),
     ),
   );
 }

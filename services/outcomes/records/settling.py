@@ -13,7 +13,7 @@ from tiltproof.services.common.errors import InvalidError, listed, quoted
 from tiltproof.services.outcomes import repeats
 from tiltproof.services.outcomes.changes import VersionChange, write_report
 from tiltproof.services.outcomes.doubts import digest_of, report_warnings
-from tiltproof.services.outcomes.groups import TARGET, groups_of
+from tiltproof.services.outcomes.groups import groups_of
 from tiltproof.services.outcomes.records.contents import (
     Cells,
     OpenRecord,
@@ -23,7 +23,13 @@ from tiltproof.services.outcomes.records.contents import (
 )
 from tiltproof.services.outcomes.records.ids import need_ids, read_ids
 from tiltproof.services.outcomes.records.judges import JUDGES, Verdict, verdicts
-from tiltproof.services.outcomes.reports import check_faults, seconds_of, unknown_labels
+from tiltproof.services.outcomes.reports import (
+    check_faults,
+    hours_of,
+    is_timed,
+    seconds_of,
+    unknown_labels,
+)
 from tiltproof.services.outcomes.store import Books, OutcomeStore
 from tiltproof.services.tables import Faults, Table, level_name
 from tiltproof.solvers.problem import Floats, Integers
@@ -37,6 +43,7 @@ class Matched(NamedTuple):
     record: OpenRecord
     row: int
     cells: Cells
+    hour: int = 0
 
     @property
     def settled(self) -> OpenRecord:
@@ -51,14 +58,14 @@ class Matched(NamedTuple):
 def settle(
     calibration: Version, request: OutcomesRequest, table: Table, outcomes: OutcomeStore
 ) -> OutcomesReply:
-    hour, names = int(seconds_of(request) // 3600), _id_names(request)
+    names = _id_names(request)
     table.expect(lambda sheet: sheet.has([*names, *calibration.outcome_columns]))
     table.read_as_text(calibration.text_columns)
     for name in names:
         if name not in calibration.findings.inputs:
             table.read_as_ids(name)
     faults = Faults(table)
-    ids = read_ids(faults, names)
+    ids, hours = read_ids(faults, names), hours_of(seconds_of(request, faults)).tolist()
     asked = {ids[row] for row in np.flatnonzero(~faults.rows).tolist()}
 
     # Versions are opened, and the outcomes checked, before the store takes its lock.
@@ -82,7 +89,7 @@ def settle(
         for record in opened(books.with_ids(last_row)):
             if (each := record.stored.version_id) in versions:
                 row = last_row[record.stored.id]
-                matches[each].append(Matched(record, row, cells[each][row]))
+                matches[each].append(Matched(record, row, cells[each][row], hours[row]))
         changes, said = [], list(warnings)
         for each, version in sorted(versions.items()):
             if matches[each] or each == calibration.id:
@@ -98,11 +105,11 @@ def settle(
         if (latest := calibration.latest) is not None:
             (mine,) = (each for each in changes if each.version.id == calibration.id)
             step = (mine.adaptation or latest.adaptation).tracker.step
-        timed = request.observed_at is not None
+        timed = is_timed(request)
         return OutcomesReply(
             calibration=calibration.summary.name,
             version=calibration.summary.version,
-            report=None if request.dry_run else write_report(books, changes, hour, timed, digest),
+            report=None if request.dry_run else write_report(books, changes, timed, digest),
             step=step,
             rows=len(changed),
             skipped_rows=table.rows - len(valid),
@@ -163,11 +170,14 @@ def _change(version: Version, matches: list[Matched], warnings: list[str]) -> Ve
     corrected = [match for match in matches if match.record.outcomes and not match.is_repeat]
     change = VersionChange(version, counted=len(new) + len(corrected))
     for match in new + corrected:
-        change.outcomes[match.record.stored.number] = match.record.outcomes, match.cells
+        change.outcomes[match.record.stored.number] = match.record.outcomes, match.hour, match.cells
         change.corrects.update(each["report"] for each in match.record.outcomes)
-    judged = list(verdicts(version, [match.settled for match in new]))
-    change.sums = _sums(version, judged, change)
-    for verdict in judged:
+    hours = np.array([match.hour for match in new], np.int64)
+    for verdict in verdicts(version, [match.settled for match in new]):
+        sizes = verdict.sets.sizes()
+        change.add(
+            verdict.faults.table, verdict.covered, sizes, verdict.alpha, hours[verdict.places]
+        )
         warnings += unknown_labels(verdict.sets, verdict.faults.table)
         if version.latest is not None and verdict.alpha == version.summary.alpha:
             rows, adaptation = verdict.faults.table, version.latest.adaptation
@@ -208,9 +218,7 @@ def _sums(
         )
         total = sums if total is None else total + sums
         if count is not None:
-            count.judged += len(each.places)
-            count.covered += float(each.covered.sum())
-            count.target += float(sums[TARGET, 0])
+            count.count(each.covered, [sums])
     return total
 
 

@@ -20,7 +20,8 @@ from tiltproof.services.server.storage.receipts import Receipt, redeem
 from tiltproof.services.server.storage.recorder import Recorder
 from tiltproof.services.server.storage.tables import monitors, receipts, reports, tallies, versions
 
-WATCHED_SECONDS = 7 * 24 * 3600
+RECENT_SECONDS = 7 * 24 * 3600
+"""How long a version that has been replaced stays in the metrics after its last report."""
 
 
 class VersionFinder(Protocol):
@@ -115,16 +116,20 @@ class OutcomesInDatabase:
         return Tallies(groups, hours, sums, kept)
 
     def watched(self) -> dict[tuple[str, int], Tallies]:
-        """For each name, the version that had outcomes last, and any that had some this week."""
-        query = sa.select(
-            versions.c.name, versions.c.version, versions.c.id, monitors.c.reported_at
-        )
+        """The versions with recent outcomes, and of each name the newest that has any.
+
+        The one that had outcomes last is among them too, since it may be the one in use.
+        """
+        columns = versions.c.name, versions.c.version, versions.c.id, monitors.c.reported_at
+        query = sa.select(*columns).join_from(versions, monitors).order_by(monitors.c.reported_at)
         with self._database.reading() as connection:
-            rows = connection.execute(query.join(monitors).order_by(monitors.c.reported_at)).all()
-        latest, since = {row.name: row.id for row in rows}, time.time() - WATCHED_SECONDS
-        return {
-            (row.name, row.version): found
-            for row in rows
-            if (row.id == latest[row.name] or row.reported_at > since)
-            and (found := self._tallies(row.id))
-        }
+            rows = connection.execute(query).all()
+        last = {row.name: row.id for row in rows}
+        newest = {row.name: row.id for row in sorted(rows, key=lambda row: row.version)}
+        since = time.time() - RECENT_SECONDS
+        watched = {}
+        for row in rows:
+            kept = row.reported_at > since or row.id in (last[row.name], newest[row.name])
+            if kept and (found := self._tallies(row.id)):
+                watched[row.name, row.version] = found
+        return watched

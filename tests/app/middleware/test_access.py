@@ -22,7 +22,7 @@ def guarded_routes(http):
             if path.startswith("/health/"):
                 continue
             role = "read" if method == "get" or path == "/coverage-estimate" else "write"
-            role = "write" if path.endswith("/export") else role  # it holds the labelled rows
+            role = "write" if path.endswith(("/export", "/records")) else role  # they hold rows
             role = "predict" if path.startswith(("/predict-set", "/p-value")) else role
             yield method, re.sub(r"{\w+}", "x", path), role, operation
 
