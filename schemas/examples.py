@@ -64,9 +64,20 @@ PROBABILITY: dict[str, dict[str, Any]] = {"Label sets": _PET}
 PREDICT: dict[str, dict[str, Any]] = {
     "Intervals": {"calibration": "example", "data": [{"predicted": 3.2, "carrier": "UA"}]},
     "Label sets": {"calibration": "example-labels", "data": [{"p": [0.9, 0.1]}, {"p": [0.5, 0.5]}]},
+    "Recorded": {
+        "calibration": "example",
+        "record": True,
+        "id_column": "id",
+        "data": [{"id": 7, "predicted": 3.2, "carrier": "UA"}],
+    },
 }
 
 LABELLED: dict[str, dict[str, Any]] = {"Labelled rows": {"data": _FLIGHTS[:2]}}
+
+OUTCOMES: dict[str, dict[str, Any]] = {
+    **LABELLED,
+    "By id": {"recorded": True, "id_column": "id", "data": [{"id": 7, "delay": 8}]},
+}
 
 RECALIBRATE: dict[str, dict[str, Any]] = {"Other conditions": {"conditions": ["carrier", "hour"]}}
 

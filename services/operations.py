@@ -345,7 +345,7 @@ _DECLARED = [
         reply=monitor.OutcomesReply,
         function="outcomes.reporting:report_outcomes",
         tag="Monitor",
-        examples=examples.LABELLED,
+        examples=examples.OUTCOMES,
     ),
     Operation(
         name="monitor",

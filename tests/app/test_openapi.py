@@ -11,7 +11,9 @@ def test_every_example_runs_as_it_stands(api):
     operations = [(method, path, spec) for path in paths for method, spec in paths[path].items()]
     # A job's id is made by the server, so those routes can have no example.
     operations = [each for each in operations if each[1] != "/jobs/{id}"]
-    operations.sort(key=lambda each: (each[1] != "/calibrate", each[0] == "delete", each[1] == NAMED))
+    operations.sort(
+        key=lambda each: (each[1] != "/calibrate", each[0] == "delete", each[1] == NAMED)
+    )
     for method, path, spec in operations:
         query = {}
         for parameter in spec.get("parameters", []):

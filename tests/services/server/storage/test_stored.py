@@ -33,7 +33,7 @@ def assert_holds(found, expected):
 def test_a_stored_database_gives_the_answers_that_it_gave(dump, tmp_path):
     with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
         connection.executescript(dump.read_text("utf-8"))
-    app = create_app(Settings(database_url=f"sqlite:///{tmp_path}/old.db"))
+    app = create_app(Settings(database_url=f"sqlite:///{tmp_path}/old.db", record_days=36_500))
     with TestClient(app, base_url="http://localhost") as http:
         for call in json.loads(dump.with_suffix(".json").read_text()):
             reply = answer(http.request(call["method"], call["path"], json=call["body"]))
