@@ -25,7 +25,7 @@ _SAME_NAME = (
     *("file.encoding", "file.delimiter", "file.decimal", "file.header_line", "file.sheet"),
     *("by_label.within", "by_label.min_count", "score.balance"),
     *("max_error", "control", "label", "above", "below", "fdr"),
-    *("file.names", "like_input"),
+    *("observed_column", "file.names", "like_input"),
     *("adapt.time", "adapt.series", "adapt.issued", "adapt.window", "start"),
 )
 _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in _SAME_NAME} | {
@@ -47,6 +47,9 @@ _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in 
 _SWITCHES = (
     ("learn", True, "--learn"),
     ("by_label", True, "--by-label"),
+    ("record", True, "--record"),
+    ("recorded", True, "--recorded"),
+    ("traffic", "recorded", "--traffic recorded"),
     ("invalid_rows", "skip", "--skip-invalid"),
     ("file.day_first", True, "--day-first"),
     ("file.day_first", False, "--month-first"),

@@ -122,7 +122,12 @@ def mapies_threshold(rows: pd.DataFrame, max_error: float) -> float:
     def both(sureness: Any) -> Any:
         return np.column_stack([1 - sureness, sureness])
 
-    controller = BinaryClassificationController(both, precision, 1 - max_error, 0.9)
+    # A threshold that accepts no row has no p-value, and MAPIE then finds no rule at all.
+    grid = np.arange(100) / 100
+    grid = grid[grid < rows["confidence"].max()]
+    controller = BinaryClassificationController(
+        both, precision, 1 - max_error, 0.9, list_predict_params=grid
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         right = (rows["label"] == rows["predicted"]).to_numpy(int)

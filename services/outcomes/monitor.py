@@ -31,6 +31,7 @@ from tiltproof.services.outcomes.groups import (
     completed,
     groups_of,
 )
+from tiltproof.services.outcomes.records.traffic import fallen_slices
 from tiltproof.services.outcomes.store import OutcomeStore
 from tiltproof.solvers.problem import Floats, Integers
 
@@ -58,7 +59,15 @@ def describe_outcomes(
     alarms, clustering = _alarms(found), _clustering_state(found.clustering)
     if alarms and not clustering.measured:
         warnings = [coded("clustering_unmeasured", clustering.message)]
+    spots = (
+        fallen_slices(calibration, min(each.since for each in alarms), outcomes) if alarms else []
+    )
+    if spots:
+        alarms[
+            0
+        ].message += f" The records show the fall in `{spots[0].tilt}`, at {spots[0].coverage:.1%}."
     return Monitor(
+        spots=spots,
         **calibration.about(),
         warnings=warnings,
         alarm=bool(alarms),
@@ -178,10 +187,16 @@ def fitting_period(tallies: Tallies) -> Period:
     return next((name for name, hours in HOURS.items() if span < FITTING_POINTS * hours), "week")
 
 
+def _starts(hours: Integers, period: Period) -> Integers:
+    """The first hour of the period that each hour is in."""
+    if period == "month":
+        months = hours.astype("datetime64[h]").astype("datetime64[M]")
+        return months.astype("datetime64[h]").astype(np.int64)
+    return hours - (hours - MONDAY) % HOURS[period]
+
+
 def with_series(tallies: Tallies, states: list[GroupState], period: Period) -> list[Group]:
-    starts, firsts = np.unique(
-        tallies.hours - (tallies.hours - MONDAY) % HOURS[period], return_index=True
-    )
+    starts, firsts = np.unique(_starts(tallies.hours, period), return_index=True)
     sums = np.add.reduceat(tallies.sums, firsts)[-MOST_POINTS:]
     times = [datetime.fromtimestamp(3600 * hour, UTC) for hour in starts[-MOST_POINTS:].tolist()]
     return [
