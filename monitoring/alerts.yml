@@ -22,6 +22,12 @@ groups:
         annotations:
           summary: "Coverage of {{ $labels.calibration }} fell in {{ $labels.tilt }}"
           description: "See GET /calibrations/{name}/monitor, then add recent rows with POST /calibrations/{name}/rows."
+      - alert: TiltproofDecisionsErr
+        expr: max by (calibration, version) (tiltproof_decision_alarm) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "Too many accepted rows of {{ $labels.calibration }} are wrong"
+          description: "See GET /calibrations/{name}/monitor, then calibrate on recent rows."
       - alert: TiltproofDatabaseDown
         expr: tiltproof_database_up == 0
         for: 1m

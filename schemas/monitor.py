@@ -122,8 +122,20 @@ class ClusteringState(Reply):
     message: str
 
 
+class DecisionState(Reply):
+    """The accepted rows of one group, among the settled records of one kind of decision."""
+
+    tilt: str
+    asked: str = Field(description="The kind of decision, in words.")
+    max_error: float
+    rows: int
+    error: float = Field(description="The share of them that was wrong.")
+    alarm: bool
+
+
 class Monitor(About):
-    alarm: bool = Field(description="Any group's.")
+    alarm: bool = Field(description="Any group's, or any decision's.")
+    decisions: list[DecisionState] = Field(default=[], description="From the latest records.")
     alarms: list[Alarm] = Field(description="The largest shortfall first.")
     spots: list[Estimate] = Field(
         default=[], description="With an alarm: the slices of the settled records that fell."

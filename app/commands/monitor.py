@@ -126,6 +126,11 @@ def _show_report(dry_run: bool, reply: OutcomesReply) -> None:
 
 def _show_monitor(reply: Monitor) -> None:
     seen = [group for group in reply.groups if group.coverage is not None]
+    for each in reply.decisions:
+        display.say(
+            f"{each.tilt}: {each.error:.1%} of {each.rows:,} rows that were {each.asked} were "
+            f"wrong, for a bound of {100 * each.max_error:g}%.{' Alarm.' if each.alarm else ''}"
+        )
     if not seen:
         return
     display.say(f"Outcomes of {reply.calibration}@{reply.version}:")

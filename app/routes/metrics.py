@@ -11,8 +11,8 @@ from prometheus_client.registry import Collector
 
 from tiltproof.app.http.problems import declared
 from tiltproof.app.routes import engine_of
-from tiltproof.services.common.errors import UnavailableError
-from tiltproof.services.outcomes.monitor import states
+from tiltproof.services.common.errors import NotFoundError, UnavailableError
+from tiltproof.services.outcomes.monitor import decision_states, states
 from tiltproof.services.server.engine import Engine
 
 COVERAGE = {
@@ -40,8 +40,22 @@ class StoredState(Collector):
                 jobs.add_metric([status], count)
             yield jobs
             yield from self._coverage()
+            yield self._decisions()
             reached = True
         yield GaugeMetricFamily("tiltproof_database_up", "The database answers.", int(reached))
+
+    def _decisions(self) -> Metric:
+        engine, labels = self._engine, ["calibration", "version"]
+        meaning = "1 if the errors among accepted rows have passed their bound."
+        gauge = GaugeMetricFamily("tiltproof_decision_alarm", meaning, labels=labels)
+        for name, number in engine.outcomes.reported_lately():
+            with suppress(NotFoundError):
+                decisions, alarms = decision_states(
+                    engine.catalog.sibling(name, number), engine.outcomes
+                )
+                if decisions:
+                    gauge.add_metric([name, str(number)], float(bool(alarms)))
+        return gauge
 
     def _coverage(self) -> Iterator[Metric]:
         watched = self._engine.outcomes.watched()

@@ -170,6 +170,7 @@ class MonitorAnswer(AboutVersion):
     _listed = "groups"
     alarm: bool
     alarms: list[parts.AlarmPart]
+    decisions: list[parts.Part]
     spots: list[parts.EstimatePart]
     clustering: parts.Part
     period: str

@@ -20,9 +20,12 @@ from tiltproof.solvers.problem import Floats, Integers, Mask
 
 
 class Asking(Protocol):
-    label: Label | None
-    above: str | float | None
-    below: str | float | None
+    @property
+    def label(self) -> Label | None: ...
+    @property
+    def above(self) -> str | float | None: ...
+    @property
+    def below(self) -> str | float | None: ...
 
 
 class Claimed(NamedTuple):

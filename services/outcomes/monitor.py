@@ -9,6 +9,7 @@ from tiltproof.schemas.messages import coded
 from tiltproof.schemas.monitor import (
     Alarm,
     ClusteringState,
+    DecisionState,
     Group,
     GroupState,
     Monitor,
@@ -31,6 +32,7 @@ from tiltproof.services.outcomes.groups import (
     completed,
     groups_of,
 )
+from tiltproof.services.outcomes.records.decisions import decided
 from tiltproof.services.outcomes.records.traffic import fallen_slices
 from tiltproof.services.outcomes.store import OutcomeStore
 from tiltproof.solvers.problem import Floats, Integers
@@ -66,7 +68,12 @@ def describe_outcomes(
         alarms[
             0
         ].message += f" The records show the fall in `{spots[0].tilt}`, at {spots[0].coverage:.1%}."
+    decisions, more = decision_states(calibration, outcomes)
+    alarms += more
+    if decisions:
+        warnings = [each for each in warnings if each is not NO_OUTCOMES]
     return Monitor(
+        decisions=decisions,
         spots=spots,
         **calibration.about(),
         warnings=warnings,
@@ -76,6 +83,36 @@ def describe_outcomes(
         period=period,
         groups=with_series(tallies, _states(found), period),
     )
+
+
+def decision_states(
+    calibration: Version, outcomes: OutcomeStore
+) -> tuple[list[DecisionState], list[Alarm]]:
+    listed, alarms = [], []
+    for asked, tallies in decided(calibration, outcomes).kinds:
+        found, words = assess(tallies), asked.words()
+        for state in _states(found):
+            error = 1 - (state.coverage or 0)
+            listed.append(
+                DecisionState(
+                    tilt=state.tilt,
+                    asked=words,
+                    max_error=asked.max_error,
+                    rows=state.rows,
+                    error=error,
+                    alarm=state.alarm,
+                )
+            )
+        for each in _alarms(found):
+            where = "" if each.tilt == found.groups[0].name else f" in `{each.tilt}`"
+            each.message = (
+                f"Of {each.rows:,} rows{where} that were {words}, {1 - each.coverage:.1%} have "
+                "been "
+                f"wrong since {each.since:%Y-%m-%d %H:%M} UTC. The bound is "
+                f"{100 * asked.max_error:g}%."
+            )
+            alarms.append(each)
+    return listed, alarms
 
 
 class Assessment(NamedTuple):

@@ -87,7 +87,7 @@ def test_wide_intervals_hold_and_are_called_wide():
 def test_crossed_bounds_are_misses_and_a_leaking_column_is_not_searched():
     rows = intervals(4_000).assign(error=lambda t: t.y - (t.lo + t.hi) / 2)
     assert tiltproof.audit(rows, **BOUNDS).verdict == "holds"
-    rows.loc[::10, ["lo", "hi"]] = rows.loc[::10, ["hi", "lo"]].to_numpy()
+    rows.loc[::10, ["lo", "hi"]] = rows.loc[::10, ["hi", "lo"]].to_numpy(copy=True)
     found = tiltproof.audit(rows, **BOUNDS)
     assert found.coverage == pytest.approx(rows["y"].between(rows["lo"], rows["hi"]).mean())
     assert (found.verdict, "bounds_crossed" in found.warning_codes) == ("fails", True)

@@ -316,3 +316,33 @@ def test_the_client_gives_the_librarys_answers_and_never_splits_a_batch(client, 
 def test_a_label_with_a_confidence_is_recognised(name, client):
     file = {"file": (f"{name}.csv.gz", data_file(f"{name}.csv.gz").read_bytes())}
     assert client._transport.http.post("/columns", files=file).json()["suggested"]["score"] == TOP
+
+
+@pytest.mark.parametrize("where", ["library", "server"])
+def test_recorded_decisions_raise_an_alarm_once_they_pass_their_bound(where, client):
+    if where == "library":
+        made, first = tiltproof.calibrate(customers(3_000), BINARY, conditions=["region"]), ()
+    else:
+        made, first = client, ("deciding",)
+        client.calibrate(customers(3_000), BINARY, conditions=["region"], name="deciding")
+
+    def settle(seed, spoil):
+        rows = customers(2_000, seed).assign(id=lambda t: t.index + 10_000 * seed)
+        found = made.decide(
+            *first, rows.drop(columns="y"), max_error=0.15, record=True, id_column="id"
+        )
+        if spoil:
+            rows.loc[(rows["region"] == "mid") & (rows["x"] < 0.3), "y"] = "yes"
+        report = made.report_outcomes(*first, rows[["id", "y"]], recorded=True, id_column="id")
+        return report, (found["label"] != rows["y"])[found["accept"]].mean()
+
+    _, error = settle(1, False)
+    calm = made.monitor(*first)
+    assert (calm.alarm, calm.decisions[0]["error"]) == (False, pytest.approx(error))
+    report, _ = settle(2, True)
+    assert 'in `region == "mid"` that were accepted' in made.monitor(*first).alarms[0].message
+    if where == "server":
+        gauge = 'tiltproof_decision_alarm{calibration="deciding",version="1"} 1.0'
+        assert gauge in client._transport.http.get("/metrics").text
+    made.undo_report(*first, report.report)
+    assert not made.monitor(*first).alarm

@@ -117,6 +117,17 @@ function groupTable(groups) {
   return table("Monitored groups", headings, groups.map(row));
 }
 
+function decisionTable(decisions) {
+  const row = ({ tilt, asked, rows, error, max_error: bound, alarm }) => [
+    [code(groupName(tilt)), ` ${asked}`],
+    alarm ? badge("Alarm", "bad") : badge("No alarm"),
+    count(rows),
+    percent(error),
+    level(bound),
+  ];
+  return table("Recorded decisions", ["Rows", "Status", "Outcomes", "Wrong", "Bound"], decisions.map(row));
+}
+
 /** A short form of the alarm, for the top of the page. */
 function headline({ alarms: [worst], spots: [spot] }) {
   const { tilt, coverage, target } = spot ?? worst;
@@ -141,8 +152,9 @@ export function monitorPanel(calibration, later, banner, onrecords) {
     const alarms = reply.groups.filter((each) => each.alarm);
     const active = reply.groups.filter((each) => each.rows);
     bar.hidden = !active.length;
-    fill(banner, reply.alarm && headline(reply));
-    if (!active.length) return hint("This version has no outcomes yet.");
+    fill(banner, alarms.length > 0 ? headline(reply) : reply.alarm && el("p", { class: "notice error" }, prose(`Alarm. ${reply.alarms[0].message}`)));
+    const decisions = reply.decisions.length > 0 && decisionTable(reply.decisions);
+    if (!active.length) return decisions || hint("This version has no outcomes yet.");
     const [worst] = reply.alarms;
     const chosen = group.value || (worst ?? overall).tilt;
     const option = ({ tilt, alarm }) =>
@@ -156,17 +168,18 @@ export function monitorPanel(calibration, later, banner, onrecords) {
     draw = () => fill(picture, history(active[group.selectedIndex], overall, reply.period));
     draw();
     const seen = `Overall coverage is ${percent(overall.coverage)}, on ${plural(overall.rows, "outcome")}.`;
-    const news = reply.alarm
+    const news = alarms.length > 0
       ? el(
           "p",
           { class: "notice error" },
           prose(`Alarm in ${plural(alarms.length, "group")}. ${worst.message} ${seen} `),
           calibration.adapt ? KEEP_REPORTING : RECALIBRATE,
         )
-      : el("p", { class: "notice good" }, `No alarm. ${seen}`);
+      : el("p", { class: "notice good" }, `No alarm${reply.alarm ? " for the sets" : ""}. ${seen}`);
     return [
       fill(state, news),
       picture,
+      decisions,
       alarms.length > 0 && groupTable(alarms),
       folded(`All groups (${count(reply.groups.length)})`, groupTable(reply.groups)),
       !reply.warning_codes.includes("clustering_unmeasured") && el("p", {}, reply.clustering.message),

@@ -1,7 +1,7 @@
 """Hold the outcomes of records against the answers that were served.
 
 `JUDGES` has a function for each operation whose records feed the monitor. The records of any other
-are settled all the same, and serve to refresh and to compare.
+are settled all the same, and serve to refresh and to compare. `decisions.py` watches decisions.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -115,6 +115,13 @@ class OutcomesInDatabase:
         kept = tuple((row.hour, decoded(row.sums, groups)) for row in apart[-KEPT_REPORTS:])
         return Tallies(groups, hours, sums, kept)
 
+    def reported_lately(self) -> list[tuple[str, int]]:
+        """The name and number of each version with recent outcomes."""
+        query = sa.select(versions.c.name, versions.c.version).join_from(versions, monitors)
+        query = query.where(monitors.c.reported_at > time.time() - RECENT_SECONDS)
+        with self._database.reading() as connection:
+            return [(row.name, row.version) for row in connection.execute(query)]
+
     def watched(self) -> dict[tuple[str, int], Tallies]:
         """The versions with recent outcomes, and of each name the newest that has any.
 
