@@ -8,10 +8,10 @@ from tests.browser.site import DROP, shop_rows
 
 
 def drifted(api, first):
-    """Records rows, and gives their outcomes, which are worse in group c."""
+    """Records rows, and gives their outcomes, which are worse in group b."""
     rows = pl.DataFrame(noisy_rows(1500, first)).with_row_index("id", first)
     api.predict(rows.drop("y").to_dict(as_series=False), "loop", record=True, id_column="id")
-    return rows.select("id", y=pl.col("y") * pl.when(g="c").then(9).otherwise(1))
+    return rows.select("id", y=pl.col("y") * pl.when(g="b").then(9).otherwise(1))
 
 
 def test_the_loop_from_outcomes_by_id_to_a_published_version(site, api):
@@ -25,14 +25,14 @@ def test_the_loop_from_outcomes_by_id_to_a_published_version(site, api):
         form.locator(".drop").evaluate(DROP, outcomes + "1,0\n")
         expect(form).to_contain_text("1,500 have a record and 1 have none")
         form.get_by_role("button", name="Report these outcomes").click()
-        expect(page.locator("#alarm")).to_contain_text('g == "c"')
+        expect(page.locator("#alarm")).to_contain_text('g == "b"')
         if undo:
             form.get_by_role("button", name="Undo report").click()
             expect(form).to_contain_text("Took back 1,500 outcomes.")
             expect(page.locator("#alarm")).to_be_empty()
 
     records.get_by_role("button", name="Slices that fail").click()
-    expect(records.get_by_role("row").nth(1)).to_contain_text('g == "c"')
+    expect(records.get_by_role("row").nth(1)).to_contain_text('g == "b"')
     records.get_by_label("Its id").fill("10000")
     page.keyboard.press("Enter")
     records.get_by_role("button", name="Erase", exact=True).click()

@@ -217,3 +217,11 @@ def test_only_a_prediction_that_records_needs_the_database(postgres_url, replica
         assert api.one({"p": 0})["status"] == "ok"
         refusal(api.try_predict([{"id": 1, "p": 0}], record=True, id_column="id"), 503)
     eventually(lambda: api.try_predict([{"id": 1, "p": 0}], record=True, id_column="id").is_success)
+
+
+def test_a_large_batch_that_overlaps_an_earlier_one_adds_only_what_is_new(api, either_url):
+    rows, _ = traffic(1200)
+    record(api, {name: cells[7:8] for name, cells in rows.items()})
+    for _ in range(2):
+        record(api, rows)
+        assert select(either_url, "SELECT count(*) FROM records") == [(1200,)]

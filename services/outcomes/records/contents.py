@@ -28,9 +28,11 @@ class OpenRecord(NamedTuple):
 
 
 def opened(records: Iterable[StoredRecord]) -> list[OpenRecord]:
+    """The layout of a record's content is a stored format."""
     found = []
     for record in records:
-        request, row, result = orjson.loads(record.content)
+        request, names, inputs, (others, result) = orjson.loads(record.content)
+        row = dict(zip(names, inputs + others, strict=True))
         found.append(
             OpenRecord(record, request, row, result, orjson.loads(record.outcomes or b"[]"))
         )
@@ -48,7 +50,13 @@ def cells_of(table: Table, header: str) -> list[Any]:
     if isinstance(column, NumberColumn) and column.kind == "number" and table.rows > 1:
         values = column.numbers()
         if (np.abs(values) <= LARGEST_EXACT_INTEGER).all():
-            return [int(each) if each.is_integer() else each for each in values.tolist()]
+            whole = values == np.round(values)
+            if whole.all():
+                return list(values.astype(np.int64).tolist())
+            cells = values.tolist()
+            for row in np.flatnonzero(whole).tolist():
+                cells[row] = int(cells[row])
+            return list(cells)
     return [column.cell(row) for row in range(table.rows)]
 
 

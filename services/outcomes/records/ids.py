@@ -8,7 +8,8 @@ import orjson
 from tiltproof.schemas.base import id_columns
 from tiltproof.schemas.messages import cure
 from tiltproof.services.common.errors import InvalidError
-from tiltproof.services.tables import Faults, level_name
+from tiltproof.services.tables import Column, Faults, level_name
+from tiltproof.services.tables.columns import LARGEST_EXACT_INTEGER, NumberColumn
 
 LONGEST_ID = 500
 """In characters. PostgreSQL cannot index a much longer one."""
@@ -26,14 +27,24 @@ def read_ids(faults: Faults, names: list[str]) -> list[str]:
     parts = []
     for name in names:
         column = faults.table.column(name)
-        codes, levels = column.levels()
         faults.add(column.missing(), name, lambda _: "the id is missing. Give every row one.")
-        parts.append([levels[code] or "" for code in codes.tolist()])
+        parts.append(_texts(column))
     ids = parts[0] if len(parts) == 1 else list(map(_joined, zip(*parts, strict=True)))
     if ids and (max(map(len, ids)) > LONGEST_ID or "\x00" in "".join(ids)):
         advice = f"give an id of at most {LONGEST_ID} characters, with no null character."
         faults.add(np.array([not is_usable(each) for each in ids]), names[0], lambda _: advice)
     return ids
+
+
+def _texts(column: Column) -> list[str]:
+    if isinstance(column, NumberColumn) and column.kind == "number" and len(column) > 1:
+        values = (
+            column.numbers()
+        )  # whole numbers are the usual ids, and need no sorting into levels
+        if ((np.abs(values) <= LARGEST_EXACT_INTEGER) & (values == np.round(values))).all():
+            return list(map(str, values.astype(np.int64).tolist()))
+    codes, levels = column.levels()
+    return [levels[code] or "" for code in codes.tolist()]
 
 
 def is_usable(name: str) -> bool:

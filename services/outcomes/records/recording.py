@@ -1,5 +1,6 @@
 """Store the results of any operation that answers row by row, look them up, and erase them."""
 
+from collections.abc import Iterable
 from concurrent.futures import Future
 from datetime import UTC, datetime
 from hashlib import blake2b
@@ -43,25 +44,28 @@ def record_results(
     asked |= {name: results.about[name] for name in ("alpha", "alphas") if name in results.about}
     headers = table.adopt([*calibration.labelled_columns, *id_names])
     columns = {name: cells_of(table, header) for name, header in headers.items()}
-    read = _columns_read(calibration, labelled, asked)
-    inputs = [columns[name] for name in read if name in columns]
-    start = blake2b(orjson.dumps([operation, asked], option=orjson.OPT_SORT_KEYS), digest_size=8)
+    read = dict.fromkeys(_columns_read(calibration, labelled, asked))
+    inputs = [name for name in read if name in columns]
+    others = [name for name in columns if name not in read]
+    start = blake2b(
+        orjson.dumps([operation, asked, inputs], option=orjson.OPT_SORT_KEYS), digest_size=8
+    )
+    shared_part = orjson.dumps([results.about | asked, inputs + others])[:-1]
 
-    fields, contents = orjson.Fragment(orjson.dumps(results.about | asked)), {}
-    answers = json_of(results)["results"]
-    for name, answer, cells, (_, *used) in zip(
+    contents = {}
+    for name, answer, used, rest in zip(
         ids,
-        answers,
-        zip(*columns.values(), strict=True),
-        zip(ids, *inputs, strict=True),
+        json_of(results)["results"],
+        _rows([columns[each] for each in inputs], table.rows),
+        _rows([columns[each] for each in others], table.rows),
         strict=True,
     ):
         if answer["status"] != "invalid":
             answer.pop("id", None)
-            digest = start.copy()
-            digest.update(orjson.dumps(used))
+            digest, written = start.copy(), orjson.dumps(used)
+            digest.update(written)
             key = name, int.from_bytes(digest.digest(), "little", signed=True)
-            contents[key] = orjson.dumps((fields, dict(zip(columns, cells, strict=True)), answer))
+            contents[key] = b"%b,%b,%b]" % (shared_part, written, orjson.dumps((rest, answer)))
     if shared := len(contents) - len({name for name, _ in contents}):
         text = (
             f"{shared:,} of the rows have the id of another row with other inputs, and one outcome "
@@ -70,6 +74,10 @@ def record_results(
         )
         results.warnings.append(coded("ids_shared", text))
     return outcomes.record(NewRecords(calibration, operation, contents))
+
+
+def _rows(columns: list[list[Any]], count: int) -> Iterable[tuple[Any, ...]]:
+    return zip(*columns, strict=True) if columns else [()] * count
 
 
 def _columns_read(calibration: Version, labelled: bool, asked: dict[str, Any]) -> list[str]:

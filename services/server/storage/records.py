@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import sqlalchemy as sa
@@ -12,19 +13,19 @@ from tiltproof.services.server.storage.tables import records, versions
 
 AT_ONCE = 5_000
 """Rows in one statement, so that none runs into the database's timeout."""
+LARGE, SAMPLED = 1_000, 50
 
 _COLUMNS = [records.c[field] for field in StoredRecord._fields]
 _SETTLED = records.c.outcomes.is_not(None)
 # SQLAlchemy's work for each row would cost more than the database's.
-_INSERT = """
-    INSERT INTO records (version_id, operation, served_at, id, digest, content) {rows}
+_INSERT = "INSERT INTO records (version_id, operation, served_at, id, digest, content) "
+_OR_REPLACE = """
     ON CONFLICT (id, version_id, digest) DO UPDATE SET content = excluded.content
     WHERE records.outcomes IS NULL AND records.content <> excluded.content
 """
-_INSERT_EACH = _INSERT.format(rows="VALUES (?, ?, ?, ?, ?, ?)")
-_INSERT_ARRAYS = _INSERT.format(
-    rows="SELECT %s, %s, %s, * FROM unnest(%b::text[], %b::bigint[], %b::bytea[])"
-)
+_INSERT_EACH = _INSERT + "VALUES (?, ?, ?, ?, ?, ?)" + _OR_REPLACE
+_INSERT_ARRAYS = _INSERT + "SELECT %s, %s, %s, * FROM unnest(%b::text[], %b::bigint[], %b::bytea[])"
+_ANY_KNOWN = "SELECT count(*) FROM records WHERE id = ANY(%b::text[])"
 _UPDATE_ARRAYS = """
     UPDATE records SET outcomes = given.outcomes
     FROM unnest(%b::bigint[], %b::bytea[]) AS given (number, outcomes)
@@ -47,9 +48,18 @@ def insert(connection: sa.Connection, batches: Sequence[NewRecords]) -> None:
                 rows = [(*shared, name, digest, content) for (name, digest), content in part]
                 connection.exec_driver_sql(_INSERT_EACH, rows)
             else:
-                ids, digests = [key[0] for key, _ in part], [key[1] for key, _ in part]
-                arrays = ids, digests, [content for _, content in part]
-                connection.exec_driver_sql(_INSERT_ARRAYS, (*shared, *arrays))
+                _insert_arrays(connection, shared, part)
+
+
+def _insert_arrays(connection: sa.Connection, shared: tuple[Any, ...], part: Sequence[Any]) -> None:
+    ids, digests = [key[0] for key, _ in part], [key[1] for key, _ in part]
+    values = *shared, ids, digests, [content for _, content in part]
+    # ON CONFLICT doubles PostgreSQL's work, so a large batch that seems new is tried without.
+    if len(ids) >= LARGE and not connection.exec_driver_sql(_ANY_KNOWN, (ids[::SAMPLED],)).scalar():
+        with suppress(sa.exc.IntegrityError), connection.begin_nested():
+            connection.exec_driver_sql(_INSERT_ARRAYS, values)
+            return
+    connection.exec_driver_sql(_INSERT_ARRAYS + _OR_REPLACE, values)
 
 
 def version_ids(connection: sa.Connection, name: str) -> list[str]:

@@ -153,7 +153,7 @@ records = sa.Table(
         sa.ForeignKey("versions.id", ondelete="CASCADE", name="records_version"),
         nullable=False,
     ),
-    sa.Column("id", sa.Text, nullable=False),
+    sa.Column("id", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False),
     sa.Column("digest", sa.BigInteger, nullable=False),
     sa.Column("operation", sa.String(40), nullable=False),
     sa.Column("served_at", sa.Float, nullable=False),

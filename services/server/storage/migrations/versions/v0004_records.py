@@ -33,7 +33,9 @@ def upgrade() -> None:
         "records",
         sa.Column("number", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
         sa.Column("version_id", sa.String(32), _owner("records"), nullable=False),
-        sa.Column("id", sa.Text, nullable=False),
+        sa.Column(
+            "id", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
+        ),
         sa.Column("digest", sa.BigInteger, nullable=False),
         sa.Column("operation", sa.String(40), nullable=False),
         sa.Column("served_at", sa.Float, nullable=False),
