@@ -109,6 +109,9 @@ class SetSizes(About):
     median: float | None
     mean: float | None
     example: dict[str, Any] = Field(description="The inputs of one of those rows.")
+    levels: dict[str, list[str]] = Field(
+        default={}, description="The values of each input of text, if it has at most 200."
+    )
     split_mean: float | None = Field(description="The mean size under split conformal.")
     groups: list[GroupSize] = Field(default=[], description="Those of the conditions.")
     kinds: list[SetKind] = Field(

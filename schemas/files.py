@@ -1,8 +1,8 @@
 """How to read an uploaded file, where the file itself leaves doubt."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from tiltproof.schemas.base import ColumnName, Data, Request
 
@@ -17,6 +17,9 @@ class FileOptions(Request):
     sheet: str | None = Field(default=None, description="The sheet of a workbook.")
     text_columns: list[str] = Field(default=[], description="Columns to keep as written.")
     exact_headers: bool = Field(default=False, description="Let case and spaces tell names apart.")
+    aliases: dict[ColumnName, ColumnName] = Field(
+        default={}, description="For each column that the file names differently, its header."
+    )
 
     @field_validator("names")
     @classmethod
@@ -24,6 +27,12 @@ class FileOptions(Request):
         if len(set(names)) < len(names):
             raise ValueError("each column needs a name of its own")
         return names
+
+    @model_validator(mode="after")
+    def _one_way_to_match(self) -> Self:
+        if self.aliases and self.exact_headers:
+            raise ValueError("aliases cannot go with exact_headers. Leave out one of the two")
+        return self
 
 
 class WithTable(Request):

@@ -57,6 +57,10 @@ class PredictRequest(RowsQuestion):
     alphas: list[Alpha] | None = Field(
         default=None, min_length=1, description="Several levels, whose sets are nested."
     )
+    percent_names: bool = Field(
+        default=False,
+        description="In a file of several levels, write `lower_95`, not `lower_0.05`.",
+    )
     method: Literal["exact", "bisection", "conservative", "split", "quantile_regression"] = Field(
         default="exact", description="The last two are baselines with no conditional guarantee."
     )

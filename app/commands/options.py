@@ -90,9 +90,15 @@ class FileFlags:
     exact_headers: Annotated[
         bool, _reading("Let case and spaces tell names apart.", "--exact-headers")
     ] = False
+    aliases: Annotated[
+        list[str] | None,
+        _reading("Read a column from another header: predicted=forecast. Repeatable.", "--alias"),
+    ] = None
 
     def fields(self) -> Fields:
         fields = asdict(self) | {"exact_headers": self.exact_headers or None}
+        pairs = [each.partition("=") for each in self.aliases or []]
+        fields["aliases"] = {name: header for name, _, header in pairs}
         if self.names and len(self.names) == 1:
             fields["names"] = [name.strip() for name in self.names[0].split(",")]
         return given(fields | ({"delimiter": "\t"} if self.delimiter == "\\t" else {}))

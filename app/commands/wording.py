@@ -36,6 +36,7 @@ _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in 
     "score.labels": "--label",
     "score.range": "--minimum or --maximum",
     "file.text_columns": "--text-column",
+    "file.aliases": "--alias",
     "learn.columns": "--learn-column",
     "learn.exclude": "--learn-exclude",
     "alphas": "--alphas",

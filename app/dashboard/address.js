@@ -6,6 +6,9 @@ export const recall = (name) => parameters().get(name);
 export const linkTo = (calibration, choices) =>
   `#${new URLSearchParams({ calibration, ...choices })}`;
 
+/** A link to a version, with its comparison and its button to publish in view. */
+export const linkToVersion = (reference) => linkTo(reference, { tab: "versions" });
+
 /** Notes choices in the address, with no new entry in the history. */
 export function remember(choices) {
   const all = new URLSearchParams({ ...Object.fromEntries(parameters()), ...choices });

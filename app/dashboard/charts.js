@@ -51,11 +51,8 @@ class Chart extends HTMLElement {
   #canvas = el("div");
   #size = "";
   #observer = new ResizeObserver(() => {
-    if (this.#size !== `${this.clientWidth} ${this.clientHeight}`) this.#draw().then(this.#settle);
+    if (this.clientWidth && this.#size !== `${this.clientWidth} ${this.clientHeight}`) this.#draw();
   });
-  #settle;
-  /** Settles once the chart is first drawn, or has failed. */
-  drawn = new Promise((resolve) => (this.#settle = resolve));
 
   connectedCallback() {
     this.#observer.observe(this);

@@ -11,14 +11,16 @@ const MOST_IN_TABLE = 500;
 /** An estimate for a label has a `name`, and one for a tilt has none. */
 const nameOf = ({ name, tilt }) => name ?? groupName(tilt);
 
-export function verdict(estimate) {
-  if (estimate.guaranteed) return badge("Guaranteed", "good");
+/** A calibration whose guarantee is approximate has no more than that for its own groups. */
+export function verdict(estimate, { guarantee }) {
+  if (estimate.guaranteed)
+    return guarantee.kind === "approximate" ? badge("Holds approximately") : badge("Guaranteed", "good");
   if (estimate.effective_n < FEW_ROWS) return badge("Too few rows to tell", "warning");
   if (estimate.high < estimate.target) return badge("Below target", "bad");
   return badge("Estimated, not guaranteed");
 }
 
-export function estimateTable(estimates, subject = "Group") {
+export function estimateTable(estimates, calibration, subject = "Group") {
   const row = (each) => [
     code(nameOf(each)),
     percent(each.coverage),
@@ -26,13 +28,13 @@ export function estimateTable(estimates, subject = "Group") {
     percent(each.split_coverage),
     level(each.target),
     count(each.effective_n),
-    verdict(each),
+    verdict(each, calibration),
   ];
   const headings = [
     subject,
     "Coverage",
     "95% interval",
-    "Split conformal",
+    "One margin for all",
     "Target",
     "Effective rows",
     "Status",
@@ -47,7 +49,7 @@ export function estimateTable(estimates, subject = "Group") {
 export function describe(estimate) {
   return [
     `Coverage ${percent(estimate.coverage)} (${span(estimate)})`,
-    `Split conformal ${percent(estimate.split_coverage)}`,
+    `One margin for all ${percent(estimate.split_coverage)}`,
     `Effective rows ${count(estimate.effective_n)}`,
   ].join("<br>");
 }
@@ -83,7 +85,7 @@ export function estimateChart(estimates) {
       },
       {
         ...dots,
-        name: "Split conformal",
+        name: "One margin for all",
         x: column("split_coverage"),
         marker: { color: COLOURS.split, size: 10, symbol: "diamond" },
       },
@@ -118,11 +120,11 @@ export function estimateChart(estimates) {
     },
   });
   const description =
-    "Coverage of each group with its 95% interval, beside split conformal and the target";
+    "Coverage of each group with its 95% interval, beside one margin for all and the target";
   return [
     legend(
       ["tiltproof", COLOURS.ours, "dot"],
-      ["Split conformal", COLOURS.split, "diamond"],
+      ["One margin for all", COLOURS.split, "diamond"],
       ["Target", COLOURS.ink, "dashed"],
     ),
     chart(description, 70 + 22 * Math.max(estimates.length, 4), figure),

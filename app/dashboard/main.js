@@ -1,15 +1,17 @@
-// Opens the calibration that the address names, or else the first.
+// Opens the calibration that the address names, or else the first page.
 
 import { recall, remember } from "./address.js";
 import { get, pathOf, referenceOf } from "./api.js";
 import { load } from "./dom.js";
 import { askForKey } from "./key.js";
 import { calibrationPage } from "./page.js";
+import { auditView } from "./panels/audit.js";
 import { createView } from "./panels/create.js";
 import { calibrationList, firstPage } from "./panels/list.js";
 import { welcome } from "./panels/welcome.js";
 
 const [list, view] = ["list", "view"].map((id) => document.getElementById(id));
+const FORMS = { new: createView, audit: auditView };
 let visits = 0;
 
 function show() {
@@ -17,13 +19,12 @@ function show() {
     const visit = ++visits;
     const page = await firstPage();
     if (visit !== visits) return null;
-    const creating = recall("new") != null;
-    const reference = creating ? null : recall("calibration") || page.calibrations[0]?.name;
+    const form = Object.keys(FORMS).find((name) => recall(name) != null);
+    const reference = form ? null : recall("calibration");
     list.replaceChildren(calibrationList(page, reference?.split("@")[0]));
     document.title = reference ? `${reference} · tiltproof` : "tiltproof";
-    if (creating) return createView();
-    if (!reference) return welcome();
-    remember({ calibration: reference });
+    if (form) return FORMS[form]();
+    if (!reference) return welcome(page.total > 0);
     const listed = page.calibrations.find((each) => each.name === reference);
     const calibration = await get(pathOf(reference)).catch((error) => {
       if (error.code !== "unpublished" || !listed) throw error;

@@ -1,4 +1,4 @@
-// The page of one calibration: the answer first, then the evidence, then what can be done.
+// The page of one calibration: what it promises, and then a part for each thing that a user asks.
 
 import { get, pathOf, referenceOf } from "./api.js";
 import { el } from "./dom.js";
@@ -21,15 +21,12 @@ import { spotsPanel } from "./panels/spots.js";
 import { summary, warningsPanel } from "./panels/summary.js";
 import { tiltPanel } from "./panels/tilt.js";
 import { versionsPanel } from "./panels/versions.js";
-
-const MANY_GROUPS = 12;
-const groupCount = ({ conditions }) =>
-  conditions.reduce((sum, each) => sum + (each.levels?.length ?? 2), 1);
+import { tabs } from "./tabs.js";
 
 export function calibrationPage(calibration) {
   const examples = examplesPanel(calibration);
-  /** As `get`, once the picture is drawn. Work that grows with the rows must not hold that up. */
-  const later = (path, query) => examples.drawn.then(() => get(path, query));
+  /** As `get`, once the picture's rows have come. Work that grows with the rows must not hold that up. */
+  const later = (path, query) => examples.loaded.then(() => get(path, query));
   const [sizes, axes] = ["set-sizes", "heatmap-columns"].map((last) => {
     let reply = null; // two panels share it, and ask again after a failure
     return () =>
@@ -40,30 +37,35 @@ export function calibrationPage(calibration) {
   });
   const alarm = el("div", { id: "alarm" });
   const records = recordsPanel(calibration);
-  return [
-    alarm,
-    summary(calibration, actions(calibration)),
+  // The monitor loads at once, since its alarm stands above every part.
+  const monitor = monitorPanel(calibration, later, { node: alarm, reveal: () => page.open("production") }, records.show);
+  const { can, outputs, total } = calibration;
+  const overview = () => [
     examples.node,
-    warningsPanel(calibration),
     labelsPanel(calibration, later),
-    decidePanel(calibration),
-    reliabilityPanel(calibration),
     backtestPanel(calibration, later),
-    learnedPanel(calibration),
-    el(
-      "div",
-      { class: `trio ${groupCount(calibration) > MANY_GROUPS ? "many" : "few"}` },
-      coveragePanel(calibration, later),
-      sizesPanel(calibration, sizes),
-      heatmapPanel(calibration, axes),
-    ),
+    coveragePanel(calibration, later),
+    sizesPanel(calibration, sizes),
     spotsPanel(calibration, later),
-    tiltPanel(calibration, later, axes),
-    batchPanel(calibration, sizes),
-    rowPanel(calibration, sizes),
-    monitorPanel(calibration, later, alarm, records.show),
-    records.node,
-    morePanel(calibration),
-    versionsPanel(calibration, later),
   ];
+  const closer = () => [
+    tiltPanel(calibration, later, axes),
+    heatmapPanel(calibration, axes),
+    reliabilityPanel(calibration),
+    learnedPanel(calibration),
+  ];
+  const parts = [
+    { id: "overview", label: "Does it hold?", build: overview },
+    {
+      id: "sets",
+      label: outputs[0] === "lower" ? "Get intervals" : "Get sets",
+      build: () => [batchPanel(calibration, sizes), !total && rowPanel(calibration, sizes)],
+    },
+    can.includes("decide") && { id: "act", label: "Which rows to act on", build: () => decidePanel(calibration) },
+    { id: "closer", label: "Look closer", build: closer },
+    { id: "production", label: "Report outcomes", build: () => [monitor, records.node] },
+    { id: "versions", label: "Update", build: () => [versionsPanel(calibration, later), morePanel(calibration)] },
+  ];
+  const page = tabs(parts.filter(Boolean));
+  return [alarm, summary(calibration, actions(calibration)), warningsPanel(calibration), page.node];
 }

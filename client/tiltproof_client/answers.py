@@ -133,6 +133,7 @@ class SetSizesAnswer(AboutVersion):
     kinds: list[parts.KindPart]
     kept_share: float | None
     example: dict[str, Any]
+    levels: dict[str, list[str]]
 
     def plot(self) -> "Figure":
         """A histogram of the finite sizes."""

@@ -1,12 +1,13 @@
 """Results as a polars frame or a file, with the columns of their JSON."""
 
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from tiltproof.schemas.messages import coded
-from tiltproof.schemas.prediction import RowsQuestion
+from tiltproof.schemas.prediction import PredictRequest, RowsQuestion
 from tiltproof.services.answering.results import STATUSES, ResultBlock, Results
 from tiltproof.services.common.errors import quoted
 from tiltproof.services.tables import level_name
@@ -15,7 +16,7 @@ from tiltproof.services.tables.writing import FileKind, write_frame
 
 
 def results_frame(
-    results: Results, include_input: bool = False, typed: bool = False
+    results: Results, include_input: bool = False, typed: bool = False, percent_names: bool = False
 ) -> pl.DataFrame:
     """A result that is renamed to keep an input's name free adds to the warnings."""
     table = results.faults.table
@@ -24,7 +25,7 @@ def results_frame(
     ]
     answers = [pl.Series("status", STATUSES).gather(results.statuses())]
     for block in results.blocks:
-        answers += _block_series(results, block)
+        answers += _block_series(results, block, percent_names)
     answers += [
         _texts("reason", results.reasons(), table.rows),
         _texts("note", results.notes, table.rows),
@@ -53,13 +54,14 @@ def results_file(
     results: Results, request: RowsQuestion, kind: FileKind
 ) -> tuple[pl.DataFrame, bytes]:
     """The results as a frame, and as a file of that kind."""
-    frame = results_frame(results, request.include_input, typed=kind == "xlsx")
+    percent_names = isinstance(request, PredictRequest) and request.percent_names
+    frame = results_frame(results, request.include_input, kind == "xlsx", percent_names)
     dialect = results.faults.table.dialect() if request.like_input else None
     return frame, write_frame(frame, kind, dialect)
 
 
-def _block_series(results: Results, block: ResultBlock) -> list[pl.Series]:
-    """With several levels, each has a status of its own, and its columns end in its alpha."""
+def _block_series(results: Results, block: ResultBlock, percent_names: bool) -> list[pl.Series]:
+    """With several levels, each has a status of its own, and its columns end in its level."""
     types = block.values.types()
     values = pl.DataFrame(
         [_series(name, each, types.get(name)) for name, each in block.values.columns().items()]
@@ -69,7 +71,10 @@ def _block_series(results: Results, block: ResultBlock) -> list[pl.Series]:
     if not results.nested:
         return values.get_columns()
     status = pl.Series("status", STATUSES).gather(results.statuses(block))
-    return [each.alias(f"{each.name}_{block.alpha!r}") for each in (status, *values.get_columns())]
+    level = repr(block.alpha)
+    if percent_names:
+        level = f"{(100 - 100 * Decimal(level)).normalize():f}"
+    return [each.alias(f"{each.name}_{level}") for each in (status, *values.get_columns())]
 
 
 def _series(name: str, values: Any, entries: Any) -> pl.Series:

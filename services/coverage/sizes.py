@@ -15,6 +15,7 @@ from tiltproof.solvers.problem import Floats
 
 MOST_ROWS = 5_000
 BINS = 30
+MOST_LEVELS = 200
 
 
 def set_sizes(calibration: Version, predictor: Predictor) -> SetSizes:
@@ -36,6 +37,7 @@ def _measure(calibration: Version, predictor: Predictor) -> CachedReply[SetSizes
             rows=sample.rows,
             bins=bins,
             example={name: sample.column(name).cell(0) for name in calibration.findings.inputs},
+            levels=_levels(calibration),
             groups=[
                 GroupSize(tilt=name, rows=len(rows), mean=mean_size(every[rows]))
                 for name, rows in groups_in(condition_tilts(model, sample))
@@ -48,6 +50,15 @@ def _measure(calibration: Version, predictor: Predictor) -> CachedReply[SetSizes
             split_mean=float(split.mean()) if len(split) else None,
         )
     )
+
+
+def _levels(calibration: Version) -> dict[str, list[str]]:
+    found, table = {}, calibration.rows()
+    for name in calibration.findings.inputs:
+        column = table.column(name)
+        if column.kind == "text" and len(levels := column.levels()[1]) <= MOST_LEVELS:
+            found[name] = sorted(each for each in levels if each is not None)
+    return found
 
 
 def mean_size(sizes: Floats, weights: Floats | None = None) -> float | None:

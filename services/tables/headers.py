@@ -1,8 +1,8 @@
-"""Find a file's header by a name that differs from it only in letter case or spaces."""
+"""Find a file's header by a name that differs from it only in case or spaces, or by an alias."""
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from tiltproof.schemas.messages import cure
 from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted
@@ -21,7 +21,8 @@ def _worded(name: str) -> str:
 class Headers:
     """Remembers the name that each header was read by, so that two names never share a column."""
 
-    def __init__(self, headers: Iterable[str]) -> None:
+    def __init__(self, headers: Iterable[str], aliases: Mapping[str, str] | None = None) -> None:
+        self._aliases = aliases or {}
         self.spellings: dict[str, str] = {}
         self._squeezed: dict[str, list[str]] = defaultdict(list)
         self._worded: dict[str, list[str]] = defaultdict(list)
@@ -31,13 +32,14 @@ class Headers:
 
     def matches(self, name: str) -> list[str]:
         """An underscore stands for a space only if no header matches without that."""
+        name = self._aliases.get(name, name)
         return self._squeezed.get(_squeezed(name)) or self._worded.get(_worded(name), [])
 
     def claim(self, name: str) -> str:
         """The header that a name means, or the name itself if there is none."""
         found = self.matches(name)
         if not found:
-            return name
+            return self._aliases.get(name, name)
         if len(found) > 1:
             detail = (
                 f"The headers {quoted(found[0])} and {quoted(found[1])} both match "

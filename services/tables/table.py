@@ -38,6 +38,8 @@ class Table:
     """What a reader has to say about the file. Assign a new list: the default is shared."""
     loose: bool = False
     """Whether a name finds a header that differs only in letter case or spaces."""
+    aliases: Mapping[str, str] = {}
+    """The header to read for each column that a file names differently."""
     index: str | None = None
     """A column of `source` that numbers the rows, and is not among `names`."""
     categorical: frozenset[str] = frozenset()
@@ -60,7 +62,7 @@ class Table:
 
     @cached_property
     def _headers(self) -> Headers:
-        return Headers(self.names)
+        return Headers(self.names, self.aliases)
 
     def matches_loosely(self, name: str) -> bool:
         return self.loose and bool(self._headers.matches(name))

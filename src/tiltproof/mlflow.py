@@ -36,7 +36,14 @@ __all__ = ["log_model", "save_model"]
 
 _BY_ROW = {name: each for name, each in OPERATIONS.items() if each.gives == "rows"}
 _TYPES = {str: "string", int: "long", float: "double", bool: "boolean", list[float]: "double"}
-_NOT_PARAMS = ("calibration", "count_from", "include_input", "like_input", "record")
+_NOT_PARAMS = (
+    "calibration",
+    "count_from",
+    "include_input",
+    "like_input",
+    "percent_names",
+    "record",
+)
 _PARAMS = {name: bool for name in _BY_ROW if name != "predict"} | {
     name: kind
     for operation in _BY_ROW.values()

@@ -35,7 +35,16 @@ except ModuleNotFoundError as error:
 __all__ = ["decide", "p_value", "predict", "probability"]
 
 Keywords = ParamSpec("Keywords")
-UNFIT = {"columns", "file", "first_row", "include_input", "like_input", "record", *OUTPUTS}
+UNFIT = {
+    "columns",
+    "file",
+    "first_row",
+    "include_input",
+    "like_input",
+    "percent_names",
+    "record",
+    *OUTPUTS,
+}
 _OFFSET = re.compile(r"(?:GMT|UTC?)?(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d?))?")
 _KEPT = 4
 _LOADED: dict[str, Calibration] = {}

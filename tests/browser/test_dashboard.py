@@ -52,7 +52,7 @@ def test_panels_show_the_numbers_of_the_api(site, api, shop):
     page = site.open(calibration=shop)
     site.settle(charts=5)
     estimates = api.coverage(calibration=shop).values()
-    for name, measure in [("tiltproof", "coverage"), ("Split conformal", "split_coverage")]:
+    for name, measure in [("tiltproof", "coverage"), ("One margin for all", "split_coverage")]:
         assert site.trace("coverage", name)["x"] == [each[measure] for each in estimates]
     bins = answer(api.http.get(f"/calibrations/{shop}/set-sizes"))["bins"]
     assert site.trace("sizes", "bar")["y"] == [each["share"] for each in bins]

@@ -1,20 +1,11 @@
-// What can be done with a calibration: ways to the panels below, exporting and deleting.
+// What can be done with a calibration: its document to sign, exporting and deleting.
 
-import { linkTo, reopen } from "../address.js";
+import { linkToVersion, reopen } from "../address.js";
 import { pathOf, referenceOf, send } from "../api.js";
 import { button, controls, el, failure, fill, hint } from "../dom.js";
 import { saveFile } from "../export.js";
 import { plural } from "../format.js";
 import { confirmed, latestOf } from "../stale.js";
-
-function jump(label, id) {
-  return button(label, () => {
-    const target = document.getElementById(id);
-    target.tabIndex = -1;
-    target.focus({ preventScroll: true });
-    target.scrollIntoView();
-  });
-}
 
 function deleteDialog(calibration) {
   const { name, version, versions } = calibration;
@@ -38,7 +29,7 @@ function deleteDialog(calibration) {
       }
       await send(pathOf(reference), { method: "DELETE" });
       dialog.close();
-      reopen(reference === name ? "#" : linkTo(afterwards));
+      reopen(reference === name ? "#" : linkToVersion(afterwards));
     } catch (error) {
       target.disabled = false;
       fill(trouble, failure(error));
@@ -67,28 +58,27 @@ function deleteDialog(calibration) {
 
 export function actions(calibration) {
   const [dialog, news] = [deleteDialog(calibration), el("div", { "aria-live": "polite" })];
+  const stem = `${calibration.name}-v${calibration.version}`;
 
-  async function save() {
-    const name = `${calibration.name}-v${calibration.version}.tiltproof`;
+  async function save(route, name, about) {
     const say = (text) => fill(news, el("p", { class: "notice" }, text));
-    say("Exporting…");
+    say("Making the file…");
     try {
-      saveFile(await (await send(pathOf(referenceOf(calibration), "export"))).blob(), name);
-      say(`${name} holds the calibration’s rows. To import it, drop it on “New calibration”.`);
+      saveFile(await (await send(pathOf(referenceOf(calibration), route))).blob(), name);
+      say(`${name} ${about}`);
     } catch (error) {
       fill(news, failure(error));
     }
   }
+  const sign = () => save("document", `${stem}.html`, "says what is guaranteed, and on what evidence. It opens in any browser.");
+  const keep = () => save("export", `${stem}.tiltproof`, "holds the calibration’s rows. To import it, drop it on “New calibration”.");
 
   return [
     el(
       "div",
       { class: "controls actions" },
-      jump("Get sets", "batch"),
-      jump("Report outcomes", "monitor"),
-      jump("Add rows", "more"),
-      calibration.versions.length > 1 && jump("Compare versions", "versions"),
-      button("Export", save, { class: "apart" }),
+      button("Document to sign", sign),
+      button("Export", keep),
       button("Delete", () => dialog.showModal()),
     ),
     news,

@@ -1,6 +1,6 @@
 // What to guarantee beyond the average: each label, the groups of a column, or an expression.
 
-import { tick } from "../choices.js";
+import { nameChoice, tick } from "../choices.js";
 import { button, controls, el, field, fill, panel } from "../dom.js";
 
 const EACH_LABEL = "Without it, the sets can miss most rows of a rare label.";
@@ -42,7 +42,10 @@ export function conditionsPanel() {
   let offered = new Map();
   let suggested = [];
   const boxes = new Map(); // by title; a tick outlasts a change of file
-  const byLabel = tick("Guarantee each label");
+  const byLabel = tick("Guarantee each label", draw);
+  const within = nameChoice(null, "All rows together");
+  const fewest = el("input", { type: "number", min: 2, step: 1, placeholder: "Pool none" });
+  const labelOptions = controls(field("Each label within", within.input), field("Pool labels with fewer rows than", fewest));
   const list = el("div", { class: "ticks" });
   const others = el("select");
   const add = button("Add", () => {
@@ -73,6 +76,7 @@ export function conditionsPanel() {
     fill(others, ["", ...rest].map(option));
     add.disabled = !others.value;
     adding.hidden = !rest.length;
+    labelOptions.hidden = byLabel.node.hidden || !byLabel.read();
   }
 
   return {
@@ -81,6 +85,7 @@ export function conditionsPanel() {
       "Conditions",
       PURPOSE,
       list,
+      labelOptions,
       controls(adding, field("Another condition, as an expression", free)),
     ),
     /** An outcome is unknown when a set is made, so `outcomes` cannot be conditions. */
@@ -90,15 +95,17 @@ export function conditionsPanel() {
       const number = known.find(({ kind, levels }) => kind === "number" && levels > 2);
       free.placeholder = `${number?.expression ?? "x"} > ${number?.examples[0] ?? 10}`;
       byLabel.suggest(each);
+      within.offer(groups);
       byLabel.explain(aboutLabels(scarce));
       byLabel.node.hidden = !hasLabels;
       draw();
     },
     read() {
-      const ticked = [...offered].filter(([title]) => boxes.get(title)?.read());
+      const ticked = [...offered].filter(([title]) => boxes.get(title)?.read() || title === others.value);
+      const narrowed = within.read() || fewest.value;
       return {
         conditions: [...ticked.map(([, { expression }]) => expression), free.value.trim()].filter(Boolean),
-        by_label: !byLabel.node.hidden && byLabel.read(),
+        by_label: !labelOptions.hidden && (narrowed ? { within: within.read() || null, min_count: fewest.valueAsNumber || null } : true),
       };
     },
   };

@@ -14,13 +14,13 @@ function largest([first, ...others]) {
   return [first, ...others.filter((each) => kept.has(each))];
 }
 
-export function groups(estimates) {
+export function groups(estimates, calibration) {
   const shown = largest(estimates);
   return [
     estimateChart(shown),
     shown.length < estimates.length &&
       hint(`The chart shows the ${shown.length} largest of ${count(estimates.length)} groups.`),
-    folded("Show the numbers", estimateTable(estimates)),
+    folded("Show the numbers", estimateTable(estimates, calibration)),
   ];
 }
 
@@ -30,12 +30,12 @@ export function coveragePanel(calibration, later) {
   load(body, async () => {
     const reply = await later("coverage-estimate", query);
     return [
-      groups(reply.estimates),
+      groups(reply.estimates, calibration),
       warnings(reply),
       exportButton(`${calibration.name}-coverage`, "coverage-estimate", query),
     ];
   });
   const purpose =
-    "How often the sets hold the outcome, with 95% intervals. Split conformal uses one cutoff for all.";
+    "How often the sets hold the outcome, with 95% intervals. For comparison, “One margin for all” treats every row alike.";
   return panel("coverage", "Coverage by group", purpose, body);
 }

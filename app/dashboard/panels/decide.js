@@ -2,7 +2,7 @@
 
 import { fileAnswers } from "../answers.js";
 import { get, pathOf, referenceOf } from "../api.js";
-import { controls, el, field, folded, hint, load, onDemand, panel, select, table, warnings } from "../dom.js";
+import { controls, el, field, folded, hint, load, panel, select, table, warnings } from "../dom.js";
 import { groupName, level, percent } from "../format.js";
 import { groupLegend, groupLines } from "../group_lines.js";
 import { filePicker, skipBox } from "../upload.js";
@@ -36,7 +36,6 @@ function curve({ points }, bound) {
 }
 
 export function decidePanel(calibration) {
-  if (!calibration.can.includes("decide")) return null;
   const [outlook, answer] = [el("div", { "aria-live": "polite" }), el("div", { "aria-live": "polite" })];
   const question = questionOf(calibration, draw);
   const most = el("input", { type: "number", value: 5, min: 0.01, max: 99, step: "any", required: true, onchange: draw });
@@ -80,17 +79,13 @@ export function decidePanel(calibration) {
     decide();
   }
 
-  const node = onDemand("Choose a bound", () => {
-    draw();
-    return [
-      controls(question.nodes, field("Most that may be wrong, in %", most), field("Assurance", assurance)),
-      outlook,
-      el("h3", {}, "Decide for a file"),
-      hint(needs(calibration.inputs)),
-      picker.node,
-      controls(field("The bound holds", control), skip.node),
-      answer,
-    ];
-  });
-  return panel("decide", "Which rows to act on", "Accept the rows that the model is sure of, and send the rest for review.", node);
+  draw();
+  const bounds = controls(question.nodes, field("Most that may be wrong, in %", most), field("Assurance", assurance));
+  const options = controls(field("The bound holds", control), skip.node);
+  return el(
+    "div",
+    { id: "decide", class: "column" },
+    panel("bound", "Choose a bound", "Accept the rows that the model is sure of, and send the rest for review.", bounds, outlook),
+    panel("decisions", "Decide for a file", `Get its rows back, each marked to accept or to review.${needs(calibration.inputs)}`, picker.node, options, answer),
+  );
 }

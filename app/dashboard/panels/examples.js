@@ -55,7 +55,7 @@ function tally(examples, { score, alpha }) {
   return `${count(held)} of these ${plural(examples.length, "set")} ${verb}.${chance}${unbounded}`;
 }
 
-/** Gives the panel, and a promise that settles once the picture is drawn or has failed. */
+/** Gives the panel, and a promise that settles once its rows have come or have failed. */
 export function examplesPanel(calibration) {
   const body = el("div");
   plotly().catch(() => {}); // it loads while the server works, and the chart reports a failure
@@ -81,6 +81,6 @@ export function examplesPanel(calibration) {
   ];
   return {
     node: panel("examples", "Sets around real outcomes", purpose, body),
-    drawn: loaded.then(() => body.querySelector("plotly-chart")?.drawn),
+    loaded,
   };
 }

@@ -6,7 +6,7 @@ import { worded } from "../wording.js";
 
 const MOST_IN_CHART = 20;
 
-function finding(labels, { score, by_label }) {
+function finding(labels, { score, by_label, guarantee }) {
   // Among many labels, one or two look low by chance. This allows for their number.
   const doubt = Math.sqrt(2 * Math.log(20 * labels.length));
   const worst = labels.find(
@@ -14,7 +14,9 @@ function finding(labels, { score, by_label }) {
       target - coverage > doubt * Math.sqrt((target * (1 - target)) / rows),
   );
   if (labels.every((each) => each.guaranteed))
-    return el("p", { class: "notice good" }, "Each label is guaranteed.");
+    return guarantee.kind === "approximate"
+      ? hint("Each label is covered at about the target. That is not an exact guarantee.")
+      : el("p", { class: "notice good" }, "Each label is guaranteed.");
   if (!worst) return hint("No label is clearly below the target, though none is guaranteed.");
   const cure = { field: "by_label", start: 0, end: 0 };
   return el(
@@ -43,7 +45,7 @@ export function labelsPanel(calibration, later) {
       estimateChart(estimates.slice(0, MOST_IN_CHART)),
       labels.length > MOST_IN_CHART &&
         hint(`The chart shows the ${MOST_IN_CHART} lowest of ${count(labels.length)} labels.`),
-      folded("Show the numbers", estimateTable(estimates, "True label")),
+      folded("Show the numbers", estimateTable(estimates, calibration, "True label")),
       warnings(reply),
     ];
   });

@@ -5,7 +5,7 @@ import { count, plural } from "../format.js";
 
 export const firstPage = () => get("calibrations");
 
-export const newLink = () => el("a", { class: "new", href: "#new" }, "New calibration");
+const newLink = () => el("a", { class: "new", href: "#new" }, "New calibration");
 
 export function calibrationList(page, current) {
   const entry = ({ name, version, rows }) =>
@@ -26,6 +26,7 @@ export function calibrationList(page, current) {
     "div",
     {},
     newLink(),
+    el("a", { class: "aside", href: "#audit" }, "Audit intervals"),
     el("h2", {}, `Calibrations (${count(page.total)})`),
     page.total ? el("div", { class: "entries" }, entries(page)) : hint("None yet."),
   );

@@ -129,14 +129,15 @@ function decisionTable(decisions) {
 }
 
 /** A short form of the alarm, for the top of the page. */
-function headline({ alarms: [worst], spots: [spot] }) {
+function headline({ alarms: [worst], spots: [spot] }, reveal) {
   const { tilt, coverage, target } = spot ?? worst;
-  const show = button("See the monitor", () => document.getElementById("monitor").scrollIntoView());
+  const show = button("See the monitor", reveal);
   const text = [" has ", percent(coverage), ` coverage in production, for a target of ${level(target)}.`];
   return el("div", { class: "notice error" }, el("span", {}, "Alarm: ", code(groupName(tilt)), text), show);
 }
 
-/** An alarm also goes in `banner`. `onrecords` hears whether the name has records, and settled ones. */
+/** An alarm also goes in `banner.node`, and `banner.reveal()` shows this panel.
+ * `onrecords` hears whether the name has records, and settled ones. */
 export function monitorPanel(calibration, later, banner, onrecords) {
   const path = pathOf(referenceOf(calibration), "monitor");
   const period = select(PERIODS, "", refresh);
@@ -152,7 +153,7 @@ export function monitorPanel(calibration, later, banner, onrecords) {
     const alarms = reply.groups.filter((each) => each.alarm);
     const active = reply.groups.filter((each) => each.rows);
     bar.hidden = !active.length;
-    fill(banner, alarms.length > 0 ? headline(reply) : reply.alarm && el("p", { class: "notice error" }, prose(`Alarm. ${reply.alarms[0].message}`)));
+    fill(banner.node, alarms.length > 0 ? headline(reply, banner.reveal) : reply.alarm && el("p", { class: "notice error" }, prose(`Alarm. ${reply.alarms[0].message}`)));
     const decisions = reply.decisions.length > 0 && decisionTable(reply.decisions);
     if (!active.length) return decisions || hint("This version has no outcomes yet.");
     const [worst] = reply.alarms;

@@ -1,4 +1,4 @@
-import { linkTo, reopen } from "../address.js";
+import { linkToVersion, reopen } from "../address.js";
 import { pathOf, referenceOf } from "../api.js";
 import { controls, el, field, fill, panel } from "../dom.js";
 import { runJob } from "../jobs.js";
@@ -13,7 +13,7 @@ export function morePanel(calibration) {
   if (![published, versions.at(-1).version].includes(version))
     return framed([
       "Rows are added to ",
-      el("a", { href: linkTo(referenceOf(versions.at(-1))) }, "the newest version"),
+      el("a", { href: linkToVersion(referenceOf(versions.at(-1))) }, "the newest version"),
       ".",
     ]);
 
@@ -50,7 +50,7 @@ export function morePanel(calibration) {
     const job = allowed && (await runJob(progress, path, { body, headers }, picker.heed));
     start.disabled = false;
     if (job) localStorage.setItem(memory, job.result.created_at);
-    if (job) reopen(linkTo(publish.checked ? name : referenceOf(job)));
+    if (job) reopen(linkToVersion(publish.checked ? name : referenceOf(job)));
     else start.focus();
   }
 

@@ -1,6 +1,6 @@
 // The records of what was served: real traffic, a version made from it, and a record by its id.
 
-import { linkTo, reopen } from "../address.js";
+import { linkToVersion, reopen } from "../address.js";
 import { get, pathOf, post, referenceOf, send } from "../api.js";
 import { button, code, controls, el, empty, field, figures, form, hint, load, panel, table, warnings } from "../dom.js";
 import { cellText, count, level, moment, percent, plural, span } from "../format.js";
@@ -37,7 +37,7 @@ function views(calibration) {
       const { columns } = await get(pathOf(reference, "heatmap-columns"));
       return columns.length < 2 ? empty("A map needs two number columns.") : explorer(calibration, columns, ON.on);
     }),
-    calibration.outputs[0] === "labels" &&
+    calibration.can.includes("label_coverage") &&
       view("Each true label", async () => {
         const reply = await get(pathOf(reference, "label-coverage"), ON);
         return [estimateTable("Each true label in real traffic", "True label", reply.labels), warnings(reply)];
@@ -55,7 +55,7 @@ function refreshForm(calibration) {
     const request = { json: { recorded: true, replace: replace.checked, publish: false }, headers: onceOnly() };
     const job = await runJob(progress, pathOf(referenceOf(calibration), "rows"), request);
     start.disabled = false;
-    if (job) reopen(linkTo(referenceOf(job)));
+    if (job) reopen(linkToVersion(referenceOf(job)));
   }
   return el(
     "div",

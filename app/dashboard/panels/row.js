@@ -18,7 +18,13 @@ function cellOf(typed, kind) {
   if (typed === "") return null;
   if (kind === "text") return typed;
   if (kind === "number") {
-    const value = typed.trim() ? Number(typed) : NaN;
+    // A comma before three digits could part the thousands, so `1,234` is not guessed at.
+    const decimalComma = /^\s*[+-]?(0,\d+|\d+,(\d{1,2}|\d{4,}))\s*$/.test(typed);
+    const value = typed.trim() ? Number(decimalComma ? typed.replace(",", ".") : typed) : NaN;
+    if (Number.isNaN(value) && typed.includes(",")) {
+      const message = `What number is “${typed}”? Write it with a point for decimals, and no comma.`;
+      throw Object.assign(new Error(message), { status: 422 });
+    }
     const longInteger = /^\s*[+-]?\d+\s*$/.test(typed) && !Number.isSafeInteger(value);
     return Number.isFinite(value) && !longInteger ? value : typed;
   }
@@ -52,7 +58,7 @@ function columnField(calibration, name, id, oninput) {
     levels.map((value) => el("option", { value })),
   );
   const input = el("input", {
-    list: levels.length > 0 && id,
+    list: id,
     value: levels[0],
     placeholder: PLACEHOLDERS[kind],
     autocapitalize: "off",
@@ -78,7 +84,11 @@ export function rowPanel(calibration, sizes) {
   /** A set must not stay beside a row that it does not belong to. */
   function edited() {
     load(answer, () => null);
-    showCommand(request(rowOf(inputs)));
+    try {
+      showCommand(request(rowOf(inputs)));
+    } catch {
+      fill(command); // pressing Predict tells what is wrong
+    }
   }
 
   async function pValue() {
@@ -106,13 +116,23 @@ export function rowPanel(calibration, sizes) {
           el("p", { class: "set" }, setOf(set, calibration)),
         ]),
         remark(reasonOf(row)),
-        remark(row.note),
+        row.note ? remark(row.note) : unknown(),
         unusual,
       );
     });
   }
 
-  function prefill({ example = {} }) {
+  /** Learning takes an unknown value for a typical one, and the service has no note for that. */
+  const unknown = () =>
+    inputs
+      .filter(({ name, input, known }) => calibration.learned?.columns.includes(name) && input.value && known?.includes(input.value) === false)
+      .map(({ name, input }) => remark(`No calibration row has “${input.value}” in ${name}. If it is misspelt, pick from the field’s list.`));
+
+  function prefill({ example = {}, levels: known = {} }) {
+    for (const each of inputs.filter(({ name }) => Object.hasOwn(known, name))) {
+      each.known = known[each.name];
+      if (!each.list.options.length) fill(each.list, each.known.map((value) => el("option", { value })));
+    }
     const blank = inputs.filter(({ name, input }) => !input.value && example[name] != null);
     if (!blank.length || answer.hasChildNodes()) return;
     for (const { name, input } of blank) {

@@ -46,7 +46,7 @@ export function sizesPanel(calibration, asked) {
       figures([
         ["Median", number(sizes.median)],
         ["Mean", number(sizes.mean)],
-        ["Split conformal mean", number(sizes.split_mean)],
+        ["Mean with one margin for all", number(sizes.split_mean)],
         ...(sizes.kept_share == null ? [] : [["Claims kept", percent(sizes.kept_share)]]),
         [
           "Unbounded",

@@ -6,18 +6,18 @@ import { exportButton } from "../export.js";
 import { count, level, percent, span } from "../format.js";
 import { groups } from "./coverage.js";
 
-function single(estimate) {
+function single(estimate, calibration) {
   return [
     figures([
       ["Coverage", percent(estimate.coverage)],
-      ["Split conformal", percent(estimate.split_coverage)],
+      ["One margin for all", percent(estimate.split_coverage)],
       ["Effective rows", count(estimate.effective_n)],
       ...(estimate.floor == null ? [] : [["Guaranteed floor", percent(estimate.floor)]]),
     ]),
     hint(
       code(estimate.tilt),
       " ",
-      verdict(estimate),
+      verdict(estimate, calibration),
       ` 95% interval ${span(estimate)}, for a target of ${level(estimate.target)}.`,
     ),
   ];
@@ -53,7 +53,7 @@ export function tiltPanel(calibration, later, axes) {
     load(body, async () => {
       const reply = await later("coverage-estimate", query);
       return [
-        reply.estimates.length === 1 ? single(reply.estimates[0]) : groups(reply.estimates),
+        reply.estimates.length === 1 ? single(reply.estimates[0], calibration) : groups(reply.estimates, calibration),
         warnings(reply),
         exportButton(`${calibration.name}-tilt`, "coverage-estimate", query),
       ];
@@ -64,8 +64,8 @@ export function tiltPanel(calibration, later, axes) {
   if (input.value) estimate();
   return panel(
     "tilt",
-    "Test a tilt",
-    "Describe a group or a shift in traffic, and see the coverage to expect.",
+    "Test a group or a shift",
+    "Describe a group or a shift in traffic, which is called a tilt, and see the coverage to expect.",
     form(estimate, field("Tilt", input), el("button", { class: "primary" }, "Estimate")),
     body,
     el(

@@ -1,6 +1,6 @@
 // The versions of a name: this one beside another, and which of them is live.
 
-import { linkTo, reopen } from "../address.js";
+import { linkToVersion, reopen } from "../address.js";
 import { pathOf, post, referenceOf } from "../api.js";
 import { badge, button, code, controls, el, failure, field, fill, folded, hint, load, panel, select, table, warnings } from "../dom.js";
 import { count, level, moment, number, percent, plural } from "../format.js";
@@ -34,7 +34,6 @@ const FACTS = [
   ["Adapts", ({ about }) => yes(about.adapt), "optional"],
   ["Warnings", ({ about }) => count(about.warnings.length)],
   ["Median size of a set", ({ sizes }) => number(sizes.median)],
-  ["Mean size of a set", ({ sizes }) => number(sizes.mean)],
   ["Unbounded sets", ({ sizes }) => percent(sizes.unbounded)],
 ];
 
@@ -53,13 +52,14 @@ async function measured(about, tilts, later) {
   };
   const [sizes, byLabel, [overall], ...groups] = await Promise.all([
     later(pathOf(calibration, "set-sizes")),
-    about.outputs[0] === "labels" ? later(pathOf(calibration, "label-coverage")) : { labels: [] },
+    about.can.includes("label_coverage") ? later(pathOf(calibration, "label-coverage")) : { labels: [] },
     estimates(),
     ...tilts.map((tilt) => estimates(tilt).catch(unless)),
   ]);
   const labels = byLabel.labels.map((each) => [`True label: ${each.label}`, each]);
   const named = groups.flat().map((each) => [each.tilt, each]);
-  return { about, sizes, coverage: new Map([["All rows", overall], ...labels, ...named]) };
+  const size = new Map([["All rows", sizes.mean], ...sizes.groups.map((each) => [each.tilt, each.mean])]);
+  return { about, sizes, size, coverage: new Map([["All rows", overall], ...labels, ...named]) };
 }
 
 function comparison(sides) {
@@ -81,13 +81,18 @@ function comparison(sides) {
   const names = [...new Set(sides.flatMap(({ coverage }) => [...coverage.keys()]))];
   const groups = names
     .slice(0, MOST_GROUPS)
-    .map((name) => [code(name), ...sides.map(({ coverage }) => cell(coverage.get(name)))]);
+    .map((name) => [
+      code(name),
+      ...sides.map(({ coverage }) => cell(coverage.get(name))),
+      ...sides.map(({ size }) => number(size.get(name))),
+    ]);
+  const measures = ["Coverage", "Mean size"].flatMap((each) => sides.map(({ about }) => `${each}, version ${about.version}`));
   return [
     el(
       "div",
-      { class: "columns" },
+      { class: "column" },
       table("The two versions", headings("Fact"), facts),
-      table("Their coverage", headings("Coverage"), groups),
+      table("Their coverage and size", ["Group", ...measures], groups),
     ),
     hint(
       "What differs is in bold. Each version is measured on its own rows",
@@ -134,7 +139,7 @@ function publishButton(calibration, version, trouble) {
       const question = `Version ${published} was published since this page was opened.`;
       if (published === calibration.published || (await confirmed(trouble, question, "Publish all the same"))) {
         await post(pathOf(referenceOf(calibration), "publish"), { version });
-        reopen(linkTo(calibration.name));
+        reopen(linkToVersion(calibration.name));
       }
     } catch (error) {
       fill(trouble, failure(error));
@@ -179,7 +184,7 @@ export function versionsPanel(calibration, later) {
   const line = (each) => [
     el(
       "a",
-      { href: linkTo(referenceOf(each)), "aria-current": each.version === version && "page" },
+      { href: linkToVersion(referenceOf(each)), "aria-current": each.version === version && "page" },
       `Version ${each.version}`,
     ),
     moment(each.created_at),

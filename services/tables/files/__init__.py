@@ -36,7 +36,7 @@ def read_file(
     if content.startswith(b"\x1f\x8b"):
         content = gunzip(content, budget)
     table = _read(content, filename.lower().removesuffix(".gz"), options, budget)
-    table.loose = not options.exact_headers
+    table.loose, table.aliases = not options.exact_headers, options.aliases
     return table
 
 

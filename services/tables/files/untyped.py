@@ -68,6 +68,7 @@ class UntypedTable(Table):
         first = cells.to_series()
         if _INDEX.fullmatch(names[0]) and first.count() and len(self._cells) > 1:
             self._leave_out_index(first)
+        self.aliases = options.aliases
         self._texts = {self._text_column(name) for name in options.text_columns}
 
     @property
