@@ -1,5 +1,5 @@
 # Needs TILTPROOF_API_KEYS and POSTGRES_PASSWORD, in the environment or in .env.
-# See docs/operations.md.
+# See docs/reference/operations.md.
 
 x-settings: &settings
   TILTPROOF_DATABASE_URL: postgresql://tiltproof@postgres/tiltproof

@@ -41,7 +41,10 @@ Reference = Annotated[
     Field(max_length=200, description="`name` for the published version, or `name@2` to pin one."),
 ]
 Format = Literal["json", "csv"]
-InvalidRows = Literal["error", "skip"]
+InvalidRows = Annotated[
+    Literal["error", "skip"],
+    Field(description="`skip` carries on past a row that has a missing or wrong cell."),
+]
 
 # Cells are checked a column at a time when they are used: a model for each is too slow.
 Data = Annotated[

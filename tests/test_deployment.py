@@ -134,6 +134,6 @@ def test_the_run_user_is_not_root_and_compiles_into_a_folder_of_its_own():
 
 
 def test_the_operations_page_names_every_setting():
-    page = (ROOT / "docs/operations.md").read_text()
+    page = (ROOT / "docs/reference/operations.md").read_text()
     listed = set(re.findall(r"^\| `(?:TILTPROOF_)([A-Z_]+)` \|", page, re.MULTILINE))
     assert listed == {name.upper() for name in Settings.model_fields}

@@ -45,10 +45,10 @@ ELSEWHERE = {
 """Snippets that need an install or a process of their own: how each begins, and its test."""
 
 WARNINGS = {
-    "docs/classifier.md": ["the sets hold it only"],
-    "docs/coverage.md": ["The conditions were changed on the same rows"],
-    "docs/forecasting.md": ["issued before the calibration's last outcome"],
-    "docs/scores.md": ["set aside to fit the scales"],
+    "docs/guide/classifier.md": ["the sets hold it only"],
+    "docs/reference/coverage.md": ["The conditions were changed on the same rows"],
+    "docs/reference/forecasting.md": ["issued before the calibration's last outcome"],
+    "docs/reference/scores.md": ["set aside to fit the scales"],
 }
 """The warnings that a page tells its reader to expect. Any other one fails the page."""
 
@@ -130,7 +130,7 @@ def follow(api, home, tmp_path_factory):
     @cache
     def follow(page):
         folder = home  # the tutorial serves what its commands stored
-        if page != "docs/tutorial.md":
+        if page != "docs/guide/tutorial.md":
             folder = tmp_path_factory.mktemp("page")
             for sample in ("flights.csv", "new-flights.csv"):
                 shutil.copy(home / sample, folder)
@@ -172,20 +172,20 @@ def test_the_demo_prints_the_readmes_figures(api, home):
         assert re.search(" +".join(map(re.escape, row)), (home / "log").read_text())
 
 
-@pytest.mark.parametrize("page", ["README.md", "client/README.md", "docs/library.md"])
+@pytest.mark.parametrize("page", ["README.md", "client/README.md", "docs/reference/library.md"])
 def test_the_first_examples_give_a_set_for_each_flight(follow, page):
     assert len(follow(page).names["sets"]) == 1000
 
 
 def test_the_classifiers_page_gives_its_figures(follow):
-    page = "docs/classifier.md"
+    page = "docs/guide/classifier.md"
     rows = re.findall(r"^\| `\w+` \| (\d+%) \| (\d+%) \| ([\d.]+) \|$", text_of(page), re.M)
     assert len(rows) == 3
     assert "\n".join(map(" ".join, rows)) in follow(page).printed
 
 
 def test_the_forecasting_page_gives_its_figures(follow):
-    page = "docs/forecasting.md"
+    page = "docs/reference/forecasting.md"
     names = follow(page).names
     for side in ("adapted", "frozen"):
         found = names["result"][side]
@@ -198,24 +198,28 @@ def test_the_forecasting_page_gives_its_figures(follow):
 
 
 def test_the_fan_is_nested_and_few_rows_are_flagged(follow):
-    names = follow("docs/levels.md").names
+    names = follow("docs/reference/levels.md").names
     assert (names["sets"]["upper_0.5"] <= names["sets"]["upper_0.05"]).all()
     assert (names["found"]["p_value"] <= 0.01).mean() < 0.03
 
 
 def test_the_scores_page_prints_what_it_says(follow):
-    assert "['news', 'tech']\n[0, 2]\n" in follow("docs/scores.md").printed
+    assert "['news', 'tech']\n[0, 2]\n" in follow("docs/reference/scores.md").printed
 
 
 def test_the_scores_in_json_are_valid():
-    scores = [text for language, text in manual.blocks("docs/scores.md") if language == "json"]
+    scores = [
+        text for language, text in manual.blocks("docs/reference/scores.md") if language == "json"
+    ]
     assert scores
     for line in "".join(scores).splitlines():
         TypeAdapter(ScoreSpec).validate_json(line)
 
 
 def test_the_apis_tables_and_error_are_the_servers(api):
-    *tables, error = [text for language, text in manual.blocks("docs/api.md") if language == "json"]
+    *tables, error = [
+        text for language, text in manual.blocks("docs/reference/api.md") if language == "json"
+    ]
     shapes = [orjson.loads(line) for line in "".join(tables).splitlines()]
     read = [api.http.post("/columns", json={"data": shape}).json() for shape in shapes]
     assert read[0]["rows"] == 2
@@ -244,5 +248,13 @@ def test_the_files_that_a_page_names_exist(page):
         assert (ROOT / path).exists(), path
 
 
-def test_the_readme_leads_to_every_page():
-    assert [page for page in PAGES[1:] if f"]({page}" not in text_of("README.md")] == []
+def test_the_manuals_first_page_leads_to_every_page():
+    index = text_of("docs/README.md")
+    pages = [page.removeprefix("docs/") for page in PAGES[2:] if page != "docs/README.md"]
+    assert [page for page in pages if f"]({page}" not in index] == []
+
+
+def test_the_reference_is_what_the_code_gives():
+    """If this fails, run scripts/reference."""
+    for path, text in runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]().items():
+        assert path.read_text() == text, path.name

@@ -128,6 +128,6 @@ def test_no_two_classes_share_a_name():
 def test_the_manual_lists_every_code():
     named = r'(?:coded\(\s*|_worded\(|\bcode ?= ?|\bcode: str = |problem\(\d+, )"([a-z_]+)"'
     used = {code for path in SOURCE for code in re.findall(named, path.read_text("utf-8"))}
-    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/codes.md").read_text("utf-8")))
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference/codes.md").read_text("utf-8")))
     assert len(used) > 70
     assert used <= listed

@@ -61,7 +61,9 @@ def test_each_alert_fires_on_its_fault_and_none_on_a_sound_service():
 
 
 def test_the_manuals_scrape_settings_are_valid(tmp_path):
-    (tmp_path / "prometheus.yml").write_text(manual.block_with("docs/operations.md", "rule_files"))
+    (tmp_path / "prometheus.yml").write_text(
+        manual.block_with("docs/reference/operations.md", "rule_files")
+    )
     (tmp_path / "alerts.yml").write_text(RULES)
     (tmp_path / "read.key").write_text("key")
     command = [program("promtool"), "check", "config", "prometheus.yml"]

@@ -104,7 +104,7 @@ def test_the_callers_signature_is_kept(mlflow, c, tmp_path):
 def test_mlflows_server_answers_in_valid_json(c, path):
     port = free_port()
     # The manual's two commands, with this model's path and columns.
-    block = manual.block_with("docs/integrations.md", "mlflow models serve")
+    block = manual.block_with("docs/reference/integrations.md", "mlflow models serve")
     own = {"flights-model": path, "localhost:5000": f"127.0.0.1:{port}", "origin": "g"}
     for theirs, ours in (own | {"EWR": "a", "predicted": "p"}).items():
         block = block.replace(theirs, str(ours))

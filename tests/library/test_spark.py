@@ -168,7 +168,7 @@ def test_the_manuals_example_runs(spark, tmp_path):
     flights.to_csv(tmp_path / "new-flights.csv", index=False)
     names = {"spark": spark, "flights": flights}
     for words in ("tiltproof.calibrate(", "import tiltproof.spark"):
-        code = manual.block_with("docs/integrations.md", words)
+        code = manual.block_with("docs/reference/integrations.md", words)
         manual.run_python(code.replace("new-flights", str(tmp_path / "new-flights")), names)
     assert names["sets"].where("status == 'ok'").count() == 200
 

@@ -17,7 +17,7 @@ const SCALE = [
 /** Nearly every map has some, and the caption counts them. */
 const METHODS = [
   ["coverage", "tiltproof"],
-  ["split_coverage", "Split conformal"],
+  ["split_coverage", "One margin for all"],
 ];
 
 function map(reply, measure) {

@@ -51,7 +51,7 @@ export function learnedPanel({ learned }) {
   return panel(
     "learned",
     "What was learned",
-    "Where the model errs, found on rows that were set aside. The yardstick is split conformal, which uses one cutoff for all.",
+    "Where the model errs, found on rows that were set aside. The yardstick is split conformal, which has one margin for all rows.",
     el(
       "div",
       { class: importance.length ? "columns spaced" : "spaced" },
