@@ -1,5 +1,6 @@
 // A file to send: where to drop it, and the options that settle how it is read.
 
+import { aliasPicker } from "./aliases.js";
 import { controls, el, field, fill, folded, hint, select } from "./dom.js";
 
 export const FORMATS = "CSV, Excel, Parquet, Arrow or JSON Lines";
@@ -32,12 +33,13 @@ function fileOptions(onchange) {
   return { node: folded("File options", controls(fields)), read, reset, sheet };
 }
 
-/** Calls `onchange` when the file, or the way to read it, changes. */
-export function filePicker(onchange, formats = FORMATS) {
+/** Calls `onchange` when the file, or the way to read it, changes. It is to have the `needed` columns. */
+export function filePicker(onchange, { formats = FORMATS, needed = [] } = {}) {
   let file;
   const sheets = select([], "", () => onchange());
   const sheetList = el("div", { class: "controls", hidden: true }, field("Sheet", sheets));
   const options = fileOptions(() => file && onchange());
+  const aliases = aliasPicker(() => picker.body({ file: { aliases: {} } }), needed, () => onchange());
   const title = el("strong", {}, "Drop a file here, or choose one");
   const note = hint(formats);
   const input = el("input", { type: "file", onchange: () => take(input.files) });
@@ -57,6 +59,7 @@ export function filePicker(onchange, formats = FORMATS) {
     if (file && file.name !== first.name) options.reset(); // they could misread another file
     file = first;
     offerSheets([]);
+    aliases.reset();
     input.value = ""; // so that a mended file of the same name counts as a change
     fill(title, file.name);
     fill(note, "Drop or choose another file to replace it");
@@ -71,8 +74,8 @@ export function filePicker(onchange, formats = FORMATS) {
     options.sheet.hidden = names.length > 0;
   }
 
-  return {
-    node: el("div", {}, zone, sheetList, options.node),
+  const picker = {
+    node: el("div", {}, zone, sheetList, options.node, aliases.node),
     offerSheets,
     file: () => file,
     stem: () => file.name.replace(/\.\w+(\.gz)?$/, ""),
@@ -80,15 +83,18 @@ export function filePicker(onchange, formats = FORMATS) {
     body(spec = {}) {
       const parts = new FormData();
       parts.append("file", file);
-      const reading = { ...spec.file, ...options.read(), ...(sheets.value && { sheet: sheets.value }) };
+      const reading = { aliases: aliases.read(), ...spec.file, ...options.read(), ...(sheets.value && { sheet: sheets.value }) };
       parts.append("spec", JSON.stringify({ ...spec, file: reading }));
       return parts;
     },
-    /** Opens the options if an error, or a reply's warning, names one. */
-    heed({ cures = [], warning_cures: warned = [] }) {
+    /** Opens the options if an error, or a reply's warning, names one, and offers a stand-in for a missing column. */
+    heed(reply) {
+      const { cures = [], warning_cures: warned = [] } = reply;
+      aliases.heed(reply);
       if ([...cures, ...warned.flat()].some(({ field }) => field.startsWith("file."))) options.node.open = true;
     },
   };
+  return picker;
 }
 
 export function skipBox(label, onchange) {

@@ -8,6 +8,7 @@ from tiltproof.services.answering.as_json import records_at
 from tiltproof.services.answering.kinds import kinds_of
 from tiltproof.services.answering.results import OK, Results
 from tiltproof.services.model.scores import Sets
+from tiltproof.services.model.suspects.names import names_ids
 
 FIRST_ROWS, DOUBTFUL_ROWS = 8, 12
 MOST_COLUMNS = 8
@@ -21,7 +22,8 @@ def preview_results(results: Results) -> ResultsPreview:
     later = FIRST_ROWS + np.flatnonzero(doubtful[FIRST_ROWS:])[:DOUBTFUL_ROWS]
     rows = np.concatenate([np.arange(min(FIRST_ROWS, table.rows)), later])
     calibration = results.calibration
-    read = dict.fromkeys([*calibration.model.score.targets, *calibration.findings.inputs])
+    ids = [*results.echoes.values(), *filter(names_ids, table.names)][:1]
+    read = dict.fromkeys([*ids, *calibration.model.score.targets, *calibration.findings.inputs])
     columns = [name for name in read if table.has([name])][:MOST_COLUMNS]
     shown, reasons = [], results.unusual()[1]
     for row, result in zip(rows.tolist(), records_at(results, rows), strict=True):

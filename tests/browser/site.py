@@ -41,6 +41,20 @@ class Site:
         expect(self.page.locator(".js-plotly-plot .cartesianlayer")).to_have_count(charts)
         expect(self.page.locator("[aria-busy]")).to_have_count(0)
 
+    def tab(self, label):
+        self.page.get_by_role("tab", name=label).click()
+
+    def open_every_tab(self, charts):
+        """Ends on the first. A chart is drawn only while its tab is open."""
+        tabs = self.page.get_by_role("tab")
+        expect(tabs.first).to_be_visible()
+        for tab in reversed(tabs.all()):
+            tab.click()
+            expect(self.page.locator("[aria-busy], plotly-chart:empty:visible")).to_have_count(0)
+            expect(self.page.locator("[role=alert]:visible")).to_have_count(0)
+            assert self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        self.settle(charts)
+
     def enter_key(self, key):
         expect(self.page.get_by_label("Key", exact=True)).to_be_focused()
         self.page.keyboard.insert_text(key)

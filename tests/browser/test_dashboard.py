@@ -38,9 +38,10 @@ def test_asks_for_a_key_then_shows_how_to_start(site, api):
     site.enter_key("wrong")
     expect(page.get_by_text("does not know that key")).to_be_visible()
     site.enter_key(KEY)
-    expect(page.get_by_role("heading", name="No calibrations yet")).to_be_visible()
+    expect(page.get_by_role("heading", name="What do you want to know?")).to_be_visible()
     assert run_command(page.locator("#welcome"))["name"] == "first"
     page.reload()
+    page.get_by_role("link", name="first").click()
     expect(page.get_by_role("heading", name="first")).to_be_visible()
     expect(page.locator("#monitor")).to_contain_text("no outcomes yet")
     expect(page.locator("#spots")).to_contain_text("No weak spot")
@@ -50,7 +51,7 @@ def test_asks_for_a_key_then_shows_how_to_start(site, api):
 def test_panels_show_the_numbers_of_the_api(site, api, shop):
     site.refusals = {422}
     page = site.open(calibration=shop)
-    site.settle(charts=5)
+    site.open_every_tab(charts=5)
     estimates = api.coverage(calibration=shop).values()
     for name, measure in [("tiltproof", "coverage"), ("One margin for all", "split_coverage")]:
         assert site.trace("coverage", name)["x"] == [each[measure] for each in estimates]
@@ -68,6 +69,7 @@ def test_panels_show_the_numbers_of_the_api(site, api, shop):
     expect(page.locator("#monitor")).to_contain_text("Alarm in")
     assert site.trace("monitor", 'g == "b"')["y"] == [each["coverage"] for each in worst["series"]]
 
+    site.tab("Look closer")
     tilt = page.get_by_label("Tilt", exact=True)
     tilt.fill("xx > 1")
     tilt.press("Enter")
@@ -79,6 +81,7 @@ def test_panels_show_the_numbers_of_the_api(site, api, shop):
     expect(page.locator("#tilt")).to_contain_text("Below target")
     assert "tilt=x+%3E+1.5" in page.url
 
+    site.tab("Does it hold?")
     with page.expect_download() as download:
         page.locator("#coverage").get_by_role("button", name="Download CSV").click()
     assert (
@@ -86,16 +89,18 @@ def test_panels_show_the_numbers_of_the_api(site, api, shop):
         == api.try_coverage(calibration=shop, format="csv").content
     )
 
+    site.tab("Get intervals")
     expect(page.get_by_label("p", exact=True)).to_have_value("0")
     page.get_by_label("p", exact=True).clear()
     page.get_by_label("g", exact=True).fill("b")
     page.keyboard.press("Enter")
     expect(page.locator("#row [role=alert]")).to_contain_text("p")
-    page.get_by_label("p", exact=True).fill("2.5")
+    page.get_by_label("p", exact=True).fill("2,5")
     page.keyboard.press("Enter")
     result = api.one({"g": "b", "p": 2.5}, calibration=shop)
     expect(page.locator(".set")).to_have_text(f"[{result['lower']:.6g}, {result['upper']:.6g}]")
 
+    site.tab("Report outcomes")
     page.set_viewport_size({"width": 360, "height": 740})
     expect(page.locator("#monitor .main-svg").first).to_have_attribute("width", "306")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -111,9 +116,10 @@ def test_a_weak_spot_becomes_a_condition(site, api):
     expect(page.get_by_role("dialog")).to_contain_text("role write")
     site.enter_key(KEY)
     expect(page.locator("#summary .title")).to_contain_text("Version 2")
-    expect(page.locator("#tilt .badge")).to_have_text("Guaranteed")
+    expect(page.locator("#tilt .badge")).to_have_text("Holds approximately")
     conditions = answer(api.http.get("/calibrations/weak@2"))["conditions"]
     assert [each["expression"] for each in conditions] == ["g", tilt]
+    site.tab("Update")
     page.get_by_text("Versions (2)").click()
     page.get_by_role("link", name="Version 1", exact=True).click()
     expect(page.get_by_role("link", name="Open the newest, version 2")).to_be_visible()
@@ -139,15 +145,17 @@ def test_a_fit_can_be_cancelled(site, api):
 
 def test_markup_from_users_stays_text(site, api, hostile):
     page = site.open(calibration=hostile, tilt=HOSTILE[0])
-    site.settle(charts=7)
+    site.open_every_tab(charts=7)
     expect(page.get_by_role("heading", level=1)).to_have_text(hostile)
     expect(page.locator("#examples .ytick")).to_have_count(2)
     expect(page.locator("#labels .ytick").filter(has_text="<img src=x")).to_have_count(1)
     expect(page.locator("#heatmap .xtitle")).to_have_text(HOSTILE[1])
     expect(page.locator("#coverage .ytick").filter(has_text="a</a>")).to_have_count(1)
+    site.tab("Report outcomes")
     page.get_by_role("combobox", name="Group").select_option(index=1)
     expect(page.locator("#monitor .legend")).to_contain_text("<img src=x")
 
+    site.tab("Get sets")
     row = {HOSTILE[0]: HOSTILE[2], "p": 0.5, "q": 0.5}
     for name, value in row.items():
         page.locator("#row").get_by_label(name, exact=True).fill(str(value))

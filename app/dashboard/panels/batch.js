@@ -1,7 +1,7 @@
 // A file's sets, p-values or probabilities.
 
 import { fileAnswers } from "../answers.js";
-import { controls, el, field, load, panel, select } from "../dom.js";
+import { controls, el, field, panel, select } from "../dom.js";
 import { level, number, percent } from "../format.js";
 import { hasPValues, levelsField } from "../levels.js";
 import { kindsTable } from "../set_kinds.js";
@@ -23,7 +23,7 @@ function sets(calibration, fields, sizes) {
   return {
     path: "predict-set",
     noun: "sets",
-    fields,
+    fields: { ...fields, percent_names: true },
     titles,
     cells: (result) => titles.map((_, place) => setOf(result.sets?.[place] ?? result, calibration)),
     more: async ({ kinds }) => kinds.length > 0 && kindsTable(kinds, ownLevel ? (await sizes()).kinds : []),
@@ -46,20 +46,22 @@ function likeliest({ probabilities, label, probability }) {
 const PROBABILITIES = { path: "probability", noun: "probabilities", titles: ["Likeliest labels"], cells: likeliest };
 
 export function batchPanel(calibration, sizes) {
-  const answer = el("div", { "aria-live": "polite" });
-  const picker = filePicker(look);
-  const skip = skipBox("Skip invalid rows (they stay in the file, with no set)", look);
+  const picker = filePicker(() => {
+    arrange();
+    answers.look();
+  }, { needed: calibration.inputs });
+  const skip = skipBox("Skip invalid rows (they stay in the file, with no set)");
   const questions = [
     ["predict-set", "Sets"],
     calibration.can.includes("probability") && calibration.outputs[0] === "labels" && ["probability", "Calibrated probabilities"],
     hasPValues(calibration) && ["p-value", "p-values, to find outliers"],
   ].filter(Boolean);
-  const question = select(questions, "predict-set", look);
-  const levels = levelsField(calibration, { onchange: look });
-  const fdr = el("input", { type: "number", min: 0.1, max: 50, step: "any", placeholder: "Flag none", onchange: look });
+  const question = select(questions, "predict-set", arrange);
+  const levels = levelsField(calibration);
+  const fdr = el("input", { type: "number", min: 0.1, max: 50, step: "any", placeholder: "Flag none" });
   const fdrField = field("False flags, in %", fdr);
-  const record = el("input", { type: "checkbox", onchange: look });
-  const id = el("input", { placeholder: "None", autocapitalize: "off", onchange: look });
+  const record = el("input", { type: "checkbox", onchange: arrange });
+  const id = el("input", { placeholder: "None", autocapitalize: "off" });
   const idField = field("Id column", id);
   const recording = [el("label", { class: "check" }, record, "Record these rows when they are downloaded"), idField];
   const recorded = () => record.checked && { record: true, id_column: id.value ? id.value.split(",").map((each) => each.trim()) : null };
@@ -72,18 +74,17 @@ export function batchPanel(calibration, sizes) {
     return sets(calibration, levels.read(), sizes);
   }
 
-  function look() {
+  function arrange() {
     options.hidden = false;
     idField.hidden = !record.checked;
     fdrField.hidden = question.value !== "p-value";
     levels.node.querySelector("input").disabled = question.value !== "predict-set";
-    const work = () => {
-      const chosen = asked();
-      return fileAnswers(calibration, picker, { ...chosen, fields: { ...chosen.fields, ...recorded(), invalid_rows: skip.read() } });
-    };
-    load(answer, work, "Working through the file…");
   }
 
+  const answers = fileAnswers(calibration, picker, options, () => {
+    const chosen = asked();
+    return { ...chosen, fields: { ...chosen.fields, ...recorded(), invalid_rows: skip.read() } };
+  });
   const purpose = `Get a file’s rows back with their sets beside them.${needs(calibration.inputs)}`;
-  return panel("batch", "Sets for a file", purpose, picker.node, options, answer);
+  return panel("batch", "Sets for a file", purpose, picker.node, options, answers.node);
 }

@@ -1,10 +1,11 @@
 // The page that makes a calibration from a file of rows, or imports an exported one.
 
-import { linkTo } from "../address.js";
+import { linkTo, recall } from "../address.js";
 import { pathOf, send } from "../api.js";
 import { el, failure, fill, load, panel, table, warnings } from "../dom.js";
 import { count, plural } from "../format.js";
 import { runJob } from "../jobs.js";
+import { QUESTIONS } from "../questions.js";
 import { FORMATS, filePicker } from "../upload.js";
 import { warningsOf } from "../wording.js";
 import { clustersPanel } from "./clusters.js";
@@ -38,10 +39,11 @@ function firstRows({ rows, columns }) {
 export function createView() {
   let found; // what the service last said of the file
   let exported = false;
+  const question = Object.hasOwn(QUESTIONS, recall("new")) && QUESTIONS[recall("new")];
   let turn = 0; // of several replies, only that to the latest question counts
   let asking = Promise.resolve();
 
-  const picker = filePicker(takeFile, `${FORMATS}, or an exported calibration`);
+  const picker = filePicker(takeFile, { formats: `${FORMATS}, or an exported calibration` });
   const model = modelPanel((enough) => (enough ? askAgain() : offer()));
   const conditions = conditionsPanel();
   const clusters = clustersPanel();
@@ -139,7 +141,7 @@ export function createView() {
         ? [pathOf(finish.name(), "import"), picker.file()]
         : ["calibrate", request()];
       const job = form.reportValidity() && (await runJob(progress, path, { body }, picker.heed));
-      if (job) location.hash = linkTo(job.name);
+      if (job) location.hash = linkTo(job.name, question && { tab: recall("new") });
     } catch (error) {
       fill(progress, failure(error));
     }
@@ -149,7 +151,7 @@ export function createView() {
   }
 
   // It is checked in `submit`, once the suggestions that are on their way have filled it.
-  const form = el("form", { onsubmit: submit, novalidate: true }, choices, finish.node);
-  const source = panel("source", "File", PURPOSE, picker.node, reading);
-  return el("div", { id: "create" }, el("h1", {}, "New calibration"), source, form, preview);
+  const form = el("form", { onsubmit: submit, oninput: method.outdate, novalidate: true }, choices, finish.node);
+  const source = panel("source", "File", question ? `${question.needs} The model must not have been trained on them.` : PURPOSE, picker.node, reading);
+  return el("div", { id: "create" }, el("h1", {}, question ? question.title : "New calibration"), source, form, preview);
 }

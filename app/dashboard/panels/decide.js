@@ -36,13 +36,13 @@ function curve({ points }, bound) {
 }
 
 export function decidePanel(calibration) {
-  const [outlook, answer] = [el("div", { "aria-live": "polite" }), el("div", { "aria-live": "polite" })];
+  const outlook = el("div", { "aria-live": "polite" });
   const question = questionOf(calibration, draw);
   const most = el("input", { type: "number", value: 5, min: 0.01, max: 99, step: "any", required: true, onchange: draw });
   const assurance = select([0.8, 0.9, 0.95, 0.99].map((each) => [each, `${level(each)} sure`]), 0.9, draw);
-  const control = select(CONTROLS, "rule", decide);
-  const picker = filePicker(decide);
-  const skip = skipBox("Skip invalid rows (they are not accepted)", decide);
+  const control = select(CONTROLS, "rule");
+  const picker = filePicker(() => answers.look(), { needed: calibration.inputs });
+  const skip = skipBox("Skip invalid rows (they are not accepted)");
   const bound = () => Number((most.valueAsNumber / 100).toPrecision(10));
   const asked = () => most.checkValidity() && question.read() && { ...question.read(), assurance: Number(assurance.value) };
 
@@ -61,31 +61,31 @@ export function decidePanel(calibration) {
     ];
   }
 
-  function decide() {
-    if (!picker.file()) return;
+  function decisions() {
+    if (!asked()) return hint("Choose a bound above first.");
     const labelled = calibration.outputs[0] === "labels";
-    const decisions = {
+    return {
       path: "decide",
       noun: "decisions",
       fields: { ...asked(), max_error: bound(), control: control.value, invalid_rows: skip.read() },
       titles: ["Decision", ...(labelled ? ["Label"] : [])],
       cells: ({ accept, label }) => [accept ? "Accept" : "Review", ...(labelled ? [String(label ?? "–")] : [])],
     };
-    load(answer, () => asked() && fileAnswers(calibration, picker, decisions), "Working through the file…");
   }
 
   function draw() {
     load(outlook, expected);
-    decide();
+    answers.look();
   }
 
-  draw();
   const bounds = controls(question.nodes, field("Most that may be wrong, in %", most), field("Assurance", assurance));
   const options = controls(field("The bound holds", control), skip.node);
+  const answers = fileAnswers(calibration, picker, options, decisions);
+  draw();
   return el(
     "div",
     { id: "decide", class: "column" },
     panel("bound", "Choose a bound", "Accept the rows that the model is sure of, and send the rest for review.", bounds, outlook),
-    panel("decisions", "Decide for a file", `Get its rows back, each marked to accept or to review.${needs(calibration.inputs)}`, picker.node, options, answer),
+    panel("decisions", "Decide for a file", `Get its rows back, each marked to accept or to review.${needs(calibration.inputs)}`, picker.node, options, answers.node),
   );
 }

@@ -54,6 +54,7 @@ function adaptFields(request) {
   return {
     on,
     fields,
+    outdate: () => load(result, () => null),
     forget() {
       fill(result);
       reminder.hidden = true;
@@ -89,6 +90,8 @@ export function methodPanel(onchange, request) {
   return {
     node: panel("method", "Method", purpose, ticks, lists, adapt.fields),
     forget: adapt.forget,
+    /** Removes a backtest that the form's choices no longer match. */
+    outdate: adapt.outdate,
     /** Says that dated rows may need to adapt. It belongs beside the button, which can hide this panel. */
     reminder: adapt.reminder,
     known: () => (learn.chosen ? { learn: learn.read() } : {}),

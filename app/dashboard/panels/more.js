@@ -23,7 +23,7 @@ export function morePanel(calibration) {
     options.hidden = false;
     headers = onceOnly();
     fill(progress);
-  });
+  }, { needed: [...calibration.outcomes, ...calibration.inputs] });
   const keep = el("input", { type: "number", min: 1, step: 1, placeholder: "All" });
   const skip = skipBox("Skip invalid rows");
   const publish = el("input", { type: "checkbox", checked: true });

@@ -78,7 +78,7 @@ function receipt(reply, done) {
 /** Calls `onchange` once outcomes have been counted or taken back. `hasRecords` says whether any row was recorded. */
 export function outcomesForm(calibration, hasRecords, onchange) {
   const answer = el("div", { "aria-live": "polite" });
-  const picker = filePicker(inspect);
+  const picker = filePicker(inspect, { needed: [...calibration.outcomes, ...calibration.inputs] });
   const day = el("input", { type: "date", max: new Date().toLocaleDateString("en-CA") });
   const id = el("input", { placeholder: "None", autocapitalize: "off" });
   const [dates, byId] = [select([]), el("input", { type: "checkbox" })];
@@ -113,7 +113,7 @@ export function outcomesForm(calibration, hasRecords, onchange) {
     fill(outcome, el("p", { class: "loading", role: "status" }, "Reading the file…"));
     const turn = edits;
     // A file that cannot be read gets its message from the preview.
-    const read = send("columns", { method: "POST", body: picker.body({ file: { exact_headers: true } }) });
+    const read = send("columns", { method: "POST", body: picker.body({ file: { exact_headers: true, aliases: {} } }) });
     const { columns } = await read.then((reply) => reply.json()).catch(() => ({ columns: [] }));
     if (turn !== edits) return;
     names = columns.map((each) => each.name);
