@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from tiltproof.schemas.base import Reply, Request
+from tiltproof.schemas.base import Alpha, Level, Reply, Request
 
 
 class AdaptSpec(Request):
@@ -11,6 +11,16 @@ class AdaptSpec(Request):
     issued: str | None = Field(
         default=None, description="When the forecast was made. By default, just before its time."
     )
+    lead: int | None = Field(
+        default=None,
+        ge=1,
+        le=10_000,
+        description="In place of `issued`: how many periods before its time each forecast is made.",
+    )
+    alphas: list[Alpha] = Field(
+        default=[], max_length=25, description="Further levels of sets to follow."
+    )
+    levels: list[Level] = Field(default=[], max_length=50, description="Quantiles to follow.")
     window: int | None = Field(
         default=None, ge=1, le=1_000_000, description="How many recent rows are refitted."
     )

@@ -46,8 +46,35 @@ class BacktestGroup(Comparison):
     tilt: str
 
 
+class BacktestAlpha(BacktestGroup):
+    alpha: float
+
+
+class QuantilePerformance(Reply):
+    below: float = Field(
+        description="The share of outcomes below the quantile. From the level 0.5 up, an outcome "
+        "that equals it counts too."
+    )
+    pinball: float | None = Field(description="The mean pinball loss. Lower is better.")
+    unbounded: float = Field(description="The share of quantiles that this mean leaves out.")
+
+
+class BacktestLevel(Reply):
+    level: float
+    tilt: str
+    rows: int
+    adapted: QuantilePerformance
+    frozen: QuantilePerformance
+
+
 class BacktestReply(Comparison, Warned):
     alpha: float
     calibration_rows: int
     periods: list[BacktestPeriod]
     groups: list[BacktestGroup] = Field(description="Each level, group and term of the conditions.")
+    alphas: list[BacktestAlpha] = Field(
+        default=[], description="For each further level in `adapt.alphas`, and each group."
+    )
+    levels: list[BacktestLevel] = Field(
+        default=[], description="For each quantile in `adapt.levels`, and each group."
+    )

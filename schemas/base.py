@@ -35,6 +35,14 @@ Alpha = Annotated[
         ge=SMALLEST_ALPHA, le=LARGEST_ALPHA, description="The share of outcomes that may be missed."
     ),
 ]
+Level = Annotated[
+    float,
+    Field(
+        ge=SMALLEST_ALPHA,
+        le=LARGEST_ALPHA,
+        description="The share of outcomes that lie below a quantile, between 0 and 1.",
+    ),
+]
 Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
 Reference = Annotated[
     str,

@@ -37,6 +37,12 @@ class ByLabelSpec(Request):
 Publish = Annotated[bool, Field(description="Make the name mean the new version at once.")]
 
 
+class TotalSpec(Request):
+    by: list[str] = Field(
+        min_length=1, max_length=20, description="The rows that share these columns are summed."
+    )
+
+
 class Recipe(Request):
     """How rows become a calibration."""
 
@@ -72,6 +78,9 @@ class Recipe(Request):
     )
     assurance: float | None = Field(
         default=None, gt=0, lt=1, description="The share of calibrations that reach their coverage."
+    )
+    total: TotalSpec | None = Field(
+        default=None, description="The sets are for sums of rows, as over horizons or over series."
     )
     categorical: list[str] = Field(
         default=[],
@@ -160,6 +169,7 @@ class CalibrationReply(Findings, VersionSummary):
     alpha_column: str | None
     cluster: str | None = None
     assurance: float | None = None
+    total: TotalSpec | None = None
     adapt: AdaptSpec | None = None
     adapted: Adapted | None = None
     outcomes: list[str] = Field(default=[], description="What a p-value needs beyond `inputs`.")

@@ -81,15 +81,23 @@ class Tradeoff(About):
 class ProbabilityRequest(RowsQuestion):
     """The rows need no outcomes."""
 
+    above: Above = None
+    below: Below = None
+
 
 class Probability(RowResult):
+    status: Literal["ok", "unbounded", "invalid"]  # type: ignore[assignment]
     probabilities: dict[str, float] | None = Field(default=None, description="By label.")
     low: float | None = Field(
-        default=None, description="With `high`, for the second of two labels."
+        default=None,
+        description="With `high`, for the second of two labels, or for a numeric outcome.",
     )
     high: float | None = None
     label: Any = Field(default=None, description="Under `top_label` with over two labels.")
-    probability: float | None = Field(default=None, description="That this label is right.")
+    probability: float | None = Field(
+        default=None,
+        description="That this label is right, or that the outcome is beyond the limit.",
+    )
 
 
 class ProbabilityReply(RowsReply):

@@ -67,7 +67,12 @@ AUDIT: dict[str, dict[str, Any]] = {
 }
 _PET = {"calibration": "example-labels", "data": [{"p": [0.95, 0.05]}]}
 DECIDE: dict[str, dict[str, Any]] = {"Label sets": _PET | {"max_error": 0.3}}
-PROBABILITY: dict[str, dict[str, Any]] = {"Label sets": _PET}
+_FLIGHT = {"calibration": "example", "data": [{"predicted": 3.2, "carrier": "UA"}]}
+PROBABILITY: dict[str, dict[str, Any]] = {"Label sets": _PET, "Intervals": _FLIGHT | {"above": 10}}
+QUANTILES: dict[str, dict[str, Any]] = {"Intervals": _FLIGHT | {"levels": [0.1, 0.5, 0.9]}}
+FAN: dict[str, dict[str, Any]] = {
+    "Intervals": _FLIGHT | {"data": _FLIGHTS[1:6:2], "time": "hour", "levels": [0.1, 0.5, 0.9]}
+}
 
 PREDICT: dict[str, dict[str, Any]] = {
     "Intervals": {"calibration": "example", "data": [{"predicted": 3.2, "carrier": "UA"}]},

@@ -106,6 +106,7 @@ class LearnedEnsemble(Request):
 class LearnedShape(Request):
     unit: float = Field(gt=0, le=1e160)
     ensemble: LearnedEnsemble
+    median: LearnedEnsemble | None = None
 
 
 class LearnedRanking(Request):
@@ -170,22 +171,30 @@ class LearnedState(Request):
     assurance: LearnedAssurance | None = None
     biased: bool = False
     leading_rows: Count = 0
+    part_counts: list[Count] = Field(default=[])
     dates: dict[str, DateHabit] = Field(default={})
 
 
-class ExportedAdaptation(Request):
+class ExportedTracker(Request):
     """The arrays are laid out in `solvers/adaptive/stored.py`."""
 
-    dated: bool
-    calendars: list[Literal["weekday", "hour", "month"]] = Field(max_length=2)
     step: Count
     size: float = Field(gt=0, le=1e160)
     stale: Count
     pace: float = Field(gt=0, le=1e12)
     lead: float = Field(ge=0)
+    arrays: dict[str, str]
+
+
+class ExportedAdaptation(ExportedTracker):
+    dated: bool
+    calendars: list[Literal["weekday", "hour", "month"]] = Field(max_length=2)
     far: float | None = Field(default=None, gt=0)
     gaps: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default=[])
-    arrays: dict[str, str]
+    periods: list[Annotated[float, Field(ge=-1e100, le=1e100)]] = Field(
+        default=[], description="With `adapt.lead`: the latest distinct times."
+    )
+    quantiles: ExportedTracker | None = None
 
 
 class ExportedSums(Request):

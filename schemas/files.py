@@ -35,8 +35,18 @@ class FileOptions(Request):
         return self
 
 
+class PivotSpec(Request):
+    """Rows that agree in all other columns become one."""
+
+    names: ColumnName = Field(description="The column whose cells name the new columns.")
+    values: ColumnName = Field(description="The column that fills them.")
+
+
 class WithTable(Request):
     """A request whose table is in `data`, or in the part `file` of a multipart form."""
 
     data: Data
     file: FileOptions | None = Field(default=None, description="For an uploaded file.")
+    pivot: PivotSpec | None = Field(
+        default=None, description="Reads a long table, with a row for each quantile, as a wide one."
+    )

@@ -92,6 +92,10 @@ class Set(Reply):
 
 class Result(Set):
     id: Any = None
+    by: dict[str, Any] | None = Field(
+        default=None, description="With `total` or `pivot`: what the rows of this result share."
+    )
+    row: int | None = Field(default=None, description="The place of the first of those rows.")
     sets: list[Set] | None = Field(default=None, description="With `alphas`, in the order asked.")
     note: str | None = Field(default=None, description="Why this row's set deserves doubt.")
 
@@ -102,6 +106,10 @@ class RowResult(Reply):
     status: Literal["ok", "invalid"]
     reason: str | None = Field(default=None, description="Given unless the status is `ok`.")
     id: Any = None
+    by: dict[str, Any] | None = Field(
+        default=None, description="With `total` or `pivot`: what the rows of this result share."
+    )
+    row: int | None = Field(default=None, description="The place of the first of those rows.")
     note: str | None = Field(default=None, description="Why this result deserves doubt.")
 
 

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from tiltproof.schemas.adaptation import AdaptSpec
 from tiltproof.schemas.base import Alpha, InvalidRows, Reply
-from tiltproof.schemas.files import WithTable
+from tiltproof.schemas.files import PivotSpec, WithTable
 from tiltproof.schemas.problem import Warned
 from tiltproof.schemas.scores import ScoreSpec
 
@@ -55,6 +55,10 @@ class Suggested(Reply):
     groups: list[str] = Field(description="A few columns whose conditions are worth considering.")
     cluster: str | None = Field(description="A column whose rows seem to come in clusters.")
     adapt: AdaptSpec | None = Field(description="How to adapt, if the rows are forecasts.")
+    pivot: PivotSpec | None = Field(
+        default=None,
+        description="If each quantile has a row. The whole reply is then about the wide table.",
+    )
     starts: dict[str, str | float] = Field(
         description="For each column of times, where a backtest could start."
     )

@@ -21,6 +21,7 @@ from tiltproof.schemas import (
     decisions,
     examples,
     exploration,
+    forecasts,
     monitor,
     prediction,
     preview,
@@ -83,6 +84,11 @@ class Operation:
             given["calibration"].model.source.check(self.needs)
         if given.get("calibration") is not None and given.get("table") is not None:
             given["table"].habits = given["calibration"].model.habits
+        if given.get("table") is not None and _regroups(given["request"], given.get("calibration")):
+            reshape = _function("calibration.reshaping:reshaped")[0]
+            given["table"] = reshape(
+                given["table"], given["request"], given.get("calibration"), given["limits"]
+            )
         if self.gives == "rows":
             given["predictor"].admit(given["calibration"], given["table"])
             if given["request"].record:
@@ -105,6 +111,12 @@ class Operation:
         if not at_once:
             results.stored.result()
         return results
+
+
+def _regroups(request: Any, version: Any) -> bool:
+    """Whether rows are pivoted or summed before the work."""
+    recipe = request if version is None else version.model.recipe
+    return request.pivot is not None or getattr(recipe, "total", None) is not None
 
 
 @cache
@@ -142,6 +154,33 @@ _DECLARED = [
         examples=examples.P_VALUE,
     ),
     Operation(
+        name="quantiles",
+        path="/quantiles",
+        summary="Quantiles of each row's numeric outcome, which never cross.",
+        role="predict",
+        request=forecasts.QuantilesRequest,
+        reply=forecasts.QuantilesReply,
+        function="forecasting.quantiles:quantiles",
+        tag="Predict",
+        gives="rows",
+        needs="quantiles",
+        at_once="forecasting.quantiles:quantiles_at_once",
+        examples=examples.QUANTILES,
+    ),
+    Operation(
+        name="fan",
+        path="/fan",
+        summary="The quantiles of one series through time, beside its outcomes, for a fan chart.",
+        role="predict",
+        request=forecasts.FanRequest,
+        reply=forecasts.Fan,
+        function="forecasting.fan:fan",
+        tag="Predict",
+        needs="quantiles",
+        listed="points",
+        examples=examples.FAN,
+    ),
+    Operation(
         name="decide",
         path="/decide",
         summary="Accept or review each row, with a bound on the errors among the accepted ones.",
@@ -171,7 +210,7 @@ _DECLARED = [
     Operation(
         name="probability",
         path="/probability",
-        summary="Calibrated probabilities for each row.",
+        summary="Calibrated probabilities of a row's labels, or that its outcome passes a limit.",
         role="predict",
         request=decisions.ProbabilityRequest,
         reply=decisions.ProbabilityReply,

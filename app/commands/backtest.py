@@ -13,7 +13,7 @@ from tiltproof.app.commands.server import ServerFlags
 from tiltproof.client import picture as drawing
 from tiltproof.client.frames import amount
 from tiltproof.saving import save
-from tiltproof.schemas.backtest import BacktestGroup, BacktestReply
+from tiltproof.schemas.backtest import BacktestGroup, BacktestLevel, BacktestReply
 from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.operations import OPERATIONS
 
@@ -57,6 +57,14 @@ def show_backtest(reply: BacktestReply) -> None:
     names = ["group", "rows", "coverage", "frozen", "size", "frozen", "interval score", "frozen"]
     shown = len(names) - 2 if reply.adapted.interval_score is None else len(names)
     display.show_table(names[:shown], [row[:shown] for row in rows])
+    for alpha in dict.fromkeys(each.alpha for each in reply.alphas):
+        display.say(f"For {100 * (1 - alpha):g}% coverage:")
+        rows = [_row(each) for each in reply.alphas if each.alpha == alpha]
+        display.show_table(names[:shown], [row[:shown] for row in rows])
+    if reply.levels:
+        display.say("The share of outcomes below each quantile, and its pinball loss:")
+        names = ["level", "group", "rows", "below", "frozen", "pinball loss", "frozen"]
+        display.show_table(names, [_quantile_row(each) for each in reply.levels])
     if reply.adapted.unbounded or reply.frozen.unbounded:
         display.say(
             f"Sizes and scores leave out unbounded and empty intervals: "
@@ -73,4 +81,15 @@ def _row(found: BacktestGroup) -> list[str]:
         *(f"{each.coverage:.1%}" for each in both),
         *(amount(each.width) for each in both),
         *(amount(each.interval_score) for each in both),
+    ]
+
+
+def _quantile_row(found: BacktestLevel) -> list[str]:
+    both = found.adapted, found.frozen
+    return [
+        f"{found.level:g}",
+        found.tilt,
+        f"{found.rows:,}",
+        *(f"{each.below:.1%}" for each in both),
+        *(amount(each.pinball) for each in both),
     ]

@@ -61,7 +61,8 @@ def answer_file(
     # The sets come after the input, which may have a `status` of its own.
     status = [name for name in frame.columns if re.fullmatch("(set_)*status", name)][-1]
     possible = STATUSES if sets.alphas else ("ok", "invalid")
-    counts = {each: int((frame[status] == each).sum()) for each in possible}
+    counts = {each: int((frame[status] == each).sum()) for each in STATUSES}
+    counts = {each: count for each, count in counts.items() if count or each in possible}
     notes = frame[frame.columns[-1]].drop_nulls()
     if output:
         save(output, sets.content or write_frame(frame, kind))

@@ -54,7 +54,7 @@ def coverage(
         columns=column,
         alpha=alpha,
         invalid_rows="skip" if skip_invalid else None,
-        file=reading.fields(),
+        **reading.fields(),
         format="json",
     )
     if traffic is None and "file" in fields:

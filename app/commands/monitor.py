@@ -72,7 +72,7 @@ def outcomes(
         alpha=alpha,
         seed=seed,
         invalid_rows="skip" if skip_invalid else None,
-        file=reading.fields(),
+        **reading.fields(),
     )
     reply = server.run(OPERATIONS["report_outcomes"], fields, file, calibration, "Reporting")
     display.show_reply(reply, as_json, partial(_show_report, fields.get("dry_run", False)))

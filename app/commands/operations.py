@@ -23,13 +23,13 @@ from tiltproof.app.commands.options import (
     Spec,
     grouped,
     id_field,
+    numbers_in,
     request_fields,
 )
 from tiltproof.app.commands.records import RECORDS_SHOWN
 from tiltproof.app.commands.server import ServerFlags
-from tiltproof.client.frames import flat_records
+from tiltproof.client.frames import fan_records, flat_records
 from tiltproof.schemas.fields import simple_fields
-from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.operations import Operation
 
 NO_FLAG = ("calibration", "invalid_rows", "format", "include_input", "first_row", "count_from")
@@ -71,12 +71,14 @@ def command_of(operation: Operation) -> Callable[..., None]:
         **flags: Any,
     ) -> None:
         output, skip = flags.pop("output", None), "skip" if skip_invalid else None
-        fields = _fields(operation, spec, invalid_rows=skip, file=reading.fields(), **flags)
+        fields = _fields(operation, spec, invalid_rows=skip, **reading.fields(), **flags)
         if operation.gives == "rows":
             answer_file(
                 operation, fields | {"calibration": calibration}, file, output, as_json, server
             )
         else:
+            if "calibration" in operation.request.model_fields:
+                fields["calibration"] = calibration
             show(server.run(operation, fields, file, calibration, "Working"), as_json)
 
     def about_rows(
@@ -91,7 +93,7 @@ def command_of(operation: Operation) -> Callable[..., None]:
         **flags: Any,
     ) -> None:
         skip = "skip" if skip_invalid else None
-        fields = _fields(operation, spec, invalid_rows=skip, file=reading.fields(), **flags)
+        fields = _fields(operation, spec, invalid_rows=skip, **reading.fields(), **flags)
         show(server.run(operation, fields, file, calibration, "Working"), as_json)
 
     def about_calibration(
@@ -141,17 +143,15 @@ def _fields(operation: Operation, spec: str, **flags: Any) -> Fields:
         flags["id_column"] = id_field(flags["id_column"])
     for name, kind in simple_fields(operation.request).items():
         if get_args(kind) == (float,) and flags.get(name) is not None:
-            try:
-                flags[name] = [float(each) for each in flags[name].split(",")]
-            except ValueError:
-                detail = f"--{name} must be numbers with commas, such as 0.5,0.2,0.05."
-                raise InvalidError(detail) from None
+            flags[name] = numbers_in(flags[name], f"--{name}")
     return request_fields(spec, **flags)
 
 
 def _show_table(operation: Operation, reply: Any) -> None:
     fields = reply.model_dump(mode="json")
     records = flat_records(fields[operation.listed] if operation.listed else [fields])
+    if operation.name == "fan":
+        records = fan_records(fields)
     filled = {name for row in records for name, cell in row.items() if cell is not None}
     shown = filled - set(LEFT_OUT.get(operation.name, ()))
     if records:

@@ -95,10 +95,23 @@ class FileFlags:
         _reading("Read a column from another header: predicted=forecast. Repeatable.", "--alias"),
     ] = None
 
+    pivot_names: Annotated[
+        str | None, _reading("If each quantile has a row: the column of their levels.")
+    ] = None
+    pivot_values: Annotated[str | None, _reading("The column of those quantiles.")] = None
+
     def fields(self) -> Fields:
+        """The request's `file` and `pivot`."""
+        pivot = given({"names": self.pivot_names, "values": self.pivot_values})
+        if len(pivot) == 1:
+            raise InvalidError("--pivot-names and --pivot-values go together. Give both.")
+        return {"file": self._file(), "pivot": pivot}
+
+    def _file(self) -> Fields:
         fields = asdict(self) | {"exact_headers": self.exact_headers or None}
         pairs = [each.partition("=") for each in self.aliases or []]
         fields["aliases"] = {name: header for name, _, header in pairs}
+        del fields["pivot_names"], fields["pivot_values"]
         if self.names and len(self.names) == 1:
             fields["names"] = [name.strip() for name in self.names[0].split(",")]
         return given(fields | ({"delimiter": "\t"} if self.delimiter == "\\t" else {}))
@@ -106,6 +119,13 @@ class FileFlags:
 
 def given(fields: Fields) -> Fields:
     return {name: value for name, value in fields.items() if value not in (None, [], {})}
+
+
+def numbers_in(text: str | None, flag: str) -> list[float] | None:
+    try:
+        return None if text is None else [float(each) for each in text.split(",")]
+    except ValueError:
+        raise InvalidError(f"{flag} must be numbers with commas, such as 0.5,0.2,0.05.") from None
 
 
 def request_fields(spec: str, **flags: Any) -> Fields:

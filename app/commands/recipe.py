@@ -11,6 +11,7 @@ from tiltproof.app.commands.options import (
     FileFlags,
     SkipInvalid,
     given,
+    numbers_in,
     panel,
     request_fields,
 )
@@ -41,6 +42,9 @@ class RecipeFlags:
     assurance: Annotated[
         float | None, Option(help="The share of calibrations that reach their coverage, as 0.9.")
     ] = None
+    total_by: Annotated[
+        list[str] | None, Option(help="Sum the rows that share this column. Repeatable.")
+    ] = None
     randomize: Annotated[bool, Option("--randomize", help="Exact coverage, not at-least.")] = False
     by_label: Annotated[bool, Option("--by-label", help="Guarantee each true label.")] = False
     within: Annotated[
@@ -56,10 +60,19 @@ class RecipeFlags:
     ] = None
     series: Annotated[str | None, _adapting("A column that tells series apart.")] = None
     issued: Annotated[str | None, _adapting("A column for when the forecast was made.")] = None
+    lead: Annotated[
+        int | None, _adapting("In place of --issued: how many periods ahead each forecast is.")
+    ] = None
+    alphas: Annotated[str | None, _adapting("Further levels of sets, as 0.5,0.2.")] = None
+    levels: Annotated[str | None, _adapting("Quantiles to follow, as 0.1,0.5,0.9.")] = None
     window: Annotated[int | None, _adapting("How many recent rows are refitted.")] = None
 
     def fields(self, spec: str, score: ScoreFlags, reading: FileFlags, **others: Any) -> Fields:
-        adapt = {name: getattr(self, name) for name in ("time", "series", "issued", "window")}
+        adapt = {
+            name: getattr(self, name) for name in ("time", "series", "issued", "lead", "window")
+        }
+        adapt["alphas"] = numbers_in(self.alphas, "--alphas")
+        adapt["levels"] = numbers_in(self.levels, "--levels")
         learn = given({"columns": self.learn_column, "exclude": self.learn_exclude})
         fields = request_fields(
             spec,
@@ -68,6 +81,7 @@ class RecipeFlags:
             alpha=self.alpha,
             cluster=self.cluster,
             assurance=self.assurance,
+            total=given({"by": self.total_by}),
             randomize=self.randomize or None,
             by_label=given({"within": self.within, "min_count": self.min_count})
             or self.by_label
@@ -76,7 +90,7 @@ class RecipeFlags:
             invalid_rows="skip" if self.skip_invalid else None,
             adapt=given(adapt),
             score=score.fields(),
-            file=reading.fields(),
+            **reading.fields(),
             **others,
         )
         if isinstance(fields.get("adapt"), dict) and "time" not in fields["adapt"]:

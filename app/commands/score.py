@@ -33,6 +33,7 @@ class ScoreFlags:
     symmetric: Annotated[bool, _flag("Move both quantiles by one cutoff.", "--symmetric")] = False
     minimum: Annotated[float | None, _flag("No outcome is below it.")] = None
     maximum: Annotated[float | None, _flag("No outcome is above it.")] = None
+    whole: Annotated[bool, _flag("Outcomes and bounds are whole numbers.", "--whole")] = False
     probabilities: Annotated[
         list[str] | None, _flag("LABEL=COLUMN for each label, or one column of all outputs.")
     ] = None
@@ -68,6 +69,7 @@ class ScoreFlags:
     def fields(self) -> Fields:
         fields: Fields = asdict(self) | {
             "symmetric": self.symmetric or None,
+            "whole": self.whole or None,
             "balance": self.balance or None,
         }
         limits = [fields.pop("minimum"), fields.pop("maximum")]

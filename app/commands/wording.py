@@ -27,6 +27,7 @@ _SAME_NAME = (
     *("max_error", "control", "label", "above", "below", "fdr"),
     *("observed_column", "file.names", "like_input"),
     *("adapt.time", "adapt.series", "adapt.issued", "adapt.window", "start"),
+    *("adapt.lead", "adapt.alphas", "adapt.levels", "levels", "time", "series", "score.whole"),
 )
 _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in _SAME_NAME} | {
     "score.type": "--score",
@@ -40,6 +41,7 @@ _FLAGS = {field: "--" + field.rpartition(".")[2].replace("_", "-") for field in 
     "learn.columns": "--learn-column",
     "learn.exclude": "--learn-exclude",
     "alphas": "--alphas",
+    "total.by": "--total-by",
     "tilts": "--tilt",
     "weights": "`weights` in --spec",
     "data": "--traffic",

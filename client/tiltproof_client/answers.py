@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from . import parts, plots
-from .frames import flat_records, frame_of, html_of
+from .frames import fan_records, flat_records, frame_of, html_of
 from .saving import write_whole
 
 if TYPE_CHECKING:
@@ -29,10 +29,13 @@ class Listing(Answer):
 
     def to_frame(self, library: Literal["pandas", "polars"] | None = None) -> Any:
         """The rows as a data frame: of pandas if it is installed, and otherwise of polars."""
-        return frame_of(flat_records(self[self._listed]), library)
+        return frame_of(self._records(), library)
 
     def _repr_html_(self) -> str:
-        return html_of(self, flat_records(self[self._listed]))
+        return html_of(self, self._records())
+
+    def _records(self) -> list[dict[str, Any]]:
+        return flat_records(self[self._listed])
 
 
 class AboutVersion(Listing):
@@ -76,6 +79,7 @@ class CalibrationAnswer(Listing):
     scales: dict[str, float] | None
     smooth: parts.Part | None
     learned: parts.Part | None
+    total: parts.Part | None
     adapt: parts.Part | None
     adapted: parts.Part | None
 
@@ -160,6 +164,26 @@ class ReliabilityAnswer(AboutVersion):
     def plot(self) -> "Figure":
         """What came true against what was stated, before and after, for each group."""
         return plots.reliability(self)
+
+
+class FanAnswer(Listing):
+    """The quantiles of one series. Its rows are its `points`."""
+
+    _listed = "points"
+    calibration: str
+    version: int
+    target: str
+    levels: list[float]
+    show: str | None
+    choices: list[str]
+    points: list[parts.FanPointPart]
+
+    def plot(self) -> "Figure":
+        """A fan chart: a band between each two quantiles, and the outcomes."""
+        return plots.fan(self)
+
+    def _records(self) -> list[dict[str, Any]]:
+        return fan_records(self)
 
 
 class ExamplesAnswer(AboutVersion):

@@ -5,7 +5,6 @@ from itertools import zip_longest
 
 from .errors import ApiError, Json, warned
 from .progress import Bar
-from .routes import needs_whole_table
 from .tables import GivenTable
 from .transport import Transport
 
@@ -20,8 +19,12 @@ def answer_in_parts(
     most_rows: int,
     bar: Bar,
     path: str,
+    whole: str | None = None,
 ) -> list[Json]:
-    """`fields` must pin a version, since a new one may land between two parts."""
+    """`fields` must pin a version, since a new one may land between two parts.
+
+    `whole` names what keeps the table from being split, if anything does.
+    """
     names = [name for name in dict.fromkeys(needed) if name in table.columns]
     if not set(needed) <= set(names):
         # A column is missing. Send the unused ones as blanks, so that the server's error can
@@ -32,11 +35,12 @@ def answer_in_parts(
     first = [cell for name in names for cell in table.cells(name, 0, 1)]
     width = sum(len(cell) if isinstance(cell, list) else 1 for cell in first)
     size = max(1, min(most_rows, PART_CELLS // max(width, 1)))
-    if whole := needs_whole_table(fields):
+    if whole:
         size = table.rows
     results: list[Json] = []
     codes: dict[str, str | None] = {}
-    while (start := len(results)) < table.rows:
+    start = 0
+    while start < table.rows:
         stop = min(start + size, table.rows)
         place = fields.get("first_row", 0) + start
         part = fields | {"data": table.json(names, start, stop), "first_row": place}
@@ -56,5 +60,6 @@ def answer_in_parts(
         results += reply["results"]
         codes.update(zip_longest(reply.get("warnings", ()), reply.get("warning_codes", ())))
         bar.show(stop / table.rows)
+        start = stop
     warned({"warnings": list(codes), "warning_codes": list(codes.values())})
     return results

@@ -16,8 +16,16 @@ from .parts import Part, VersionPart
 from .picture import Backtest
 from .progress import Bar
 from .references import Reference, calibration_path, job_path, reference_of, route_path
-from .results import columns_of, level_columns, records_of, set_outputs, shaped_like
-from .routes import Call, needed_columns
+from .results import (
+    columns_of,
+    level_columns,
+    quantile_columns,
+    records_of,
+    regrouped_like,
+    set_outputs,
+    shaped_like,
+)
+from .routes import Call, needed_columns, needs_whole_table
 from .row_order import warn_of_weights
 from .saving import write_whole
 from .tables import table_of
@@ -58,6 +66,8 @@ class Client(Starts[CalibrationAnswer]):
 
     predict = _by_name(_Methods.predict)
     p_value = _by_name(_Methods.p_value)
+    quantiles = _by_name(_Methods.quantiles)
+    fan = _by_name(_Methods.fan)
     decide = _by_name(_Methods.decide)
     tradeoff = _by_name(_Methods.tradeoff)
     probability = _by_name(_Methods.probability)
@@ -195,6 +205,8 @@ class Client(Starts[CalibrationAnswer]):
 
         def by_field(results: builtins.list[Json]) -> Json:
             alphas, outputs = fields.get("alphas"), set_outputs(known)
+            if "levels" in fields:
+                return quantile_columns(results, fields["levels"])
             if route.outputs is not None:  # of which a result has those that apply
                 given = results[0] if results else list(route.outputs)[:1]
                 outputs = {name: kind for name, kind in route.outputs.items() if name in given}
@@ -203,16 +215,22 @@ class Client(Starts[CalibrationAnswer]):
             )
 
         if isinstance(call.data, str | os.PathLike):
-            return records_of(by_field(warned(self._post(route.path, call))["results"]))
+            columns = by_field(warned(self._post(route.path, call))["results"])
+            return records_of({name: each for name, each in columns.items() if name != "row"})
         table = table_of(call.data, call.columns)
-        needed = needed_columns(route, known, fields)
-        if fields.get("record"):  # a record holds the whole row, for weak spots to be searched in
+        needed, whole = needed_columns(route, known, fields), needs_whole_table(fields, known)
+        # A record holds the whole row, and all of a long table's columns tell its forecasts apart.
+        if fields.get("record") or "pivot" in fields:
             needed += table.columns
         with Bar("Predicting", self.progress) as bar:
             results = answer_in_parts(
-                self._transport, table, needed, fields, self.batch_rows, bar, route.path
+                self._transport, table, needed, fields, self.batch_rows, bar, route.path, whole
             )
-        return shaped_like(table, by_field(results), fields.get("id_column"))
+        columns, id_column = by_field(results), fields.get("id_column")
+        if "by" not in columns:
+            return shaped_like(table, columns, id_column)
+        by, firsts = list(columns.pop("by")[0]), columns.pop("row")
+        return regrouped_like(table, columns, id_column, by, firsts)
 
     def _post(self, path: str, call: Call, progress: Progress | None = None) -> Json:
         fields, file = call.fields, None

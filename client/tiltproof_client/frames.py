@@ -26,6 +26,16 @@ def flat_records(records: Iterable[Mapping[str, Any]]) -> list[Json]:
     return flat
 
 
+def fan_records(fan: Mapping[str, Any]) -> list[Json]:
+    """A fan's points, with a column for each level."""
+    names = [f"quantile_{level!r}" for level in fan["levels"]]
+    return [
+        {"time": point["time"], "outcome": point["outcome"]}
+        | dict(zip(names, point["quantiles"], strict=True))
+        for point in fan["points"]
+    ]
+
+
 def frame_of(records: list[Json], library: str | None) -> Any:
     library = library or next((name for name in ("pandas", "polars") if find_spec(name)), None)
     if library == "pandas":

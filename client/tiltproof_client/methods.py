@@ -57,11 +57,13 @@ class Starts(Generic[Made]):
         allow_empty: bool = True,
         alpha_column: str | None = None,
         categorical: Sequence[str] = (),
+        total: Fields | None = None,
         seed: int | None = None,
         name: str | None = None,
         publish: bool = True,
         columns: Columns = None,
         file: Fields | None = None,
+        pivot: Fields | None = None,
         invalid_rows: InvalidRows = "error",
         progress: bool | None = None,
         wait: bool = True,
@@ -77,8 +79,9 @@ class Starts(Generic[Made]):
         `by_label` for each true label. `learn` finds where the model errs, and `adapt` lets the
         sets follow reported outcomes. `cluster` names the column of patients or customers, where
         new rows come from new ones. With `assurance`, that share of calibrations reaches its
-        coverage. `columns` names the columns of a 2-D array. The other keywords are the fields
-        of `POST /calibrate`. On a server, `wait=False` gives the job.
+        coverage. `total` makes the sets for sums of rows. `columns` names the columns of a 2-D
+        array. The other keywords are the fields of `POST /calibrate`.
+        On a server, `wait=False` gives the job.
         """
 
     @route("POST", "/backtest", Backtest)
@@ -106,10 +109,12 @@ class Starts(Generic[Made]):
         allow_empty: bool = True,
         alpha_column: str | None = None,
         categorical: Sequence[str] = (),
+        total: Fields | None = None,
         seed: int | None = None,
         name: str | None = None,
         columns: Columns = None,
         file: Fields | None = None,
+        pivot: Fields | None = None,
         invalid_rows: InvalidRows = "error",
         progress: bool | None = None,
     ) -> Backtest:
@@ -166,6 +171,7 @@ class Methods(Generic[Made]):
         first_row: int = 0,
         columns: Columns = None,
         file: Fields | None = None,
+        pivot: Fields | None = None,
         invalid_rows: InvalidRows = "error",
     ) -> Any:
         """A set for each row, in the kind of table that `data` is. A file gives records."""
@@ -189,11 +195,57 @@ class Methods(Generic[Made]):
         first_row: int = 0,
         columns: Columns = None,
         file: Fields | None = None,
+        pivot: Fields | None = None,
         invalid_rows: InvalidRows = "error",
     ) -> Any:
         """How unusual each labelled row's outcome is, in the kind of table that `data` is.
 
         With `fdr`, outliers are `flagged`, and at most that share of the flags is false on average.
+        """
+
+    @route("POST", "/quantiles", outputs={"quantiles": object})
+    def quantiles(
+        self,
+        data: Any = None,
+        *,
+        levels: Sequence[float],
+        prediction: Values = None,
+        lower: Values = None,
+        upper: Values = None,
+        seed: int | None = None,
+        id_column: str | None = None,
+        first_row: int = 0,
+        columns: Columns = None,
+        file: Fields | None = None,
+        pivot: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+    ) -> Any:
+        """Each row's quantiles at those `levels`, which never cross.
+
+        A table has a column for each, such as `quantile_0.95`. A record has a list, `quantiles`.
+        """
+
+    @route("POST", "/fan", answers.FanAnswer)
+    def fan(
+        self,
+        data: Any = None,
+        *,
+        time: str | None = None,
+        series: str | None = None,
+        show: str | None = None,
+        levels: Sequence[float] = (),
+        target: Values = None,
+        prediction: Values = None,
+        lower: Values = None,
+        upper: Values = None,
+        columns: Columns = None,
+        file: Fields | None = None,
+        pivot: Fields | None = None,
+        invalid_rows: InvalidRows = "error",
+    ) -> answers.FanAnswer:
+        """The quantiles of one series through time, as `points`. Its `plot()` is a fan chart.
+
+        `time` and `series` name columns, and `show` is the series to draw.
         """
 
     @route("POST", "/decide", outputs={"accept": bool, "label": object})
@@ -219,6 +271,7 @@ class Methods(Generic[Made]):
         first_row: int = 0,
         columns: Columns = None,
         file: Fields | None = None,
+        pivot: Fields | None = None,
         invalid_rows: InvalidRows = "error",
     ) -> Any:
         """Whether to `accept` each row, so that at most `max_error` of the accepted ones are wrong.
@@ -255,6 +308,8 @@ class Methods(Generic[Made]):
         self,
         data: Any = None,
         *,
+        above: float | str | None = None,
+        below: float | str | None = None,
         prediction: Values = None,
         lower: Values = None,
         upper: Values = None,
@@ -267,9 +322,14 @@ class Methods(Generic[Made]):
         first_row: int = 0,
         columns: Columns = None,
         file: Fields | None = None,
+        pivot: Fields | None = None,
         invalid_rows: InvalidRows = "error",
     ) -> Any:
-        """Each row's calibrated `probabilities`. Two labels also give `low` and `high`."""
+        """Each row's calibrated `probabilities`. Two labels also give `low` and `high`.
+
+        For a numeric outcome, it is the `probability` of being `above` or `below` a number or a
+        column, which lies between `low` and `high`.
+        """
 
     @route("GET", "/calibrations/{name}/reliability", answers.ReliabilityAnswer)
     def reliability(self) -> answers.ReliabilityAnswer:
@@ -293,6 +353,7 @@ class Methods(Generic[Made]):
         publish: bool = True,
         columns: Columns = None,
         file: Fields | None = None,
+        pivot: Fields | None = None,
         invalid_rows: InvalidRows = "error",
         wait: bool = True,
     ) -> Made:
@@ -323,6 +384,7 @@ class Methods(Generic[Made]):
         alpha: float | None = None,
         columns: Columns = None,
         file: Fields | None = None,
+        pivot: Fields | None = None,
         invalid_rows: InvalidRows = "error",
     ) -> answers.CoverageAnswer:
         """The coverage under `tilts`, under `weights`, or for `traffic` compared on `compare`.
@@ -383,6 +445,7 @@ class Methods(Generic[Made]):
         dry_run: bool = False,
         columns: Columns = None,
         file: Fields | None = None,
+        pivot: Fields | None = None,
         invalid_rows: InvalidRows = "error",
     ) -> answers.OutcomesAnswer:
         """Give the monitor labelled rows. A calibration that adapts also moves one step on.

@@ -246,3 +246,27 @@ class RepairPart(Part):
     request: dict[str, Any]
     mean_size: float | None
     price: float | None
+
+
+class FanPointPart(Part):
+    time: str | float
+    quantiles: list[float | None]
+    outcome: float | None
+
+
+class ComparedAlphaPart(ComparedGroupPart):
+    alpha: float
+
+
+class QuantilePerformancePart(Part):
+    below: float
+    pinball: float | None
+    unbounded: float
+
+
+class ComparedLevelPart(Part):
+    level: float
+    tilt: str
+    rows: int
+    adapted: QuantilePerformancePart
+    frozen: QuantilePerformancePart

@@ -24,6 +24,8 @@ class Backtest(Listing, parts.ComparisonPart):
     calibration_rows: int
     periods: list[parts.PeriodPart]
     groups: list[parts.ComparedGroupPart]
+    alphas: list[parts.ComparedAlphaPart]
+    levels: list[parts.ComparedLevelPart]
 
     def plot(self) -> plots.Figure:
         """Coverage and width through time, adapted beside frozen."""

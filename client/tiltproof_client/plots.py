@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from html import escape
 from importlib import import_module
+from itertools import groupby, pairwise
 from typing import Any
 
 from .errors import TiltproofError
@@ -187,6 +188,37 @@ def backtest(
         "yaxis2": {"title": "mean size", "domain": [0, 0.45], "rangemode": "tozero"},
     }
     return _with_target(_figure("Adapted and frozen sets through time", traces, **axes), answer)
+
+
+def fan(answer: Fields) -> Figure:
+    """A band is drawn only where both of its quantiles are finite."""
+    points, levels = answer["points"], answer["levels"]
+    traces: list[Fields] = []
+    for place, (low, high) in enumerate(pairwise(levels)):
+        x: list[Any] = []
+        y: list[float | None] = []
+        for finite, run in groupby(points, lambda p: None not in p["quantiles"][place : place + 2]):  # noqa: B023
+            if finite:
+                there = list(run)
+                x += [each["time"] for each in (*there, *there[::-1], there[0])] + [None]
+                y += [each["quantiles"][place] for each in there]
+                y += [each["quantiles"][place + 1] for each in there[::-1]]
+                y += [there[0]["quantiles"][place], None]
+        shade = f"rgba(28, 100, 196, {0.1 + 0.4 * (1 - abs(low + high - 1)) ** 2:.2f})"
+        band = {"fill": "toself", "fillcolor": shade, "line": {"color": shade, "width": 1}}
+        name = f"{100 * low:g}% to {100 * high:g}%"
+        traces.append({"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y, **band})
+    middle = min(range(len(levels)), key=lambda place: abs(levels[place] - 0.5))
+    common = {"type": "scatter", "x": [each["time"] for each in points]}
+    line = {"mode": "lines+markers", "line": {"color": OURS}, "marker": {"size": 3}}
+    values = [each["quantiles"][middle] for each in points]
+    traces.append(common | line | {"name": f"{100 * levels[middle]:g}%", "y": values})
+    outcomes = [each["outcome"] for each in points]
+    if any(each is not None for each in outcomes):
+        dots = {"mode": "markers", "marker": {"color": TARGET, "size": 6}}
+        traces.append(common | dots | {"name": "outcome", "y": outcomes})
+    title = f"Quantiles of {_text(answer['target'])}"
+    return _figure(title + (f" for {_text(answer['show'])}" if answer["show"] else ""), traces)
 
 
 def _with_target(figure: Figure, answer: Fields) -> Figure:

@@ -3,14 +3,15 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from .cells import listed
+from .cells import is_a, listed
 from .errors import Json
 from .tables import GivenTable
 
 _ENDS = {"lower": -math.inf, "upper": math.inf}
+QUANTILE = "quantile_"
 _TEXTS = ("status", "reason", "note")
 _DETAILS: dict[str, type] = {"cutoff": float, "lower_cutoff": float, "alpha": float}
 _DETAILS.update(lower_closed=bool, upper_closed=bool)
@@ -52,6 +53,20 @@ def level_columns(results: list[Json], outputs: Mapping[str, type], alphas: list
         }
     about_rows = {f: values for f, values in columns_of(results, {}).items() if f != "sets"}
     return {"sets": levels} | about_rows
+
+
+def quantile_columns(results: list[Json], levels: list[float]) -> Json:
+    """The results by field, with a column for each level in place of `quantiles`."""
+    columns = {}
+    for place, level in enumerate(levels):
+        end = "upper" if level >= 0.5 else "lower"
+        values = (
+            _part(each["quantiles"] and each["quantiles"][place], end, each["status"])
+            for each in results
+        )
+        columns[f"{QUANTILE}{float(level)!r}"] = _Typed(float, values)
+    others = columns_of(results, {})
+    return columns | {field: values for field, values in others.items() if field != "quantiles"}
 
 
 def set_outputs(calibration: Json) -> dict[str, type]:
@@ -96,11 +111,13 @@ def side_by_side(columns: Json) -> Json:
 def _stem(field: str) -> str:
     """A column's name without its level."""
     stem, _, level = field.rpartition("_")
-    return stem if level[:1].isdigit() else field
+    return (stem if level[:1].isdigit() else field).removeprefix("set_")
 
 
 def records_of(columns: Json) -> list[Json]:
     lists = {field: listed(values) for field, values in columns.items() if field != "sets"}
+    if levels := [lists.pop(field) for field in list(lists) if field.startswith(QUANTILE)]:
+        lists = {"quantiles": [list(row) for row in zip(*levels, strict=True)]} | lists
     records = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
     for alpha, level in columns.get("sets", {}).items():
         for record, one in zip(records, records_of(level), strict=True):
@@ -108,17 +125,44 @@ def records_of(columns: Json) -> list[Json]:
     return records
 
 
-def shaped_like(
-    table: GivenTable, columns: dict[str, Any], id_column: str | list[str] | None
+def regrouped_like(
+    table: GivenTable, columns: Json, id_column: str | list[str] | None, by: list[str], firsts: list[int]
 ) -> Any:
-    """Columns are lists or numpy arrays. Ids are the caller's own, so that they keep their type."""
+    """As `shaped_like`, where each result is of several rows, which start at `firsts`."""
+    ids = id_column if isinstance(id_column, list) else [id_column]
+    kept = [name for name in (*by, *ids) if name in table.columns]
+    own = {name: _at(table.columns[name], list(firsts)) for name in kept if name is not None}
+    return shaped_like(GivenTable(table.kind, len(firsts), own), columns, id_column, by)
+
+
+def _at(values: Any, rows: list[int]) -> Any:
+    if is_a(values, "polars", "Series"):
+        return values.gather(rows)
+    if is_a(values, "numpy", "ndarray"):
+        return values[rows]
+    return values.take(rows) if hasattr(values, "take") else [values[row] for row in rows]
+
+
+def shaped_like(
+    table: GivenTable, columns: dict[str, Any], id_column: str | list[str] | None, by: Sequence[str] = ()
+) -> Any:
+    """Columns are lists or numpy arrays. Ids are the caller's own, so that they keep their type.
+
+    So are the columns in `by`. A result's column of the same name gets the prefix `set_`.
+    """
     if isinstance(id_column, list):  # an id of several columns is not echoed
         id_column = id_column[0] if len(id_column) == 1 else None
     ids = {} if id_column is None or not table.rows else {"id": table.columns[id_column]}
     columns = {field: values for field, values in columns.items() if field != "id"}
     if table.kind == "records":
+        if by:
+            cells = zip(*(listed(table.columns[name]) for name in by), strict=True)
+            ids = {"by": [dict(zip(by, row, strict=True)) for row in cells]} | ids
         return records_of(ids | columns)
     columns = side_by_side(columns)
+    if by:
+        ids = {name: table.columns[name] for name in by} | _apart_from(by, ids)
+        columns = _apart_from(by, columns)
     if table.kind in ("polars", "arrow"):
         columns |= {f: _of_one_type(v) for f, v in columns.items() if _stem(f) == "labels"}
     if table.kind == "pandas":
@@ -144,6 +188,15 @@ def shaped_like(
     for field, array in arrays.items():
         structured[field] = array
     return structured
+
+
+def _apart_from(taken: Sequence[str], columns: Json) -> Json:
+    free = {}
+    for name, values in columns.items():
+        while name in taken:
+            name = f"set_{name}"
+        free[name] = values
+    return free
 
 
 def _of_one_type(sets: list[Any]) -> list[Any]:

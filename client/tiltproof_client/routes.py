@@ -122,6 +122,8 @@ def _call(found: Route, given: Json, makes_score: bool, describe: Callable[[Any]
         fields["start"] = str(fields["start"])
     if found.answer is Document:
         fields["format"] = "json"
+    if "show" in fields:
+        fields["show"] = str(fields["show"])
     weights_index = index_of(given.get("weights"))
     return Call(found, fields, calibration, data, columns, wait, progress, weights_index)
 
@@ -163,8 +165,12 @@ def needed_columns(found: Route, known: Json, fields: Json) -> list[str]:
     return list(dict.fromkeys(name for name in needed if name is not None))
 
 
-def needs_whole_table(fields: Json) -> str | None:
+def needs_whole_table(fields: Json, known: Json) -> str | None:
     """What makes a row's result depend on the other rows, so that a table must not be split."""
+    if known.get("total"):
+        return "total"
+    if fields.get("pivot") is not None:
+        return "pivot"
     if fields.get("control") == "batch":
         return 'control="batch"'
     return "fdr" if fields.get("fdr") is not None else None

@@ -30,9 +30,13 @@ def results_frame(
         _texts("reason", results.reasons(), table.rows),
         _texts("note", results.notes, table.rows),
     ]
-    if not include_input:
+    if include_input:
+        inputs = input_frame(table, typed)
+    elif table.by:
+        inputs, answers = frame_of(table, list(table.by)), [*echoed, *answers]
+    else:
         return pl.DataFrame([*echoed, *answers])
-    columns = {series.name: series for series in input_frame(table, typed).get_columns()}
+    columns = {series.name: series for series in inputs.get_columns()}
     renamed = []
     for series in answers:
         name = series.name

@@ -1,6 +1,7 @@
 """Results as JSON. They are built directly, since a model for each row is slow."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,11 @@ def json_of(results: Results) -> dict[str, Any]:
             records[row] = dict.fromkeys(records[row]) | {"status": "invalid", "reason": reason}
     for field, name in results.echoes.items():
         _fill(records, field, faults.table.cells(name))
+    if (origins := faults.table.origins) is not None:
+        shared = {name: faults.table.cells(name) for name in faults.table.by}
+        rows = range(faults.table.rows)
+        _fill(records, "by", ({name: shared[name][row] for name in shared} for row in rows))
+        _fill(records, "row", origins.tolist())
     reply = {"calibration": summary.name, "version": summary.version, **results.about}
     reply["results"] = records
     return reply | dumped_warnings(results.warnings) if results.warnings else reply
@@ -37,7 +43,12 @@ def records_at(results: Results, rows: Integers) -> list[Record]:
         return {place: by_row[row] for place, row in enumerate(rows.tolist()) if row in by_row}
 
     blocks = [
-        ResultBlock(each.values.take(rows), each.alpha, taken(each.unusual), taken(each.reasons))
+        replace(
+            each,
+            values=each.values.take(rows),
+            unusual=taken(each.unusual),
+            reasons=taken(each.reasons),
+        )
         for each in results.blocks
     ]
     statuses, reasons = results.unusual()
@@ -52,7 +63,10 @@ def _records(
     rows: int,
 ) -> list[Record]:
     if not results.nested:
-        return _with_status(blocks[0].values.columns(), *unusual, rows)
+        columns = blocks[0].values.columns()
+        if blocks[0].listed is not None:
+            columns = {blocks[0].listed: np.array(list(columns.values())).T}
+        return _with_status(columns, *unusual, rows)
     levels = []
     for block in blocks:
         columns = block.values.columns() | {"alpha": [block.alpha] * rows}

@@ -71,6 +71,9 @@ class Exact:
     def read(self, faults: Faults, features: Floats) -> None:
         """Read whatever else the method needs of the rows, and mark the bad ones."""
 
+    def follow(self, first: "Exact") -> None:
+        """Take over what the method of the request's first level has read."""
+
     def notes(self, calibration: Version, faults: Faults, features: Floats) -> dict[int, str]:
         return calibration.notes.on_rows(faults.table, features)
 
@@ -179,13 +182,13 @@ def check_method(request: PredictRequest, model: Model) -> None:
             "score_bound goes with " + cure("method", "conservative") + ". Give both, or neither.",
         )
     if request.alpha is not None:
-        model.source.check_levels("alpha", [request.alpha])
+        model.source.check_sets("alpha", [request.alpha])
     if request.alphas is not None:
         if request.alpha is not None:
             detail = "Give " + cure("alpha") + " or " + cure("alphas") + ", and not both."
             raise InvalidError.at("/alphas", detail)
         if len(set(request.alphas)) < len(request.alphas):
             raise InvalidError.at("/alphas", cure("alphas") + " has a level twice. Give each once.")
-        model.source.check_levels("alphas", request.alphas)
+        model.source.check_sets("alphas", request.alphas)
     if request.method not in ("exact", "split"):
         model.source.check("method")

@@ -50,6 +50,7 @@ def predict(
     expect_batches(len(methods) * sides * model.source.cutoffs_a_side)
     for method in methods:
         if inner:
+            method.follow(first)
             levels = model.levels(faults, method.fits.alpha)
         own = _answers(method, table, features, levels, draws)
         answers = list(map(widened, own, inner)) if inner else own

@@ -21,7 +21,9 @@ def preview_results(results: Results) -> ResultsPreview:
     later = FIRST_ROWS + np.flatnonzero(doubtful[FIRST_ROWS:])[:DOUBTFUL_ROWS]
     rows = np.concatenate([np.arange(min(FIRST_ROWS, table.rows)), later])
     calibration = results.calibration
-    read = dict.fromkeys([*calibration.model.score.targets, *calibration.findings.inputs])
+    read = dict.fromkeys(
+        [*table.by, *calibration.model.score.targets, *calibration.findings.inputs]
+    )
     columns = [name for name in read if table.has([name])][:MOST_COLUMNS]
     shown, reasons = [], results.unusual()[1]
     for row, result in zip(rows.tolist(), records_at(results, rows), strict=True):

@@ -8,6 +8,7 @@ import numpy as np
 
 from tiltproof.schemas.base import id_columns
 from tiltproof.schemas.prediction import RowsQuestion
+from tiltproof.services.calibration.totals import notes_on_counts
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.model.scores import Sets
 from tiltproof.services.tables import Faults, Table
@@ -84,6 +85,8 @@ class ResultBlock:
     """The status of each valid row that is not OK."""
     reasons: dict[int, str] = field(default_factory=dict)
     """For the same rows."""
+    listed: str | None = None
+    """In JSON, the columns are the entries of one list under this name."""
 
 
 @dataclass
@@ -103,6 +106,11 @@ class Results:
     """Each row has a list of `sets`, with one from each block."""
     stored: Future[None] | None = None
     """With `record`: done once the records are safe."""
+
+    def __post_init__(self) -> None:
+        if self.calibration.model.recipe.total is not None:
+            found = notes_on_counts(self.calibration.model, self.faults.table)
+            self.notes = self.notes | valid_notes(found, self.faults)
 
     @property
     def alphas(self) -> list[float]:

@@ -1,7 +1,7 @@
 """Read when each row happens, when it was issued, and which series it belongs to."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -14,8 +14,8 @@ from tiltproof.services.tables.columns import TEXTUAL, level_name
 from tiltproof.services.tables.dates import DAY, date_part, date_text
 from tiltproof.services.tables.periods import start_of
 from tiltproof.solvers.adaptive.calendar import CALENDARS, SEASONS
-from tiltproof.solvers.adaptive.tracker import Rows
-from tiltproof.solvers.problem import Floats, Integers
+from tiltproof.solvers.adaptive.tracker import MOST_SNAPSHOTS, Rows
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 LATEST = 1e100
 """A time as a number is at most this large, so that any two can be subtracted."""
@@ -48,9 +48,27 @@ class Timeline:
     """The parts of a date whose seasons may have errors of their own size."""
     far: float | None = None
     """A longer gap between one time and the next may be a slip."""
+    periods: tuple[float, ...] = ()
+    """With `lead`, the latest distinct times, among which it is counted back."""
 
     @classmethod
     def of(cls, spec: AdaptSpec, table: Table) -> "Timeline":
+        timeline = cls._without_periods(spec, table)
+        if spec.lead is None:
+            return timeline
+        return replace(
+            timeline, periods=tuple(np.unique(timeline.times(Faults(table), spec.time)).tolist())
+        )
+
+    def with_periods(self, times: Floats) -> "Timeline":
+        """The timeline once those times have passed. It forgets the periods of long ago."""
+        if self.spec.lead is None:
+            return self
+        kept = np.union1d(self.periods, times)[-(self.spec.lead + MOST_SNAPSHOTS) :]
+        return replace(self, periods=tuple(kept.tolist()))
+
+    @classmethod
+    def _without_periods(cls, spec: AdaptSpec, table: Table) -> "Timeline":
         column = table.column(spec.time)
         if column.kind not in TEXTUAL or np.isfinite(column.numbers()).any():
             return cls(spec, False, (), far_gap(column.numbers(), 0))
@@ -88,7 +106,30 @@ class Timeline:
         known = np.nextafter(times, -math.inf)
         if spec.issued is not None:
             known = np.minimum(known, self.times(faults, spec.issued))
+        elif spec.lead is not None and spec.lead > 1 and table.rows:
+            known = np.minimum(known, self._counted_back(times, ~faults.rows, spec.lead))
         return Rows(features, self._series(table), times, known, self._seasons(times))
+
+    def _counted_back(self, times: Floats, valid: Mask, lead: int) -> Floats:
+        """The period that lies so many before each time."""
+        periods = np.union1d(self.periods, times[valid])
+        if len(periods) < 2:
+            return times
+        places = np.minimum(periods.searchsorted(times), len(periods) - 1) - lead
+        return np.asarray(
+            periods[np.maximum(places, 0)] + np.minimum(places, 0) * np.diff(periods).min()
+        )
+
+    def issued_before(self, rows: Rows, latest: float) -> Mask:
+        """Which rows were surely issued before that time.
+
+        The periods between the last outcome and a new forecast are unknown, and may be short.
+        """
+        early = rows.known < latest
+        if self.spec.lead is None or len(self.periods) < 2:
+            return early
+        shortest = np.diff(self.periods).min()
+        return np.asarray(early & (rows.times - (self.spec.lead - 0.5) * shortest < latest))
 
     def shown(self, time: float) -> str | float:
         return (date_text(time) or time) if self.dated else time

@@ -10,6 +10,7 @@ from typing import Any
 from tiltproof.schemas.calibration import CalibrationReply, Findings, VersionSummary
 from tiltproof.services.calibration.adaptation import Adaptation, Latest
 from tiltproof.services.calibration.notes.rows import Notes
+from tiltproof.services.calibration.totals import PARTS
 from tiltproof.services.common.caller import for_everyone
 from tiltproof.services.common.memory import MemoryCache, Value
 from tiltproof.services.model.model import Fits, Model
@@ -81,7 +82,8 @@ class Version:
     @property
     def labelled_columns(self) -> list[str]:
         """The columns that a row needs both to get a set and to be judged against it."""
-        return list(dict.fromkeys([*self.findings.inputs, *self.model.score.columns]))
+        counts = [PARTS] if self.model.recipe.total else []
+        return list(dict.fromkeys([*self.findings.inputs, *self.model.score.columns, *counts]))
 
     @property
     def outcome_columns(self) -> list[str]:
@@ -143,7 +145,7 @@ class Version:
         if self.latest is not None:
             adapted = self.latest.adaptation.describe(guarantee.statement)
         return CalibrationReply(
-            **dict(self.model.recipe) | dict(self.summary) | dict(self.findings),
+            **dict(self.model.recipe) | dict(self.summary) | dict(self.findings) | self._sent(),
             guarantee=guarantee,
             coverage_range=likely,
             can=source.can,
@@ -151,6 +153,13 @@ class Version:
             adapted=adapted,
             outcomes=self.outcome_columns,
         )
+
+    def _sent(self) -> dict[str, Any]:
+        """For totals, a caller sends the columns that tell them apart, and no count of parts."""
+        if (total := self.model.recipe.total) is None:
+            return {}
+        read = [name for name in self.findings.inputs if name != PARTS]
+        return {"inputs": list(dict.fromkeys([*total.by, *read]))}
 
     def _coverage_range(self) -> list[float] | None:
         model, findings = self.model, self.findings

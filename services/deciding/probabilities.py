@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tiltproof.schemas.decisions import ProbabilityRequest
-from tiltproof.schemas.messages import coded
-from tiltproof.services.answering.predictor import QUICK_WORK
+from tiltproof.schemas.messages import coded, cure
+from tiltproof.services.answering.predictor import QUICK_WORK, Predictor
 from tiltproof.services.answering.results import (
     Arrays,
     ResultBlock,
@@ -23,10 +23,12 @@ from tiltproof.services.answering.results import (
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.caller import check_caller
 from tiltproof.services.common.errors import InvalidError
-from tiltproof.services.deciding.questions import Question
+from tiltproof.services.deciding.questions import Question, limit_of
+from tiltproof.services.forecasting.chances import chances as numeric_chances
 from tiltproof.services.model.clusters import in_random_order
 from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores.classification import ClassificationScore
+from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.model.scores.top_label import TopLabel
 from tiltproof.services.tables import Faults, Table, level_name
 from tiltproof.solvers.problem import Floats, Integers, Mask
@@ -157,8 +159,15 @@ def normalised(low: Floats, high: Floats) -> Floats:
     return chances if chances.shape[1] == 1 else chances / chances.sum(axis=1, keepdims=True)
 
 
-def probabilities(calibration: Version, request: ProbabilityRequest, table: Table) -> Results:
+def probabilities(
+    calibration: Version, request: ProbabilityRequest, table: Table, predictor: Predictor
+) -> Results:
     model = calibration.model
+    _check_limits(model, request)
+    for field, limit in (("above", request.above), ("below", request.below)):
+        if limit is not None:
+            found = limit_of(calibration, limit, f"/{field}")
+            return numeric_chances(calibration, request, table, predictor, found)
     echoes, faults = read_echoes(calibration, request, table), Faults(table)
     stated, features = stated_by(model, faults), model.features(faults)
     check_rows(faults, echoes, request)
@@ -186,10 +195,22 @@ def probabilities(calibration: Version, request: ProbabilityRequest, table: Tabl
     )
 
 
+def _check_limits(model: Model, request: ProbabilityRequest) -> None:
+    given = [name for name in ("above", "below") if getattr(request, name) is not None]
+    if isinstance(model.score, RegressionScore):
+        if len(given) != 1:
+            detail = "This calibration's outcomes are numbers. Give just one of " + cure("above")
+            detail += " and " + cure("below") + ", as a number or a column."
+            raise InvalidError.at("/above", detail, "incompatible")
+    elif given:
+        detail = "This calibration's outcomes are labels, and each gets a probability. Leave out "
+        raise InvalidError.at(f"/{given[0]}", detail + cure(given[0]) + ".", "incompatible")
+
+
 def probabilities_at_once(
-    calibration: Version, request: ProbabilityRequest, table: Table
+    calibration: Version, request: ProbabilityRequest, table: Table, predictor: Predictor
 ) -> Results | None:
     work = table.rows * (calibration.model.work + 100 * len(calibration.model.score.labels or ()))
     if work > QUICK_WORK or calibration.peek("calibrator") is None:
         return None
-    return probabilities(calibration, request, table)
+    return probabilities(calibration, request, table, predictor)

@@ -66,7 +66,7 @@ class Question:
                 "/above" if request.label is None else "/label", detail, "incompatible"
             )
         ((field, limit),) = limits.items()
-        return cls(None, 1 if field == "above" else -1, _limit(calibration, limit, f"/{field}"))
+        return cls(None, 1 if field == "above" else -1, limit_of(calibration, limit, f"/{field}"))
 
     def read(self, model: Model, faults: Faults) -> Claimed:
         score = model.score
@@ -121,7 +121,7 @@ def _known_label(calibration: Version, label: Label) -> str:
     return name
 
 
-def _limit(calibration: Version, limit: str | float, pointer: str) -> str | float:
+def limit_of(calibration: Version, limit: str | float, pointer: str) -> str | float:
     """A number, which a flag or a query gives as text, or a column that the calibration stores."""
     if not isinstance(limit, str):
         return limit

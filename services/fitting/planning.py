@@ -12,6 +12,7 @@ from tiltproof.schemas.export import LearnedClusters
 from tiltproof.schemas.messages import code_of, coded, dumped_warnings, warnings_in
 from tiltproof.services.calibration.adaptation import Adaptation, check_adapt
 from tiltproof.services.calibration.timeline import Timeline
+from tiltproof.services.calibration.totals import part_counts
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.fitting.warnings.outcomes import placeholder_warnings
@@ -169,6 +170,7 @@ def make_plan(
         labels.levels,
         learner=learner,
         clustering=clustering,
+        part_counts=part_counts(recipe, used),
     )
     if is_biased(warnings):
         model = replace(model, biased=True)

@@ -71,6 +71,8 @@ class Model:
     """How many stored rows were learned from. They come first, and only a replay reads them."""
     habits: dict[str, DateHabit] = field(default_factory=dict)
     """How the rows' dates were written, by column. Later tables are read alike."""
+    part_counts: list[int] = field(default_factory=list)
+    """With `total`, how many parts the calibration's totals had."""
 
     @classmethod
     def restore(cls, recipe: dict[str, Any], seed: int, learned: dict[str, Any]) -> "Model":
@@ -93,6 +95,7 @@ class Model:
             biased=learned.get("biased", False),
             leading_rows=learned.get("leading_rows", 0),
             habits={name: DateHabit(**each) for name, each in learned.get("dates", {}).items()},
+            part_counts=learned.get("part_counts", []),
         )
 
     def learned(self) -> dict[str, Any]:
@@ -111,6 +114,7 @@ class Model:
             **({"biased": True} if self.biased else {}),
             **({"leading_rows": self.leading_rows} if self.leading_rows else {}),
             **({"dates": dates} if dates else {}),
+            **({"part_counts": self.part_counts} if self.part_counts else {}),
         }
 
     def split(self) -> "Model":

@@ -10,9 +10,18 @@ from tiltproof.schemas.messages import cure
 from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.model.scores import Score
 from tiltproof.services.model.scores.classification import ClassificationScore
+from tiltproof.services.model.scores.regression import RegressionScore
 
 Use = Literal[
-    "alpha", "alphas", "method", "p_value", "replay", "label_coverage", "decide", "probability"
+    "alpha",
+    "alphas",
+    "method",
+    "p_value",
+    "replay",
+    "label_coverage",
+    "decide",
+    "probability",
+    "quantiles",
 ]
 USES: tuple[Use, ...] = get_args(Use)
 
@@ -20,12 +29,21 @@ _NOT_RECALL = " cannot go with recall. Remove it, or send " + cure("score.contro
 _NOT_ADAPTING = "A calibration that adapts cannot have "
 _OWN_ALPHAS = "This calibration takes each row's alpha from its alpha_column. Remove "
 _ONE_LEVEL = (
-    "This calibration adapts, and follows its own alpha alone. Make a calibration for each level."
+    "This calibration adapts, so this is given at its own alpha alone. Leave the level out."
 )
 _EVERY_LEVEL = "A p-value needs a row's set at every level, but this calibration "
 _ONE_OUTCOME = (
     "{} needs one label or one number as the outcome. Use a score such as lac, top_label or "
     "absolute, for one outcome at a time."
+)
+_ONE_NUMBER = (
+    "{} needs one number as the outcome. Use the score absolute, signed or quantile, for one "
+    "outcome at a time."
+)
+_NO_QUANTILES = (
+    "This calibration adapts, and follows no quantiles. Calibrate again, and list their levels in "
+    + cure("adapt.levels")
+    + "."
 )
 
 REFUSALS: dict[tuple[str, str], str] = {
@@ -91,18 +109,25 @@ REFUSALS: dict[tuple[str, str], str] = {
     "adapts. Make one from recent rows, without adapt.",
     ("decide", "no single outcome"): _ONE_OUTCOME.format("A decision"),
     ("decide", "raw"): "A raw score has no prediction to decide by. Use the score absolute.",
-    ("probability", "adapt"): "A probability needs rows that are alike over time, and this "
-    "calibration adapts. Make one from recent rows, without adapt.",
+    ("probability", "adapting labels"): "A probability needs rows that are alike over time, and "
+    "this calibration adapts. Make one from recent rows, without adapt.",
     ("probability", "no single outcome"): _ONE_OUTCOME.format("A probability"),
+    ("probability", "no followed quantiles"): _NO_QUANTILES,
+    ("quantiles", "no number"): _ONE_NUMBER.format("A quantile"),
+    ("quantiles", "no followed quantiles"): _NO_QUANTILES,
+    ("total", "no number"): _ONE_NUMBER.format("A total"),
+    ("total", "raw"): "A raw score has no prediction to sum. Use the score absolute or signed.",
+    ("adapt/levels", "no number"): _ONE_NUMBER.format("A quantile"),
 }
 """For what is asked, and a feature that rules it out: why, and what to do."""
 
-_NOT_FIELDS = ("p_value", "replay", "label_coverage", "decide", "probability")
+_NOT_FIELDS = ("p_value", "replay", "label_coverage", "decide", "probability", "quantiles")
 """A refusal points at the field that was asked for. For these, it points at the calibration."""
 
 
 def features_of(recipe: Recipe, score: Score) -> frozenset[str]:
     kind, has_true_label = recipe.score.type, isinstance(score, ClassificationScore)
+    has_number, adapt = isinstance(score, RegressionScore), recipe.adapt
     present = {
         kind: True,
         "recall": getattr(recipe.score, "control", None) == "recall",
@@ -117,6 +142,11 @@ def features_of(recipe: Recipe, score: Score) -> frozenset[str]:
         "smooth": recipe.smooth is not None,
         "alpha_column": recipe.alpha_column is not None,
         "adapt": recipe.adapt is not None,
+        "no number": not has_number,
+        "adapting labels": adapt is not None and not has_number,
+        "adapt/levels": adapt is not None and bool(adapt.levels),
+        "no followed quantiles": adapt is not None and not adapt.levels,
+        "total": recipe.total is not None,
         "frozen": recipe.adapt is None,
     }
     return frozenset(feature for feature, is_present in present.items() if is_present)

@@ -9,8 +9,8 @@ from typing import Literal
 
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.guarantee import Guarantee, GuaranteeKind
-from tiltproof.schemas.messages import coded
-from tiltproof.services.common.errors import quoted
+from tiltproof.schemas.messages import coded, cure
+from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.model.pairs import USES, Use, refusal
 
 IN_THE_LONG_RUN = (
@@ -53,6 +53,18 @@ class Source:
         own = [None] if self.recipe.alpha_column else [None, self.recipe.alpha]
         if any(alpha not in own for alpha in alphas):
             self.check(use)
+
+    def check_sets(self, use: Use, alphas: Sequence[float]) -> None:
+        """As `check_levels`, for new rows' sets. Those may be at any level that is followed."""
+        if self.recipe.adapt is None:
+            self.check_levels(use, alphas)
+        else:
+            followed = [self.recipe.alpha, *self.recipe.adapt.alphas]
+            _check_followed(alphas, followed, f"/{use}", "adapt.alphas")
+
+    def check_quantiles(self, levels: Sequence[float]) -> None:
+        if self.recipe.adapt is not None:
+            _check_followed(levels, self.recipe.adapt.levels, "/levels", "adapt.levels")
 
     def guarantee(self, likely: list[float] | None) -> Guarantee:
         """`likely` is the range of one calibration's coverage. One that adapts has none."""
@@ -119,3 +131,15 @@ class Source:
         if recipe.conditions or recipe.by_label:
             said += " The level holds in each group and tilt that is named, with a wider range."
         return said
+
+
+def _check_followed(
+    asked: Sequence[float], followed: Sequence[float], pointer: str, field: str
+) -> None:
+    if others := [each for each in asked if each not in followed]:
+        listed = ", ".join(map(repr, sorted(set(followed))))
+        detail = (
+            f"This calibration adapts, and does not follow {others[0]!r}. Ask for {listed}, or "
+            "calibrate again with that level in "
+        )
+        raise InvalidError.at(pointer, detail + cure(field) + ".", "incompatible")

@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 
 from tiltproof.schemas.backtest import (
+    BacktestAlpha,
     BacktestGroup,
+    BacktestLevel,
     BacktestPeriod,
     BacktestReply,
     BacktestRequest,
     Performance,
+    QuantilePerformance,
 )
-from tiltproof.schemas.messages import coded, cure
+from tiltproof.schemas.messages import code_of, coded, cure
 from tiltproof.schemas.prediction import PredictRequest
 from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.calibration.adaptation import side_misses
+from tiltproof.services.calibration.following import followed_alphas, followed_levels
 from tiltproof.services.calibration.timeline import Timeline, seconds_of
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError, quoted
@@ -25,8 +29,11 @@ from tiltproof.services.common.progress import ignore, portion
 from tiltproof.services.coverage.estimates import default_tilts
 from tiltproof.services.fitting.fit import fit_plan, in_memory
 from tiltproof.services.fitting.planning import find_faults, make_plan, recipe_of, valid_rows
+from tiltproof.services.fitting.warnings.timing import issue_warnings
+from tiltproof.services.forecasting.ladder import ladder_of
 from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores import Intervals, Sets, read_score
+from tiltproof.services.model.scores.spread import is_upper
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import number_in
 from tiltproof.solvers.problem import Floats, Integers, Progress
@@ -79,6 +86,9 @@ def backtest_after(
     columns = {name: table.column(name) for name in calibration.labelled_columns}
     later = Table(columns, table.rows).take(np.flatnonzero(~early))
     limits.check_size(later.rows, calibration.model.width, "terms")
+    followed = len(followed_alphas(recipe)) + len(followed_levels(recipe))
+    if followed > 1:
+        limits.check_size(later.rows, 2 * followed * MEASURES, "figures of the levels")
     rows = timeline.read(Faults(later), np.zeros((later.rows, 0)))
     times, periods = np.unique(rows.times, return_inverse=True)
     if len(times) > MOST_PERIODS:
@@ -103,13 +113,16 @@ def backtest_after(
             )
         )
 
-    asked = PredictRequest(calibration=calibration.reference, data=None, seed=0)
-    frozen = predictor.predict(replace(calibration, latest=None), asked, later).sets
+    alphas = followed_alphas(recipe)
+    several = alphas if len(alphas) > 1 else None
+    asked = PredictRequest(calibration=calibration.reference, data=None, seed=0, alphas=several)
+    frozen = _judged(replace(calibration, latest=None), predictor, asked, later)[0]
     issues = times.searchsorted(rows.known, "right")
     adapted = _replay(
         calibration, predictor, asked, later, periods, issues, portion(progress, FIT_SHARE, 1)
     )
-    both = np.array([adapted, _measures(frozen, later, recipe.alpha)]) * fair
+    by_level = np.stack([adapted, frozen], axis=1) * fair
+    groups, both = _groups(calibration, later, by_level), by_level[0]
     by_period = np.array([[np.bincount(periods, each) for each in side] for side in both])
     return BacktestReply(
         **_compared(both.sum(axis=2)),
@@ -120,8 +133,20 @@ def backtest_after(
             for place, time in enumerate(times.tolist())
             if by_period[0, 0, place]
         ],
-        groups=_groups(calibration, later, both),
-        warnings=list(dict.fromkeys(warnings + calibration.findings.warnings)),
+        groups=[
+            BacktestGroup(tilt=name, **_compared(sums[0], count)) for name, count, sums in groups
+        ],
+        alphas=[
+            BacktestAlpha(alpha=alpha, tilt=name, **_compared(sums[place], count))
+            for place, alpha in enumerate(alphas[1:], 1)
+            for name, count, sums in groups
+        ],
+        levels=[
+            BacktestLevel(level=level, tilt=name, rows=count, **_compared_quantiles(sums[place]))
+            for place, level in enumerate(followed_levels(recipe), len(alphas))
+            for name, count, sums in groups
+        ],
+        warnings=_all_warnings(calibration, timeline, table, warnings),
     )
 
 
@@ -152,20 +177,54 @@ def _replay(
     """Each row's measures. A row gets its set after `issues` of the periods have been reported."""
     assert calibration.latest is not None
     model, latest, count = calibration.model, calibration.latest, int(periods.max()) + 1
-    measures, missed = (
-        np.zeros((MEASURES, table.rows)),
-        np.zeros((len(model.score.sides), table.rows)),
-    )
+    followed = len(followed_alphas(model.recipe)) + len(followed_levels(model.recipe))
+    measures = np.zeros((followed, MEASURES, table.rows))
+    missed = np.zeros((len(model.score.sides), table.rows))
     for step, (issued, reported) in enumerate(
         zip(_parts(issues, count), _parts(periods, count), strict=True)
     ):
         if len(issued):
-            sets = predictor.predict(calibration, asked, part := table.take(issued)).sets
-            measures[:, issued] = _measures(sets, part, model.recipe.alpha)
+            part = table.take(issued)
+            measures[..., issued], sets = _judged(calibration, predictor, asked, part)
             missed[:, issued] = side_misses(model.score, sets, Faults(part))
         latest.advance(latest.adaptation.after(model, table.take(reported), missed[:, reported]))
         progress((step + 1) / count)
     return measures
+
+
+def _judged(
+    calibration: Version, predictor: Predictor, asked: PredictRequest, table: Table
+) -> tuple[Floats, Sets]:
+    """(levels, MEASURES, rows) for the sets and then the quantiles, and the sets at its own α."""
+    results, measures = predictor.predict(calibration, asked, table), []
+    for block, alpha in zip(results.blocks, results.alphas, strict=True):
+        assert isinstance(block.values, Sets)
+        measures.append(_measures(block.values, table, alpha))
+    if levels := followed_levels(calibration.model.recipe):
+        ladder = ladder_of(calibration, Faults(table), predictor.solver)
+        outcomes = ladder.score.given_outcomes(ladder.faults)
+        for level, values in zip(levels, ladder.quantiles(levels), strict=True):
+            measures.append(_quantile_measures(values, outcomes, level))
+    return np.array(measures), results.sets
+
+
+def _quantile_measures(quantiles: Floats, outcomes: Floats, level: float) -> Floats:
+    """As those of a set. Being below stands for being covered, and the pinball loss for a score."""
+    finite = np.isfinite(quantiles)
+    errors = np.where(finite, outcomes - quantiles, 0)
+    below = outcomes <= quantiles if is_upper(level) else outcomes < quantiles
+    losses = np.maximum(level * errors, (level - 1) * errors)
+    return np.array([np.ones(len(errors)), below, finite, np.zeros(len(errors)), losses])
+
+
+def _all_warnings(
+    calibration: Version, timeline: Timeline, table: Table, own: list[str]
+) -> list[str]:
+    """The early rows may be too few to show what all the rows do of their times of issue."""
+    found = own + calibration.findings.warnings
+    codes = set(map(code_of, found))
+    later = issue_warnings(calibration.model, timeline, table)
+    return list(dict.fromkeys(found + [each for each in later if code_of(each) not in codes]))
 
 
 def _parts(codes: Integers, count: int) -> list[Integers]:
@@ -188,7 +247,8 @@ def _measures(sets: Sets, table: Table, alpha: float) -> Floats:
     return np.array([np.ones(table.rows), sets.covers(faults), finite, *known])
 
 
-def _groups(calibration: Version, table: Table, measures: Floats) -> list[BacktestGroup]:
+def _groups(calibration: Version, table: Table, measures: Floats) -> list[tuple[str, int, Floats]]:
+    """Each group's name, its count of rows, and its sums of the measures."""
     found = []
     for tilts in default_tilts(calibration.model, table):
         for place, name in enumerate(tilts.names):
@@ -196,9 +256,9 @@ def _groups(calibration: Version, table: Table, measures: Floats) -> list[Backte
                 weights = np.asarray(tilts.codes == place)
             else:
                 weights = tilts.weights.reshape(table.rows, -1)[:, place]
-            if (sums := measures @ weights)[0, 0] > 0:
-                rows = np.count_nonzero(measures[0, 0] * weights)
-                found.append(BacktestGroup(tilt=name, **_compared(sums, int(rows))))
+            if (sums := measures @ weights)[0, 0, 0] > 0:
+                rows = np.count_nonzero(measures[0, 0, 0] * weights)
+                found.append((name, int(rows), sums))
     return found
 
 
@@ -213,3 +273,15 @@ def _compared(sums: Floats, count: int | None = None) -> dict[str, Any]:
         for rows, covered, finite, size, score in sums.tolist()
     )
     return {"rows": count or round(sums[0, 0]), "adapted": adapted, "frozen": frozen}
+
+
+def _compared_quantiles(sums: Floats) -> dict[str, Any]:
+    adapted, frozen = (
+        QuantilePerformance(
+            below=below / rows,
+            pinball=loss / finite if finite else None,
+            unbounded=max(0, 1 - finite / rows),
+        )
+        for rows, below, finite, _, loss in sums.tolist()
+    )
+    return {"adapted": adapted, "frozen": frozen}

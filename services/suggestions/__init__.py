@@ -4,7 +4,7 @@ import numpy as np
 
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.preview import PreviewRequest, Suggested
-from tiltproof.schemas.scores import ScoreSpec
+from tiltproof.schemas.scores import IntervalSpec, ScoreSpec
 from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.fitting.planning import find_faults
@@ -19,6 +19,7 @@ from tiltproof.services.suggestions.conditions import (
     safe_periods,
     suggested_columns,
 )
+from tiltproof.services.suggestions.forecasts import with_limits
 from tiltproof.services.suggestions.scores import guess_scores, lacks_outcomes
 from tiltproof.services.suggestions.times import guess_adapt, halfway, time_columns
 from tiltproof.services.tables import Column, Faults, Table
@@ -37,6 +38,8 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
     spec = guesses[0].score if guesses else request.score
     score, faults = _tried(spec, table, limits)
     invalid = faults.rows
+    if guesses:
+        spec = with_limits(guesses[0].score, score, table)
     needed = rows_needed(score, request.alpha) if score else int(np.ceil(2 / request.alpha))
     rows = table.rows - int(invalid.sum())
     share = len(split_rows(rows, needed, 0)[1]) / max(rows, 1)
@@ -60,7 +63,7 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
         score=spec,
         doubtful=bool(guesses) and guesses[0].doubtful,
         no_outcomes=spec is None and lacks_outcomes(sample),
-        alternatives=[each.score for each in guesses[1:]],
+        alternatives=[_limited(each.score, table, limits) for each in guesses[1:]],
         learn=learn,
         by_label=by_label,
         scarce_labels=scarce,
@@ -75,6 +78,12 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
         adapt=guess_adapt(table, times, taken),
         starts={name: halfway(table, name, each) for name, each in times.items()},
     )
+
+
+def _limited(spec: ScoreSpec, table: Table, limits: Limits) -> ScoreSpec:
+    if not isinstance(spec, IntervalSpec):
+        return spec
+    return with_limits(spec, _tried(spec, table, limits)[0], table)
 
 
 def _tried(spec: ScoreSpec | None, table: Table, limits: Limits) -> tuple[Score | None, Faults]:

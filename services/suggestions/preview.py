@@ -12,6 +12,7 @@ from tiltproof.services.common.limits import Limits
 from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.suggestions import suggest
 from tiltproof.services.suggestions.clues import Sample
+from tiltproof.services.suggestions.forecasts import guess_pivot
 from tiltproof.services.suggestions.scores import guess_scores
 from tiltproof.services.tables import Column, Table
 from tiltproof.services.tables.columns import DateColumn, TextColumn
@@ -35,6 +36,14 @@ def preview(request: PreviewRequest, table: Table, limits: Limits) -> TablePrevi
             )
         ]
     table = _checked(table, limits, _list_columns(request.score))
+    pivot = request.pivot
+    if pivot is None and (found := guess_pivot(table, limits)):
+        pivot, table = found
+        text = (
+            f"Each level in {quoted(pivot.names)} has a row of its own, so the table was read as a "
+            "wide one. To read it so in other requests, send "
+        )
+        notes.append(coded("pivoted", text + cure("pivot", pivot.model_dump()) + "."))
     if request.target is not None:
         table.column(request.target)
     return TablePreview(
@@ -42,7 +51,7 @@ def preview(request: PreviewRequest, table: Table, limits: Limits) -> TablePrevi
         columns=[_describe(name, table.column(name)) for name in table.names],
         sheets=list(sheets),
         sheet=sheet,
-        suggested=suggest(table, request, limits),
+        suggested=suggest(table, request, limits).model_copy(update={"pivot": pivot}),
         warnings=[*table.notes, *notes],
     )
 

@@ -33,6 +33,9 @@ class Faults:
     def __init__(self, table: Table) -> None:
         self.table = table
         self._found: list[_Fault] = []
+        for flaw in table.flaws:
+            if flaw.always:
+                self.add(flaw.rows, flaw.column, str)  # `place` finds the flaw's own words
 
     def __bool__(self) -> bool:
         return bool(self._found)
@@ -107,8 +110,12 @@ class Faults:
     def place(self, row: int) -> FaultPlace:
         """The first fault of a marked row."""
         fault = next(fault for fault in self._found if fault.rows[row])
+        for flaw in self.table.flaws:
+            if flaw.column == fault.column and flaw.rows[row]:
+                return flaw.place(row)
         said = f"column {quoted(fault.column)}: " + fault.explain(row)
-        number = self.table.count_from + row
+        origins = self.table.origins
+        number = self.table.count_from + (row if origins is None else int(origins[row]))
         if self.table.lines is None:
             return FaultPlace(row=number, column=fault.column, detail=f"Row {number}, " + said)
         line = int(self.table.lines[row])

@@ -12,7 +12,7 @@ from tiltproof.services.common.errors import FaultPlace, InvalidError, quoted, s
 from tiltproof.services.tables.columns import Column, TextColumn, levels_of
 from tiltproof.services.tables.habits import habit_of, on_clock
 from tiltproof.services.tables.headers import Headers
-from tiltproof.solvers.problem import Floats, Integers
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 if TYPE_CHECKING:
     import polars as pl
@@ -25,6 +25,16 @@ class Dialect(NamedTuple):
     decimal: str = "."
     marked: bool = False
     """It starts with a byte-order mark, by which Excel knows UTF-8."""
+
+
+class Flaw(NamedTuple):
+    """Rows of a regrouped table whose fault lies in one of the rows that they were made from."""
+
+    column: str
+    rows: Mask
+    place: Callable[[int], FaultPlace]
+    always: bool
+    """Otherwise it matters only where the column is read."""
 
 
 class Table:
@@ -48,6 +58,11 @@ class Table:
     """The cells as they arrived."""
     habits: Mapping[str, DateHabit] = {}
     """How a calibration's dates were written. Set it before any column is read."""
+    by: Sequence[str] = ()
+    """If each row was made from several: the columns that those share."""
+    origins: Integers | None = None
+    """Then, the place of the first of those in the table that was sent."""
+    flaws: Sequence[Flaw] = ()
 
     def __init__(self, columns: Mapping[str, Column], rows: int) -> None:
         self._columns = dict(columns)

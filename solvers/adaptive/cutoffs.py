@@ -25,7 +25,7 @@ def find_cutoffs(
     known: Floats,
     seasons: Integers,
     oldest: int,
-    alpha: float,
+    alphas: Floats,
     size: float,
     centres: Floats,
     spreads: Floats,
@@ -64,10 +64,37 @@ def find_cutoffs(
                 fitted += weights[then, side, term] * terms[term]
             for term in range(width):
                 owed += shares[then, side, term] * terms[term]
-            fitted += gains[then, side] * alpha * math.sinh(min(max(owed, -STEEPEST), STEEPEST))
+            push = math.sinh(min(max(owed, -STEEPEST), STEEPEST))
+            fitted += gains[then, side] * alphas[side] * push
             cutoff = max(fitted, floors[then, side]) * scales[then, place, 0] * size
             # There is no gain while the window is too short for a finite set.
-            found[side, row] = cutoff if gains[then, 0] else math.inf
+            found[side, row] = cutoff if gains[then, side] else math.inf
+    return found
+
+
+@kernel
+def in_order(values: Floats) -> Floats:
+    """The nearest (levels, rows) whose columns never fall: neighbours that cross share their mean.
+
+    An infinite value must be in order already.
+    """
+    levels, rows = values.shape
+    found, means, counts = values.copy(), np.empty(levels), np.empty(levels, np.int64)
+    for row in range(rows):
+        pools = 0
+        for level in range(levels):
+            mean, count = values[level, row], 1
+            while pools and means[pools - 1] > mean:
+                pools -= 1
+                mean = (mean * count + means[pools] * counts[pools]) / (count + counts[pools])
+                count += counts[pools]
+            means[pools], counts[pools] = mean, count
+            pools += 1
+        level = 0
+        for pool in range(pools):
+            for _ in range(counts[pool]):
+                found[level, row] = means[pool]
+                level += 1
     return found
 
 
@@ -76,4 +103,5 @@ def warm_up() -> None:
     rows = flat, token, one, np.zeros((1, CALENDARS), np.int64)
     fit = np.ones((1, 1, 1 + MEANS + CALENDARS)), np.ones((1, 1, 1)), flat, flat
     units = np.ones((1, 2, MEANS), np.float32), np.ones((1, ENTRIES), np.float32)
-    find_cutoffs(*rows, 0, 0.1, 1.0, one, one, token, one, *fit, *units)
+    find_cutoffs(*rows, 0, one, 1.0, one, one, token, one, *fit, *units)
+    in_order(flat)

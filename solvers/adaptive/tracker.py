@@ -30,11 +30,13 @@ past states that are kept, and SNAPSHOT_CELLS their number times that of the ser
 
 
 class TrackerSettings(NamedTuple):
-    alpha: float
-    """Of one side."""
+    alphas: Floats
+    """One for each side."""
     window: int | None
     bounded: bool
     """The scores lie in a fixed range, as those of labels do."""
+    priors: Floats
+    """(sides, terms): what each side's terms of the units are drawn toward."""
 
 
 class Rows(NamedTuple):
@@ -102,11 +104,15 @@ class Tracker:
         return self._cutoffs(settings, rows, 0)
 
     def after(
-        self, settings: TrackerSettings, rows: Rows, scores: Floats, missed: Floats
+        self, settings: TrackerSettings, rows: Rows, scores: Floats, missed: Floats, own: Floats
     ) -> "Tracker":
-        """The next step. `scores` and the served sets' `missed` are (sides, rows)."""
+        """The next step. `scores` and the served sets' `missed` are (sides, rows).
+
+        The units follow `own`, which holds the scores of one level's sides.
+        """
         order = np.argsort(rows.times, kind="stable")
         rows, scores, missed = rows.take(order), scores[:, order] / self.size, missed[:, order]
+        own = own[:, order] / self.size
         terms, cutoffs = self._terms(rows.features), self.as_issued(settings, rows)
         snapshots, places = self._snapshots(rows), self.places(rows.series)
         scales = self._scales(snapshots, places, rows.seasons)
@@ -116,18 +122,18 @@ class Tracker:
             ledger, series = ledger[np.argsort(series)], np.sort(series)
             places = series.searchsorted(rows.series)
         nothing = np.zeros(0, np.int64)
-        units.record(ledger, places, _drift(scores), rows.times, nothing, nothing)
+        units.record(ledger, places, _drift(own), rows.times, nothing, nothing)
         # A long run of zeros says nothing of the scores that will follow it.
-        idle = units.are_idle(ledger, places) & ~scores.any(axis=0)
+        idle = units.are_idle(ledger, places) & ~own.any(axis=0)
         # A set that cannot shrink earns no surplus, which would have to be paid back in misses.
         least = self.floors[snapshots].T * scales[:, 0] * self.size
         stuck = (missed == 0) & ((cutoffs <= least) | (cutoffs == math.inf) | idle)
-        debts = self.debts + np.where(stuck, 0, missed - settings.alpha) @ terms
+        debts = self.debts + np.where(stuck, 0, missed - settings.alphas[:, None]) @ terms
         if len(series) > MOST_SERIES:
             kept = np.sort(np.argsort(ledger[:, units.TIME], kind="stable")[-MOST_SERIES:])
             series, ledger = series[kept], ledger[kept]
         shared = self.shared.copy()
-        surprises = np.abs(_drift(scores)) / scales[:, 0]
+        surprises = np.abs(_drift(own)) / scales[:, 0]
         calendar.record(shared, rows.seasons, surprises, rows.times, nothing, nothing)
         moved = replace(
             self,
@@ -159,15 +165,15 @@ class Tracker:
         asked = np.ascontiguousarray(rows.features), rows.series, rows.known, rows.seasons
         fixed = float(self.size), self.centres, self.spreads, self.series, self.times
         moving = self.weights, self.shares, self.gains, self.floors, self.scales, self.surprises
-        arguments = *asked, oldest, settings.alpha, *fixed, *moving
+        arguments = *asked, oldest, settings.alphas, *fixed, *moving
         return find_cutoffs(*arguments)
 
     def _with(
         self, settings: TrackerSettings, entries: Singles, time: float, steps: int
     ) -> "Tracker":
         """With those rows in the window, and a snapshot of the result."""
-        alpha, (sides, width) = settings.alpha, self.debts.shape
-        fewest = max(FEWEST_ROWS, ROWS_A_TERM * width, math.ceil(20 / alpha))
+        alphas, (sides, width) = settings.alphas, self.debts.shape
+        fewest = max(FEWEST_ROWS, ROWS_A_TERM * width, math.ceil(20 / alphas.min()))
         wanted = max(fewest, round(PERIODS * self.pace))
         length = settings.window or min(wanted, max(fewest, MOST_ROWS))
         if not settings.window and wanted > length:
@@ -180,20 +186,21 @@ class Tracker:
         design, stale = window[:, sides:].astype(np.float64), self.stale + len(entries)
 
         weights, gains = self.weights[-1].copy(), self.gains[-1].copy()
-        if stale >= STALE_SHARE * len(window) and len(window) + 1 >= 1 / alpha - 1e-9:
+        finite = np.flatnonzero(len(window) + 1 >= 1 / alphas - 1e-9)
+        if stale >= STALE_SHARE * len(window) and len(finite):
             penalty = np.repeat([1e-6, CONDITION_ROWS, UNIT_ROWS], [1, width - 1, len(UNIT_PRIOR)])
-            prior, stale = np.append(np.zeros(width), UNIT_PRIOR), 0
+            priors, stale = np.hstack([np.zeros((sides, width)), settings.priors]), 0
             least = 0.1 if settings.bounded else 1.0
-            for side in range(sides):
-                scores = window[:, side].astype(np.float64)
+            for side in finite.tolist():
+                scores, level = window[:, side].astype(np.float64), 1 - alphas.item(side)
                 weights[side], gains[side] = refit(
-                    design, scores, 1 - alpha, weights[side], prior, penalty, least, steps
+                    design, scores, level, weights[side], priors[side], penalty, least, steps
                 )
         repaid = max(REPAID_ROWS, REPAID_PERIODS * self.pace) / len(window)
-        gram = repaid * design[:, :width].T @ design[:, :width] + QUIET_MISSES / alpha * np.eye(
-            width
-        )
-        shares = np.linalg.solve(gram, self.debts.T).T / alpha
+        gram, shares = repaid * design[:, :width].T @ design[:, :width], np.empty((sides, width))
+        for alpha in set(alphas.tolist()):
+            damped, alike = gram + QUIET_MISSES / alpha * np.eye(width), alphas == alpha
+            shares[alike] = np.linalg.solve(damped, self.debts[alike].T).T / alpha
 
         answers = np.concatenate([_means(self.ledger), np.zeros((1, units.MEANS + 1))])
         scales = _singles(units.describe(answers, units.typical(answers), settings.bounded))
@@ -217,22 +224,21 @@ class Tracker:
         return replace(self, window=window, stale=stale, **snapshots)
 
 
-def start_tracker(settings: TrackerSettings, rows: Rows, scores: Floats) -> Tracker:
+def start_tracker(settings: TrackerSettings, rows: Rows, scores: Floats, own: Floats) -> Tracker:
     """Step 0, from a calibration's rows. Each is measured in the unit that it would have had."""
     order = np.argsort(rows.times, kind="stable")
-    size = 1.0 if settings.bounded else float(np.abs(scores).mean()) or 1.0
+    size = 1.0 if settings.bounded else float(np.abs(own).mean()) or 1.0
     rows, scores = rows.take(order), scores[:, order] / size
+    drift = _drift(own[:, order] / size)
     series, places = np.unique(rows.series, return_inverse=True)
-    ledger = units.seeded_ledger(len(series), places, _drift(scores), rows.times)
+    ledger = units.seeded_ledger(len(series), places, drift, rows.times)
     after = rows.times.searchsorted(rows.known, "right")
     asked = np.argsort(after, kind="stable")
     then = np.empty((len(asked), units.MEANS + 1))
-    then[asked] = units.record(
-        ledger, places, _drift(scores), rows.times, places[asked], after[asked]
-    )
+    then[asked] = units.record(ledger, places, drift, rows.times, places[asked], after[asked])
     scales = _singles(units.describe(then, units.typical(_means(ledger)), settings.bounded))
     shared, mine = units.new_ledger(calendar.ENTRIES), calendar.entries(rows.seasons)[asked]
-    surprises = np.abs(_drift(scores)) / scales[:, 0]
+    surprises = np.abs(drift) / scales[:, 0]
     seasonal = np.empty((*mine.shape, units.MEANS + 1))
     seasonal[asked] = calendar.record(
         shared,

@@ -38,6 +38,8 @@ class Shape(NamedTuple):
     ensemble: Ensemble
     unit: float
     """Residuals are learned in this unit, so that 32-bit floats can hold them."""
+    median: Ensemble | None = None
+    """The edge at the level 0.5, for quantiles. It is apart, so that a set does not pay for it."""
 
     def evaluate(self, features: Singles) -> tuple[Floats, Floats]:
         """The quantiles, (levels, rows), and σ."""
@@ -45,6 +47,13 @@ class Shape(NamedTuple):
         logarithms = np.minimum(np.maximum(sums[:STEPS:2], -LARGEST_LOG), LARGEST_LOG)
         sizes = self.unit * np.exp(logarithms)
         return sizes[0] * sums[1] + sizes[1] * sums[STEPS:], sizes[1]
+
+    def middle(self, features: Singles) -> Floats:
+        """The median, or the mean for a shape that has none."""
+        sums = self.ensemble.evaluate(features)
+        sizes = self.unit * np.exp(sums[:STEPS:2].clip(-LARGEST_LOG, LARGEST_LOG))
+        edge = 0.0 if self.median is None else self.median.evaluate(features)[0]
+        return np.asarray(sizes[0] * sums[1] + sizes[1] * edge)
 
 
 def learn_shape(
@@ -55,6 +64,7 @@ def learn_shape(
     symmetric: bool,
     seed: int,
     progress: Progress,
+    with_median: bool = False,
 ) -> Shape | None:
     """None if held-out rows show no gain over constant quantiles, or if `symmetric` over ± one.
 
@@ -100,7 +110,11 @@ def learn_shape(
         large or _beyond(saved, EVIDENCE) or (_beyond(sharper, EVIDENCE) and _beyond(saved, -1))
     ):
         return None
-    return Shape(side_by_side([each.ensemble for each in (rough, centre, scale, *edges)]), unit)
+    shape = Shape(side_by_side([each.ensemble for each in (rough, centre, scale, *edges)]), unit)
+    if not with_median:
+        return shape
+    median = boost(features, rest / spread, folds, seed, "quantile", 0.5)
+    return shape._replace(median=median.ensemble)
 
 
 def learn_misses(

@@ -161,6 +161,8 @@ def _output_schema(
     names = needed_columns(getattr(calibration, chosen).route, calibration.describe(), options)
     results = result_schema(chosen, calibration, names, options)
     ids = [each for each in inputs if id_column is not None and each.name == id_column]
+    by = (calibration.describe()["total"] or {}).get("by", ())
+    ids = [ColSpec(AnyType(), name) for name in by] + [each for each in ids if each.name not in by]
     return Schema([*ids, *(ColSpec(_type_of(field.type), field.name) for field in results)])
 
 

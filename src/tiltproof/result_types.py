@@ -26,6 +26,7 @@ def result_schema(method: str, calibration: Calibration, names: list[str], optio
     blank = read_table([dict.fromkeys(names)], None, None, LIBRARY_LIMITS)
     given = {"request": request, "table": blank, "predictor": PREDICTOR, "limits": LIBRARY_LIMITS}
     trial = operation.run(False, calibration=calibration._core, **given)
+    trial.faults.table.by = ()  # like the echoes, those columns are the caller's own
     types = results_frame(replace(trial, echoes={})).to_arrow().schema
     order = [name for name in side_by_side(columns_of(trial)) if name not in trial.echoes]
     return pa.schema([(name, _small(types.field(name).type)) for name in order])

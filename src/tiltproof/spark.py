@@ -124,7 +124,7 @@ def _is_remote(frame: Any) -> bool:
 def _check_options(options: Json, known: Json) -> None:
     if unfit := options.keys() & UNFIT:
         raise InputError(f"{min(unfit)} does not apply to a Spark frame. Leave it out.")
-    if whole := needs_whole_table(options):
+    if whole := needs_whole_table(options, known):
         raise InputError(
             f"With {whole}, a row's result depends on all the other rows, and Spark answers them "
             "in parts. Collect the rows, and use the calibration's own method."

@@ -141,6 +141,8 @@ def _model(header: ExportHeader, table: Table, limits: Limits) -> Model:
             raise ValueError
         if model.rows_looked_at > table.rows or model.leading_rows >= table.rows:
             raise ValueError
+        if (recipe.total is None) == bool(model.part_counts):
+            raise ValueError
         if bool(recipe.learn) != (model.learner is not None):
             raise ValueError
         if model.learner is not None:

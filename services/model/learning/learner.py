@@ -14,6 +14,7 @@ from tiltproof.services.model.learning.encoding import (
 )
 from tiltproof.services.model.scores import Score
 from tiltproof.services.model.scores.regression import Anchors, ResidualScore
+from tiltproof.services.model.scores.spread import Spread
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.learning.ensemble import Ensemble, Singles
 from tiltproof.solvers.learning.ranking import learned_sureness
@@ -45,6 +46,13 @@ def _interval(
     return middle - half, middle + half, half
 
 
+def _restore_shape(state: dict[str, Any], features: int) -> Shape:
+    median = Ensemble.restore(state["median"], features) if state.get("median") else None
+    if median is not None and len(median.intercepts) != 1:
+        raise ValueError("The median must be one number.")
+    return Shape(Ensemble.restore(state["ensemble"], features), state["unit"], median)
+
+
 class Learner:
     """Immutable. With no shapes, nothing was learned, and it changes nothing."""
 
@@ -55,10 +63,7 @@ class Learner:
         self.columns = list(dict.fromkeys(each.column for each in self._encodings))
         self._own = state["signals"] + 1
         self._starts = np.cumsum([self._own, *(each.width for each in self._encodings)]).tolist()
-        self.shapes = [
-            Shape(Ensemble.restore(each["ensemble"], self._starts[-1]), each["unit"])
-            for each in state["shapes"]
-        ]
+        self.shapes = [_restore_shape(each, self._starts[-1]) for each in state["shapes"]]
 
     def named_levels(self) -> dict[str, list[str | None]]:
         return {e.column: list(e.places) for e in self._encodings if isinstance(e, LevelsEncoding)}
@@ -73,7 +78,7 @@ class Learner:
     def reshaped(self, score: Score) -> Score:
         """The score to calibrate with."""
         if self.shapes and isinstance(score, ResidualScore):
-            return score.reshaped(self._anchors, self.columns)
+            return score.reshaped(self._anchors, self._spread, self.columns)
         return score
 
     def term_count(self, score: Score) -> int:
@@ -145,6 +150,18 @@ class Learner:
             )
             return Anchors(*np.array(row)[:, None])
         return Anchors(*_interval(plain.low, plain.scale, ends[0], ends[1], scale, np.maximum))
+
+    def _spread(self, score: ResidualScore, faults: Faults, plain: Anchors) -> Spread:
+        """With one learned end alone, quantiles are measured from the median."""
+        shape, features = self.shapes[0], self.features(faults.table, score.signals(plain))
+        ends, scale = shape.evaluate(features)
+        middle = plain.low + plain.scale * shape.middle(features)
+        if len(ends) == 1:
+            return Spread(middle, middle, middle, plain.scale * scale)
+        low, high = plain.low + plain.scale * ends
+        return Spread(
+            np.minimum(low, middle), middle, np.maximum(high, middle), plain.scale * scale
+        )
 
     def _refuse_absent(self, table: Table) -> None:
         if absent := [name for name in self.columns if not table.has([name])]:

@@ -18,7 +18,7 @@ from tiltproof.solvers.learning.ensemble import Singles
 from tiltproof.solvers.learning.ranking import learn_ranking
 from tiltproof.solvers.learning.ridge import FOLDS
 from tiltproof.solvers.learning.shape import Shape, learn_misses, learn_shape
-from tiltproof.solvers.problem import Floats, Integers, Progress
+from tiltproof.solvers.problem import Floats, Integers, Mask, Progress
 
 SHARE = 0.7
 FEWEST_ROWS, MOST_ROWS = 150, 20_000
@@ -117,9 +117,11 @@ def train(
     for place, (values, levels) in enumerate(tasks):
         part = portion(progress, place / len(tasks), (place + 1) / len(tasks))
         if isinstance(score, RegressionScore):
-            shape = learn_shape(
-                features, values, folds, levels, len(levels) > len(score.sides), seed, part
+            symmetric, with_median = (
+                len(levels) > len(score.sides),
+                isinstance(score, ResidualScore),
             )
+            shape = learn_shape(features, values, folds, levels, symmetric, seed, part, with_median)
         else:
             shape = learn_misses(features, values, folds, levels[0], seed)
         shapes += [shape] if shape else []
@@ -142,13 +144,17 @@ def train(
             "cutoff": cutoff,
             "floor": floor,
             "encodings": [each.state for each, _ in encoded if each.column in shares],
-            "shapes": [
-                {"unit": shape.unit, "ensemble": shape.ensemble.keeping(kept, typical).state()}
-                for shape in shapes
-            ],
+            "shapes": [_stored(shape, kept, typical) for shape in shapes],
             **({"ranking": ranking} if ranking else {}),
         }
     )
+
+
+def _stored(shape: Shape, kept: Mask, typical: Singles) -> dict[str, Any]:
+    state = {"unit": shape.unit, "ensemble": shape.ensemble.keeping(kept, typical).state()}
+    if shape.median is not None:
+        state["median"] = shape.median.keeping(kept, typical).state()
+    return state
 
 
 def _error_measures(residuals: Floats) -> list[Floats]:

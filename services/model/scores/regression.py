@@ -16,12 +16,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tiltproof.schemas.messages import cure
 from tiltproof.schemas.scores import IntervalSpec, ResidualSpec
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.model.scores.base import Score, Side, columns_with
 from tiltproof.services.model.scores.intervals import Intervals
 from tiltproof.services.model.scores.reading import Number, Reading
 from tiltproof.services.model.scores.served import served_intervals
+from tiltproof.services.model.scores.spread import Spread
 from tiltproof.services.model.scores.transforms import Transform, read_target
 from tiltproof.services.tables import Faults, Table, level_name
 from tiltproof.solvers.decimals import differences
@@ -77,6 +79,7 @@ class RegressionScore(Score):
         self._most = math.inf if most is None else most
         if self._transform is not None:
             self._least = max(self._least, self._transform.least)
+        self.whole = spec.whole
         self._clips = self._range is not None or self._transform is not None
         if self._least >= self._most:
             detail = f"The range {quoted(spec.range)} must run from a lower limit to a higher one."
@@ -126,6 +129,16 @@ class RegressionScore(Score):
                 "Correct it, or widen the score's range."
             ),
         )
+        if self.whole:
+            faults.add(
+                given != np.floor(given),
+                self.target,
+                lambda row: (
+                    f"{given.item(row)!r} is not a whole number. Correct it, or calibrate without "
+                    + cure("score.whole")
+                    + "."
+                ),
+            )
         return outcomes
 
     def given_outcomes(self, faults: Faults) -> Floats:
@@ -174,6 +187,8 @@ class RegressionScore(Score):
             if ends is not None:
                 ends = ends[0] | (lower < self._least), ends[1] | (upper > self._most)
             lower, upper = np.maximum(lower, self._least), np.minimum(upper, self._most)
+        if self.whole:
+            lower, upper, ends = _rounded_inwards(lower, upper, ends)
 
         infinite = cutoffs[0] == math.inf
         if len(cutoffs) == 2:
@@ -196,6 +211,39 @@ class RegressionScore(Score):
         cutoff = cutoffs[-1] if self._has_upper else 0.0 - cutoffs[0]
         lower_cutoff = 0.0 - cutoffs[0] if len(cutoffs) == 2 else None
         return Intervals(self._outcome, lower, upper, ends, cutoff, lower_cutoff, empty, infinite)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest outcome that there can be."""
+        if self.whole:
+            return float(np.ceil(self._least)), float(np.floor(self._most))
+        return self._least, self._most
+
+    @property
+    def transformed(self) -> bool:
+        return self._transform is not None
+
+    @property
+    def domain_start(self) -> float:
+        """The least outcome that the target's function takes."""
+        return -math.inf if self._transform is None else self._transform.least
+
+    def spread(self, faults: Faults) -> Spread:
+        """What the quantiles of the rows are measured from. Bad rows are marked."""
+        low, high, scale = self.read(faults)
+        return Spread(low, low if low is high else low / 2 + high / 2, high, scale)
+
+    def quantile(
+        self, anchors: Floats, scale: Floats, cutoffs: Floats, errors: Floats, upper: bool
+    ) -> Floats:
+        """The closed bound of one side, in the units of the target's column."""
+        sign = 1.0 if upper else -1.0
+        bounds = sign * self._bound(sign * anchors, scale.copy(), cutoffs.copy(), errors.copy())
+        if self._transform is not None:
+            bounds = self._transform.undo(bounds, anchors, True, upper)
+        if self.whole:
+            bounds = np.floor(bounds) if upper else np.ceil(bounds)
+        return np.asarray(bounds.clip(*self.limits) + 0.0)
 
     def served(self, faults: Faults, columns: Mapping[str, str]) -> Intervals:
         ends = ["lower"] * self._has_lower + ["upper"] * self._has_upper
@@ -238,7 +286,20 @@ class RegressionScore(Score):
         ends = [points, points]
         if self._transform is not None:
             ends = [self._transform.undo(points, points, True, upper) for upper in (False, True)]
+        if self.whole:
+            return [np.clip(np.round(ends[0]), *self.limits) + 0.0] * 2
         return [np.clip(end, self._least, self._most) for end in ends]
+
+
+def _rounded_inwards(
+    lower: Floats, upper: Floats, ends: tuple[Mask, Mask] | None
+) -> tuple[Floats, Floats, tuple[Mask, Mask] | None]:
+    """The first and the last whole number of each interval. Both then belong to it."""
+    if ends is None:
+        return np.ceil(lower) + 0.0, np.floor(upper), None
+    first = np.where(ends[0], np.ceil(lower), np.floor(lower) + 1) + 0.0
+    last = np.where(ends[1], np.floor(upper), np.ceil(upper) - 1)
+    return first, last, (np.ones_like(ends[0]), np.ones_like(ends[1]))
 
 
 def _mark_labels(target: str, faults: Faults) -> None:
@@ -256,12 +317,14 @@ def _mark_labels(target: str, faults: Faults) -> None:
 
 
 Reshape = Callable[["ResidualScore", Faults, Anchors], Anchors]
+Respread = Callable[["ResidualScore", Faults, Anchors], Spread]
 
 
 class ResidualScore(RegressionScore):
     """Both anchors are a point prediction, unless `learn` has reshaped them."""
 
     _reshape: Reshape | None = None
+    _respread: Respread | None = None
     _plain: Score | None = None
 
     def __init__(self, spec: ResidualSpec, reading: Reading, side: str) -> None:
@@ -271,10 +334,10 @@ class ResidualScore(RegressionScore):
         inputs = [self._prediction] if self._scale is None else [self._prediction, self._scale]
         super().__init__(spec, reading, target, inputs, side)
 
-    def reshaped(self, reshape: Reshape, columns: list[str]) -> "ResidualScore":
+    def reshaped(self, reshape: Reshape, respread: Respread, columns: list[str]) -> "ResidualScore":
         """The score with learned anchors and a learned scale, which read those columns too."""
         score = copy.copy(self)
-        score._reshape, score._plain = reshape, self
+        score._reshape, score._respread, score._plain = reshape, respread, self
         score.inputs, score.columns = [*self.inputs, *columns], [*self.columns, *columns]
         return score
 
@@ -290,6 +353,11 @@ class ResidualScore(RegressionScore):
     def read(self, faults: Faults) -> Anchors:
         anchors = self._given(faults)
         return anchors if self._reshape is None else self._reshape(self, faults, anchors)
+
+    def spread(self, faults: Faults) -> Spread:
+        if self._respread is None:
+            return super().spread(faults)
+        return self._respread(self, faults, self._given(faults))
 
     def _given(self, faults: Faults) -> Anchors:
         predictions = self._prediction.read(faults)

@@ -131,7 +131,8 @@ def _run(call: Call, base: Calibration | None) -> Any:
         if base is None:
             made = Calibration(plan, given["request"].name or DEFAULT_NAME, 1, call.progress)
             is_table = isinstance(call.data, GivenTable)
-            made._index = call.data.index if is_table else index_of(call.data)
+            if call.fields.keys().isdisjoint(("total", "pivot")):  # which make other rows
+                made._index = call.data.index if is_table else index_of(call.data)
         else:
             summary = base._core.summary
             made = Calibration(plan, summary.name, summary.version + 1, base._progress, base)

@@ -14,7 +14,7 @@ import numpy as np
 from tiltproof.client import tables as given
 from tiltproof.client.cells import is_a
 from tiltproof.client.errors import InputError, TiltproofError
-from tiltproof.client.results import shaped_like
+from tiltproof.client.results import regrouped_like, shaped_like
 from tiltproof.schemas.files import FileOptions
 from tiltproof.services.answering.as_columns import columns_of
 from tiltproof.services.answering.results import Results
@@ -161,9 +161,13 @@ def _numbers(array: np.ndarray) -> Column | None:
 def sets_like(table: Table, prediction: Results) -> Any:
     """The sets in the kind of table that the rows came in. A file gives records."""
     id_column = prediction.echoes.get("id")
-    if isinstance(table, CallersTable):
-        shape = table.given
-    else:
-        ids = {} if id_column is None else {id_column: table.cells(id_column)}
-        shape = given.GivenTable("records", table.rows, ids)
-    return shaped_like(shape, columns_of(prediction), id_column)
+    columns, answered = columns_of(prediction), prediction.faults.table
+    by = list(answered.by)
+    if not isinstance(table, CallersTable):
+        echoed = {name: answered.cells(name) for name in (*by, id_column) if name is not None}
+        return shaped_like(
+            given.GivenTable("records", answered.rows, echoed), columns, id_column, by
+        )
+    if answered.origins is None:
+        return shaped_like(table.given, columns, id_column)
+    return regrouped_like(table.given, columns, id_column, by, answered.origins.tolist())

@@ -1,0 +1,54 @@
+"""The table that an operation works on: the request's, pivoted and then summed into totals."""
+
+from typing import Any
+
+from tiltproof.schemas.calibration import Recipe, RowsRequest
+from tiltproof.schemas.monitor import OutcomesRequest
+from tiltproof.services.calibration.totals import first_totals, later_totals
+from tiltproof.services.calibration.version import Version
+from tiltproof.services.common.limits import Limits
+from tiltproof.services.tables import Table
+from tiltproof.services.tables.pivot import pivoted
+
+NAMING_FIELDS = ("id_column", "above", "below", "served", "columns", "time", "series")
+"""The fields in which a request to a calibration may name columns."""
+
+
+def reshaped(table: Table, request: Any, calibration: Version | None, limits: Limits) -> Table:
+    if calibration is not None:
+        table.read_as_text(calibration.text_columns)
+        for name in _named(request, "id_column"):
+            if name not in calibration.findings.inputs:
+                table.read_as_ids(name)
+    if request.pivot is not None:
+        table = pivoted(table, request.pivot, limits)
+    if isinstance(request, Recipe) and request.total is not None:
+        return first_totals(request, table, limits)
+    if calibration is None or (total := calibration.model.recipe.total) is None:
+        return table
+    table.expect(lambda sheet: sheet.has(total.by))
+    limits.check_size(table.rows)
+    named = [name for field in NAMING_FIELDS for name in _named(request, field)]
+    return later_totals(
+        calibration.model,
+        None if calibration.latest is None else calibration.latest.adaptation.timeline,
+        table,
+        stored=[column.name for column in calibration.findings.columns],
+        needed=[*calibration.findings.inputs, *named, *_grouping(calibration, request)],
+        whole_only=isinstance(request, OutcomesRequest),
+    )
+
+
+def _named(request: Any, field: str) -> list[str]:
+    value = getattr(request, field, None)
+    if isinstance(value, dict):
+        return list(value.values())
+    return [
+        each for each in (value if isinstance(value, list) else [value]) if isinstance(each, str)
+    ]
+
+
+def _grouping(calibration: Version, request: Any) -> list[str]:
+    """Labelled rows also bring their clusters."""
+    cluster = calibration.model.recipe.cluster
+    return [cluster] if cluster and isinstance(request, RowsRequest | OutcomesRequest) else []
