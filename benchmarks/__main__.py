@@ -39,6 +39,7 @@ from benchmarks.measures import (
     lipschitz_cost,
     neighbours,
     production,
+    quantiles,
     records,
     scaling,
     single,
@@ -101,6 +102,10 @@ MEASURES = {
     "learning_cost": learning_cost.measure,
     "adaptive": adaptive.measure,
     "adaptive_cost": adaptive_cost.measure,
+    "quantiles": quantiles.measure,
+    "followed": quantiles.measure_followed,
+    "totals": quantiles.measure_totals,
+    "quantile_cost": quantiles.measure_cost,
     "startup": startup.measure,
     "first_view": first_view.measure,
 }

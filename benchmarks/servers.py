@@ -56,9 +56,9 @@ def calibration(workload: Workload, **fields: object) -> bytes:
     return request("POST", "/calibrate", orjson.dumps(body | fields))
 
 
-def prediction(features: Floats, **fields: object) -> bytes:
+def prediction(features: Floats, path: str = "/predict-set", **fields: object) -> bytes:
     body = {"calibration": NAME, "data": _records(features)}
-    return request("POST", "/predict-set", orjson.dumps(body | fields))
+    return request("POST", path, orjson.dumps(body | fields))
 
 
 def _records(features: Floats) -> list[dict[str, float]]:

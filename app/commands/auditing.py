@@ -66,7 +66,7 @@ def audit(
         cluster=cluster,
         document=document is not None or None,
         invalid_rows="skip" if skip_invalid else None,
-        file=reading.fields(),
+        **reading.fields(),
     )
     if document is not None:
         _check_page(document, "--document")

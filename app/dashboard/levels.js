@@ -2,29 +2,50 @@
 
 import { el, field } from "./dom.js";
 
-export const hasLevels = ({ can }) => can.includes("alphas");
+export const hasLevels = ({ can, adapt }) => can.includes("alphas") || adapt?.alphas.length > 0;
 export const hasPValues = ({ can }) => can.includes("p_value");
 
 export const isLevel = (percentage) => percentage >= 1 && percentage <= 99.9999;
 export const alphaOf = (percentage) => Number((1 - percentage / 100).toFixed(12));
 
+const percentageOf = (share) => Number((100 * share).toFixed(6));
+
+/** The percentages in a text, in order and each once. `label` names the control in an error. */
+function percentages(text, label, isAllowed, span) {
+  const typed = text.split(/[\s,;%]+/).filter(Boolean);
+  const wrong = typed.find((each) => !isAllowed(Number(each)));
+  if (wrong) {
+    const message = `“${wrong}” is not a level ${span}. Set “${label}” to percentages, such as 50, 80, 95.`;
+    throw Object.assign(new Error(message), { status: 422 });
+  }
+  return [...new Set(typed.map(Number))].sort((a, b) => a - b);
+}
+
+export const alphasIn = (text, label) => percentages(text, label, isLevel, "from 1 to 99.9999").map(alphaOf);
+export const quantilesIn = (text, label) =>
+  percentages(text, label, (each) => each > 0 && each < 100, "between 0 and 100").map((each) => Number((each / 100).toFixed(12)));
+
+/** The levels of quantiles. They start as those that the calibration follows, or else as the usual ones. */
+export function quantilesField({ adapt }, listeners) {
+  const usual = adapt ? adapt.levels.toSorted((a, b) => a - b) : [0.05, 0.25, 0.5, 0.75, 0.95];
+  const input = el("input", { placeholder: usual.map(percentageOf).join(", "), ...listeners });
+  const node = field("Quantiles, in %", input);
+  node.classList.add("levels");
+  return { node, read: () => (input.value.trim() ? quantilesIn(input.value, "Quantiles") : usual) };
+}
+
 /** `read` gives the fields of a request for the percentages that were typed. */
 export function levelsField(calibration, listeners) {
-  const own = Number((100 * (1 - calibration.alpha)).toFixed(6));
-  const input = el("input", { placeholder: `${own}, or several: 50, 80, 95`, ...listeners });
+  const own = percentageOf(1 - calibration.alpha);
+  const followed = calibration.adapt && [...new Set([...calibration.adapt.alphas, calibration.alpha])];
+  const several = followed?.map((alpha) => percentageOf(1 - alpha)).join(", ") ?? "50, 80, 95";
+  const input = el("input", { placeholder: `${own}, or several: ${several}`, ...listeners });
   const node = field("Levels, in %", input);
   node.classList.add("levels");
   node.hidden = !hasLevels(calibration);
 
   function read() {
-    const typed = input.value.split(/[\s,;%]+/).filter(Boolean);
-    const wrong = typed.find((text) => !isLevel(Number(text)));
-    if (wrong) {
-      const message = `“${wrong}” is not a level from 1 to 99.9999. Set “Levels” to percentages, such as 50, 80, 95.`;
-      throw Object.assign(new Error(message), { status: 422 });
-    }
-    const levels = [...new Set(typed.map(Number))].sort((a, b) => a - b);
-    const alphas = levels.map(alphaOf);
+    const alphas = alphasIn(input.value, "Levels");
     return alphas.length > 1 ? { alphas } : { alpha: alphas[0] };
   }
   return { node, read };

@@ -8,11 +8,13 @@ import { batchPanel } from "./panels/batch.js";
 import { coveragePanel } from "./panels/coverage.js";
 import { decidePanel } from "./panels/decide.js";
 import { examplesPanel } from "./panels/examples.js";
+import { fanPanel } from "./panels/fan.js";
 import { heatmapPanel } from "./panels/heatmap.js";
 import { labelsPanel } from "./panels/labels.js";
 import { learnedPanel } from "./panels/learned.js";
 import { monitorPanel } from "./panels/monitor.js";
 import { morePanel } from "./panels/more.js";
+import { quantilesPanel } from "./panels/quantiles.js";
 import { reliabilityPanel } from "./panels/reliability.js";
 import { recordsPanel } from "./panels/records.js";
 import { rowPanel } from "./panels/row.js";
@@ -60,6 +62,11 @@ export function calibrationPage(calibration) {
       id: "sets",
       label: outputs[0] === "lower" ? "Get intervals" : "Get sets",
       build: () => [batchPanel(calibration, sizes), !total && rowPanel(calibration, sizes)],
+    },
+    can.includes("quantiles") && {
+      id: "plan",
+      label: "Plan ahead",
+      build: () => [quantilesPanel(calibration), fanPanel(calibration)],
     },
     can.includes("decide") && { id: "act", label: "Which rows to act on", build: () => decidePanel(calibration) },
     { id: "closer", label: "Look closer", build: closer },

@@ -12,7 +12,7 @@ function named(texts, noun) {
 }
 
 /** What happens on a `share` of the rows. */
-function event({ score, outputs }, share) {
+function event({ score, outputs, total }, share) {
   if (score.type === "multilabel")
     return score.control === "all"
       ? [share, " of the sets hold all of a row’s true labels"]
@@ -24,7 +24,7 @@ function event({ score, outputs }, share) {
   if (score.type === "box")
     return [share, " of the boxes hold ", named(Object.keys(score.targets), "target"), " at once"];
   if (outputs[0] === "labels") return [share, " of the sets hold the true label"];
-  return [share, " of the intervals hold the true ", code(outcomeName({ score }))];
+  return [share, ` of the intervals hold the true ${total ? "total of " : ""}`, code(outcomeName({ score }))];
 }
 
 /** The bounds of a model of `log(price)` are on `price`. */

@@ -26,10 +26,13 @@ function fileOptions(onchange) {
         .filter(([, , input]) => input.value)
         .map(([name, , input, parse = String]) => [name, parse(input.value)]),
     );
+  const [names, values] = [0, 1].map(() => typed({ placeholder: "If each has a row", autocapitalize: "off" }));
+  const pivot = () => names.value && values.value && { pivot: { names: names.value, values: values.value } };
   const fields = options.map(([, label, input]) => field(label, input));
-  const reset = () => options.forEach(([, , input]) => (input.value = ""));
+  fields.push(field("Levels of quantiles in", names), field("Quantiles in", values));
+  const reset = () => [names, values, ...options.map(([, , input]) => input)].forEach((input) => (input.value = ""));
   const sheet = fields[options.findIndex(([name]) => name === "sheet")];
-  return { node: folded("File options", controls(fields)), read, reset, sheet };
+  return { node: folded("File options", controls(fields)), read, pivot, reset, sheet };
 }
 
 /** Calls `onchange` when the file, or the way to read it, changes. */
@@ -81,7 +84,7 @@ export function filePicker(onchange, formats = FORMATS) {
       const parts = new FormData();
       parts.append("file", file);
       const reading = { ...spec.file, ...options.read(), ...(sheets.value && { sheet: sheets.value }) };
-      parts.append("spec", JSON.stringify({ ...spec, file: reading }));
+      parts.append("spec", JSON.stringify({ ...spec, ...options.pivot(), file: reading }));
       return parts;
     },
     /** Opens the options if an error, or a reply's warning, names one. */

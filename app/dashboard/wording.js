@@ -36,6 +36,14 @@ const CONTROLS = {
   "adapt.time": ["Time", NEW],
   "adapt.series": ["Series", NEW],
   "adapt.issued": ["Issued", NEW],
+  "adapt.lead": ["Periods ahead", NEW],
+  "adapt.alphas": ["More levels, in %", NEW],
+  "adapt.levels": ["Quantiles to follow, in %", NEW],
+  "total.by": ["Sum the rows that share", NEW],
+  "score.whole": ["Outcomes are whole numbers", NEW, TICK],
+  levels: ["Quantiles, in %"],
+  time: ["Time"],
+  series: ["Series"],
   start: ["Backtest from"],
   "score.type": ["Kind of model", NEW, { top_label: "Labels: one, with a confidence" }],
   "score.lower": ["Lower quantile", NEW],
@@ -65,6 +73,8 @@ const OWN_WORDS = {
   empty_set: () => "The model finds no outcome likely enough. Raise “Levels” for a larger set.",
   large_alpha: ([{ value }]) =>
     withCure(`The sets cover only ${level(value)}. For ${coverageAt(value)} coverage, send `, { field: "alpha", value }) + ".",
+  pivoted: ([{ value }]) =>
+    `Each quantile has a row of its own, so the rows of each forecast were joined. For later files like this, open “File options”, and set “Levels of quantiles in” to “${value.names}” and “Quantiles in” to “${value.values}”.`,
   more_warnings: () => "There are more warnings.",
   not_an_export: () => "The file is not an exported calibration. Use a file that “Export” saved.",
   unauthorized: () => "The API key is missing or unknown. Enter one with “API key”.",

@@ -138,6 +138,7 @@ class Starts(Generic[Made]):
         document: bool = False,
         columns: Columns = None,
         file: Fields | None = None,
+        pivot: Fields | None = None,
         invalid_rows: InvalidRows = "error",
     ) -> answers.AuditAnswer:
         """Judge intervals or label sets that were made by anything, against their outcomes.
@@ -213,7 +214,8 @@ class Methods(Generic[Made]):
         lower: Values = None,
         upper: Values = None,
         seed: int | None = None,
-        id_column: str | None = None,
+        id_column: IdColumns = None,
+        record: bool = False,
         first_row: int = 0,
         columns: Columns = None,
         file: Fields | None = None,

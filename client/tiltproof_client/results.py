@@ -126,7 +126,11 @@ def records_of(columns: Json) -> list[Json]:
 
 
 def regrouped_like(
-    table: GivenTable, columns: Json, id_column: str | list[str] | None, by: list[str], firsts: list[int]
+    table: GivenTable,
+    columns: Json,
+    id_column: str | list[str] | None,
+    by: list[str],
+    firsts: list[int],
 ) -> Any:
     """As `shaped_like`, where each result is of several rows, which start at `firsts`."""
     ids = id_column if isinstance(id_column, list) else [id_column]
@@ -144,7 +148,10 @@ def _at(values: Any, rows: list[int]) -> Any:
 
 
 def shaped_like(
-    table: GivenTable, columns: dict[str, Any], id_column: str | list[str] | None, by: Sequence[str] = ()
+    table: GivenTable,
+    columns: dict[str, Any],
+    id_column: str | list[str] | None,
+    by: Sequence[str] = (),
 ) -> Any:
     """Columns are lists or numpy arrays. Ids are the caller's own, so that they keep their type.
 

@@ -117,7 +117,8 @@ class Adaptation:
     def after(self, model: Model, table: Table, missed: Floats) -> "Adaptation":
         """The next step, from labelled rows and the misses of the sets that they were served.
 
-        Those are at the calibration's own α. Other levels are judged as they were issued.
+        Those are at the calibration's own α. Where they are NaN, and at other levels, a row is
+        judged as it was issued.
         """
         faults = Faults(table)
         rows = self.timeline.read(faults, model.features(faults, labelled=True))
@@ -144,9 +145,9 @@ class Adaptation:
         )
 
     def _sets_after(self, rows: Rows, scores: Floats, missed: Floats) -> Tracker:
-        if len(self.sets.alphas) > 1:
-            further = scores > self.set_cutoffs(rows, as_issued=True)[1:]
-            missed = np.concatenate([missed, *further])
+        if len(self.sets.alphas) > 1 or np.isnan(missed).any():
+            own, *further = scores > self.set_cutoffs(rows, as_issued=True)
+            missed = np.concatenate([np.where(np.isnan(missed), own, missed), *further])
         every = self.sets.for_each(scores)
         return self.tracker.after(self.sets.settings, rows, every, missed, scores)
 

@@ -2,15 +2,17 @@
 
 from typing import Any
 
+from tiltproof.schemas.adaptation import AdaptSpec
 from tiltproof.schemas.calibration import Recipe, RowsRequest
 from tiltproof.schemas.monitor import OutcomesRequest
-from tiltproof.services.calibration.totals import first_totals, later_totals
+from tiltproof.services.calibration.timeline import Timeline
+from tiltproof.services.calibration.totals import dated_columns, first_totals, later_totals
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.pivot import pivoted
 
-NAMING_FIELDS = ("id_column", "above", "below", "served", "columns", "time", "series")
+NAMING_FIELDS = ("id_column", "above", "below", "served", "columns", "series")
 """The fields in which a request to a calibration may name columns."""
 
 
@@ -26,13 +28,22 @@ def reshaped(table: Table, request: Any, calibration: Version | None, limits: Li
         return first_totals(request, table, limits)
     if calibration is None or (total := calibration.model.recipe.total) is None:
         return table
-    table.expect(lambda sheet: sheet.has(total.by))
+    by = total.by
+    if getattr(request, "recorded", False):  # such a report has only ids and outcomes
+        by = _named(request, "id_column") or by
+    table.expect(lambda sheet: sheet.has(by))
+    latest = calibration.latest
+    dated = dated_columns(None if latest is None else latest.adaptation.timeline)
+    for name in _named(request, "observed_column") + _named(request, "time"):
+        if table.has([name]):
+            dated.setdefault(name, Timeline.of(AdaptSpec(time=name), table))
     limits.check_size(table.rows)
     named = [name for field in NAMING_FIELDS for name in _named(request, field)]
     return later_totals(
         calibration.model,
-        None if calibration.latest is None else calibration.latest.adaptation.timeline,
         table,
+        by,
+        dated,
         stored=[column.name for column in calibration.findings.columns],
         needed=[*calibration.findings.inputs, *named, *_grouping(calibration, request)],
         whole_only=isinstance(request, OutcomesRequest),

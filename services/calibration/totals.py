@@ -4,7 +4,7 @@ Bounds do not add up, and the parts' errors are not independent. So the outcomes
 outputs are summed, and the totals are calibrated.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from tiltproof.services.model.scores import Score, read_score
 from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.tables import Column, Faults, Table
 from tiltproof.services.tables.columns import NumberColumn
-from tiltproof.services.tables.regrouping import Regrouping, cell_codes
+from tiltproof.services.tables.regrouping import Regrouping, cell_codes, column_of
 from tiltproof.solvers.problem import Floats, Mask
 
 PARTS = "parts"
@@ -31,14 +31,19 @@ LISTED_COUNTS = 6
 
 class _Summing:
     def __init__(
-        self, recipe: Recipe, score: Score, parts: Table, timeline: Timeline | None
+        self,
+        recipe: Recipe,
+        score: Score,
+        parts: Table,
+        by: Sequence[str],
+        dated: Mapping[str, Timeline],
     ) -> None:
-        assert recipe.total is not None
+        """A total takes the latest of its parts' times in each of the `dated` columns."""
         assert isinstance(score, RegressionScore)
-        self.parts, self.groups = parts, Regrouping(parts, recipe.total.by)
+        self.parts, self.groups = parts, Regrouping(parts, by)
         self.counts = np.bincount(self.groups.codes).astype(np.float64)
         self.columns: dict[str, Column] = {}
-        for name in recipe.total.by:
+        for name in by:
             self.keep(name)
             self.groups.refuse(
                 name,
@@ -48,17 +53,16 @@ class _Summing:
         if parts.has([score.target]):
             self.columns[score.target] = NumberColumn(self._sum(score.target))
         for field in OUTPUTS:
-            if (output := getattr(recipe.score, field, None)) is not None:
+            if (output := getattr(recipe.score, field, None)) and parts.has([output]):
                 self.columns[output] = NumberColumn(self._output(score, field, output))
-        if timeline is not None:
-            for time in (timeline.spec.time, timeline.spec.issued):
-                if time is not None and time not in self.columns and parts.has([time]):
-                    self._keep_latest(timeline, time)
+        for name, timeline in dated.items():
+            if name not in self.columns and parts.has([name]):
+                self._keep_latest(timeline, name)
         self.columns[PARTS] = NumberColumn(self.counts)
 
     def differing(self, name: str) -> Mask:
         """The parts whose cell is not that of their total's first part that has one."""
-        column, groups = self.parts.column(name), self.groups
+        column, groups = column_of(self.parts, name), self.groups
         codes, present = cell_codes(column), np.flatnonzero(~column.missing())
         seen, firsts = np.unique(groups.codes[present], return_index=True)
         usual = np.zeros(len(groups), np.int64)
@@ -66,7 +70,7 @@ class _Summing:
         return np.asarray((codes != usual[groups.codes]) & ~column.missing())
 
     def keep(self, name: str) -> None:
-        self.columns[name] = self.parts.column(name).take(self.groups.firsts)
+        self.columns[name] = column_of(self.parts, name).take(self.groups.firsts)
 
     def demand_alike(self, name: str) -> None:
         """Make a total invalid if its parts do not agree in that column."""
@@ -75,7 +79,7 @@ class _Summing:
             self.differing(name),
             lambda _: "another part of this total has another value. Give all of them the same.",
         )
-        missing = self.parts.column(name).missing()
+        missing = column_of(self.parts, name).missing()
         self.groups.refuse(
             name,
             missing & self.groups.any(~missing)[self.groups.codes],
@@ -104,8 +108,14 @@ class _Summing:
         faults = Faults(self.parts)
         order = np.lexsort((timeline.times(faults, name), self.groups.codes))
         lasts = order[np.cumsum(self.counts).astype(np.int64) - 1]
-        self.columns[name] = self.parts.column(name).take(lasts)
+        self.columns[name] = column_of(self.parts, name).take(lasts)
         self.groups.blame(name, faults, always=True)
+
+
+def dated_columns(timeline: Timeline | None) -> dict[str, Timeline]:
+    if timeline is None:
+        return {}
+    return {name: timeline for name in (timeline.spec.time, timeline.spec.issued) if name}
 
 
 def first_totals(recipe: Recipe, parts: Table, limits: Limits) -> Table:
@@ -119,7 +129,7 @@ def first_totals(recipe: Recipe, parts: Table, limits: Limits) -> Table:
     check_pairs(recipe, score)
     _check_fields(recipe, score, parts)
     timeline = None if recipe.adapt is None else Timeline.of(recipe.adapt, parts)
-    summing = _Summing(recipe, score, parts, timeline)
+    summing = _Summing(recipe, score, parts, by, dated_columns(timeline))
     made = {parts.header(name) for name in summing.columns}
     others = [name for name in parts.names if name not in made]
     for name in others:
@@ -135,6 +145,8 @@ def first_totals(recipe: Recipe, parts: Table, limits: Limits) -> Table:
                 )
                 raise InvalidError.at(used[name], detail + cure("total.by") + ".")
             del summing.columns[name]
+            if name in (*recipe.categorical, *getattr(recipe.learn, "exclude", ())):
+                summing.columns[name] = NumberColumn(np.full(trial.rows, np.nan))  # it is named
         elif name in used:
             summing.demand_alike(name)
     totals = summing.groups.table(summing.columns)
@@ -144,8 +156,9 @@ def first_totals(recipe: Recipe, parts: Table, limits: Limits) -> Table:
 
 def later_totals(
     model: Model,
-    timeline: Timeline | None,
     parts: Table,
+    by: Sequence[str],
+    dated: Mapping[str, Timeline],
     stored: Collection[str],
     needed: Collection[str],
     whole_only: bool,
@@ -154,7 +167,7 @@ def later_totals(
 
     With `whole_only`, a count of parts that no calibration total had is a fault.
     """
-    summing = _Summing(model.recipe, model.score.plain(), parts, timeline)
+    summing = _Summing(model.recipe, model.score.plain(), parts, by, dated)
     for name in dict.fromkeys([*stored, *needed]):
         if name in summing.columns or not parts.has([name]):
             continue
@@ -164,7 +177,6 @@ def later_totals(
         elif not summing.differing(name).any():
             summing.keep(name)
     if whole_only:
-        assert model.recipe.total is not None
         counts = summing.counts[summing.groups.codes]
         summing.groups.refuse(
             PARTS,
@@ -173,7 +185,7 @@ def later_totals(
                 f"this total's count of parts is {counts[row]:g}, and the calibration's totals had "
                 f"{_listed(model.part_counts)}. Send each part of a total once, all together."
             ),
-            named=model.recipe.total.by[0],
+            named=by[0],
         )
     return summing.groups.table(summing.columns)
 

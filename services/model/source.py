@@ -128,6 +128,8 @@ class Source:
         said = f"Coverage is {level}, and likely between {low:.1%} and {high:.1%}."
         if recipe.cluster is not None:
             said += f" That is for a row of a new {quoted(recipe.cluster)}."
+        if recipe.total is not None:
+            said += f" That is for the sum of the rows that share {quoted(recipe.total.by)}."
         if recipe.conditions or recipe.by_label:
             said += " The level holds in each group and tilt that is named, with a wider range."
         return said

@@ -18,13 +18,19 @@ def cell_codes(column: Column) -> Integers:
     return np.unique(np.nan_to_num(column.vectors()), axis=0, return_inverse=True)[1].ravel()
 
 
+def column_of(table: Table, name: str) -> Column:
+    """By a request's name or by the table's own, which may be much like another of its own."""
+    is_own = name in table.names and name not in table.aliases
+    return table.exactly(name) if is_own else table.column(name)
+
+
 class Regrouping:
     """The groups come in the order of their first rows."""
 
     def __init__(self, source: Table, by: Sequence[str]) -> None:
         keys = np.zeros(source.rows, np.int64)
         for name in by:
-            codes = cell_codes(source.column(name))
+            codes = cell_codes(column_of(source, name))
             keys = np.unique(keys * (source.rows + 1) + codes, return_inverse=True)[1]
         firsts = np.unique(keys, return_index=True)[1]
         order = np.argsort(firsts)
@@ -61,6 +67,7 @@ class Regrouping:
         table.origins = self.firsts if source.origins is None else source.origins[self.firsts]
         table.lines = None if source.lines is None else source.lines[self.firsts]
         table.notes, table.loose = list(source.notes), source.loose
+        table.aliases = {name: own for name, own in source.aliases.items() if name not in columns}
         table.categorical = source.categorical.intersection(columns)
         return table
 

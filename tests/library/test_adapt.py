@@ -238,7 +238,7 @@ def test_the_finite_sample_guarantee_is_not_claimed(adaptive):
     assert not any(each["guaranteed"] for each in reply["estimates"])
     assert "adapts" in reply["warnings"][-1]
     assert "long run" in repr(adaptive)
-    with pytest.raises(TiltproofError, match="a calibration for each level"):
+    with pytest.raises(TiltproofError, match="does not follow"):
         adaptive.predict(forecasts(1), alpha=0.2)
 
 

@@ -148,3 +148,17 @@ def test_a_fan_draws_the_latest_forecasts_of_one_series():
         c.fan(new, show=99)
     with pytest.raises(InputError, match="needs the rows' times"):
         tiltproof.calibrate(rows, ABSOLUTE).fan(new)
+
+
+def test_records_of_quantiles_move_the_state_and_each_row_counts_once():
+    rows = forecasts(22, horizons=1).reset_index(names="id")
+    old, new, later = rows[:240], rows[240:252], rows[252:]
+    plain, recorded = (tiltproof.calibrate(old, ABSOLUTE, adapt=FAN, seed=0) for _ in range(2))
+    plain.report_outcomes(new)
+    recorded.predict(new[:4], record=True, id_column="id")
+    recorded.predict(new[:8], alpha=0.5, record=True, id_column="id")
+    recorded.quantiles(new, levels=[0.5], record=True, id_column="id")
+    reply = recorded.report_outcomes(new[["id", "y"]], recorded=True, id_column="id")
+    assert reply.step == 1
+    for ask in (lambda c: c.predict(later), lambda c: c.quantiles(later, levels=LEVELS)):
+        pd.testing.assert_frame_equal(ask(recorded), ask(plain))

@@ -208,3 +208,15 @@ def test_a_server_recognises_a_long_table_and_suggests_limits(client):
         None,
     )
     assert suggested(rows - 3)["score"]["range"] is None
+
+
+def test_a_recorded_total_is_settled_by_all_of_its_parts():
+    old = weeks(20).query("issued > 2 or week - issued < 4")
+    c = tiltproof.calibrate(old, ABSOLUTE, total=TOTAL, learn={"exclude": ["week"]})
+    new, ids = weeks(1, first=20), {"id_column": TOTAL["by"]}
+    c.predict(new.drop(columns="y"), record=True, **ids)
+    outcomes = new[["store", "issued", "y"]]
+    with pytest.raises(InputError, match=r"Row 4.*another count of parts"):
+        c.report_outcomes(outcomes.drop(5), recorded=True, **ids)
+    assert c.report_outcomes(outcomes, recorded=True, **ids).matched == 10
+    assert c.add_rows(recorded=True).describe().rows == 210

@@ -55,7 +55,11 @@ def test_finds_a_model_of_a_logarithm_and_a_pair_of_quantiles():
     middle = rows.pop("estimate")
     for low, high in [("q05", "q95"), ("pred_lower", "pred_upper"), ("0.1", "0.9")]:
         found = guess(rows.assign(**{high: middle * 1.2, low: middle * 0.8}))
-        assert found == {"type": "quantile", "target": "SalePrice", "lower": low, "upper": high}
+        limits = {"range": [0, None], "whole": True}
+        assert (
+            found
+            == {"type": "quantile", "target": "SalePrice", "lower": low, "upper": high} | limits
+        )
 
 
 @pytest.mark.parametrize("name", ["risk", "score", "p_left", "V7"])

@@ -64,6 +64,17 @@ function groupTable(groups) {
   return table("Backtest by group", headings, groups.map(row));
 }
 
+/** The further levels of sets, and the quantiles, in each group. */
+function levelTable({ alphas, levels }) {
+  const row = (name, target, measure) => ({ tilt, adapted, frozen }) =>
+    [name, code(groupName(tilt)), level(target), percent(adapted[measure]), percent(frozen[measure])];
+  const rows = [
+    ...alphas.map((each) => row("Inside a set", 1 - each.alpha, "coverage")(each)),
+    ...levels.map((each) => row("Below a quantile", each.level, "below")(each)),
+  ];
+  return table("Backtest by level", ["Outcomes", "Group", "Target", "Adapting", "Frozen"], rows);
+}
+
 /** The nodes that show a backtest's `reply`, with its warnings. */
 export function backtestResult(reply) {
   const { adapted, frozen, rows, alpha, groups } = reply;
@@ -91,6 +102,7 @@ export function backtestResult(reply) {
       history(reply, "width", "Mean size"),
     ),
     groups.length > 1 && folded("Show each group", groupTable(groups)),
+    reply.alphas.length + reply.levels.length > 0 && folded("Show each level", levelTable(reply)),
     warnings(reply),
   ];
 }

@@ -84,6 +84,7 @@ export function batchPanel(calibration, sizes) {
     load(answer, work, "Working through the file…");
   }
 
-  const purpose = `Get a file’s rows back with their sets beside them.${needs(calibration.inputs)}`;
+  const what = calibration.total ? "Send the parts, and get each total with its set." : "Get a file’s rows back with their sets beside them.";
+  const purpose = `${what}${needs(calibration.inputs)}`;
   return panel("batch", "Sets for a file", purpose, picker.node, options, answer);
 }

@@ -7,6 +7,7 @@ import { count, plural } from "../format.js";
 import { runJob } from "../jobs.js";
 import { FORMATS, filePicker } from "../upload.js";
 import { warningsOf } from "../wording.js";
+import { amountsPanel } from "./amounts.js";
 import { clustersPanel } from "./clusters.js";
 import { conditionsPanel } from "./conditions.js";
 import { finishPanel } from "./finish.js";
@@ -44,22 +45,23 @@ export function createView() {
   const picker = filePicker(takeFile, `${FORMATS}, or an exported calibration`);
   const model = modelPanel((enough) => (enough ? askAgain() : offer()));
   const conditions = conditionsPanel();
+  const amounts = amountsPanel();
   const clusters = clustersPanel();
   const method = methodPanel(askAgain, request);
   const finish = finishPanel(askAgain, method.reminder);
   const [reading, preview] = [el("div"), el("div", { hidden: true })];
   const choices = el("fieldset", { hidden: true, disabled: true, onchange: showWhatApplies });
-  choices.append(model.node, clusters.node, conditions.node, method.node);
+  choices.append(model.node, amounts.node, clusters.node, conditions.node, method.node);
 
   function showWhatApplies() {
-    const frozen = !method.read().adapt;
+    const frozen = !method.adapts();
     clusters.show(frozen);
     finish.offerAssurance(frozen);
   }
 
   function request(more) {
-    const spec = { score: model.score(), ...clusters.read(), ...conditions.read(), ...method.read(), ...finish.read() };
-    return picker.body({ ...spec, ...more });
+    const spec = { score: amounts.limited(model.score()), pivot: found.suggested.pivot, ...amounts.read() };
+    return picker.body({ ...spec, ...clusters.read(), ...conditions.read(), ...method.read(), ...finish.read(), ...more });
   }
 
   async function ask(known) {
@@ -72,7 +74,8 @@ export function createView() {
     const used = model.used();
     const others = columns.map((each) => each.name).filter((name) => !used.includes(name));
     conditions.suggest(columns, suggested, model.outcomes(), model.hasLabels());
-    method.suggest(others, suggested);
+    method.suggest(others, suggested, model.hasNumber());
+    amounts.suggest(others, suggested, model.hasNumber());
     clusters.suggest(others, suggested);
     finish.suggest(suggested);
     showWhatApplies();

@@ -3,6 +3,7 @@
 import { send } from "../api.js";
 import { choice, nameChoice, nameTicks, tick } from "../choices.js";
 import { button, controls, el, field, fill, load, panel } from "../dom.js";
+import { alphasIn, quantilesIn } from "../levels.js";
 import { backtestResult } from "./backtest.js";
 
 const LEARNS = "Sets are smaller for easy rows and larger for hard ones. It sets some rows aside.";
@@ -25,10 +26,16 @@ function adaptFields(request) {
     start.suggest(starts[time.read()]);
   });
   const [series, issued] = ["There is one series", "Just before its time"].map((blank) => nameChoice(null, blank));
+  const lead = el("input", { type: "number", min: 1, step: 1, placeholder: "1" });
+  const leadField = field("Periods ahead", lead);
+  const [alphas, levels] = ["As 50, 80", "As 5, 50, 95"].map((placeholder) => el("input", { placeholder }));
+  const levelsField = field("Quantiles to follow, in %", levels);
+  issued.input.addEventListener("change", draw);
   const result = el("div", { "aria-live": "polite" });
 
   function draw() {
     fields.hidden = fields.disabled = on.node.hidden || !on.read();
+    leadField.hidden = Boolean(issued.read());
     reminder.hidden = on.chosen || !Object.values(starts).some((each) => typeof each === "string");
   }
 
@@ -46,6 +53,9 @@ function adaptFields(request) {
       field("Time", time.input),
       field("Series", series.input),
       field("Issued", issued.input),
+      leadField,
+      field("More levels, in %", alphas),
+      levelsField,
       field("Backtest from", start.input),
       button("Run a backtest", run),
     ),
@@ -59,7 +69,8 @@ function adaptFields(request) {
       reminder.hidden = true;
     },
     reminder,
-    suggest(names, suggested) {
+    suggest(names, suggested, hasNumber) {
+      levelsField.hidden = !hasNumber;
       const times = Object.keys((starts = suggested.starts));
       time.offer(times).suggest(suggested.adapt?.time);
       series.offer(names).suggest(suggested.adapt?.series);
@@ -70,8 +81,17 @@ function adaptFields(request) {
       on.node.hidden = !suggested.adapt;
       draw();
     },
-    read: () =>
-      fields.hidden ? null : { time: time.read(), series: series.read() || null, issued: issued.read() || null },
+    read() {
+      if (fields.hidden) return null;
+      return {
+        time: time.read(),
+        series: series.read() || null,
+        issued: issued.read() || null,
+        lead: (!leadField.hidden && lead.valueAsNumber) || null,
+        alphas: alphasIn(alphas.value, "More levels"),
+        levels: levelsField.hidden ? [] : quantilesIn(levels.value, "Quantiles to follow"),
+      };
+    },
   };
 }
 
@@ -89,18 +109,19 @@ export function methodPanel(onchange, request) {
   return {
     node: panel("method", "Method", purpose, ticks, lists, adapt.fields),
     forget: adapt.forget,
+    adapts: () => !adapt.fields.hidden,
     /** Says that dated rows may need to adapt. It belongs beside the button, which can hide this panel. */
     reminder: adapt.reminder,
     known: () => (learn.chosen ? { learn: learn.read() } : {}),
     /** `names` are the columns that are neither the outcome nor the model's output. */
-    suggest(names, suggested) {
+    suggest(names, suggested, hasNumber) {
       learn.suggest(suggested.learn);
       learn.explain(learn.chosen || suggested.learn ? LEARNS : SPARES);
       lists.hidden = !learn.read() || !names.length;
       // New rows come later than all of these, so what was learned about a time would not carry over.
       exclude.offer(names, Object.keys(suggested.starts));
       only.offer(names);
-      adapt.suggest(names, suggested);
+      adapt.suggest(names, suggested, hasNumber);
     },
     read() {
       const columns = only.read();

@@ -83,6 +83,7 @@ export function modelPanel(onchange) {
     used,
     outcomes: () => (kind().outcomes?.() ?? [target.read()]),
     score: () => kind().read(),
+    hasNumber: () => ["absolute", "quantile"].includes(picked.value),
     hasLabels: () => ["binary", "lac", "packed"].includes(picked.value),
     /** What the user has chosen, for the service to build its suggestions on. */
     known() {

@@ -7,9 +7,10 @@ export function summary(calibration, actions) {
   const { name, version, versions, rows, skipped_rows: skipped, adapted, learned } = calibration;
   const [newest, { published }] = [versions.at(-1), calibration];
   const facts = [
-    plural(rows, "row") + (calibration.clusters ? ` in ${plural(calibration.clusters, "cluster")}` : ""),
+    plural(rows, calibration.total ? "total" : "row") + (calibration.clusters ? ` in ${plural(calibration.clusters, "cluster")}` : ""),
     learned?.learning_rows && `${count(learned.learning_rows)} more used for learning`,
     skipped && `${plural(skipped, "invalid row")} skipped`,
+    calibration.total && `summed by ${calibration.total.by.join(", ")}`,
     `${calibration.score.type} score`,
     adapted?.step && `moved by ${plural(adapted.step, "report")}`,
     moment(calibration.created_at),

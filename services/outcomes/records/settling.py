@@ -7,7 +7,8 @@ import numpy as np
 
 from tiltproof.schemas.messages import coded, cure
 from tiltproof.schemas.monitor import OutcomesReply, OutcomesRequest
-from tiltproof.services.calibration.adaptation import side_misses
+from tiltproof.services.calibration.adaptation import Adaptation, side_misses
+from tiltproof.services.calibration.totals import PARTS
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError, listed, quoted
 from tiltproof.services.outcomes import repeats
@@ -18,6 +19,7 @@ from tiltproof.services.outcomes.records.contents import (
     Cells,
     OpenRecord,
     cells_of,
+    distinct,
     opened,
     table_of,
 )
@@ -158,6 +160,11 @@ def _mark_unusable(
     rows = np.array([match.row for match in matches], np.int64)
     for verdict in verdicts(version, [match.settled for match in matches]):
         faults.adopt(verdict.faults, rows[verdict.places])
+    if version.model.recipe.total is not None and faults.table.has([PARTS]):
+        sent, uneven = faults.table.column(PARTS).numbers(), np.zeros(len(ids), np.bool_)
+        uneven[[each.row for each in matches if each.record.row[PARTS] != sent[each.row]]] = True
+        advice = "this total was served with another count of parts. Send each of them once."
+        faults.add(uneven, version.model.score.target, lambda _: advice)
     others = np.flatnonzero([match.record.stored.operation not in JUDGES for match in matches])
     if len(others) and version.model.score.labels is None:
         scored = Faults(table_of([matches[place].settled.labelled for place in others]))
@@ -173,6 +180,7 @@ def _change(version: Version, matches: list[Matched], warnings: list[str]) -> Ve
         change.outcomes[match.record.stored.number] = match.record.outcomes, match.hour, match.cells
         change.corrects.update(each["report"] for each in match.record.outcomes)
     hours = np.array([match.hour for match in new], np.int64)
+    missed: dict[int, Floats] = {}
     for verdict in verdicts(version, [match.settled for match in new]):
         sizes = verdict.sets.sizes()
         change.add(
@@ -180,14 +188,10 @@ def _change(version: Version, matches: list[Matched], warnings: list[str]) -> Ve
         )
         warnings += unknown_labels(verdict.sets, verdict.faults.table)
         if version.latest is not None and verdict.alpha == version.summary.alpha:
-            rows, adaptation = verdict.faults.table, version.latest.adaptation
-            if rows.has(version.labelled_columns):
-                warnings += adaptation.time_warnings(rows, reported=True)
-                missed = side_misses(version.model.score, verdict.sets, Faults(rows))
-                change.adaptation = adaptation.after(version.model, rows, missed)
-            else:
-                text = "The records lack their times, so the sets did not adapt. Record the times."
-                warnings.append(coded("times_absent", text))
+            own = side_misses(version.model.score, verdict.sets, Faults(verdict.faults.table))
+            missed.update(zip(verdict.places.tolist(), own.T, strict=True))
+    if version.latest is not None and new:
+        change.adaptation = _step(version, [match.settled for match in new], missed, warnings)
 
     # A correction stays in the period of the outcome that it replaces.
     by_origin: dict[tuple[int, int], list[Matched]] = {}
@@ -206,6 +210,28 @@ def _change(version: Version, matches: list[Matched], warnings: list[str]) -> Ve
         )
         warnings.append(coded("correction_not_adapted", text))
     return change
+
+
+def _step(
+    version: Version, records: list[OpenRecord], missed: dict[int, Floats], warnings: list[str]
+) -> Adaptation | None:
+    """`missed` has the records of sets at the version's own α, by their places.
+
+    A row that was served only quantiles or another level moves the state too, and counts once.
+    """
+    assert version.latest is not None
+    served = {records[place].stored.id for place in missed}
+    others = [each for each in records if each.stored.id not in served]
+    others = distinct(others, version.findings.inputs)
+    rows = table_of([each.labelled for each in (*(records[place] for place in missed), *others)])
+    if not rows.has(version.labelled_columns):
+        text = "The records lack their times, so the sets did not adapt. Record the times."
+        warnings.append(coded("times_absent", text))
+        return None
+    unknown = [np.full(len(version.model.score.sides), np.nan)] * len(others)
+    adaptation = version.latest.adaptation
+    warnings += adaptation.time_warnings(rows, reported=True)
+    return adaptation.after(version.model, rows, np.array([*missed.values(), *unknown]).T)
 
 
 def _sums(

@@ -1,0 +1,75 @@
+// A file's quantiles, or each row's chance of passing a limit.
+
+import { fileAnswers } from "../answers.js";
+import { controls, el, field, hint, load, panel, select } from "../dom.js";
+import { level } from "../format.js";
+import { quantilesField } from "../levels.js";
+import { bound } from "../sets.js";
+import { filePicker, skipBox } from "../upload.js";
+import { needs } from "./batch.js";
+
+const QUESTIONS = [
+  ["quantiles", "Quantiles"],
+  ["above", "The chance of being above"],
+  ["below", "The chance of being below"],
+];
+const share = new Intl.NumberFormat("en", { style: "percent", maximumSignificantDigits: 3 });
+
+function quantileOf({ quantiles }, place, at) {
+  if (!quantiles) return "–";
+  if (quantiles[place] == null) return at < 0.5 ? "−∞" : "∞";
+  return bound(quantiles[place]);
+}
+
+const quantiles = (levels) => ({
+  path: "quantiles",
+  noun: "quantiles",
+  fields: { levels },
+  titles: levels.map(level),
+  cells: (result) => levels.map((at, place) => quantileOf(result, place, at)),
+});
+
+function chanceOf({ probability, low, high }) {
+  if (probability == null) return "–";
+  const bounded = low === high ? "" : low === 0 ? "At most " : high === 1 ? "At least " : "";
+  return bounded + share.format(probability);
+}
+
+const chances = (side, limit) => ({
+  path: "probability",
+  noun: "chances",
+  fields: { [side]: limit },
+  titles: [`Chance of being ${side} ${limit}`],
+  cells: (result) => [chanceOf(result)],
+});
+
+export function quantilesPanel(calibration) {
+  if (!calibration.can.includes("quantiles")) return null;
+  const answer = el("div", { "aria-live": "polite" });
+  const picker = filePicker(look);
+  const question = select(QUESTIONS, "quantiles", look);
+  const levels = quantilesField(calibration, { onchange: look });
+  const limit = el("input", { placeholder: "A number or a column", autocapitalize: "off", onchange: look });
+  const limitField = field("Limit", limit);
+  const skip = skipBox("Skip invalid rows (they stay in the file, with no answer)", look);
+  const options = controls(field("Give", question), levels.node, limitField, skip.node);
+  options.hidden = true;
+
+  function work() {
+    const [side, typed] = [question.value, limit.value.trim()];
+    if (side !== "quantiles" && !typed) return hint("Fill in the limit, such as a capacity or the stock in hand.");
+    const asked = side === "quantiles" ? quantiles(levels.read()) : chances(side, typed);
+    return fileAnswers(calibration, picker, { ...asked, fields: { ...asked.fields, invalid_rows: skip.read() } });
+  }
+
+  function look() {
+    options.hidden = false;
+    limitField.hidden = question.value === "quantiles";
+    levels.node.hidden = !limitField.hidden;
+    load(answer, work, "Working through the file…");
+  }
+
+  const each = calibration.total ? "total" : "row";
+  const purpose = `For each ${each} of a file: how much covers 95% of outcomes, or how likely it is to pass a limit.`;
+  return panel("quantiles", "Quantiles and chances", purpose + needs(calibration.inputs), picker.node, options, answer);
+}
