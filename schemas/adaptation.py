@@ -18,7 +18,7 @@ class AdaptSpec(Request):
         description="In place of `issued`: how many periods before its time each forecast is made.",
     )
     alphas: list[Alpha] = Field(
-        default=[], max_length=25, description="Further levels of sets to follow."
+        default=[], max_length=24, description="Further levels of sets to follow."
     )
     levels: list[Level] = Field(default=[], max_length=50, description="Quantiles to follow.")
     window: int | None = Field(

@@ -197,6 +197,13 @@ def test_the_forecasting_page_gives_its_figures(follow):
     assert names["sets"].note.isna().all()
 
 
+def test_the_page_on_stock_gives_its_figures(follow):
+    names = follow("docs/guide/stock.md").names
+    order, risk = names["order"]["quantile_0.95"].iloc[-1], names["risk"].probability.iloc[-1]
+    said = f"It needs {order:.0f} to be 95% sure, and passes 300 with a chance of {risk:.0%}."
+    assert said in text_of("docs/guide/stock.md")
+
+
 def test_the_fan_is_nested_and_few_rows_are_flagged(follow):
     names = follow("docs/reference/levels.md").names
     assert (names["sets"]["upper_0.5"] <= names["sets"]["upper_0.05"]).all()

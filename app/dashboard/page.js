@@ -64,8 +64,8 @@ export function calibrationPage(calibration) {
       build: () => [batchPanel(calibration, sizes), !total && rowPanel(calibration, sizes)],
     },
     can.includes("quantiles") && {
-      id: "plan",
-      label: "Plan ahead",
+      id: "stock",
+      label: "How much to stock",
       build: () => [quantilesPanel(calibration), fanPanel(calibration)],
     },
     can.includes("decide") && { id: "act", label: "Which rows to act on", build: () => decidePanel(calibration) },

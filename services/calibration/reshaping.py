@@ -4,9 +4,15 @@ from typing import Any
 
 from tiltproof.schemas.adaptation import AdaptSpec
 from tiltproof.schemas.calibration import Recipe, RowsRequest
+from tiltproof.schemas.messages import coded
 from tiltproof.schemas.monitor import OutcomesRequest
 from tiltproof.services.calibration.timeline import Timeline
-from tiltproof.services.calibration.totals import dated_columns, first_totals, later_totals
+from tiltproof.services.calibration.totals import (
+    dated_columns,
+    first_totals,
+    later_totals,
+    notes_on_counts,
+)
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.tables import Table
@@ -39,7 +45,7 @@ def reshaped(table: Table, request: Any, calibration: Version | None, limits: Li
             dated.setdefault(name, Timeline.of(AdaptSpec(time=name), table))
     limits.check_size(table.rows)
     named = [name for field in NAMING_FIELDS for name in _named(request, field)]
-    return later_totals(
+    totals = later_totals(
         calibration.model,
         table,
         by,
@@ -48,6 +54,13 @@ def reshaped(table: Table, request: Any, calibration: Version | None, limits: Li
         needed=[*calibration.findings.inputs, *named, *_grouping(calibration, request)],
         whole_only=isinstance(request, OutcomesRequest),
     )
+    if isinstance(request, RowsRequest) and (odd := notes_on_counts(calibration.model, totals)):
+        text = (
+            f"{len(odd):,} of the {totals.rows:,} new totals have a count of parts that no earlier "
+            "one had. If they are incomplete, add them again once all of their parts are there."
+        )
+        totals.notes = [*totals.notes, coded("uneven_totals", text)]
+    return totals
 
 
 def _named(request: Any, field: str) -> list[str]:

@@ -26,7 +26,7 @@ from tiltproof.solvers.problem import Floats, Mask
 PARTS = "parts"
 """The column that counts each total's parts."""
 OUTPUTS = ("prediction", "lower", "upper", "scale")
-LISTED_COUNTS = 6
+LISTED_COUNTS, MOST_PARTS = 6, 2**31
 
 
 class _Summing:
@@ -58,7 +58,13 @@ class _Summing:
         for name, timeline in dated.items():
             if name not in self.columns and parts.has([name]):
                 self._keep_latest(timeline, name)
-        self.columns[PARTS] = NumberColumn(self.counts)
+        self.parts_in = self.counts
+        if parts.has([PARTS]):  # a row that stands alone may have been summed already
+            stated = parts.column(PARTS).numbers()[self.groups.firsts]
+            self.parts_in = np.where(
+                (self.counts == 1) & (stated >= 1) & (stated <= MOST_PARTS), stated, self.counts
+            )
+        self.columns[PARTS] = NumberColumn(self.parts_in)
 
     def differing(self, name: str) -> Mask:
         """The parts whose cell is not that of their total's first part that has one."""
@@ -150,7 +156,7 @@ def first_totals(recipe: Recipe, parts: Table, limits: Limits) -> Table:
         elif name in used:
             summing.demand_alike(name)
     totals = summing.groups.table(summing.columns)
-    totals.notes += _count_warnings(summing.counts, PARTS in used or bool(recipe.learn))
+    totals.notes += _count_warnings(summing.counts, PARTS in used)
     return totals
 
 
@@ -177,7 +183,7 @@ def later_totals(
         elif not summing.differing(name).any():
             summing.keep(name)
     if whole_only:
-        counts = summing.counts[summing.groups.codes]
+        counts = summing.parts_in[summing.groups.codes]
         summing.groups.refuse(
             PARTS,
             ~np.isin(counts, model.part_counts),

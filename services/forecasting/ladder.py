@@ -101,7 +101,8 @@ class FrozenLadder(Ladder):
             sides = calibration.cache.find_fits(calibration, what, lambda: self._fit(level))
             return Fits(tail_of(level), tuple(sides))
 
-        fits = calibration.derived(what, find) if self._kept < KEPT_BYTES else self._fit(level)
+        is_kept = self._kept < KEPT_BYTES or calibration.peek(what) is not None
+        fits = calibration.derived(what, find) if is_kept else self._fit(level)
         self._kept += fits.nbytes
         self._last[is_upper(level)] = fits
         return fits

@@ -108,10 +108,17 @@ class Source:
         )
         return "exact" if self.recipe.randomize and not may_exceed else "at_least"
 
+    @property
+    def _about_totals(self) -> str:
+        if self.recipe.total is None:
+            return ""
+        by = " and ".join(map(quoted, self.recipe.total.by))
+        return f" That is for the sum of the rows that share {by}."
+
     def _statement(self, likely: list[float] | None) -> str:
         recipe, share = self.recipe, f"{100 * (1 - self.recipe.alpha):g}%"
         if likely is None:
-            return IN_THE_LONG_RUN.format(share)
+            return IN_THE_LONG_RUN.format(share) + self._about_totals
         low, high = likely
         if self.biased:
             return (
@@ -128,8 +135,7 @@ class Source:
         said = f"Coverage is {level}, and likely between {low:.1%} and {high:.1%}."
         if recipe.cluster is not None:
             said += f" That is for a row of a new {quoted(recipe.cluster)}."
-        if recipe.total is not None:
-            said += f" That is for the sum of the rows that share {quoted(recipe.total.by)}."
+        said += self._about_totals
         if recipe.conditions or recipe.by_label:
             said += " The level holds in each group and tilt that is named, with a wider range."
         return said

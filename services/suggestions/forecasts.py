@@ -4,7 +4,7 @@ import numpy as np
 
 from tiltproof.schemas.files import PivotSpec
 from tiltproof.schemas.scores import ScoreSpec
-from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.errors import ServiceError
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.model.scores import Score
 from tiltproof.services.model.scores.regression import RegressionScore
@@ -37,7 +37,7 @@ def guess_pivot(table: Table, limits: Limits) -> tuple[PivotSpec, Table] | None:
     for spec in [PivotSpec(names=n, values=v) for n in levels for v in values][:MOST_TRIED]:
         try:
             wide = pivoted(table, spec, limits)
-        except InvalidError:
+        except ServiceError:
             continue
         new = sorted((name for name in wide.names if name not in wide.by), key=float)
         steps = np.diff(wide.numbers(new), axis=0)

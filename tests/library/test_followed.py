@@ -58,6 +58,22 @@ def test_live_levels_are_nested_match_the_backtest_and_survive_an_export():
     assert c.replay("2024-01-20").levels[0].level == 0.05
 
 
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"learn": True},
+        {"score": ABSOLUTE | {"target": "log1p(y)", "prediction": "log1p(p)"}},
+        {"score": {"type": "quantile", "target": "y", "lower": "p - ahead", "upper": "p + ahead"}},
+    ],
+    ids=["learn", "logarithm", "quantile"],
+)
+def test_levels_keep_their_rates_beside_other_features(fields):
+    rows = forecasts(80, shops=8).eval("y = y + 5000").eval("p = p + 5000")
+    reply = tiltproof.backtest(rows, **{"score": ABSOLUTE} | fields, adapt=FAN, start="2024-01-31")
+    assert [each.adapted.below for each in reply.levels] == pytest.approx(LEVELS, abs=0.025)
+    assert [1 - each.adapted.coverage for each in reply.alphas] == pytest.approx(ALPHAS, abs=0.025)
+
+
 def test_the_quantiles_of_rare_counts_stay_safe_and_small():
     rng = np.random.default_rng(0)
     rows = {"t": np.arange(3000) // 20, "y": rng.poisson(0.3, 3000), "p": np.full(3000, 0.3)}

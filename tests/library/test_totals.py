@@ -220,3 +220,10 @@ def test_a_recorded_total_is_settled_by_all_of_its_parts():
         c.report_outcomes(outcomes.drop(5), recorded=True, **ids)
     assert c.report_outcomes(outcomes, recorded=True, **ids).matched == 10
     assert c.add_rows(recorded=True).describe().rows == 210
+
+
+def test_a_total_that_is_summed_already_says_how_many_parts_it_has(totals):
+    new = weeks(1, stores=3)
+    pd.testing.assert_frame_equal(totals.predict(summed(new).assign(parts=4)), totals.predict(new))
+    assert totals.predict(summed(new)).note.notna().all()
+    assert "uneven_totals" in totals.add_rows(new[1:]).describe().warning_codes

@@ -54,6 +54,8 @@ function adaptFields(request) {
       field("Series", series.input),
       field("Issued", issued.input),
       leadField,
+    ),
+    controls(
       field("More levels, in %", alphas),
       levelsField,
       field("Backtest from", start.input),
