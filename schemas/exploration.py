@@ -99,6 +99,12 @@ class GroupSize(Reply):
     mean: float | None = Field(description="Of the finite sizes.")
 
 
+class SizesQuery(Query):
+    groups: list[str] = Field(
+        default=[], max_length=50, description="More groups to measure, written as conditions."
+    )
+
+
 class SetSizes(About):
     """The sets of a sample of the calibration's rows. A size is a width, a count of labels
     or claims, or the geometric mean of a box's widths."""
@@ -113,7 +119,9 @@ class SetSizes(About):
         default={}, description="The values of each input of text, if it has at most 200."
     )
     split_mean: float | None = Field(description="The mean size under split conformal.")
-    groups: list[GroupSize] = Field(default=[], description="Those of the conditions.")
+    groups: list[GroupSize] = Field(
+        default=[], description="Those of the conditions, then any asked for."
+    )
     kinds: list[SetKind] = Field(
         default=[], description="For label sets: each kind, and how right."
     )

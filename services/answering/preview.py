@@ -23,7 +23,10 @@ def preview_results(results: Results) -> ResultsPreview:
     rows = np.concatenate([np.arange(min(FIRST_ROWS, table.rows)), later])
     calibration = results.calibration
     ids = [*results.echoes.values(), *filter(names_ids, table.names)][:1]
-    read = dict.fromkeys([*ids, *calibration.model.score.targets, *calibration.findings.inputs])
+
+    read = dict.fromkeys(
+        [*ids, *table.by, *calibration.model.score.targets, *calibration.findings.inputs]
+    )
     columns = [name for name in read if table.has([name])][:MOST_COLUMNS]
     shown, reasons = [], results.unusual()[1]
     for row, result in zip(rows.tolist(), records_at(results, rows), strict=True):

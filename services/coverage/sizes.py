@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiltproof.schemas.exploration import GroupSize, SetSizes, SizeBin
+from tiltproof.schemas.exploration import GroupSize, SetSizes, SizeBin, SizesQuery
 from tiltproof.services.answering.kinds import kinds_of
 from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.calibration.version import Version
@@ -10,6 +10,7 @@ from tiltproof.services.common.memory import CachedReply
 from tiltproof.services.coverage.estimates import condition_tilts
 from tiltproof.services.coverage.examples import results_of, sample_of
 from tiltproof.services.coverage.members import groups_in
+from tiltproof.services.model.conditions import tilts_of
 from tiltproof.services.tables import Faults
 from tiltproof.solvers.problem import Floats
 
@@ -18,16 +19,20 @@ BINS = 30
 MOST_LEVELS = 200
 
 
-def set_sizes(calibration: Version, predictor: Predictor) -> SetSizes:
-    return calibration.derived("sizes", lambda: _measure(calibration, predictor)).reply
+def set_sizes(calibration: Version, request: SizesQuery, predictor: Predictor) -> SetSizes:
+    if request.groups:
+        return _measure(calibration, request.groups, predictor).reply
+    return calibration.derived("sizes", lambda: _measure(calibration, [], predictor)).reply
 
 
-def _measure(calibration: Version, predictor: Predictor) -> CachedReply[SetSizes]:
+def _measure(
+    calibration: Version, groups: list[str], predictor: Predictor
+) -> CachedReply[SetSizes]:
     model, sample = calibration.model, sample_of(calibration, MOST_ROWS)
     sets, plain = (
         results_of(calibration, predictor, sample, each).sets for each in ("exact", "split")
     )
-    every = sets.sizes()
+    every, named = sets.sizes(), [tilts_of(each, Faults(sample), "/groups") for each in groups]
     sizes, split = (each[np.isfinite(each)] for each in (every, plain.sizes()))
     bins = _histogram(sizes, sample.rows, model.score.counted) if len(sizes) else []
     return CachedReply(
@@ -40,7 +45,7 @@ def _measure(calibration: Version, predictor: Predictor) -> CachedReply[SetSizes
             levels=_levels(calibration),
             groups=[
                 GroupSize(tilt=name, rows=len(rows), mean=mean_size(every[rows]))
-                for name, rows in groups_in(condition_tilts(model, sample))
+                for name, rows in groups_in([*condition_tilts(model, sample), *named])
             ],
             kinds=kinds_of(sets, np.ones(sample.rows, np.bool_), sets.covers(Faults(sample))),
             kept_share=sets.kept_share(),

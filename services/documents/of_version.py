@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 from tiltproof.schemas.auditing import DocumentReply
 from tiltproof.schemas.calibration import CalibrationReply
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply
-from tiltproof.schemas.exploration import SetSizes, WeakSpotsQuery
+from tiltproof.schemas.exploration import SetSizes, SizesQuery, WeakSpotsQuery
 from tiltproof.schemas.monitor import Monitor, MonitorQuery
 from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.calibration.version import Version
@@ -36,7 +36,10 @@ def document(
         hashlib.sha256(export_calibration(calibration)).hexdigest(),
     )
     coverage = coverage_under(calibration, CoverageQuery(calibration=calibration.reference), limits)
-    sizes, spots = set_sizes(calibration, predictor), weak_spots(calibration, WeakSpotsQuery())
+    sizes, spots = (
+        set_sizes(calibration, SizesQuery(), predictor),
+        weak_spots(calibration, WeakSpotsQuery()),
+    )
     monitor = describe_outcomes(calibration, MonitorQuery(), outcomes)
     warnings = dict.fromkeys([*reply.warnings, *coverage.warnings, *spots.warnings])
     html = parts.page(

@@ -9,8 +9,8 @@ from typing import Literal
 
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.guarantee import Guarantee, GuaranteeKind
-from tiltproof.schemas.messages import coded
-from tiltproof.services.common.errors import quoted
+from tiltproof.schemas.messages import coded, cure
+from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.model.pairs import USES, Use, refusal
 
 IN_THE_LONG_RUN = (
@@ -54,6 +54,18 @@ class Source:
         if any(alpha not in own for alpha in alphas):
             self.check(use)
 
+    def check_sets(self, use: Use, alphas: Sequence[float]) -> None:
+        """As `check_levels`, for new rows' sets. Those may be at any level that is followed."""
+        if self.recipe.adapt is None:
+            self.check_levels(use, alphas)
+        else:
+            followed = [self.recipe.alpha, *self.recipe.adapt.alphas]
+            _check_followed(alphas, followed, f"/{use}", "adapt.alphas")
+
+    def check_quantiles(self, levels: Sequence[float]) -> None:
+        if self.recipe.adapt is not None:
+            _check_followed(levels, self.recipe.adapt.levels, "/levels", "adapt.levels")
+
     def guarantee(self, likely: list[float] | None) -> Guarantee:
         """`likely` is the range of one calibration's coverage. One that adapts has none."""
         return Guarantee(
@@ -96,10 +108,17 @@ class Source:
         )
         return "exact" if self.recipe.randomize and not may_exceed else "at_least"
 
+    @property
+    def _about_totals(self) -> str:
+        if self.recipe.total is None:
+            return ""
+        by = " and ".join(map(quoted, self.recipe.total.by))
+        return f" That is for the sum of the rows that share {by}."
+
     def _statement(self, likely: list[float] | None) -> str:
         recipe, share = self.recipe, f"{100 * (1 - self.recipe.alpha):g}%"
         if likely is None:
-            return IN_THE_LONG_RUN.format(share)
+            return IN_THE_LONG_RUN.format(share) + self._about_totals
         low, high = likely
         if self.biased:
             return (
@@ -116,6 +135,19 @@ class Source:
         said = f"Coverage is {level}, and likely between {low:.1%} and {high:.1%}."
         if recipe.cluster is not None:
             said += f" That is for a row of a new {quoted(recipe.cluster)}."
+        said += self._about_totals
         if recipe.conditions or recipe.by_label:
             said += " The level holds in each group and tilt that is named, with a wider range."
         return said
+
+
+def _check_followed(
+    asked: Sequence[float], followed: Sequence[float], pointer: str, field: str
+) -> None:
+    if others := [each for each in asked if each not in followed]:
+        listed = ", ".join(map(repr, sorted(set(followed))))
+        detail = (
+            f"This calibration adapts, and does not follow {others[0]!r}. Ask for {listed}, or "
+            "calibrate again with that level in "
+        )
+        raise InvalidError.at(pointer, detail + cure(field) + ".", "incompatible")

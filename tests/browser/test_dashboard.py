@@ -43,9 +43,10 @@ def test_asks_for_a_key_then_shows_how_to_start(site, api):
     page.reload()
     page.get_by_role("link", name="first").click()
     expect(page.get_by_role("heading", name="first")).to_be_visible()
-    expect(page.locator("#monitor")).to_contain_text("no outcomes yet")
     expect(page.locator("#spots")).to_contain_text("No weak spot")
     expect(page.locator("#sizes")).to_contain_text("Every finite set has the size 4,")
+    site.tab("Report outcomes")
+    expect(page.locator("#monitor")).to_contain_text("no outcomes yet")
 
 
 def test_panels_show_the_numbers_of_the_api(site, api, shop):
@@ -145,7 +146,7 @@ def test_a_fit_can_be_cancelled(site, api):
 
 def test_markup_from_users_stays_text(site, api, hostile):
     page = site.open(calibration=hostile, tilt=HOSTILE[0])
-    site.open_every_tab(charts=7)
+    site.open_every_tab(charts=8)
     expect(page.get_by_role("heading", level=1)).to_have_text(hostile)
     expect(page.locator("#examples .ytick")).to_have_count(2)
     expect(page.locator("#labels .ytick").filter(has_text="<img src=x")).to_have_count(1)

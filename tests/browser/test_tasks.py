@@ -1,7 +1,5 @@
 """What can be done on the page of a calibration: files in, files out, versions and deleting."""
 
-import re
-
 import pandas as pd
 import polars as pl
 from playwright.sync_api import expect
@@ -113,9 +111,12 @@ def test_rows_make_a_version_to_compare_export_and_delete(site, api):
     page.get_by_label("Compare with").select_option("1")
     expect(page.get_by_role("row", name="Rows 600 650")).to_be_visible()
     old, new = (api.coverage("g", calibration=f"grown@{v}")['g == "b"']["coverage"] for v in (1, 3))
-    size = answer(api.http.get("/calibrations/grown/set-sizes"))["groups"][1]["mean"]
+    sizes = [answer(api.http.get(f"/calibrations/grown@{v}/set-sizes?groups=g")) for v in (1, 3)]
+    means = [
+        {each["tilt"]: each["mean"] for each in reply["groups"]}['g == "b"'] for reply in sizes
+    ]
     expect(page.locator("#versions tr").filter(has_text='g == "b"').locator("td")).to_have_text(
-        [f"{old:.1%} (low)", f"{new:.1%}", re.compile(r"\d"), f"{size:.4g}"]
+        [f"{old:.1%} (low)", f"{new:.1%}", *(f"{mean:.4g}" for mean in means)]
     )
     assert tiltproof.load(downloaded(page, "Export").path()).describe()["rows"] == 650
 

@@ -46,10 +46,11 @@ function likeliest({ probabilities, label, probability }) {
 const PROBABILITIES = { path: "probability", noun: "probabilities", titles: ["Likeliest labels"], cells: likeliest };
 
 export function batchPanel(calibration, sizes) {
-  const picker = filePicker(() => {
+  const take = () => {
     arrange();
     answers.look();
-  }, { needed: calibration.inputs });
+  };
+  const picker = filePicker(take, { needed: calibration.inputs });
   const skip = skipBox("Skip invalid rows (they stay in the file, with no set)");
   const questions = [
     ["predict-set", "Sets"],
@@ -85,6 +86,7 @@ export function batchPanel(calibration, sizes) {
     const chosen = asked();
     return { ...chosen, fields: { ...chosen.fields, ...recorded(), invalid_rows: skip.read() } };
   });
-  const purpose = `Get a file’s rows back with their sets beside them.${needs(calibration.inputs)}`;
+  const what = calibration.total ? "Send the parts, and get each total with its set." : "Get a file’s rows back with their sets beside them.";
+  const purpose = `${what}${needs(calibration.inputs)}`;
   return panel("batch", "Sets for a file", purpose, picker.node, options, answers.node);
 }

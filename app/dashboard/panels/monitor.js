@@ -32,7 +32,7 @@ const PERIODS = [
 ];
 const MILLISECONDS = { hour: 36e5, day: 24 * 36e5, week: 7 * 24 * 36e5, month: 30 * 24 * 36e5 };
 const RECALIBRATE =
-  "To mend it, put recent rows in “Add rows” and set “Keep only the latest rows”. For forecasts, tick “Adapt over time” in a new calibration.";
+  "To mend it, open “Update”, put recent rows in “Add rows” and set “Keep only the latest rows”. For forecasts, tick “Adapt over time” in a new calibration.";
 const KEEP_REPORTING = "The sets move only when you report outcomes, so report them as they come.";
 
 /** Left to itself, Plotly spans a lone period with an axis of two milliseconds. */

@@ -19,11 +19,12 @@ export function morePanel(calibration) {
 
   let headers;
   const progress = el("div");
-  const picker = filePicker(() => {
+  const take = () => {
     options.hidden = false;
     headers = onceOnly();
     fill(progress);
-  }, { needed: [...calibration.outcomes, ...calibration.inputs] });
+  };
+  const picker = filePicker(take, { needed: [...calibration.outcomes, ...calibration.inputs] });
   const keep = el("input", { type: "number", min: 1, step: 1, placeholder: "All" });
   const skip = skipBox("Skip invalid rows");
   const publish = el("input", { type: "checkbox", checked: true });

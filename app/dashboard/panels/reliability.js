@@ -24,5 +24,5 @@ export function reliabilityPanel(calibration) {
     load(body, charts);
     return body;
   });
-  return panel("reliability", "Can the probabilities be believed?", "“Sets for a file” can also give calibrated ones.", fold);
+  return panel("reliability", "Can the probabilities be believed?", "“Get sets” can also give calibrated ones.", fold);
 }

@@ -46,12 +46,13 @@ async function measured(about, tilts, later) {
   const calibration = referenceOf(about);
   const estimates = async (tilt) =>
     (await later("coverage-estimate", { calibration, tilt })).estimates;
+  const sized = (groups) => later(pathOf(calibration, "set-sizes"), { groups });
   const unless = (error) => {
     if (error.status !== 422) throw error;
     return []; // its rows lack the column, or have no row in the group
   };
   const [sizes, byLabel, [overall], ...groups] = await Promise.all([
-    later(pathOf(calibration, "set-sizes")),
+    sized(tilts).catch(() => sized([])), // its rows may lack the other version's column
     about.can.includes("label_coverage") ? later(pathOf(calibration, "label-coverage")) : { labels: [] },
     estimates(),
     ...tilts.map((tilt) => estimates(tilt).catch(unless)),
