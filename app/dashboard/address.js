@@ -12,8 +12,11 @@ export const linkToVersion = (reference) => linkTo(reference, { tab: "versions" 
 /** Notes choices in the address, with no new entry in the history. */
 export function remember(choices) {
   const all = new URLSearchParams({ ...Object.fromEntries(parameters()), ...choices });
-  history.replaceState(null, "", `#${all}`);
+  history.replaceState(history.state, "", `#${all}`);
 }
+
+/** Notes the version on show, so that Back and Forward return to it even if the name has moved on. */
+export const pin = (reference) => history.replaceState({ reference }, "");
 
 /** Goes to `link`, and loads the page afresh even if that is where it already is. */
 export function reopen(link) {

@@ -1,6 +1,6 @@
 // Opens the calibration that the address names, or else the first page.
 
-import { recall, remember } from "./address.js";
+import { pin, recall, remember } from "./address.js";
 import { get, pathOf, referenceOf } from "./api.js";
 import { load } from "./dom.js";
 import { askForKey } from "./key.js";
@@ -26,10 +26,14 @@ function show() {
     if (form) return FORMS[form]();
     if (!reference) return welcome(page.total > 0);
     const listed = page.calibrations.find((each) => each.name === reference);
-    const calibration = await get(pathOf(reference)).catch((error) => {
-      if (error.code !== "unpublished" || !listed) throw error;
-      return get(pathOf(referenceOf(listed)));
-    });
+    const named = () =>
+      get(pathOf(reference)).catch((error) => {
+        if (error.code !== "unpublished" || !listed) throw error;
+        return get(pathOf(referenceOf(listed)));
+      });
+    const earlier = visit > 1 && history.state?.reference;
+    const calibration = await (earlier ? get(pathOf(earlier)).catch(named) : named());
+    if (visit === visits) pin(referenceOf(calibration));
     return visit === visits && calibrationPage(calibration);
   });
 }

@@ -18,6 +18,9 @@ UNEVEN = 0.05
 """How far ids may stray from an even spread, as a share of their range, beyond chance."""
 LONG, LONGEST = 1e6, 1e20
 
+RECORD_TAG = "record_id_hash"
+"""The column by which a version, and each that keeps its rows, knows the records among them."""
+
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|#")
 _ID_WORDS = frozenset(
     {"id", "ids", "uuid", "guid", "key", "index", "idx", "no", "nr", "number", "#"}
@@ -28,6 +31,8 @@ _TIME_WORDS = frozenset({"time", "timestamp", "ts", "date", "day", "week", "epoc
 
 def role_of(name: str, column: Column) -> Role | None:
     """None for a column that describes its rows. A `time` seldom repeats, but has an order."""
+    if name == RECORD_TAG:
+        return "id"
     if column.kind in TEXTUAL:
         names = column.levels().names
         if len(names) < max(FEWEST_VALUES, len(column) / 2):

@@ -23,7 +23,7 @@ def test_the_loop_from_outcomes_by_id_to_a_published_version(site, api):
     expect(records).to_be_visible()
     for undo in (True, False):
         form.locator(".drop").evaluate(DROP, outcomes + "1,0\n")
-        expect(form).to_contain_text("1,500 have a record and 1 have none")
+        expect(form).to_contain_text("with a record: 1,500. With none: 1.")
         form.get_by_role("button", name="Report these outcomes").click()
         expect(page.locator("#alarm")).to_contain_text('g == "b"')
         if undo:
@@ -48,6 +48,9 @@ def test_the_loop_from_outcomes_by_id_to_a_published_version(site, api):
     page.get_by_role("button", name="Publish version 2").first.click()
     expect(page.locator("#versions")).to_contain_text("The name means version 2.")
     assert answer(api.http.get("/calibrations/loop"))["version"] == 2
+    page.go_back()
+    page.go_back()  # to the address that has no version, where version 1 was shown
+    expect(page.locator("#summary .title")).to_contain_text("Version 1Not live")
 
 
 def test_a_page_asks_before_it_repeats_a_file_or_deletes_what_it_has_not_shown(site, api):

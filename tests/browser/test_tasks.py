@@ -109,9 +109,9 @@ def test_rows_make_a_version_to_compare_export_and_delete(site, api):
     page.get_by_label("Compare with").select_option("1")
     expect(page.get_by_role("row", name="Rows 600 650")).to_be_visible()
     old, new = (api.coverage("g", calibration=f"grown@{v}")['g == "b"']["coverage"] for v in (1, 3))
-    expect(page.locator("#versions tr").filter(has_text='g == "b"').locator("td")).to_have_text(
-        [f"{old:.1%} (low)", f"{new:.1%}"]
-    )
+    expect(
+        page.get_by_label("Their coverage").locator("tr").filter(has_text='g == "b"').locator("td")
+    ).to_have_text([f"{old:.1%} (low)", f"{new:.1%}"])
     assert tiltproof.load(downloaded(page, "Export").path()).describe()["rows"] == 650
 
     delete = page.get_by_role("button", name="Delete", exact=True)

@@ -219,9 +219,16 @@ def test_only_a_prediction_that_records_needs_the_database(postgres_url, replica
     eventually(lambda: api.try_predict([{"id": 1, "p": 0}], record=True, id_column="id").is_success)
 
 
-def test_a_large_batch_that_overlaps_an_earlier_one_adds_only_what_is_new(api, either_url):
+def test_a_large_batch_that_overlaps_an_earlier_one_adds_only_what_is_new(
+    api, either_url, monkeypatch
+):
     rows, _ = traffic(1200)
     record(api, {name: cells[7:8] for name, cells in rows.items()})
     for _ in range(2):
         record(api, rows)
         assert select(either_url, "SELECT count(*) FROM records") == [(1200,)]
+    api.calibrate(noisy_rows(50), ABSOLUTE)
+    record(api, [{"id": 1, "p": 0}])
+    monkeypatch.setattr("tiltproof.services.server.storage.versions.DELETED_AT_ONCE", 500)
+    assert api.http.delete(f"{C}@1").status_code == 204
+    assert select(either_url, "SELECT count(*) FROM records") == [(1,)]

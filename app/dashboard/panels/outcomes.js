@@ -67,7 +67,7 @@ function receipt(reply, done) {
     rows
       ? `${done ? "Counted" : "Preview: this would count"} ${plural(rows, "outcome")}${held}.`
       : `${done ? "No outcome was" : "Preview: no outcome is"} new.`,
-    matched + unmatched > 0 && ` Of the rows, ${count(matched)} have a record and ${count(unmatched)} have none.`,
+    matched + unmatched > 0 && ` Rows with a record: ${count(matched)}. With none: ${count(unmatched)}.`,
     corrected > 0 && ` Corrections: ${count(corrected)}.`,
     skipped > 0 && ` ${done ? "Skipped" : "It skips"} ${plural(skipped, "invalid row")}.`,
     repeats > 0 && ` ${done ? "Dropped" : "It drops"} ${plural(repeats, "repeat")}.`,

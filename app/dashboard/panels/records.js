@@ -3,14 +3,15 @@
 import { linkToVersion, reopen } from "../address.js";
 import { get, pathOf, post, referenceOf, send } from "../api.js";
 import { button, code, controls, el, empty, field, figures, form, hint, load, panel, table, warnings } from "../dom.js";
-import { cellText, count, level, moment, percent, plural, span } from "../format.js";
+import { cellText, count, level, moment, number, percent, plural, span } from "../format.js";
 import { runJob } from "../jobs.js";
 import { onceOnly } from "../once.js";
 import { confirmed } from "../stale.js";
 import { explorer } from "./heatmap.js";
 
 const ON = { on: "recorded" };
-const pairs = (cells) => Object.entries(cells ?? {}).map(([name, cell]) => `${name}: ${cellText(cell)}`).join(", ");
+const shortText = (cell) => (typeof cell === "number" && !Number.isInteger(cell) ? number(cell) : cellText(cell));
+const pairs = (cells) => Object.entries(cells ?? {}).map(([name, cell]) => `${name}: ${shortText(cell)}`).join(", ");
 
 function estimateTable(label, first, estimates) {
   const line = (each) => [code(String(each.tilt ?? each.label)), percent(each.coverage), span(each), level(each.target)];
@@ -70,7 +71,7 @@ function refreshForm(calibration) {
 function lookUp(calibration) {
   const path = pathOf(referenceOf(calibration), "records");
   const [id, found] = [el("input", { required: true, autocapitalize: "off" }), el("div", { "aria-live": "polite" })];
-  const remark = (cells) => el("p", { class: "remark" }, pairs(cells) || "None yet");
+  const remark = (cells) => pairs(cells) || "None yet";
   const line = (each) => [moment(each.served_at), count(each.version), remark(each.row), remark(each.result), remark(each.outcome)];
 
   async function shown(query) {

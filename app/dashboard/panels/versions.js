@@ -88,6 +88,7 @@ function comparison(sides) {
     ]);
   const measures = ["Coverage", "Mean size"].flatMap((each) => sides.map(({ about }) => `${each}, version ${about.version}`));
   return [
+    el("h3", {}, "On their own rows"),
     el(
       "div",
       { class: "column" },
@@ -177,7 +178,7 @@ export function versionsPanel(calibration, later) {
       );
       sides.sort((a, b) => a.about.version - b.about.version);
       const numbers = sides.map(({ about }) => about.version);
-      return [comparison(sides), await recordedComparison(calibration, numbers, later)];
+      return [await recordedComparison(calibration, numbers, later), comparison(sides)];
     });
   }
 

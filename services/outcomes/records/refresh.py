@@ -14,7 +14,6 @@ from tiltproof.services.fitting.planning import Plan
 from tiltproof.services.fitting.revisions import plan_with_rows
 from tiltproof.services.outcomes.records.contents import distinct
 from tiltproof.services.outcomes.records.settled import (
-    TAG,
     among_rows,
     no_records,
     settled_records,
@@ -22,6 +21,7 @@ from tiltproof.services.outcomes.records.settled import (
 )
 from tiltproof.services.outcomes.store import OutcomeStore
 from tiltproof.services.tables import Table
+from tiltproof.services.tables.roles import RECORD_TAG
 
 
 def plan_rows(
@@ -35,7 +35,7 @@ def plan_rows(
         detail = "Send either labelled rows as " + cure("data") + ", or " + cure("recorded", True)
         raise InvalidError.at("/data", detail + ".")
     if table is not None:
-        return plan_with_rows(calibration, request, table, limits, unasked=[TAG])
+        return plan_with_rows(calibration, request, table, limits, unasked=[RECORD_TAG])
     records, warnings = settled_records(calibration, outcomes, own=False)
     rows = tagged_rows(distinct(records, calibration.findings.inputs))
     if not request.replace:

@@ -14,13 +14,12 @@ from tiltproof.services.outcomes.doubts import uneven_outcomes
 from tiltproof.services.outcomes.records.contents import OpenRecord, distinct, opened, table_of
 from tiltproof.services.outcomes.store import OutcomeStore
 from tiltproof.services.tables import Table
+from tiltproof.services.tables.roles import RECORD_TAG
 from tiltproof.solvers.problem import Mask
 
 MOST_RECORDS, MOST_CELLS = 100_000, 5_000_000
 """Only the latest records are read, so that memory does not grow with their number."""
 SAMPLED_RECORDS = 20_000
-TAG = "record_id_hash"
-"""The column by which a version, and each that keeps its rows, knows the records among them."""
 DISTINCT_SHARE = 0.99
 
 
@@ -69,14 +68,19 @@ def _uneven(calibration: Version, outcomes: OutcomeStore, own: bool) -> list[str
 
 
 def tagged_rows(records: Sequence[OpenRecord]) -> Table:
-    return table_of([each.labelled | {TAG: f"r{digest(each.stored.id).hex()}"} for each in records])
+    return table_of(
+        [each.labelled | {RECORD_TAG: f"r{digest(each.stored.id).hex()}"} for each in records]
+    )
 
 
 def among_rows(version: Version, rows: Table) -> Mask:
     """Which tagged rows the version holds: as records, or from a file with the same cells."""
     stored, found = version.stored_rows(), np.zeros(rows.rows, np.bool_)
-    if TAG in stored.names:
-        held, (codes, tags) = set(stored.column(TAG).levels().names), rows.column(TAG).levels()
+    if RECORD_TAG in stored.names:
+        held, (codes, tags) = (
+            set(stored.column(RECORD_TAG).levels().names),
+            rows.column(RECORD_TAG).levels(),
+        )
         found |= np.array([tag in held for tag in tags], np.bool_)[codes]
     names = version.labelled_columns
     if rows.has(names):

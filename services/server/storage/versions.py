@@ -13,12 +13,21 @@ from tiltproof.services.server.storage.adaptations import add_state
 from tiltproof.services.server.storage.database import Database
 from tiltproof.services.server.storage.dialects import upsert
 from tiltproof.services.server.storage.jobs import Claim, cancel, finish
-from tiltproof.services.server.storage.receipts import Receipt, redeem
+from tiltproof.services.server.storage.receipts import Receipt, recall, redeem
 from tiltproof.services.server.storage.rows import decode_table, encode_table, read_rows, write_rows
-from tiltproof.services.server.storage.tables import clock, jobs, names, row_parts, versions
+from tiltproof.services.server.storage.tables import (
+    clock,
+    jobs,
+    names,
+    records,
+    row_parts,
+    versions,
+)
 
 if TYPE_CHECKING:
     from tiltproof.services.tables import Table
+
+DELETED_AT_ONCE = 20_000
 
 _SUMMARY = (
     versions.c.name,
@@ -182,6 +191,8 @@ class VersionStore:
         chosen = [versions.c.name == name]
         if version is not None:
             chosen.append(versions.c.version == version)
+        if not recall(self._database, receipt):
+            self._delete_records(chosen)
         with self._database.writing() as connection:
             if redeem(connection, receipt, "deleted"):
                 return True
@@ -197,6 +208,22 @@ class VersionStore:
             connection.execute(row_parts.delete().where(owned), owners)
             _announce(connection, name)
         return True
+
+    def _delete_records(self, chosen: list[sa.ColumnElement[bool]]) -> None:
+        """Millions would not go within one statement's timeout, so the cascade gets only a few."""
+        with self._database.reading() as connection:
+            owners = list(connection.scalars(sa.select(versions.c.id).where(*chosen)))
+        for owner in owners:
+            some = sa.select(records.c.number).where(records.c.version_id == owner)
+            some = some.order_by(records.c.number).limit(DELETED_AT_ONCE)
+            while True:
+                with self._database.reading() as connection:
+                    numbers = list(connection.scalars(some))
+                if len(numbers) < DELETED_AT_ONCE:
+                    break
+                with self._database.writing() as connection:
+                    span = records.c.version_id == owner, records.c.number <= numbers[-1]
+                    connection.execute(records.delete().where(*span))
 
 
 def _check_base(connection: sa.Connection, name: str, base: int | None) -> None:

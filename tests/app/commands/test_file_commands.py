@@ -385,3 +385,31 @@ def test_tables_of_examples_and_cells_fit_a_terminal(run):
     assert examples.out.split()[:4] == ["set_status", "set_lower", "set_upper", "outcome"]
     assert "effective_n" in cells.out
     assert max(map(len, (examples.out + cells.out).splitlines())) <= 100
+
+
+@pytest.mark.parametrize("remote", [False, True], ids=["local", "remote"])
+def test_the_loop_of_records(run, url, remote):
+    def said(line):
+        done = run(*line.split(), *(["--url", url] if remote else []))
+        assert not done.error, done
+        return done.out
+
+    served = ROWS.with_row_index("id").with_columns(pl.col("y") + pl.col("id") / 1000, day=1)
+    served.drop("y").write_csv("new.csv")
+    served["id", "day", "y"].write_csv("late.csv")
+    ids = "-c loop --id-column id --id-column day"
+    said("calibrate rows.csv --name loop --target y --prediction guess")
+    said("calibrate rows.csv --name loop --target y --prediction guess --no-publish")
+    said(f"predict new.csv {ids} --record")
+    assert "Would count 200" in said(f"outcomes late.csv {ids} --recorded --dry-run")
+    assert "Rows with a record: 200" in said(f"outcomes late.csv {ids} --recorded")
+    assert '"y": 3.701' in said("records loop --id [1,1]")
+    assert "expected traffic" in said("coverage -c loop --traffic recorded")
+    assert "weak spot" in said("weak-spots loop --on recorded").lower()
+    assert "On 200 settled records" in said("compare loop --version 1 --version 2")
+    assert "loop@3 on 200 rows" in said("add-rows -c loop --recorded --replace --no-publish")
+    assert "The name means version 1" in said("describe loop")
+    assert "loop now means loop@3" in said("publish loop --version 3")
+    assert "possible" in said("reports loop")
+    assert "Took back the 200" in said("undo-report loop --report 1")
+    assert "erased: 1" in said("erase-records loop --id [1,1]")
