@@ -70,10 +70,11 @@ def write_report(
         version = change.version
         undo = _write(books.ledger(version), change, report, timed)
         books.set_outcomes(
+            version,
             {
                 number: orjson.dumps([*earlier, {"report": report, "hour": hour, "cells": cells}])
                 for number, (earlier, hour, cells) in change.outcomes.items()
-            }
+            },
         )
         entry = LogEntry(
             report=report,
@@ -142,7 +143,7 @@ def take_back(books: Books, version: Version, entry: LogEntry) -> int | None:
         given = orjson.loads(record.outcomes or b"[]")
         kept = [each for each in given if each["report"] != entry.report]
         outcomes[record.number] = orjson.dumps(kept) if kept else None
-    books.set_outcomes(outcomes)
+    books.set_outcomes(version, outcomes)
     if undo["adaptation"] is None:
         return None
     assert version.latest is not None

@@ -138,7 +138,7 @@ class BooksInMemory:
     def numbered(self, numbers: Sequence[int]) -> list[StoredRecord]:
         return [self.records[number] for number in numbers if number in self.records]
 
-    def set_outcomes(self, outcomes: Mapping[int, bytes | None]) -> None:
+    def set_outcomes(self, version: Version, outcomes: Mapping[int, bytes | None]) -> None:
         for number, given in outcomes.items():
             self.records[number] = self.records[number]._replace(outcomes=given)
 

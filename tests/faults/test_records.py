@@ -135,7 +135,9 @@ def test_replicas_follow_an_undone_step_and_its_reach_is_limited(either_url, rep
         data = {"s": ["a", "b", "c"], "t": [time] * 3, "y": [time / 10] * 3}
         assert settle(one, data, id_column=["s", "t"])["step"] == time - 59
     eventually(lambda: served(other) == served(one), 5)
-    assert len(records(other, '["a", 60]')) == 1
+    (first,) = records(other, '["a", 60]')
+    assert record(one, [{"t": 60, "p": 0, "s": "a"}], id_column=["s", "t"]) != [first["result"]]
+    assert records(other, '["a", 60]') == [first]  # a settled record keeps what it was judged by
     assert "in this order: 12" in refusal(undo(one, 11), 409)["detail"]
     for report in range(12, 2, -1):
         assert answer(undo(one, report))["step"] == report - 1

@@ -47,7 +47,10 @@ class Loop:
         assert self._call(rng, "GET", PATH)["published"] == version
 
     def check(self, rng, database_url):
-        stored = select(database_url, "SELECT id, outcomes IS NOT NULL FROM records")
+        stored = select(
+            database_url,
+            "SELECT id, outcomes IS NOT NULL FROM records LEFT JOIN settlements USING (number)",
+        )
         assert sorted((int(name), settled) for name, settled in stored) == [
             (each, each in self.held) for each in sorted(self.recorded)
         ]

@@ -188,8 +188,8 @@ class BooksInDatabase:
     def numbered(self, numbers: Sequence[int]) -> list[StoredRecord]:
         return records.numbered(self._connection, numbers)
 
-    def set_outcomes(self, outcomes: Mapping[int, bytes | None]) -> None:
-        records.set_outcomes(self._connection, outcomes)
+    def set_outcomes(self, version: Version, outcomes: Mapping[int, bytes | None]) -> None:
+        records.set_outcomes(self._connection, version.id, outcomes)
 
     def erase(self, ids: Collection[str]) -> int:
         numbers = [each.number for each in self.with_ids(ids)]

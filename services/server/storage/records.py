@@ -1,4 +1,4 @@
-"""The table of records."""
+"""The tables of records and of their outcomes."""
 
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -9,28 +9,31 @@ import sqlalchemy as sa
 
 from tiltproof.services.outcomes.store import NewRecords, StoredRecord
 from tiltproof.services.server.storage.database import Database
-from tiltproof.services.server.storage.tables import records, versions
+from tiltproof.services.server.storage.tables import records, settlements, versions
 
 AT_ONCE = 5_000
 """Rows in one statement, so that none runs into the database's timeout."""
 LARGE, SAMPLED = 1_000, 50
 
-_COLUMNS = [records.c[field] for field in StoredRecord._fields]
-_SETTLED = records.c.outcomes.is_not(None)
+_COLUMNS = [*(records.c[field] for field in StoredRecord._fields[:-1]), settlements.c.outcomes]
+_ALL = sa.select(*_COLUMNS).outerjoin_from(records, settlements)
+_SETTLED = sa.select(*_COLUMNS).join_from(settlements, records)
 # SQLAlchemy's work for each row would cost more than the database's.
 _INSERT = "INSERT INTO records (version_id, operation, served_at, id, digest, content) "
 _OR_REPLACE = """
     ON CONFLICT (id, version_id, digest) DO UPDATE SET content = excluded.content
-    WHERE records.outcomes IS NULL AND records.content <> excluded.content
+    WHERE records.content <> excluded.content
+    AND NOT EXISTS (SELECT 1 FROM settlements WHERE settlements.number = records.number)
 """
 _INSERT_EACH = _INSERT + "VALUES (?, ?, ?, ?, ?, ?)" + _OR_REPLACE
 _INSERT_ARRAYS = _INSERT + "SELECT %s, %s, %s, * FROM unnest(%b::text[], %b::bigint[], %b::bytea[])"
 _ANY_KNOWN = "SELECT count(*) FROM records WHERE id = ANY(%b::text[])"
-_UPDATE_ARRAYS = """
-    UPDATE records SET outcomes = given.outcomes
-    FROM unnest(%b::bigint[], %b::bytea[]) AS given (number, outcomes)
-    WHERE records.number = given.number
+_SETTLE = """
+    INSERT INTO settlements (number, version_id, outcomes) {rows}
+    ON CONFLICT (number) DO UPDATE SET outcomes = excluded.outcomes
 """
+_SETTLE_EACH = _SETTLE.format(rows="VALUES (?, ?, ?)")
+_SETTLE_ARRAYS = _SETTLE.format(rows="SELECT unnest(%b::bigint[]), %s, unnest(%b::bytea[])")
 
 
 def _parts(items: Sequence[Any]) -> Iterator[Sequence[Any]]:
@@ -84,21 +87,26 @@ def _among(
 ) -> list[StoredRecord]:
     found: list[StoredRecord] = []
     for part in _parts(values):
-        query = sa.select(*_COLUMNS).where(column.in_(part))
+        query = _ALL.where(column.in_(part))
         found += map(
-            StoredRecord._make, connection.execute(query.with_for_update() if lock else query)
+            StoredRecord._make,
+            connection.execute(query.with_for_update(of=records) if lock else query),
         )
     return sorted(found)
 
 
-def set_outcomes(connection: sa.Connection, outcomes: Mapping[int, bytes | None]) -> None:
-    for part in _parts(list(outcomes.items())):
+def set_outcomes(
+    connection: sa.Connection, version_id: str, outcomes: Mapping[int, bytes | None]
+) -> None:
+    for part in _parts([number for number, given in outcomes.items() if given is None]):
+        connection.execute(settlements.delete().where(settlements.c.number.in_(part)))
+    for part in _parts([number for number, given in outcomes.items() if given is not None]):
         if connection.dialect.name == "sqlite":
-            change = "UPDATE records SET outcomes = ? WHERE number = ?"
-            connection.exec_driver_sql(change, [(given, number) for number, given in part])
+            rows = [(number, version_id, outcomes[number]) for number in part]
+            connection.exec_driver_sql(_SETTLE_EACH, rows)
         else:
-            arrays = [number for number, _ in part], [given for _, given in part]
-            connection.exec_driver_sql(_UPDATE_ARRAYS, arrays)
+            given = [outcomes[number] for number in part]
+            connection.exec_driver_sql(_SETTLE_ARRAYS, (part, version_id, given))
 
 
 def delete(connection: sa.Connection, numbers: Sequence[int]) -> None:
@@ -110,16 +118,16 @@ def recent(
     connection: sa.Connection, owners: Sequence[str], most: int, settled: bool, due: bool
 ) -> list[StoredRecord]:
     """Each version is asked by itself, so that an index gives its latest with no sorting."""
-    chosen: list[sa.ColumnElement[bool]] = [_SETTLED] if settled else []
+    table, latest = (settlements, _SETTLED) if settled else (records, _ALL)
     if due:
         last = [each.number for each in recent(connection, owners, 1, settled=True, due=False)]
-        chosen.append(records.c.number <= max(last, default=0))
+        latest = latest.where(table.c.number <= max(last, default=0))
     found: list[StoredRecord] = []
     for owner in owners:
-        query = sa.select(*_COLUMNS).where(records.c.version_id == owner, *chosen)
+        query = latest.where(table.c.version_id == owner)
         if len(found) == most:
-            query = query.where(records.c.number > found[0].number)
-        rows = connection.execute(query.order_by(records.c.number.desc()).limit(most))
+            query = query.where(table.c.number > found[0].number)
+        rows = connection.execute(query.order_by(table.c.number.desc()).limit(most))
         found = sorted([*found, *map(StoredRecord._make, rows)])[-most:]
     return found
 

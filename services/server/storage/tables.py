@@ -142,11 +142,13 @@ report_log = sa.Table(
     sa.Column("undo", sa.LargeBinary),
 )
 
+_NUMBER = sa.BigInteger().with_variant(sa.Integer, "sqlite")  # which SQLite then counts up
+
 # One row that was answered. `digest` is a hash of the operation, its fields and the row's inputs.
 records = sa.Table(
     "records",
     metadata,
-    sa.Column("number", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
+    sa.Column("number", _NUMBER, primary_key=True),
     sa.Column(
         "version_id",
         sa.String(32),
@@ -158,14 +160,22 @@ records = sa.Table(
     sa.Column("operation", sa.String(40), nullable=False),
     sa.Column("served_at", sa.Float, nullable=False),
     sa.Column("content", sa.LargeBinary, nullable=False),
-    sa.Column("outcomes", sa.LargeBinary),
     sa.Index("records_by_id", "id", "version_id", "digest", unique=True),
     sa.Index("records_by_version", "version_id", "number"),
-    sa.Index(
-        "records_settled",
-        "version_id",
+)
+
+# A record's outcomes. They are kept apart, since a record that grew would split its page.
+settlements = sa.Table(
+    "settlements",
+    metadata,
+    sa.Column(
         "number",
-        sqlite_where=sa.text("outcomes IS NOT NULL"),
-        postgresql_where=sa.text("outcomes IS NOT NULL"),
+        _NUMBER,
+        sa.ForeignKey("records.number", ondelete="CASCADE", name="settlements_record"),
+        primary_key=True,
+        autoincrement=False,
     ),
+    sa.Column("version_id", sa.String(32), nullable=False),
+    sa.Column("outcomes", sa.LargeBinary, nullable=False),
+    sa.Index("settlements_by_version", "version_id", "number"),
 )

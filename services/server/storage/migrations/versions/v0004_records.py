@@ -6,6 +6,8 @@ from alembic import op
 revision = "0004"
 down_revision = "0003"
 
+_NUMBER = sa.BigInteger().with_variant(sa.Integer, "sqlite")
+
 
 def _owner(table: str) -> sa.ForeignKey:
     return sa.ForeignKey("versions.id", ondelete="CASCADE", name=f"{table}_version")
@@ -31,7 +33,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "records",
-        sa.Column("number", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
+        sa.Column("number", _NUMBER, primary_key=True),
         sa.Column("version_id", sa.String(32), _owner("records"), nullable=False),
         sa.Column(
             "id", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), nullable=False
@@ -40,15 +42,14 @@ def upgrade() -> None:
         sa.Column("operation", sa.String(40), nullable=False),
         sa.Column("served_at", sa.Float, nullable=False),
         sa.Column("content", sa.LargeBinary, nullable=False),
-        sa.Column("outcomes", sa.LargeBinary),
     )
     op.create_index("records_by_id", "records", ["id", "version_id", "digest"], unique=True)
     op.create_index("records_by_version", "records", ["version_id", "number"])
-    settled = sa.text("outcomes IS NOT NULL")
-    op.create_index(
-        "records_settled",
-        "records",
-        ["version_id", "number"],
-        sqlite_where=settled,
-        postgresql_where=settled,
+    record = sa.ForeignKey("records.number", ondelete="CASCADE", name="settlements_record")
+    op.create_table(
+        "settlements",
+        sa.Column("number", _NUMBER, record, primary_key=True, autoincrement=False),
+        sa.Column("version_id", sa.String(32), nullable=False),
+        sa.Column("outcomes", sa.LargeBinary, nullable=False),
     )
+    op.create_index("settlements_by_version", "settlements", ["version_id", "number"])
