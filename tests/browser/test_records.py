@@ -18,7 +18,7 @@ def test_the_loop_from_outcomes_by_id_to_a_published_version(site, api):
     site.refusals = {422}
     api.calibrate(shop_rows(600), ABSOLUTE, "loop", conditions=["x > 1"], seed=0)
     outcomes = drifted(api, 10_000).write_csv()
-    page = site.open(calibration="loop")
+    page = site.open(calibration="loop", tab="production")
     form, records = page.locator("#outcomes"), page.locator("#records")
     expect(records).to_be_visible()
     for undo in (True, False):
@@ -55,7 +55,10 @@ def test_the_loop_from_outcomes_by_id_to_a_published_version(site, api):
 
 def test_a_page_asks_before_it_repeats_a_file_or_deletes_what_it_has_not_shown(site, api):
     api.calibrate(noisy_rows(100), ABSOLUTE, "asked")
-    page, more = site.open(calibration="asked"), pl.DataFrame(noisy_rows(50, 1)).write_csv()
+    page, more = (
+        site.open(calibration="asked", tab="versions"),
+        pl.DataFrame(noisy_rows(50, 1)).write_csv(),
+    )
     for version in (1, 2):
         expect(page.locator("#summary .title")).to_contain_text(f"Version {version}")
         page.locator("#more .drop").evaluate(DROP, more)
