@@ -32,7 +32,10 @@ def _measure(
     sets, plain = (
         results_of(calibration, predictor, sample, each).sets for each in ("exact", "split")
     )
-    every, named = sets.sizes(), [tilts_of(each, Faults(sample), "/groups") for each in groups]
+    every, named = (
+        sets.sizes(),
+        [tilts_of(each, Faults(sample), "/groups", predictor.limits) for each in groups],
+    )
     sizes, split = (each[np.isfinite(each)] for each in (every, plain.sizes()))
     bins = _histogram(sizes, sample.rows, model.score.counted) if len(sizes) else []
     return CachedReply(

@@ -115,9 +115,9 @@ def test_rows_make_a_version_to_compare_export_and_delete(site, api):
     means = [
         {each["tilt"]: each["mean"] for each in reply["groups"]}['g == "b"'] for reply in sizes
     ]
-    expect(page.locator("#versions tr").filter(has_text='g == "b"').locator("td")).to_have_text(
-        [f"{old:.1%} (low)", f"{new:.1%}", *(f"{mean:.4g}" for mean in means)]
-    )
+    expect(
+        page.get_by_label("Their coverage").locator("tr").filter(has_text='g == "b"').locator("td")
+    ).to_have_text([f"{old:.1%} (low)", f"{new:.1%}", *(f"{mean:.4g}" for mean in means)])
     assert tiltproof.load(downloaded(page, "Export").path()).describe()["rows"] == 650
 
     delete = page.get_by_role("button", name="Delete", exact=True)

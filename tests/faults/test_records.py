@@ -135,7 +135,9 @@ def test_replicas_follow_an_undone_step_and_its_reach_is_limited(either_url, rep
         data = {"s": ["a", "b", "c"], "t": [time] * 3, "y": [time / 10] * 3}
         assert settle(one, data, id_column=["s", "t"])["step"] == time - 59
     eventually(lambda: served(other) == served(one), 5)
-    assert len(records(other, '["a", 60]')) == 1
+    (first,) = records(other, '["a", 60]')
+    assert record(one, [{"t": 60, "p": 0, "s": "a"}], id_column=["s", "t"]) != [first["result"]]
+    assert records(other, '["a", 60]') == [first]  # a settled record keeps what it was judged by
     assert "in this order: 12" in refusal(undo(one, 11), 409)["detail"]
     for report in range(12, 2, -1):
         assert answer(undo(one, report))["step"] == report - 1
@@ -219,9 +221,16 @@ def test_only_a_prediction_that_records_needs_the_database(postgres_url, replica
     eventually(lambda: api.try_predict([{"id": 1, "p": 0}], record=True, id_column="id").is_success)
 
 
-def test_a_large_batch_that_overlaps_an_earlier_one_adds_only_what_is_new(api, either_url):
+def test_a_large_batch_that_overlaps_an_earlier_one_adds_only_what_is_new(
+    api, either_url, monkeypatch
+):
     rows, _ = traffic(1200)
     record(api, {name: cells[7:8] for name, cells in rows.items()})
     for _ in range(2):
         record(api, rows)
         assert select(either_url, "SELECT count(*) FROM records") == [(1200,)]
+    api.calibrate(noisy_rows(50), ABSOLUTE)
+    record(api, [{"id": 1, "p": 0}])
+    monkeypatch.setattr("tiltproof.services.server.storage.versions.DELETED_AT_ONCE", 500)
+    assert api.http.delete(f"{C}@1").status_code == 204
+    assert select(either_url, "SELECT count(*) FROM records") == [(1,)]
