@@ -30,7 +30,9 @@ class IntervalSpec(Request):
         max_length=2,
         description="The outcome's known limits, such as `[0, null]`. Sets are clipped to them.",
     )
-    whole: bool = Field(False, description="Outcomes are whole numbers, and so are the bounds.")
+    whole: bool = Field(
+        default=False, description="Outcomes are whole numbers, and so are the bounds."
+    )
 
 
 class RawSpec(IntervalSpec):

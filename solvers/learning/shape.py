@@ -40,6 +40,8 @@ class Shape(NamedTuple):
     """Residuals are learned in this unit, so that 32-bit floats can hold them."""
     median: Ensemble | None = None
     """The edge at the level 0.5, for quantiles. It is apart, so that a set does not pay for it."""
+    saved: Floats | None = None
+    """By how much each row's held-out loss beat a constant's. It is not stored."""
 
     def evaluate(self, features: Singles) -> tuple[Floats, Floats]:
         """The quantiles, (levels, rows), and σ."""
@@ -110,7 +112,8 @@ def learn_shape(
         large or _beyond(saved, EVIDENCE) or (_beyond(sharper, EVIDENCE) and _beyond(saved, -1))
     ):
         return None
-    shape = Shape(side_by_side([each.ensemble for each in (rough, centre, scale, *edges)]), unit)
+    ensemble = side_by_side([each.ensemble for each in (rough, centre, scale, *edges)])
+    shape = Shape(ensemble, unit, saved=np.asarray(saved))
     if not with_median:
         return shape
     median = boost(features, rest / spread, folds, seed, "quantile", 0.5)
@@ -132,10 +135,19 @@ def learn_misses(
     missed = np.clip(1 + (ranks - level) / (1 - level) - NEAR_MISS, 0, 1)
     chance = Ridge(features, folds).fit(missed, gamma=False)
     chance = chance.plus(boost(features, missed - chance.held_out, folds, seed, "squared_error"))
-    if not _beyond((missed - missed.mean()) ** 2 - (missed - chance.held_out) ** 2, 2 * HINT):
+    saved = (missed - missed.mean()) ** 2 - (missed - chance.held_out) ** 2
+    if not _beyond(saved, 2 * HINT):
         return None
     blank = Ensemble(np.zeros(1))
-    return Shape(side_by_side([blank, chance.ensemble, blank, blank]), 1.0)
+    return Shape(side_by_side([blank, chance.ensemble, blank, blank]), 1.0, saved=saved)
+
+
+def clearly_better(first: Sequence[Shape], second: Sequence[Shape]) -> bool:
+    """Whether the first shapes did clearly better on the same held-out rows."""
+    if len(first) != len(second):
+        return len(first) > len(second)
+    gains = [np.array([shape.saved for shape in each]).sum(axis=0) for each in (first, second)]
+    return _beyond(gains[0] - gains[1], 2 * HINT)
 
 
 def _sizes(residuals: Floats) -> Floats:

@@ -9,6 +9,7 @@ import tiltproof
 from tests.data import data_file
 from tests.library.rows import ABSOLUTE
 from tests.library.test_export import ODD_VALUES, changed, places
+from tests.samples import houses
 from tiltproof import TiltproofError
 from tiltproof.services.fitting.export import container
 
@@ -307,3 +308,11 @@ def test_whatever_an_export_says_of_its_trees_it_is_refused_or_it_works():
             else:
                 assert not loaded.predict(rows[:3], invalid_rows="skip").upper.isna().any()
     assert refused > 200
+
+
+def test_a_wide_table_needs_few_columns_unless_they_are_named():
+    rows = houses(900)
+    asked = {"target": "SalePrice", "prediction": "estimate", "seed": 0}
+    assert len(tiltproof.calibrate(rows, learn=True, **asked).describe().inputs) <= 11
+    named = {"columns": [name for name in rows if name.startswith(("count", "area"))]}
+    assert len(tiltproof.calibrate(rows, learn=named, **asked).describe().inputs) > 11

@@ -17,7 +17,7 @@ from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.learning.ensemble import Singles
 from tiltproof.solvers.learning.ranking import learn_ranking
 from tiltproof.solvers.learning.ridge import FOLDS
-from tiltproof.solvers.learning.shape import Shape, learn_misses, learn_shape
+from tiltproof.solvers.learning.shape import Shape, clearly_better, learn_misses, learn_shape
 from tiltproof.solvers.problem import Floats, Integers, Mask, Progress
 
 SHARE = 0.7
@@ -31,6 +31,9 @@ MOST_FEATURES = 200
 """Past this, only the columns that go most with the errors are tried."""
 SAMPLE, NEGLIGIBLE = 500, 0.03
 """Columns are dropped while they add up to this share of what moves the sets on a sample."""
+MANY_COLUMNS, FEW_COLUMNS = 20, 10
+"""New rows need each column that is used. Past many, a few are tried alone, and stay unless they do
+clearly worse."""
 OWN = "the model's output"
 
 
@@ -113,23 +116,23 @@ def train(
     features = as_singles(np.vstack([own, *(values for _, values in encoded)]))
     owners = np.repeat(np.arange(len(encoded) + 1), [len(own), *(e.width for e, _ in encoded)])
 
-    shapes = []
-    for place, (values, levels) in enumerate(tasks):
-        part = portion(progress, place / len(tasks), (place + 1) / len(tasks))
-        if isinstance(score, RegressionScore):
-            symmetric, with_median = (
-                len(levels) > len(score.sides),
-                isinstance(score, ResidualScore),
-            )
-            shape = learn_shape(features, values, folds, levels, symmetric, seed, part, with_median)
-        else:
-            shape = learn_misses(features, values, folds, levels[0], seed)
-        shapes += [shape] if shape else []
+    sources = np.array([None, *(each.column for each, _ in encoded)], object)[owners]
+    may_narrow = spec.columns is None and len(set(sources.tolist())) > MANY_COLUMNS
+    first_share = 0.8 if may_narrow else 1.0
+    shapes = _shapes(score, tasks, features, folds, seed, portion(progress, 0, first_share))
     if not shapes:
         return unlearned("nothing to learn", table.rows, left_out)
 
-    sources = np.array([None, *(each.column for each, _ in encoded)], object)[owners]
     shares = _importance(shapes, features, sources)
+    if may_narrow and len(shares) > MANY_COLUMNS:
+        best = [None, *[name for name in shares if name is not None][:FEW_COLUMNS]]
+        few = np.array([name in best for name in sources.tolist()])
+        narrow = _shapes(
+            score, tasks, features[few], folds, seed, portion(progress, first_share, 1)
+        )
+        if not clearly_better(shapes, narrow):
+            shapes, features, sources = narrow, features[few], sources[few]
+            shares = _importance(shapes, features, sources)
     kept = np.array([name in shares for name in sources.tolist()])
     typical, ranking = np.median(features, axis=1), None
     if (sureness := score.sureness(inputs)) is not None:
@@ -148,6 +151,28 @@ def train(
             **({"ranking": ranking} if ranking else {}),
         }
     )
+
+
+def _shapes(
+    score: Score,
+    tasks: list[tuple[Floats, list[float]]],
+    features: Singles,
+    folds: Integers,
+    seed: int,
+    progress: Progress,
+) -> list[Shape]:
+    """A shape for each task that has something to learn. A task is some values and their levels."""
+    shapes = []
+    for place, (values, levels) in enumerate(tasks):
+        part = portion(progress, place / len(tasks), (place + 1) / len(tasks))
+        if isinstance(score, RegressionScore):
+            symmetric = len(levels) > len(score.sides)
+            with_median = isinstance(score, ResidualScore)
+            shape = learn_shape(features, values, folds, levels, symmetric, seed, part, with_median)
+        else:
+            shape = learn_misses(features, values, folds, levels[0], seed)
+        shapes += [shape] if shape else []
+    return shapes
 
 
 def _stored(shape: Shape, kept: Mask, typical: Singles) -> dict[str, Any]:

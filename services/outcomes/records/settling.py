@@ -198,9 +198,9 @@ def _change(version: Version, matches: list[Matched], warnings: list[str]) -> Ve
     for match in corrected:
         first = match.record.outcomes[0]
         by_origin.setdefault((first["report"], first["hour"]), []).append(match)
-    for origin, own in by_origin.items():
-        now = _sums(version, list(verdicts(version, [match.settled for match in own])), change)
-        before = _sums(version, list(verdicts(version, [match.record for match in own])), None)
+    for origin, alike in by_origin.items():
+        now = _sums(version, list(verdicts(version, [match.settled for match in alike])), change)
+        before = _sums(version, list(verdicts(version, [match.record for match in alike])), None)
         if now is not None and before is not None:
             change.corrections[origin] = now - before
     if change.corrections and version.latest is not None:
