@@ -217,3 +217,16 @@ def test_a_served_csv_keeps_its_codes_and_numbers(mlflow, tmp_path):
     reply = invocations(content, "text/csv", model, model.metadata.get_input_schema())
     expected = made.predict(new.to_dict("records"), id_column="key")
     assert orjson.loads(reply.response)["predictions"] == expected
+
+
+def test_a_model_of_totals_gives_their_quantiles_and_chances(mlflow, tmp_path):
+    parts, levels = ROWS.assign(pair=np.arange(200.0) // 2), {"levels": [0.1, 0.9]}
+    c = tiltproof.calibrate(parts, target="y", prediction="p", total={"by": ["pair"]})
+    tiltproof.mlflow.save_model(
+        c, tmp_path / "m", defaults={"quantiles": True} | levels, signature=True
+    )
+    model, new = mlflow.pyfunc.load_model(tmp_path / "m"), parts[["pair", "p"]]
+    pd.testing.assert_frame_equal(model.predict(new), c.quantiles(new, **levels))
+    assert model.metadata.get_output_schema().input_names() == list(c.quantiles(new, **levels))
+    chances = model.predict(new, params={"quantiles": False, "probability": True, "above": "1"})
+    pd.testing.assert_frame_equal(chances, c.probability(new, above=1))

@@ -208,3 +208,15 @@ def test_spark_connect_gives_the_librarys_sets(tmp_path):
     variables = {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
     command = [sys.executable, "-m", "tests.library.spark_checks", str(tmp_path)]
     subprocess.run(command, cwd=ROOT, env=os.environ | variables, check=True, timeout=300)
+
+
+def test_quantiles_and_chances_run_on_spark_and_totals_are_refused(frame):
+    c = tiltproof.calibrate(ROWS, ABSOLUTE)
+    for method, options in (("quantiles", {"levels": [0.001, 0.9]}), ("probability", {"above": 1})):
+        found = getattr(tiltproof.spark, method)(c, frame, **options)
+        assert_same(found, getattr(c, method)(ROWS, **options))
+    with pytest.raises(tiltproof.InputError, match="With pivot"):
+        tiltproof.spark.predict(c, frame, pivot={"names": "g", "values": "lower"})
+    pairs = ROWS.append_column("pair", [np.arange(200) // 2])
+    with pytest.raises(tiltproof.InputError, match="With total"):
+        tiltproof.spark.predict(tiltproof.calibrate(pairs, ABSOLUTE, total={"by": ["pair"]}), frame)

@@ -1,5 +1,6 @@
 // How the sets are made: learning from the other columns, and adapting over time.
 
+import { recall } from "../address.js";
 import { send } from "../api.js";
 import { choice, nameChoice, nameTicks, tick } from "../choices.js";
 import { button, controls, el, field, fill, load, panel } from "../dom.js";
@@ -29,6 +30,7 @@ function adaptFields(request) {
   const lead = el("input", { type: "number", min: 1, step: 1, placeholder: "1" });
   const leadField = field("Periods ahead", lead);
   const [alphas, levels] = ["As 50, 80", "As 5, 50, 95"].map((placeholder) => el("input", { placeholder }));
+  if (recall("new") === "stock") levels.value = "5, 25, 50, 75, 95"; // sets that adapt give only those that they follow
   const levelsField = field("Quantiles to follow, in %", levels);
   issued.input.addEventListener("change", draw);
   const result = el("div", { "aria-live": "polite" });

@@ -188,8 +188,8 @@ def _change(version: Version, matches: list[Matched], warnings: list[str]) -> Ve
         )
         warnings += unknown_labels(verdict.sets, verdict.faults.table)
         if version.latest is not None and verdict.alpha == version.summary.alpha:
-            own = side_misses(version.model.score, verdict.sets, Faults(verdict.faults.table))
-            missed.update(zip(verdict.places.tolist(), own.T, strict=True))
+            sides = side_misses(version.model.score, verdict.sets, Faults(verdict.faults.table))
+            missed.update(zip(verdict.places.tolist(), sides.T, strict=True))
     if version.latest is not None and new:
         change.adaptation = _step(version, [match.settled for match in new], missed, warnings)
 
