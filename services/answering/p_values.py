@@ -57,7 +57,7 @@ def p_values(
     found, notes, grid = np.ones(table.rows), {}, Grid(calibration)
     walking = ~faults.rows & ~_always_inside(model, faults) & ~model.score.safe_rows(faults)
     if model.labels:  # a label that the calibration never saw is in every set
-        seen = features[:, model.design.width :][:, : len(model.labels)].any(axis=1)
+        seen = model.label_groups.row_terms(table) >= 0
         notes = dict.fromkeys(np.flatnonzero(~seen).tolist(), SPARSE)
         walking &= seen
     rows = np.flatnonzero(walking)

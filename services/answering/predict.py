@@ -1,5 +1,6 @@
 """Compute the sets of a table's rows, at one level or at several."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +27,9 @@ from tiltproof.services.model.scores import Sets
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats
 
+PAIRED_VALUES = 1 << 18
+"""The features of the pairs of a row and a label that are asked in one batch."""
+
 
 def predict(
     calibration: Version, methods: Sequence[Exact], request: PredictRequest, table: Table
@@ -47,7 +51,7 @@ def predict(
     blocks: dict[float, ResultBlock] = {}
     held: Sets | None = None
     inner: list[Answers] = []
-    expect_batches(len(methods) * sides * model.source.cutoffs_a_side)
+    expect_batches(len(methods) * sides * _batches_a_side(model, table.rows))
     for method in methods:
         if inner:
             method.follow(first)
@@ -84,6 +88,8 @@ def _answers(
     method: Exact, table: Table, features: Floats, levels: Floats, draws: list[Floats] | None
 ) -> list[Answers]:
     model, sides = method.model, len(method.fits.sides)
+    if model.packs_labels:
+        return [_by_packed_label(method, table, features, levels, draws)]
     if model.labels:
         return [_by_label(method, table, features, levels, draws)]
     asked = questions_of(features, model.assured(levels, features, method.fits.alpha), draws, sides)
@@ -98,12 +104,48 @@ def _by_label(
     shape = len(features), len(model.score.labels or ())
     cutoffs, closed = np.full(shape, np.inf), np.ones(shape, np.bool_)
     errors = np.zeros(shape)
+    first = model.packing.column(model.design.width)
     for term, rows, labels in model.label_groups.asked(table):
-        features[:, model.design.width + term] = 1.0
+        features[:, first + term] = 1.0
         (questions,) = questions_of(features, model.assured(levels, features, alpha), draws, 1)
         answers, cells = method.answer_rows(questions, rows), np.ix_(rows, labels)
-        features[:, model.design.width + term] = 0.0
+        features[:, first + term] = 0.0
         cutoffs[cells], errors[cells] = answers.cutoffs[:, None], answers.errors[:, None]
         if answers.closed is not None:
             closed[cells] = answers.closed[:, None]
     return Answers(cutoffs, None if draws is None else closed, errors)
+
+
+def _by_packed_label(
+    method: Exact, table: Table, features: Floats, levels: Floats, draws: list[Floats] | None
+) -> Answers:
+    """The same where a label is only a code, so that one batch can ask about all of a row's."""
+    model, alpha = method.model, method.fits.alpha
+    shape = len(features), len(model.score.labels or ())
+    cutoffs, errors = np.empty(shape), np.empty(shape)
+    closed = None if draws is None else np.empty(shape, np.bool_)
+    within, size = model.label_groups.row_levels(table), _rows_a_batch(model)
+    for start in range(0, len(features), size):
+        block = slice(start, start + size)
+        rows, terms, places = model.label_groups.pairs(within[block])
+        marked = features[block].take(rows, axis=0)
+        model.mark_labels(marked, terms)
+        drawn = None if draws is None else [each[block][rows] for each in draws]
+        assured = model.assured(levels[block][rows], marked, alpha)
+        answers = method.answer(0, questions_of(marked, assured, drawn, 1)[0])
+        # The place −1 takes what is appended.
+        cutoffs[block] = np.append(answers.cutoffs, np.inf)[places]
+        errors[block] = np.append(answers.errors, 0.0)[places]
+        if closed is not None and answers.closed is not None:
+            closed[block] = np.append(answers.closed, True)[places]
+    return Answers(cutoffs, closed, errors)
+
+
+def _rows_a_batch(model: Model) -> int:
+    return max(1, PAIRED_VALUES // (model.columns * len(model.score.labels or ())))
+
+
+def _batches_a_side(model: Model, rows: int) -> int:
+    if model.packs_labels:
+        return math.ceil(rows / _rows_a_batch(model))
+    return model.source.cutoffs_a_side

@@ -27,7 +27,7 @@ class Predictor:
         """Check the size of a table that is about to be answered row by row."""
         model = calibration.model
         table.expect(lambda sheet: sheet.has(calibration.findings.inputs))
-        self.limits.check_size(table.rows, model.width + len(model.score.labels or ()), "terms")
+        self.limits.check_size(table.rows, model.columns + len(model.score.labels or ()), "terms")
         model.score.check_limits(table, self.limits)
 
     def predict(

@@ -14,10 +14,10 @@ class Limits:
     """Operations inside one another. Compiling takes a few stack frames for each."""
     conditions: int = 1_000
     """Conditions in one calibration, or tilts in one request."""
-    levels: int = 2_000
-    """Levels or bins of one expression."""
+    levels: int = 100_000
+    """Levels of one expression, or groups of `by_label`."""
     features: int = 2_000
-    """Linear terms of all conditions together."""
+    """Linear terms of all conditions together, but for the levels of a packed category."""
     cells: int = 300_000_000
     """Rows times columns or terms in one matrix, at 8 bytes each."""
     rows: int = 5_000_000

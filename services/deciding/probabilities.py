@@ -23,6 +23,7 @@ from tiltproof.services.answering.results import (
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.caller import check_caller
 from tiltproof.services.common.errors import InvalidError
+from tiltproof.services.common.limits import LIMITS
 from tiltproof.services.deciding.questions import Question, limit_of
 from tiltproof.services.forecasting.chances import chances as numeric_chances
 from tiltproof.services.model.clusters import in_random_order
@@ -159,6 +160,20 @@ def normalised(low: Floats, high: Floats) -> Floats:
     return chances if chances.shape[1] == 1 else chances / chances.sum(axis=1, keepdims=True)
 
 
+def _check_terms(calibration: Version, table: Table) -> None:
+    """The adjustment needs a column for each level, even of a category that the sets pack."""
+    model, rows = calibration.model, max(calibration.findings.rows, table.rows)
+    width = model.design.width
+    if model.packs_condition and (width > LIMITS.features or rows * width > LIMITS.cells):
+        raise InvalidError.at(
+            "/calibration",
+            f"The conditions make {width:,} terms, on {rows:,} rows. A probability takes at most "
+            f"{LIMITS.features:,} terms, and {LIMITS.cells:,} terms times rows. Use fewer rows, or "
+            "a calibration that pools rare levels with category(x, min_count=100).",
+            "incompatible",
+        )
+
+
 def probabilities(
     calibration: Version, request: ProbabilityRequest, table: Table, predictor: Predictor
 ) -> Results:
@@ -168,12 +183,14 @@ def probabilities(
         if limit is not None:
             found = limit_of(calibration, limit, f"/{field}")
             return numeric_chances(calibration, request, table, predictor, found)
+    _check_terms(calibration, table)
     echoes, faults = read_echoes(calibration, request, table), Faults(table)
     stated, features = stated_by(model, faults), model.features(faults)
     check_rows(faults, echoes, request)
 
     calibrator = calibration.derived("calibrator", lambda: Calibrator(StatedRows.of(calibration)))
-    low, high = calibrator.bounds(stated, features[:, 1 : model.design.width])
+    terms = model.design.features(faults) if model.packs_condition else features
+    low, high = calibrator.bounds(stated, terms[:, 1 : model.design.width])
     chances, names = normalised(low, high), list(map(level_name, model.score.labels or ()))
     pair = Arrays(low=low[:, 0], high=high[:, 0])
     if not names:
@@ -185,7 +202,7 @@ def probabilities(
         values = WithLabels(Arrays(), names, None, chances)
     notes = calibration.notes.on_rows(table, features)
     unseen = "No calibration row has this row's level, so its probability is that of a typical row."
-    notes |= dict.fromkeys(model.design.unseen_rows(features), unseen)
+    notes |= dict.fromkeys(model.design.unseen_rows(terms), unseen)
     warnings = list(table.notes)
     if model.biased:
         text = "These probabilities may be biased, as the calibration's warnings explain."

@@ -130,7 +130,7 @@ def _with_clusters_and_assurance(model: Model, table: Table) -> Model:
         clusters = clusters.measured(linear.left_out_coverage(fits.sides, table))
     terms = model.features(Faults(table), labelled=True)
     named = model.design.width + len(model.labels)
-    return replace(model, assurance=Assurance.learn(terms[:, :named], clusters))
+    return replace(model, assurance=Assurance.learn(terms, named, model.packing, clusters))
 
 
 def _vetted_fits(model: Model, problems: list[Problem], alpha: float, progress: Progress) -> Fits:

@@ -124,7 +124,7 @@ def _mean_size(model: Model, sides: tuple[Fit, ...], table: Table) -> float | No
         by_label = np.full((table.rows, len(model.score.labels or ())), np.inf)
         for term, rows, labels in model.label_groups.asked(table):
             marked = features[rows]
-            marked[:, model.design.width + term] = 1.0
+            model.mark_labels(marked, np.full(len(rows), term))
             by_label[np.ix_(rows, labels)] = sides[0].fitted(marked)[:, None]
         cutoffs = [by_label]
     sizes = model.score.sets(

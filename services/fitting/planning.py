@@ -158,7 +158,7 @@ def make_plan(
         everything, used = used.take(np.concatenate([learning, others])), used.take(others)
         learner = unlearned("too few rows")  # the fit replaces it if there are rows to learn from
     function_class = make_class(recipe.smooth).learn(used, seed)
-    labels = LabelGroups.learn(recipe, score, used)
+    labels = LabelGroups.learn(recipe, score, used, limits)
     design = Design.learn(recipe.conditions, used, limits, needed)
     model = Model(
         recipe,
@@ -175,9 +175,9 @@ def make_plan(
     if is_biased(warnings):
         model = replace(model, biased=True)
     model = replace(model, habits=earlier.habits if earlier else valid.own_habits())
-    limits.check_size(used.rows, model.width, "terms")
+    model.check_size(used.rows, limits)
     if (items := score.items(Faults(used))) is not None:
-        limits.check_size(len(items.rows), model.width, "terms")
+        limits.check_size(len(items.rows), model.columns, "terms")
     return Plan(model, everything, table.rows - valid.rows, warnings, len(learning))
 
 

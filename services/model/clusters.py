@@ -140,6 +140,19 @@ class Clusters:
         totals = np.bincount(groups, weights, count)
         return np.asarray(totals**2 / np.where(variances > 0, variances, 1), np.float64)
 
+    def sizes_outside(self, groups: Integers, count: int) -> Floats:
+        """The same for all the rows but those of each group."""
+        weights = self.weights
+        pairs, places = np.unique(self.codes * count + groups, return_inverse=True)
+        own, whole = np.bincount(places, weights), np.bincount(self.codes, weights)[pairs // count]
+        all_apart, all_together = self._squares(weights)
+        together = all_together - np.bincount(pairs % count, own * (2 * whole - own), count)
+        apart = all_apart - np.bincount(groups, weights**2, count)
+        variances = apart + self.correlation * (together - apart)
+        totals = np.bincount(groups, weights, count)
+        outside = totals.sum() - totals
+        return np.asarray(outside**2 / np.where(variances > 0, variances, 1), np.float64)
+
     def _squares(self, weights: Floats) -> tuple[float, float]:
         """The sum of the squared weights of the rows, and that of the clusters."""
         totals = np.bincount(self.codes, weights)

@@ -6,12 +6,14 @@ level × (labels + 1) + label, where the pool counts as the last label.
 
 import json
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from tiltproof.schemas.calibration import ByLabelSpec, Recipe
 from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.errors import InvalidError, listed, quoted
+from tiltproof.services.common.limits import Limits
 from tiltproof.services.model.conditions.summaries import SLACK
 from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.model.scores import Score
@@ -21,6 +23,7 @@ from tiltproof.solvers.problem import Floats, Integers
 
 MOST_LABELS = 2_000
 MOST_CELLS = 250_000_000
+"""The limits on labels, and on labels times rows, where each label takes a column."""
 
 
 def truths(score: Score, table: Table) -> Integers:
@@ -42,6 +45,17 @@ def check_within(recipe: Recipe, score: Score, table: Table) -> None:
         raise InvalidError.at("/by_label/within", detail + cure("by_label.within") + ".")
 
 
+def check_label_columns(count: int, rows: int) -> None:
+    if count > MOST_LABELS or count * rows > MOST_CELLS:
+        raise InvalidError.at(
+            "/by_label",
+            f"{count:,} labels on {rows:,} rows are past the limits of "
+            + cure("by_label", text="by_label")
+            + f" with these settings, {MOST_LABELS:,} labels and {MOST_CELLS:,} labels times rows. "
+            "Use fewer of either, or pool the rare ones with " + cure("by_label.min_count") + ".",
+        )
+
+
 class LabelGroups:
     def __init__(
         self, recipe: Recipe, score: Score, codes: list[int], levels: list[str | None]
@@ -57,7 +71,7 @@ class LabelGroups:
         """(levels + 1, labels): each one's term, or −1. The last row is for an unseen level."""
 
     @classmethod
-    def learn(cls, recipe: Recipe, score: Score, table: Table) -> "LabelGroups":
+    def learn(cls, recipe: Recipe, score: Score, table: Table, limits: Limits) -> "LabelGroups":
         if not recipe.by_label:
             return cls(recipe, score, [], [])
         spec, levels = spec_of_labels(recipe), []
@@ -70,13 +84,12 @@ class LabelGroups:
         codes, counts = np.unique(places * (count + 1) + truths(score, table), return_counts=True)
         pools = codes - codes % (count + 1) + count
         codes = np.unique(np.where(counts < (spec.min_count or 1), pools, codes))
-        if len(codes) > MOST_LABELS or len(codes) * table.rows > MOST_CELLS:
+        if len(codes) > max(limits.levels, MOST_LABELS):
             raise InvalidError.at(
                 "/by_label",
-                f"{len(codes):,} labels on {table.rows:,} rows are past the limits of "
-                + cure("by_label", text="by_label")
-                + f", {MOST_LABELS:,} labels and {MOST_CELLS:,} labels times rows. Use fewer of "
-                "either, or pool the rare ones with " + cure("by_label.min_count") + ".",
+                f"The labels make {len(codes):,} groups, and the limit is "
+                f"{max(limits.levels, MOST_LABELS):,}. Raise TILTPROOF_MAX_LEVELS, or pool the "
+                "rare ones with " + cure("by_label.min_count") + ".",
             )
         return cls(recipe, score, codes.tolist(), levels)
 
@@ -94,10 +107,31 @@ class LabelGroups:
     def asked(self, table: Table) -> Iterator[tuple[int, Integers, Integers]]:
         """Each term that these rows need, with the rows and the labels that take its cutoff."""
         levels = self.row_levels(table)
-        for level in np.unique(levels[levels >= 0]).tolist():
-            rows, terms = np.flatnonzero(levels == level), self.terms[level]
+        order = np.argsort(levels, kind="stable")
+        distinct, firsts = np.unique(levels[order], return_index=True)
+        for level, rows in zip(distinct.tolist(), np.split(order, firsts[1:]), strict=False):
+            terms = self.terms[level] if level >= 0 else np.zeros(0, np.int64)
             for term in np.unique(terms[terms >= 0]).tolist():
                 yield term, rows, np.flatnonzero(terms == term)
+
+    def pairs(self, levels: Integers) -> tuple[Integers, Integers, Integers]:
+        """For rows in these levels, each pair of a row and a term that it needs.
+
+        Gives the pairs' rows and terms, and for each row and label the place of its pair, or −1.
+        """
+        firsts, counts, offsets = (each[levels] for each in self._spans)
+        starts = np.cumsum(counts) - counts
+        rows = np.repeat(np.arange(len(levels)), counts)
+        terms = np.arange(len(rows)) + np.repeat(firsts - starts, counts)
+        return rows, terms, np.where(offsets >= 0, offsets + starts[:, None], -1)
+
+    @cached_property
+    def _spans(self) -> tuple[Integers, Integers, Integers]:
+        """A level's terms are in a run: its first, its length, and each label's place in it."""
+        known = self.terms >= 0
+        firsts = np.where(known, self.terms, len(self.codes)).min(axis=1)
+        offsets = np.where(known, self.terms - firsts[:, None], -1)
+        return firsts, offsets.max(axis=1) + 1, offsets
 
     def is_alone(self, label: int) -> bool:
         """Whether a label has a guarantee of its own, in every level."""

@@ -14,14 +14,16 @@ from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.export import DateHabit, LearnedClusters
 from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.common.draws import position_tokens, uniforms
-from tiltproof.services.common.limits import UNLIMITED
+from tiltproof.services.common.limits import UNLIMITED, Limits
 from tiltproof.services.common.progress import ignore, portion
 from tiltproof.services.model.assurance import Assurance, rows_to_assure
 from tiltproof.services.model.classes import FunctionClass, make_class
+from tiltproof.services.model.classes.grouped import GroupedClass
 from tiltproof.services.model.clusters import Clusters, codes_in, dense
 from tiltproof.services.model.conditions import Design
-from tiltproof.services.model.labels import LabelGroups
+from tiltproof.services.model.labels import LabelGroups, check_label_columns
 from tiltproof.services.model.learning.learner import Learner
+from tiltproof.services.model.packing import Packing, choose_packing
 from tiltproof.services.model.pairs import features_of
 from tiltproof.services.model.scores import Score, make_score
 from tiltproof.services.model.source import Source
@@ -73,6 +75,12 @@ class Model:
     """How the rows' dates were written, by column. Later tables are read alike."""
     part_counts: list[int] = field(default_factory=list)
     """With `total`, how many parts the calibration's totals had."""
+
+    def __post_init__(self) -> None:
+        """The linear class takes the solver that can read this model's features."""
+        if bool(self.packing.levels) != isinstance(self.function_class, GroupedClass):
+            linear = GroupedClass() if self.packing.levels else FunctionClass()
+            object.__setattr__(self, "function_class", linear)
 
     @classmethod
     def restore(cls, recipe: dict[str, Any], seed: int, learned: dict[str, Any]) -> "Model":
@@ -128,6 +136,18 @@ class Model:
         return LabelGroups(self.recipe, self.score, self.labels, self.within)
 
     @cached_property
+    def packing(self) -> Packing:
+        return choose_packing(self.recipe, self.design, len(self.labels))
+
+    @property
+    def packs_labels(self) -> bool:
+        return self.packing.holds(self.design.width)
+
+    @property
+    def packs_condition(self) -> bool:
+        return bool(self.packing.levels) and not self.packs_labels
+
+    @cached_property
     def source(self) -> Source:
         design, clustering = self.design, self.clustering
         chosen = design.chosen_from_rows or self.function_class.chosen_from_rows
@@ -137,13 +157,19 @@ class Model:
         return Source(
             self.recipe,
             features_of(self.recipe, self.score),
-            cutoffs_a_side=len(self.labels) or 1,
+            cutoffs_a_side=self._cutoffs_a_side(),
             chosen_from_rows=chosen or self.rows_looked_at > 0,
             disjoint=disjoint,
             biased=self.biased,
             loosely_clustered=clustering is not None and not clustering.exact,
             plain_groups=disjoint and not (has_more_terms or clustering or self.score.itemised),
         )
+
+    def _cutoffs_a_side(self) -> int:
+        """Unless the labels are packed, a batch is asked about each term in turn."""
+        if self.packs_labels:
+            return min(len(self.labels), len(self.score.labels or ()))
+        return len(self.labels) or 1
 
     @cached_property
     def learned_terms(self) -> int:
@@ -157,10 +183,24 @@ class Model:
     def width(self) -> int:
         return self.linear_width + self.function_class.terms
 
+    @property
+    def columns(self) -> int:
+        """The width of the features, which is below the count of terms if some are packed."""
+        return self.packing.columns(self.width)
+
     @cached_property
     def work(self) -> int:
         """Roughly what one cutoff costs: a hundred units take a few microseconds."""
+        if self.packing.levels:
+            return 4 if self.columns == 2 else 100 + 8 * self.columns**2
         return self.linear_width**2 + self.function_class.extra_work
+
+    def check_size(self, rows: int, limits: Limits) -> None:
+        """Refuse a model whose terms are too many, alone or for that many calibration rows."""
+        self.design.check_width(limits, self.packs_condition)
+        if not self.packs_labels:
+            check_label_columns(len(self.labels), rows)
+        limits.check_size(rows, self.columns, "terms")
 
     def levels(self, faults: Faults, alpha: float) -> Floats:
         """The quantile that each side of each row's score is fitted at."""
@@ -177,7 +217,8 @@ class Model:
         """The rows' levels, raised as far as their groups need for the assurance."""
         if self.assurance is None or self.recipe.assurance is None:
             return levels
-        return self.assurance.levels(features, alpha, self.recipe.assurance, len(self.score.sides))
+        asked = alpha, self.recipe.assurance, len(self.score.sides)
+        return self.assurance.levels(features, self.packing, *asked)
 
     @property
     def unit(self) -> str:
@@ -225,16 +266,28 @@ class Model:
         return Clusters.within(codes, groups, others)
 
     def features(self, faults: Faults, labelled: bool = False) -> Floats:
-        """The solver's features. Unless the rows are labelled, the labels' terms are zero."""
-        linear = self.design.features(faults)
-        if self.labels and labelled:
-            terms = self.label_groups.row_terms(faults.table)
-            linear = np.hstack([linear, terms[:, None] == np.arange(len(self.labels))])
-        elif self.labels:
-            linear = np.pad(linear, ((0, 0), (0, len(self.labels))))
+        """The solver's features. Unless the rows are labelled, they are in no label's group."""
+        design, rows = self.design, faults.table.rows
+        parts = [(design.without_category if self.packs_condition else design).features(faults)]
+        if self.labels and not self.packs_labels:
+            parts.append(np.zeros((rows, len(self.labels))))
         if self.learner and self.learned_terms:
-            linear = np.hstack([linear, self.learner.terms(self.score, faults)])
+            parts.append(self.learner.terms(self.score, faults))
+        if self.packing.levels:
+            levels = np.full(rows, -1) if self.packs_labels else design.category_levels(faults)
+            parts.append(levels[:, None].astype(np.float64))
+        linear = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        if self.labels and labelled:
+            self.mark_labels(linear, self.label_groups.row_terms(faults.table))
         return self.function_class.extend(linear, faults)
+
+    def mark_labels(self, features: Floats, terms: Integers) -> None:
+        """Put rows that are in no label's group into that of a term each, or of none for −1."""
+        if self.packs_labels:
+            features[:, -1] = terms
+        else:
+            rows = np.flatnonzero(terms >= 0)
+            features[rows, self.packing.column(self.design.width) + terms[rows]] = 1.0
 
     def problems(self, table: Table, alpha: float) -> list[Problem]:
         """The quantile regression of each side, on the calibration's rows."""

@@ -85,7 +85,7 @@ def backtest_after(
 
     columns = {name: table.column(name) for name in calibration.labelled_columns}
     later = Table(columns, table.rows).take(np.flatnonzero(~early))
-    limits.check_size(later.rows, calibration.model.width, "terms")
+    limits.check_size(later.rows, calibration.model.columns, "terms")
     followed = len(followed_alphas(recipe)) + len(followed_levels(recipe))
     if followed > 1:
         limits.check_size(later.rows, 2 * followed * MEASURES, "figures of the levels")

@@ -175,7 +175,7 @@ def _sets(
     faults = Faults(table)
     sets = model.score.served(faults, request.served)
     # These mark the rows whose groups or targets cannot be told.
-    features = model.design.features(faults)
+    features = model.features(faults) if model.packs_condition else model.design.features(faults)
     if calibration.latest is not None:  # a step also needs each row's score and its time
         model.score.read(faults)
         calibration.latest.adaptation.timeline.read(faults, features)

@@ -151,7 +151,7 @@ class Catalog:
         model = Model.restore(stored.recipe, stored.seed, stored.learned)
         model = with_rows_looked_at(model, findings.warnings, findings.rows)
         if "notes" in stored.learned:
-            notes = Notes.restore(stored.learned["notes"])
+            notes = Notes.restore(stored.learned["notes"], model.packing)
         elif rows := self._store.rows(stored.id):  # a release without notes stored this version
             notes = Notes.learn(model, rows)
         else:

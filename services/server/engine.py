@@ -41,7 +41,7 @@ from tiltproof.services.server.ticker import Ticker
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.dates import DAY
 from tiltproof.services.tables.files.budget import Budget
-from tiltproof.solvers import decimals, kernel, linear, lipschitz
+from tiltproof.solvers import decimals, grouped, kernel, linear, lipschitz
 from tiltproof.solvers.adaptive import cutoffs, units
 from tiltproof.solvers.learning import ensemble
 from tiltproof.solvers.problem import Progress
@@ -243,5 +243,5 @@ class Engine:
 
 
 def compile_solvers() -> None:
-    for solver in (linear, kernel, lipschitz, decimals, ensemble, units, cutoffs):
+    for solver in (linear, grouped, kernel, lipschitz, decimals, ensemble, units, cutoffs):
         solver.warm_up()

@@ -93,11 +93,11 @@ def _answer_rows(
     done, pivots, failures = progress
     for row in range(done, len(features)):
         threshold = thresholds[row]
-        twin = _swap_in(earlier, hash_row(features, row, threshold), row)
+        twin = swap_in(earlier, hash_row(features, row, threshold), row)
         if twin < row and thresholds[twin] == threshold and same_row(features, row, twin):
             values[row], keys[row], errors[row] = values[twin], keys[twin], errors[twin]
         elif not place(frame, features[row], scaled, placed):
-            values[row], keys[row], errors[row] = _unbounded(threshold), 0.0, 0.0
+            values[row], keys[row], errors[row] = unbounded(threshold), 0.0, 0.0
         else:
             status, value, key, error = _answer(tableau, work, placed, features[row, 0], threshold)
             if status == NEEDS_ROOM:
@@ -109,7 +109,7 @@ def _answer_rows(
 
 
 @step
-def _swap_in(earlier: Integers, code: int, row: int) -> int:
+def swap_in(earlier: Integers, code: int, row: int) -> int:
     """Note a row under its hash. Gives the last row with that hash, or else this one."""
     slot, tag = code & (REMEMBERED - 1), (code // REMEMBERED) & (TAGS - 1)
     last, earlier[slot] = earlier[slot], row * TAGS + tag
@@ -127,7 +127,7 @@ def _answer(
     if not _is_out_of_reach(tableau, work, threshold):
         status = solve(tableau, work, threshold)
     if status == INFEASIBLE:
-        value = _unbounded(threshold)
+        value = unbounded(threshold)
     elif status == OPTIMAL:
         value, key, error = read_cutoff(tableau, work, intercept)
     return status, value, key, error
@@ -148,5 +148,5 @@ def _is_out_of_reach(tableau: Tableau, work: Work, threshold: float) -> bool:
 
 
 @step
-def _unbounded(threshold: float) -> float:
+def unbounded(threshold: float) -> float:
     return np.inf if threshold > 0 else -np.inf

@@ -12,7 +12,7 @@ from tiltproof.solvers.interpret import stop_interpreting
 from tiltproof.solvers.linear.batch import answer_batch
 from tiltproof.solvers.linear.coverage import covered_rows, row_shares
 from tiltproof.solvers.linear.frame import Frame, find_frame, place_rows, plain_frame
-from tiltproof.solvers.linear.items import item_coverage
+from tiltproof.solvers.linear.items import Items, item_coverage
 from tiltproof.solvers.linear.points import (
     Points,
     gather_points,
@@ -26,7 +26,14 @@ from tiltproof.solvers.linear.polish import (
     optimal_tableau,
     shift_masses,
 )
-from tiltproof.solvers.linear.tableau import CURSOR, INVERSE, SCORE, Tableau, weighted_scores
+from tiltproof.solvers.linear.tableau import (
+    CURSOR,
+    INVERSE,
+    RESIDUAL,
+    SCORE,
+    Tableau,
+    weighted_scores,
+)
 from tiltproof.solvers.problem import Cutoffs, Fit, Floats, Integers, Mask, Problem, Queries
 from tiltproof.solvers.rounding import shifted
 
@@ -53,7 +60,7 @@ class LinearFit:
         return sum(array.nbytes for array in self.arrays().values())
 
     def cutoffs(self, queries: Queries) -> Cutoffs:
-        features, thresholds = self._checked(queries.features), _native(queries.thresholds)
+        features, thresholds = self._checked(queries.features), native(queries.thresholds)
         if thresholds.shape != (len(features),):
             raise ValueError("Give one threshold for each row of features.")
         arrays = self._kernel_arrays
@@ -78,13 +85,30 @@ class LinearFit:
     def left_out_coverage(self, randomize: bool) -> Floats:
         coverage = np.empty(len(self.order))
         if len(self.points.weights):
-            placed, duals = replace(self, frame=plain_frame(self.rank)), self.duals[self.order]
-            chances = item_coverage(self.points, self.tableau, duals, placed.cutoffs, randomize)
-            coverage[self.order] = chances
+            coverage[self.order] = self._item_coverage(randomize)
             return coverage
         measure = row_shares if randomize else covered_rows
         coverage[self.order] = measure(self.points, self.tableau)
         return coverage
+
+    def _item_coverage(self, randomize: bool) -> Floats:
+        points, owners = self.points, self.points.owners
+        placed = replace(self, frame=plain_frame(self.rank))
+
+        def cutoffs(rows: Integers, thresholds: Floats) -> Cutoffs:
+            features = np.column_stack([np.ones(len(rows)), points.features[owners[rows]]])
+            return placed.cutoffs(Queries(features, thresholds))
+
+        items = Items(
+            points.scores,
+            points.keys,
+            points.weights,
+            points.examples,
+            self.duals[self.order],
+            row_shares(points, self.tableau),
+            self.tableau.rows[RESIDUAL] > 0,
+        )
+        return item_coverage(items, cutoffs, randomize)
 
     def spans(self, features: Floats) -> Mask:
         """Whether each row is in the row space of the calibration's features."""
@@ -129,7 +153,7 @@ class LinearFit:
         width = self.frame.columns.shape[1]
         if features.ndim != 2 or features.shape[1] != width:
             raise ValueError(f"Give {width} features for each row, not shape {features.shape}.")
-        return _native(features)
+        return native(features)
 
 
 def fit_linear(problem: Problem, start: Fit | None = None) -> LinearFit:
@@ -138,7 +162,7 @@ def fit_linear(problem: Problem, start: Fit | None = None) -> LinearFit:
     A `start` that fitted the same rows at other levels saves most of the time, and shares its
     frame and points with the result. Any other is ignored.
     """
-    problem = _native_problem(problem)
+    problem = native_problem(problem)
     if isinstance(start, LinearFit) and _has_same_rows(start, problem):
         frame, order = start.frame, start.order
         points = start.points._replace(masses=point_masses(problem, order, start.points.starts))
@@ -168,9 +192,9 @@ def _has_same_rows(fit: LinearFit, problem: Problem) -> bool:
     return bool(inside.all()) and np.array_equal(placed, fit.points.features)
 
 
-def _native_problem(problem: Problem) -> Problem:
-    features, scores, keys, levels = map(_native, problem[:4])
-    weights = None if problem.weights is None else _native(problem.weights)
+def native_problem(problem: Problem) -> Problem:
+    features, scores, keys, levels = map(native, problem[:4])
+    weights = None if problem.weights is None else native(problem.weights)
     if weights is not None and not (
         weights.shape == scores.shape and np.all((weights > 0) & (weights <= 1))
     ):
@@ -190,7 +214,7 @@ def warm_up() -> None:
     shifted(steps, steps, steps, steps)
 
 
-def _native(array: Floats) -> Floats:
+def native(array: Floats) -> Floats:
     """The one kind of array that the kernels are compiled for. Any other would compile afresh."""
     if array.flags.carray and array.dtype == FLOAT:
         return array

@@ -40,7 +40,7 @@ def find_frame(features: Floats) -> tuple[Frame, int]:
     columns = np.zeros((3, width))
     features = np.require(features, np.float64, ["C", "A", "W"])
     ranges = zip(features.T, *column_ranges(features), strict=True)
-    columns[:LIMIT] = np.transpose([_offset_and_scale(*column) for column in ranges])
+    columns[:LIMIT] = np.transpose([offset_and_scale(*column) for column in ranges])
     columns[:LIMIT, 0] = 0.0, 1.0
     offsets = np.abs(columns[OFFSET] * columns[SCALE])
     parts = [features[rows] for rows in blocks(count)]
@@ -79,7 +79,7 @@ def plain_frame(rank: int) -> Frame:
     return Frame(columns, np.arange(1, rank + 1), np.zeros((0, rank + 1)))
 
 
-def _offset_and_scale(column: Floats, least: float, most: float) -> tuple[float, float]:
+def offset_and_scale(column: Floats, least: float, most: float) -> tuple[float, float]:
     """A middling value, and the power of two that brings a typical distance from it near one."""
     sample = np.sort(column[:: 1 + len(column) // BLOCK])
     offset = sample[len(sample) // 2]

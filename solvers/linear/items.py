@@ -8,33 +8,40 @@ set has t = 0. A randomised set's chance is the largest t in [0, 1] that covers 
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.solvers.linear.coverage import row_shares
 from tiltproof.solvers.linear.passes import blocks
-from tiltproof.solvers.linear.points import Points
-from tiltproof.solvers.linear.tableau import RESIDUAL, Tableau
 from tiltproof.solvers.linear.tolerances import FEASIBLE, KEY_TIE
-from tiltproof.solvers.problem import Cutoffs, Floats, Integers, Mask, Queries
+from tiltproof.solvers.problem import Cutoffs, Floats, Integers, Mask
 from tiltproof.solvers.split import score_ranks, weight_before
 
 PRECISION = 1e-7
 """How closely bisection finds a randomised set's chance."""
 
 
+class Items(NamedTuple):
+    """The weighted rows of a fit, in any one order."""
+
+    scores: Floats
+    keys: Floats
+    weights: Floats
+    examples: Integers
+    """Counted from zero."""
+    duals: Floats
+    shares: Floats
+    above: Mask
+    """Whether the score is above the fit, and not tied with it."""
+
+
 def item_coverage(
-    points: Points,
-    tableau: Tableau,
-    duals: Floats,
-    cutoffs: Callable[[Queries], Cutoffs],
-    randomize: bool,
+    items: Items, cutoffs: Callable[[Integers, Floats], Cutoffs], randomize: bool
 ) -> Floats:
-    """Each item's chance, in the points' order. `cutoffs` takes an intercept and placed columns."""
-    weights, examples, owners = points.weights, points.examples, points.owners
-    shares = row_shares(points, tableau)
+    """Each item's chance. `cutoffs` answers for the features of some items, at some thresholds."""
+    scores, keys, weights, examples, duals, shares, above = items
     missing = 1 - np.bincount(examples, weights)[examples]
-    ranks = score_ranks(points.scores, points.keys, randomize)
+    ranks = score_ranks(scores, keys, randomize)
     thresholds = weight_before(ranks, weights, examples)
     thresholds += np.where(np.abs(missing) > FEASIBLE, missing * (duals + shares) / weights, 0.0)
 
@@ -42,16 +49,15 @@ def item_coverage(
         covered = np.empty(len(rows), np.bool_)
         for block in blocks(len(rows)):
             part = rows[block]
-            features = np.column_stack([np.ones(len(part)), points.features[owners[part]]])
-            found = cutoffs(Queries(features, thresholds[part] - drops[block]))
-            rise = found.values - points.scores[part]
-            wins_tie = (points.keys[part] <= found.keys + KEY_TIE) | (not randomize)
+            found = cutoffs(part, thresholds[part] - drops[block])
+            rise = found.values - scores[part]
+            wins_tie = (keys[part] <= found.keys + KEY_TIE) | (not randomize)
             covered[block] = np.where(np.abs(rise) <= found.errors, wins_tie, rise > 0)
         return covered
 
     if not randomize:
         covered = (shares > 0) & (thresholds >= 0)
-        missed = (tableau.rows[RESIDUAL] > 0) & (thresholds <= 0)
+        missed = above & (thresholds <= 0)
         rows = np.flatnonzero(~covered & ~missed)
         covered[rows] = covers(rows, np.zeros(len(rows)))
         return covered.astype(np.float64)

@@ -70,7 +70,7 @@ def sort_rows(problem: Problem) -> tuple[Integers, Integers]:
 def gather_points(problem: Problem, order: Integers, starts: Integers, features: Floats) -> Points:
     scores, keys = problem.scores[order], problem.keys[order]
     sizes = np.abs(scores[scores != 0])
-    weights, examples = _items(problem, order)
+    weights, examples = sorted_items(problem, order)
     return Points(
         features=features,
         starts=starts,
@@ -96,14 +96,14 @@ def holds_rows(points: Points, order: Integers, problem: Problem) -> bool:
     """Whether a problem's rows sort into these points. Only one row of each is left to compare."""
     if len(order) != len(problem.scores):
         return False
-    given = problem.scores[order], problem.keys[order], *_items(problem, order)
+    given = problem.scores[order], problem.keys[order], *sorted_items(problem, order)
     held = points.scores, points.keys, points.weights, points.examples
     return all(map(np.array_equal, given, held)) and _are_merged(
         problem.features, order, points.starts
     )
 
 
-def _items(problem: Problem, order: Integers) -> tuple[Floats, Integers]:
+def sorted_items(problem: Problem, order: Integers) -> tuple[Floats, Integers]:
     if problem.weights is None:
         return np.zeros(0), np.zeros(0, np.int64)
     examples = order if problem.examples is None else problem.examples[order]

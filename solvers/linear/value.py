@@ -64,7 +64,7 @@ def read_cutoff(tableau: Tableau, work: Work, intercept: float) -> tuple[float, 
         error += tableau.limits[TIE] * abs(weights[slot] * rises[slot])
     if not np.isfinite(error) or (count and is_blurred(tableau, error, size)):
         return np.nan, 0.0, 0.0
-    tidied = _tidy(tableau.distinct, value, error, error + EPSILON * size)
+    tidied = tidy(tableau.distinct, value, error, error + EPSILON * size)
     grain = GRAIN * size + (tableau.limits[TIE] - ROUNDING) * abs(anchor)
     return tidied, key, abs(tidied - value) + error + grain
 
@@ -105,7 +105,7 @@ def _all_within(misses: Any, allowed: float, count: int) -> bool:
 
 
 @step
-def _tidy(distinct: Floats, value: float, error: float, doubt: float) -> float:
+def tidy(distinct: Floats, value: float, error: float, doubt: float) -> float:
     """The largest score or the short decimal that the value stands for, or else an upper bound.
 
     `error` is that of the arithmetic. `doubt` adds the scores' own rounding from decimals.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tiltproof.services.model.packing import UNPACKED, Packing
 from tiltproof.solvers.problem import Floats
 
 MARGIN = 0.25
@@ -53,22 +54,25 @@ def far_note(name: str, seen: Sequence[float]) -> str:
 class Ranges:
     """Watches some of the columns of a matrix."""
 
-    def __init__(self, state: dict[str, Any]) -> None:
+    def __init__(self, state: dict[str, Any], packing: Packing = UNPACKED) -> None:
         """`state` has the matrix's `width`, and each `watched` column's place, name and range."""
-        self.state = state
-        self._low, self._high = np.full(state["width"], -np.inf), np.full(state["width"], np.inf)
-        self._notes = np.full(state["width"], "", object)
-        for place, name, *seen in state["watched"]:
+        self.state, width = state, packing.columns(state["width"])
+        self._low, self._high = np.full(width, -np.inf), np.full(width, np.inf)
+        self._notes = np.full(width, "", object)
+        for term, name, *seen in state["watched"]:
+            place = packing.column(term)
             self._low[place], self._high[place] = seen[2:]
             self._notes[place] = far_note(name, seen)
         self._limits = list(zip(self._low.tolist(), self._high.tolist(), strict=True))
 
     @classmethod
-    def learn(cls, matrix: Floats, names: dict[int, str], watched: int) -> "Ranges":
+    def learn(
+        cls, matrix: Floats, names: dict[int, str], watched: int, packing: Packing = UNPACKED
+    ) -> "Ranges":
         """`watched` counts all that the calibration watches, in this matrix and elsewhere."""
-        found = {place: find_range(matrix[:, place], watched) for place in names}
+        found = {place: find_range(matrix[:, packing.column(place)], watched) for place in names}
         rows = [[place, names[place], *seen] for place, seen in found.items() if seen]
-        return cls({"width": matrix.shape[1], "watched": rows})
+        return cls({"width": packing.terms(matrix.shape[1]), "watched": rows}, packing)
 
     def holds(self, cells: Iterable[object]) -> bool:
         """Whether one row's cells are all numbers, and none is far. It makes no call into numpy."""

@@ -11,6 +11,7 @@ from tiltproof.services.common.errors import quoted
 from tiltproof.services.model.conditions.summaries import shown
 from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.model.model import Model
+from tiltproof.services.model.packing import UNPACKED, Packing
 from tiltproof.services.tables import Faults, Table
 from tiltproof.solvers.problem import Floats
 
@@ -51,7 +52,7 @@ class Notes:
         numbers = table.numbers(names).reshape(len(names), table.rows).T
         watched = len(terms) + len(names) + sum(each.shape[1] for each in vectors.values())
         return cls(
-            Ranges.learn(features, terms, watched),
+            Ranges.learn(features, terms, watched, model.packing),
             names,
             Ranges.learn(
                 numbers, dict(enumerate(shown(column_reference(n)) for n in names)), watched
@@ -77,9 +78,9 @@ class Notes:
         }
 
     @classmethod
-    def restore(cls, state: dict[str, Any]) -> "Notes":
+    def restore(cls, state: dict[str, Any], packing: Packing = UNPACKED) -> "Notes":
         return cls(
-            Ranges(state["terms"]),
+            Ranges(state["terms"], packing),
             state["names"],
             Ranges(state["numbers"]),
             state["complete"],

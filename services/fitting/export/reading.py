@@ -133,10 +133,12 @@ def _model(header: ExportHeader, table: Table, limits: Limits) -> Model:
         model = Model.restore(header.recipe, header.seed, header.learned)
         model.score.check_state()
         model.function_class.check_state(table)
-        limits.check_size(table.rows, model.width, "terms")
-        if model.design.width > limits.features:
+        limits.check_size(table.rows, model.columns, "terms")
+        packed = model.packing.levels if model.packs_condition else 0
+        if model.design.width - packed > limits.features:
             raise InvalidError(f"Its conditions make more than {limits.features:,} terms.")
-        groups = LabelGroups.learn(recipe, model.score, model.calibrating(table))
+        groups = LabelGroups.learn(recipe, model.score, model.calibrating(table), limits)
+        model.check_size(table.rows - model.leading_rows, limits)
         if (model.labels, model.within) != (groups.codes, groups.levels):
             raise ValueError
         if model.rows_looked_at > table.rows or model.leading_rows >= table.rows:

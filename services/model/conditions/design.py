@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -38,8 +39,8 @@ from tiltproof.solvers.problem import Floats, Integers
 
 FEW_ROWS = 16
 """Up to here a call into numpy costs more than a copy, so number columns are read together."""
-SLOW_LEVELS, HOPELESS_SHARE = 1_000, 0.9
-"""A fit takes several seconds at this many levels, and its time grows as their cube."""
+MANY_LEVELS, HOPELESS_SHARE = 1_000, 0.9
+"""So many levels, with such a share of the rows in small ones, are those of an id or free text."""
 
 _quietly = np.errstate(all="ignore")
 
@@ -126,6 +127,13 @@ class Design:
                 self._closed[start : start + terms.width] = 1
                 self._closed_count += 1
         self._single_row = SingleRow(self.width, plain, self._others)
+        categories = [
+            (terms, start)
+            for terms, start in self._all
+            if isinstance(terms, LevelTerms) and terms.value.weight is None
+        ]
+        self.category = max(categories, key=lambda each: each[0].count, default=None)
+        """The category with the most levels, and the place of its first term."""
 
     @classmethod
     @_quietly
@@ -137,17 +145,32 @@ class Design:
         A finite set needs `needed` rows. The default is for an alpha of 0.1.
         """
         scope = Scope(table, limits)
-        conditions, width = [], 1
+        conditions = []
         for expression in _compile(texts, scope):
             conditions.append(learn_terms(expression, table, limits))
             _refuse_hopeless(conditions[-1], table, needed)
-            width += conditions[-1].width
-            if width > limits.features:
-                expression.source.fail(
-                    f"it brings the conditions to {width:,} terms, and the limit is "
-                    f"{limits.features:,}. Drop some, or pool levels with min_count."
-                )
+            _check_width(conditions, limits, packed=True)
         return cls(conditions, scope)
+
+    def check_width(self, limits: Limits, packed: bool) -> None:
+        """Refuse too many terms. Those of the largest category do not count if it is packed."""
+        _check_width(self._conditions, limits, packed)
+
+    @cached_property
+    def without_category(self) -> "Design":
+        """The other conditions."""
+        assert self.category is not None
+        return Design([each for each in self.terms if each is not self.category[0]], self._scope)
+
+    @_quietly
+    def category_levels(self, faults: Faults) -> Integers:
+        """Each row's level in the largest category, or −1. Faulty rows are marked."""
+        assert self.category is not None
+        terms = self.category[0]
+        places, faulty = terms.places(faults.table)
+        if faulty is not None and faulty.any():
+            mark_faults(terms.expression, self._scope, faults)
+        return places
 
     @property
     def terms(self) -> Sequence[Terms]:
@@ -291,19 +314,33 @@ class Design:
         return reasons.explain(self._conditions, table, rows, counts, needed, unit)
 
 
-def _refuse_hopeless(terms: Terms, table: Table, needed: int) -> None:
-    """Refuse a condition whose many levels would make a slow fit and leave most sets unbounded.
+def _check_width(conditions: Sequence[Terms], limits: Limits, packed: bool) -> None:
+    width, largest = 1, 0
+    for terms in conditions:
+        width += terms.width
+        if packed and isinstance(terms, LevelTerms) and terms.value.weight is None:
+            largest = max(largest, terms.count)
+        if width - largest > limits.features:
+            besides = " besides the levels of their largest category" if largest else ""
+            terms.expression.source.fail(
+                f"it brings the conditions to {width - largest:,} terms{besides}, and the limit is "
+                f"{limits.features:,}. Drop some, or pool levels with min_count."
+            )
 
-    With fewer levels the fit is quick, so it goes ahead and gets a warning.
+
+def _refuse_hopeless(terms: Terms, table: Table, needed: int) -> None:
+    """Refuse a condition whose many levels would leave most sets unbounded.
+
+    With fewer levels it goes ahead, and gets a warning.
     """
-    if not isinstance(terms, LevelTerms) or terms.count < SLOW_LEVELS:
+    if not isinstance(terms, LevelTerms) or terms.count < MANY_LEVELS:
         return
     counts = np.bincount(terms.places(table)[0])
     if (share := counts[counts < needed].sum() / table.rows) >= HOPELESS_SHARE:
         terms.expression.source.fail(
             f"it has {terms.count:,} levels, and {share:.0%} of the rows are in one with fewer "
-            f"than the {needed:,} rows that a finite set needs. The fit would be slow, and nearly "
-            "every set unbounded. Drop the condition if it is an id or free text, or pool rare "
+            f"than the {needed:,} rows that a finite set needs. Nearly every set would be "
+            "unbounded. Drop the condition if it is an id or free text, or pool rare "
             "levels with category(x, min_count=100)."
         )
 

@@ -149,7 +149,8 @@ def _varying(context: Context, node: ast.expr, value: Value | None = None) -> Sc
 def _bins(context: Context, node: ast.Call) -> Value:
     subject, cuts = node.args
     value = _varying(context, subject)
-    scope, most = context.scope, context.scope.limits.levels
+    scope = context.scope
+    most = min(scope.limits.levels, scope.limits.features)
     if (entries := items(cuts)) is not None:
         edges = [context.constant(each, "an edge") for each in entries]
         if not 0 < len(edges) < most or any(low >= high for low, high in pairwise(edges)):

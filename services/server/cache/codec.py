@@ -17,13 +17,16 @@ import numpy as np
 import orjson
 
 from tiltproof import solvers
+from tiltproof.solvers.grouped import GroupedFit, OrderedFit
 from tiltproof.solvers.kernel import KernelFit
 from tiltproof.solvers.linear import LinearFit
 from tiltproof.solvers.lipschitz import LipschitzFit
 from tiltproof.solvers.problem import Fit
 
 MAGIC = b"tiltfit1"
-CLASSES: dict[str, Any] = {each.__name__: each for each in (LinearFit, KernelFit, LipschitzFit)}
+CLASSES: dict[str, Any] = {
+    each.__name__: each for each in (LinearFit, OrderedFit, GroupedFit, KernelFit, LipschitzFit)
+}
 PLAIN_TYPE = re.compile(r"[<>|][biufU][1-9][0-9]*")
 
 

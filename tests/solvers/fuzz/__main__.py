@@ -1,4 +1,4 @@
-"""Check the three solvers on generated problems, and list the seed of each failure.
+"""Check the four solvers on generated problems, and list the seed of each failure.
 
 A mismatch is a cutoff or key that the definition rejects. An error is a fit that fails. An
 unanswered row is a query that fails on a good fit. An undecided row is one whose check could not
@@ -17,7 +17,7 @@ import numpy as np
 from tests.solvers.fuzz.cases import MIX, QUERIES, make_case, solver_of
 from tests.solvers.fuzz.checks import fault
 from tests.solvers.problems import take
-from tiltproof.solvers import kernel, linear, lipschitz
+from tiltproof.solvers import grouped, kernel, linear, lipschitz
 from tiltproof.solvers.interpret import stop_interpreting
 
 FAILURES = ["mismatches", "errors", "unanswered"]
@@ -58,12 +58,12 @@ def main():
     parser.add_argument("--problems", type=int, default=5_000, help="how many (%(default)s)")
     parser.add_argument("--seed", type=int, default=0, help="the first problem's (%(default)s)")
     parser.add_argument("--seconds", type=float, default=900, help="a time limit (%(default)s)")
-    parser.add_argument("--solver", choices=list(MIX), help="skip the seeds of the other two")
+    parser.add_argument("--solver", choices=list(MIX), help="skip the seeds of the others")
     options = parser.parse_args()
     if options.seed < 0 or options.problems < 1:
         parser.error("give a seed of 0 or more, and at least one problem")
     stop_interpreting()
-    modules = {"linear": linear, "kernel": kernel, "lipschitz": lipschitz}
+    modules = {"grouped": grouped, "linear": linear, "kernel": kernel, "lipschitz": lipschitz}
     counts = {name: Counter() for name in MIX if options.solver in (None, name)}
     for name in counts:
         modules[name].warm_up()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tests.solvers.grouped.cases import with_levels
 from tests.solvers.kernel.cases import KERNELS, POINTS
 from tests.solvers.lipschitz.all_pairs import COORDINATES
 from tests.solvers.problems import (
@@ -15,6 +16,7 @@ from tests.solvers.problems import (
     make_problem,
     make_queries,
 )
+from tiltproof.solvers.grouped import fit_grouped
 from tiltproof.solvers.kernel import (
     Kernel,
     PrecisionError,
@@ -27,10 +29,11 @@ from tiltproof.solvers.lipschitz import fit_lipschitz
 from tiltproof.solvers.problem import Problem, Queries
 
 # The dearer a solver's problem is to fit and check, the smaller its share.
-MIX = {"linear": 0.8, "kernel": 0.1, "lipschitz": 0.1}
-MOST_ROWS = {"linear": 40, "kernel": 16, "lipschitz": 16}
+MIX = {"grouped": 0.2, "linear": 0.6, "kernel": 0.1, "lipschitz": 0.1}
+MOST_ROWS = {"grouped": 60, "linear": 40, "kernel": 16, "lipschitz": 16}
 STRENGTHS = [1e-9, 1e-6, 1e-3, 0.1, 0.3, 1.0, 1.0, 3.0, 10.0, 1e3, 1e9]
-QUERIES = 2
+QUERIES, MOST_LEVELS = 2, 4
+PENALISED = ("kernel", "lipschitz")
 
 
 class Case(NamedTuple):
@@ -45,6 +48,8 @@ class Case(NamedTuple):
     description: str
 
     def fit(self, problem):
+        if self.solver == "grouped":
+            return fit_grouped(problem)
         if self.solver == "linear":
             return fit_linear(problem)
         if self.solver == "kernel":
@@ -79,12 +84,12 @@ def make_case(seed):
 
     rows, level = int(rng.integers(3, MOST_ROWS[solver] + 1)), pick([0.25, 0.5, 2 / 3, 0.8, 0.9])
     # With so few rows, most cutoffs under many conditions would be infinite.
-    plain = solver != "linear" and rng.random() < 0.4
+    plain = solver in PENALISED and rng.random() < 0.4
     design, kind = "intercept" if plain else pick(DESIGNS), pick([*SCORES, "on the plane"])
     table, words = DESIGNS[design](rng, rows + QUERIES), [f"{rows} rows", design, kind]
     whole = design in DISCRETE_DESIGNS and kind in INTEGER_SCORES
     columns, kernel, strength = 0, None, pick(STRENGTHS)
-    if solver != "linear":
+    if solver in PENALISED:
         layouts = POINTS if solver == "kernel" else COORDINATES
         layout = pick(layouts)
         points = layouts[layout](rng, rows + QUERIES)
@@ -103,9 +108,11 @@ def make_case(seed):
     else:
         scores = SCORES[kind](rng, rows)
     problem = make_problem(rng, table[:rows], scores, level)
-    if solver == "linear" and rng.random() < 0.3:
+    if solver not in PENALISED and rng.random() < 0.3:
         weights = rng.choice([1.0, 0.5, 0.25, rng.uniform(0.01, 1)], rows)
         problem = problem._replace(weights=weights)
         words.append("weights")
     queries = make_queries(table[rows:], rng.permutation([level, level - rng.random()]))
+    if solver == "grouped":
+        problem, queries = with_levels(rng, problem, queries, int(rng.integers(1, MOST_LEVELS + 1)))
     return Case(solver, problem, queries, columns, kernel, strength, whole, ", ".join(words))

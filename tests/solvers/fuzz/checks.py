@@ -11,6 +11,8 @@ import highspy
 import numpy as np
 
 from tests.solvers import oracle
+from tests.solvers.fuzz.cases import MOST_LEVELS
+from tests.solvers.grouped.cases import spread
 from tests.solvers.kernel import primal
 from tiltproof.solvers.problem import Problem
 
@@ -132,6 +134,9 @@ def fault(case, row, threshold, value, key):
     """What is wrong with one answer, or None. Raises RuntimeError if that cannot be told."""
     if case.solver == "kernel":
         return _kernel_fault(case, row, threshold, value)
+    if case.solver == "grouped":
+        case = case._replace(problem=spread(case.problem, MOST_LEVELS))
+        row = spread(case.queries._replace(features=row[None]), MOST_LEVELS).features[0]
     found = Programme(case, case.problem, row, threshold).fault(value)
     if not found and case.whole and value in case.problem.scores:
         broken = Programme(case, oracle.with_ties_broken(case.problem), row, threshold)
