@@ -11,7 +11,6 @@ from tiltproof.services.model.conditions.terms import UNSEEN, LevelTerms, Scalar
 from tiltproof.services.model.expressions import Key
 from tiltproof.services.model.expressions.partitions import ColumnFactor
 from tiltproof.services.tables import Table
-from tiltproof.services.tables.spelling import folded
 from tiltproof.solvers.problem import Integers
 
 _Causes = tuple[Integers, list[str | None]]
@@ -88,34 +87,31 @@ def _small_levels(
     places = terms.places(table)[0]
     if terms.value.weight is not None:
         places = np.where(terms.value.weight.run(table) != 0, places, UNSEEN)
-    sentences = [
-        too_few(f"The level {shown(level.tilt)}", level.rows, needed, unit)
-        if level.rows < needed
-        else None
-        for level in summary.levels or ()
-    ]
-    return places[rows], [*sentences, None]
+    used, codes = np.unique(places[rows], return_inverse=True)
+    sentences: list[str | None] = []
+    for place in used.tolist():
+        level = summary.levels[place] if summary.levels and place != UNSEEN else None
+        if level is None or level.rows >= needed:
+            sentences.append(None)
+        else:
+            sentences.append(too_few(f"The level {shown(level.tilt)}", level.rows, needed, unit))
+    return codes, sentences
 
 
 def _unseen(terms: LevelTerms, table: Table, rows: Integers) -> _Causes:
     codes, keys, _ = terms.value.split(table)
     used, codes = np.unique(codes[rows], return_inverse=True)
-    alike = {_folded(key): key for key in terms.keys}
     sentences: list[str | None] = []
     for key in map(keys.__getitem__, used.tolist()):
         if terms.place(key) != UNSEEN:
             sentences.append(None)
             continue
         cure = "Calibrate with such rows, or " + POOL_RARE
-        if near := alike.get(_folded(key)):
+        if near := terms.alike(key):
             known = ", ".join(map(quoted, near))
             cure = f"It differs from the known level {known} only in case or spaces, or the like."
         sentences.append(f"No calibration row has {_described(terms, key)}. " + cure)
     return codes, sentences
-
-
-def _folded(key: Key) -> Key:
-    return tuple(name and folded(name) for name in key)
 
 
 def _described(terms: LevelTerms, key: Key) -> str:

@@ -25,7 +25,9 @@ POOL_RARE = "pool rare levels with " + cure("conditions", text="min_count") + ".
 def shown(expression: str) -> str:
     """An expression as a short piece of a message."""
     cut = expression if len(expression) <= SHOWN_CHARACTERS else expression[:SHOWN_CHARACTERS] + "…"
-    return "`" + "".join(each if each.isprintable() else " " for each in cut) + "`"
+    if not cut.isprintable():
+        cut = "".join(each if each.isprintable() else " " for each in cut)
+    return f"`{cut}`"
 
 
 def too_few(subject: str, count: int, needed: int, unit: str = "row") -> str:

@@ -1,6 +1,7 @@
 """The linear terms of one expression. Callers turn numpy's warnings off."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from tiltproof.services.model.expressions import (
     column_reference,
 )
 from tiltproof.services.tables import Faults, Table
+from tiltproof.services.tables.spelling import folded
 from tiltproof.solvers.problem import Floats, Integers, Mask
 
 UNSEEN = -1
@@ -124,10 +126,19 @@ class LevelTerms(Terms):
     def place(self, key: Key) -> int:
         return self._places.get(key, self._other)
 
+    def alike(self, key: Key) -> Key | None:
+        """A known level that differs from this one only in case or spaces, or the like."""
+        return self._by_folding.get(_folded(key))
+
+    @cached_property
+    def _by_folding(self) -> dict[Key, Key]:
+        return {_folded(key): key for key in self.keys}
+
     def places(self, table: Table) -> tuple[Integers, Mask | None]:
         """Each row's level, or UNSEEN, and the faulty rows, if any."""
         codes, keys, faulty = self.value.split(table)
-        return np.array([self.place(key) for key in keys], np.int64)[codes], faulty
+        known, other = self._places, self._other
+        return np.array([known.get(key, other) for key in keys], np.int64)[codes], faulty
 
     def write(self, table: Table, matrix: Floats, start: int) -> None:
         weight = self.value.weight
@@ -148,6 +159,10 @@ class LevelTerms(Terms):
             matrix[faulty, start] = np.nan
 
     def names(self) -> list[str]:
+        return list(self._names)
+
+    @cached_property
+    def _names(self) -> list[str]:
         groups = self.value.selectors(self.keys, self.pooled)
         weight = self.value.weight_text
         return [f"({group}){weight}" for group in groups] if weight else groups
@@ -165,6 +180,10 @@ class LevelTerms(Terms):
         matrix = np.zeros((table.rows, self.width))
         self.write(table, matrix, 0)
         return self._weighted(self.names(), matrix[:, : self.count])
+
+
+def _folded(key: Key) -> Key:
+    return tuple(name and folded(name) for name in key)
 
 
 def learn_terms(expression: Expression, table: Table, limits: Limits) -> Terms:

@@ -39,7 +39,8 @@ def condition_warnings(
         elif _is_constant(terms, table):
             flat.append(f"{name} is constant (the same on every calibration row)")
         elif summary.levels is not None:
-            small += [(each.rows, f"the level {shown(each.tilt)}") for each in summary.levels]
+            few = [each for each in summary.levels if each.rows < needed]
+            small += [(each.rows, f"the level {shown(each.tilt)}") for each in few]
         # A column of zeros and ones is a group in all but name.
         elif isinstance(terms, ScalarTerms) and np.isin(terms.values(table), (0, 1)).all():
             small += [(summary.rows, f"the group {name}")]
