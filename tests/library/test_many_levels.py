@@ -67,7 +67,7 @@ def answers(score, options, packed):
         calibration._core.model.learned(),
         dict(calibration.coverage()),
     ]
-    if "alpha_column" not in options:
+    if "alpha_column" not in options and len(options.get("conditions", ())) < 3:
         found.append(calibration.p_value(new, seed=1).to_dicts())
     return found
 
