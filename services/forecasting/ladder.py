@@ -140,7 +140,9 @@ def fit_key(level: float) -> tuple[str, float]:
 def _levels(model: Model, features: Floats, level: float) -> Floats:
     if model.assurance is None or model.recipe.assurance is None:
         return np.full(len(features), 1 - tail_of(level))
-    return model.assurance.levels(features, tail_of(level), model.recipe.assurance, 1)
+    return model.assurance.levels(
+        features, model.packing, tail_of(level), model.recipe.assurance, 1
+    )
 
 
 class AdaptiveLadder(Ladder):

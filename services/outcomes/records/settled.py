@@ -29,7 +29,7 @@ class SettledRecords(NamedTuple):
 
 
 def most_records(calibration: Version) -> int:
-    width = max(len(calibration.findings.columns), calibration.model.width)
+    width = max(len(calibration.findings.columns), calibration.model.columns)
     return min(
         MOST_RECORDS, max(MOST_CELLS // (width + len(calibration.model.score.labels or ())), 1)
     )

@@ -187,7 +187,7 @@ OVERSIZED = {
     "5,000,001 rows": lambda: body_of({"s": [0]}).replace(b"[", b"[" + b"0," * 5_000_000),
     "MAX_COLUMNS": lambda: body_of(sparse(30_000, 30_000)),
     "MAX_CELLS": lambda: body_of(sparse(40_000, 9_000)),
-    "terms make more": lambda: body_of(crossed(160_000), conditions=["category(a) * s"]),
+    "terms make more": lambda: body_of(crossed(160_000), conditions=["category(a) * a"]),
     "30,000 levels": lambda: body_of(levels(30_000), conditions=["g"]),
     "limit is 2,000": lambda: body_of(scores(2, v=[[1] * 100_000] * 2), conditions=["v"]),
     "10,000 characters": lambda: body_of(wide(2), conditions=["x0+" * 1_000_000 + "1"]),
