@@ -74,7 +74,7 @@ def _losses(table: tables.Public, split: int) -> list[float]:
 def measure_followed() -> Iterator[Row]:
     for name, (table, *_) in (*forecasts.targeted(), *forecasts.others()):
         times = np.unique(table.rows.time)[: table.early + MOST_PERIODS]
-        if name.endswith("hourly series"):  # its first months would leave each hour too few rows
+        if name.endswith("hourly series"):  # so few periods would leave each hour too few rows
             continue
         run = partial(_backtest, table, times)
         reply = run(SCORE, 0.1, levels=FOLLOWED, alphas=FURTHER)
@@ -82,8 +82,9 @@ def measure_followed() -> Iterator[Row]:
         gaps += [(abs(each.adapted.coverage - 1 + each.alpha), each) for each in reply.alphas]
         gaps += [(abs(each.adapted.coverage - 0.9), each) for each in reply.groups]
         gap, worst = max(gaps, key=lambda pair: pair[0])
-        large = max((gap for gap, each in gaps if each.rows >= 500), default=np.nan)
-        note = f"That is {worst.tilt}, of {worst.rows:,} rows. With 500 or more, {100 * large:.1f}."
+        note = f"That is {worst.tilt}, of {worst.rows:,} rows."
+        if large := [gap for gap, each in gaps if each.rows >= 500]:
+            note += f" In groups of 500 rows or more, it is {100 * max(large):.1f}."
         title = f"The worst gap of eight adaptive levels in any group, {name}, in points"
         yield Row(title, f"{100 * gap:.1f}", "2", gap / MOST_GAP, at_most=1, note=note)
 
