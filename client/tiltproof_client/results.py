@@ -136,6 +136,7 @@ def regrouped_like(
     ids = id_column if isinstance(id_column, list) else [id_column]
     kept = [name for name in (*by, *ids) if name in table.columns]
     own = {name: _at(table.columns[name], list(firsts)) for name in kept if name is not None}
+    by = [name for name in by if name in own]  # an empty list of records has no columns
     return shaped_like(GivenTable(table.kind, len(firsts), own), columns, id_column, by)
 
 

@@ -53,7 +53,7 @@ class _Summing:
         if parts.has([score.target]):
             self.columns[score.target] = NumberColumn(self._sum(score.target))
         for field in OUTPUTS:
-            if (output := getattr(recipe.score, field, None)) and parts.has([output]):
+            if (output := getattr(recipe.score, field, None)) and _holds(parts, output):
                 self.columns[output] = NumberColumn(self._output(score, field, output))
         for name, timeline in dated.items():
             if name not in self.columns and parts.has([name]):
@@ -118,6 +118,11 @@ class _Summing:
         self.groups.blame(name, faults, always=True)
 
 
+def _holds(parts: Table, name: str) -> bool:
+    """An empty list of records has no names, and stands for any table."""
+    return parts.has([name]) or not (parts.rows or parts.names)
+
+
 def dated_columns(timeline: Timeline | None) -> dict[str, Timeline]:
     if timeline is None:
         return {}
@@ -175,7 +180,9 @@ def later_totals(
     """
     summing = _Summing(model.recipe, model.score.plain(), parts, by, dated)
     for name in dict.fromkeys([*stored, *needed]):
-        if name in summing.columns or not parts.has([name]):
+        if name in summing.columns or not (
+            _holds(parts, name) if name in needed else parts.has([name])
+        ):
             continue
         if name in needed:
             summing.keep(name)

@@ -14,6 +14,10 @@ from tiltproof.services.tables.table import Table
 
 def pivoted(table: Table, spec: PivotSpec, limits: Limits) -> Table:
     table.expect(lambda sheet: sheet.has([spec.names, spec.values]))
+    if not table.rows:
+        raise InvalidError.at(
+            "/data", "The data has no rows to pivot. Send a row for each quantile."
+        )
     table.require(spec.names, "/pivot/names")
     table.require(spec.values, "/pivot/values")
     pair = {table.header(spec.names), table.header(spec.values)}

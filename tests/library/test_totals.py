@@ -227,3 +227,8 @@ def test_a_total_that_is_summed_already_says_how_many_parts_it_has(totals):
     pd.testing.assert_frame_equal(totals.predict(summed(new).assign(parts=4)), totals.predict(new))
     assert totals.predict(summed(new)).note.notna().all()
     assert "uneven_totals" in totals.add_rows(new[1:]).describe().warning_codes
+
+
+def test_no_parts_give_no_totals(totals):
+    assert totals.predict([]) == []
+    assert totals.predict(weeks(0)).empty
