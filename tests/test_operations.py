@@ -22,7 +22,15 @@ from tiltproof.services.operations import OPERATIONS
 IN_PYTHON = [each for each in OPERATIONS.values() if not each.http_only]
 each_operation = pytest.mark.parametrize("operation", IN_PYTHON, ids=lambda each: each.name)
 PYTHONS_OWN = {"self", "columns", "labels", "progress", "wait", *OUTPUTS}
-FOR_HTTP = {"calibration", "columns", "count_from", "format", "include_input", "like_input"}
+FOR_HTTP = {
+    "calibration",
+    "columns",
+    "count_from",
+    "format",
+    "include_input",
+    "like_input",
+    "percent_names",
+}
 SOURCE = [
     path
     for folder in ("app", "client", "schemas", "services", "solvers", "src/tiltproof/library")

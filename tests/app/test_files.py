@@ -21,9 +21,9 @@ def upload(api, path, rows, headers=None, **spec):
 
 
 def unstamped(response):
-    """The reply without its version, which a warning may name too, and its time."""
+    """The reply without its version, which a warning may name too, its time and its report's id."""
     text = response.text.replace(f"Version {response.json()['version']} ", "Version 0 ")
-    return json.loads(text) | {"version": 0, "created_at": 0}
+    return json.loads(text) | {"version": 0, "created_at": 0, "report": 0}
 
 
 def test_every_route_that_takes_data_gives_the_same_for_a_file(api):

@@ -25,6 +25,11 @@ def test_each_metric_label_and_route_that_is_named_exists(api, file, load):
     api.calibrate(rows, ABSOLUTE)
     api.predict(rows)
     answer(api.http.post("/calibrations/c/outcomes", json={"data": rows}))
+    asked = {"calibration": "c", "above": -100, "max_error": 0.5, "record": True, "id_column": "id"}
+    known = rows | {"id": list(range(50))}
+    answer(api.http.post("/decide", json=asked | {"data": known}))
+    by_id = {"data": known, "recorded": True, "id_column": "id"}
+    answer(api.http.post("/calibrations/c/outcomes", json=by_id))
     exported = {
         sample.name: set(sample.labels)
         for family in text_string_to_metric_families(api.http.get("/metrics").text)

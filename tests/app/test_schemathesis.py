@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import requests
 import schemathesis
-from hypothesis import HealthCheck, Phase, given, seed
+from hypothesis import HealthCheck, Phase, assume, given, seed
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode
@@ -37,6 +37,7 @@ def aim_at_examples(case):
 def send(api, case):
     drawn = case.as_transport_kwargs(base_url="http://localhost")
     request = requests.Request(**drawn).prepare()
+    assume(len(request.url) < 2**16)  # the test's client cannot send a longer one
     headers = {
         name: value.encode("latin-1") if isinstance(value, str) else value
         for name, value in request.headers.items()

@@ -15,6 +15,9 @@ def bearer(role):
     return {"Authorization": f"Bearer {role}-secret"}
 
 
+BY_ROW = ("/predict-set", "/p-value", "/decide", "/probability", "/quantiles", "/fan")
+
+
 def guarded_routes(http):
     """Each operation of the document, with the least role that should be let in."""
     for path, methods in http.app.openapi()["paths"].items():
@@ -23,7 +26,7 @@ def guarded_routes(http):
                 continue
             role = "read" if method == "get" or path == "/coverage-estimate" else "write"
             role = "write" if path.endswith(("/export", "/records")) else role  # they hold rows
-            role = "predict" if path.startswith(("/predict-set", "/p-value")) else role
+            role = "predict" if path.startswith(BY_ROW) else role
             yield method, re.sub(r"{\w+}", "x", path), role, operation
 
 

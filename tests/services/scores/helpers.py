@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 from pydantic import TypeAdapter
 
@@ -44,5 +46,6 @@ def results_of(sets):
     unusual = dict.fromkeys(np.flatnonzero(sets.infinite).tolist(), UNBOUNDED)
     unusual |= dict.fromkeys(np.flatnonzero(sets.empty).tolist(), EMPTY)
     block = ResultBlock(sets, 0.1, unusual, dict.fromkeys(unusual))
-    records = records_at(Results(None, None, {}, {}, [], [block]), np.arange(len(sets.empty)))
+    plain = SimpleNamespace(model=SimpleNamespace(recipe=SimpleNamespace(total=None)))
+    records = records_at(Results(plain, None, {}, {}, [], [block]), np.arange(len(sets.empty)))
     return [{name: each[name] for name in each if name != "reason"} for each in records]

@@ -98,7 +98,7 @@ def test_an_empty_set_can_become_the_point_prediction(limits, point):
 
 def test_raw_has_no_point_prediction():
     with pytest.raises(InvalidError, match="no point prediction"):
-        check_pairs(Recipe.model_validate({"score": RAW, "allow_empty": False}))
+        check_pairs(Recipe.model_validate({"score": RAW, "allow_empty": False}), score_of(RAW))
 
 
 @pytest.mark.parametrize(
