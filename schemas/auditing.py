@@ -6,6 +6,7 @@ from pydantic import Field
 
 from tiltproof.schemas.base import Alpha, ColumnName, InvalidRows, Query, Reply
 from tiltproof.schemas.coverage import About, Estimate
+from tiltproof.schemas.decisions import Above, Accepted, Assurance, Below, Share
 from tiltproof.schemas.files import WithTable
 from tiltproof.schemas.problem import Warned
 
@@ -66,6 +67,13 @@ class AuditReply(Warned):
 
 
 class DocumentQuery(Query):
+    max_error: Share | None = Field(
+        default=None, description="Also say what `decide` guarantees at this bound."
+    )
+    assurance: Assurance = 0.9
+    label: Accepted = None
+    above: Above = None
+    below: Below = None
     format: Literal["html", "json"] = "html"
 
 

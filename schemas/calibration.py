@@ -94,6 +94,11 @@ class CalibrateRequest(Recipe, WithTable):
     seed: Seed | None = Field(
         default=None, description="Fixes the order of tied scores and any split of the rows."
     )
+    chosen_from_rows: bool = Field(
+        default=False,
+        description="The conditions were chosen by looking at these rows, as weak spots are. The "
+        "guarantee is then called approximate.",
+    )
     publish: Publish = True
 
 

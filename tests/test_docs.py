@@ -45,6 +45,7 @@ ELSEWHERE = {
 """Snippets that need an install or a process of their own: how each begins, and its test."""
 
 WARNINGS = {
+    "docs/guide/audits.md": ["The conditions were changed on the same rows"],
     "docs/guide/classifier.md": ["the sets hold it only"],
     "docs/reference/coverage.md": ["The conditions were changed on the same rows"],
     "docs/reference/forecasting.md": ["issued before the calibration's last outcome"],

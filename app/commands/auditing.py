@@ -100,6 +100,10 @@ def document(
     *,
     named: Named,
     output: Annotated[Path | None, Option("--output", "-o", help="By default, NAME.html.")] = None,
+    max_error: Annotated[
+        float | None, Option(help="Also say what `decide` guarantees at this bound.")
+    ] = None,
+    spec: Spec = "{}",
     as_json: AsJson = False,
     server: ServerFlags,
 ) -> None:
@@ -109,7 +113,8 @@ def document(
     _check_page(path, "--output")
     if output is None and path.exists():
         raise InvalidError("A file of that name exists. To replace it, name it in --output.")
-    reply = server.run(OPERATIONS["document"], {"format": "json"}, None, reference, "Writing")
+    fields = request_fields(spec, max_error=max_error, format="json")
+    reply = server.run(OPERATIONS["document"], fields, None, reference, "Writing")
     save(path, reply.html.encode())
     if as_json:
         display.show_json({"output": str(path), "checksum": reply.checksum})

@@ -9,16 +9,19 @@ export function saveFile(blob, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-export function exportButton(fileName, path, query) {
+export const exportButton = (stem, path, query) =>
+  downloadButton("Download CSV", `${stem}.csv`, path, { ...query, format: "csv" });
+
+export function downloadButton(label, fileName, path, query) {
   const trouble = el("div");
   async function save() {
     fill(trouble);
     try {
-      const response = await send(path, { query: { ...query, format: "csv" } });
-      saveFile(await response.blob(), `${fileName}.csv`);
+      const response = await send(path, { query });
+      saveFile(await response.blob(), fileName);
     } catch (error) {
       fill(trouble, failure(error));
     }
   }
-  return el("div", { class: "export" }, button("Download CSV", save, { class: "link" }), trouble);
+  return el("div", { class: "export" }, button(label, save, { class: "link" }), trouble);
 }

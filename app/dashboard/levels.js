@@ -29,7 +29,7 @@ function percentages(text, label, isAllowed, span) {
 
 export const alphasIn = (text, label) => percentages(text, label, isLevel, "from 1 to 99.9999").map(alphaOf);
 export const quantilesIn = (text, label) =>
-  percentages(text, label, (each) => each > 0 && each < 100, "between 0 and 100").map((each) => Number((each / 100).toFixed(12)));
+  percentages(text, label, (each) => each >= 1 && each < 100, "from 1 to 99.9999").map((each) => Number((each / 100).toFixed(12)));
 
 /** The levels of quantiles. They start as those that the calibration follows, or else as the usual ones. */
 export function quantilesField({ adapt }, listeners) {
@@ -45,7 +45,7 @@ export function levelsField(calibration, listeners) {
   const own = percentageOf(1 - calibration.alpha);
   const followed = calibration.adapt && [...new Set([...calibration.adapt.alphas, calibration.alpha])];
   const several = followed?.map((alpha) => percentageOf(1 - alpha)).join(", ") ?? "50, 80, 95";
-  const input = el("input", { placeholder: `${own}, or several: ${several}`, ...listeners });
+  const input = el("input", { placeholder: `${own}, or ${several}`, ...listeners });
   const node = field("Levels, in %", input);
   node.classList.add("levels");
   node.hidden = !hasLevels(calibration);

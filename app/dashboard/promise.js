@@ -8,7 +8,7 @@ const MOST_NAMED = 5;
 function named(texts, noun) {
   const first = texts.length > MOST_NAMED ? texts.slice(0, MOST_NAMED - 1) : texts;
   const rest = texts.length - first.length;
-  return listed([...first.map(code), ...(rest ? [plural(rest, `more ${noun}`)] : [])]);
+  return listed([...first.map((text) => code(text.replace(/^category\((\w+)\)$/, "$1"))), ...(rest ? [plural(rest, `more ${noun}`)] : [])]);
 }
 
 /** What happens on a `share` of the rows. */

@@ -79,6 +79,7 @@ const OWN_WORDS = {
     withCure(`The sets cover only ${level(value)}. For ${coverageAt(value)} coverage, send `, { field: "alpha", value }) + ".",
   pivoted: ([{ value }]) =>
     `Each quantile has a row of its own, so the rows of each forecast were joined. For later files like this, open “File options”, and set “Levels of quantiles in” to “${value.names}” and “Quantiles in” to “${value.values}”.`,
+  percentages: () => "The probabilities run from 0 to 100. Set “The numbers are” to “Percentages”.",
   more_warnings: () => "There are more warnings.",
   not_an_export: () => "The file is not an exported calibration. Use a file that “Export” saved.",
   unauthorized: () => "The API key is missing or unknown. Enter one with “API key”.",

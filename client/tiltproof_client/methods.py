@@ -57,6 +57,7 @@ class Starts(Generic[Made]):
         allow_empty: bool = True,
         alpha_column: str | None = None,
         categorical: Sequence[str] = (),
+        chosen_from_rows: bool = False,
         total: Fields | None = None,
         seed: int | None = None,
         name: str | None = None,
@@ -109,6 +110,7 @@ class Starts(Generic[Made]):
         allow_empty: bool = True,
         alpha_column: str | None = None,
         categorical: Sequence[str] = (),
+        chosen_from_rows: bool = False,
         total: Fields | None = None,
         seed: int | None = None,
         name: str | None = None,
@@ -466,8 +468,19 @@ class Methods(Generic[Made]):
         """A backtest of a calibration that adapts, on its own rows."""
 
     @route("GET", "/calibrations/{name}/document", answers.Document)
-    def document(self) -> answers.Document:
-        """A document to sign, as the text of one HTML file. Its `save` writes that file."""
+    def document(
+        self,
+        *,
+        max_error: float | None = None,
+        assurance: float = 0.9,
+        label: Label | None = None,
+        above: float | str | None = None,
+        below: float | str | None = None,
+    ) -> answers.Document:
+        """A document to sign, as the text of one HTML file. Its `save` writes that file.
+
+        With `max_error`, it also says what `decide` guarantees with the same keywords.
+        """
 
     @route("GET", "/calibrations/{name}/reports", answers.ReportsAnswer)
     def reports(self) -> answers.ReportsAnswer:

@@ -13,7 +13,9 @@ from tiltproof.solvers.problem import Floats, Integers
 EMPTY = coded(
     "empty_set",
     "No outcome's score is within the cutoff. "
-    "Calibrate with " + cure("allow_empty", False) + " to get the likeliest outcome in its place.",
+    "Review the row, or ask for more coverage. Or calibrate with "
+    + cure("allow_empty", False)
+    + " to get the likeliest outcome in its place.",
 )
 DRAWN_EMPTY = "To keep coverage exact, a randomised set for such a row is at times empty."
 UNSURE = coded("unsure", "The model is not sure enough of its label, so any label may be true.")

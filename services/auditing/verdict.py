@@ -73,6 +73,8 @@ def audit(request: AuditRequest, table: Table, predictor: Predictor, limits: Lim
     if "labels" not in served and (verdict != "holds" or generous):
         conditions += [each.tilt for each in spots]
         reply.repair = repair_of(request, served, conditions, table, predictor, limits)
+        if reply.repair and spots:
+            reply.repair.request["chosen_from_rows"] = True
     if generous:
         reply = AuditReply(**dict(reply) | dumped_warnings([*reply.warnings, *_too_wide(reply)]))
     reply.html = audit_page(request, reply) if request.document else None

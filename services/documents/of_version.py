@@ -3,9 +3,10 @@
 import hashlib
 from xml.etree.ElementTree import Element
 
-from tiltproof.schemas.auditing import DocumentReply
+from tiltproof.schemas.auditing import DocumentQuery, DocumentReply
 from tiltproof.schemas.calibration import CalibrationReply
 from tiltproof.schemas.coverage import CoverageQuery, CoverageReply
+from tiltproof.schemas.decisions import TradeoffQuery
 from tiltproof.schemas.exploration import SetSizes, SizesQuery, WeakSpotsQuery
 from tiltproof.schemas.monitor import Monitor, MonitorQuery
 from tiltproof.services.answering.predictor import Predictor
@@ -15,6 +16,7 @@ from tiltproof.services.common.limits import Limits
 from tiltproof.services.coverage.questions import coverage_under
 from tiltproof.services.coverage.sizes import set_sizes
 from tiltproof.services.coverage.spots.report import weak_spots
+from tiltproof.services.deciding.decide import tradeoff
 from tiltproof.services.documents import page as parts
 from tiltproof.services.documents.page import amount, between, el, moment, percent, prose, section
 from tiltproof.services.fitting.export import export_calibration
@@ -29,7 +31,11 @@ COVERED = {
 
 
 def document(
-    calibration: Version, predictor: Predictor, limits: Limits, outcomes: OutcomeStore
+    calibration: Version,
+    request: DocumentQuery,
+    predictor: Predictor,
+    limits: Limits,
+    outcomes: OutcomeStore,
 ) -> DocumentReply:
     reply, checksum = (
         calibration.reply(),
@@ -45,11 +51,15 @@ def document(
     html = parts.page(
         f"Coverage of {reply.name}, version {reply.version}",
         _guarantee(reply),
+        *([] if request.max_error is None else [_decisions(calibration, request)]),
         section("What that assumes", parts.bullets(_assumptions(reply))),
         section("The version and its rows", parts.facts(_facts(reply, checksum))),
         _groups(coverage, sizes),
         parts.weak_spots(spots.spots),
-        section("Warnings", parts.bullets(list(warnings), "There are none.")),
+        section(
+            "Warnings",
+            parts.bullets(list(warnings), "There are none. Any weak spots are listed above."),
+        ),
         _record(monitor),
     )
     return DocumentReply(**calibration.about(), checksum=checksum, html=html, warnings=[])
@@ -60,8 +70,12 @@ def _guarantee(reply: CalibrationReply) -> Element:
     kind = "a list of labels" if reply.outputs[0] == "labels" else "an interval"
     usual = f"Each new row gets a set, which is {kind}. It covers if it holds the true outcome."
     named = ", ".join(f"`{each.expression}`" for each in reply.conditions)
-    lines = [f"The groups and tilts that are named: {named}."] if named else ["No group is named."]
-    lines += ["Each true label is named too."] * bool(reply.by_label)
+    lines = (
+        [f"The groups and shifts in traffic, or tilts, that are named: {named}."] if named else []
+    )
+    if reply.by_label:
+        lines.append("The rows of each true label count as a named group.")
+    lines = lines or ["No group is named."]
     lines.append("Nothing is promised for a single row, or for a group that is not named.")
     if reply.outputs[0] == "labels":
         lines.append("Nothing is promised of how often a set with one label is right.")
@@ -71,6 +85,29 @@ def _guarantee(reply: CalibrationReply) -> Element:
         prose(reply.guarantee.statement, class_="lead"),
         meaning,
         parts.bullets(lines),
+    )
+
+
+def _decisions(calibration: Version, request: DocumentQuery) -> Element:
+    assert request.max_error is not None
+    calibration.model.source.check("decide")
+    asked = request.model_dump(include={"assurance", "label", "above", "below"}, exclude_none=True)
+    found = tradeoff(calibration, TradeoffQuery(max_errors=[request.max_error], **asked))
+    taken = "their likeliest label" if request.label is None else quoted(request.label)
+    for side in asked.keys() & {"above", "below"}:
+        taken = f"having an outcome {side} {asked[side]}"
+    rows = [[each.group, percent(each.accepted)] for each in found.points]
+    return section(
+        "Which rows can be acted on",
+        prose(found.guarantee, class_="lead"),
+        parts.bullets(
+            [
+                f"Rows are accepted as {taken}, by one fixed rule.",
+                "The bound must have been chosen before looking at how many rows it accepts.",
+                *found.warnings,
+            ]
+        ),
+        parts.table(["Group", "Accepted"], rows),
     )
 
 
@@ -102,7 +139,7 @@ def _facts(reply: CalibrationReply, checksum: str) -> list[tuple[str, str]]:
         ("Rows that calibrate", rows),
         ("Invalid rows left out", f"{reply.skipped_rows:,}"),
         ("Outcome", ", ".join(reply.outcomes)),
-        ("Score", reply.score.type),
+        ("Measure of error", reply.score.type),
         ("A prediction reads", ", ".join(reply.inputs) or "no columns"),
         *([("Learning", reply.learned.summary)] if reply.learned else []),
     ]
@@ -123,11 +160,12 @@ def _groups(coverage: CoverageReply, sizes: SetSizes) -> Element:
     how = (
         "Each of the calibration's rows was judged as if it were new. A size is a width or a count "
         f"of labels, on a sample of {sizes.rows:,} rows, of whose sets {sizes.unbounded:.1%} "
-        "are unbounded."
+        "are unbounded. Rows in clusters, or with unequal weights, are worth fewer than their "
+        "count."
     )
     found = [
         el("p", how),
-        parts.table(["Group", "Rows", "Coverage", "Likely range", "Mean size"], rows),
+        parts.table(["Group", "Worth, in rows", "Coverage", "Likely range", "Mean size"], rows),
     ]
     if sizes.kinds:
         names = {

@@ -34,6 +34,12 @@ from tiltproof.solvers.problem import Integers
 
 BIASED = "biased_by_skipping"
 
+CHOSEN_AFTER_LOOKING = coded(
+    "chosen_after_looking",
+    "The conditions were changed on the same rows. If they were chosen by looking at those rows, "
+    "as a weak spot is, the guarantee is approximate until you calibrate on new ones.",
+)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -72,7 +78,18 @@ class Plan:
 
 def plan_request(request: CalibrateRequest, table: Table, limits: Limits) -> Plan:
     recipe = recipe_of(request, table, limits)
-    return make_plan(recipe, table, request.invalid_rows, request.seed, limits)
+    plan = make_plan(recipe, table, request.invalid_rows, request.seed, limits)
+    if request.chosen_from_rows:
+        return with_conditions_chosen(plan, plan.table.rows - plan.learning_rows)
+    return plan
+
+
+def with_conditions_chosen(plan: Plan, rows: int) -> Plan:
+    """The plan, with a warning if its conditions may have been chosen from its first rows."""
+    if rows <= 0:
+        return plan
+    model = replace(plan.model, rows_looked_at=rows)
+    return replace(plan, model=model, warnings=[*plan.warnings, CHOSEN_AFTER_LOOKING])
 
 
 def recipe_of(request: CalibrateRequest, table: Table, limits: Limits) -> Recipe:

@@ -11,23 +11,19 @@ from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.fitting.planning import (
+    CHOSEN_AFTER_LOOKING,
     Plan,
     find_faults,
     is_biased,
     keeping_unknown_labels,
     make_plan,
     valid_rows,
+    with_conditions_chosen,
 )
 from tiltproof.services.model.clusters import tokens_in
 from tiltproof.services.model.model import Model
 from tiltproof.services.tables import Table
 from tiltproof.services.tables.stacking import stacked
-
-CHOSEN_AFTER_LOOKING = coded(
-    "chosen_after_looking",
-    "The conditions were changed on the same rows. If they were chosen by looking at those rows, "
-    "as a weak spot is, the guarantee is approximate until you calibrate on new ones.",
-)
 
 
 def plan_with_rows(
@@ -74,7 +70,7 @@ def plan_with_rows(
     plan = replace(plan, skipped_rows=skipped, warnings=warnings + plan.warnings)
     plan = _biased(plan, calibration if old.rows else None)
     looked_at = calibration.model.rows_looked_at - (stored.rows - old.rows)
-    return _looked_at(
+    return with_conditions_chosen(
         _restarted(plan, calibration), min(looked_at, plan.table.rows - plan.learning_rows)
     )
 
@@ -89,7 +85,9 @@ def plan_with_conditions(calibration: Version, request: RecalibrateRequest, limi
         limits,
         calibration.model,
     )
-    return _looked_at(_restarted(_biased(plan, calibration), calibration), plan.table.rows)
+    return with_conditions_chosen(
+        _restarted(_biased(plan, calibration), calibration), plan.table.rows
+    )
 
 
 def _without_learned_clusters(model: Model, table: Table, warnings: list[str]) -> Table:
@@ -135,14 +133,6 @@ def with_rows_looked_at(model: Model, warnings: list[str], rows: int) -> Model:
     if model.rows_looked_at or CHOSEN_AFTER_LOOKING not in warnings:
         return model
     return replace(model, rows_looked_at=rows)
-
-
-def _looked_at(plan: Plan, rows: int) -> Plan:
-    """The plan, with a warning if its conditions may have been chosen from its first rows."""
-    if rows <= 0:
-        return plan
-    model = replace(plan.model, rows_looked_at=rows)
-    return replace(plan, model=model, warnings=[*plan.warnings, CHOSEN_AFTER_LOOKING])
 
 
 def _recipe(base: Version) -> Recipe:

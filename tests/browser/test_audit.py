@@ -1,5 +1,7 @@
 """From the first page's questions to their answers."""
 
+import re
+
 import polars as pl
 from playwright.sync_api import expect
 
@@ -33,7 +35,12 @@ def test_intervals_are_audited_signed_and_repaired(site, api):
 def test_a_question_leads_to_its_tab_and_a_column_counts_without_add(site, api):
     page = site.open()
     page.get_by_role("link", name="Which rows can I act on?").click()
-    page.locator("#create .drop").evaluate(DROP, customers(600).to_csv(index=False))
+    rows = customers(600).eval("p = 100 * p")
+    page.locator("#create .drop").evaluate(DROP, rows.to_csv(index=False))
+    page.get_by_label("Kind of model").select_option("binary")
+    for label, value in [("Target", "y"), ("Probability", "p"), ("It is the chance of", "yes")]:
+        page.get_by_role("combobox", name=re.compile(f"^{label}")).select_option(value)
+    page.get_by_label("The numbers are").select_option("percentages")
     page.get_by_label("Another column").select_option("x")
     page.get_by_label("Name", exact=True).fill("asking")
     page.get_by_role("button", name="Calibrate").click()

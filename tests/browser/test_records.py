@@ -46,7 +46,7 @@ def test_the_loop_from_outcomes_by_id_to_a_published_version(site, api):
     page.reload()
     expect(page.locator("#versions")).to_contain_text("On 1,500 settled records")
     page.get_by_role("button", name="Publish version 2").first.click()
-    expect(page.locator("#versions")).to_contain_text("The name means version 2.")
+    expect(page.locator("#versions")).to_contain_text("Version 2 is live.")
     assert answer(api.http.get("/calibrations/loop"))["version"] == 2
     page.go_back()
     page.go_back()  # to the address that has no version, where version 1 was shown

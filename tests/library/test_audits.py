@@ -9,9 +9,11 @@ import pandas as pd
 import pytest
 
 import tiltproof
+from tests.api import noisy_rows
 from tests.data import data_file
 from tests.library.rows import ABSOLUTE, RECIPES
 from tests.library.test_clusters import people
+from tests.library.test_decisions import BINARY, customers
 
 pytestmark = pytest.mark.filterwarnings("ignore::tiltproof.TiltproofWarning")
 
@@ -175,3 +177,20 @@ def test_every_kind_of_calibration_has_a_document(recipe, rows, tmp_path):
     made = tiltproof.calibrate(rows, **RECIPES[recipe])
     made.document().save(tmp_path / "page.html")
     assert made.describe().guarantee.statement in Page((tmp_path / "page.html").read_text()).text
+
+
+def test_a_repair_of_weak_spots_says_that_it_is_approximate():
+    rows = pd.DataFrame(noisy_rows(3_000)).eval("lo = p - 2").eval("hi = p + 2")
+    found = tiltproof.audit(rows, target="y", lower="lo", upper="hi")
+    assert found.spots
+    with pytest.warns(tiltproof.TiltproofWarning, match="approximate until you calibrate on new"):
+        repaired = tiltproof.calibrate(rows, **found.repair.request)
+    assert repaired.describe().guarantee.kind == "approximate"
+
+
+def test_a_document_states_the_bound_of_decisions():
+    made = tiltproof.calibrate(customers(3_000), BINARY, conditions=["region"])
+    asked = made.tradeoff([0.1], label="no")
+    text = Page(made.document(max_error=0.1, label="no")).text
+    assert asked.guarantee in text
+    assert f"{asked.points[0].accepted:.1%}" in text

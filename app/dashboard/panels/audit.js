@@ -14,12 +14,12 @@ const TONES = { holds: "good", fails: "error", unclear: "warning" };
 const NAMED = { lower: /low|^lo\b|lo_|_lo$|min/i, upper: /up|high|^hi\b|hi_|_hi$|max/i, labels: /^(labels|set)$/i };
 
 function evidence({ groups, spots }) {
-  const line = (name, each, more) => [name, percent(each.coverage), span(each), ...more];
+  const line = (name, each, fails, size) => [name, el("span", { class: fails && "low" }, percent(each.coverage), fails && " (fails)"), span(each), size];
   const rows = [
-    ...spots.map((each) => line(["Weak spot: ", code(each.tilt)], each, ["–", "Fails"])),
-    ...groups.toSorted((a, b) => a.high - b.high).slice(0, 200).map((each) => line(code(each.tilt), each, [number(each.mean_size), each.fails ? "Fails" : ""])),
+    ...spots.map((each) => line(["Weak spot: ", code(each.tilt)], each, true, "–")),
+    ...groups.toSorted((a, b) => a.high - b.high).slice(0, 200).map((each) => line(code(each.tilt), each, each.fails, number(each.mean_size))),
   ];
-  return rows.length > 0 && table("Coverage by group", ["Rows", "Coverage", "Likely range", "Mean size", "Verdict"], rows);
+  return rows.length > 0 && table("Coverage by group", ["Rows", "Coverage", "Likely range", "Mean size"], rows);
 }
 
 export function auditView() {

@@ -3,6 +3,7 @@
 import { fileAnswers } from "../answers.js";
 import { get, pathOf, referenceOf } from "../api.js";
 import { controls, el, field, folded, hint, load, panel, select, table, warnings } from "../dom.js";
+import { downloadButton } from "../export.js";
 import { groupName, level, percent } from "../format.js";
 import { groupLegend, groupLines } from "../group_lines.js";
 import { filePicker, skipBox } from "../upload.js";
@@ -18,7 +19,7 @@ const CHOOSING =
 /** The controls that say what a row is accepted as. `read` gives null until they are filled in. */
 function questionOf({ outputs }, onchange) {
   if (outputs[0] === "labels") {
-    const label = el("input", { placeholder: "Their likeliest label", autocapitalize: "off", onchange });
+    const label = el("input", { placeholder: "The likeliest", autocapitalize: "off", onchange });
     return { nodes: field("Accept rows as", label), read: () => ({ label: label.value.trim() || null }) };
   }
   const side = select([["above", "Above"], ["below", "Below"]], "above", onchange);
@@ -53,10 +54,11 @@ export function decidePanel(calibration) {
     const [all, ...groups] = chosen.points;
     const line = ({ group, accepted }) => [groupName(group), percent(accepted)];
     return [
-      el("p", { class: "verdict" }, el("strong", {}, `About ${percent(all.accepted)} of rows can be accepted. `), chosen.guarantee),
+      el("p", { class: "verdict" }, all.accepted > 0 ? [el("strong", {}, `About ${percent(all.accepted)} of rows can be accepted. `), chosen.guarantee] : el("strong", {}, "No row can be accepted at this bound.")),
       warnings(chosen),
       curve(every, bound()),
       hint(CHOOSING),
+      downloadButton("Download this bound as a document to sign", `${calibration.name}-decisions.html`, pathOf(referenceOf(calibration), "document"), { ...query, max_error: bound() }),
       groups.length > 0 && folded("Show each group", table("Accepted by group", ["Group", "Accepted"], groups.map(line))),
     ];
   }
@@ -69,7 +71,7 @@ export function decidePanel(calibration) {
       noun: "decisions",
       fields: { ...asked(), max_error: bound(), control: control.value, invalid_rows: skip.read() },
       titles: ["Decision", ...(labelled ? ["Label"] : [])],
-      cells: ({ accept, label }) => [accept ? "Accept" : "Review", ...(labelled ? [String(label ?? "–")] : [])],
+      cells: ({ accept, label }) => [accept ? "Accept" : "Review", ...(labelled ? [accept || !asked().label ? String(label ?? "–") : "–"] : [])],
     };
   }
 

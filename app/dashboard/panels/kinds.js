@@ -37,6 +37,7 @@ export function modelKinds(columns, target, onchange) {
   ]);
   const form = among("The numbers are", [
     ["probabilities", "Probabilities"],
+    ["percentages", "Percentages"],
     ["logits", "Logits"],
   ]);
   const control = among("A set must hold", [
@@ -81,7 +82,13 @@ export function modelKinds(columns, target, onchange) {
     isColumn(outputOf(score)) &&
     score.labels?.length === 2 &&
     !columns().find(({ name }) => name === outputOf(score)).examples.some(Array.isArray);
-  const classifier = (output, more) => ({ type: "lac", target: target.read(), [form.read()]: output, ...more });
+  const divided = (name) => `${columns().find((each) => each.name === name)?.expression ?? name} / 100`;
+  const asShares = (output) =>
+    isColumn(output) ? divided(output) : Object.fromEntries(entries(output).map(([label, name]) => [label, divided(name)]));
+  function classifier(output, more) {
+    const given = form.read() === "percentages" ? { probabilities: asShares(output) } : { [form.read()]: output };
+    return { type: "lac", target: target.read(), ...given, ...more };
+  }
   const showClassifier = (score) =>
     show([target, score.target], [form, score.logits ? "logits" : "probabilities"]);
 

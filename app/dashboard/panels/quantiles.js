@@ -73,6 +73,6 @@ export function quantilesPanel(calibration) {
 
   const answers = fileAnswers(calibration, picker, options, ask);
   const each = calibration.total ? "total" : "row";
-  const purpose = `For each ${each} of a file: how much covers 95% of outcomes, or how likely it is to pass a limit.`;
+  const purpose = `For each ${each} of a file: how much covers 95% of outcomes, or how likely it is to pass a limit. To run short at most 5% of the time, stock the 95% quantile.`;
   return panel("quantiles", "Quantiles and chances", purpose + needs(calibration.inputs), picker.node, options, answers.node);
 }

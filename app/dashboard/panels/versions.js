@@ -198,7 +198,7 @@ export function versionsPanel(calibration, later) {
   return panel(
     "versions",
     "Compare versions",
-    `Version ${version} beside another.${published ? ` The name means version ${published}.` : ""}`,
+    `Version ${version} beside another.${published ? ` Version ${published} is live.` : ""}`,
     controls(field("Compare with", other), publishing),
     trouble,
     body,

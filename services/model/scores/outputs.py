@@ -114,7 +114,8 @@ class Outputs:
         )
         if self._form == "vector":
             detail += ", without " + cure("score.labels")
-        raise InvalidError.at("/score/probabilities", detail + ".")
+            raise InvalidError.at("/score/probabilities", detail + ".")
+        raise InvalidError.at("/score/probabilities", detail + ".", "percentages")
 
     def read(self, faults: Faults) -> Floats:
         """(rows, labels), as given. Bad rows are marked, and hold harmless values."""
