@@ -43,6 +43,9 @@ def audit(request: AuditRequest, table: Table, predictor: Predictor, limits: Lim
     served = served_columns(request, table)
     table, sets, warnings, biased = _valid(request, served, table, limits)
     conditions, tilts = _groups(request.conditions, table, limits)
+    headers = table.adopt([request.target, *served.values(), *filter(None, [request.cluster])])
+    if any(name != header for name, header in headers.items()):
+        table = table.materialised()  # so that the search knows each column by the request's name
     terrain = _terrain(request, served, table, sets, warnings, limits)
 
     overall = terrain.estimate("all rows", np.arange(table.rows), OVERALL_RISK)

@@ -194,3 +194,12 @@ def test_a_document_states_the_bound_of_decisions():
     text = Page(made.document(max_error=0.1, label="no")).text
     assert asked.guarantee in text
     assert f"{asked.points[0].accepted:.1%}" in text
+
+
+def test_headers_in_another_case_give_the_same_audit(tmp_path):
+    rows = pd.DataFrame(noisy_rows(1_000)).eval("lo = p - 2").eval("hi = p + 2")
+    found = []
+    for table in (rows, rows.rename(columns={"y": "Y", "g": "G", "lo": "Lo"})):
+        table.to_csv(tmp_path / "rows.csv", index=False)
+        found.append(tiltproof.audit(tmp_path / "rows.csv", **BOUNDS, conditions=["g"]))
+    assert found[0] == found[1]
