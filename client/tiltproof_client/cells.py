@@ -9,6 +9,8 @@ from typing import Any
 
 _AS_THEY_ARE = {str, bool, type(None)}
 _FLOAT32 = {"float32", "float"}
+_PLAIN_ARRAYS = "d?O"
+"""numpy's codes for 64-bit floats, booleans and objects, which need no conversion."""
 _LONGEST_INTEGER = 2**63
 """The server would round a longer JSON number, so it travels as text."""
 
@@ -21,6 +23,8 @@ def is_a(value: object, library: str, name: str) -> bool:
 
 def listed(values: Any) -> list[Any]:
     """A column's entries, as Python's own objects where the library has a quick way to them."""
+    if is_a(values, "numpy", "ndarray") and values.dtype.char in _PLAIN_ARRAYS:
+        return list(values.tolist())
     if is_a(values, "pandas", "Series") and is_a(values.dtype, "pandas", "SparseDtype"):
         values = values.sparse.to_dense()
     if (

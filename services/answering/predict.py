@@ -88,6 +88,8 @@ def _answers(
     method: Exact, table: Table, features: Floats, levels: Floats, draws: list[Floats] | None
 ) -> list[Answers]:
     model, sides = method.model, len(method.fits.sides)
+    if model.packs_labels and _rows_are_alike(model):
+        return [_by_label_alone(method, table)]
     if model.packs_labels:
         return [_by_packed_label(method, table, features, levels, draws)]
     if model.labels:
@@ -141,11 +143,29 @@ def _by_packed_label(
     return Answers(cutoffs, closed, errors)
 
 
+def _rows_are_alike(model: Model) -> bool:
+    """Whether the cutoff of a label's group is the same for every row."""
+    return model.columns == 2 and not model.recipe.randomize and model.recipe.alpha_column is None
+
+
+def _by_label_alone(method: Exact, table: Table) -> Answers:
+    """The same where rows are alike, so that each group that they need is asked about once."""
+    model, alpha = method.model, method.fits.alpha
+    within, copies = np.unique(model.label_groups.row_levels(table), return_inverse=True)
+    _, terms, places = model.label_groups.pairs(within)
+    features = np.ones((len(terms), model.columns))
+    model.mark_labels(features, terms)
+    levels = model.assured(np.full(len(terms), 1 - alpha), features, alpha)
+    answers = method.answer(0, questions_of(features, levels, None, 1)[0])
+    cutoffs, errors = np.append(answers.cutoffs, np.inf), np.append(answers.errors, 0.0)
+    return Answers(cutoffs[places][copies], None, errors[places][copies])
+
+
 def _rows_a_batch(model: Model) -> int:
     return max(1, PAIRED_VALUES // (model.columns * len(model.score.labels or ())))
 
 
 def _batches_a_side(model: Model, rows: int) -> int:
     if model.packs_labels:
-        return math.ceil(rows / _rows_a_batch(model))
+        return 1 if _rows_are_alike(model) else math.ceil(rows / _rows_a_batch(model))
     return model.source.cutoffs_a_side

@@ -49,6 +49,7 @@ def _settled(
         if status == OPTIMAL and not work.counts[PIVOTS]:
             return tableau, basis
         failures += status != OPTIMAL
+        del tableau  # so that two are never held at once
     return None, basis
 
 

@@ -55,16 +55,19 @@ class Rows(NamedTuple):
 def arrange(problem: Problem) -> tuple[Placing, Frame, Rows]:
     codes = groups_in(problem.features)
     by_group = stably_by(codes, np.arange(len(codes)))
-    problem = problem.take(by_group)
-    order, point_starts = sort_rows(problem)
+    order, point_starts = sort_rows(problem.take(by_group))
+    order = by_group[order]
     points = gather_points(problem, order, point_starts, np.zeros((0, 0)))
 
     present = np.bincount(codes) > 0
     lookup = np.where(present, np.cumsum(present) - 1, -1)
     groups, terms = lookup[codes[by_group]], problem.features[order, :-1]
     starts, firsts = group_starts(groups), point_starts[:-1]
-    offsets, scales = _offsets_and_scales(terms[firsts])
-    sizes = row_sizes((terms - offsets) * scales)
+    distinct = firsts if len(firsts) < len(order) else slice(None)  # which makes no copy
+    offsets, scales = _offsets_and_scales(terms[distinct])
+    sizes = np.concatenate(
+        [row_sizes((terms[block] - offsets) * scales) for block in blocks(len(terms))]
+    )
     mixture = np.zeros(len(order))
     mixture[firsts] = (1 + points.keys[firsts]) / sizes[firsts]
 
@@ -72,10 +75,11 @@ def arrange(problem: Problem) -> tuple[Placing, Frame, Rows]:
     least = np.flatnonzero(sizes == np.minimum.reduceat(sizes, starts[:-1])[groups])
     anchors = terms[least[np.searchsorted(least, starts[:-1])]]
     anchors[:, 0] = 0.0
-    terms -= anchors[groups]
-    frame, rank = _find_frame(terms[firsts], np.median(np.abs(anchors), axis=0))
+    for block in blocks(len(terms)):
+        terms[block] -= anchors[groups[block]]
+    frame, rank = _find_frame(terms[distinct], np.median(np.abs(anchors), axis=0))
     rows = Rows(
-        order=by_group[order],
+        order=order,
         features=place_rows(frame, rank, terms)[0],
         groups=groups,
         starts=starts,

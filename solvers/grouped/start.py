@@ -60,7 +60,8 @@ def _slopes(rows: Rows, costs: Floats, levels: Floats) -> Floats:
     """
     shares = rows.weights * levels
     room = rows.weights - shares
-    slopes, fitted = _least_squares(rows, rows.weights)(costs)
+    centred = np.empty(rows.features.shape)
+    slopes, fitted = _least_squares(rows, rows.weights, centred)(costs)
     margin = np.abs(costs - fitted).mean() / 4 + JITTER
     over, under = np.maximum(costs - fitted, 0) + margin, np.maximum(fitted - costs, 0) + margin
     for _ in range(MOST_STEPS):
@@ -70,7 +71,7 @@ def _slopes(rows: Rows, costs: Floats, levels: Floats) -> Floats:
         pushes, pulls, residuals = over / shares, under / room, over - under
         scales = 1 / (pushes + pulls)
         try:
-            solve = _least_squares(rows, scales)
+            solve = _least_squares(rows, scales, centred)
         except (linalg.LinAlgError, ValueError):
             break
 
@@ -97,11 +98,16 @@ def _slopes(rows: Rows, costs: Floats, levels: Floats) -> Floats:
     return slopes
 
 
-def _least_squares(rows: Rows, weights: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
-    """What gives the slopes and the fitted values of a weighted regression on all the terms."""
+def _least_squares(
+    rows: Rows, weights: Floats, centred: Floats
+) -> Callable[[Floats], tuple[Floats, Floats]]:
+    """What gives the slopes and the fitted values of a weighted regression on all the terms.
+
+    It keeps the centred rows in `centred`.
+    """
     features, firsts, counts = rows.features, rows.starts[:-1], np.diff(rows.starts)
     totals = np.add.reduceat(weights, firsts)
-    centred = _centred(features, weights, rows.starts)
+    _centre(features, weights, rows.starts, centred)
     gram = np.zeros((features.shape[1],) * 2)
     for block in blocks(len(features)):
         gram += (centred[block].T * weights[block]) @ centred[block]
@@ -117,9 +123,9 @@ def _least_squares(rows: Rows, weights: Floats) -> Callable[[Floats], tuple[Floa
 
 
 @kernel(reorder=True)
-def _centred(features: Floats, weights: Floats, starts: Integers) -> Floats:
-    """Each row less its group's weighted mean."""
-    centred, means = np.empty(features.shape), np.empty(features.shape[1])
+def _centre(features: Floats, weights: Floats, starts: Integers, centred: Floats) -> None:
+    """Write each row less its group's weighted mean."""
+    means = np.empty(features.shape[1])
     for group in range(len(starts) - 1):
         total = 0.0
         for column in range(len(means)):
@@ -133,7 +139,6 @@ def _centred(features: Floats, weights: Floats, starts: Integers) -> Floats:
         for row in range(starts[group], starts[group + 1]):
             for column in range(len(means)):
                 centred[row, column] = features[row, column] - means[column]
-    return centred
 
 
 @kernel

@@ -122,3 +122,12 @@ def test_too_many_levels_are_refused(levels, options, words):
         tiltproof.calibrate(
             rows, {"type": "raw", "column": "y"}, conditions=["category(store)"], **options
         )
+
+
+def test_long_sets_list_their_labels_as_short_ones_do():
+    """Most probable first, and equally probable ones in the score's order."""
+    calibration = tiltproof.calibrate(rows_of(60, 3, 0), LAC, by_label=True, alpha=0.01)
+    chances = np.random.default_rng(0).multinomial(10, [1 / 6] * 6, 500) / 10
+    expected = [[LABELS[each] for each in np.argsort(-row, kind="stable")] for row in chances]
+    assert list(calibration.predict({"chances": chances})["labels"]) == expected
+    assert list(calibration.predict({"chances": chances[:5]})["labels"]) == expected[:5]

@@ -30,6 +30,7 @@ const PERIODS = [
   ["week", "Week"],
   ["month", "Month"],
 ];
+const MOST_LISTED = 500;
 const MILLISECONDS = { hour: 36e5, day: 24 * 36e5, week: 7 * 24 * 36e5, month: 30 * 24 * 36e5 };
 const RECALIBRATE =
   "To mend it, open “Update”, put recent rows in “Add rows” and set “Keep only the latest rows”. For forecasts, tick “Adapt over time” in a new calibration.";
@@ -93,6 +94,13 @@ function history(group, overall, period) {
   ];
 }
 
+/** Of very many groups, those with the most outcomes. All rows come first, and then the alarms. */
+function listed(groups) {
+  if (groups.length <= MOST_LISTED) return groups;
+  const [first, ...others] = groups;
+  return [first, ...others.sort((a, b) => b.alarm - a.alarm || b.rows - a.rows)].slice(0, MOST_LISTED);
+}
+
 function groupTable(groups) {
   const row = (group) => [
     code(groupName(group.tilt)),
@@ -114,7 +122,10 @@ function groupTable(groups) {
     "Threshold",
     "Mean size",
   ];
-  return table("Monitored groups", headings, groups.map(row));
+  return [
+    table("Monitored groups", headings, listed(groups).map(row)),
+    groups.length > MOST_LISTED && hint(`These are ${MOST_LISTED} of ${count(groups.length)}. The export has them all.`),
+  ];
 }
 
 function decisionTable(decisions) {
@@ -151,7 +162,7 @@ export function monitorPanel(calibration, later, banner, onrecords) {
   function present(reply) {
     const [overall] = reply.groups;
     const alarms = reply.groups.filter((each) => each.alarm);
-    const active = reply.groups.filter((each) => each.rows);
+    const active = listed(reply.groups.filter((each) => each.rows));
     bar.hidden = !active.length;
     fill(banner.node, alarms.length > 0 ? headline(reply, banner.reveal) : reply.alarm && el("p", { class: "notice error" }, prose(`Alarm. ${reply.alarms[0].message}`)));
     const decisions = reply.decisions.length > 0 && decisionTable(reply.decisions);

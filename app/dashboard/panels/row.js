@@ -35,6 +35,8 @@ function cellOf(typed, kind) {
   }
 }
 
+const MOST_OFFERED = 2000;
+
 /** The values that a column is known to take, the commonest first. */
 function levelsOf(name, kind, conditions) {
   if (kind === "boolean") return ["true", "false"];
@@ -44,7 +46,7 @@ function levelsOf(name, kind, conditions) {
   ]);
   const levels = conditions.find((each) => spellings.includes(each.expression))?.levels ?? [];
   const named = levels.filter((each) => each.level != null);
-  return named.sort((a, b) => b.rows - a.rows).map((each) => each.level);
+  return named.sort((a, b) => b.rows - a.rows).slice(0, MOST_OFFERED).map((each) => each.level);
 }
 
 const remark = (text) => text && el("p", { class: "notice warning" }, prose(text));

@@ -10,7 +10,11 @@ from tiltproof.services.common.limits import SHORT_TEXT
 from tiltproof.services.model.scores.base import Sets
 from tiltproof.services.model.scores.outputs import Outputs, chunks
 from tiltproof.services.tables import Faults
+from tiltproof.solvers.grouped.sorting import sort_within
 from tiltproof.solvers.problem import Floats, Mask
+
+MANY_ENTRIES = 2_000
+"""From this many labels in a chunk's sets, several quick passes beat one slow one."""
 
 
 @dataclass
@@ -48,8 +52,13 @@ class ListedLabels(Sets):
         for part in chunks(*self.members.shape):
             members = self.members[part]
             rows, places = members.nonzero()
-            order = np.lexsort((-self.probabilities[part][rows, places], rows))
-            listed = [self.labels[place] for place in places[order].tolist()]
+            falling = -self.probabilities[part][rows, places]
+            if len(places) < MANY_ENTRIES:
+                order = np.lexsort((falling, rows))
+                listed = [self.labels[place] for place in places[order].tolist()]
+            else:
+                order = sort_within(rows, falling, places.astype(np.float64))
+                listed = np.array(self.labels, object)[places[order]].tolist()
             ends = members.sum(axis=1).cumsum().tolist()
             lists += [listed[start:end] for start, end in zip([0, *ends], ends, strict=False)]
         return lists
