@@ -33,6 +33,8 @@ MANY_MEMBERS = 128
 """With fewer rows on the fit, a path is as quick as block pivots."""
 ROWS_PER_MEMBER = 6
 """A tableau holds at most this many rows for each member."""
+WALKS = (False, True)
+"""The tries in a tableau: first by guesses, and then by a walk."""
 TRIALS = 6
 """A tableau is kept if it answers most of this many calibration rows."""
 
@@ -107,9 +109,12 @@ def _by_blocks(launch: Launch, points: Floats, thresholds: Floats) -> NDArray[An
     model, origin, tableau = launch
     members, out = len(origin.members), np.zeros(len(points), ANSWER)
     work = new_work(model, len(origin.inverse), members, len(model.scores), COARSENESS[0])
-    block, working = new_block(tableau, members), len(tableau.matrix)
-    queries = np.array(points, order="C"), np.array(thresholds)
-    answer_batch(model, origin, tableau, work, block, working, *queries, out)
+    waiting, working = np.arange(len(points)), len(tableau.matrix)
+    for walks in WALKS:
+        found, block = np.zeros(len(waiting), ANSWER), new_block(tableau, members, walks)
+        queries = np.array(points[waiting], order="C"), thresholds[waiting]
+        answer_batch(model, origin, tableau, work, block, working, *queries, found)
+        out[waiting], waiting = found, waiting[found["status"] != SOLVED]
     return out
 
 

@@ -2,8 +2,11 @@
 
 Tied outcomes can put m = 800 rows on the fit, of which a query changes k = 150. A path pays for all
 m at each of its pivots. This method guesses the k rows, solves for their inputs alone, and corrects
-the guess in bulk: it takes back every change that proves wrong, and makes the most urgent new ones.
-It need not converge. If it does not, or its answer fails the check, the path answers instead.
+the guess in bulk, by making the most urgent new changes. A change is taken back at the point where
+it would turn wrong, as in Lawson and Hanson's method for non-negative least squares. Going past
+that point makes the guesses go in circles when the kernel of the members is nearly singular.
+It need not converge. A query on which it does not walks through the tableau one change at a time,
+which costs k for each row where the path pays m. If that fails too, the path answers instead.
 """
 
 from typing import NamedTuple
@@ -20,10 +23,10 @@ from tiltproof.solvers.kernel.tableau import NO_TABLEAU, KernelTableau
 from tiltproof.solvers.kernel.vectors import add, clear, close_up, copy, subtract_rows
 from tiltproof.solvers.problem import Floats, Integers
 
-GUESSES, CORRECTIONS = 80, 6
+GUESSES, CORRECTIONS = 32, 6
 """How many guesses a solve may take, and how often rounding error may be corrected after it."""
-FEWEST_NEW, CHANGED_PER_NEW = 8, 8
-"""A guess makes 8 + k / 8 new changes. With many more, it overshoots and takes them back."""
+FEWEST_NEW, CHANGED_PER_NEW = 16, 4
+"""A guess makes 16 + k / 4 new changes. With many more, it overshoots and takes them back."""
 
 
 class Block(NamedTuple):
@@ -39,19 +42,21 @@ class Block(NamedTuple):
     inputs: Floats
     outputs: Floats
     """u and −v, with an entry for each row of the tableau."""
+    walks: bool
+    """Whether a leg is taken one change at a time."""
 
 
-def new_block(tableau: KernelTableau, members: int) -> Block:
+def new_block(tableau: KernelTableau, members: int, walks: bool) -> Block:
     rows = len(tableau.matrix)
     most = min(members, rows)
     by_change = np.empty(most, np.int64), np.empty((most, most)), np.empty(most), np.empty(most)
-    return Block(np.zeros(1, np.int64), *by_change, np.empty(rows), np.empty(rows))
+    return Block(np.zeros(1, np.int64), *by_change, np.empty(rows), np.empty(rows), walks)
 
 
-NO_BLOCK = new_block(NO_TABLEAU, 0)
+NO_BLOCK = new_block(NO_TABLEAU, 0, False)
 
 
-@stage
+@bare_kernel
 def _append(tableau: KernelTableau, block: Block, row: int, sign: float) -> bool:
     """False if there is no room, or if the pivot lacks the `sign` that it has without rounding."""
     count, line, vector = block.size[0], tableau.matrix[row], block.vector
@@ -69,7 +74,7 @@ def _append(tableau: KernelTableau, block: Block, row: int, sign: float) -> bool
     return bool(sign * pivot > 0)
 
 
-@stage
+@bare_kernel
 def _remove(block: Block, gone: int) -> None:
     """Delete a row. The later rows take over its part of the factor, by an update of rank one."""
     count, upper, vector, weight = block.size[0], block.upper, block.vector, block.diagonal[gone]
@@ -90,15 +95,12 @@ def _remove(block: Block, gone: int) -> None:
 
 @bare_kernel
 def _solve(block: Block) -> None:
-    """Find the changed rows' inputs that give them the outputs in `vector`."""
+    """Turn the outputs in `vector` into the changed rows' inputs that give them."""
     count, vector = block.size[0], block.vector
     solve_lower(block.upper, vector, count)
     for place in range(count):
         vector[place] /= block.diagonal[place]
     solve_upper(block.upper, vector, count)
-    clear(block.inputs, len(block.inputs))
-    for place in range(count):
-        block.inputs[block.rows[place]] = vector[place]
 
 
 @bare_kernel
@@ -179,14 +181,55 @@ def _guess_again(
 
 
 @stage
+def _first_wrong(model: KernelModel, work: KernelWork, block: Block) -> tuple[int, float]:
+    """The first change to turn wrong as the inputs in `vector` are added, and how far that is."""
+    first, share = ZERO - 1, 1.0
+    for place in range(block.size[0]):
+        row, move = block.rows[place], block.vector[place]
+        if work.sides[row] == 0.0:
+            below = model.levels[row] - work.duals[row] - block.inputs[row]
+            room, speed = below if move > 0 else 1 - below, abs(move)
+            allowed = model.settings.slack
+        else:
+            room = work.sides[row] * (work.residuals[row] + block.inputs[row])
+            speed, allowed = -work.sides[row] * move, work.noises[row]
+        if speed > max(room + allowed, 0.0) and room < share * speed:
+            first, share = place, room / speed
+    return first, share
+
+
+@stage
+def _approach(model: KernelModel, work: KernelWork, block: Block) -> None:
+    """Find the inputs that make up the changed rows' shortfalls, and take back what turns wrong."""
+    left = 1.0
+    clear(block.inputs, len(block.inputs))
+    while True:
+        for place in range(block.size[0]):
+            row = block.rows[place]
+            shortfall = left * _shortfall(model, work, row)
+            block.vector[place] = shortfall if row < work.state.members else -shortfall
+        _solve(block)
+        wrong, share = _first_wrong(model, work, block)
+        share = max(share, 0.0)
+        for place in range(block.size[0]):
+            block.inputs[block.rows[place]] += share * block.vector[place]
+        if wrong < 0:
+            return
+        row, left = block.rows[wrong], left * (1 - share)
+        if work.sides[row] == 0.0:
+            work.sides[row] = 1.0 if block.vector[wrong] > 0 else -1.0
+        else:
+            work.sides[row] = 0.0
+        block.inputs[row] = _shortfall(model, work, row)
+        work.state.pivots += 1
+        _remove(block, wrong)
+
+
+@stage
 def _settle(model: KernelModel, tableau: KernelTableau, work: KernelWork, block: Block) -> bool:
     """Guess until no row of the tableau is at fault."""
     for _ in range(GUESSES):
-        for place in range(block.size[0]):
-            row = block.rows[place]
-            shortfall = _shortfall(model, work, row)
-            block.vector[place] = shortfall if row < work.state.members else -shortfall
-        _solve(block)
+        _approach(model, work, block)
         _apply(tableau, work, block)
         pivots = work.state.pivots
         if not _guess_again(model, tableau, work, block):
@@ -195,6 +238,79 @@ def _settle(model: KernelModel, tableau: KernelTableau, work: KernelWork, block:
             return True
         _apply(tableau, work, block)
     return False
+
+
+@stage
+def _walk(model: KernelModel, tableau: KernelTableau, work: KernelWork, block: Block) -> bool:
+    """Follow the leg from change to change. `work.rates` has the stored fit's response to it."""
+    members, inputs, speeds, left = work.state.members, block.inputs, block.outputs, 1.0
+    while work.state.pivots < work.state.budget:
+        for place in range(block.size[0]):
+            row = block.rows[place]
+            block.vector[place] = -work.rates[row] if row < members else work.rates[row]
+        _solve(block)
+        clear(inputs, len(inputs))
+        for place in range(block.size[0]):
+            inputs[block.rows[place]] = block.vector[place]
+        # A row's speed is that of its dual if it is on the fit, and else that of its residual.
+        clear(speeds, len(speeds))
+        subtract_rows(speeds, inputs, tableau.matrix, ZERO)
+        for row in range(len(speeds)):
+            speeds[row] = work.rates[row] + (-speeds[row] if row < members else speeds[row])
+        for place in range(block.size[0]):
+            speeds[block.rows[place]] = block.vector[place]
+
+        first, length = _next_change(model, work, speeds, left)
+        for row in range(len(speeds)):
+            if work.sides[row] == 0.0:
+                work.duals[row] += length * speeds[row]
+            else:
+                work.residuals[row] += length * speeds[row]
+        add(work.coefficients, length, work.change, len(work.inverse))
+        for place in range(block.size[0]):
+            tilts = tableau.tilts[block.rows[place]]
+            add(work.coefficients, length * block.vector[place], tilts, len(work.inverse))
+        if first < 0:
+            return True
+        left -= length
+        if not _change(tableau, work, block, first, speeds[first]):
+            return False
+    return False
+
+
+@stage
+def _next_change(
+    model: KernelModel, work: KernelWork, speeds: Floats, limit: float
+) -> tuple[int, float]:
+    """The first row to pass a bound or the fit by more than its error, and when it gets there."""
+    first, length = ZERO - 1, limit
+    for row in range(len(speeds)):
+        if work.sides[row] == 0.0:
+            below = model.levels[row] - work.duals[row]
+            room, speed = below if speeds[row] > 0 else 1 - below, abs(speeds[row])
+            allowed = model.settings.slack
+        else:
+            room, speed = work.sides[row] * work.residuals[row], -work.sides[row] * speeds[row]
+            allowed = work.noises[row]
+        if max(room + allowed, 0.0) < limit * speed:
+            first, limit = row, max(room + allowed, 0.0) / speed
+            length = max(room, 0.0) / speed
+    return first, length
+
+
+@stage
+def _change(tableau: KernelTableau, work: KernelWork, block: Block, row: int, speed: float) -> bool:
+    """Put a row on the fit, or take it off. False if the block cannot take it."""
+    if work.sides[row] != 0.0:
+        work.sides[row] = 0.0
+    else:
+        work.sides[row] = 1.0 if speed > 0 else -1.0
+    work.state.pivots += 1
+    for place in range(block.size[0]):
+        if block.rows[place] == row:
+            _remove(block, place)
+            return True
+    return _append(tableau, block, row, -1.0 if row < work.state.members else 1.0)
 
 
 @bare_kernel
@@ -207,9 +323,14 @@ def leap(model: KernelModel, tableau: KernelTableau, work: KernelWork, block: Bl
         find_moves(model, work)
         find_rates(model, work)
         for slot in range(members):
-            work.duals[work.members[slot]] += work.moves[slot]
-        add(work.residuals[members:], 1.0, work.rates[members:], working - members)
-        add(work.coefficients, 1.0, work.change, len(work.inverse))
+            work.rates[work.members[slot]] = work.moves[slot]
+        if block.walks and not correction:
+            if not _walk(model, tableau, work, block):
+                return FAILED
+        else:
+            add(work.duals, 1.0, work.rates, members)
+            add(work.residuals[members:], 1.0, work.rates[members:], working - members)
+            add(work.coefficients, 1.0, work.change, len(work.inverse))
         if not _settle(model, tableau, work, block):
             return FAILED
         for row in range(working):
@@ -241,6 +362,9 @@ def correct_moves(
         row = block.rows[place]
         block.vector[place] = -moves[row] if row < members else work.rates[row]
     _solve(block)
+    clear(block.inputs, len(block.inputs))
+    for place in range(block.size[0]):
+        block.inputs[block.rows[place]] = block.vector[place]
     clear(falls, members)
     subtract_rows(falls, block.inputs, tableau.matrix, ZERO)
     add(moves, -1.0, falls, members)
