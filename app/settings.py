@@ -42,6 +42,7 @@ class Settings(BaseSettings):
     job_lease_seconds: float = Field(default=10, ge=1, allow_inf_nan=False)
     wait_seconds: float = Field(default=30, ge=0)
     keep_alive_seconds: Count = 75
+    http_parser: Literal["h11", "httptools", "zttp"] = "h11"
     stall_seconds: float = Field(default=60, gt=0, allow_inf_nan=False)
     record_days: float = Field(default=90, ge=1e-5, allow_inf_nan=False)
     root_path: str = ""

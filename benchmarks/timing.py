@@ -1,4 +1,4 @@
-"""Wall-clock time, as a median of repeats."""
+"""Wall-clock time and processor time, as medians of repeats."""
 
 import statistics
 import time
@@ -15,6 +15,20 @@ def seconds(work: Callable[[], object], repeats: int = 3, budget: float = 1.0) -
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def in_turns(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each job's processor time, after one run to warm up.
+
+    They take turns, so that a drift in the machine's speed meets them all.
+    """
+    times: list[list[float]] = [[] for _ in jobs]
+    for _ in range(1 + rounds):
+        for job, own in zip(jobs, times, strict=True):
+            start = time.process_time()
+            job()
+            own.append(time.process_time() - start)
+    return [statistics.median(own[1:]) for own in times]
 
 
 def seconds_per_cutoff(fit: Fit, queries: Queries) -> float:

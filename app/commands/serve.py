@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 from contextlib import ExitStack, closing
+from importlib.util import find_spec
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
@@ -25,6 +26,7 @@ def serve(
 ) -> None:
     """Run the service."""
     import uvicorn
+    from uvicorn.config import HTTP_PROTOCOLS
 
     from tiltproof.app.middleware.access import is_loopback
     from tiltproof.app.settings import Settings
@@ -34,6 +36,12 @@ def serve(
         raise InvalidError(
             f"With no API key, anyone who reaches {host} could read and delete calibrations. Set "
             "TILTPROOF_API_KEYS=key:role, or TILTPROOF_ALLOW_ANONYMOUS=true if that is meant."
+        )
+    if not (settings.http_parser in HTTP_PROTOCOLS and find_spec(settings.http_parser)):
+        raise InvalidError(
+            f"The HTTP parser {settings.http_parser} is not installed, or uvicorn is too old for "
+            f"it. Run `pip install --upgrade uvicorn {settings.http_parser}`, or unset "
+            "TILTPROOF_HTTP_PARSER."
         )
     # Opening the database first reports a bad setting once, and in plain words.
     logging.disable(logging.WARNING)
@@ -63,8 +71,7 @@ def serve(
             timeout_graceful_shutdown=SHUTDOWN_SECONDS,
             # Parsing a large body holds the interpreter, and must not look like a hang.
             timeout_worker_healthcheck=60,
-            # httptools is quicker, but drops the body of a request that offers `Upgrade: h2c`.
-            http="h11",
+            http=settings.http_parser,
             h11_max_incomplete_event_size=1 << 18,  # a query may hold many tilts
             timeout_keep_alive=settings.keep_alive_seconds,
             server_header=False,

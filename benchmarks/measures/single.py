@@ -27,13 +27,17 @@ def measure() -> Iterator[Row]:
 
     with (
         servers.serve("tiltproof", "serve") as server,
+        servers.serve("tiltproof", "serve", settings={"http_parser": "httptools"}) as quicker,
         servers.bare_route("h11") as alike,
         servers.bare_route("httptools") as quickest,
     ):
-        exchange(server[0], servers.calibration(workload))
+        for port, _ in (server, quicker):
+            exchange(port, servers.calibration(workload))
         # The servers take turns, so that a drift in the machine's speed meets them all.
-        rounds = [[rate(*each) for each in (server, alike, quickest)] for _ in range(1 + ROUNDS)]
-    ours, peer, other = map(statistics.median, zip(*rounds[1:], strict=True))
+        rounds = [
+            [rate(*each) for each in (server, quicker, alike, quickest)] for _ in range(1 + ROUNDS)
+        ]
+    ours, our_best, peer, other = map(statistics.median, zip(*rounds[1:], strict=True))
     yield Row(
         "Single-row requests a second of processor time, against a bare route",
         f"{ours:,.0f}",
@@ -48,5 +52,13 @@ def measure() -> Iterator[Row]:
         f"{ours:,.0f}",
         f"{other:,.0f}",
         ours / other,
+        at_least=0.5,
         note="That parser drops the body of a request that offers `Upgrade: h2c`.",
+    )
+    yield Row(
+        "The same, where ours is on httptools too",
+        f"{our_best:,.0f}",
+        f"{other:,.0f}",
+        our_best / other,
+        at_least=0.5,
     )

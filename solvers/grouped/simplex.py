@@ -121,11 +121,11 @@ def _reset(tableau: Tableau, work: Work, group: int, threshold: float, spread: F
             work.inverse[slot, column] = slot == column
     for each in tableau.unsettled:
         _take_all(tableau, work, tableau.keys[each : each + 1], spread)
+    _widen(tableau, work, ROWS_PER_SLOT * rank + SPARE_ROWS, spread)
     if not len(spread):
         _take_all(tableau, work, tableau.keys[group : group + 1], spread)
         work.pulls[work.group_places[group] - 1] = 1.0
         work.needs[work.group_places[group] - 1] += threshold
-    _widen(tableau, work, ROWS_PER_SLOT * rank + SPARE_ROWS, spread)
 
 
 @step

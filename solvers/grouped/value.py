@@ -22,16 +22,18 @@ def read_cutoff(tableau: Tableau, work: Work) -> tuple[float, float, float]:
     # The weights sum to one, so heights can be measured from the weightiest score.
     anchor = tableau.rows[work.rows[members[main]], SCORE]
     rise = key = size = spread = 0.0
+    floor, level = CANCELLED * abs(weights[main]), True
     for index in range(count):
         line, weight = tableau.rows[work.rows[members[index]]], weights[index]
         rise += weight * (line[SCORE] - anchor)
         spread += abs(weight * (line[SCORE] - anchor))
         key += weight * line[KEY]
         size += abs(weight * line[SCORE])
+        level &= abs(weight) < floor or line[SCORE] == anchor
     doubt = _doubt(tableau, work)
     if np.isnan(doubt):
         return np.nan, 0.0, 0.0
-    if spread == 0.0:
+    if level:
         return anchor, key, 0.0
 
     value = anchor + rise
@@ -47,8 +49,7 @@ def read_cutoff(tableau: Tableau, work: Work) -> tuple[float, float, float]:
 def _weigh_basic_rows(work: Work) -> int:
     """List the members that have a weight in `work.crossed`, and the weights in `work.rates`."""
     express(work, work.query, work.extra_weights)
-    floor = CANCELLED * max(largest(work.extra_weights), 1.0)
-    drop_below(work.extra_weights, floor)
+    drop_below(work.extra_weights, CANCELLED * max(largest(work.extra_weights), 1.0))
     for place in range(work.counts[ACTIVE]):
         work.key_weights[place] = work.pulls[place]
     count = 0
@@ -57,7 +58,7 @@ def _weigh_basic_rows(work: Work) -> int:
         work.key_weights[work.places[work.extras[slot]]] -= work.extra_weights[slot]
         count += 1
     for place in range(work.counts[ACTIVE]):
-        if abs(work.key_weights[place]) >= floor:
+        if work.key_weights[place] != 0.0:
             work.crossed[count], work.rates[count] = work.keys[place], work.key_weights[place]
             count += 1
     return count

@@ -104,7 +104,8 @@ def new_work(tableau: Tableau, capacity: int) -> Work:
     """Room for runs with up to `capacity` members."""
     count, rank = tableau.table.shape
     arrays = [
-        *np.empty((11, capacity), np.int64),
+        np.full(capacity, -1),
+        *np.empty((10, capacity), np.int64),
         *np.empty((14, capacity)),
         *np.empty((11, rank)),
         np.empty(rank, np.int64),
@@ -167,13 +168,14 @@ def take_in(tableau: Tableau, work: Work, row: int, spread: Floats) -> None:
 def _append(tableau: Tableau, work: Work, row: int, place: int) -> int:
     member, line = int(work.counts[MEMBERS]), tableau.rows[row]
     work.counts[MEMBERS], work.is_member[row] = member + 1, True
+    if work.rows[member] != row:  # most members are those of the last run, in the same places
+        for slot in range(len(work.extras)):
+            work.table[slot, member] = tableau.table[row, slot]
     work.rows[member], work.places[member] = row, place
     work.following[member], work.heads[place] = work.heads[place], member
     work.sides[member], work.weights[member] = line[SIDE], line[WEIGHT]
     work.residuals[member], work.key_residuals[member] = line[RESIDUAL], line[KEY_RESIDUAL]
     work.noise[member], work.sizes[member] = line[NOISE], line[SIZE]
-    for slot in range(len(work.extras)):
-        work.table[slot, member] = tableau.table[row, slot]
     return member
 
 

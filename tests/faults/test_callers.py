@@ -87,6 +87,13 @@ def test_a_request_that_offers_http2_keeps_its_body(server, tmp_path, client):
     assert "upgrade" not in server.log.read_text()
 
 
+def test_the_parser_is_a_setting(tmp_path):
+    """Only h11 takes a method that it has never heard of, which the router then refuses."""
+    with started(tmp_path, http_parser="httptools") as api:
+        assert api.one()["cutoff"] == pytest.approx(90)
+        assert api.http.request("MEASURE", "/health/live").status_code == 400
+
+
 @pytest.mark.parametrize("path", ["/health/live", "/health/ready", "/"])
 def test_head_is_answered(server, path):
     response = server.http.head(path)

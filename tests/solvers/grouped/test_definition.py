@@ -137,3 +137,14 @@ def test_one_row_can_be_fitted_and_no_rows_can_be_asked(width):
     assert len(fit.cutoffs(Queries(np.ones((0, width)), np.zeros(0))).values) == 0
     with pytest.raises(ValueError, match=f"Give {width} features"):
         fit.cutoffs(Queries(np.ones((1, 5)), np.ones(1)))
+
+
+def test_weights_that_cancel_leave_a_cutoff_on_its_score():
+    """A key's weight of 1e-13 is a rounded zero, and so is the extra's weight that offsets it."""
+    for levels in range(6, 12):
+        problem, _ = grouped_case("overlapping groups", "mostly zero", levels, 540, 3, True)
+        queries = Queries(problem.features[:1_000], np.linspace(-1, 1, 1_000))
+        exact = fit_linear(spread(problem, levels)).cutoffs(spread(queries, levels)).values
+        on_score = np.isin(exact, problem.scores)
+        found = fit_grouped(problem).cutoffs(queries).values
+        np.testing.assert_array_equal(found[on_score], exact[on_score])
