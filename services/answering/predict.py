@@ -20,6 +20,7 @@ from tiltproof.services.answering.results import (
     read_echoes,
     valid_notes,
 )
+from tiltproof.services.calibration.notes.label_mix import mix_warnings
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.caller import expect_batches
 from tiltproof.services.model.model import Model, alpha_warnings
@@ -48,6 +49,7 @@ def predict(
     # Only the smallest of several levels can be a confidence that was given as an alpha.
     asked = min(request.alphas) if request.alphas else request.alpha
     warnings = [*table.notes, *alpha_warnings(asked), *first.warnings]
+    warnings += mix_warnings(calibration.notes.likeliest, model.score, faults, "coverage", inputs)
     blocks: dict[float, ResultBlock] = {}
     held: Sets | None = None
     inner: list[Answers] = []

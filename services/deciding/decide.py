@@ -16,6 +16,7 @@ from tiltproof.services.answering.results import (
     read_echoes,
     valid_notes,
 )
+from tiltproof.services.calibration.notes.label_mix import mix_warnings
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.deciding import wording
 from tiltproof.services.deciding.questions import Question
@@ -73,7 +74,8 @@ def decide(calibration: Version, request: DecideRequest, table: Table) -> Result
         "control": request.control,
         "guarantee": wording.statement(model, evidence, f"{100 * request.max_error:g}%", assurance),
     }
-    notes, warnings = valid_notes(notes, faults), [*table.notes, *warnings]
+    unlike = mix_warnings(calibration.notes.likeliest, model.score, faults, "the bound")
+    notes, warnings = valid_notes(notes, faults), [*unlike, *table.notes, *warnings]
     return Results(calibration, faults, echoes, notes, warnings, [ResultBlock(values)], about)
 
 

@@ -20,6 +20,7 @@ from tiltproof.services.answering.results import (
     read_echoes,
     valid_notes,
 )
+from tiltproof.services.calibration.notes.label_mix import mix_warnings
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.caller import check_caller
 from tiltproof.services.common.errors import InvalidError
@@ -204,6 +205,7 @@ def probabilities(
     unseen = "No calibration row has this row's level, so its probability is that of a typical row."
     notes |= dict.fromkeys(model.design.unseen_rows(terms), unseen)
     warnings = list(table.notes)
+    warnings += mix_warnings(calibration.notes.likeliest, model.score, faults, "the results")
     if model.biased:
         text = "These probabilities may be biased, as the calibration's warnings explain."
         warnings.append(coded("biased_by_skipping", text))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tiltproof.services.calibration.notes.label_mix import count_likeliest
 from tiltproof.services.calibration.notes.ranges import Ranges
 from tiltproof.services.calibration.notes.spellings import Spellings
 from tiltproof.services.common.errors import quoted
@@ -32,6 +33,8 @@ class Notes:
     spellings: list[Spellings]
     periods: dict[str, list[float]]
     """The first and the last second of each date column that was learned from."""
+    likeliest: list[int]
+    """For each label of a classifier, the rows on which it was the likeliest."""
 
     @classmethod
     def learn(cls, model: Model, table: Table, features: Floats | None = None) -> "Notes":
@@ -64,6 +67,7 @@ class Notes:
             },
             [Spellings.learn(name, named, table.column(name)) for name, named in levels.items()],
             {name: _period(each) for name, each in dates.items() if np.isfinite(each).any()},
+            count_likeliest(model.score, table),
         )
 
     def state(self) -> dict[str, Any]:
@@ -75,6 +79,7 @@ class Notes:
             "vectors": {name: ranges.state for name, ranges in self.vectors.items()},
             "spellings": [each.state for each in self.spellings],
             "periods": self.periods,
+            "likeliest": self.likeliest,
         }
 
     @classmethod
@@ -87,6 +92,7 @@ class Notes:
             {name: Ranges(each) for name, each in state["vectors"].items()},
             list(map(Spellings, state["spellings"])),
             state.get("periods", {}),
+            state.get("likeliest", []),
         )
 
     def on_rows(self, table: Table, features: Floats) -> dict[int, str]:
