@@ -22,6 +22,7 @@ from tiltproof.services.model.clusters import Clusters, in_random_order
 from tiltproof.services.model.conditions import tilts_of
 from tiltproof.services.model.model import Model
 from tiltproof.services.model.scores.base import target_numbers
+from tiltproof.services.model.scores.classification import ClassificationScore
 from tiltproof.services.model.scores.regression import RegressionScore
 from tiltproof.services.tables import Faults, Table
 from tiltproof.services.tables.columns import TEXTUAL
@@ -38,6 +39,8 @@ SPARE_ROUNDS = 5
 FEWEST_ROWS = 80
 FEW_MISSES = 50
 LEAK_ROWS = 5_000
+SAME_ORDER = 0.9
+"""A column with this rank correlation to a probability makes nearly the same slices."""
 SEED = 0x51C3_7A09_E4B6_2D85
 
 
@@ -94,12 +97,13 @@ def weak_spots(calibration: Version, request: WeakSpotsQuery) -> WeakSpots:
 
 def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
     model, audit = audited.calibration.model, audited.audit
+    outputs = _restating_outputs(model, audited.table) if model.recipe.by_label else []
     terrain = Terrain(
         audited.table,
         audit.chances,
         audit.clusters,
         known={*model.score.columns, *model.design.columns, model.recipe.alpha_column},
-        hidden={*model.score.targets, *model.score.lists, model.cluster_column},
+        hidden={*model.score.targets, *model.score.lists, model.cluster_column, *outputs},
         outcomes=partial(_outcomes, model, audited.table),
         is_guaranteed=lambda text: audit.proof.guaranteed([text])[0],
     )
@@ -108,6 +112,31 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
     return WeakSpots(
         **about, spots=spots, columns=columns, warnings=warnings + model.source.caveats
     )
+
+
+def _restating_outputs(model: Model, table: Table) -> list[str]:
+    """The columns of the model's output and, with two labels, those that order the rows alike.
+
+    To cover each label within a slice of one, the sets must give unlikely labels on their own.
+    """
+    score, names = model.score, list(model.score.inputs)
+    if not isinstance(score, ClassificationScore) or len(score.labels or ()) != 2:
+        return names
+    sample = table.take(np.arange(0, table.rows, table.rows // LEAK_ROWS + 1))
+    chances = score.read(Faults(sample))[:, 1]
+    for name in table.names:
+        if sample.column(name).kind != "number":
+            continue
+        values = sample.column(name).numbers()
+        known = np.isfinite(values)
+        pair = [_ranks(each[known]) for each in (values, chances)]
+        if all(each.any() for each in pair) and abs(np.corrcoef(pair)[0, 1]) >= SAME_ORDER:
+            names.append(name)
+    return names
+
+
+def _ranks(values: Floats) -> Integers:
+    return np.searchsorted(np.sort(values), values)
 
 
 def search(terrain: Terrain, limit: int, risk: float) -> Spots:

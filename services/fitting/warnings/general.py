@@ -34,7 +34,7 @@ def calibration_warnings(
     found += [*_seen_rows(model, table), *_scales(model, table), *_spellings(notes, table)]
     found += [*_codes(model, table, coverage), *_missed_label(model, table, coverage)]
     found += [*_missed_outcomes(model, table, coverage), *misread_outputs(model.score, table)]
-    found += unknown_label_warnings(model, table)
+    found += [*unknown_label_warnings(model, table), *_labels_within_outputs(model)]
     return found + model.function_class.warnings()
 
 
@@ -81,6 +81,18 @@ def _missed_label(model: Model, table: Table, coverage: Expectation) -> Iterator
                 + cure("by_label", True)
                 + ".",
             )
+        )
+
+
+def _labels_within_outputs(model: Model) -> Iterator[str]:
+    read = [name for name in model.score.inputs if name in model.design.columns]
+    if model.recipe.by_label and read:
+        yield coded(
+            "condition_on_probability",
+            f"A condition reads the model's own output, in {listed([quoted(n) for n in read])}. "
+            "Each label is then covered even among the rows where it is unlikely, so such a row "
+            "can get that label alone, or an empty set, while a likelier row gets several labels. "
+            "Remove that condition, or leave out " + cure("by_label") + ".",
         )
 
 
