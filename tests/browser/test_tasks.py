@@ -96,6 +96,9 @@ def test_outcomes_are_reported_once(site, api):
 
 def test_rows_make_a_version_to_compare_export_and_delete(site, api):
     site.refusals = {422}
+    api.calibrate(noisy_rows(600) | {"who": list(range(300)) * 2}, ABSOLUTE, "few", cluster="who")
+    panel = site.open(calibration="few", tab="versions").locator("#more")
+    expect(panel).to_contain_text("It needs the columns y, p, who.")
     api.calibrate(noisy_rows(600), ABSOLUTE, "grown", seed=0)
     api.calibrate(noisy_rows(600), ABSOLUTE, "grown", conditions=["g"], seed=0)
     page = site.open(calibration="grown", tab="versions")

@@ -8,7 +8,7 @@ import { filePicker, skipBox } from "../upload.js";
 import { needs } from "./batch.js";
 
 export function morePanel(calibration) {
-  const { name, version, versions, published, inputs, outcomes } = calibration;
+  const { name, version, versions, published, inputs, outcomes, cluster } = calibration;
   const framed = (...children) => panel("more", "Add rows", ...children);
   if (![published, versions.at(-1).version].includes(version))
     return framed([
@@ -24,7 +24,8 @@ export function morePanel(calibration) {
     headers = onceOnly();
     fill(progress);
   };
-  const picker = filePicker(take, { needed: [...calibration.outcomes, ...calibration.inputs] });
+  const needed = [...new Set([...outcomes, ...inputs, ...(cluster ? [cluster] : [])])];
+  const picker = filePicker(take, { needed });
   const keep = el("input", { type: "number", min: 1, step: 1, placeholder: "All" });
   const skip = skipBox("Skip invalid rows");
   const publish = el("input", { type: "checkbox", checked: true });
@@ -57,5 +58,5 @@ export function morePanel(calibration) {
 
   const purpose =
     "A file of more rows with their outcomes makes a new version, and this one stays.";
-  return framed(purpose + needs([...outcomes, ...inputs]), picker.node, options, progress);
+  return framed(purpose + needs(needed), picker.node, options, progress);
 }
