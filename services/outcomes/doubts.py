@@ -6,9 +6,11 @@ import numpy as np
 import scipy  # loads each of its parts at the first use
 
 from tiltproof.schemas.messages import coded
+from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.draws import Tokens, mixed
 from tiltproof.services.common.errors import quoted
 from tiltproof.services.outcomes.changes import VersionChange
+from tiltproof.services.outcomes.held import count_held
 from tiltproof.services.outcomes.store import LogEntry
 from tiltproof.services.tables import Column, Table
 from tiltproof.services.tables.columns import TEXTUAL
@@ -17,7 +19,9 @@ from tiltproof.solvers.problem import Integers, Mask
 
 FEWEST_REPEATED = 5
 """A smaller report may equal an earlier one by chance."""
-WILD_GAP, WILD_CHANCE, WILD_MISSES = 0.3, 1e-6, 30
+WILD_GAP, WILD_CHANCE, WILD_MISSES = 0.2, 1e-6, 30
+ADAPTING_GAP = 0.3
+"""The outcomes of one period move together, and sets that adapt are meant for drift."""
 UNEVEN_GAP, UNEVEN_CHANCE, FEWEST_IN_A_PART = 0.15, 1e-3, 20
 
 
@@ -38,7 +42,7 @@ def report_warnings(
         text = f"These are the very outcomes of report {same[-1]}. {effect}"
         warnings.append(coded("report_repeated", text))
     for change in changes:
-        if change.judged and _is_wild(change):
+        if is_far_off(change.version, change.judged, change.covered, change.target):
             text = (
                 f"The sets of version {change.version.summary.version} held "
                 f"{change.covered / change.judged:.1%} of these {change.judged:,} outcomes, for a "
@@ -49,13 +53,29 @@ def report_warnings(
     return warnings
 
 
-def _is_wild(change: VersionChange) -> bool:
-    rows, target = change.judged, change.target / change.judged
-    if change.covered == rows:  # as when the column of outcomes holds the predictions
-        expected = max(target, change.version.findings.expected_coverage or 0)
+def is_far_off(version: Version, rows: int, covered: float, targets: float) -> bool:
+    """`covered` and `targets` are sums over the rows."""
+    if not rows:
+        return False
+    target = targets / rows
+    if covered == rows:  # as when the column of outcomes holds the predictions
+        expected = max(target, version.findings.expected_coverage or 0)
         return rows * (1 - expected) >= WILD_MISSES
-    chance = scipy.special.bdtr(int(change.covered), rows, target)
-    return bool(change.covered / rows < target - WILD_GAP and chance < WILD_CHANCE)
+    chance = scipy.special.bdtr(int(covered), rows, target)
+    gap = WILD_GAP if version.model.recipe.adapt is None else ADAPTING_GAP
+    return bool(covered / rows < target - gap and chance < WILD_CHANCE)
+
+
+def calibrated_on(version: Version, table: Table) -> list[str]:
+    """A warning if a report holds the version's own rows."""
+    if not (count := count_held(version, table)):
+        return []
+    text = (
+        f"Version {version.summary.version} was calibrated on {count:,} of these {table.rows:,} "
+        "rows, so their coverage says nothing about new ones. Report only rows that came later. "
+        "A report can be undone."
+    )
+    return [coded("rows_calibrated_on", text)]
 
 
 def uneven_outcomes(rows: Table, settled: Mask, names: Sequence[str]) -> list[str]:

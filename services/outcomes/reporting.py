@@ -16,7 +16,7 @@ from tiltproof.services.common.draws import Tokens
 from tiltproof.services.model.scores import Sets
 from tiltproof.services.outcomes import repeats
 from tiltproof.services.outcomes.changes import VersionChange, write_report
-from tiltproof.services.outcomes.doubts import digest_of, report_warnings
+from tiltproof.services.outcomes.doubts import calibrated_on, digest_of, report_warnings
 from tiltproof.services.outcomes.groups import groups_of
 from tiltproof.services.outcomes.records.settling import settle
 from tiltproof.services.outcomes.reports import (
@@ -96,6 +96,8 @@ def _read_outcomes(
                     "were sent again. Give every row one.",
                 )
             )
+    if request.served is None:  # sets that were served may be older than the version
+        warnings += calibrated_on(calibration, table)
     return Outcomes(hours_of(seconds), sets, covered, valid, prints, warnings)
 
 
@@ -123,7 +125,7 @@ def _judge(
     )
     if len(kept) < table.rows:
         rows, sets = rows.take(kept), sets.take(kept)
-    change = VersionChange(calibration, len(kept), len(kept), fingerprints=new)
+    change = VersionChange(calibration, counted=len(kept), fingerprints=new)
     if len(kept):
         covered = read.covered[kept].astype(np.float64)
         change.add(rows, covered, sets.sizes(), request.alpha, read.hours[kept])

@@ -35,7 +35,7 @@ def test_served_sets_are_judged_and_a_newer_version_warns(api):
     assert "may be newer" in answer(report(api, new))["warnings"][0]
     assert "is newer" in answer(report(api, new, observed_at="2024-01-01T00:00:00Z"))["warnings"][0]
     timely = answer(report(api, new, observed_at=datetime.now(UTC).isoformat()))
-    assert timely["warning_codes"] == ["report_repeated"]
+    assert timely["warning_codes"] == ["rows_calibrated_on", "report_repeated"]
 
 
 def test_null_bounds_statuses_and_open_ends(api):

@@ -81,7 +81,8 @@ def test_names_and_arrays_mix(calibrate):
     np.testing.assert_allclose(c.predict(X.assign(q=p), prediction="q").lower, expected)
     np.testing.assert_allclose(c.predict(prediction=p)["lower"], expected)
     assert c.p_value(X, target=y, prediction=p).p_value.equals(c.p_value(WHOLE).p_value)
-    assert c.report_outcomes(X, target=y, prediction=p).coverage == 271 / 300
+    with pytest.warns(UserWarning, match="calibrated on 300"):
+        assert c.report_outcomes(X, target=y, prediction=p).coverage == 271 / 300
 
 
 def test_the_datas_own_columns_keep_their_names(calibrate):

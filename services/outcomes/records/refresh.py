@@ -1,5 +1,6 @@
 """Plan a version with more rows, which may be the settled records, and publish a version."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,11 +8,13 @@ import numpy as np
 from tiltproof.schemas.calibration import CalibrationReply, RowsRequest
 from tiltproof.schemas.messages import cure
 from tiltproof.schemas.records import PublishRequest
+from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.fitting.planning import Plan
 from tiltproof.services.fitting.revisions import plan_with_rows
+from tiltproof.services.outcomes.additions import repeat_warnings, unlike_warnings
 from tiltproof.services.outcomes.records.contents import distinct
 from tiltproof.services.outcomes.records.settled import (
     among_rows,
@@ -29,13 +32,18 @@ def plan_rows(
     request: RowsRequest,
     table: Table | None,
     limits: Limits,
+    predictor: Predictor,
     outcomes: OutcomeStore,
 ) -> Plan:
     if (table is None) != request.recorded:
         detail = "Send either labelled rows as " + cure("data") + ", or " + cure("recorded", True)
         raise InvalidError.at("/data", detail + ".")
     if table is not None:
-        return plan_with_rows(calibration, request, table, limits, unasked=[RECORD_TAG])
+        plan = plan_with_rows(calibration, request, table, limits, unasked=[RECORD_TAG])
+        keeps_old = not request.replace and (request.keep_last or math.inf) > table.rows
+        doubts = unlike_warnings(calibration, table, predictor)
+        doubts += repeat_warnings(calibration, table, keeps_old)
+        return replace(plan, warnings=doubts + plan.warnings)
     records, warnings = settled_records(calibration, outcomes, own=False)
     rows = tagged_rows(distinct(records, calibration.findings.inputs))
     if not request.replace:
