@@ -52,6 +52,13 @@ class Suggested(Reply):
     periods: dict[str, list[str]] = Field(
         default={}, description="For each column of dates, the parts that can serve as groups."
     )
+    horizon: str | None = Field(
+        default=None, description="A condition on how far ahead forecasts reach, if that varies."
+    )
+    units: dict[str, str] = Field(
+        default={},
+        description="For the column of series or clusters, a condition whose groups may be small.",
+    )
     groups: list[str] = Field(description="A few columns whose conditions are worth considering.")
     cluster: str | None = Field(description="A column whose rows seem to come in clusters.")
     adapt: AdaptSpec | None = Field(description="How to adapt, if the rows are forecasts.")

@@ -16,6 +16,7 @@ from tiltproof.services.common.progress import ignore, portion
 from tiltproof.services.fitting.expectation import Expectation
 from tiltproof.services.fitting.learning_report import describe_learning, learning_warnings
 from tiltproof.services.fitting.planning import Plan
+from tiltproof.services.fitting.warnings.drift import drift_warnings
 from tiltproof.services.fitting.warnings.general import calibration_warnings
 from tiltproof.services.fitting.warnings.outcomes import cannot_make_up
 from tiltproof.services.fitting.warnings.timing import timing_warnings
@@ -77,6 +78,8 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
     if adaptation is not None:
         warnings += timing_warnings(model, adaptation.timeline, table)
         warnings += adaptation.time_warnings(table, reported=False)
+    else:
+        warnings += drift_warnings(model, table, expected)
     findings = Findings(
         rows=table.rows,
         skipped_rows=plan.skipped_rows,

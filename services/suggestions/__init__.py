@@ -5,6 +5,7 @@ import numpy as np
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.preview import PreviewRequest, Suggested
 from tiltproof.schemas.scores import IntervalSpec, ScoreSpec
+from tiltproof.services.calibration.time_columns import guess_adapt, halfway, time_columns
 from tiltproof.services.common.errors import InvalidError
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.fitting.planning import find_faults
@@ -13,16 +14,17 @@ from tiltproof.services.model.model import rows_needed
 from tiltproof.services.model.scores import Score, read_score
 from tiltproof.services.model.scores.classification import ClassificationScore
 from tiltproof.services.model.suspects import find_clusters
-from tiltproof.services.suggestions.clues import Sample
 from tiltproof.services.suggestions.conditions import (
+    horizon_condition,
     safe_conditions,
     safe_periods,
     suggested_columns,
+    unit_conditions,
 )
 from tiltproof.services.suggestions.forecasts import with_limits
 from tiltproof.services.suggestions.scores import guess_scores, lacks_outcomes
-from tiltproof.services.suggestions.times import guess_adapt, halfway, time_columns
 from tiltproof.services.tables import Column, Faults, Table
+from tiltproof.services.tables.clues import Sample
 from tiltproof.services.tables.skipping import bias_of_skipping
 
 RARE = 1 / 3
@@ -59,6 +61,7 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
     safe = {name: offer for name, offer in safe.items() if name != cluster}
     room = share * rows / (2 * needed)
     times = time_columns(table, taken)
+    adapt = guess_adapt(table, times, taken)
     return Suggested(
         score=spec,
         doubtful=bool(guesses) and guesses[0].doubtful,
@@ -73,9 +76,11 @@ def suggest(table: Table, request: PreviewRequest, limits: Limits) -> Suggested:
         invalid=int(invalid.sum()),
         conditions={name: offer.condition for name, offer in safe.items()},
         periods=safe_periods(table, share, needed),
+        horizon=horizon_condition(table, adapt, share, needed),
+        units=unit_conditions([adapt.series if adapt else None, cluster], safe),
         groups=suggested_columns(sample, score, safe, room) if score else [],
         cluster=cluster,
-        adapt=guess_adapt(table, times, taken),
+        adapt=adapt,
         starts={name: halfway(table, name, each) for name, each in times.items()},
     )
 

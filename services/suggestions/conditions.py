@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiltproof.schemas.adaptation import AdaptSpec
+from tiltproof.services.calibration.timeline import Timeline
 from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.model.expressions.syntax import text_literal
 from tiltproof.services.model.scores import Score
-from tiltproof.services.suggestions import clues
-from tiltproof.services.suggestions.clues import Sample, says
-from tiltproof.services.tables import Column, Table
-from tiltproof.services.tables.dates import date_part
+from tiltproof.services.tables import Column, Faults, Table, clues
+from tiltproof.services.tables.clues import Sample, says
+from tiltproof.services.tables.dates import DAY, date_part
 from tiltproof.services.tables.leaks import as_numbers, leaking
 from tiltproof.services.tables.roles import named_as_fold
 from tiltproof.solvers.problem import Floats
@@ -20,6 +21,7 @@ SUGGESTED = 3
 MOST_GROUPS, MOST_NAMED, MOST_BINS, FEW_VALUES = 100, 10, 5, 12
 ROOM = 4
 """A group is to have this many times the rows that one finite set needs."""
+MONTH, SHORTEST_MONTH = 30.44, 28
 CYCLES = {"weekday": (7, 7), "month": (12, 365), "hour": (24, 1)}
 """How many values each part of a date has, and the days in which they all come round."""
 
@@ -47,6 +49,40 @@ def safe_periods(table: Table, share: float, needed: int) -> dict[str, list[str]
             seconds = seconds[np.isfinite(seconds)]
             found[name] = [part for part in CYCLES if _is_covered(seconds, part, needed / share)]
     return found
+
+
+def horizon_condition(
+    table: Table, adapt: AdaptSpec | None, share: float, needed: int
+) -> str | None:
+    """Errors grow with the horizon, which no column holds: it is the time less the issue time."""
+    if adapt is None or adapt.issued is None:
+        return None
+    timeline, faults = Timeline.of(adapt, table), Faults(table)
+    times, issues = timeline.times(faults, adapt.time), timeline.times(faults, adapt.issued)
+    if faults.rows.all():
+        return None
+    leads = np.where(faults.rows, np.nan, times - issues)
+    text = f"{column_reference(adapt.time)} - {column_reference(adapt.issued)}"
+    if timeline.dated:
+        leads /= DAY
+        gaps = np.diff(np.unique(times[~faults.rows])) / DAY
+        if len(gaps) and gaps.min() >= SHORTEST_MONTH and np.ptp(gaps) > 0:
+            # Months differ in length, so one horizon has several counts of days.
+            text, leads = f"round(({text}) / {MONTH})", np.rint(leads / MONTH)
+    counts = np.unique(leads[~faults.rows], return_counts=True)[1]
+    if len(counts) < 2:
+        return None
+    if len(counts) <= MOST_GROUPS and share * counts.min() >= ROOM * needed:
+        return f"category({text})"
+    offer = _ranges(text, leads, share, ROOM * needed)
+    return offer.condition if offer else None
+
+
+def unit_conditions(names: list[str | None], safe: dict[str, Offer]) -> dict[str, str]:
+    """A group for each series or cluster, where `safe` does not give that already."""
+    found = {name: f"category({column_reference(name)})" for name in names if name is not None}
+    given = {offer.condition for offer in safe.values()}
+    return {name: condition for name, condition in found.items() if condition not in given}
 
 
 def _is_covered(seconds: Floats, part: str, fewest: float) -> bool:

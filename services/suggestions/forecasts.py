@@ -8,9 +8,8 @@ from tiltproof.services.common.errors import ServiceError
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.model.scores import Score
 from tiltproof.services.model.scores.regression import RegressionScore
-from tiltproof.services.suggestions import clues
-from tiltproof.services.suggestions.clues import says, words
-from tiltproof.services.tables import Column, Table
+from tiltproof.services.tables import Column, Table, clues
+from tiltproof.services.tables.clues import says, words
 from tiltproof.services.tables.pivot import pivoted
 
 LEVEL_WORDS = {"quantile", "quantiles", "level", "tau", "q", "percentile"}

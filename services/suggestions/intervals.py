@@ -8,8 +8,8 @@ import numpy as np
 
 from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.model.scores.transforms import TRANSFORMS
-from tiltproof.services.suggestions import clues
-from tiltproof.services.suggestions.clues import NAMED, Guess, Sample, relation, says, words
+from tiltproof.services.tables import clues
+from tiltproof.services.tables.clues import NAMED, Guess, Sample, relation, says, words
 from tiltproof.solvers.problem import Floats
 
 MOST_COLUMNS = 150

@@ -9,8 +9,8 @@ import numpy as np
 from tiltproof.services.model.labels import MOST_LABELS
 from tiltproof.services.model.scores.objects import holds_objects, labels_in, score_vectors
 from tiltproof.services.model.scores.outputs import SUM_TOLERANCE
-from tiltproof.services.suggestions import clues
-from tiltproof.services.suggestions.clues import NAMED, Guess, Sample, relation, says, words
+from tiltproof.services.tables import clues
+from tiltproof.services.tables.clues import NAMED, Guess, Sample, relation, says, words
 from tiltproof.solvers.problem import Floats
 
 NEGATIVE = ("0", "-1", "false", "no", "No", "NO", "N", "n")

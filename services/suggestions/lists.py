@@ -8,8 +8,8 @@ import numpy as np
 
 from tiltproof.services.model.scores.lists import list_in
 from tiltproof.services.model.scores.objects import holds_objects, labels_in
-from tiltproof.services.suggestions.clues import Guess, Sample, subject, words
 from tiltproof.services.suggestions.labels import chance_columns, sums_to_one
+from tiltproof.services.tables.clues import Guess, Sample, subject, words
 
 PLAIN = 15.0
 """These shapes do not arise by chance, so they outweigh any guess about one of their parts."""

@@ -11,10 +11,10 @@ from tiltproof.services.common.errors import quoted
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.model.expressions import column_reference
 from tiltproof.services.suggestions import suggest
-from tiltproof.services.suggestions.clues import Sample
 from tiltproof.services.suggestions.forecasts import guess_pivot
 from tiltproof.services.suggestions.scores import guess_scores
 from tiltproof.services.tables import Column, Table
+from tiltproof.services.tables.clues import Sample
 from tiltproof.services.tables.columns import DateColumn, TextColumn
 from tiltproof.services.tables.files.sheets import Sheets
 

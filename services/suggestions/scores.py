@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from tiltproof.schemas.scores import ScoreSpec
-from tiltproof.services.suggestions import clues
-from tiltproof.services.suggestions.clues import NAMED, Guess, Sample, says
 from tiltproof.services.suggestions.intervals import box_guesses, end_of, interval_guesses
 from tiltproof.services.suggestions.labels import label_guesses
 from tiltproof.services.suggestions.lists import list_guesses
 from tiltproof.services.suggestions.top_labels import top_label_guesses
+from tiltproof.services.tables import clues
+from tiltproof.services.tables.clues import NAMED, Guess, Sample, says
 
 CONVINCING = 2.0
 """With less evidence than this, it is better to ask than to guess."""

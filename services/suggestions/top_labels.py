@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tiltproof.services.suggestions import clues
-from tiltproof.services.suggestions.clues import NAMED, Guess, Sample, relation, says
+from tiltproof.services.tables import clues
+from tiltproof.services.tables.clues import NAMED, Guess, Sample, relation, says
 from tiltproof.solvers.problem import Floats
 
 CONFIDENCE = {"confidence", "conf", "certainty", "sureness"}

@@ -300,6 +300,36 @@ def test_finds_when_forecasts_were_made_and_takes_no_metric_for_a_series(issued,
     assert suggested(rows).adapt.series is None
 
 
+def ahead(unit, horizons=4, issues=40, stores=25):
+    """Forecasts whose errors grow with the horizon."""
+    rng = np.random.default_rng(0)
+    made, store, lead = (each.ravel() for each in np.mgrid[:issues, :stores, 1 : horizons + 1])
+    dates = pd.date_range("2020-01-01", periods=issues + horizons, freq=unit).strftime("%Y-%m-%d")
+    forecast = rng.uniform(100, 200, len(made))
+    rows = {"store": [f"s{each}" for each in store], "made on": dates[made]}
+    rows |= {"date": dates[made + lead], "forecast": forecast}
+    return pd.DataFrame(rows | {"actual": forecast + lead * rng.normal(size=len(made))}), lead
+
+
+@pytest.mark.parametrize("unit", ["7D", "MS"])
+def test_the_suggested_condition_covers_each_horizon(unit):
+    rows, lead = ahead(unit)
+    found = suggested(rows)
+    made = tiltproof.calibrate(rows, found.score.model_dump(), conditions=[found.horizon], seed=0)
+    sets = made.predict(rows)
+    covered = rows.actual.between(sets.lower, sets.upper).groupby(lead).mean()
+    assert covered.tolist() == pytest.approx([0.9] * 4, abs=0.01)
+    assert made.describe().features == 4
+    assert suggested(ahead(unit, horizons=1)[0]).horizon is None
+
+
+def test_a_series_with_few_rows_is_still_offered_as_a_group():
+    found = suggested(ahead("7D", issues=10)[0])
+    assert "store" not in found.conditions
+    assert found.units == {"store": "category(store)"}
+    assert suggested(ahead("7D", issues=100)[0]).units == {}
+
+
 def test_a_few_ties_among_zeros_and_ones_are_invalid_labels():
     rng = np.random.default_rng(0)
     rows = pd.DataFrame({"prob": rng.uniform(size=400)})

@@ -4,6 +4,8 @@ import { nameChoice, tick } from "../choices.js";
 import { button, controls, el, field, fill, panel } from "../dom.js";
 
 const EACH_LABEL = "Without it, the sets can miss most rows of a rare label.";
+const HORIZON = "Each horizon";
+const FEW_ROWS = "Each value. One with few rows gets wide or unbounded sets.";
 const PURPOSE =
   "Coverage holds on average over all rows. It also holds within each group that you tick here.";
 
@@ -24,11 +26,18 @@ function aboutLabels(scarce) {
 }
 
 /** The conditions on offer, by title. A column's own comes from the service. */
-function offers(columns, conditions, periods) {
+function offers(columns, { conditions, periods, units, horizon }) {
   const found = new Map();
+  if (horizon) {
+    const ranges = horizon.includes("bins(") ? ` ${described(horizon)}.` : "";
+    found.set(HORIZON, { expression: horizon, note: `Forecasts that reach further ahead err more.${ranges}` });
+  }
   for (const { name, expression } of columns) {
     if (Object.hasOwn(conditions, name)) {
       found.set(name, { name, expression: conditions[name], note: described(conditions[name]) });
+    }
+    if (Object.hasOwn(units, name)) {
+      found.set(found.has(name) ? `${name}, each value` : name, { name, expression: units[name], note: FEW_ROWS });
     }
     for (const by of Object.hasOwn(periods, name) ? periods[name] : []) {
       const note = `Each ${by} that the file has`;
@@ -41,6 +50,7 @@ function offers(columns, conditions, periods) {
 export function conditionsPanel() {
   let offered = new Map();
   let suggested = [];
+  let hasHorizon = true;
   const boxes = new Map(); // by title; a tick outlasts a change of file
   const byLabel = tick("Guarantee each label", draw);
   const within = nameChoice(null, "All rows together");
@@ -63,14 +73,16 @@ export function conditionsPanel() {
     return boxes.get(title);
   }
 
+  const applies = (title) => offered.has(title) && (title !== HORIZON || hasHorizon);
+
   function draw() {
     const chosen = [...boxes.keys()].filter((title) => boxes.get(title).chosen);
-    const shown = [...new Set([...suggested, ...chosen])].filter((title) => offered.has(title));
+    const shown = [...new Set([...suggested, ...chosen])].filter(applies);
     for (const title of shown) boxOf(title).explain(offered.get(title).note);
     const nodes = [byLabel.node, ...shown.map((title) => boxOf(title).node)];
     const same = nodes.length === list.children.length && nodes.every((n, i) => n === list.children[i]);
     if (!same) fill(list, nodes);
-    const rest = [...offered.keys()].filter((title) => !shown.includes(title));
+    const rest = [...offered.keys()].filter((title) => applies(title) && !shown.includes(title));
     const before = others.value;
     const option = (value) => el("option", { value, selected: value === before }, value || "Choose one");
     fill(others, ["", ...rest].map(option));
@@ -89,9 +101,11 @@ export function conditionsPanel() {
       controls(adding, field("Another condition, as an expression", free)),
     ),
     /** An outcome is unknown when a set is made, so `outcomes` cannot be conditions. */
-    suggest(columns, { conditions, periods, groups, by_label: each, scarce_labels: scarce }, outcomes, hasLabels) {
+    suggest(columns, found, outcomes, hasLabels) {
+      const { groups, by_label: each, scarce_labels: scarce } = found;
       const known = columns.filter(({ name }) => !outcomes.includes(name));
-      [offered, suggested] = [offers(known, conditions, periods), groups];
+      [offered, suggested] = [offers(known, found), [HORIZON, ...groups]];
+      boxOf(HORIZON).suggest(true);
       const number = known.find(({ kind, levels }) => kind === "number" && levels > 2);
       free.placeholder = `${number?.expression ?? "x"} > ${number?.examples[0] ?? 10}`;
       byLabel.suggest(each);
@@ -100,8 +114,13 @@ export function conditionsPanel() {
       byLabel.node.hidden = !hasLabels;
       draw();
     },
+    /** A total may span several horizons, and then has none of its own. */
+    offerHorizon(shown) {
+      hasHorizon = shown;
+      draw();
+    },
     read() {
-      const ticked = [...offered].filter(([title]) => boxes.get(title)?.read() || title === others.value);
+      const ticked = [...offered].filter(([title]) => applies(title) && (boxes.get(title)?.read() || title === others.value));
       const narrowed = within.read() || fewest.value;
       return {
         conditions: [...ticked.map(([, { expression }]) => expression), free.value.trim()].filter(Boolean),

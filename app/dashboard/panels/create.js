@@ -58,6 +58,7 @@ export function createView() {
   function showWhatApplies() {
     const frozen = !method.adapts();
     clusters.show(frozen);
+    conditions.offerHorizon(!amounts.read().total);
     finish.offerAssurance(frozen);
   }
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tiltproof.services.tables import Table
+from tiltproof.services.tables.table import Table
 from tiltproof.solvers.problem import Floats
 
 SAMPLED_ROWS = 2_000

@@ -1,12 +1,13 @@
 """Guess the columns of a forecast's time, its series, and when it was made."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tiltproof.schemas.adaptation import AdaptSpec
 from tiltproof.services.calibration.timeline import REMEMBERED_CHARACTERS, Timeline, seconds_of
-from tiltproof.services.suggestions import clues
-from tiltproof.services.suggestions.clues import says, words
-from tiltproof.services.tables import Column, Faults, Table
+from tiltproof.services.tables import Column, Faults, Table, clues
+from tiltproof.services.tables.clues import says, words
 from tiltproof.services.tables.roles import named_as_fold
 from tiltproof.solvers.problem import Floats
 
@@ -56,7 +57,15 @@ def halfway(table: Table, name: str, times: Floats) -> str | float:
     return Timeline.of(AdaptSpec(time=name), table).shown(float(start))
 
 
-def guess_adapt(table: Table, times: dict[str, Floats], taken: set[str]) -> AdaptSpec | None:
+class Clock(NamedTuple):
+    time: str
+    issued: str | None
+    known: dict[str, Floats]
+    """The times in those two columns, and in any other that holds times."""
+
+
+def guess_clock(table: Table, times: dict[str, Floats], taken: set[str]) -> Clock | None:
+    """Which of the `time_columns` says when a row happens, and which when it was forecast."""
     if not times:
         return None
     free = [name for name in table.names if name not in taken and name not in times]
@@ -68,11 +77,25 @@ def guess_adapt(table: Table, times: dict[str, Floats], taken: set[str]) -> Adap
     candidates = [in_turn[0]] if in_turn[0] not in early else in_turn
     pairs = ((t, i) for t in candidates for i in early if _precedes(known[i], known[t]) and i != t)
     time, issued = next(pairs, (in_turn[0], None))
+    return Clock(time, issued, known)
+
+
+def dated_clock(table: Table, taken: set[str]) -> Clock | None:
+    """Of dates alone, since a number named `time` or `year` may as well describe its row."""
+    numbers = {name for name in table.names if table.column(name).kind == "number"}
+    return guess_clock(table, time_columns(table, taken | numbers), taken | numbers)
+
+
+def guess_adapt(table: Table, times: dict[str, Floats], taken: set[str]) -> AdaptSpec | None:
+    if (clock := guess_clock(table, times, taken)) is None:
+        return None
+    time, issued, known = clock
     keys = np.unique(times[time], return_inverse=True)[1]
     if issued is not None:
         keys = keys * table.rows + np.unique(known[issued], return_inverse=True)[1]
         keys = np.unique(keys, return_inverse=True)[1]
-    names = [name for name in free if name not in seldom and _may_name_series(table, name)]
+    free = [name for name in table.names if name not in taken and name not in known]
+    names = [name for name in free if _may_name_series(table, name)]
     return AdaptSpec(time=time, issued=issued, series=_series(table, keys, names))
 
 
