@@ -28,6 +28,9 @@ class WeakSpots(About):
         "search did not see, and their intervals hold together."
     )
     columns: list[str] = Field(description="The columns that were searched.")
+    past: list[str] = Field(
+        default=[], description="The tilts of spots in a past period, which no later row can be in."
+    )
 
 
 class HeatmapQuery(RowsQuery):

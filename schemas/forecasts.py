@@ -35,7 +35,9 @@ class FanRequest(WithTable):
         default=None, description="A date or number column. By default, that of `adapt`."
     )
     series: ColumnName | None = Field(
-        default=None, description="A column that tells series apart. By default, that of `adapt`."
+        default=None,
+        description="A column that tells series apart. By default, that of `adapt`. If the "
+        "calibration does not adapt, it is guessed.",
     )
     show: str | None = Field(default=None, description="The series to draw. By default, the first.")
     levels: list[Level] = Field(
@@ -57,6 +59,7 @@ class Fan(Warned):
     version: int
     target: str
     levels: list[float] = Field(description="From the lowest to the highest.")
+    series: str | None = Field(default=None, description="The column that tells series apart.")
     show: str | None = Field(description="The series that is drawn.")
     choices: list[str] = Field(description="The first 1,000 series of the table.")
     points: list[FanPoint] = Field(description="In order of time.")

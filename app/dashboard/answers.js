@@ -3,7 +3,7 @@
 import { referenceOf, send } from "./api.js";
 import { button, controls, el, failure, figures, fill, hint, load, prose, table, warnings } from "./dom.js";
 import { saveFile } from "./export.js";
-import { cellText, count, shorten } from "./format.js";
+import { cellText, count, shorten, withoutNoise } from "./format.js";
 import { reasonOf, warnedBy, warningsOf } from "./wording.js";
 
 const FORMATS = {
@@ -19,7 +19,7 @@ function preview({ rows, statuses, notes, accepted, columns, shown }, { titles, 
     count(row + 1),
     ...answers(result),
     ...(remarked ? [remarks[place] && el("p", { class: "remark" }, prose(remarks[place]))] : []),
-    ...cells.map((cell) => shorten(cellText(cell), 30)),
+    ...cells.map((cell) => shorten(cellText(withoutNoise(cell)), 30)),
   ];
   const unusual = Object.keys(UNUSUAL).filter((status) => statuses[status]);
   return [

@@ -31,6 +31,10 @@ export const listed = (items, word = "and") =>
     item,
   ]);
 
+/** A sum such as 115.60000000000001 is shown as 115.6. */
+export const withoutNoise = (cell) =>
+  typeof cell === "number" && !Number.isInteger(cell) ? Number(cell.toPrecision(12)) : cell;
+
 /** A cell of a user's table. */
 export function cellText(cell) {
   if (cell == null) return ABSENT;

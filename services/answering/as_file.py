@@ -11,7 +11,7 @@ from tiltproof.schemas.prediction import PredictRequest, RowsQuestion
 from tiltproof.services.answering.results import STATUSES, ResultBlock, Results
 from tiltproof.services.common.errors import quoted
 from tiltproof.services.tables import level_name
-from tiltproof.services.tables.frames import frame_of, input_frame
+from tiltproof.services.tables.frames import frame_of, input_frame, with_types
 from tiltproof.services.tables.writing import FileKind, write_frame
 
 
@@ -34,6 +34,8 @@ def results_frame(
         inputs = input_frame(table, typed)
     elif table.by:
         inputs, answers = frame_of(table, list(table.by)), [*echoed, *answers]
+        if typed:
+            inputs = with_types(inputs, table, list(table.by))
     else:
         return pl.DataFrame([*echoed, *answers])
     columns = {series.name: series for series in inputs.get_columns()}

@@ -8,6 +8,7 @@ from tiltproof.schemas.adaptation import AdaptSpec
 from tiltproof.services.calibration.timeline import REMEMBERED_CHARACTERS, Timeline, seconds_of
 from tiltproof.services.tables import Column, Faults, Table, clues
 from tiltproof.services.tables.clues import says, words
+from tiltproof.services.tables.regrouping import column_of
 from tiltproof.services.tables.roles import named_as_fold
 from tiltproof.solvers.problem import Floats
 
@@ -87,7 +88,7 @@ def dated_clock(table: Table, taken: set[str]) -> Clock | None:
 
 
 def guess_adapt(table: Table, times: dict[str, Floats], taken: set[str]) -> AdaptSpec | None:
-    if (clock := guess_clock(table, times, taken)) is None:
+    if not table.rows or (clock := guess_clock(table, times, taken)) is None:
         return None
     time, issued, known = clock
     keys = np.unique(times[time], return_inverse=True)[1]
@@ -97,6 +98,12 @@ def guess_adapt(table: Table, times: dict[str, Floats], taken: set[str]) -> Adap
     free = [name for name in table.names if name not in taken and name not in known]
     names = [name for name in free if _may_name_series(table, name)]
     return AdaptSpec(time=time, issued=issued, series=_series(table, keys, names))
+
+
+def tells_when(table: Table, name: str) -> bool:
+    """Whether the column holds dates, or numbers that are named like times or windows."""
+    column = column_of(table, name)
+    return _dated(column) or (column.kind == "number" and says(name, PERIOD | ISSUED | WINDOW))
 
 
 def _sounds_early(name: str) -> bool:

@@ -10,8 +10,9 @@ import numpy as np
 
 from tiltproof.schemas.calibration import Recipe
 from tiltproof.schemas.messages import coded, cure
+from tiltproof.services.calibration.overlap import overlap_warnings
 from tiltproof.services.calibration.timeline import Timeline
-from tiltproof.services.common.errors import InvalidError, quoted
+from tiltproof.services.common.errors import InvalidError, listed, quoted
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.model.conditions.design import columns_read
 from tiltproof.services.model.model import Model
@@ -76,7 +77,7 @@ class _Summing:
         return np.asarray((codes != usual[groups.codes]) & ~column.missing())
 
     def keep(self, name: str) -> None:
-        self.columns[name] = column_of(self.parts, name).take(self.groups.firsts)
+        self.columns[name] = self.groups.take(name, self.groups.firsts)
 
     def demand_alike(self, name: str) -> None:
         """Make a total invalid if its parts do not agree in that column."""
@@ -114,7 +115,7 @@ class _Summing:
         faults = Faults(self.parts)
         order = np.lexsort((timeline.times(faults, name), self.groups.codes))
         lasts = order[np.cumsum(self.counts).astype(np.int64) - 1]
-        self.columns[name] = column_of(self.parts, name).take(lasts)
+        self.columns[name] = self.groups.take(name, lasts)
         self.groups.blame(name, faults, always=True)
 
 
@@ -162,6 +163,8 @@ def first_totals(recipe: Recipe, parts: Table, limits: Limits) -> Table:
             summing.demand_alike(name)
     totals = summing.groups.table(summing.columns)
     totals.notes += _count_warnings(summing.counts, PARTS in used)
+    if recipe.adapt is None and recipe.cluster is None:
+        totals.notes += overlap_warnings(summing.groups, score)
     return totals
 
 
@@ -211,10 +214,16 @@ def part_counts(recipe: Recipe, totals: Table) -> list[int]:
 
 def notes_on_counts(model: Model, totals: Table) -> dict[int, str]:
     counts = totals.column(PARTS).numbers()
+    assert model.recipe.total is not None
+    advice = (
+        "Check for a missing or a repeated part. If it has neither, the calibration summed too "
+        "much "
+        f"or too little by {listed([quoted(name) for name in model.recipe.total.by])}: calibrate "
+        "again with other columns in total.by."
+    )
     return {
         row: f"This total's count of parts is {counts[row]:g}, and the calibration's totals had "
-        f"{_listed(model.part_counts)}, so nothing is guaranteed for it. Check for a missing or a "
-        "repeated part."
+        f"{_listed(model.part_counts)}, so nothing is guaranteed for it. " + advice
         for row in np.flatnonzero(~np.isin(counts, model.part_counts)).tolist()
     }
 

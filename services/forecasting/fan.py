@@ -10,14 +10,15 @@ from tiltproof.schemas.messages import coded, cure
 from tiltproof.services.answering.predictor import Predictor
 from tiltproof.services.answering.results import valid_notes
 from tiltproof.services.calibration.following import followed_levels
+from tiltproof.services.calibration.time_columns import guess_adapt, time_columns
 from tiltproof.services.calibration.timeline import Timeline
-from tiltproof.services.calibration.totals import notes_on_counts
+from tiltproof.services.calibration.totals import PARTS, notes_on_counts
 from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import InvalidError, quoted, suggestion
 from tiltproof.services.forecasting.ladder import ladder_of
 from tiltproof.services.forecasting.quantiles import check_levels, warnings_of
 from tiltproof.services.tables import Faults, Table, level_name
-from tiltproof.solvers.problem import Integers, Mask
+from tiltproof.solvers.problem import Floats, Integers, Mask
 
 USUAL_LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 MOST_CHOICES, MOST_POINTS = 1_000, 5_000
@@ -34,10 +35,12 @@ def fan(calibration: Version, request: FanRequest, table: Table, predictor: Pred
     predictor.admit(calibration, table)
     table.read_as_text(calibration.text_columns)
     table.require(time, "/time")
-    show, choices, chosen = _series(request, adapt, table)
 
     timeline, faults = Timeline.of(AdaptSpec(time=time), table), Faults(table)
     times = timeline.times(faults, time)
+    adapt = adapt or _guessed(table, time, times, set(model.score.columns))
+    series = request.series or adapt.series
+    show, choices, chosen = _series(request, series, table)
     ladder_of(calibration, faults, predictor.solver)  # marks the rows that cannot be answered
     if request.invalid_rows == "error":
         faults.refuse()
@@ -69,6 +72,7 @@ def fan(calibration: Version, request: FanRequest, table: Table, predictor: Pred
         version=calibration.summary.version,
         target=target,
         levels=levels,
+        series=series,
         show=show,
         choices=choices,
         points=[
@@ -83,11 +87,18 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _guessed(table: Table, time: str, times: Floats, taken: set[str]) -> AdaptSpec:
+    """The columns of series and of issue times, which only `adapt` would have named."""
+    guess = guess_adapt(table, time_columns(table, taken) or {time: times}, taken | {PARTS})
+    if guess is None:
+        return AdaptSpec(time=time)
+    return guess if guess.time == time else AdaptSpec(time=time, series=guess.series)
+
+
 def _series(
-    request: FanRequest, adapt: AdaptSpec | None, table: Table
+    request: FanRequest, column: str | None, table: Table
 ) -> tuple[str | None, list[str], Mask]:
     """The series to draw, those that there are, and its rows."""
-    column = request.series or (adapt.series if adapt else None)
     if column is None:
         if request.show is not None:
             detail = "Name the column that tells series apart in " + cure("series") + "."
@@ -106,8 +117,8 @@ def _series(
     return show, known[:MOST_CHOICES], codes == names.index(show)
 
 
-def _issues(adapt: AdaptSpec | None, timeline: Timeline, table: Table) -> np.ndarray:
-    if adapt is None or adapt.issued is None or not table.has([adapt.issued]):
+def _issues(adapt: AdaptSpec, timeline: Timeline, table: Table) -> np.ndarray:
+    if adapt.issued is None or not table.has([adapt.issued]):
         return np.zeros(table.rows)
     return timeline.times(Faults(table), adapt.issued)
 

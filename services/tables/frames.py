@@ -44,7 +44,12 @@ def input_frame(table: Table, typed: bool) -> pl.DataFrame:
     frame = frame_of(table)
     if table.index is not None and table.source is not None:
         frame.insert_column(0, table.source[table.index])
-    for name in table.names if typed else []:
+    return with_types(frame, table, table.names) if typed else frame
+
+
+def with_types(frame: pl.DataFrame, table: Table, names: list[str]) -> pl.DataFrame:
+    """The frame with the written numbers and dates of those columns as such."""
+    for name in names:
         if frame[name].dtype == pl.String:
             column = table.exactly(name)
             if isinstance(column, NumberColumn | DateColumn) and column.zoning is None:

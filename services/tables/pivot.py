@@ -8,7 +8,7 @@ from tiltproof.services.common.errors import InvalidError, quoted
 from tiltproof.services.common.limits import Limits
 from tiltproof.services.tables.columns import Column, NumberColumn, level_name, number_in
 from tiltproof.services.tables.faults import Faults
-from tiltproof.services.tables.regrouping import Regrouping, column_of
+from tiltproof.services.tables.regrouping import Regrouping
 from tiltproof.services.tables.table import Table
 
 
@@ -56,7 +56,7 @@ def pivoted(table: Table, spec: PivotSpec, limits: Limits) -> Table:
         faults = Faults(table)
         faults.add_non_numbers((places == place) & ~np.isfinite(values), spec.values)
         groups.blame(names[place], faults, always=False)
-    columns = {name: column_of(table, name).take(groups.firsts) for name in by}
+    columns = {name: groups.take(name, groups.firsts) for name in by}
     return groups.table(columns | dict(zip(names, map(NumberColumn, wide), strict=True)))
 
 

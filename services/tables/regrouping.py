@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+import polars as pl
 
 from tiltproof.services.common.errors import FaultPlace
 from tiltproof.services.tables.columns import Column
@@ -20,8 +21,12 @@ def cell_codes(column: Column) -> Integers:
 
 def column_of(table: Table, name: str) -> Column:
     """By a request's name or by the table's own, which may be much like another of its own."""
+    return table.exactly(_header_of(table, name))
+
+
+def _header_of(table: Table, name: str) -> str:
     is_own = name in table.names and name not in table.aliases
-    return table.exactly(name) if is_own else table.column(name)
+    return name if is_own else table.header(name)
 
 
 class Regrouping:
@@ -38,6 +43,7 @@ class Regrouping:
         self.firsts: Integers = firsts[order]
         self.codes: Integers = np.argsort(order)[keys]
         """The group of each of the source's rows."""
+        self._taken: dict[str, tuple[Column, Integers]] = {}
         self.flaws: list[Flaw] = []
         for flaw in source.flaws:
             if flaw.always:
@@ -45,6 +51,12 @@ class Regrouping:
 
     def __len__(self) -> int:
         return len(self.firsts)
+
+    def take(self, name: str, rows: Integers) -> Column:
+        """A column with one of its cells for each group. A reply gives them as they arrived."""
+        column = column_of(self.source, name).take(rows)
+        self._taken[name] = column, rows
+        return column
 
     def any(self, rows: Mask) -> Mask:
         """The groups that have one of those rows."""
@@ -69,7 +81,19 @@ class Regrouping:
         table.notes, table.loose = list(source.notes), source.loose
         table.aliases = {name: own for name, own in source.aliases.items() if name not in columns}
         table.categorical = source.categorical.intersection(columns)
+        table.source = self._arrived(columns)
         return table
+
+    def _arrived(self, columns: Mapping[str, Column]) -> pl.DataFrame | None:
+        if (frame := self.source.source) is None:
+            return None
+        arrived = frame.to_dict()
+        cells = {
+            name: arrived[header].gather(rows)
+            for name, (column, rows) in self._taken.items()
+            if columns.get(name) is column and (header := _header_of(self.source, name)) in arrived
+        }
+        return pl.DataFrame(cells) if cells else None
 
     def _inherit(
         self, column: str, rows: Mask, place: Callable[[int], FaultPlace], always: bool

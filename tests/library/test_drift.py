@@ -34,3 +34,15 @@ def test_a_period_that_is_covered_too_little_gets_a_warning():
 @pytest.mark.parametrize("shock", [0, 1])
 def test_steady_errors_get_none_although_a_days_rows_share_their_luck(shock):
     assert not any(drift(days(np.ones(DAYS), seed, shock)) for seed in range(10))
+
+
+def test_a_weak_spot_in_the_past_gets_advice_on_drift_and_a_lasting_one_does_not():
+    scales = np.where(np.arange(DAYS) < 10, 4.0, 1.0)
+    early, late = (
+        tiltproof.calibrate(days(each), ABSOLUTE, seed=0).weak_spots()
+        for each in (scales, scales[::-1])
+    )
+    assert early.past == [early.spots[0].tilt]
+    assert "spot_in_the_past" in early.warning_codes
+    assert "day >=" in late.spots[0].tilt
+    assert late.past == []

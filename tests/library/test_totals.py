@@ -1,6 +1,7 @@
 """Totals and pivots, which make one row of several."""
 
 import io
+import json
 
 import httpx
 import numpy as np
@@ -232,3 +233,54 @@ def test_a_total_that_is_summed_already_says_how_many_parts_it_has(totals):
 def test_no_parts_give_no_totals(totals):
     assert totals.predict([]) == []
     assert totals.predict(weeks(0)).empty
+
+
+def dated(parts):
+    days = {name: pd.to_datetime(7 * parts[name], unit="D") for name in ("issued", "week")}
+    return parts.assign(**days)
+
+
+def test_totals_whose_windows_overlap_get_a_warning():
+    def warns(parts, total=TOTAL):
+        made = tiltproof.calibrate(parts, ABSOLUTE, total=total).describe()
+        return "totals_overlap" in made.warning_codes
+
+    parts = weeks(40)
+    assert warns(dated(parts))
+    assert not warns(dated(parts[parts.issued % 4 == 0]))
+    assert not warns(dated(parts[parts.week == parts.issued + 1]), {"by": ["week"]})
+    assert warns(parts.assign(y=parts.groupby(["store", "week"]).y.transform("first")))
+    assert not warns(parts.assign(week=parts.week - parts.issued))
+
+
+@pytest.mark.parametrize("include_input", [False, True])
+def test_a_file_of_totals_has_its_keys_as_they_were_written(client, include_input):
+    parts = dated(weeks(8)).assign(store=lambda rows: rows.store.str.replace("s", "0"))
+    files = {"file": ("parts.csv", parts.to_csv(index=False))}
+
+    def post(path, request, **more):
+        reply = httpx.post(
+            client.url + path, files=files, data={"spec": json.dumps(request)}, **more
+        )
+        return reply.raise_for_status()
+
+    post("/calibrate", {"name": "keys", "score": ABSOLUTE, "total": TOTAL})
+    asked = {"calibration": "keys", "include_input": include_input}
+    reply = post("/predict-set", asked, headers={"Accept": "text/csv"})
+    found = pl.read_csv(reply.content, infer_schema=False)
+    assert found.select("store", "issued").row(11) == ("01", "1970-01-08")
+
+
+def test_a_total_of_another_size_points_to_the_columns_that_were_summed_by():
+    by_store = tiltproof.calibrate(weeks(6, stores=30), ABSOLUTE, total={"by": ["store"]})
+    note = by_store.predict(weeks(1, stores=1)).note.item()
+    assert 'by "store": calibrate again with other columns in total.by' in note
+
+
+def test_a_fan_of_fixed_sets_guesses_its_series(totals):
+    fan = totals.fan(weeks(6, first=60), time="week")
+    assert (fan.series, fan.show, len(fan.choices), len(fan.points)) == ("store", "s0", 10, 6)
+    rows = dated(weeks(8, stores=3))
+    fan = tiltproof.calibrate(rows, ABSOLUTE).fan(rows[::-1], time="week", show="s1")
+    nearest = rows[rows.store == "s1"].drop_duplicates("week", keep="last")
+    assert [point.outcome for point in fan.points] == nearest.y.tolist()

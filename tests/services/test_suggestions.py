@@ -319,7 +319,7 @@ def test_the_suggested_condition_covers_each_horizon(unit):
     sets = made.predict(rows)
     covered = rows.actual.between(sets.lower, sets.upper).groupby(lead).mean()
     assert covered.tolist() == pytest.approx([0.9] * 4, abs=0.01)
-    assert made.describe().features == 4
+    assert "(4 groups)" in repr(made)
     assert suggested(ahead(unit, horizons=1)[0]).horizon is None
 
 

@@ -8,6 +8,7 @@ import { quantilesField } from "../levels.js";
 import { filePicker, skipBox } from "../upload.js";
 import { needs } from "./batch.js";
 
+const ONE_SERIES = "There is one series";
 const shadeOf = (low, high) => `rgba(36, 88, 211, ${(0.12 + 0.4 * (1 - Math.abs(low + high - 1)) ** 2).toFixed(2)})`;
 
 /** The outline of the band between one level and the next. It breaks where either is infinite. */
@@ -76,7 +77,7 @@ export function fanPanel(calibration) {
   const picker = filePicker(start);
   const named = (value, placeholder) => el("input", { value, placeholder, autocapitalize: "off", onchange: start });
   const time = named(adapt?.time ?? columns.find(({ kind }) => kind === "date")?.name, "A column");
-  const series = named(adapt?.series, "There is one series");
+  const series = named(adapt?.series, ONE_SERIES);
   const show = select([], "", draw);
   const showField = field("Show", show);
   const levels = quantilesField(calibration, { onchange: draw });
@@ -96,6 +97,7 @@ export function fanPanel(calibration) {
     });
     const fan = await reply.json();
     if (mine !== turn) return null;
+    series.placeholder = (!series.value && fan.series) || ONE_SERIES;
     fill(show, fan.choices.map((name) => el("option", { value: name, selected: name === fan.show }, name)));
     showField.hidden = fan.choices.length < 2;
     return [picture(fan), warnings(fan), onDemand("Show the figures", () => figuresOf(fan))];

@@ -24,7 +24,7 @@ export function spotsPanel(calibration, later) {
     else pressed.focus();
   }
 
-  function entry(spot) {
+  function entry(spot, past) {
     const progress = el("div", { class: "progress" });
     return el(
       "li",
@@ -38,7 +38,7 @@ export function spotsPanel(calibration, later) {
           `${span(spot)} on ${plural(spot.effective_n, "row")}; target\u00a0${level(spot.target)}`,
         ),
       ),
-      button("Recalibrate", ({ target }) => recalibrate(spot, progress, target), {
+      !past && button("Recalibrate", ({ target }) => recalibrate(spot, progress, target), {
         "aria-label": `Recalibrate with ${spot.tilt}`,
       }),
       progress,
@@ -53,8 +53,8 @@ export function spotsPanel(calibration, later) {
       return [empty(searched, " A small or mild one can go unseen."), warnings(reply)];
     }
     return [
-      el("ul", { class: "spots" }, spots.map(entry)),
-      hint("Recalibrating adds the spot as a condition, in a new version that is published at once."),
+      el("ul", { class: "spots" }, spots.map((spot) => entry(spot, reply.past.includes(spot.tilt)))),
+      reply.past.length < spots.length && hint("Recalibrating adds the spot as a condition, in a new version that is published at once."),
       warnings(reply),
       exportButton(`${calibration.name}-weak-spots`, path),
     ];

@@ -16,6 +16,7 @@ from tiltproof.services.calibration.version import Version
 from tiltproof.services.common.errors import LISTED_NAMES, quoted
 from tiltproof.services.common.limits import UNLIMITED
 from tiltproof.services.coverage.audit import AuditedCalibration, audit_calibration
+from tiltproof.services.coverage.spots.past import past_tilts, past_warnings
 from tiltproof.services.coverage.spots.search import suspects
 from tiltproof.services.coverage.spots.slices import slice_column
 from tiltproof.services.model.clusters import Clusters, in_random_order
@@ -105,9 +106,9 @@ def find_weak_spots(audited: AuditedCalibration, limit: int) -> WeakSpots:
     )
     spots, columns, warnings = search(terrain, limit, RISK)
     about = audited.calibration.about(audited.alpha)
-    return WeakSpots(
-        **about, spots=spots, columns=columns, warnings=warnings + model.source.caveats
-    )
+    past = past_tilts([spot.tilt for spot in spots], model, audited.table)
+    warnings = warnings + past_warnings(past, model) + model.source.caveats
+    return WeakSpots(**about, spots=spots, columns=columns, past=past, warnings=warnings)
 
 
 def search(terrain: Terrain, limit: int, risk: float) -> Spots:
