@@ -46,6 +46,7 @@ class FittedPlan:
 
 
 def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
+    every_row = plan.table
     if plan.learning_rows:
         plan = _after_learning(plan, portion(progress, 0, LEARNING_SHARE))
         progress = portion(progress, LEARNING_SHARE, 1)
@@ -79,7 +80,7 @@ def fit_plan(plan: Plan, progress: Progress = ignore) -> FittedPlan:
         warnings += timing_warnings(model, adaptation.timeline, table)
         warnings += adaptation.time_warnings(table, reported=False)
     else:
-        warnings += drift_warnings(model, table, expected)
+        warnings += drift_warnings(model, table, expected, every_row)
     findings = Findings(
         rows=table.rows,
         skipped_rows=plan.skipped_rows,

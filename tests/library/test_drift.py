@@ -29,6 +29,7 @@ def test_a_period_that_is_covered_too_little_gets_a_warning():
     growing = np.linspace(1, 3, DAYS)
     assert 'latest rows, with "day" from 2024-02-10 to 2024-02-19' in drift(days(growing))
     assert 'period, with "day" from 2024-01-01 to 2024-01-10' in drift(days(growing[::-1] ** 2))
+    assert drift(days(growing), learn={"exclude": ["day"]})
 
 
 @pytest.mark.parametrize("shock", [0, 1])

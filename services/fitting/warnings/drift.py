@@ -18,30 +18,41 @@ MORE_MISSES, STANDARD_ERRORS = 1.4, 2.0
 """A span of time is weak if it has this many times the misses that are due, and beyond chance."""
 
 
-def drift_warnings(model: Model, table: Table, expected: Expectation) -> list[str]:
-    """The scores must surely differ between spans of time, and a span must suffer for it."""
-    if (clock := dated_clock(table, set(model.score.columns))) is None:
+def drift_warnings(
+    model: Model, table: Table, expected: Expectation, every_row: Table
+) -> list[str]:
+    """The scores must surely differ between spans of time, and a span must suffer for it.
+
+    `every_row` includes those that were learned from, which show the errors but not the coverage.
+    """
+    if (clock := dated_clock(every_row, set(model.score.columns))) is None:
         return []
     # The last outcomes may have only the longest horizons, which is no drift.
     name = clock.issued or clock.time
-    rows = np.flatnonzero(np.isfinite(clock.known[name]))
-    times, moments = np.unique(clock.known[name][rows], return_inverse=True)
+    dated = np.isfinite(clock.known[name])
+    times, moments = np.unique(clock.known[name][dated], return_inverse=True)
     if len(times) < FEWEST_TIMES:
         return []
     span_of = np.arange(len(times)) * SPANS // len(times)
-    spans = span_of[moments]
-    missed = np.bincount(spans, 1 - expected.covered[rows])
-    due = np.bincount(spans, 1 - expected.promised[rows])
+    own_times = table.column(name).dates()
+    rows = np.flatnonzero(np.isfinite(own_times))
+    spans = span_of[np.searchsorted(times[:-1], own_times[rows])]
+    missed = np.bincount(spans, 1 - expected.covered[rows], SPANS)
+    due = np.bincount(spans, 1 - expected.promised[rows], SPANS)
     noise = np.sqrt(due * expected.design_effect)
-    weak = (missed >= MORE_MISSES * due) & (missed >= due + STANDARD_ERRORS * noise)
+    weak = (missed >= MORE_MISSES * due) & (missed > due + STANDARD_ERRORS * noise)
     if not weak.any():
         return []
-    scores = np.max(model.score.scores(Faults(table)), axis=0)[rows]
+    scores = np.max(model.score.plain().scores(Faults(every_row)), axis=0)[dated]
     _, places, ties = np.unique(scores, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(ties) - ties / 2)[places]
     if not _spans_differ(ranks, moments, span_of, expected.design_effect):
         return []
-    span = SPANS - 1 if weak[-1] else int(np.where(weak, missed / due, 0).argmax())
+    span = (
+        SPANS - 1
+        if weak[-1]
+        else int(max(np.flatnonzero(weak), key=lambda at: missed[at] / due[at]))
+    )
     first, last = map(date_text, times[span_of == span][[0, -1]].tolist())
     coverage = 1 - missed[span] / np.count_nonzero(spans == span)
     text = (
