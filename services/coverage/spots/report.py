@@ -130,8 +130,8 @@ def _restating_outputs(model: Model, table: Table) -> list[str]:
             continue
         values = sample.column(name).numbers()
         known = np.isfinite(values)
-        pair = [_ranks(each[known]) for each in (values, chances)]
-        if all(each.any() for each in pair) and abs(np.corrcoef(pair)[0, 1]) >= SAME_ORDER:
+        ours, theirs = _ranks(values[known]), _ranks(chances[known])
+        if ours.any() and theirs.any() and abs(np.corrcoef(ours, theirs)[0, 1]) >= SAME_ORDER:
             names.append(name)
     return names
 
