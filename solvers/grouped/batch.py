@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tiltproof.solvers.grouped.simplex import first_members, solve
-from tiltproof.solvers.grouped.tableau import INVERSE, SLACK, Tableau, coordinates
+from tiltproof.solvers.grouped.tableau import INVERSE, SLACK, GroupedTableau, coordinates
 from tiltproof.solvers.grouped.value import read_cutoff
 from tiltproof.solvers.grouped.work import (
     INFEASIBLE,
     NEEDS_ROOM,
     OPTIMAL,
     PIVOTS,
-    Work,
+    GroupedWork,
     new_work,
 )
 from tiltproof.solvers.interpret import bare_kernel, step
@@ -26,17 +26,19 @@ SPARE_CAPACITY = 456
 GROWTH = 8
 
 
-class Answers(NamedTuple):
+class GroupedAnswers(NamedTuple):
     values: Floats
     """NaN where the cutoff was not certified."""
     keys: Floats
     errors: Floats
     pivots: int
-    work: Work
+    work: GroupedWork
     """As the last run left it."""
 
 
-def answer_batch(tableau: Tableau, groups: Integers, placed: Floats, thresholds: Floats) -> Answers:
+def answer_batch(
+    tableau: GroupedTableau, groups: Integers, placed: Floats, thresholds: Floats
+) -> GroupedAnswers:
     """For rows in the frame's columns. One that is outside the row space has the group −1."""
     found, earlier = np.empty((3, len(groups))), np.zeros(REMEMBERED, np.int64)
     capacity, done, pivots = first_members(tableau) + SPARE_CAPACITY, 0, 0
@@ -46,10 +48,10 @@ def answer_batch(tableau: Tableau, groups: Integers, placed: Floats, thresholds:
         done, more = _answer_rows(tuple(tableau), tuple(work), queries, found, earlier, done)
         capacity, pivots = GROWTH * capacity, pivots + more
         if done == len(groups):
-            return Answers(found[0], found[1], found[2], pivots, work)
+            return GroupedAnswers(found[0], found[1], found[2], pivots, work)
 
 
-def settle_mixture(tableau: Tableau, mixture: Floats) -> tuple[int, Work]:
+def settle_mixture(tableau: GroupedTableau, mixture: Floats) -> tuple[int, GroupedWork]:
     """Run to the optimum just below C = 0 for a mixture of the rows. Gives the status too."""
     spread = np.add.reduceat(mixture, tableau.starts[:-1])
     capacity = GROWTH * first_members(tableau) + SPARE_CAPACITY
@@ -71,7 +73,7 @@ def _answer_rows(
     done: int,
 ) -> tuple[int, int]:
     """Carry on from the rows done, while there is room. Gives the rows done, and the pivots."""
-    tableau, work, pivots = Tableau(*stored), Work(*memory), 0
+    tableau, work, pivots = GroupedTableau(*stored), GroupedWork(*memory), 0
     groups, placed, thresholds, no_spread = queries
     for row in range(done, len(groups)):
         group, threshold = groups[row], thresholds[row]
@@ -99,7 +101,7 @@ def _answer_rows(
 
 
 @step
-def _is_out_of_reach(tableau: Tableau, work: Work, threshold: float) -> bool:
+def _is_out_of_reach(tableau: GroupedTableau, work: GroupedWork, threshold: float) -> bool:
     """Whether one equation is plainly beyond all the rows. An overflow counts as that."""
     for slot in range(len(work.query)):
         least, most = tableau.ranges[0, slot], tableau.ranges[1, slot]

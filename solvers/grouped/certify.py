@@ -18,7 +18,7 @@ from tiltproof.solvers.grouped.tableau import (
     SIZE,
     SMALL_SCORE,
     TIE,
-    Tableau,
+    GroupedTableau,
     is_astray,
 )
 from tiltproof.solvers.grouped.work import (
@@ -28,7 +28,7 @@ from tiltproof.solvers.grouped.work import (
     UNCERTIFIED,
     UNFINISHED,
     WIDTH,
-    Work,
+    GroupedWork,
     largest,
     locate,
     seat,
@@ -40,7 +40,7 @@ from tiltproof.solvers.problem import Floats
 
 
 @step
-def certify(tableau: Tableau, work: Work, spread: Floats) -> int:
+def certify(tableau: GroupedTableau, work: GroupedWork, spread: Floats) -> int:
     """OPTIMAL, or UNFINISHED after bringing in and mending the rows that have changed sides."""
     _find_slopes(tableau, work)
     members, mended, blurred = work.counts[MEMBERS], False, False
@@ -85,7 +85,7 @@ def certify(tableau: Tableau, work: Work, spread: Floats) -> int:
 
 
 @step
-def _check(tableau: Tableau, work: Work, row: int, spread: Floats) -> int:
+def _check(tableau: GroupedTableau, work: GroupedWork, row: int, spread: Floats) -> int:
     """Take in a row that is astray, which gives UNFINISHED. A blurred tie is UNCERTIFIED."""
     if work.is_member[row] or tableau.rows[row, SIDE] == BASIC:
         return OPTIMAL
@@ -102,14 +102,14 @@ def _check(tableau: Tableau, work: Work, row: int, spread: Floats) -> int:
 
 
 @step
-def is_blurred(tableau: Tableau, error: float, size: float) -> bool:
+def is_blurred(tableau: GroupedTableau, error: float, size: float) -> bool:
     """Whether an error is out of proportion to the size of the scores that it bears on."""
     limits = tableau.limits
     return not error <= BLUR * (limits[TIE] / ROUNDING) * (size + limits[SMALL_SCORE])
 
 
 @step
-def _find_slopes(tableau: Tableau, work: Work) -> None:
+def _find_slopes(tableau: GroupedTableau, work: GroupedWork) -> None:
     """The movement of the slopes that takes the plane through every extra."""
     rank, drift = len(work.extras), DRIFT * tableau.limits[TIE]
     for column in range(rank):
@@ -132,7 +132,7 @@ def _find_slopes(tableau: Tableau, work: Work) -> None:
 
 
 @step
-def whitened_length(tableau: Tableau, slopes: Floats) -> float:
+def whitened_length(tableau: GroupedTableau, slopes: Floats) -> float:
     size, squares, root = largest(slopes), 0.0, tableau.squares[ROOT]
     if size == 0.0:
         return 0.0

@@ -7,15 +7,15 @@ is which rows on the plane can gain a share while others make up for it, in the 
 import numpy as np
 from scipy import linalg, sparse
 
-from tiltproof.solvers.grouped.rows import Rows
-from tiltproof.solvers.grouped.tableau import RESIDUAL, Tableau, row_shares
+from tiltproof.solvers.grouped.rows import GroupedRows
+from tiltproof.solvers.grouped.tableau import RESIDUAL, GroupedTableau, row_shares
 from tiltproof.solvers.linear.highs import minimise
 from tiltproof.solvers.linear.passes import blocks
 from tiltproof.solvers.linear.tolerances import DIGITS, INDEPENDENT
 from tiltproof.solvers.problem import Floats, Integers, Mask, SolverError
 
 
-def covered_rows(rows: Rows, tableau: Tableau) -> Mask:
+def covered_rows(rows: GroupedRows, tableau: GroupedTableau) -> Mask:
     shares, tied = row_shares(tableau), tableau.rows[:, RESIDUAL] == 0
     firsts, counts = rows.point_starts[:-1], np.diff(rows.point_starts)
     can_gain = np.logical_or.reduceat(tied & (shares < 1), firsts)

@@ -5,12 +5,12 @@ leaving row's excess, and the row that takes the last of it enters the basis. Ro
 of score, and rows that are met together in order of key.
 """
 
-from tiltproof.solvers.grouped.work import Work
+from tiltproof.solvers.grouped.work import GroupedWork
 from tiltproof.solvers.jit import step
 
 
 @step
-def ratio_test(work: Work, moving: int, excess: float, drift: float) -> int:
+def ratio_test(work: GroupedWork, moving: int, excess: float, drift: float) -> int:
     """How many rows the plane meets, or zero if the members cannot take up the excess.
 
     The rows are the first of `work.crossed`, and the last of them enters.
@@ -49,7 +49,7 @@ def ratio_test(work: Work, moving: int, excess: float, drift: float) -> int:
 
 
 @step
-def _is_met(work: Work, member: int, first: int, drift: float) -> bool:
+def _is_met(work: GroupedWork, member: int, first: int, drift: float) -> bool:
     """Whether the plane reaches a member together with an earlier one, but for rounding."""
     distance = work.distances[first]
     doubt = work.noise[member] / abs(work.rates[member]) + work.noise[first] / abs(
@@ -59,7 +59,7 @@ def _is_met(work: Work, member: int, first: int, drift: float) -> bool:
 
 
 @step
-def _level_ties(work: Work, first: int, count: int, drift: float) -> int:
+def _level_ties(work: GroupedWork, first: int, count: int, drift: float) -> int:
     """Put a member back, and give all that are met with it its distance. Returns the new count."""
     end = count + 1
     work.heap[count] = first
@@ -73,14 +73,14 @@ def _level_ties(work: Work, first: int, count: int, drift: float) -> int:
 
 
 @step
-def _precedes(work: Work, one: int, other: int) -> bool:
+def _precedes(work: GroupedWork, one: int, other: int) -> bool:
     if work.distances[one] != work.distances[other]:
         return bool(work.distances[one] < work.distances[other])
     return bool(work.key_distances[one] < work.key_distances[other])
 
 
 @step
-def _pop(work: Work, count: int) -> int:
+def _pop(work: GroupedWork, count: int) -> int:
     member = int(work.heap[0])
     work.heap[0] = work.heap[count - 1]
     _sink(work, 0, count - 1)
@@ -88,7 +88,7 @@ def _pop(work: Work, count: int) -> int:
 
 
 @step
-def _sink(work: Work, node: int, count: int) -> None:
+def _sink(work: GroupedWork, node: int, count: int) -> None:
     heap, member = work.heap, work.heap[node]
     while 2 * node + 1 < count:
         child = 2 * node + 1
@@ -101,7 +101,7 @@ def _sink(work: Work, node: int, count: int) -> None:
 
 
 @step
-def _rise(work: Work, node: int) -> None:
+def _rise(work: GroupedWork, node: int) -> None:
     heap, member = work.heap, work.heap[node]
     while node and _precedes(work, member, heap[(node - 1) // 2]):
         heap[node], node = heap[(node - 1) // 2], (node - 1) // 2

@@ -12,9 +12,9 @@ from tiltproof.solvers.grouped.batch import answer_batch
 from tiltproof.solvers.grouped.coverage import covered_rows
 from tiltproof.solvers.grouped.ordered import OrderedFit, checked, fit_ordered
 from tiltproof.solvers.grouped.polish import answer_carefully, optimal_tableau
-from tiltproof.solvers.grouped.rows import Placing, Rows, arrange, place_grouped
+from tiltproof.solvers.grouped.rows import GroupedRows, Placing, arrange, place_grouped
 from tiltproof.solvers.grouped.start import starting_basis
-from tiltproof.solvers.grouped.tableau import INVERSE, RESIDUAL, Tableau, row_shares
+from tiltproof.solvers.grouped.tableau import INVERSE, RESIDUAL, GroupedTableau, row_shares
 from tiltproof.solvers.interpret import stop_interpreting
 from tiltproof.solvers.linear.fit import native_problem
 from tiltproof.solvers.linear.frame import Frame
@@ -22,7 +22,12 @@ from tiltproof.solvers.linear.items import Items, item_coverage
 from tiltproof.solvers.linear.points import sorted_items
 from tiltproof.solvers.problem import Cutoffs, Fit, Floats, Integers, Mask, Problem, Queries
 
-PARTS: dict[str, Any] = {"placing": Placing, "frame": Frame, "rows": Rows, "tableau": Tableau}
+PARTS: dict[str, Any] = {
+    "placing": Placing,
+    "frame": Frame,
+    "rows": GroupedRows,
+    "tableau": GroupedTableau,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +36,8 @@ class GroupedFit:
 
     placing: Placing
     frame: Frame
-    rows: Rows
-    tableau: Tableau
+    rows: GroupedRows
+    tableau: GroupedTableau
     levels: Floats
     """In the order of `rows`."""
 

@@ -9,7 +9,7 @@ from tiltproof.solvers.grouped.work import (
     ACTIVE,
     MEMBERS,
     TILTS,
-    Work,
+    GroupedWork,
     drop_below,
     express,
     largest,
@@ -22,7 +22,7 @@ from tiltproof.solvers.problem import Floats
 
 
 @step
-def choose_leaving(work: Work, slack: float) -> tuple[int, float]:
+def choose_leaving(work: GroupedWork, slack: float) -> tuple[int, float]:
     """The basic member that is to leave and its share, or −1 if each share is within bounds.
 
     The cutoff belongs to the piece just below C, where the shares are x − δ weights for a tiny δ.
@@ -60,7 +60,9 @@ def choose_leaving(work: Work, slack: float) -> tuple[int, float]:
 
 
 @step
-def spread_out(work: Work, stored: Floats, totals: Floats, extras: Floats, keys: Floats) -> None:
+def spread_out(
+    work: GroupedWork, stored: Floats, totals: Floats, extras: Floats, keys: Floats
+) -> None:
     """Write the extras' parts of a row of U, and what they leave to their keys of the totals."""
     express(work, stored, extras)
     for slot in range(len(extras)):
@@ -71,7 +73,7 @@ def spread_out(work: Work, stored: Floats, totals: Floats, extras: Floats, keys:
 
 
 @step
-def _basic(work: Work, index: int, extras: Floats, keys: Floats) -> tuple[int, float]:
+def _basic(work: GroupedWork, index: int, extras: Floats, keys: Floats) -> tuple[int, float]:
     """By turns each extra and its key, with its value."""
     member = work.extras[index // 2]
     if index % 2 == 0:
@@ -80,7 +82,7 @@ def _basic(work: Work, index: int, extras: Floats, keys: Floats) -> tuple[int, f
 
 
 @step
-def slot_to_empty(work: Work, member: int) -> int:
+def slot_to_empty(work: GroupedWork, member: int) -> int:
     """The slot from which a basic member leaves, or −1 for a key whose group has no extra."""
     place, rank, found = work.places[member], len(work.extras), -1
     for slot in range(rank):
@@ -108,7 +110,7 @@ def _sum(one: float, other: float) -> float:
 
 
 @step
-def lift_group(work: Work, place: int, direction: float) -> int:
+def lift_group(work: GroupedWork, place: int, direction: float) -> int:
     """The rates as one group's intercept moves. Returns how many members move."""
     moving, member = 0, work.heads[place]
     while member >= 0:
@@ -118,7 +120,7 @@ def lift_group(work: Work, place: int, direction: float) -> int:
 
 
 @step
-def tilt(work: Work, slot: int, direction: float) -> int:
+def tilt(work: GroupedWork, slot: int, direction: float) -> int:
     """The rates as the plane leaves one extra. Returns how many members move."""
     count, heights = work.counts[MEMBERS], work.heights
     for member in range(count):
@@ -141,7 +143,7 @@ def tilt(work: Work, slot: int, direction: float) -> int:
 
 
 @step
-def advance(work: Work, moving: int, met: int, tilted: bool, drift: float) -> int:
+def advance(work: GroupedWork, moving: int, met: int, tilted: bool, drift: float) -> int:
     """Move the plane to the last of the rows that it met, which becomes basic and is returned."""
     entering = int(work.crossed[met - 1])
     for index in range(met - 1):
@@ -165,7 +167,7 @@ def advance(work: Work, moving: int, met: int, tilted: bool, drift: float) -> in
 
 
 @step
-def exchange(work: Work, slot: int, entering: int) -> None:
+def exchange(work: GroupedWork, slot: int, entering: int) -> None:
     """Put a member in a slot, and update V."""
     rank, place, ratios = len(work.extras), work.places[entering], work.ratios
     for column in range(rank):

@@ -6,16 +6,24 @@ its start to the exact optimum, and it answers the queries that the fast path ca
 
 import numpy as np
 
-from tiltproof.solvers.grouped.batch import Answers, answer_batch, settle_mixture
-from tiltproof.solvers.grouped.rows import Rows
-from tiltproof.solvers.grouped.tableau import NOISE, RESIDUAL, SLACK, TIE, Basis, Tableau, tabulate
+from tiltproof.solvers.grouped.batch import GroupedAnswers, answer_batch, settle_mixture
+from tiltproof.solvers.grouped.rows import GroupedRows
+from tiltproof.solvers.grouped.tableau import (
+    NOISE,
+    RESIDUAL,
+    SLACK,
+    TIE,
+    GroupedBasis,
+    GroupedTableau,
+    tabulate,
+)
 from tiltproof.solvers.grouped.work import OPTIMAL, PIVOTS, last_basis
 from tiltproof.solvers.linear.polish import CROWD_REACH, CROWD_SHARE, CROWD_WIDTH, SHARP, SLACKS
 from tiltproof.solvers.linear.tolerances import COARSENESS, ROUNDING
 from tiltproof.solvers.problem import Floats, Integers, SolverError
 
 
-def optimal_tableau(rows: Rows, levels: Floats, basis: Basis) -> Tableau:
+def optimal_tableau(rows: GroupedRows, levels: Floats, basis: GroupedBasis) -> GroupedTableau:
     """The calibration fit, at the finest tolerance that splits no crowd of ties.
 
     Where several planes are optimal, this takes the piece just below C = 0 for a generic mixture
@@ -37,8 +45,8 @@ def optimal_tableau(rows: Rows, levels: Floats, basis: Basis) -> Tableau:
 
 
 def _settled(
-    rows: Rows, levels: Floats, basis: Basis, coarseness: float
-) -> tuple[Tableau | None, Basis]:
+    rows: GroupedRows, levels: Floats, basis: GroupedBasis, coarseness: float
+) -> tuple[GroupedTableau | None, GroupedBasis]:
     """A tableau that needs no pivot, if one is found, and the last basis."""
     failures = 0
     for _ in SLACKS:
@@ -53,7 +61,7 @@ def _settled(
     return None, basis
 
 
-def _splits_a_tie(rows: Rows, tableau: Tableau) -> bool:
+def _splits_a_tie(rows: GroupedRows, tableau: GroupedTableau) -> bool:
     """Whether a crowd of points lies just beyond the tolerance, too near the plane for chance."""
     firsts = rows.point_starts[:-1]
     gaps = np.minimum.reduceat(np.abs(tableau.rows[:, RESIDUAL]), firsts)
@@ -61,14 +69,17 @@ def _splits_a_tie(rows: Rows, tableau: Tableau) -> bool:
     return bool(np.count_nonzero((gaps > 0) & (gaps <= near)) > 1 + CROWD_SHARE * len(gaps))
 
 
-def _spread(rows: Rows) -> float:
+def _spread(rows: GroupedRows) -> float:
     quarter = len(rows.distinct) // 4
     return float(rows.distinct[-1 - quarter] - rows.distinct[quarter])
 
 
 def answer_carefully(
-    rows: Rows, levels: Floats, stored: Tableau, query: tuple[Integers, Floats, Floats]
-) -> Answers:
+    rows: GroupedRows,
+    levels: Floats,
+    stored: GroupedTableau,
+    query: tuple[Integers, Floats, Floats],
+) -> GroupedAnswers:
     """A certified answer to one query, which is given as `answer_batch` takes it."""
     basis = last_basis(stored, answer_batch(stored, *query).work)
     for coarseness in COARSENESS:

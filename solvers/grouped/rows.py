@@ -29,7 +29,7 @@ class Placing(NamedTuple):
     """(groups, d): the features of each group's anchor, with no level and a zero intercept."""
 
 
-class Rows(NamedTuple):
+class GroupedRows(NamedTuple):
     """Sorted by group, then by point, score and key. A point is the rows of equal features."""
 
     order: Integers
@@ -52,7 +52,7 @@ class Rows(NamedTuple):
     small_score: float
 
 
-def arrange(problem: Problem) -> tuple[Placing, Frame, Rows]:
+def arrange(problem: Problem) -> tuple[Placing, Frame, GroupedRows]:
     codes = groups_in(problem.features)
     by_group = stably_by(codes, np.arange(len(codes)))
     order, point_starts = sort_rows(problem.take(by_group))
@@ -78,7 +78,7 @@ def arrange(problem: Problem) -> tuple[Placing, Frame, Rows]:
     for block in blocks(len(terms)):
         terms[block] -= anchors[groups[block]]
     frame, rank = _find_frame(terms[distinct], np.median(np.abs(anchors), axis=0))
-    rows = Rows(
+    rows = GroupedRows(
         order=order,
         features=place_rows(frame, rank, terms)[0],
         groups=groups,

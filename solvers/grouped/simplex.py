@@ -17,7 +17,7 @@ from tiltproof.solvers.grouped.pivot import (
     slot_to_empty,
     tilt,
 )
-from tiltproof.solvers.grouped.tableau import ABOVE, BELOW, SLACK, TIE, Tableau
+from tiltproof.solvers.grouped.tableau import ABOVE, BELOW, SLACK, TIE, GroupedTableau
 from tiltproof.solvers.grouped.work import (
     FULL,
     INFEASIBLE,
@@ -28,7 +28,7 @@ from tiltproof.solvers.grouped.work import (
     UNCERTIFIED,
     UNFINISHED,
     WIDTH,
-    Work,
+    GroupedWork,
     clear,
     largest,
     set_key,
@@ -50,7 +50,9 @@ STEPS_PER_MEMBER, SPARE_STEPS = 10, 100
 
 
 @bare_kernel
-def solve(tableau: Tableau, work: Work, group: int, threshold: float, spread: Floats) -> int:
+def solve(
+    tableau: GroupedTableau, work: GroupedWork, group: int, threshold: float, spread: Floats
+) -> int:
     """Find the optimal basis for `work.query` just below a threshold, and say how that ended.
 
     The query is in one group. Or else `spread` gives each group's part of it, and C is zero.
@@ -99,13 +101,15 @@ def solve(tableau: Tableau, work: Work, group: int, threshold: float, spread: Fl
     return NEEDS_ROOM
 
 
-def first_members(tableau: Tableau) -> int:
+def first_members(tableau: GroupedTableau) -> int:
     """The most members that a run starts with."""
     return 2 * ((ROWS_PER_SLOT + 1) * len(tableau.extras) + SPARE_ROWS + len(tableau.unsettled) + 2)
 
 
 @step
-def _reset(tableau: Tableau, work: Work, group: int, threshold: float, spread: Floats) -> None:
+def _reset(
+    tableau: GroupedTableau, work: GroupedWork, group: int, threshold: float, spread: Floats
+) -> None:
     clear(work)
     rank = len(work.extras)
     _take_all(tableau, work, tableau.extras, spread)
@@ -129,7 +133,7 @@ def _reset(tableau: Tableau, work: Work, group: int, threshold: float, spread: F
 
 
 @step
-def _goes_too_far(tableau: Tableau, work: Work, entering: int) -> bool:
+def _goes_too_far(tableau: GroupedTableau, work: GroupedWork, entering: int) -> bool:
     """Whether a tilt up to that member may pass many rows that are not members.
 
     A group's own rows lie far wider apart than the nearest rows of all groups, so a tilt that ends
@@ -150,7 +154,7 @@ def _goes_too_far(tableau: Tableau, work: Work, entering: int) -> bool:
 
 
 @step
-def _widen(tableau: Tableau, work: Work, width: int, spread: Floats) -> bool:
+def _widen(tableau: GroupedTableau, work: GroupedWork, width: int, spread: Floats) -> bool:
     """Take in the nearest rows up to that many. False if all were members before."""
     first, end = work.counts[WIDTH], min(width, len(tableau.nearest))
     _take_all(tableau, work, tableau.nearest[first:end], spread)
@@ -159,7 +163,7 @@ def _widen(tableau: Tableau, work: Work, width: int, spread: Floats) -> bool:
 
 
 @step
-def _widen_group(tableau: Tableau, work: Work, place: int, spread: Floats) -> bool:
+def _widen_group(tableau: GroupedTableau, work: GroupedWork, place: int, spread: Floats) -> bool:
     """Take in more of a group's nearest rows. False if all were members before."""
     group, width = work.groups[place], work.widths[place]
     first = tableau.starts[group]
@@ -170,13 +174,13 @@ def _widen_group(tableau: Tableau, work: Work, place: int, spread: Floats) -> bo
 
 
 @bare_kernel
-def _take_all(tableau: Tableau, work: Work, rows: Integers, spread: Floats) -> None:
+def _take_all(tableau: GroupedTableau, work: GroupedWork, rows: Integers, spread: Floats) -> None:
     for index in range(len(rows)):
         take_in(tableau, work, rows[index], spread)
 
 
 @step
-def _meets_equations(tableau: Tableau, work: Work) -> bool:
+def _meets_equations(tableau: GroupedTableau, work: GroupedWork) -> bool:
     """Check the extras' shares against U, in case V has drifted."""
     allowed = tableau.limits[SLACK] + EQUATION * (1 + largest(work.target))
     misses = work.column

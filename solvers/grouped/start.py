@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from tiltproof.solvers.grouped.rows import Rows
+from tiltproof.solvers.grouped.rows import GroupedRows
 from tiltproof.solvers.grouped.sorting import group_totals, quantile_rows, running_sums, sort_within
-from tiltproof.solvers.grouped.tableau import Basis
+from tiltproof.solvers.grouped.tableau import GroupedBasis
 from tiltproof.solvers.jit import kernel
 from tiltproof.solvers.linear.passes import blocks
 from tiltproof.solvers.linear.tolerances import LARGEST_COST, RIDGE
@@ -30,7 +30,7 @@ INDEPENDENCE = (1e-3, 1e-7, 1e-12)
 """The share of a basic row that must lie outside the others. Each is tried in turn."""
 
 
-def starting_basis(rows: Rows, levels: Floats) -> Basis:
+def starting_basis(rows: GroupedRows, levels: Floats) -> GroupedBasis:
     masses = group_totals(rows.weights * levels, rows.starts)
     middles = rows.scores[_quantile_keys(rows, rows.scores, masses)]
     costs = _scaled(rows.scores - middles[rows.groups]) + JITTER * rows.keys
@@ -39,7 +39,7 @@ def starting_basis(rows: Rows, levels: Floats) -> Basis:
             costs = costs - rows.features @ _slopes(rows, costs, levels)
     keys = _quantile_keys(rows, costs, masses)
     residuals = costs - costs[keys][rows.groups]
-    return Basis(keys, _nearest_independent(rows, keys, np.abs(residuals)), residuals < 0)
+    return GroupedBasis(keys, _nearest_independent(rows, keys, np.abs(residuals)), residuals < 0)
 
 
 def _scaled(scores: Floats) -> Floats:
@@ -48,12 +48,12 @@ def _scaled(scores: Floats) -> Floats:
     return np.asarray(np.clip(scores, -LARGEST_COST * spread, LARGEST_COST * spread) / spread)
 
 
-def _quantile_keys(rows: Rows, values: Floats, masses: Floats) -> Integers:
+def _quantile_keys(rows: GroupedRows, values: Floats, masses: Floats) -> Integers:
     order = sort_within(rows.groups, values, rows.keys)
     return order[quantile_rows(running_sums(rows.weights[order], rows.starts), rows.starts, masses)]
 
 
-def _slopes(rows: Rows, costs: Floats, levels: Floats) -> Floats:
+def _slopes(rows: GroupedRows, costs: Floats, levels: Floats) -> Floats:
     """The other terms' coefficients, as far as the method gets.
 
     A row's share x has the room w − x, and its residual is `over` less `under`.
@@ -99,7 +99,7 @@ def _slopes(rows: Rows, costs: Floats, levels: Floats) -> Floats:
 
 
 def _least_squares(
-    rows: Rows, weights: Floats, centred: Floats
+    rows: GroupedRows, weights: Floats, centred: Floats
 ) -> Callable[[Floats], tuple[Floats, Floats]]:
     """What gives the slopes and the fitted values of a weighted regression on all the terms.
 
@@ -150,7 +150,7 @@ def _longest(one: Floats, one_move: Floats, other: Floats, other_move: Floats) -
     return TO_BOUNDARY / fastest
 
 
-def _nearest_independent(rows: Rows, keys: Integers, distances: Floats) -> Integers:
+def _nearest_independent(rows: GroupedRows, keys: Integers, distances: Floats) -> Integers:
     """The rows nearest to the plane whose differences from their keys span the other terms."""
     order, rank = np.argsort(distances), rows.features.shape[1]
     chosen: list[int] = []

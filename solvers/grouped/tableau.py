@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltproof.solvers.grouped.rows import Rows
+from tiltproof.solvers.grouped.rows import GroupedRows
 from tiltproof.solvers.grouped.sorting import group_totals, sort_within
 from tiltproof.solvers.interpret import step
 from tiltproof.solvers.jit import kernel
@@ -33,14 +33,14 @@ INVERSE, ROOT = range(2)
 TIE, SLACK, SMALL_SCORE = range(3)
 
 
-class Basis(NamedTuple):
+class GroupedBasis(NamedTuple):
     keys: Integers
     extras: Integers
     below: Mask
     """A guess at the other rows' sides, which is kept where it can be right."""
 
 
-class Tableau(NamedTuple):
+class GroupedTableau(NamedTuple):
     table: Floats
     """(n, k): U."""
     rows: Floats
@@ -74,7 +74,9 @@ class Tableau(NamedTuple):
     """The relative error of a TIE, the SLACK on a share's bounds, and the SMALL_SCORE."""
 
 
-def tabulate(rows: Rows, levels: Floats, basis: Basis, coarseness: float) -> Tableau:
+def tabulate(
+    rows: GroupedRows, levels: Floats, basis: GroupedBasis, coarseness: float
+) -> GroupedTableau:
     keys, extras, tie = basis.keys, basis.extras, coarseness * ROUNDING
     count, rank = rows.features.shape
     inverse = invert(rows.features[extras] - rows.features[keys[rows.groups[extras]]])
@@ -98,7 +100,7 @@ def tabulate(rows: Rows, levels: Floats, basis: Basis, coarseness: float) -> Tab
     nearest = np.argsort(margins[0])
     tied = nearest[: np.count_nonzero(margins[0] == 0)]
     tied[:] = tied[np.argsort(margins[1, tied])]
-    return Tableau(
+    return GroupedTableau(
         table=table,
         rows=lines,
         groups=rows.groups,
@@ -120,7 +122,7 @@ def tabulate(rows: Rows, levels: Floats, basis: Basis, coarseness: float) -> Tab
     )
 
 
-def row_shares(tableau: Tableau) -> Floats:
+def row_shares(tableau: GroupedTableau) -> Floats:
     """x_i for each row."""
     weights = tableau.rows[:, WEIGHT]
     shares: Floats = weights * (tableau.rows[:, SIDE] == BELOW)
@@ -161,7 +163,7 @@ def _fill(
     features: Floats,
     groups: Integers,
     tiebreaks: Floats,
-    basis: Basis,
+    basis: GroupedBasis,
     inverse: Floats,
     tie: float,
     table: Floats,

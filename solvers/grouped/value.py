@@ -3,8 +3,8 @@
 import numpy as np
 
 from tiltproof.solvers.grouped.certify import is_blurred
-from tiltproof.solvers.grouped.tableau import KEY, SCORE, TIE, Tableau
-from tiltproof.solvers.grouped.work import ACTIVE, PIVOTS, Work, drop_below, express, largest
+from tiltproof.solvers.grouped.tableau import KEY, SCORE, TIE, GroupedTableau
+from tiltproof.solvers.grouped.work import ACTIVE, PIVOTS, GroupedWork, drop_below, express, largest
 from tiltproof.solvers.interpret import step
 from tiltproof.solvers.linear.tolerances import CANCELLED, EQUATION, GRAIN, ROUNDING
 from tiltproof.solvers.linear.value import tidy
@@ -12,7 +12,7 @@ from tiltproof.solvers.rounding import EPSILON
 
 
 @step
-def read_cutoff(tableau: Tableau, work: Work) -> tuple[float, float, float]:
+def read_cutoff(tableau: GroupedTableau, work: GroupedWork) -> tuple[float, float, float]:
     """The cutoff, its key and its error. The cutoff is NaN if the basis misses its equations."""
     count = _weigh_basic_rows(work)
     members, weights, main = work.crossed, work.rates, 0
@@ -46,7 +46,7 @@ def read_cutoff(tableau: Tableau, work: Work) -> tuple[float, float, float]:
 
 
 @step
-def _weigh_basic_rows(work: Work) -> int:
+def _weigh_basic_rows(work: GroupedWork) -> int:
     """List the members that have a weight in `work.crossed`, and the weights in `work.rates`."""
     express(work, work.query, work.extra_weights)
     drop_below(work.extra_weights, CANCELLED * max(largest(work.extra_weights), 1.0))
@@ -65,7 +65,7 @@ def _weigh_basic_rows(work: Work) -> int:
 
 
 @step
-def _doubt(tableau: Tableau, work: Work) -> float:
+def _doubt(tableau: GroupedTableau, work: GroupedWork) -> float:
     """What the weights' miss of the query may cost the cutoff, or NaN if the miss is too large."""
     rank = len(work.extras)
     misses, sizes, slopes = work.column, work.ratios, work.edge

@@ -16,8 +16,8 @@ from tiltproof.solvers.grouped.tableau import (
     SIDE,
     SIZE,
     WEIGHT,
-    Basis,
-    Tableau,
+    GroupedBasis,
+    GroupedTableau,
     is_astray,
 )
 from tiltproof.solvers.jit import step
@@ -31,7 +31,7 @@ MEMBERS, ACTIVE, WIDTH, PIVOTS, TILTS, FULL = range(6)
 moved the slopes, and FULL is one once a row has found no room."""
 
 
-class Work(NamedTuple):
+class GroupedWork(NamedTuple):
     # One entry for each member.
     rows: Integers
     places: Integers
@@ -100,7 +100,7 @@ class Work(NamedTuple):
     counts: Integers
 
 
-def new_work(tableau: Tableau, capacity: int) -> Work:
+def new_work(tableau: GroupedTableau, capacity: int) -> GroupedWork:
     """Room for runs with up to `capacity` members."""
     count, rank = tableau.table.shape
     arrays = [
@@ -115,20 +115,20 @@ def new_work(tableau: Tableau, capacity: int) -> Work:
         np.zeros(len(tableau.keys), np.int64),
         np.zeros(FULL + 1, np.int64),
     ]
-    return Work._make(arrays)
+    return GroupedWork._make(arrays)
 
 
-def last_basis(tableau: Tableau, work: Work) -> Basis:
+def last_basis(tableau: GroupedTableau, work: GroupedWork) -> GroupedBasis:
     """The basis at which the last run ended."""
     members, active = work.counts[MEMBERS], work.counts[ACTIVE]
     keys, below = tableau.keys.copy(), tableau.rows[:, SIDE] == BELOW
     keys[work.groups[:active]] = work.rows[work.keys[:active]]
     below[work.rows[:members]] = work.sides[:members] == BELOW
-    return Basis(keys, work.rows[work.extras], below)
+    return GroupedBasis(keys, work.rows[work.extras], below)
 
 
 @step
-def clear(work: Work) -> None:
+def clear(work: GroupedWork) -> None:
     for member in range(work.counts[MEMBERS]):
         work.is_member[work.rows[member]] = False
     for place in range(work.counts[ACTIVE]):
@@ -138,7 +138,7 @@ def clear(work: Work) -> None:
 
 
 @step
-def take_in(tableau: Tableau, work: Work, row: int, spread: Floats) -> None:
+def take_in(tableau: GroupedTableau, work: GroupedWork, row: int, spread: Floats) -> None:
     """Make a row a member, and its group active, if they are not. A row astray changes sides.
 
     `spread` is each group's pull, if the query is a mixture of them all.
@@ -165,7 +165,7 @@ def take_in(tableau: Tableau, work: Work, row: int, spread: Floats) -> None:
 
 
 @step
-def _append(tableau: Tableau, work: Work, row: int, place: int) -> int:
+def _append(tableau: GroupedTableau, work: GroupedWork, row: int, place: int) -> int:
     member, line = int(work.counts[MEMBERS]), tableau.rows[row]
     work.counts[MEMBERS], work.is_member[row] = member + 1, True
     if work.rows[member] != row:  # most members are those of the last run, in the same places
@@ -180,7 +180,9 @@ def _append(tableau: Tableau, work: Work, row: int, place: int) -> int:
 
 
 @step
-def locate(tableau: Tableau, work: Work, row: int, key: int) -> tuple[float, float, float]:
+def locate(
+    tableau: GroupedTableau, work: GroupedWork, row: int, key: int
+) -> tuple[float, float, float]:
     """A row's residual, key residual and noise, for the plane through its group's present key."""
     shift = key_shift = noise = 0.0
     if work.counts[TILTS]:
@@ -199,7 +201,7 @@ def locate(tableau: Tableau, work: Work, row: int, key: int) -> tuple[float, flo
 
 
 @step
-def seat(tableau: Tableau, work: Work, member: int) -> bool:
+def seat(tableau: GroupedTableau, work: GroupedWork, member: int) -> bool:
     """Work out a member's residuals afresh, and say whether it had to change sides."""
     key = work.keys[work.places[member]]
     residual, key_residual, noise = locate(tableau, work, work.rows[member], work.rows[key])
@@ -213,7 +215,7 @@ def seat(tableau: Tableau, work: Work, member: int) -> bool:
 
 
 @step
-def set_side(work: Work, member: int, side: float) -> None:
+def set_side(work: GroupedWork, member: int, side: float) -> None:
     """Put a member on a side, or in the basis, and leave the basic rows to make up for it."""
     gain = (side == BELOW) - (work.sides[member] == BELOW)
     work.sides[member] = side
@@ -226,7 +228,7 @@ def set_side(work: Work, member: int, side: float) -> None:
 
 
 @step
-def set_key(work: Work, place: int, member: int) -> None:
+def set_key(work: GroupedWork, place: int, member: int) -> None:
     old, work.keys[place] = work.keys[place], member
     for slot in range(len(work.extras)):
         difference = work.table[slot, member] - work.table[slot, old]
@@ -236,7 +238,7 @@ def set_key(work: Work, place: int, member: int) -> None:
 
 
 @step
-def express(work: Work, stored: Floats, out: Floats) -> None:
+def express(work: GroupedWork, stored: Floats, out: Floats) -> None:
     """Turn a row of U into a combination of the present extras' differences."""
     for slot in range(len(out)):
         total, line = 0.0, work.inverse[slot]

@@ -18,7 +18,7 @@ from tiltproof.solvers.problem import Floats, Integers, Mask
 Side = Literal["lower", "upper"]
 
 
-class Items(NamedTuple):
+class ScoredItems(NamedTuple):
     """Rows as weighted items, in the order of the rows. The weights of a row sum to 1."""
 
     scores: Floats
@@ -118,7 +118,7 @@ class Score(ABC):
         """The fields of the request that set-aside rows can fill in, with their values."""
         return {}
 
-    def items(self, faults: Faults) -> Items | None:
+    def items(self, faults: Faults) -> ScoredItems | None:
         """What the solver takes in place of `scores`, if the score is itemised."""
         return None
 

@@ -11,7 +11,7 @@ from tiltproof.schemas.messages import cure
 from tiltproof.schemas.scores import Label, MultilabelSpec
 from tiltproof.services.common.errors import InvalidError, quoted, suggestion
 from tiltproof.services.common.limits import Limits, check_count
-from tiltproof.services.model.scores.base import Items, Score, columns_with
+from tiltproof.services.model.scores.base import Score, ScoredItems, columns_with
 from tiltproof.services.model.scores.classification import FEW_LABELS, label_sets, rounded
 from tiltproof.services.model.scores.label_sets import ListedLabels
 from tiltproof.services.model.scores.lists import read_lists
@@ -128,14 +128,14 @@ class Multilabel(Score):
         advice = "a label is listed twice. List each true label once, and not a 0 or 1 for each."
         faults.add(repeats, self.target, advice.format)
 
-    def items(self, faults: Faults) -> Items | None:
+    def items(self, faults: Faults) -> ScoredItems | None:
         if not self.recall:
             return None
         truths, every = self.truths(faults), rounded(1 - self.read(faults))
         none = ~truths.any(axis=1)
         truths[none, 0], every[none, 0] = True, NO_LABEL
         rows = truths.nonzero()[0]
-        return Items(every[truths], 1 / truths.sum(axis=1)[rows], rows)
+        return ScoredItems(every[truths], 1 / truths.sum(axis=1)[rows], rows)
 
     def safe_rows(self, faults: Faults) -> Mask:
         return np.asarray(~self.truths(faults).any(axis=1))
