@@ -36,6 +36,7 @@ tests:
     input_series:
       - {series: tiltproof_database_up, values: 0x40}
       - {series: 'tiltproof_coverage_alarm{calibration="c", version="1", tilt="t"}', values: 1x40}
+      - {series: 'tiltproof_decision_alarm{calibration="c", version="1"}', values: 1x40}
       - {series: 'tiltproof_request_seconds_count{route="/predict-set", status="200"}', values: 0+98x40}
       - {series: 'tiltproof_request_seconds_count{route="/predict-set", status="500"}', values: 0+2x40}
       - {series: 'tiltproof_request_seconds_bucket{route="/predict-set", le="1.0"}', values: 0+95x40}
@@ -50,6 +51,7 @@ tests:
         eval_time: 30m
         exp_samples:
           - {labels: '{alertname="TiltproofCoverageFell"}', value: 1}
+          - {labels: '{alertname="TiltproofDecisionsErr"}', value: 1}
           - {labels: '{alertname="TiltproofDatabaseDown"}', value: 1}
           - {labels: '{alertname="TiltproofServerErrors"}', value: 1}
           - {labels: '{alertname="TiltproofManyUnboundedSets"}', value: 1}
