@@ -98,6 +98,7 @@ class WeakSpotsAnswer(AboutVersion):
     _listed = "spots"
     spots: list[parts.EstimatePart]
     columns: list[str]
+    past: list[str]
 
     def plot(self) -> "Figure":
         """Each spot's coverage with its interval, beside the target."""
@@ -174,6 +175,7 @@ class FanAnswer(Listing):
     version: int
     target: str
     levels: list[float]
+    series: str | None
     show: str | None
     choices: list[str]
     points: list[parts.FanPointPart]

@@ -52,4 +52,6 @@ def _held(stored: Table, names: list[str], needed: list[str]) -> _Held:
 
 
 def _prints(table: Table, names: list[str]) -> Tokens:
-    return fingerprints(Table({name: table.column(name) for name in names}, table.rows))
+    """A column that cannot be read counts as empty, since the request may not need it."""
+    columns = {name: table.exactly(table.header(name)) for name in names}
+    return fingerprints(Table(columns, table.rows))

@@ -72,7 +72,7 @@ def test_the_sentence_follows_the_recipe(site, api):
 
 
 def test_a_missed_label_is_shown_and_ids_are_not_mapped(site, api):
-    page = opened(site, api, "churn", charts=5)
+    page = opened(site, api, "churn", charts=6)
     expect(page.locator("#promise")).to_contain_text("for a particular label")
     left, stayed = answer(api.http.get("/calibrations/churn/label-coverage"))["labels"]
     assert left["coverage"] < 0.6
@@ -125,7 +125,7 @@ def test_the_backtest_of_sets_that_adapt(site, api):
 @pytest.mark.parametrize(
     ("kind", "charts", "promised", "shown"),
     [
-        ("digits", 4, "of the sets hold the true label", r"^\d"),
+        ("digits", 5, "of the sets hold the true label", r"^\d"),
         ("tags", 4, "sets hold 90% of a row.s true labels", "sport|politics|science|art"),
         ("claims", 3, "of the responses keep no wrong claim", r"Claim \d|No claim"),
         ("box", 3, "of the boxes hold east and north at once", r"east: \[.*\]north: \[.*\]"),

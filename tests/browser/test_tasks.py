@@ -222,10 +222,10 @@ def test_a_renamed_column_is_picked_and_a_download_takes_the_levels_just_typed(s
 
     row = page.locator("#row")
     expect(row.locator("option[value=south]")).to_have_count(1)
-    row.get_by_label("g", exact=True).fill("soutj")
+    row.get_by_label("g", exact=True).fill("elsewhere")
     row.get_by_label("p", exact=True).fill("1,234")
     page.keyboard.press("Enter")
     expect(row.get_by_role("alert")).to_contain_text("What number is “1,234”?")
     row.get_by_label("p", exact=True).fill("0,7")
     page.keyboard.press("Enter")
-    expect(row.locator(".answer")).to_contain_text("No calibration row has “soutj” in g")
+    expect(row.locator(".answer")).to_contain_text("No calibration row has “elsewhere” in g")
