@@ -43,7 +43,10 @@ NUMBERS = {
 }
 OTHERS = {
     "offset": TIMES.tz_localize("+05:30"),
-    "dateutil": TIMES.tz_localize("dateutil/Asia/Tokyo"),
+    # pandas 2.2 cannot itself read a named zone of the latest dateutil.
+    "dateutil": TIMES.tz_localize(
+        "Asia/Tokyo" if pd.__version__.startswith("2.2.") else "dateutil/Asia/Tokyo"
+    ),
     "period": TIMES.to_period("M"),
     "interval": pd.cut(WHOLE, 2),
     "complex": WHOLE * 1j,
