@@ -40,3 +40,6 @@ export function cellText(cell) {
   if (cell == null) return ABSENT;
   return typeof cell === "string" ? cell : JSON.stringify(cell);
 }
+
+/** A file's stem as a name that a calibration may have. */
+export const plainName = (stem) => stem.normalize().replace(/[^\p{L}\p{N}_]+/gu, "-").replace(/^-|-$/g, "");

@@ -1,6 +1,9 @@
 // Other levels than a calibration's own, and which calibrations have them or p-values.
 
 import { el, field } from "./dom.js";
+import { level } from "./format.js";
+
+export const ASSURANCES = [0.8, 0.9, 0.95, 0.99].map((each) => [each, `${level(each)} sure`]);
 
 export const hasLevels = ({ can, adapt }) => can.includes("alphas") || adapt?.alphas.length > 0;
 export const hasPValues = ({ can }) => can.includes("p_value");

@@ -1,6 +1,6 @@
 // Opens the calibration that the address names, or else the first page.
 
-import { pin, recall, remember } from "./address.js";
+import { pin, recall } from "./address.js";
 import { get, pathOf, referenceOf } from "./api.js";
 import { load } from "./dom.js";
 import { askForKey } from "./key.js";

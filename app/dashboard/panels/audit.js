@@ -5,7 +5,7 @@ import { send } from "../api.js";
 import { nameChoice, nameTicks } from "../choices.js";
 import { button, code, controls, el, field, figures, fill, hint, load, panel, prose, table, warnings } from "../dom.js";
 import { saveFile } from "../export.js";
-import { count, number, percent, span } from "../format.js";
+import { count, number, percent, plainName, span } from "../format.js";
 import { runJob } from "../jobs.js";
 import { alphaOf } from "../levels.js";
 import { filePicker, skipBox } from "../upload.js";
@@ -59,7 +59,7 @@ export function auditView() {
 
   function repairing({ request: fields, price, mean_size: size }) {
     const progress = el("div");
-    const name = picker.stem().normalize().replace(/[^\p{L}\p{N}_]+/gu, "-").replace(/^-|-$/g, "").slice(0, 90) || "intervals";
+    const name = plainName(picker.stem()).slice(0, 90) || "intervals";
     async function repair() {
       const job = await runJob(progress, "calibrate", { body: picker.body({ ...fields, name: `${name}-repaired` }) });
       if (job) location.hash = linkTo(job.name);

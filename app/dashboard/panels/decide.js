@@ -4,8 +4,9 @@ import { fileAnswers } from "../answers.js";
 import { get, pathOf, referenceOf } from "../api.js";
 import { controls, el, field, folded, hint, load, panel, select, table, warnings } from "../dom.js";
 import { downloadButton } from "../export.js";
-import { groupName, level, percent } from "../format.js";
+import { groupName, percent } from "../format.js";
 import { groupLegend, groupLines } from "../group_lines.js";
+import { ASSURANCES } from "../levels.js";
 import { filePicker, skipBox } from "../upload.js";
 import { needs } from "./batch.js";
 
@@ -40,7 +41,7 @@ export function decidePanel(calibration) {
   const outlook = el("div", { "aria-live": "polite" });
   const question = questionOf(calibration, draw);
   const most = el("input", { type: "number", value: 5, min: 0.01, max: 99, step: "any", required: true, onchange: draw });
-  const assurance = select([0.8, 0.9, 0.95, 0.99].map((each) => [each, `${level(each)} sure`]), 0.9, draw);
+  const assurance = select(ASSURANCES, 0.9, draw);
   const control = select(CONTROLS, "rule");
   const picker = filePicker(() => answers.look(), { needed: calibration.inputs });
   const skip = skipBox("Skip invalid rows (they are not accepted)");

@@ -2,13 +2,12 @@
 
 import { choice, tick } from "../choices.js";
 import { controls, el, field, fill, panel, select } from "../dom.js";
-import { level, plural } from "../format.js";
-import { alphaOf, isLevel } from "../levels.js";
+import { level, plainName, plural } from "../format.js";
+import { ASSURANCES, alphaOf, isLevel } from "../levels.js";
 
 const NAME = /^([\p{L}\p{N}_][\p{L}\p{N}_ .-]*)?$/u;
 const BAD_NAME = "Use letters, digits, spaces, dots, hyphens and underscores, with a letter or digit first.";
 const BAD_LEVEL = "Set “Coverage” to a percentage from 1 to 99.9999, such as 90.";
-const ASSURANCES = [["", "On average"], ...[0.8, 0.9, 0.95, 0.99].map((each) => [each, `${level(each)} sure`])];
 const IN_USE = "A name that is in use gets a new version.";
 
 export function finishPanel(onlevel, reminder) {
@@ -16,7 +15,7 @@ export function finishPanel(onlevel, reminder) {
   const coverage = el("input", { type: "number", value: 90, step: "any", oninput: check, onchange: onlevel });
   const coverageField = field("Coverage, in %", coverage);
   const alpha = () => alphaOf(coverage.valueAsNumber);
-  const assurance = select(ASSURANCES, "", check);
+  const assurance = select([["", "On average"], ...ASSURANCES], "", check);
   const assuranceField = field("Assurance", assurance);
   const assured = () => (!assuranceField.hidden && Number(assurance.value)) || null;
   const skip = tick("Skip invalid rows");
@@ -46,7 +45,7 @@ export function finishPanel(onlevel, reminder) {
     known: () => (usable() ? { alpha: alpha() } : {}),
     /** Takes the name of a new file, which holds rows or else an `exported` calibration. */
     take(stem, exported) {
-      const plain = stem.normalize().replace(/[^\p{L}\p{N}_]+/gu, "-").replace(/^-|-$/g, "");
+      const plain = plainName(stem);
       if (!name.read().trim()) name.chosen = false;
       name.suggest([...(exported && NAME.test(stem) ? stem : plain)].slice(0, 100).join(""));
       name.input.required = coverage.disabled = coverageField.hidden = assuranceField.hidden = skip.node.hidden = exported;

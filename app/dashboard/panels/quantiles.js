@@ -44,7 +44,6 @@ const chances = (side, limit) => ({
 });
 
 export function quantilesPanel(calibration) {
-  if (!calibration.can.includes("quantiles")) return null;
   const take = () => {
     arrange();
     answers.look();
